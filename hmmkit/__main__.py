@@ -1,0 +1,5 @@
+"""`python -m hmmkit` is the `hmmkit` command."""
+
+from hmmkit.cli.main import main
+
+main()

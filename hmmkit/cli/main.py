@@ -1,0 +1,104 @@
+"""The `hmmkit` program: finds its commands, sets up logging and turns errors into exit codes."""
+
+import gc
+import importlib
+import logging
+import os
+import signal
+import sys
+from types import FrameType
+from typing import Any
+
+import click
+
+from hmmkit import __version__
+from hmmkit.errors import HmmkitError, UsageError
+
+_BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_EXTRAS = {
+    "espeakng_loader": "synth",
+    "wordfreq": "synth",
+    "matplotlib": "plot",
+    "dask": "cluster",
+    "distributed": "cluster",
+}
+
+
+class _Commands(click.Group):
+    """Imports a command's module only when the command is named."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        files = os.listdir(os.path.join(os.path.dirname(__file__), "commands"))
+        return sorted(
+            name[:-3].replace("_", "-") for name in files if name.endswith(".py") and name[0] != "_"
+        )
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return importlib.import_module(f"hmmkit.cli.commands.{cmd_name.replace('-', '_')}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UsageError as error:
+            raise click.UsageError(str(error)) from None
+        except HmmkitError as error:
+            raise click.ClickException(str(error)) from None
+        except ModuleNotFoundError as error:
+            extra = _EXTRAS.get((error.name or "").partition(".")[0])
+            if extra is None:
+                raise
+            raise click.ClickException(f"{error.name} is missing: install hmmkit's '{extra}' extra") from None
+        except BrokenPipeError:
+            raise  # click ends quietly, as a program before `head` should
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(f"{place}{error.strerror or error}") from None
+        except MemoryError:
+            raise click.ClickException("out of memory: use fewer --jobs or shorter utterances") from None
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), err=True)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="hmmkit")
+@click.option("-q", "--quiet", is_flag=True, help="Log only warnings and errors.")
+def program(quiet: bool) -> None:
+    """Speech recognition with hidden Markov models.
+
+    \b
+    Example:
+      hmmkit train train.tsv -o words.hmm
+      hmmkit decode words.hmm test.tsv -o hyp.labels
+      hmmkit score test.tsv hyp.labels
+    """
+    log = logging.getLogger("hmmkit")
+    log.handlers = [_ToStandardError()]
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    # Unwinding the stack lets each unfinished output remove its temporary file.
+    raise SystemExit(128 + number)
+
+
+def main() -> None:
+    """Run the command line as a process of its own."""
+    # hmmkit's own threads use the CPUs. BLAS threads beneath them would exceed a batch job's share.
+    os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, _stop)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    gc.set_threshold(100_000)  # importing NumPy alone would otherwise set off dozens of collections
+    try:
+        program(prog_name="hmmkit")
+    finally:
+        gc.freeze()  # nor is one needed on the way out

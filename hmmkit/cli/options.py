@@ -1,0 +1,65 @@
+"""The options that several commands share, so that each means the same everywhere."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+# Existence is the library's to check: a missing file is bad input (exit 1), not a wrong call (exit 2).
+PATH = click.Path(path_type=Path, readable=False)
+COUNT = click.IntRange(min=1)
+
+
+class Number(click.FloatRange):
+    """A float in a range that, unlike click's, keeps out NaN, and infinity unless `infinite`."""
+
+    def __init__(self, *args: Any, infinite: bool = False, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.infinite = infinite
+        self.name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number) or (math.isinf(number) and not self.infinite):
+            self.fail(f"{value} is not a finite number", param, ctx)
+        return number
+
+    def _describe_range(self) -> str:
+        return "" if self.min is None and self.max is None else super()._describe_range()
+
+
+class _Shard(click.ParamType):
+    name = "I/N"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[int, int]:
+        index, _, count = str(value).partition("/")
+        if not (index.isdecimal() and count.isdecimal() and 1 <= int(index) <= int(count)):
+            self.fail(f"'{value}' is not a shard such as 3/16; shards count from 1", param, ctx)
+        return int(index), int(count)
+
+
+output = click.option("-o", "--output", type=PATH, required=True, help="The file to write.")
+optional_output = click.option("-o", "--output", type=PATH, help="The file to write; else standard output.")
+labels = click.option("-l", "--labels", type=PATH, help="Labels to use instead of the text column.")
+where = click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN=VALUES",
+    help="Take only these utterances, as in speaker=theo or fold!=1,2. Repeatable.",
+)
+jobs = click.option("-j", "--jobs", type=COUNT, help="Threads.  [default: the CPUs given to this process]")
+shard = click.option("--shard", type=_Shard(), help="Take one of N slices of equal duration, as in 3/16.")
+seed = click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The random seed."
+)
+strict = click.option("--strict", is_flag=True, help="Fail if any utterance has to be skipped.")
+encoding = click.option("--encoding", help="The encoding of text files that are not Unicode, such as cp949.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+iterations = click.option(
+    "--iterations",
+    type=click.IntRange(min=0),
+    help="Exactly this many (at each mixture size).  [default: until convergence]",
+)

@@ -1,0 +1,1 @@
+"""Text decoding, corpus tables, labels, feature archives and the file container."""

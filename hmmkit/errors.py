@@ -1,0 +1,39 @@
+"""The exceptions that hmmkit raises on purpose."""
+
+from collections.abc import Iterable
+
+
+class HmmkitError(Exception):
+    """The root of hmmkit's exceptions. The message is written for the user."""
+
+
+class UsageError(HmmkitError):
+    """Arguments that cannot work, whatever the files hold. The command line exits with 2."""
+
+
+class InputError(HmmkitError):
+    """Bad input. Each problem names its file, its line if it has one, and the cure."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return self.problems[0]
+        return "\n  ".join([f"{len(self.problems)} problems:", *self.problems])
+
+
+def refuse(problems: Iterable[str]) -> None:
+    """Raise one error that lists all the problems, if there are any."""
+    distinct = dict.fromkeys(problems)
+    if distinct:
+        raise InputError(*distinct)
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A hint such as " (did you mean 'speaker'?)" for a misspelt name, or "" when nothing is near."""
+    from difflib import get_close_matches
+
+    near = get_close_matches(word, list(choices), n=1)
+    return f" (did you mean '{near[0]}'?)" if near else ""

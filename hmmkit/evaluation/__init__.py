@@ -1,0 +1,1 @@
+"""Scoring, significance, corpus checks and reports."""

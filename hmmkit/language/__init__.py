@@ -1,0 +1,1 @@
+"""Lexicons, grammars, n-grams and pronunciation rules."""

@@ -1,0 +1,1 @@
+"""Topologies, output distributions, the senone map and the model."""

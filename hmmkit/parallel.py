@@ -1,0 +1,59 @@
+"""Threads whose results do not depend on how many there are."""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_SCHEDULER_VARIABLES = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
+
+
+def available_cpus() -> int:
+    """The CPUs that this process was given: the least of its affinity, its cgroup quota and its job's."""
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    limits += [int(value) for name in _SCHEDULER_VARIABLES if (value := os.environ.get(name, "")).isdecimal()]
+    try:
+        with open("/sys/fs/cgroup/cpu.max", encoding="ascii") as file:
+            quota, period = file.read().split()
+        limits.append(-(-int(quota) // int(period)))
+    except (OSError, ValueError):
+        pass  # no cgroup, or a quota of "max"
+    return max(1, min(limits))
+
+
+def ordered_map(
+    work: Callable[[Item], Result], items: Sequence[Item], jobs: int | None, title: str = ""
+) -> Iterator[Result]:
+    """Yield `work(item)` in the items' order, from `jobs` threads (None: one for each CPU).
+
+    Only a few results are held at a time. With a `title`, a terminal shows a progress bar.
+    """
+    results = _in_threads(work, items, min(jobs or available_cpus(), len(items)))
+    if title and len(items) > 1 and sys.stderr is not None and sys.stderr.isatty():
+        from tqdm import tqdm
+
+        return iter(tqdm(results, desc=title, total=len(items), leave=False, delay=0.5))
+    return results
+
+
+def _in_threads(work: Callable[[Item], Result], items: Sequence[Item], threads: int) -> Iterator[Result]:
+    if threads <= 1:
+        yield from map(work, items)
+        return
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(threads)
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > 2 * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Graphs, the search kernel, alignment and decoding."""

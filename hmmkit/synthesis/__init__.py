@@ -1,0 +1,1 @@
+"""Synthetic speech corpora, by eSpeak NG."""

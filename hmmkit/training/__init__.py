@@ -1,0 +1,1 @@
+"""Statistics, initialisers, updates, smoothing, tying and transforms."""

@@ -1,0 +1,43 @@
+// Eight floats at a time, in GCC's and Clang's portable vector types.
+#pragma once
+#include <cstdint>
+#include <cstring>
+
+// A function marked VECTORISED is compiled twice, and the loader picks the copy that the processor can run.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#define VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default")))
+#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define VECTORISED __attribute__((target_clones("fma", "default")))
+#else
+#define VECTORISED
+#endif
+#define INLINE static inline __attribute__((always_inline))
+
+typedef float f8 __attribute__((vector_size(32)));
+typedef int32_t i8 __attribute__((vector_size(32)));
+
+INLINE f8 load8(const float* from) { f8 v; memcpy(&v, from, sizeof v); return v; }
+INLINE void store8(float* to, f8 v) { memcpy(to, &v, sizeof v); }
+INLINE f8 all8(float x) { return x - f8{}; }
+INLINE f8 max8(f8 a, f8 b) { return a > b ? a : b; }
+INLINE f8 min8(f8 a, f8 b) { return a < b ? a : b; }
+INLINE float sum8(f8 v) { return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])); }
+
+// e^x for x <= 0, as 2^n e^r with |r| <= ln(2)/2. Arguments under -80 count as -80.
+INLINE f8 exp8(f8 x) {
+    x = max8(x, all8(-80.f));
+    i8 n = __builtin_convertvector(x * 1.44269504f - 0.5f, i8);
+    f8 whole = __builtin_convertvector(n, f8);
+    f8 r = x - whole * 0.693359375f + whole * 2.12194440e-4f;  // ln 2 in two parts keeps r exact
+    f8 series = 1.f + r * (1.f + r * (1.f / 2 + r * (1.f / 6 + r * (1.f / 24 + r * (1.f / 120 + r * (1.f / 720))))));
+    return series * (f8)((n + 127) << 23);
+}
+
+// ln x for normal x > 0, as n ln 2 + 2 artanh((m - 1) / (m + 1)) with x = 2^n m and m near 1.
+INLINE f8 log8(f8 x) {
+    i8 n = ((i8)x - 0x3f3504f3) >> 23;  // 0x3f3504f3 is the square root of a half
+    f8 m = (f8)((i8)x - (n << 23));
+    f8 s = (m - 1.f) / (m + 1.f), q = s * s;
+    f8 series = 2.f + q * (2.f / 3 + q * (2.f / 5 + q * (2.f / 7 + q * (2.f / 9))));
+    return __builtin_convertvector(n, f8) * 0.693147181f + s * series;
+}
