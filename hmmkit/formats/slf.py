@@ -1,0 +1,182 @@
+"""HTK's Standard Lattice Format (SLF), as a word network."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hmmkit.data.text import read_text
+from hmmkit.errors import InputError, refuse
+from hmmkit.language.escapes import escape, unescape
+from hmmkit.language.network import WordArc, WordNetwork, normalised
+
+_FIELD = re.compile(r'(\w+)=("(?:[^"\\]|\\.)*"(?!\S)|\S*)|\S+')
+_SHORT_NAMES = {"NODES": "N", "LINKS": "L", "WORD": "W", "START": "S", "END": "E", "language": "l"}
+_LARGEST = 1e30
+_MAX_PROBLEMS = 100
+
+
+def read_slf(path: Path | str, encoding: str | None = None) -> WordNetwork:
+    """Read a network with words on nodes or links. Of the scores, only the language model's (l=) count."""
+    return parse_slf(read_text(Path(path), encoding), str(path), encoding)
+
+
+def parse_slf(text: str, name: str, encoding: str | None = None) -> WordNetwork:
+    """As `read_slf`, for the text of the file `name`."""
+    lattice = _Lattice(name, encoding)
+    problems = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.strip() and not line.lstrip().startswith("#"):
+            try:
+                lattice.add(_fields(line), f"{name}:{number}")
+            except ValueError as error:
+                problems.append(f"{name}:{number}: {error}")
+                if len(problems) == _MAX_PROBLEMS:
+                    raise InputError(*problems, f"{name}: not read beyond line {number}") from None
+    refuse(problems)
+    return lattice.network()
+
+
+def _fields(line: str) -> dict[str, str]:
+    fields = {}
+    for match in _FIELD.finditer(line):
+        if match[1] is None:
+            if match[0][1:2] == "~":
+                raise ValueError("binary fields are not supported: have HTK write the lattice as text")
+            raise ValueError(f"'{match[0][:40]}' is not a field: write NAME=VALUE, with no spaces")
+        fields[_SHORT_NAMES.get(match[1], match[1])] = match[2]
+    return fields
+
+
+def _index(fields: dict[str, str], key: str, limit: int = 10**15) -> int:
+    value = fields.get(key, "")
+    if not (value.isdecimal() and len(value) < 16 and int(value) < limit):
+        raise ValueError(f"{key}={value[:40]} must be a whole number from 0 to {limit - 1}")
+    return int(value)
+
+
+def _number(fields: dict[str, str], key: str) -> float:
+    try:
+        value = float(fields[key])
+    except ValueError:
+        value = math.nan
+    if not value < _LARGEST:
+        raise ValueError(f"{key}={fields[key][:40]} must be a number, such as -1.25")
+    return value if value > -_LARGEST else -math.inf
+
+
+@dataclass
+class _Lattice:
+    name: str
+    encoding: str | None
+    size: tuple[int, int] | None = None  # nodes, links
+    base: float = math.e
+    ends: dict[str, int] = field(default_factory=dict)  # the start= and end= of SRILM and PocketSphinx
+    nodes: dict[int, str | None] = field(default_factory=dict)
+    links: dict[int, WordArc] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)
+
+    def add(self, fields: dict[str, str], origin: str) -> None:
+        if "J" not in fields and ("SUBLAT" in fields or "S" in fields or fields.keys() >= {"I", "L"}):
+            raise InputError(f"{origin}: sub-lattices (SUBLAT) are not supported: expand them with HBuild -x")
+        if "I" not in fields and "J" not in fields:
+            self._add_header(fields)
+        elif self.size is None:
+            raise InputError(f"{origin}: the size must come first: add a line such as N=4 L=5 above")
+        elif "J" in fields:
+            link = _index(fields, "J", self.size[1])
+            if link in self.links:
+                raise ValueError(f"link {link} is defined twice: give each link its own J=")
+            source, target = _index(fields, "S", self.size[0]), _index(fields, "E", self.size[0])
+            self.links[link] = WordArc(source, target, self._word(fields, origin), self._weight(fields))
+        else:
+            node = _index(fields, "I", self.size[0])
+            if node in self.nodes:
+                raise ValueError(f"node {node} is defined twice: give each node its own I=")
+            self.nodes[node] = self._word(fields, origin)
+
+    def _add_header(self, fields: dict[str, str]) -> None:
+        if "base" in fields:
+            base = _number(fields, "base")
+            if base < 0 or base == 1:
+                raise ValueError(f"base={fields['base']} is no base of logarithms: use 10, or 0 for none")
+            self.base = base
+        self.ends.update({key: _index(fields, key) for key in ("start", "end") if key in fields})
+        if "N" in fields or "L" in fields:
+            if self.size is not None:
+                raise ValueError("a second lattice starts here: keep one in a file")
+            self.size = _index(fields, "N"), _index(fields, "L")
+
+    def _word(self, fields: dict[str, str], origin: str) -> str | None:
+        word = unescape(fields.get("W", "!NULL"), self.encoding)
+        if word.split() != [word]:
+            raise ValueError(f"W={word} must be one word, or !NULL")
+        if word == "!NULL":
+            return None
+        self.origins.setdefault(word, origin)
+        return word
+
+    def _weight(self, fields: dict[str, str]) -> float:
+        if "l" not in fields:
+            return 0.0
+        value = _number(fields, "l")
+        if self.base:
+            return value * math.log(self.base) if value > -math.inf else value
+        if value < 0:
+            raise ValueError(f"l={fields['l']} is negative, but base=0 means plain probabilities")
+        return math.log(value) if value else -math.inf
+
+    def _terminal(self, which: str, excluded: set[int]) -> int:
+        if which in self.ends:
+            return self.ends[which]
+        linked = {node for link in self.links.values() for node in link[:2]}
+        found = sorted((linked or self.nodes.keys()) - excluded)
+        if len(found) != 1:
+            raise InputError(
+                f"{self.name}: exactly one node must have no link {'into' if which == 'start' else 'out of'} "
+                f"it, but {len(found)} have none {found[:10]}: add one !NULL node as the {which}"
+            )
+        return found[0]
+
+    def network(self) -> WordNetwork:
+        if self.size is None:
+            raise InputError(f"{self.name}: no line such as N=4 L=5: give a network in HTK's lattice format")
+        links = self.links.values()
+        if len(links) != self.size[1] or len(self.nodes) not in (0, self.size[0]):
+            raise InputError(
+                f"{self.name}: the header promises N={self.size[0]} L={self.size[1]}, but there are "
+                f"{len(self.nodes)} nodes and {len(links)} links: correct it, or get the whole file"
+            )
+        start = self._terminal("start", {link.target for link in links})
+        end = self._terminal("end", {link.source for link in links})
+        # Node n is entered at 2n and left at 2n + 1. A word on a link overrides that of the link's end.
+        arcs = [
+            WordArc(2 * source + 1, 2 * target + (word is not None), word, weight)
+            for source, target, word, weight in links
+        ]
+        nodes = sorted({start, *(link.target for link in links)})
+        arcs += [WordArc(2 * node, 2 * node + 1, self.nodes.get(node)) for node in nodes]
+        return normalised(arcs, 2 * start, 2 * end + 1, self.origins, name=self.name)
+
+
+def format_slf(network: WordNetwork) -> str:
+    """The network with its words on nodes, between one !NULL start and one !NULL end, as HVite wants it."""
+    words: list[str | None] = [None] * (network.size + 2)
+    links = [(0, network.start + 2, 0.0), (network.end + 2, 1, 0.0)]
+    word_nodes: dict[tuple[str, int], int] = {}
+    for source, target, word, weight in network.arcs:
+        if word is None:
+            links.append((source + 2, target + 2, weight))
+            continue
+        if (word, target) not in word_nodes:
+            word_nodes[word, target] = len(words)
+            links.append((len(words), target + 2, 0.0))
+            words.append(word)
+        links.append((source + 2, word_nodes[word, target], weight))
+    lines = ["VERSION=1.0", f"N={len(words)} L={len(links)}"]
+    lines += [f"I={i} W={escape(word or '!NULL', ascii_only=True)}" for i, word in enumerate(words)]
+    lines += [
+        f"J={j} S={source} E={target}" + (f" l={weight:.9g}" if weight else "")
+        for j, (source, target, weight) in enumerate(links)
+    ]
+    return "\n".join(lines) + "\n"

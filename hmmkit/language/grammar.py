@@ -1,0 +1,213 @@
+"""Grammars in the extended Backus-Naur form that HTK's HParse reads."""
+
+import re
+from collections.abc import Iterator
+from itertools import count, pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from hmmkit.data.text import read_text
+from hmmkit.errors import InputError, refuse, suggestion
+from hmmkit.language.escapes import unescape
+from hmmkit.language.network import WordArc, WordNetwork, normalised
+
+MAX_NESTING = 100
+MAX_ARCS = 1_000_000
+
+_CLOSERS = {"(": ")", "[": "]", "{": "}", "<": ">"}
+_NAME = r"(?:\\\S|[^\s{}\[\]<>|=$();\\/*])+"
+_TOKEN = re.compile(rf"(?P<comment>/\*.*?(?:\*/|\Z))|(?P<variable>\${_NAME})|(?P<word>{_NAME})|\S", re.DOTALL)
+_EXTERNAL_NAME = re.compile(r"(?<=[^\\])%.+")
+_MAX_SUGGESTIONS = 20
+
+
+class _Token(NamedTuple):
+    kind: str  # "word", "variable", "end", or the sign itself
+    text: str
+    line: int
+
+
+class _Expression(NamedTuple):
+    kind: str  # "word", "sequence", "|", "[", "{" or "<"
+    parts: tuple["_Expression", ...] = ()
+    word: str | None = None
+    arcs: int = 1  # in its expansion
+
+
+_NOTHING = _Expression("word")
+_EXTRA_ARCS = {"sequence": 0, "|": 0, "[": 1, "<": 3, "{": 4}
+
+
+def _combined(kind: str, parts: list[_Expression]) -> _Expression:
+    if len(parts) == 1 and kind in ("sequence", "|", "("):
+        return parts[0]
+    arcs = sum(part.arcs for part in parts) + _EXTRA_ARCS[kind]
+    return _Expression(kind, tuple(parts), None, min(arcs, MAX_ARCS + 1))
+
+
+def read_grammar(path: Path | str, encoding: str | None = None) -> WordNetwork:
+    """Read definitions such as `$digit = one | two;` and then one expression. All weights are 0."""
+    return parse_grammar(read_text(Path(path), encoding), str(path), encoding)
+
+
+def parse_grammar(text: str, name: str, encoding: str | None = None) -> WordNetwork:
+    """As `read_grammar`, for the text of the file `name`."""
+    parser = _Parser(text, name, encoding)
+    main = parser.grammar()
+    if main.arcs > MAX_ARCS:
+        parser.report(parser.main_line, f"this expands to over {MAX_ARCS:,} arcs: use a loop or an n-gram")
+    refuse(f"{name}:{line}: {problem}" for line, problem in sorted(parser.problems, key=lambda p: p[0]))
+    return normalised(_expanded(main), 0, 1, parser.origins, name=name)
+
+
+class _Parser:
+    """Recursive descent that notes each error and reads on."""
+
+    def __init__(self, text: str, name: str, encoding: str | None) -> None:
+        self.name, self.encoding = name, encoding
+        self.problems: list[tuple[int, str]] = []
+        self.origins: dict[str, str] = {}
+        self.variables: dict[str, _Expression] = {}
+        self.tokens = list(self._scan(text))
+        self.position = 0
+        self.main_line = 1
+        starts = [token for token, after in pairwise(self.tokens) if after.kind == "="]
+        self.definition_lines = {token.text: token.line for token in reversed(starts)}
+
+    def report(self, line: int, problem: str) -> None:
+        self.problems.append((line, problem))
+
+    def _scan(self, text: str) -> Iterator[_Token]:
+        line, offset = 1, 0
+        for match in _TOKEN.finditer(text):
+            line += text.count("\n", offset, match.start())
+            offset, sign = match.start(), match[0]
+            if match.lastgroup == "comment":
+                if not sign[2:].endswith("*/"):
+                    self.report(line, "this comment never ends: close it with */")
+            elif sign == "$":
+                self.report(line, "'$' names no variable: write $name, or \\$ for the sign itself")
+            elif sign in ("\\", "/", "*"):
+                self.report(line, f"stray '{sign}': write \\{sign} in a word; comments are /* like this */")
+            else:
+                if sign == "<" and text.startswith("<<", offset):
+                    self.report(line, "context-dependent loops (<< >>) are not supported: use < >")
+                yield _Token(match.lastgroup or sign, sign, line)
+        yield from [_Token("end", "the end of the file", line)] * 2
+
+    @property
+    def token(self) -> _Token:
+        return self.tokens[self.position]
+
+    def _at_definition(self) -> bool:
+        return self.token.kind in ("variable", "word") and self.tokens[self.position + 1].kind == "="
+
+    def _take(self, kind: str) -> bool:
+        found = self.token.kind == kind
+        self.position += found
+        return found
+
+    def grammar(self) -> _Expression:
+        main = None
+        while self.token.kind != "end":
+            if self._at_definition():
+                self._definition()
+            elif not self._take(";"):
+                if main is not None:
+                    self.report(self.token.line, "a second main expression: join the two with | in one ( )")
+                self.main_line = self.token.line
+                main = self._alternatives(())
+        if main is None:
+            self.report(self.token.line, "no main expression: end the grammar with one, as in ( $digit )")
+        return main or _NOTHING
+
+    def _definition(self) -> None:
+        kind, variable, line = self.token
+        self.position += 2
+        if kind == "word":
+            self.report(line, f"a variable starts with $: write ${variable}")
+            variable = "$" + variable
+        if variable in self.variables:
+            self.report(line, f"{variable} is defined twice: rename one, or join them with |")
+        self.variables[variable] = self._alternatives(())
+        if not self._take(";"):
+            self.report(line, f"the definition of {variable} does not end: add ;")
+
+    def _alternatives(self, awaited: tuple[str, ...]) -> _Expression:
+        choices = [self._sequence(awaited)]
+        while self._take("|"):
+            choices.append(self._sequence(awaited))
+        return _combined("|", choices)
+
+    def _sequence(self, awaited: tuple[str, ...]) -> _Expression:
+        factors = []
+        while self.token.kind not in ("|", ";", "end", *awaited) and not self._at_definition():
+            factors.append(self._factor(awaited))
+        if not factors:
+            self.report(
+                self.token.line, f"a word is missing before {self.token.text}: [ ] makes words optional"
+            )
+        return _combined("sequence", factors or [_NOTHING])
+
+    def _factor(self, awaited: tuple[str, ...]) -> _Expression:
+        kind, text, line = self.token
+        self.position += 1
+        if kind == "word":
+            return self._word(text, line)
+        if kind == "variable":
+            return self._variable(text, line)
+        if kind not in _CLOSERS:
+            self.report(line, f"stray '{text}': remove it, or write \\{text} in a word")
+            return _NOTHING
+        if len(awaited) == MAX_NESTING:
+            raise InputError(f"{self.name}:{line}: brackets nest over {MAX_NESTING} deep: use variables")
+        inner = self._alternatives((*awaited, _CLOSERS[kind]))
+        if not self._take(_CLOSERS[kind]):
+            self.report(line, f"'{kind}' is never closed: add '{_CLOSERS[kind]}'")
+        return _combined(kind, [inner])
+
+    def _word(self, text: str, line: int) -> _Expression:
+        try:
+            word = unescape(_EXTERNAL_NAME.sub("", text), self.encoding)
+        except ValueError as error:
+            self.report(line, str(error))
+            return _NOTHING
+        if word == "!NULL":
+            return _NOTHING
+        self.origins.setdefault(word, f"{self.name}:{line}")
+        return _Expression("word", word=word)
+
+    def _variable(self, text: str, line: int) -> _Expression:
+        if text in self.variables:
+            return self.variables[text]
+        if text in self.definition_lines:
+            self.report(
+                line,
+                f"{text} is used before its definition on line {self.definition_lines[text]} is complete: "
+                "define it first, and repeat with { } or < > instead of recursion",
+            )
+        else:
+            hint = suggestion(text, self.variables) if len(self.problems) < _MAX_SUGGESTIONS else ""
+            self.report(line, f"{text} is not defined{hint}: add {text} = ...; above")
+        return _NOTHING
+
+
+def _expanded(main: _Expression) -> Iterator[WordArc]:
+    """Thompson's construction, from node 0 to node 1. No part has arcs into its source or out of its target."""
+    fresh = count(2)
+    waiting = [(main, 0, 1)]
+    while waiting:
+        (kind, parts, word, _), source, target = waiting.pop()
+        if kind in ("[", "{"):
+            yield WordArc(source, target, None)
+        if kind == "word":
+            yield WordArc(source, target, word)
+        elif kind == "sequence":
+            nodes = [source, *(next(fresh) for _ in parts[1:]), target]
+            waiting += zip(parts, nodes, nodes[1:], strict=False)
+        elif kind in ("|", "["):
+            waiting += [(part, source, target) for part in parts]
+        else:
+            first, last = next(fresh), next(fresh)
+            yield from (WordArc(source, first, None), WordArc(last, first, None), WordArc(last, target, None))
+            waiting.append((parts[0], first, last))

@@ -1,0 +1,206 @@
+"""Pronunciation lexicons: the type, its text forms (CMUdict, HTK, Kaldi) and lexicons made by rule."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hmmkit.errors import InputError, refuse
+from hmmkit.language.escapes import escape, octal, unescape
+
+_VARIANT = re.compile(r"(?<=[^\\])\(\d+\)$")
+_DECIMAL = re.compile(r"-?(?:(?:\d+[.,]\d*|\.\d+)(?:[eE][-+]?\d+)?|\d+[eE]-\d+)")
+_COMMENT_MARKS = ("#", ";", "//")
+
+
+class Pronunciation(NamedTuple):
+    """One way to say a word. `output` is what to print for it: None for the word itself, "" for nothing."""
+
+    phones: tuple[str, ...]
+    probability: float = 1.0
+    output: str | None = None
+    origin: str = ""  # "file:line"
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    """Words and their pronunciations. The phones of a `spelled` lexicon are letters."""
+
+    entries: Mapping[str, tuple[Pronunciation, ...]]
+    spelled: bool = False
+
+    @cached_property
+    def phones(self) -> tuple[str, ...]:
+        """The phones in use, sorted."""
+        return tuple(
+            sorted({phone for ways in self.entries.values() for way in ways for phone in way.phones})
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """A form for JSON, sorted by word and free of origins."""
+        entries = {
+            word: [[" ".join(way.phones), way.probability, way.output] for way in ways]
+            for word, ways in sorted(self.entries.items())
+        }
+        return {"entries": entries, "spelled": self.spelled}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Lexicon":
+        """The inverse of `to_dict`."""
+        entries = {
+            word: tuple(Pronunciation(tuple(phones.split()), float(p), output) for phones, p, output in ways)
+            for word, ways in stored["entries"].items()
+        }
+        return cls(entries, bool(stored["spelled"]))
+
+    def merged(self, other: "Lexicon") -> "Lexicon":
+        """The words of both, pronounced as in `other` where both have one. Spelled if either is."""
+        return Lexicon(dict(sorted({**self.entries, **other.entries}.items())), self.spelled or other.spelled)
+
+    def covering(self, words: Iterable[str]) -> "Lexicon":
+        """A spelled lexicon with those of `words` that it lacks; any other lexicon as it is."""
+        missing = set(words) - self.entries.keys() if self.spelled else None
+        return self.merged(letter_lexicon(missing)) if missing else self
+
+
+def whole_word_lexicon(words: Iterable[str]) -> Lexicon:
+    """Each word is its own single unit."""
+    return Lexicon({word: (Pronunciation((word,)),) for word in sorted(set(words))})
+
+
+def letter_lexicon(words: Iterable[str]) -> Lexicon:
+    """Each word is pronounced as its letters."""
+    return Lexicon({word: (Pronunciation(spell(word)),) for word in sorted(set(words))}, spelled=True)
+
+
+def spell(word: str) -> tuple[str, ...]:
+    """The case-folded letters and digits of a word, each with its marks; Hangul comes apart into jamo."""
+    signs: list[str] = []
+    for character in unicodedata.normalize("NFD", word.casefold()):
+        if signs and unicodedata.category(character).startswith("M"):
+            signs[-1] += character
+        else:
+            signs.append(character)
+    letters = [sign for sign in signs if unicodedata.category(sign[0])[0] not in "PCZ"]
+    return tuple(unicodedata.normalize("NFC", letter) for letter in letters or signs)
+
+
+class _Line(NamedTuple):
+    origin: str
+    word: str
+    output: str | None
+    fields: list[str]  # probabilities, if any, then phones
+
+
+def read_lexicon(path: Path | str, encoding: str | None = None) -> Lexicon:
+    """Read lines of `WORD[(2)] [[OUTPUT]] [PROBABILITY] PHONE...`. Their order does not matter."""
+    from hmmkit.data.text import read_lines
+
+    lines = _entry_lines(read_lines(Path(path), encoding), str(path))
+    one_is_probability = _one_is_probability(lines)
+    found: dict[str, list[Pronunciation]] = {}
+    problems = []
+    for line in lines:
+        try:
+            word = unescape(_VARIANT.sub("", line.word), encoding)
+            way = _pronunciation(line, word, one_is_probability, encoding)
+        except ValueError as error:
+            problems.append(f"{line.origin}: {error}")
+        else:
+            found.setdefault(word, []).append(way)
+    refuse(problems)
+    if not found:
+        raise InputError(f"{path}: no pronunciations: write a word and its phones on each line")
+    return Lexicon({word: _distinct(found[word]) for word in sorted(found)})
+
+
+def _entry_lines(numbered: Iterable[tuple[int, str]], name: str) -> list[_Line]:
+    """The lines without comments. CMUdict's `#HASH-MARK` and `;SEMI-COLON` are told by their phones."""
+    lines, doubtful = [], []
+    for number, text in numbered:
+        word, *fields = text.split() or ["#"]
+        if word.startswith((";;", "##")) or word in (*_COMMENT_MARKS, "!NULL"):
+            continue
+        if "#" in text:
+            fields = fields[: next((i for i, field in enumerate(fields) if field[0] == "#"), None)]
+        output = None
+        if fields and fields[0].startswith("[") and fields[0].endswith("]"):
+            output = fields.pop(0)[1:-1]
+        line = _Line(f"{name}:{number}", word, output, fields)
+        (doubtful if word.startswith(_COMMENT_MARKS) else lines).append(line)
+    phones = {field for line in lines for field in line.fields} if doubtful else set()
+    return lines + [line for line in doubtful if line.fields and phones.issuperset(line.fields)]
+
+
+def _one_is_probability(lines: list[_Line]) -> bool:
+    """Whether a bare 1 before the phones is a probability, rather than one of a set of numbered phones."""
+    firsts = {line.fields[0] for line in lines if len(line.fields) > 1}
+    if "1" not in firsts:
+        return False
+    others = firsts - {"1"}
+    if others and all(_DECIMAL.fullmatch(first) for first in others):
+        return True
+    others.update(field for line in lines for field in line.fields[len(line.fields) > 1 :])
+    return not any(field.isdecimal() for field in others)
+
+
+def _pronunciation(line: _Line, word: str, one_is_probability: bool, encoding: str | None) -> Pronunciation:
+    fields, probability = line.fields, 1.0
+    if fields and (_DECIMAL.fullmatch(fields[0]) or (one_is_probability and fields[0] == "1")):
+        probability = float(fields[0].replace(",", "."))
+        if not 0 < probability <= 1:
+            raise ValueError(f"the probability of '{word}' is {fields[0]}: it must be above 0 and at most 1")
+        fields = fields[1:]
+        while fields and _DECIMAL.fullmatch(fields[0]):  # Kaldi's and MFA's silence probabilities
+            fields = fields[1:]
+    if not fields:
+        raise ValueError(f"'{word}' has no phones: write them after the word, with spaces between")
+    if fields[0].startswith("[") and not fields[0].endswith("]"):
+        raise ValueError(f"the output symbol of '{word}' is not closed: write it as [symbol], with no spaces")
+    if line.word.startswith('"') and not line.word.endswith('"') and any(f.endswith('"') for f in fields):
+        raise ValueError("a word holds a space: join its parts, as in new_york")
+    output = line.output and unescape(line.output, encoding)
+    phones = tuple(unescape(field, encoding, sure_only=True) if "\\" in field else field for field in fields)
+    return Pronunciation(phones, probability, None if output == word else output, line.origin)
+
+
+def _distinct(ways: list[Pronunciation]) -> tuple[Pronunciation, ...]:
+    """The likeliest first, then by phones; of duplicates, the likeliest."""
+    if len(ways) == 1:
+        return (ways[0],)
+    kept: dict[tuple[tuple[str, ...], str | None], Pronunciation] = {}
+    for way in sorted(ways, key=lambda w: (-w.probability, w.phones, w.output is not None, w.output)):
+        kept.setdefault((way.phones, way.output), way)
+    return tuple(kept.values())
+
+
+def format_lexicon(lexicon: Lexicon) -> str:
+    """A line a pronunciation: the word, a tab, then output and probability where needed, and the phones."""
+    return _format(lexicon, for_htk=False)
+
+
+def format_htk_dictionary(lexicon: Lexicon) -> str:
+    """The same with HTK's escapes, in the byte order that its tools expect."""
+    return _format(lexicon, for_htk=True)
+
+
+def _format(lexicon: Lexicon, *, for_htk: bool) -> str:
+    def written(name: str, misread: tuple[str, ...] = ()) -> str:
+        if name.startswith(misread):
+            return octal(name[0]) + name[1:].replace("\\", "\\\\")
+        return escape(name, ascii_only=for_htk)
+
+    weighted = any(way.probability != 1 for ways in lexicon.entries.values() for way in ways)
+    phone_names = {phone: written(phone, ("#", "[")) for phone in lexicon.phones}
+    lines = []
+    for word, ways in sorted(lexicon.entries.items()):
+        name = _VARIANT.sub(lambda match: "\\" + match[0], written(word, _COMMENT_MARKS))
+        for way in ways:
+            fields = [] if way.output is None else [f"[{written(way.output)}]"]
+            if weighted or way.phones[0] == "1" or (for_htk and way.phones[0][0].isdecimal()):
+                fields.append(repr(float(way.probability)))
+            lines.append(f"{name}\t{' '.join([*fields, *(phone_names[phone] for phone in way.phones)])}\n")
+    return "".join(lines)
