@@ -1,0 +1,238 @@
+"""The binary container: a safetensors file that carries its kind, format version and checksum.
+
+The safetensors library vets each header. The bytes are written and mapped here, because the library
+neither streams a tensor of unknown length nor reads one without copying it.
+"""
+
+import hashlib
+import json
+import math
+import mmap
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmmkit.data.atomic import atomic_path
+from hmmkit.errors import InputError
+
+KINDS = {
+    "features": "a feature archive",
+    "codebook": "a codebook",
+    "model": "a model",
+    "prior": "a prior",
+    "statistics": "a statistics file",
+}
+
+Tensors = Mapping[str, np.ndarray]
+Contents = tuple[dict[str, Any], dict[str, np.ndarray]]
+
+# To change a format, raise its version and add here (kind, old version) -> a function that takes
+# that version's metadata and tensors to the next's. Keep a file of the old version in tests/released.
+MIGRATIONS: dict[tuple[str, int], Callable[[dict[str, Any], dict[str, np.ndarray]], Contents]] = {}
+
+_KEY = "hmmkit"
+_DTYPES = {
+    "BOOL": np.dtype(bool),
+    **{f"F{8 * size}": np.dtype(f"<f{size}") for size in (2, 4, 8)},
+    **{f"{code.upper()}{8 * size}": np.dtype(f"<{code}{size}") for code in "iu" for size in (1, 2, 4, 8)},
+}
+_DTYPE_NAMES = {dtype: name for name, dtype in _DTYPES.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Container:
+    """A file's contents. The tensors are read-only views of a memory map."""
+
+    kind: str
+    version: int
+    metadata: dict[str, Any]
+    tensors: dict[str, np.ndarray]
+    checksum: str
+
+
+def fingerprint(metadata: Mapping[str, Any], tensors: Tensors) -> str:
+    """The checksum (SHA-256) that a file with these contents would have."""
+    digest = hashlib.sha256(_to_json(metadata).encode())
+    for name in sorted(tensors):
+        tensor = _storable(tensors[name])
+        digest.update(_to_json([name, _DTYPE_NAMES[tensor.dtype], tensor.shape]).encode())
+        digest.update(tensor.reshape(-1).data)
+    return digest.hexdigest()
+
+
+def write_container(
+    path: str | Path, kind: str, version: int, metadata: Mapping[str, Any], tensors: Tensors
+) -> None:
+    """Write a container atomically. Equal contents give equal bytes."""
+    stored = _in_file_order(tensors)
+    envelope = {"kind": kind, "version": version, "checksum": fingerprint(metadata, stored)}
+    header = _header({**envelope, "metadata": metadata}, stored)
+    with atomic_path(path) as temporary, open(temporary, "wb") as file:
+        file.write(_padded(header, len(header)))
+        file.writelines(tensor.reshape(-1).data for tensor in stored.values())
+
+
+def stream_container(
+    path: str | Path,
+    kind: str,
+    version: int,
+    metadata: Mapping[str, Any],
+    *,
+    name: str,
+    blocks: Iterable[np.ndarray],
+    index: Callable[[], Tensors],
+) -> None:
+    """Write a container whose tensor `name` is the float32 `blocks` [T, D], one held at a time.
+
+    `index()` gives the few other tensors once the blocks are spent. The file's checksum covers only the
+    streamed tensor's shape, so that it can be read in part: `index` must hold checksums of its rows.
+    """
+    room = len(_to_json(_to_json(metadata))) + 2048
+    rows = columns = 0
+    with atomic_path(path) as temporary, open(temporary, "wb") as file:
+        file.write(_padded(b"", room))
+        for block in blocks:
+            file.write(np.ascontiguousarray(block, "<f4").data)
+            rows, columns = rows + len(block), block.shape[1]
+        others = _in_file_order(index())
+        file.writelines(tensor.reshape(-1).data for tensor in others.values())
+        stored = {name: np.broadcast_to(np.float32(0), (rows, columns)), **others}
+        checksum = _checksum(metadata, stored, streamed=name)
+        envelope = {"kind": kind, "version": version, "checksum": checksum, "streamed": name}
+        file.seek(0)
+        file.write(_padded(_header({**envelope, "metadata": metadata}, stored), room))
+
+
+def container_kind(path: str | Path) -> str | None:
+    """The kind that a file claims to be, even a truncated one, or None if it is not a container."""
+    try:
+        if not os.path.isfile(path):
+            return None  # reading a pipe would use it up
+        with open(path, "rb") as file:
+            start = file.read(256)
+    except OSError:
+        return None
+    if start[8:9] != b"{" or f'"{_KEY}"'.encode() not in start:
+        return None
+    return next((kind for kind in KINDS if f'\\"kind\\":\\"{kind}\\"'.encode() in start), None)
+
+
+def read_container(path: str | Path, kind: str, version: int) -> Container:
+    """Open a container of this kind, migrated up to `version`, the newest that the caller knows."""
+    header, data = _map(Path(path), kind)
+    with well_formed(path):
+        envelope = json.loads(header.pop("__metadata__")[_KEY])
+        found, metadata = envelope["version"], envelope["metadata"]
+        if envelope["kind"] != kind:
+            raise _wrong_kind(path, envelope["kind"], kind)
+        if found > version:
+            raise InputError(
+                f"{path}: has format version {found}, newer than the {version} that this hmmkit reads; "
+                "upgrade hmmkit"
+            )
+        tensors = {name: _tensor(data, entry) for name, entry in header.items()}
+        if _checksum(metadata, tensors, envelope.get("streamed")) != envelope["checksum"]:
+            raise InputError(f"{path}: was altered or damaged (wrong checksum); copy or make it again")
+        for old in range(found, version):
+            if (kind, old) not in MIGRATIONS:
+                raise InputError(f"{path}: has format version {old}, which cannot be read; make it again")
+            metadata, tensors = MIGRATIONS[kind, old](metadata, tensors)
+        return Container(kind, version, metadata, tensors, envelope["checksum"])
+
+
+@contextmanager
+def well_formed(path: str | Path) -> Iterator[None]:
+    """Blame the file for what goes wrong while objects are built from its contents."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+        detail = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"{path}: is damaged ({detail}); copy or make it again") from None
+
+
+def _to_json(value: Any) -> str:
+    def plain(item: Any) -> Any:
+        if isinstance(item, np.generic | np.ndarray):
+            return item.tolist()
+        if isinstance(item, Mapping):
+            return dict(item)
+        return os.fspath(item)
+
+    return json.dumps(value, separators=(",", ":"), default=plain)
+
+
+def _storable(tensor: np.ndarray) -> np.ndarray:
+    tensor = np.asarray(tensor)
+    return np.asarray(tensor, tensor.dtype.newbyteorder("<"), order="C")
+
+
+def _in_file_order(tensors: Tensors) -> dict[str, np.ndarray]:
+    """Widest items first, which keeps every tensor aligned without gaps."""
+    stored = {name: _storable(tensor) for name, tensor in tensors.items()}
+    return dict(sorted(stored.items(), key=lambda item: (-item[1].itemsize, item[0])))
+
+
+def _checksum(metadata: Mapping[str, Any], tensors: Tensors, streamed: str | None) -> str:
+    if streamed is not None:
+        tensors = {**tensors, streamed: np.array(tensors[streamed].shape, np.int64)}
+    return fingerprint(metadata, tensors)
+
+
+def _header(envelope: Mapping[str, Any], tensors: Tensors) -> bytes:
+    header: dict[str, Any] = {"__metadata__": {_KEY: _to_json(envelope)}}
+    offset = 0
+    for name, tensor in tensors.items():
+        span = [offset, offset + tensor.nbytes]
+        header[name] = {"dtype": _DTYPE_NAMES[tensor.dtype], "shape": tensor.shape, "data_offsets": span}
+        offset = span[1]
+    return _to_json(header).encode()
+
+
+def _padded(header: bytes, room: int) -> bytes:
+    """The header after its length, filled with spaces so that the data starts on a 64-byte boundary."""
+    assert len(header) <= room
+    room += -(room + 8) % 64
+    return room.to_bytes(8, "little") + header.ljust(room)
+
+
+def _wrong_kind(path: str | Path, found: str | None, kind: str) -> InputError:
+    what = f"is {KINDS[found]}, not" if found in KINDS else "is not"
+    return InputError(f"{path}: {what} {KINDS[kind]} of hmmkit's; check the order of the arguments")
+
+
+def _map(path: Path, kind: str) -> tuple[dict[str, Any], memoryview]:
+    """The vetted header of a file, and the bytes after it."""
+    from safetensors import SafetensorError, safe_open
+
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder, not {KINDS[kind]}")
+        if path.stat().st_size == 0:
+            raise InputError(f"{path}: is empty, or a pipe; give a file that holds {KINDS[kind]}")
+        with open(path, "rb") as file:
+            data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        with safe_open(path, "numpy") as vetted:
+            if _KEY not in (vetted.metadata() or {}):
+                raise _wrong_kind(path, None, kind)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+    except SafetensorError:
+        if (found := container_kind(path)) != kind:
+            raise _wrong_kind(path, found, kind) from None
+        raise InputError(f"{path}: is truncated or damaged; copy or make it again") from None
+    end = 8 + int.from_bytes(data[:8], "little")
+    with well_formed(path):
+        return json.loads(bytes(data[8:end])), data[end:]
+
+
+def _tensor(data: memoryview, entry: Mapping[str, Any]) -> np.ndarray:
+    shape: Sequence[int] = entry["shape"]
+    tensor = np.frombuffer(data, _DTYPES[entry["dtype"]], math.prod(shape), entry["data_offsets"][0])
+    return (tensor if tensor.flags.aligned else tensor.copy()).reshape(shape)

@@ -1,0 +1,213 @@
+"""The one decoder of text files, and the rules for words that every kind of file shares."""
+
+import codecs
+import logging
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+
+from hmmkit.errors import InputError, UsageError
+
+log = logging.getLogger(__name__)
+
+MAX_TEXT_BYTES = 1 << 30
+_BLOCK = 1 << 20
+_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROLS = bytes([*range(9), *range(14, 26), *range(27, 32)])
+_LOOKALIKES = {
+    **dict.fromkeys("\u00a0\u2007\u202f\u3000", " "),
+    **dict.fromkeys("\x85\u2028\u2029", "\n"),
+    **dict.fromkeys("\ufeff\u200b\u2060", ""),
+}
+
+
+def read_text(path: str | Path, encoding: str | None = None) -> str:
+    """The text of a file, gzipped or not, as `decode_text` cleans it."""
+    return decode_text(_read_bytes(Path(path)), str(path), encoding)
+
+
+def read_lines(path: str | Path, encoding: str | None = None) -> list[tuple[int, str]]:
+    """The lines that are not blank, stripped, each with its number from 1."""
+    lines = enumerate(read_text(path, encoding).split("\n"), 1)
+    return [(number, stripped) for number, line in lines if (stripped := line.strip())]
+
+
+def decode_text(raw: bytes, name: str, encoding: str | None = None) -> str:
+    """Text in composed form (NFC), with plain spaces and "\\n" for every newline.
+
+    `encoding` applies only if the bytes are not Unicode, so one option serves a call that mixes files.
+    """
+    if encoding is not None:
+        _check_encoding(encoding)
+    text = _decode(raw, name, encoding).rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.isascii():
+        return text
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
+    return composed(text)
+
+
+def composed(text: str) -> str:
+    """The one spelling (NFC) in which words, ids and file names are compared."""
+    return unicodedata.normalize("NFC", text)
+
+
+def split_words(text: str) -> tuple[str, ...]:
+    """The words of a transcript, without the sentence marks <s> and </s>."""
+    words = text.split()
+    if "<" in text:
+        words = [word for word in words if word.lower() not in ("<s>", "</s>")]
+    return tuple(words)
+
+
+def match_case(words: Iterable[str], vocabulary: Iterable[str]) -> dict[str, str]:
+    """Map each word to the vocabulary's spelling of it. Words that have none are left out.
+
+    An exact match wins. Otherwise case is ignored, unless that merges two words of the vocabulary:
+    "Us" matches neither of "us" and "US".
+    """
+    known = set(vocabulary)
+    wanted = dict.fromkeys(words)
+    folded: dict[str, list[str]] = {}
+    if not known.issuperset(wanted):
+        for entry in known:
+            folded.setdefault(entry.casefold(), []).append(entry)
+    matches = {}
+    for word in wanted:
+        spellings = [word] if word in known else folded.get(word.casefold(), [])
+        if len(spellings) == 1:
+            matches[word] = spellings[0]
+    return matches
+
+
+def _read_bytes(path: Path) -> bytes:
+    too_large = InputError(f"{path}: more than {MAX_TEXT_BYTES >> 20} MB of text; split or prune the file")
+    try:
+        if path.stat().st_size > MAX_TEXT_BYTES:
+            raise too_large
+        with open(path, "rb") as file:
+            read = file.read
+            if file.peek(2)[:2] == b"\x1f\x8b":
+                import gzip
+
+                read = gzip.GzipFile(fileobj=file).read
+            blocks: list[bytes] = []
+            while block := read(_BLOCK):
+                if bytes(8) in block:  # no encoding has this, so a recording is not read to its end
+                    raise _not_text(str(path), block)
+                if len(blocks) * _BLOCK + len(block) > MAX_TEXT_BYTES:
+                    raise too_large
+                blocks.append(block)
+            return b"".join(blocks)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: is a folder, where a text file is expected") from None
+    except (EOFError, zlib.error):
+        raise InputError(f"{path}: the gzip data is truncated or damaged; copy the file again") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        "a".encode(encoding)
+    except (LookupError, ValueError):
+        raise UsageError(f"--encoding: '{encoding}' is unknown; try cp1252 or cp949") from None
+
+
+def _not_text(name: str, raw: bytes) -> InputError:
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return InputError(f"{name}: is a workbook, document or zip file, not text; save it as CSV or text")
+    return InputError(f"{name}: is a binary file, where text is expected; check the order of the arguments")
+
+
+def _decode(raw: bytes, name: str, encoding: str | None) -> str:
+    wide = _wide_encoding(raw)
+    if wide:
+        try:
+            raw = raw.decode(wide).encode()
+        except UnicodeError:
+            raise InputError(f"{name}: is binary, or damaged {wide.upper()} text; save it as UTF-8") from None
+    if len(raw.translate(None, _CONTROLS)) != len(raw):
+        raise _not_text(name, raw)
+    raw = raw.removeprefix(codecs.BOM_UTF8)
+    try:
+        return raw.decode()
+    except UnicodeDecodeError as error:
+        line = _line_at(raw, error.start)
+    if encoding is None:
+        return _decode_legacy(raw, f"{name}:{line}")
+    try:
+        return raw.decode(encoding)
+    except UnicodeError as error:
+        line = _line_at(raw, getattr(error, "start", 0))
+        raise InputError(f"{name}:{line}: is neither UTF-8 nor {encoding}; give another --encoding") from None
+
+
+def _line_at(raw: bytes, offset: int) -> int:
+    return len((raw[:offset] + b".").splitlines())
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, known by its mark or by the zero bytes beside its spaces and newlines."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[0:4096:2].count(0), raw[1:4096:2].count(0)
+    if even + odd == 0 or (even + odd) * 50 < min(len(raw), 4096):
+        return None
+
+    def ascii_share(encoding: str) -> tuple[int, int]:
+        sample = raw[:4096].decode(encoding, "replace")
+        return sum(map(sample.count, " \t\r\n")), len(sample.encode("ascii", "ignore"))
+
+    return max(("utf-16-le", "utf-16-be"), key=ascii_share)
+
+
+def _decode_legacy(raw: bytes, place: str) -> str:
+    readings = {}
+    for encoding, plausible in (("cp1252", _is_western), ("cp949", _is_korean)):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if plausible(text):
+            readings[encoding] = text
+    if len(readings) != 1:
+        raise InputError(
+            f"{place}: is not UTF-8, and its encoding cannot be told; "
+            "give --encoding (such as cp1252 or cp949) or save the file as UTF-8"
+        )
+    [(encoding, text)] = readings.items()
+    log.info("%s: not UTF-8; read as %s", place, encoding)
+    return text
+
+
+def _is_western(text: str) -> bool:
+    """Whether accented letters stand alone or inside Latin words, among ordinary punctuation."""
+    letter = "[À-ÖØ-öø-ÿŒœ]"
+    unlikely = (
+        r"[^\x00-\x7fÀ-ÖØ-öø-ÿŒœ\xa0¡¿«»ªº°€£‘’“”„…–—]",
+        r"[^\x00-\x7f]{4}",
+        rf"(?<![A-Za-z])(?:{letter}[^\x00-\x7f\xa0»”…’]|[¡¿°ºª»£]{letter}|[¡¿°ºª»£]{{2}})(?![A-Za-z])",
+        r"[a-z][À-Þ¡¿–—…][a-z]",
+        r"[ÂÃ][^\x00-\x7f]",  # UTF-8 with a stray byte in it
+    )
+    return not re.search("|".join(unlikely), text)
+
+
+def _is_korean(text: str) -> bool:
+    """Whether nine in ten of the characters beyond ASCII are among KS X 1001's everyday Hangul."""
+    wide = re.findall(r"[^\x00-\x7f]", text)
+    everyday = {c for c in set(wide) if "가" <= c <= "힣" and min(c.encode("cp949")) >= 0xA1}
+    return 10 * sum(c in everyday for c in wide) >= 9 * len(wide)
