@@ -1,0 +1,181 @@
+"""The layout of a feature archive: all frames in one matrix, and an index with a row for each utterance."""
+
+import hashlib
+import json
+import os
+import zlib
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmmkit.data.audio_paths import relative_namer
+from hmmkit.data.container import read_container, stream_container, well_formed
+from hmmkit.data.shards import Shard, as_shard
+from hmmkit.data.utterance import Utterance
+from hmmkit.errors import InputError
+
+VERSION = 1
+NO_FRAMES = "it is too short to give a frame"
+_CACHED_ROWS = 20_000  # beyond these, rows are parsed at each use, so that memory stays flat
+
+
+@dataclass(frozen=True, eq=False)
+class Archive:
+    """An open `.feats` file. Rows of its table are parsed, and frames checked, only when asked for."""
+
+    name: str
+    path: Path
+    checksum: str
+    front_end: dict[str, Any]
+    shard: Shard | None
+    frames: np.ndarray  # float32 [sum T, D]
+    offsets: np.ndarray  # [N + 1], into frames
+    checksums: np.ndarray  # [N], the CRC-32 of each utterance's frames
+    keys: np.ndarray  # [N, 2], see `utterance_keys`
+    table: np.ndarray  # uint8: a line of JSON for each utterance
+    table_offsets: np.ndarray  # [N + 1], into table
+    verified: np.ndarray  # bool [N]
+    _parsed: dict[int, Utterance] = field(default_factory=dict, repr=False)
+
+    def utterance(self, row: int) -> Utterance:
+        if row in self._parsed:
+            return self._parsed[row]
+        with well_formed(self.name):
+            name, audio, text, start, end, columns, _ = self._row(row)
+            audio = None if audio is None else Path(os.path.normpath(self.path.parent / audio))
+            utterance = Utterance(name, audio, text, start, end, columns, f"{self.name}:{row + 1}")
+        if len(self._parsed) < _CACHED_ROWS:
+            self._parsed[row] = utterance
+        return utterance
+
+    def failure(self, row: int) -> str:
+        with well_formed(self.name):
+            return self._row(row)[6] or NO_FRAMES
+
+    def verify(self, rows: np.ndarray) -> None:
+        """Refuse the archive if the frames of any of these rows have changed since it was written."""
+        rows = rows[~self.verified[rows]]
+        spans = zip(self.offsets[rows].tolist(), self.offsets[rows + 1].tolist(), strict=True)
+        found = np.fromiter((zlib.crc32(self.frames[a:b].data) for a, b in spans), np.uint32, len(rows))
+        altered = rows[found != self.checksums[rows]]
+        if len(altered):
+            raise InputError(
+                f"{self.name}: was altered or damaged (wrong checksum for the frames of "
+                f"'{self.utterance(int(altered[0])).id}'); copy or make it again"
+            )
+        self.verified[rows] = True
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle as a path, so that a remote worker maps the file and is not sent its frames."""
+        return _reopen, (self.path, self.checksum)
+
+    def _row(self, row: int) -> list[Any]:
+        return json.loads(self.table[self.table_offsets[row] : self.table_offsets[row + 1]].tobytes())
+
+
+def utterance_keys(utterances: Sequence[Utterance]) -> np.ndarray:
+    """Hashes of each id and text, uint64 [N, 2], by which corpora are compared without parsing them."""
+    return np.frombuffer(b"".join(map(_key, utterances)), "<u8").reshape(-1, 2)
+
+
+def open_archive(path: str | Path) -> Archive:
+    """Map an archive and check its index. The frames are not read."""
+    container = read_container(path, "features", VERSION)
+    with well_formed(path):
+        tensors = container.tensors
+        frames, count = tensors["frames"], len(tensors["checksums"])
+        if frames.dtype != np.float32 or frames.ndim != 2 or tensors["keys"].shape != (count, 2):
+            raise ValueError("its frames or keys have the wrong shape")
+        for name, indexed in (("offsets", frames), ("table_offsets", tensors["table"])):
+            offsets = tensors[name]
+            spans = offsets.shape == (count + 1,) and offsets[0] == 0 and offsets[-1] == len(indexed)
+            if offsets.dtype != np.int64 or not spans or (offsets[1:] < offsets[:-1]).any():
+                raise ValueError(f"its {name} do not fit its data")
+        return Archive(
+            name=str(path),
+            path=Path(os.path.realpath(path)),
+            checksum=container.checksum,
+            front_end=dict(container.metadata["front_end"]),
+            shard=as_shard(container.metadata["shard"]),
+            verified=np.zeros(count, bool),
+            **tensors,
+        )
+
+
+def write_archive(
+    path: str | Path,
+    front_end: dict[str, Any],
+    items: Iterable[tuple[Utterance, np.ndarray | str]],
+    shard: Shard | None = None,
+) -> None:
+    """Stream each utterance's frames [T, D], or the reason why it has none, to an archive."""
+    relative = relative_namer(path)
+    offsets, table_offsets, checksums = array("q", [0]), array("q", [0]), array("I")
+    table, keys = bytearray(), bytearray()
+
+    def blocks() -> Iterator[np.ndarray]:
+        dimension = None
+        for utterance, item in items:
+            frames, failure = frames_or_failure(item)
+            audio = None if utterance.audio is None else relative(utterance.audio)
+            times = [None if time is None else float(time) for time in (utterance.start, utterance.end)]
+            row = [utterance.id, audio, utterance.text, *times, dict(utterance.columns), failure]
+            table.extend(json.dumps(row, separators=(",", ":")).encode() + b"\n")
+            table_offsets.append(len(table))
+            keys.extend(_key(utterance))
+            offsets.append(offsets[-1] + len(frames))
+            checksums.append(zlib.crc32(frames.data))
+            if len(frames):
+                dimension = check_dimension(utterance, frames, dimension)
+                yield frames
+
+    def index() -> dict[str, np.ndarray]:
+        return {
+            "offsets": np.asarray(offsets, np.int64),
+            "checksums": np.asarray(checksums, np.uint32),
+            "keys": np.frombuffer(keys, "<u8").reshape(-1, 2),
+            "table": np.frombuffer(table, np.uint8),
+            "table_offsets": np.asarray(table_offsets, np.int64),
+        }
+
+    metadata = {"front_end": front_end, "shard": shard}
+    stream_container(path, "features", VERSION, metadata, name="frames", blocks=blocks(), index=index)
+
+
+def frames_or_failure(item: np.ndarray | str) -> tuple[np.ndarray, str | None]:
+    """Frames as they are stored, or no frames and the reason. A NaN never gets past here."""
+    nothing = np.zeros((0, 0), np.float32)
+    if isinstance(item, str):
+        return nothing, item
+    frames = np.ascontiguousarray(item, np.float32)
+    if frames.size == 0:
+        return nothing, NO_FRAMES
+    if not np.isfinite(frames).all():
+        return nothing, "its features hold NaN or infinity"
+    return frames, None
+
+
+def check_dimension(utterance: Utterance, frames: np.ndarray, dimension: int | None) -> int:
+    """The dimension of `frames`, which must be that of the frames before them, if any."""
+    if frames.ndim != 2 or dimension not in (None, frames.shape[1]):
+        raise InputError(
+            f"{utterance.origin or utterance.id}: its features have the shape {frames.shape}, "
+            f"not (frames, {dimension or 'dimensions'}); make all the features the same way"
+        )
+    return frames.shape[1]
+
+
+def _key(utterance: Utterance) -> bytes:
+    parts = (utterance.id, "\0" if utterance.text is None else utterance.text)
+    return b"".join(hashlib.blake2b(p.encode(errors="surrogatepass"), digest_size=8).digest() for p in parts)
+
+
+def _reopen(path: Path, checksum: str) -> Archive:
+    archive = open_archive(path)
+    if archive.checksum != checksum:
+        raise InputError(f"{path}: has changed since this job began; run the job again")
+    return archive

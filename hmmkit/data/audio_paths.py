@@ -1,0 +1,65 @@
+"""The paths of recordings: finding them from what a table says, and storing them portably."""
+
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+from hmmkit.data.text import composed
+
+AUDIO_SUFFIXES = frozenset(
+    [".wav", ".wave", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc", ".au", ".caf"]
+) | {".sph", ".nist", ".w64", ".m4a"}
+
+
+def default_id(audio: str) -> str:
+    """An audio path less its extension, spelt the same way on every system."""
+    name = os.path.splitext(audio.replace("\\", "/"))[0].removeprefix("./")
+    return composed(os.fsencode(name).decode("utf-8", "backslashreplace"))
+
+
+def audio_finder(folder: Path) -> Callable[[str], Path]:
+    """A function from a path as a table in `folder` writes it to the file, which need not exist.
+
+    Backslashes separate folders, and a name matches whether its letters are composed or not.
+    """
+
+    @cache
+    def names_in(parent: Path) -> dict[str, str]:
+        try:
+            return {composed(name): name for name in os.listdir(parent)}
+        except (OSError, ValueError):
+            return {}
+
+    def find(written: str) -> Path:
+        written = written.replace("\\", "/")
+        if written.startswith("~/"):
+            written = os.path.expanduser(written)
+        path = folder / written
+        if written.isascii() or os.path.exists(path):
+            return path
+        path = folder
+        for part in Path(written).parts:
+            path /= names_in(path).get(part, part)
+        return path
+
+    return find
+
+
+def relative_namer(output: str | Path) -> Callable[[Path], str]:
+    """A function from an audio file to its path relative to the folder that holds `output`."""
+    base = os.path.dirname(os.path.realpath(output))
+
+    @cache
+    def prefix(folder: str) -> str:
+        try:
+            relative = os.path.relpath(os.path.realpath(folder), base)
+        except ValueError:  # on another drive
+            relative = os.path.abspath(folder)
+        return "" if relative == "." else relative.replace(os.sep, "/") + "/"
+
+    def name(audio: Path) -> str:
+        folder, file = os.path.split(audio)
+        return prefix(folder) + file
+
+    return name

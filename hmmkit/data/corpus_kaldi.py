@@ -1,0 +1,88 @@
+"""A corpus as a Kaldi data folder: wav.scp, and perhaps text, segments, utt2spk and spk2gender."""
+
+import os
+import re
+from pathlib import Path
+
+from hmmkit.data.audio_paths import audio_finder
+from hmmkit.data.cells import parse_number
+from hmmkit.data.text import read_lines
+from hmmkit.data.utterance import Utterance, span_problem
+from hmmkit.errors import InputError, refuse
+
+_Entries = dict[str, tuple[str, str]]  # key -> its "file:line" and the rest of the line
+
+
+def read_kaldi_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
+    """The utterances of `segments`, or else of `wav.scp`. A command in `wav.scp` is refused, never run."""
+    problems: list[str] = []
+    scp, texts, segments, speakers, sexes = (
+        _read_entries(folder / name, encoding, problems)
+        for name in ("wav.scp", "text", "segments", "utt2spk", "spk2gender")
+    )
+    recordings = _recordings(scp, folder, problems)
+    utterances = []
+    for name, (origin, rest) in (segments or scp).items():
+        try:
+            recording, start, end = _segment(rest) if segments else (name, None, None)
+            if recording not in scp:
+                raise ValueError(f"the recording '{recording}' is not in wav.scp; add it there")
+        except ValueError as error:
+            problems.append(f"{origin}: {error}")
+            continue
+        columns = {"speaker": speakers[name][1]} if name in speakers else {}
+        if columns.get("speaker") in sexes:
+            columns["sex"] = sexes[columns["speaker"]][1]
+        text = None
+        if name in texts:
+            origin, text = texts[name][0], " ".join(texts[name][1].split())
+        utterances.append(Utterance(name, recordings.get(recording), text, start, end, columns, origin))
+    problems += [
+        f"{origin}: '{name}' is not in {'segments' if segments else 'wav.scp'}; add it or delete this line"
+        for name, (origin, _) in texts.items()
+        if name not in (segments or scp)
+    ]
+    refuse(problems)
+    if not utterances:
+        raise InputError(f"{folder / 'wav.scp'}: is empty; add a line of id and path for each recording")
+    return utterances
+
+
+def _read_entries(path: Path, encoding: str | None, problems: list[str]) -> _Entries:
+    entries: _Entries = {}
+    for number, line in read_lines(path, encoding) if path.exists() else []:
+        key, *rest = line.split(maxsplit=1)
+        if key in entries:
+            problems.append(f"{path}:{number}: duplicate id '{key}', first used at {entries[key][0]}")
+        entries.setdefault(key, (f"{path}:{number}", "".join(rest)))
+    return entries
+
+
+def _recordings(scp: _Entries, folder: Path, problems: list[str]) -> dict[str, Path]:
+    # Kaldi's paths start from the recipe's folder: the current one, or the one above data/train.
+    bases = [folder, Path(), *Path(os.path.abspath(folder)).parents[:2]]
+    finders = [audio_finder(base) for base in bases]
+    recordings = {}
+    for name, (origin, written) in scp.items():
+        if written.endswith("|") or written.startswith("|"):
+            problems.append(
+                f"{origin}: is a command, which hmmkit never runs; give the audio file's path instead "
+                "(SPHERE, FLAC and MP3 are read directly)"
+            )
+        elif written in ("", "-") or re.search(r"\.ark:\d+$", written):
+            problems.append(f"{origin}: '{name}' has no audio file of its own; give a plain path")
+        else:
+            candidates = (find(written) for find in finders)
+            recordings[name] = next(filter(os.path.exists, candidates), None) or finders[0](written)
+    return recordings
+
+
+def _segment(rest: str) -> tuple[str, float | None, float | None]:
+    fields = rest.split()
+    if len(fields) != 3:
+        raise ValueError("expected four fields: utterance, recording, start and end")
+    start, end = parse_number(fields[1], "start"), parse_number(fields[2], "end")
+    end = None if end == -1 else end  # Kaldi's "to the end"
+    if problem := span_problem(start, end):
+        raise ValueError(problem)
+    return fields[0], start, end

@@ -1,0 +1,115 @@
+"""A corpus as a table: a header, then a row for each utterance."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from hmmkit.data.atomic import write_text
+from hmmkit.data.audio_paths import audio_finder, default_id, relative_namer
+from hmmkit.data.cells import find_header, guard, join_row, parse_number, split_rows, unguard
+from hmmkit.data.text import read_text
+from hmmkit.data.utterance import FIELDS, Utterance, duplicate_ids, span_problem
+from hmmkit.errors import InputError, refuse
+
+_ALIASES = {
+    "audio": ("audio", "path", "file", "wav", "filename", "file_name"),
+    "text": ("text", "sentence", "transcript", "transcription"),
+}
+
+
+def is_corpus_header(names: list[str]) -> bool:
+    """Whether these lower-case cells name audio, or else ids and their text."""
+    has = {column: any(alias in names for alias in aliases) for column, aliases in _ALIASES.items()}
+    return has["audio"] or ("id" in names and has["text"])
+
+
+def read_table(path: Path, encoding: str | None = None) -> list[Utterance]:
+    """The rows of a table. All its problems are raised together."""
+    return parse_table(read_text(path, encoding), path)
+
+
+def parse_table(text: str, path: Path) -> list[Utterance]:
+    """The rows of a table whose text was read from `path`."""
+    lines = text.split("\n")
+    header = find_header(lines, is_corpus_header)
+    if header is None:
+        raise InputError(
+            f"{path}:1: no header found; a corpus table starts with column names such as audio and text, "
+            "with tabs, commas or semicolons between them"
+        )
+    rows = split_rows(lines, header[1], str(path), first=header[0])
+    number, titles = next(rows)
+    names = _column_names(titles, f"{path}:{number}")
+    records, problems = [], []
+    for number, cells in rows:
+        if cells == titles:
+            continue  # tables joined with cat
+        if any(cells[len(names) :]):
+            problems.append(
+                f"{path}:{number}: {len(cells)} cells under a header of {len(names)}; "
+                f"put quotes around a cell that holds {header[1]!r}"
+            )
+            continue
+        cells += [""] * (len(names) - len(cells))
+        records.append((number, {n: unguard(cell) for n, cell in zip(names, cells, strict=False) if n}))
+
+    find_audio = audio_finder(path.parent)
+    uses = Counter(record.get("audio") for _, record in records)
+    utterances = []
+    for number, record in records:
+        try:
+            shared = uses[record.get("audio")] > 1
+            utterances.append(_utterance(record, f"{path}:{number}", find_audio, shares_audio=shared))
+        except ValueError as error:
+            problems.append(f"{path}:{number}: {error}")
+    refuse(problems + duplicate_ids(utterances))
+    if not utterances:
+        raise InputError(f"{path}: has a header but no rows; add a row for each utterance")
+    return utterances
+
+
+def write_table(path: Path, utterances: Iterable[Utterance]) -> None:
+    """Write the columns that are in use, with commas for `.csv` and else tabs."""
+    rows = list(utterances)
+    names = [name for name in FIELDS if name == "id" or any(getattr(u, name) is not None for u in rows)]
+    names += dict.fromkeys(name for utterance in rows for name in utterance.columns)
+    relative = relative_namer(path)
+
+    def cell(utterance: Utterance, name: str) -> str:
+        if name == "audio" and utterance.audio is not None:
+            return relative(utterance.audio)
+        return utterance.value(name) or ""
+
+    table = [names, *([cell(utterance, name) for name in names] for utterance in rows)]
+    delimiter = "," if path.suffix.lower() == ".csv" else "\t"
+    write_text(path, "".join(join_row(map(guard, row), delimiter) for row in table))
+
+
+def _column_names(titles: list[str], place: str) -> list[str]:
+    names = [unguard(title).lower() for title in titles]
+    refuse(
+        f"{place}: the column '{name}' appears {count} times; rename all but one"
+        for name, count in Counter(names).items()
+        if name and count > 1
+    )
+    for column, aliases in _ALIASES.items():
+        if alias := next((alias for alias in aliases if alias in names), None):
+            names[names.index(alias)] = column
+    return names
+
+
+def _utterance(
+    record: dict[str, str], origin: str, find_audio: Callable[[str], Path], *, shares_audio: bool
+) -> Utterance:
+    name, audio, text = record.pop("id", ""), record.pop("audio", ""), record.pop("text", None)
+    start, end = (parse_number(record.pop(column, ""), column) for column in ("start", "end"))
+    if problem := span_problem(start, end):
+        raise ValueError(problem)
+    if not name and not audio:
+        raise ValueError("the row has neither audio nor an id; fill one in or delete the row")
+    if not name:
+        name = default_id(audio) + (f"_{start:.3f}" if shares_audio and start is not None else "")
+    if "\t" in name or "\n" in name:
+        raise ValueError(f"the id {name[:40]!r} holds a tab or a line break; check the row's quotes")
+    text = None if text is None else " ".join(text.split())
+    return Utterance(name, find_audio(audio) if audio else None, text, start, end, record, origin)

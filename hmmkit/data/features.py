@@ -1,0 +1,279 @@
+"""Utterances with their frames: a view of one or more archives, or of arrays in memory."""
+
+import hashlib
+import json
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmmkit.data.archive import Archive, check_dimension, frames_or_failure, open_archive, utterance_keys
+from hmmkit.data.archive import write_archive as write_features
+from hmmkit.data.shards import Shard, check_shards
+from hmmkit.data.utterance import Utterance, duplicate_ids
+from hmmkit.errors import refuse
+
+__all__ = [
+    "Features",
+    "check_shards",
+    "features_in_memory",
+    "front_end_difference",
+    "join_features",
+    "read_features",
+    "write_features",
+]
+
+Indices = Sequence[int] | np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _Memory:
+    """Frames in memory, laid out as an `Archive` lays them out."""
+
+    frames: np.ndarray
+    offsets: np.ndarray
+    utterances: tuple[Utterance, ...]
+    reasons: tuple[str | None, ...]
+
+    @cached_property
+    def checksums(self) -> np.ndarray:
+        spans = zip(self.offsets[:-1], self.offsets[1:], strict=True)
+        return np.array([zlib.crc32(self.frames[a:b].data) for a, b in spans], np.uint32)
+
+    @cached_property
+    def keys(self) -> np.ndarray:
+        return utterance_keys(self.utterances)
+
+    def utterance(self, row: int) -> Utterance:
+        return self.utterances[row]
+
+    def failure(self, row: int) -> str:
+        return self.reasons[row] or ""
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows(Sequence[Utterance]):
+    """The utterances at some rows of some stores, fetched when they are used."""
+
+    stores: tuple[Archive | _Memory, ...]
+    store_of: np.ndarray  # [N], into stores
+    row_of: np.ndarray  # [N], within that store
+
+    def __len__(self) -> int:
+        return len(self.row_of)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return tuple(self.take(index))
+        return self.stores[self.store_of[index]].utterance(int(self.row_of[index]))
+
+    def __iter__(self) -> Iterator[Utterance]:
+        for store, row in zip(self.store_of.tolist(), self.row_of.tolist(), strict=True):
+            yield self.stores[store].utterance(row)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and tuple(self) == tuple(other)
+
+    def take(self, indices: np.ndarray | slice) -> "_Rows":
+        return _Rows(self.stores, self.store_of[indices], self.row_of[indices])
+
+    def gather(self, column: str, out: np.ndarray) -> np.ndarray:
+        """Fill `out` [N, ...] from the array of that name in each store."""
+        for number, store in enumerate(self.stores):
+            here = self.store_of == number
+            out[here] = getattr(store, column)[self.row_of[here]]
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """Utterances and their frames. Selecting and joining copy no frames, and nor does pickling archives."""
+
+    name: str  # for messages
+    front_end: dict[str, Any]
+    dimension: int  # 0 if no utterance has frames
+    shard: Shard | None
+    lengths: np.ndarray  # int64 [N], 0 for an utterance that failed
+    _rows: _Rows = field(repr=False)
+    _replaced: tuple[Utterance, ...] | None = field(default=None, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    @property
+    def utterances(self) -> Sequence[Utterance]:
+        return self._rows if self._replaced is None else self._replaced
+
+    @cached_property
+    def failures(self) -> Mapping[str, str]:
+        """Why each utterance without frames has none, by id."""
+        rows = self._rows
+        return {
+            self.utterances[i].id: rows.stores[rows.store_of[i]].failure(int(rows.row_of[i]))
+            for i in np.flatnonzero(self.lengths == 0).tolist()
+        }
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        """The archives that hold the frames; none for features in memory."""
+        return tuple(store.path for store in self._rows.stores if isinstance(store, Archive))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Identifies the front end and these ids, texts and frames, wherever they are stored."""
+        digest = hashlib.sha256(json.dumps(self.front_end, sort_keys=True).encode())
+        checksums = self._rows.gather("checksums", np.empty(len(self), np.uint32))
+        for column in (self.lengths, checksums, self._keys()):
+            digest.update(column.tobytes())
+        return digest.hexdigest()
+
+    def frames(self, index: int) -> np.ndarray:
+        """One utterance's frames, float32 [T, D], as a read-only view."""
+        store, row = self._rows.stores[self._rows.store_of[index]], self._rows.row_of[index]
+        frames = store.frames[store.offsets[row] : store.offsets[row + 1]]
+        return frames.reshape(len(frames), self.dimension)
+
+    def stack(self, indices: Indices) -> np.ndarray:
+        """These utterances' frames, C-contiguous float32 [sum T, D]; a read-only view if they adjoin."""
+        chosen = np.asarray(indices, np.int64)
+        rows = self._rows.take(chosen[self.lengths[chosen] > 0])
+        if not len(rows):
+            return np.zeros((0, self.dimension), np.float32)
+        breaks = np.flatnonzero((np.diff(rows.store_of) != 0) | (np.diff(rows.row_of) != 1))
+        firsts, lasts = np.append(0, breaks + 1), np.append(breaks, len(rows) - 1)
+        runs = []
+        for number, first, last in zip(
+            rows.store_of[firsts].tolist(), rows.row_of[firsts], rows.row_of[lasts], strict=True
+        ):
+            store = rows.stores[number]
+            runs.append(store.frames[store.offsets[first] : store.offsets[last + 1]])
+        return runs[0] if len(runs) == 1 else np.concatenate(runs)
+
+    def take(self, indices: Indices) -> "Features":
+        """These utterances, in this order."""
+        chosen = np.asarray(indices, np.int64)
+        replaced = None if self._replaced is None else tuple(self._replaced[i] for i in chosen.tolist())
+        return replace(self, lengths=self.lengths[chosen], _rows=self._rows.take(chosen), _replaced=replaced)
+
+    def with_utterances(self, utterances: Iterable[Utterance]) -> "Features":
+        """The same frames under other descriptions, such as new transcripts."""
+        replaced = tuple(utterances)
+        if len(replaced) != len(self):
+            raise ValueError(f"{len(replaced)} utterances for the frames of {len(self)}")
+        return replace(self, _replaced=replaced)
+
+    def items(self) -> Iterator[tuple[Utterance, np.ndarray | str]]:
+        """Each utterance with its frames or its failure, as `write_features` takes them."""
+        for index, utterance in enumerate(self.utterances):
+            yield utterance, self.frames(index) if self.lengths[index] else self.failures[utterance.id]
+
+    def verify(self) -> None:
+        """Refuse altered frames. Only these utterances are read, and each only once."""
+        for number, store in enumerate(self._rows.stores):
+            if isinstance(store, Archive):
+                store.verify(self._rows.row_of[self._rows.store_of == number])
+
+    def _keys(self) -> np.ndarray:
+        if self._replaced is not None:
+            return utterance_keys(self._replaced)
+        return self._rows.gather("keys", np.empty((len(self), 2), np.uint64))
+
+
+def read_features(path: str | Path) -> Features:
+    """Open an archive by memory map. Select from it, then call `verify` before using its frames."""
+    archive = open_archive(path)
+    return _whole(archive, archive.name, archive.front_end, archive.shard)
+
+
+def features_in_memory(
+    utterances: Iterable[Utterance],
+    arrays: Iterable[np.ndarray | str | None],
+    front_end: dict[str, Any],
+    failures: Mapping[str, str] | None = None,
+    *,
+    name: str = "the features",
+    shard: Shard | None = None,
+) -> Features:
+    """Features from an array [T, D] for each utterance. That of an id in `failures` is ignored."""
+    utterances, failures = tuple(utterances), failures or {}
+    blocks, lengths, reasons, dimension = [], [0], [], None
+    for utterance, array in zip(utterances, arrays, strict=True):
+        frames, reason = frames_or_failure(
+            failures.get(utterance.id, np.zeros(0) if array is None else array)
+        )
+        if len(frames):
+            dimension = check_dimension(utterance, frames, dimension)
+            blocks.append(frames)
+        lengths.append(len(frames))
+        reasons.append(reason)
+    frames = np.concatenate(blocks) if blocks else np.zeros((0, 0), np.float32)
+    frames.flags.writeable = False
+    store = _Memory(frames, np.cumsum(lengths, dtype=np.int64), utterances, tuple(reasons))
+    return _whole(store, name, json.loads(json.dumps(front_end)), shard)
+
+
+def join_features(parts: Sequence[Features]) -> Features:
+    """The parts one after another. They must share a front end, and no id. See also `check_shards`."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    widest = max(parts, key=lambda part: part.dimension)
+    problems = []
+    for part in parts:
+        if difference := front_end_difference(part.front_end, first.front_end):
+            problems.append(
+                f"{part.name}: has another front end than {first.name} ({difference}); "
+                "featurize both with one configuration"
+            )
+        elif part.dimension not in (0, widest.dimension):
+            problems.append(
+                f"{part.name}: has {part.dimension} dimensions, but {widest.name} has {widest.dimension}"
+            )
+    stores: list[Archive | _Memory] = []
+    store_of = []
+    for part in parts:
+        store_of.append(part._rows.store_of + len(stores))
+        stores += part._rows.stores
+    rows = _Rows(tuple(stores), np.concatenate(store_of), np.concatenate([p._rows.row_of for p in parts]))
+    name = f"{first.name} and {parts[1].name if len(parts) == 2 else f'{len(parts) - 1} more'}"
+    lengths = np.concatenate([part.lengths for part in parts])
+    joined = Features(name, first.front_end, widest.dimension, None, lengths, rows)
+    if any(part._replaced is not None for part in parts):
+        joined = joined.with_utterances(utterance for part in parts for utterance in part.utterances)
+    ids = np.concatenate([part._keys()[:, 0] for part in parts])
+    _, which, counts = np.unique(ids, return_inverse=True, return_counts=True)
+    duplicates = duplicate_ids(joined.utterances[i] for i in np.flatnonzero(counts[which] > 1).tolist())
+    if len(duplicates) > 10:  # most likely one archive given twice
+        duplicates[10:] = [f"{name}: {len(duplicates) - 10} more duplicate ids"]
+    refuse(problems + duplicates)
+    return joined
+
+
+def front_end_difference(a: Mapping[str, Any], b: Mapping[str, Any]) -> str:
+    """The settings in which two front ends differ, as in "rate: 8000 against 16000"; "" if none do."""
+    left, right = _flatten(a), _flatten(b)
+    return ", ".join(
+        f"{key}: {left.get(key, 'unset')} against {right.get(key, 'unset')}"
+        for key in left | right
+        if left.get(key) != right.get(key)
+    )
+
+
+def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            flat.update(_flatten(value, f"{prefix}{key}."))
+        else:
+            flat[f"{prefix}{key}"] = json.loads(json.dumps(value))  # a stored tuple comes back as a list
+    return flat
+
+
+def _whole(store: Archive | _Memory, name: str, front_end: dict[str, Any], shard: Shard | None) -> Features:
+    lengths = np.diff(store.offsets)
+    rows = _Rows((store,), np.zeros(len(lengths), np.int32), np.arange(len(lengths)))
+    return Features(name, front_end, store.frames.shape[1], shard, lengths, rows)

@@ -1,0 +1,257 @@
+"""What was said and when: transcripts with word, phone and state segments, and the `.labels` file."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, cast
+
+from hmmkit.data.atomic import atomic_path
+from hmmkit.data.cells import find_header, guard, join_row, parse_number, split_rows, unguard
+from hmmkit.data.shards import Shard, as_shard, check_shards
+from hmmkit.data.text import read_text, split_words
+from hmmkit.errors import InputError, refuse, suggestion
+
+Level = Literal["word", "phone", "state"]
+LEVELS = ("word", "phone", "state")
+VERSION = 1
+
+_MAGIC = "#hmmkit-labels"
+_COLUMNS = ("id", "rank", "level", "label", "start", "end", "score", "confidence")
+_WHOLE = "utterance"  # the level of the row that opens a transcript and holds its score
+_REMARK = re.compile(r'[ \t,;"]*#(hmmkit-labels|source|shard|end)\b[ \t]*([^\s,;"]*)')
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    """A word, phone or state, in seconds from its utterance's start. Silence is not a word."""
+
+    level: Level
+    label: str
+    start: float | None = None
+    end: float | None = None
+    score: float | None = None
+    confidence: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Transcript:
+    """One reading of an utterance. `rank` is its place in an N-best list, from 1."""
+
+    utterance: str
+    segments: tuple[Segment, ...] = ()
+    rank: int = 1
+    score: float | None = None
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return split_words(" ".join(segment.label for segment in self.level("word")))
+
+    def level(self, name: str) -> tuple[Segment, ...]:
+        return tuple(segment for segment in self.segments if segment.level == name)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Transcripts of a corpus, or of a shard of it. `source` is the fingerprint of their model."""
+
+    transcripts: tuple[Transcript, ...]
+    shard: Shard | None = None
+    source: str = ""
+
+    def best(self) -> dict[str, Transcript]:
+        """Each utterance's transcript of lowest rank, by id."""
+        return {name: ranked[0] for name, ranked in self.ranked().items()}
+
+    def ranked(self) -> dict[str, list[Transcript]]:
+        """Each utterance's transcripts, best first, by id."""
+        lists: dict[str, list[Transcript]] = {}
+        for transcript in self.transcripts:
+            lists.setdefault(transcript.utterance, []).append(transcript)
+        return {name: sorted(found, key=lambda t: t.rank) for name, found in lists.items()}
+
+
+def write_labels(path: str | Path, labels: Labels) -> None:
+    """Write a `.labels` file, with numbers to seven decimals."""
+    with (
+        atomic_path(path) as temporary,
+        open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="\n") as file,
+    ):
+        file.write(f"{_MAGIC} {VERSION}\n")
+        if labels.source:
+            file.write(f"#source {labels.source}\n")
+        if labels.shard:
+            file.write(f"#shard {labels.shard[0]}/{labels.shard[1]}\n")
+        file.write(join_row(_COLUMNS))
+        for transcript in labels.transcripts:
+            key = (guard(transcript.utterance), str(transcript.rank))
+            file.write(join_row((*key, _WHOLE, "", "", "", _number(transcript.score), "")))
+            for s in transcript.segments:
+                numbers = map(_number, (s.start, s.end, s.score, s.confidence))
+                file.write(join_row((*key, s.level, guard(s.label), *numbers)))
+        file.write("#end\n")
+
+
+def read_labels(path: str | Path, encoding: str | None = None) -> Labels:
+    """Read a `.labels` file, or the lines of `id<TAB>words` that `decode` prints."""
+    return parse_labels(read_text(path, encoding), str(path))
+
+
+def has_labels_header(lines: Sequence[str]) -> bool:
+    """Whether these lines are a `.labels` file, with or without its version line."""
+    return any(_MAGIC in line for line in lines[:10]) or find_header(lines, _is_header) is not None
+
+
+def parse_labels(text: str, name: str) -> Labels:
+    """The labels in the text of the file called `name`."""
+    if _MAGIC.startswith(text.strip()):
+        raise InputError(f"{name}: is empty or truncated; make it again")
+    lines = text.split("\n")
+    if not has_labels_header(lines):
+        return _parse_plain(lines, name)
+    shard, source = _parse_remarks(lines, name)
+    header = find_header(lines, _is_header)
+    if header is None:
+        raise InputError(f"{name}: the header is missing; add the line: {' '.join(_COLUMNS)}, with tabs")
+    return Labels(_parse_rows(lines, *header, name), shard, source)
+
+
+def join_labels(named: Sequence[tuple[str, Labels]]) -> Labels:
+    """Join (name, labels) parts in order of shard. They must make a whole, from one model."""
+    problems: list[str] = []
+    try:
+        check_shards([(name, part.shard) for name, part in named])
+    except InputError as error:
+        problems += error.problems
+    sourced = [(name, part.source) for name, part in named if part.source]
+    problems += [
+        f"{name}: was made by another model than {sourced[0][0]}; make both with the same model"
+        for name, source in sourced
+        if source != sourced[0][1]
+    ]
+    refuse(problems)
+    ordered = sorted(named, key=lambda item: item[1].shard or (0, 0))
+    owners: dict[str, str] = {}
+    for name, part in ordered:
+        ids = dict.fromkeys(transcript.utterance for transcript in part.transcripts)
+        if repeated := [utterance for utterance in ids if utterance in owners]:
+            more = f" (and {len(repeated) - 1} more)" if len(repeated) > 1 else ""
+            problems.append(f"{name}: duplicate id '{repeated[0]}'{more}, also in {owners[repeated[0]]}")
+        owners.update(dict.fromkeys(ids, name))
+    refuse(problems)
+    transcripts = tuple(transcript for _, part in ordered for transcript in part.transcripts)
+    return Labels(transcripts, None, sourced[0][1] if len(sourced) == len(named) > 0 else "")
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else repr(round(float(value), 7))
+
+
+def _is_header(names: list[str]) -> bool:
+    return "id" in names and "label" in names and "audio" not in names
+
+
+def _parse_plain(lines: Sequence[str], name: str) -> Labels:
+    """Lines of an id and its words. In a file without tabs, such as Kaldi's, a space ends the id."""
+    separator = "\t" if any("\t" in line.strip() for line in lines) else None
+    first_lines: dict[str, int] = {}
+    transcripts, problems = [], []
+    for number, line in enumerate(lines, 1):
+        if not line.strip():
+            continue
+        cells = [cell.strip() for cell in line.strip(" ").split("\t" if "\t" in line else separator)]
+        utterance, words = cells[0], [cell for cell in cells[1:] if cell]
+        if not utterance or (separator and len(words) > 1):
+            problems.append(f"{name}:{number}: expected an id, a tab and the words")
+        elif first_lines.setdefault(utterance, number) != number:
+            problems.append(
+                f"{name}:{number}: duplicate id '{utterance}', first used on line {first_lines[utterance]}; "
+                "keep one (N-best lists need a .labels file)"
+            )
+        segments = tuple(Segment("word", word) for word in split_words(" ".join(words)))
+        transcripts.append(Transcript(utterance, segments))
+    refuse(problems)
+    return Labels(tuple(transcripts))
+
+
+def _parse_remarks(lines: Sequence[str], name: str) -> tuple[Shard | None, str]:
+    """Check the version and that the file is whole. Returns its shard and source."""
+    remarks: dict[str, tuple[str, str]] = {}
+    for number, line in enumerate(lines, 1):
+        if found := _REMARK.match(line):
+            if found[1] in remarks:
+                raise InputError(f"{name}:{number}: a second #{found[1]} line; join files with hmmkit merge")
+            remarks[found[1]] = f"{name}:{number}", found[2]
+    if "hmmkit-labels" in remarks:
+        place, version = remarks["hmmkit-labels"]
+        if re.fullmatch("[0-9]{1,9}", version) and int(version) > VERSION:
+            raise InputError(
+                f"{place}: has format version {version}, newer than the {VERSION} that this hmmkit reads; "
+                "upgrade hmmkit"
+            )
+        if "end" not in remarks:
+            raise InputError(
+                f"{name}: is truncated; make it again or, if you cut it on purpose, add a last line #end"
+            )
+        if version != str(VERSION):
+            raise InputError(f"{place}: expected the line {_MAGIC} {VERSION}")
+    place, shard = remarks.get("shard", ("", ""))
+    try:
+        return as_shard(shard.split("/") if place else None), remarks.get("source", ("", ""))[1]
+    except ValueError:
+        raise InputError(f"{place}: '{shard[:40]}' is not a shard such as 3/16") from None
+
+
+def _parse_rows(lines: Sequence[str], first: int, delimiter: str, name: str) -> tuple[Transcript, ...]:
+    rows = split_rows(lines, delimiter, name, first=first)
+    number, titles = next(rows)
+    names = [title.lower() for title in titles]
+    refuse(
+        f"{name}:{number}: unknown column '{title}'{hint}"
+        for title in names
+        if title not in _COLUMNS and (hint := suggestion(title, set(_COLUMNS) - set(names)))
+    )
+    segments: dict[tuple[str, int], list[Segment]] = {}
+    scores: dict[tuple[str, int], float | None] = {}
+    problems = []
+    for number, cells in rows:
+        if next(filter(None, cells)).startswith("#"):
+            continue
+        row = dict.fromkeys(_COLUMNS, "") | dict(zip(names, cells, strict=False))
+        try:
+            if any(cells[len(names) :]):
+                raise ValueError(f"{len(cells)} cells under a header of {len(names)}; check the row's quotes")
+            key = _parse_key(row)
+            found = segments.setdefault(key, [])
+            if row["level"].lower() != _WHOLE:
+                found += _parse_segment(row)
+            elif key in scores:
+                raise ValueError(f"duplicate id '{key[0]}' at rank {key[1]}; keep one")
+            else:
+                scores[key] = parse_number(row["score"], "score", infinite=True)
+        except ValueError as error:
+            problems.append(f"{name}:{number}: {error}")
+    refuse(problems)
+    return tuple(Transcript(key[0], tuple(found), key[1], scores.get(key)) for key, found in segments.items())
+
+
+def _parse_key(row: dict[str, str]) -> tuple[str, int]:
+    if not row["id"]:
+        raise ValueError("the id is empty; give each row its utterance's id")
+    rank = parse_number(row["rank"] or "1", "rank")
+    if rank is None or rank < 1 or not rank.is_integer():
+        raise ValueError(f"rank '{row['rank']}' is not a whole number from 1")
+    return unguard(row["id"]), int(rank)
+
+
+def _parse_segment(row: dict[str, str]) -> list[Segment]:
+    """The row's segment, or none if its label was cleared."""
+    level = row["level"].lower() or "word"
+    if level not in LEVELS:
+        raise ValueError(f"unknown level '{level[:40]}'; write {_WHOLE}, word, phone or state")
+    start, end, confidence = (parse_number(row[column], column) for column in ("start", "end", "confidence"))
+    score = parse_number(row["score"], "score", infinite=True)
+    if (start or 0) < 0 or (end is not None and end < (start or 0)):
+        raise ValueError(f"start '{row['start']}' and end '{row['end']}' are not seconds in order from 0")
+    label = unguard(row["label"])
+    return [Segment(cast(Level, level), label, start, end, score, confidence)] if label else []

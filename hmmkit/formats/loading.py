@@ -1,0 +1,84 @@
+"""Opens whatever file a command is given as the thing that the command needs."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from hmmkit.data.cells import find_header
+from hmmkit.data.corpus import Utterance, read_corpus, select
+from hmmkit.data.corpus_table import is_corpus_header, parse_table
+from hmmkit.data.labels import (
+    Labels,
+    Segment,
+    Transcript,
+    has_labels_header,
+    parse_labels,
+    write_labels,
+)
+from hmmkit.data.text import read_text
+
+
+def load_utterances(
+    path: str | Path, *, where: Sequence[str] = (), encoding: str | None = None
+) -> tuple[Utterance, ...]:
+    """The selected utterances of a corpus table, a folder, a feature archive or labels."""
+    found = load_corpus_or_labels(path, encoding)
+    utterances = utterances_of_labels(found, str(path)) if isinstance(found, Labels) else found
+    return tuple(utterances[index] for index in select(utterances, where))
+
+
+def load_labels(path: str | Path, encoding: str | None = None) -> Labels:
+    """The labels in a file, or the transcripts of a corpus as labels without times."""
+    found = load_corpus_or_labels(path, encoding)
+    return found if isinstance(found, Labels) else labels_of_utterances(found)
+
+
+def save_labels(path: str | Path, labels: Labels) -> None:
+    """Write labels in the format that the extension names."""
+    write_labels(path, labels)
+
+
+def load_corpus_or_labels(path: str | Path, encoding: str | None = None) -> Sequence[Utterance] | Labels:
+    """Whichever a file holds. It is read once, so a text file may be a pipe."""
+    path = Path(path)
+    if os.path.isdir(path):
+        return read_corpus(path, encoding)
+    if path.suffix == ".feats" or _is_container(path):
+        from hmmkit.data.features import read_features
+
+        return read_features(path).utterances
+    text = read_text(path, encoding)
+    lines = text.split("\n")
+    if not has_labels_header(lines) and (path.suffix.lower() == ".csv" or _has_corpus_header(lines)):
+        return parse_table(text, path)
+    return parse_labels(text, str(path))
+
+
+def utterances_of_labels(labels: Labels, name: str) -> tuple[Utterance, ...]:
+    """An utterance without audio for each best transcript of the file called `name`."""
+    return tuple(Utterance(id, text=" ".join(t.words), origin=name) for id, t in labels.best().items())
+
+
+def labels_of_utterances(utterances: Sequence[Utterance]) -> Labels:
+    """Word labels without times for each utterance that has a text."""
+    return Labels(
+        tuple(
+            Transcript(utterance.id, tuple(Segment("word", word) for word in utterance.words))
+            for utterance in utterances
+            if utterance.text is not None
+        )
+    )
+
+
+def _is_container(path: Path) -> bool:
+    """A first look, which spares text files the import of NumPy."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as file:
+        return file.read(9)[4:] == b"\0\0\0\0{"
+
+
+def _has_corpus_header(lines: Sequence[str]) -> bool:
+    """A hypothesis such as "u7<TAB>file" is no header: one that counts here also names the text."""
+    texts = {"text", "sentence", "transcript", "transcription", "id", "speaker"}
+    return find_header(lines, lambda names: is_corpus_header(names) and bool(texts & set(names))) is not None
