@@ -1,0 +1,57 @@
+from pathlib import Path
+
+import click
+
+from hmmkit.cli import options
+
+
+@click.command("featurize")
+@click.argument("sources", nargs=-1, required=True, type=options.PATH, metavar="TABLE|FOLDER|AUDIO...")
+@click.option(
+    "-c",
+    "--config",
+    default="mfcc",
+    show_default=True,
+    metavar="NAME|FILE",
+    help="The front end: mfcc, mfcc-streams, fbank, lpcc, psf-mfcc, entropic, corrective, flexible or map38; "
+    "a TOML or HCopy configuration; or the features, codebook or model whose front end to use again.",
+)
+@click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change a setting, as in rate=8000. Repeatable.",
+)
+@options.output
+@options.where
+@options.shard
+@options.strict
+@options.jobs
+@options.encoding
+def command(
+    sources: tuple[Path, ...],
+    config: str,
+    overrides: tuple[str, ...],
+    output: Path,
+    where: tuple[str, ...],
+    shard: tuple[int, int] | None,
+    strict: bool,
+    jobs: int | None,
+    encoding: str | None,
+) -> None:
+    """Compute the features of a corpus.
+
+    The archive keeps the table's columns and the front end. Audio that cannot be read is skipped and listed.
+
+    \b
+    Example:
+      hmmkit featurize train.tsv -c mfcc -o train.feats
+      hmmkit featurize test.tsv -c train.feats -o test.feats
+    """
+    from hmmkit.frontend.extraction import featurize_to_file, read_sources
+    from hmmkit.frontend.settings import load_front_end
+
+    front_end = load_front_end(config, overrides=overrides, encoding=encoding)
+    corpus = read_sources(sources, encoding)
+    featurize_to_file(corpus, front_end, output, where=where, shard=shard, jobs=jobs, strict=strict)

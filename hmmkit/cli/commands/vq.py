@@ -1,0 +1,56 @@
+from pathlib import Path
+
+import click
+
+from hmmkit.cli import options
+
+
+@click.command("vq")
+@click.argument("features", nargs=-1, required=True, type=options.PATH)
+@click.option("--size", type=options.COUNT, default=128, show_default=True, help="Codewords in each stream.")
+@click.option(
+    "--weighting",
+    default="variance",
+    show_default=True,
+    metavar="NAME|FILE",
+    help="The distance's weights: variance (the inverse of each column's), euclidean, "
+    "group or mwdm (the inverse of each group's mean variance), or a TOML file.",
+)
+@options.output
+@options.where
+@click.option(
+    "--iterations",
+    type=click.IntRange(min=0),
+    help="Exactly this many passes at each size.  [default: until convergence]",
+)
+@options.seed
+@options.jobs
+@options.encoding
+def command(
+    features: tuple[Path, ...],
+    size: int,
+    weighting: str,
+    output: Path,
+    where: tuple[str, ...],
+    iterations: int | None,
+    seed: int,
+    jobs: int | None,
+    encoding: str | None,
+) -> None:
+    """Train a codebook for each stream of some features.
+
+    \b
+    Example:
+      hmmkit vq train.feats --size 128 -o vq.codebook
+    """
+    from hmmkit.data.atomic import check_writable
+    from hmmkit.formats.loading import load_features
+    from hmmkit.frontend.lbg import train_codebook
+    from hmmkit.frontend.weighting import load_weighting
+
+    check_writable(output)
+    weights = load_weighting(weighting, encoding)
+    selected = load_features(features, where=where, encoding=encoding)
+    train_codebook(selected, size=size, weighting=weights, seed=seed, jobs=jobs, iterations=iterations).save(
+        output
+    )

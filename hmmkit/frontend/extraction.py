@@ -1,0 +1,203 @@
+"""A corpus's audio to features, in memory or as an archive."""
+
+import logging
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from hmmkit.data.atomic import check_writable
+from hmmkit.data.corpus import (
+    AUDIO_SUFFIXES,
+    Utterance,
+    read_corpus,
+    select,
+    shard_indices,
+    utterances_of_audio,
+)
+from hmmkit.data.features import Features, features_in_memory, write_features
+from hmmkit.data.utterance import duplicate_ids
+from hmmkit.errors import InputError, refuse
+from hmmkit.frontend.audio import audio_info, read_audio
+from hmmkit.frontend.extractor import extract, require_audio_front_end
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.parallel import available_cpus, ordered_map
+
+__all__ = ["extract", "featurize", "featurize_to_file", "read_sources", "resolve_rate", "stream_features"]
+
+log = logging.getLogger(__name__)
+
+Item = tuple[Utterance, np.ndarray | str]  # the frames, or why there are none
+_HEADERS = 128  # read to find a corpus's rate
+_BATCH_BYTES, _BATCH_UTTERANCES = 1 << 20, 64  # of audio, handed to a thread at once
+_LISTED = 20
+
+
+def read_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utterance]:
+    """The utterances of any mixture of corpus tables, folders and audio files."""
+    utterances: list[Utterance] = []
+    problems: list[str] = []
+    for path in paths:
+        is_audio = path.suffix.lower() in AUDIO_SUFFIXES and not path.is_dir()
+        try:
+            utterances += utterances_of_audio([path]) if is_audio else read_corpus(path, encoding)
+        except InputError as error:
+            problems += error.problems
+    refuse(problems + (duplicate_ids(utterances) if len(paths) > 1 else []))
+    return utterances
+
+
+def resolve_rate(front_end: FrontEnd, utterances: Sequence[Utterance]) -> FrontEnd:
+    """The front end with its rate settled: the commonest in a sample spread over the corpus.
+
+    Give it the whole corpus, so that every selection and shard gets the same front end.
+    """
+    if front_end.rate is not None or front_end.kind == "external":
+        return front_end
+    rates: Counter[int] = Counter()
+    # Multiples of the golden ratio spread evenly, and fall in step with no pattern in the table.
+    for index in np.argsort(np.arange(len(utterances)) * 0.6180339887498949 % 1).tolist():
+        if (audio := utterances[index].audio) is not None:
+            with suppress(InputError):
+                rates[audio_info(audio).rate] += 1
+        if rates.total() == _HEADERS:
+            break
+    return front_end.at_rate(max(sorted(rates), key=rates.__getitem__, default=16000))
+
+
+def stream_features(
+    utterances: Sequence[Utterance], front_end: FrontEnd, *, jobs: int | None = None
+) -> Iterator[Item]:
+    """Each utterance in turn with its frames [T, D], or with the reason why it has none."""
+    require_audio_front_end(front_end)
+    front_end = resolve_rate(front_end, utterances)
+    assert front_end.rate is not None
+    band = min(front_end.high_frequency or front_end.rate, front_end.rate / 2)
+    threads = jobs or available_cpus()
+    batches = _batches(utterances) if threads > 1 else [[utterance] for utterance in utterances]
+    noticed = warned = False
+    for batch in ordered_map(lambda batch: [_one(u, front_end) for u in batch], batches, threads, "features"):
+        for utterance, frames, rate in batch:
+            if rate and rate / 2 < 0.95 * band and not warned:
+                noticed = warned = True
+                log.warning(
+                    "%s: audio at %d Hz holds nothing above %g Hz, but the front end listens up to %g Hz; "
+                    "it is resampled, but use features and a model made at its own rate (--set rate=%d)",
+                    *(utterance.audio, rate, rate / 2, band, rate),
+                )
+            elif rate and rate != front_end.rate and not noticed:
+                noticed = True
+                log.info("Resampling audio to %d Hz (%s is at %d Hz)", front_end.rate, utterance.audio, rate)
+            yield utterance, frames
+
+
+def featurize(
+    utterances: Sequence[Utterance],
+    front_end: FrontEnd,
+    *,
+    jobs: int | None = None,
+    strict: bool = False,
+    require_any: bool = True,
+) -> Features:
+    """The utterances' features, in memory. Those without usable audio are listed and kept in `failures`.
+
+    It is an error if any fails and `strict` is set, or if all fail and `require_any` is.
+    """
+    front_end = resolve_rate(front_end, utterances)
+    items = _reported(stream_features(utterances, front_end, jobs=jobs), strict, require_any)
+    return features_in_memory(utterances, [frames for _, frames in items], front_end.to_dict())
+
+
+def featurize_to_file(
+    corpus: Sequence[Utterance],
+    front_end: FrontEnd,
+    path: str | Path,
+    *,
+    where: Sequence[str] = (),
+    shard: tuple[int, int] | None = None,
+    jobs: int | None = None,
+    strict: bool = False,
+) -> None:
+    """Stream the features of a corpus's selected utterances, or of one shard of them, to an archive."""
+    check_writable(path)
+    require_audio_front_end(front_end)
+    utterances = [corpus[index] for index in select(corpus, where)]
+    front_end = resolve_rate(front_end, corpus)
+    if shard is not None:
+        utterances = [utterances[index] for index in shard_indices(map(_duration, utterances), *shard)]
+    # One shard may hold only bad audio while the whole is usable.
+    require_any = shard is None or len(utterances) > _LISTED
+    frames = 0
+
+    def items() -> Iterator[Item]:
+        nonlocal frames
+        for item in _reported(stream_features(utterances, front_end, jobs=jobs), strict, require_any):
+            frames += 0 if isinstance(item[1], str) else len(item[1])
+            yield item
+
+    write_features(path, front_end.to_dict(), items(), shard)
+    log.info(
+        "%s: %d utterances, %d frames of %d values (%s at %d Hz)",
+        *(path, len(utterances), frames, front_end.dimension, front_end.name, front_end.rate),
+    )
+
+
+def _one(utterance: Utterance, front_end: FrontEnd) -> tuple[Utterance, np.ndarray | str, int | None]:
+    """The utterance, its frames or its failure, and the rate of its audio."""
+    if utterance.audio is None:
+        return utterance, "it has no audio", None
+    try:
+        samples, rate = read_audio(utterance.audio, start=utterance.start, end=utterance.end)
+    except InputError as error:
+        return utterance, str(error), None
+    frames = extract(samples, rate, front_end)
+    if not len(frames):
+        seconds = len(samples) / rate
+        return utterance, f"{utterance.audio}: {seconds:.3f} s of audio is too short for one frame", None
+    return utterance, frames, rate
+
+
+def _reported(items: Iterable[Item], strict: bool, require_any: bool) -> Iterator[Item]:
+    """Pass the items on, then list those that failed."""
+    failures, count = [], 0
+    for count, (utterance, frames) in enumerate(items, 1):  # noqa: B007
+        if isinstance(frames, str):
+            place = utterance.origin or utterance.id
+            failures.append(frames if frames.startswith(place) else f"{place}: {frames}")
+        yield utterance, frames
+    if strict:
+        refuse(failures)
+    listed = failures[:_LISTED]
+    if len(failures) > _LISTED:
+        listed.append(f"and {len(failures) - _LISTED} more, which --strict lists")
+    if require_any and len(failures) == count:
+        raise InputError("\n  ".join(["no utterance has audio that can be used", *listed]))
+    if failures:
+        log.warning("%s", "\n  ".join([f"skipped {len(failures)} of {count} utterances:", *listed]))
+
+
+def _batches(utterances: Sequence[Utterance]) -> list[list[Utterance]]:
+    """Runs of short recordings, so that threads spend their time on audio, but long ones alone."""
+    batches: list[list[Utterance]] = []
+    size = _BATCH_BYTES
+    for utterance in utterances:
+        if size >= _BATCH_BYTES:
+            batches.append([])
+            size = 0
+        batches[-1].append(utterance)
+        try:
+            size += max(os.path.getsize(utterance.audio or ""), _BATCH_BYTES // _BATCH_UTTERANCES)
+        except (OSError, ValueError):
+            size += _BATCH_BYTES // _BATCH_UTTERANCES
+    return batches
+
+
+def _duration(utterance: Utterance) -> float:
+    end = utterance.end
+    if end is None and utterance.audio is not None:
+        with suppress(InputError):
+            end = audio_info(utterance.audio).duration
+    return max((end or 0) - (utterance.start or 0), 0)

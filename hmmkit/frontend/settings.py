@@ -1,0 +1,248 @@
+"""A front end's settings: how audio becomes feature vectors, and what each column holds."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from hmmkit.errors import InputError, UsageError, refuse
+from hmmkit.frontend.schema import EXTERNAL_SETTINGS, SETTINGS, checked, checked_setting
+
+Columns = tuple[int, ...]
+_FIELD_OF_KEY = {"streams": "stream_members", "dimension": "width", "frame_shift": "shift"}
+
+
+@dataclass(frozen=True)
+class Delta:
+    """A block of time derivatives, over `span` frames each side, of the statics or of an earlier block."""
+
+    name: str
+    of: str = "static"
+    method: str = "regression"
+    span: int = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrontEnd:
+    """The settings that docs/front-ends.md lists. Build one with `load_front_end` or `from_dict`."""
+
+    name: str = field(default="", compare=False)
+    kind: str = "mfcc"
+    rate: int | None = None  # None: the corpus's, up to max_rate
+    max_rate: int | None = 16000
+    window: float = 0.025
+    shift: float = 0.01
+    taper: str = "hamming"
+    preemphasis: float = 0.97
+    remove_dc: bool = True
+    noise_floor: float = 0.3
+    spectral_floor: float | None = None
+    low_frequency: float = 0.0
+    high_frequency: float | None = None
+    bands: int = 26
+    htk_period: bool = False
+    spectrum: str = "magnitude"
+    smoothing: float = 0.003
+    lpc_order: int = 12
+    cepstra: int = 12
+    lifter: int = 22
+    energy: str = "none"
+    raw_energy: bool = True
+    energy_floor: float | None = None
+    energy_scale: float = 1.0
+    energy_peak: float = 0.0
+    static_energy: bool = True
+    deltas: tuple[Delta, ...] = ()
+    average: int = 1
+    normalise: str = "none"
+    normalise_energy: bool = True
+    loud_range: float | None = None
+    stream_members: tuple[tuple[str | int, ...], ...] = ()
+    width: int = 0  # this and htk_kind describe external features only
+    htk_kind: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.rate is not None:
+            object.__setattr__(self, "max_rate", None)
+        if not self.name:
+            object.__setattr__(self, "name", self.htk_kind or self.kind)
+
+    @classmethod
+    def external(cls, dimension: int, frame_shift: float = 0.01, htk_kind: str | None = None) -> "FrontEnd":
+        """The description of features that were made elsewhere."""
+        return cls.from_dict(
+            {"kind": "external", "dimension": dimension, "frame_shift": frame_shift, "htk_kind": htk_kind}
+        )
+
+    @classmethod
+    def from_dict(cls, settings: Mapping[str, Any], *, name: str = "", origin: str = "") -> "FrontEnd":
+        """Check `settings` and build their front end. Problems are reported as those of `origin`."""
+        origin = origin or name or "front end"
+        if not isinstance(settings, Mapping):
+            raise InputError(f"{origin}: the front end is not a table of settings")
+        if settings.get("kind") == "external":
+            values = checked({"dimension": None, **settings}, EXTERNAL_SETTINGS, lambda key: origin)
+        else:
+            values = checked(settings, SETTINGS, lambda key: origin)
+            values["deltas"] = tuple(Delta(**block) for block in values.get("deltas", ()))
+        front_end = cls(name=name, **{_FIELD_OF_KEY.get(key, key): value for key, value in values.items()})
+        refuse(f"{origin}: {problem}" for problem in front_end._conflicts())
+        return front_end
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting, in JSON's types. Equal front ends give equal dictionaries, whatever their names."""
+        keys = EXTERNAL_SETTINGS if self.kind == "external" else SETTINGS
+        settings = {key: getattr(self, _FIELD_OF_KEY.get(key, key)) for key in keys}
+        settings["streams"] = [list(members) for members in self.stream_members]
+        if "deltas" in settings:
+            settings["deltas"] = [asdict(block) for block in self.deltas]
+        return settings
+
+    def at_rate(self, rate: int) -> "FrontEnd":
+        """This front end with its rate settled for audio at `rate`, if it was still open."""
+        if self.rate is not None or self.kind == "external":
+            return self
+        settled = replace(self, rate=min(int(rate), self.max_rate or int(rate)))
+        refuse(f"{self.name}: {problem}" for problem in settled._conflicts())
+        return settled
+
+    def samples_in(self, seconds: float) -> int:
+        """The whole samples in a window or a shift."""
+        assert self.rate is not None
+        return math.floor(seconds * self.rate + 1e-6)
+
+    @property
+    def frame_shift(self) -> float:
+        """Seconds between output frames."""
+        if self.rate is None:
+            return self.shift * self.average
+        if self.kind == "psf":  # python_speech_features rounds where HTK truncates
+            return math.floor(self.shift * self.rate + 0.5) * self.average / self.rate
+        return self.samples_in(self.shift) * self.average / self.rate
+
+    @property
+    def block_width(self) -> int:
+        """Columns in a block of deltas: the spectral values and the energy."""
+        spectral = self.bands if self.kind in ("fbank", "smoothed") else self.cepstra
+        return spectral + {"none": 0, "both": 2}.get(self.energy, 1)
+
+    @property
+    def energy_column(self) -> int | None:
+        """The energy's place in a block: last, but first in python_speech_features' order."""
+        if self.energy == "none":
+            return None
+        return 0 if self.kind == "psf" else self.block_width - 1
+
+    @cached_property
+    def named_groups(self) -> dict[str, Columns]:
+        """The columns of "static", "energy", and of NAME and "NAME-energy" for each block of deltas."""
+        if self.kind == "external":
+            return self._external_groups()
+        labels = []
+        for block in ("static", *(delta.name for delta in self.deltas)):
+            for column in range(self.block_width):
+                if column != self.energy_column:
+                    labels.append(block)
+                elif block != "static":
+                    labels.append(f"{block}-energy")
+                elif self.static_energy:
+                    labels.append("energy")
+        return {name: tuple(i for i, label in enumerate(labels) if label == name) for name in labels}
+
+    def _external_groups(self) -> dict[str, Columns]:
+        qualifiers = (self.htk_kind or "").split("_")[1:]
+        names = [
+            name for q, name in zip("DAT", ("delta", "acceleration", "third"), strict=True) if q in qualifiers
+        ]
+        block = (self.width + ("N" in qualifiers)) // (1 + len(names))
+        static = self.width - block * len(names)
+        groups = {"static": tuple(range(static))}
+        groups |= {
+            name: tuple(range(static + i * block, static + (i + 1) * block)) for i, name in enumerate(names)
+        }
+        return {name: columns for name, columns in groups.items() if columns}
+
+    @property
+    def groups(self) -> tuple[Columns, ...]:
+        """Columns that are alike in scale: cepstra, energy, and the same for each block of deltas."""
+        return tuple(self.named_groups.values())
+
+    @property
+    def dimension(self) -> int:
+        return sum(map(len, self.groups))
+
+    @property
+    def static_dimension(self) -> int:
+        """The leading columns that are not deltas."""
+        return sum(len(self.named_groups.get(name, ())) for name in ("static", "energy"))
+
+    @cached_property
+    def streams(self) -> tuple[Columns, ...]:
+        """The columns of each stream."""
+        return tuple(
+            tuple(c for m in members for c in (self.named_groups[m] if isinstance(m, str) else (m,)))
+            for members in self.stream_members
+        ) or (tuple(range(self.dimension)),)
+
+    def _conflicts(self) -> list[str]:
+        """Problems between settings that are each valid alone."""
+        high = min(self.high_frequency or math.inf, (self.rate or math.inf) / 2)
+        rules = [
+            (self.low_frequency >= high, f"low_frequency must be below the top of the band, {high:g} Hz"),
+            (self.kind in ("mfcc", "psf") and self.cepstra > self.bands, "cepstra must not exceed bands"),
+            (self.kind == "psf" and self.cepstra == self.bands, "psf needs more bands than cepstra"),
+            (self.kind == "lpcc" and self.energy in ("c0", "both"), 'lpcc has no c0: use energy = "log"'),
+            (self.kind == "psf" and self.energy == "both", 'psf has one energy: use "log" or "c0"'),
+            (self.kind == "psf" and self.spectral_floor is not None, "psf has no spectral_floor"),
+            (not (self.static_energy or self.deltas), "static_energy = false needs deltas"),
+        ]
+        problems = [problem for broken, problem in rules if broken]
+        if self.rate is not None:
+            shortest = max(8, self.lpc_order + 1 if self.kind == "lpcc" else 0)
+            if not (shortest <= self.samples_in(self.window) <= 16384 and self.samples_in(self.shift) >= 1):
+                problems.append(
+                    f"at {self.rate} Hz the window must hold {shortest} to 16384 samples "
+                    "and the shift at least one"
+                )
+        blocks = ["static"]
+        for delta in self.deltas:
+            if delta.of not in blocks:
+                problems.append(f"deltas: '{delta.name}' is of '{delta.of}', which is not an earlier block")
+            if delta.name in blocks or delta.name.endswith("energy"):
+                problems.append(f"deltas: the name '{delta.name}' is taken")
+            blocks.append(delta.name)
+        members = [member for stream in self.stream_members for member in stream]
+        if unknown := [m for m in members if isinstance(m, str) and m not in self.named_groups]:
+            problems.append(f"streams: no group '{unknown[0]}'; there are {', '.join(self.named_groups)}")
+        elif sorted(c for stream in self.streams for c in stream) != list(range(self.dimension)):
+            problems.append(f"streams must hold each of these once: {', '.join(self.named_groups)}")
+        return problems
+
+
+def htk_kind(front_end: FrontEnd) -> str | None:
+    """HTK's name for these features, such as "MFCC_0_D_A", if HCopy can compute the same values."""
+    from hmmkit.frontend.hcopy import parameter_kind
+
+    return parameter_kind(front_end.to_dict())
+
+
+def load_front_end(
+    name_or_path: str | Path, *, overrides: Sequence[str] = (), encoding: str | None = None
+) -> FrontEnd:
+    """A front end from a shipped name, a TOML file, an HCopy configuration or a file made with one.
+
+    Each override is a setting such as "normalise=none", with its value in TOML or as a bare word.
+    """
+    from hmmkit.frontend.sources import parse_override, read_settings
+
+    changes = dict(map(parse_override, overrides))
+    settings, origin = read_settings(name_or_path, encoding)
+    schema = EXTERNAL_SETTINGS if settings.get("kind") == "external" else SETTINGS
+    try:
+        for key, value in changes.items():
+            checked_setting(key, value, schema)
+    except ValueError as error:
+        raise UsageError(f"--set: {error}") from None
+    return FrontEnd.from_dict(settings | changes, name=Path(name_or_path).stem, origin=origin)
