@@ -4,20 +4,45 @@ import re
 from pathlib import Path
 
 from hmmkit.data.text import read_text
-from hmmkit.formats.slf import parse_slf
-from hmmkit.language.arpa import DATA_LINE, parse_arpa
+from hmmkit.formats.slf import format_slf, parse_slf
+from hmmkit.language import class_bigram, word_pair
+from hmmkit.language.arpa import DATA_LINE, format_arpa, parse_arpa
 from hmmkit.language.grammar import parse_grammar
 from hmmkit.language.network import WordNetwork
 from hmmkit.language.ngram import NGram
+from hmmkit.language.perplexity import LanguageModel
+from hmmkit.language.versioned import kind_of
 
 _SLF_LINE = re.compile(r"^[ \t]*(?:VERSION|N|NODES|I|J)=\d", re.MULTILINE)
 
 
 def load_language(path: Path | str, encoding: str | None = None) -> WordNetwork | NGram:
-    """Read an EBNF grammar, an SLF network, a word-pair grammar, a class bigram or an ARPA n-gram."""
+    """Read an EBNF grammar, SLF network, word-pair grammar, class bigram or ARPA n-gram for the decoder."""
+    model = read_language_model(path, encoding)
+    return model if isinstance(model, WordNetwork | NGram) else model.network(str(path))
+
+
+def read_language_model(path: Path | str, encoding: str | None = None) -> LanguageModel:
+    """As `load_language`, but word-pair grammars and class bigrams keep their own types."""
     text, name = read_text(Path(path), encoding), str(path)
-    if DATA_LINE.search(text):
+    kind = kind_of(text)
+    if kind == word_pair.KIND:
+        return word_pair.parse_word_pairs(text, name)
+    if kind == class_bigram.KIND:
+        return class_bigram.parse_class_bigram(text, name)
+    if DATA_LINE.search(text) or "\\1-grams:" in text:
         return parse_arpa(text, name, encoding)
     if _SLF_LINE.search(text):
         return parse_slf(text, name, encoding)
     return parse_grammar(text, name, encoding)
+
+
+def format_language_model(model: LanguageModel) -> str:
+    """The text that `read_language_model` reads as this model."""
+    if isinstance(model, NGram):
+        return format_arpa(model)
+    if isinstance(model, word_pair.WordPairs):
+        return word_pair.format_word_pairs(model)
+    if isinstance(model, class_bigram.ClassBigram):
+        return class_bigram.format_class_bigram(model)
+    return format_slf(model)

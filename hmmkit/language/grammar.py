@@ -193,7 +193,7 @@ class _Parser:
 
 
 def _expanded(main: _Expression) -> Iterator[WordArc]:
-    """Thompson's construction, from node 0 to node 1. No part has arcs into its source or out of its target."""
+    """Thompson's construction, from node 0 to node 1. No part loops back to its source or target."""
     fresh = count(2)
     waiting = [(main, 0, 1)]
     while waiting:

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hmmkit.data.text import read_lines
 from hmmkit.errors import InputError, refuse
 from hmmkit.language.escapes import escape, octal, unescape
 
@@ -97,8 +98,6 @@ class _Line(NamedTuple):
 
 def read_lexicon(path: Path | str, encoding: str | None = None) -> Lexicon:
     """Read lines of `WORD[(2)] [[OUTPUT]] [PROBABILITY] PHONE...`. Their order does not matter."""
-    from hmmkit.data.text import read_lines
-
     lines = _entry_lines(read_lines(Path(path), encoding), str(path))
     one_is_probability = _one_is_probability(lines)
     found: dict[str, list[Pronunciation]] = {}
@@ -119,7 +118,8 @@ def read_lexicon(path: Path | str, encoding: str | None = None) -> Lexicon:
 
 def _entry_lines(numbered: Iterable[tuple[int, str]], name: str) -> list[_Line]:
     """The lines without comments. CMUdict's `#HASH-MARK` and `;SEMI-COLON` are told by their phones."""
-    lines, doubtful = [], []
+    lines: list[_Line] = []
+    doubtful: list[_Line] = []
     for number, text in numbered:
         word, *fields = text.split() or ["#"]
         if word.startswith((";;", "##")) or word in (*_COMMENT_MARKS, "!NULL"):

@@ -1,0 +1,42 @@
+"""`hmmkit g2p`: a lexicon from a word list."""
+
+from pathlib import Path
+
+import click
+
+from hmmkit.cli import options
+
+
+@click.command("g2p")
+@click.argument("words", type=options.PATH)
+@click.option(
+    "--language",
+    type=click.Choice(["ko", "es", "es-419"]),
+    required=True,
+    help="Korean, Castilian Spanish or American Spanish.",
+)
+@click.option("--exceptions", type=options.PATH, help="A lexicon of words with their phones, or respelt.")
+@options.encoding
+@options.optional_output
+def command(
+    words: Path, language: str, exceptions: Path | None, encoding: str | None, output: Path | None
+) -> None:
+    """Write a lexicon for a list of words, by the spelling rules of their language.
+
+    \b
+    Example:
+      hmmkit g2p words.txt --language ko -o words.dic
+    """
+    from hmmkit.data.atomic import check_writable, write_text
+    from hmmkit.language.g2p import pronounce_words
+    from hmmkit.language.lexicon import format_lexicon, read_lexicon
+    from hmmkit.language.word_list import read_word_list
+
+    if output:
+        check_writable(output)
+    listed = read_lexicon(exceptions, encoding) if exceptions else None
+    text = format_lexicon(pronounce_words(read_word_list(words, encoding), language, exceptions=listed))
+    if output:
+        write_text(output, text)
+    else:
+        click.echo(text, nl=False)

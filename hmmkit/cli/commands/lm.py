@@ -1,0 +1,111 @@
+"""`hmmkit lm`: estimate a language model, or measure one."""
+
+import logging
+from pathlib import Path
+
+import click
+
+from hmmkit.cli import options
+
+log = logging.getLogger(__name__)
+
+_KINDS_OF_OPTION = {
+    "kind": ("ngram", "word-pair", "class-bigram"),
+    "lexicon": ("ngram", "word-pair", "class-bigram"),
+    "order": ("ngram",),
+    "smoothing": ("ngram", "class-bigram"),
+    "classes": ("class-bigram",),
+}
+
+
+@click.command("lm")
+@click.argument("texts", metavar="TEXT...", nargs=-1, required=True, type=options.PATH)
+@click.option(
+    "--kind",
+    type=click.Choice(_KINDS_OF_OPTION["kind"]),
+    help="What to estimate.  [default: ngram, or class-bigram with --classes]",
+)
+@click.option("--order", type=click.IntRange(1, 9), default=2, show_default=True, help="The n of the n-gram.")
+@click.option(
+    "--smoothing",
+    type=click.Choice(["kneser-ney", "witten-bell"]),
+    default="kneser-ney",
+    show_default=True,
+    help="How unseen word pairs get a probability.",
+)
+@click.option(
+    "--classes",
+    metavar="FILE|N",
+    default="50",
+    show_default=True,
+    help="A file of lines 'CLASS WORD...', or how many classes to find.",
+)
+@click.option("--lexicon", type=options.PATH, help="Add this lexicon's words to the vocabulary.")
+@click.option("--test", type=options.PATH, multiple=True, help="Report the perplexity of this text too.")
+@click.option("--model", type=options.PATH, help="Estimate nothing: print this model's perplexity on TEXT.")
+@options.where
+@options.encoding
+@options.optional_output
+def command(
+    texts: tuple[Path, ...],
+    kind: str | None,
+    order: int,
+    smoothing: str,
+    classes: str,
+    lexicon: Path | None,
+    test: tuple[Path, ...],
+    model: Path | None,
+    where: tuple[str, ...],
+    encoding: str | None,
+    output: Path | None,
+) -> None:
+    """Estimate a language model from text, and report its perplexity.
+
+    TEXT is plain sentences, one a line, or a corpus table, a feature archive or labels. --where selects from
+    TEXT, not from --test. An n-gram is written in ARPA format. `decode --lm` reads every kind.
+
+    \b
+    Example:
+      hmmkit lm train.tsv --order 3 --test test.tsv -o trigram.arpa
+      hmmkit lm train.tsv --kind class-bigram --classes 20 -o words.classlm
+      hmmkit lm test.tsv --model trigram.arpa
+    """
+    from hmmkit.data.atomic import check_writable, write_text
+    from hmmkit.formats.language import format_language_model, read_language_model
+    from hmmkit.formats.sentences import load_sentences
+    from hmmkit.language.building import build_language_model
+    from hmmkit.language.lexicon import read_lexicon
+    from hmmkit.language.perplexity import perplexity
+    from hmmkit.language.word_classes import read_word_classes
+
+    source = click.get_current_context().get_parameter_source
+    given = [name for name in _KINDS_OF_OPTION if source(name) != click.core.ParameterSource.DEFAULT]
+    kind = kind or ("class-bigram" if "classes" in given else "ngram")
+    for name in given:
+        if model or kind not in _KINDS_OF_OPTION[name]:
+            raise click.UsageError(f"--{name} does not go with {'--model' if model else '--kind ' + kind}")
+    if output:
+        check_writable(output)
+    sentences = load_sentences(texts, where=where, encoding=encoding)
+    measured = [(", ".join(map(str, texts)), sentences)]
+    measured += [(str(path), load_sentences([path], encoding=encoding)) for path in test]
+    if model:
+        existing = read_language_model(model, encoding)
+        result = "".join(f"{name}: {perplexity(existing, text)}\n" for name, text in measured)
+    else:
+        built = build_language_model(
+            sentences,
+            kind=kind,
+            order=order,
+            smoothing=smoothing,
+            classes=int(classes[:20]) if classes.isdecimal() else read_word_classes(classes, encoding),
+            lexicon=read_lexicon(lexicon, encoding) if lexicon else None,
+        )
+        result = format_language_model(built)
+        log.info("%s with a vocabulary of %d words", kind, len(built.words))
+        for name, text in measured:
+            log.info("%s: %s", name, perplexity(built, text))
+    if output:
+        write_text(output, result)
+    else:
+        click.echo(result, nl=False)

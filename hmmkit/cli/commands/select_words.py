@@ -1,0 +1,99 @@
+"""`hmmkit select-words`: choose a vocabulary to record or to test on."""
+
+import logging
+from pathlib import Path
+
+import click
+
+from hmmkit.cli import options
+
+log = logging.getLogger(__name__)
+
+
+@click.command("select-words")
+@click.argument("words", type=options.PATH, required=False)
+@click.option("--wordfreq", metavar="LANGUAGE", help="Draw on the wordfreq package's list instead of WORDS.")
+@click.option("--language", type=click.Choice(["ko", "es", "es-419"]), help="Pronounce words as g2p does.")
+@click.option("--lexicon", type=options.PATH, help="Pronunciations; with --language, the exceptions.")
+@click.option("--cover", type=click.Choice(["phones", "triphones"]), help="Few words that hold all of these.")
+@click.option("--balanced", type=options.COUNT, metavar="N", help="N words that use the phones most evenly.")
+@click.option("--known", type=options.PATH, help="Training words: choose other words, as --triphones says.")
+@click.option(
+    "--triphones",
+    type=click.Choice(["seen", "unseen"]),
+    help="Words whose triphones are all in the --known words, or that each hold a new one.",
+)
+@click.option("--size", type=options.COUNT, metavar="N", help="Exactly N words, with --cover or --known.")
+@click.option("--pool", type=options.COUNT, metavar="N", help="Choose among the first N usable words only.")
+@click.option("--min-phones", type=options.COUNT, default=1, metavar="N", help="Pass over shorter words.")
+@options.seed
+@options.encoding
+@options.optional_output
+def command(
+    words: Path | None,
+    wordfreq: str | None,
+    language: str | None,
+    lexicon: Path | None,
+    cover: str | None,
+    balanced: int | None,
+    known: Path | None,
+    triphones: str | None,
+    size: int | None,
+    pool: int | None,
+    min_phones: int,
+    seed: int,
+    encoding: str | None,
+    output: Path | None,
+) -> None:
+    """Choose words that cover or balance a language's sounds, and print one on each line.
+
+    WORDS lists the candidates, the most frequent first; by default they are the lexicon's words.
+
+    \b
+    Example:
+      hmmkit select-words --wordfreq ko --language ko --balanced 100
+      hmmkit select-words words.txt --lexicon words.dic --cover triphones -o train.txt
+      hmmkit select-words words.txt --lexicon words.dic --known train.txt --triphones seen --size 50
+    """
+    for wrong, cure in (
+        (sum(map(bool, (cover, balanced, known))) != 1, "give one of --cover, --balanced and --known"),
+        (bool(known) != bool(triphones), "--known and --triphones go together"),
+        (balanced and size, "--balanced is a size already: leave out --size"),
+        (not (language or lexicon), "give --language or --lexicon, to pronounce the words"),
+        (words and wordfreq, "give WORDS or --wordfreq, not both"),
+        (language and not (words or wordfreq), "give WORDS or --wordfreq"),
+    ):
+        if wrong:
+            raise click.UsageError(cure)
+
+    from hmmkit.data.atomic import check_writable, write_text
+    from hmmkit.language import selection
+    from hmmkit.language.g2p import pronunciations_for
+    from hmmkit.language.lexicon import read_lexicon
+    from hmmkit.language.word_list import frequent_words, read_word_list
+
+    if output:
+        check_writable(output)
+    listed = read_lexicon(lexicon, encoding) if lexicon else None
+    if words:
+        origins = read_word_list(words, encoding)
+    else:
+        origins = dict.fromkeys(
+            frequent_words(wordfreq) if wordfreq else listed.entries if listed else (), ""
+        )
+    pronounced = pronunciations_for(origins, language=language, lexicon=listed, skip_missing=not words)
+    candidates = selection.candidates(pronounced, pool=pool, min_phones=min_phones)
+    if known:
+        heard = pronunciations_for(read_word_list(known, encoding), language=language, lexicon=listed)
+        chosen = selection.new_words(candidates, heard, unseen=triphones == "unseen", size=size, seed=seed)
+    elif balanced:
+        chosen = selection.balanced_words(candidates, balanced)
+    else:
+        units = selection.phones_of if cover == "phones" else selection.triphones_of
+        chosen = selection.covering_words(candidates, units, size=size)
+    log.info("%s", selection.summary(chosen, candidates))
+    text = "".join(f"{word}\n" for word in chosen)
+    if output:
+        write_text(output, text)
+    else:
+        click.echo(text, nl=False)

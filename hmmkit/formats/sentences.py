@@ -1,0 +1,58 @@
+"""The sentences that a language model learns from or is tested on."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from hmmkit.data.cells import find_header
+from hmmkit.data.corpus_table import is_corpus_header
+from hmmkit.data.labels import has_labels_header
+from hmmkit.data.text import read_text
+from hmmkit.errors import InputError, UsageError
+from hmmkit.formats.loading import load_utterances
+from hmmkit.language.ngram import MARKS, UNKNOWN
+
+_CORPUS_SUFFIXES = (".tsv", ".csv", ".feats", ".labels", ".mlf", ".lab", ".ctm", ".textgrid")
+_TRAILING_ID = re.compile(r"\([^()]+\)$")  # of NIST's trn and Sphinx's transcriptions
+
+
+def load_sentences(
+    paths: Iterable[Path | str], *, where: Sequence[str] = (), encoding: str | None = None
+) -> list[tuple[str, ...]]:
+    """The sentences of plain texts (one a line), corpora, feature archives or labels, without their marks."""
+    sentences = []
+    for path in map(Path, paths):
+        lines = _plain_lines(path, encoding)
+        if lines is None:
+            lines = [
+                utterance.text or "" for utterance in load_utterances(path, where=where, encoding=encoding)
+            ]
+        elif where:
+            raise UsageError(f"--where selects by column, and {path} is plain text: give a corpus table")
+        found = [words for words in map(_words, lines) if words]
+        if not found:
+            raise InputError(f"{path}: no sentences: give one on each line, or a corpus with a text column")
+        sentences += found
+    return sentences
+
+
+def _plain_lines(path: Path, encoding: str | None) -> list[str] | None:
+    """The lines of a file, or None if it has columns or a header."""
+    if path.suffix.lower() in _CORPUS_SUFFIXES or os.path.isdir(path):
+        return None
+    lines = [line.strip() for line in read_text(path, encoding).split("\n") if line.strip()]
+    if lines and (
+        has_labels_header(lines)
+        or lines[0] == "#!MLF!#"
+        or 2 * sum("\t" in line for line in lines) > len(lines)
+        or find_header(lines, lambda names: len(names) > 1 and is_corpus_header(names)) is not None
+    ):
+        return None
+    if all(_TRAILING_ID.search(line) for line in lines):
+        return [_TRAILING_ID.sub("", line) for line in lines]
+    return lines
+
+
+def _words(line: str) -> tuple[str, ...]:
+    return tuple(MARKS.get(word, word) for word in line.split() if MARKS.get(word, UNKNOWN) == UNKNOWN)

@@ -1,0 +1,47 @@
+"""From sentences to a language model of any kind."""
+
+from collections.abc import Mapping, Sequence
+
+from hmmkit.data.text import match_case
+from hmmkit.errors import UsageError
+from hmmkit.language.class_bigram import ClassBigram, estimate_class_bigram
+from hmmkit.language.estimation import estimate_ngram
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.ngram import MARKS, NGram
+from hmmkit.language.word_classes import find_word_classes
+from hmmkit.language.word_pair import WordPairs, estimate_word_pairs
+
+
+def build_language_model(
+    sentences: Sequence[Sequence[str]],
+    *,
+    kind: str = "ngram",
+    order: int = 2,
+    smoothing: str = "kneser-ney",
+    classes: Mapping[str, str] | int = 50,
+    lexicon: Lexicon | None = None,
+) -> NGram | WordPairs | ClassBigram:
+    """Estimate an "ngram", a "word-pair" grammar or a "class-bigram".
+
+    `classes` maps words to classes, or says how many to find. The words of `lexicon` join the vocabulary,
+    except those that print nothing. Where only case differs, the lexicon's spelling wins, else the classes'.
+    """
+    entries = lexicon.entries if lexicon else {}
+    vocabulary = [
+        w for w, ways in entries.items() if w not in MARKS and any(way.output != "" for way in ways)
+    ]
+    if isinstance(classes, Mapping):
+        spelling = match_case(classes, vocabulary)
+        classes = {spelling.get(word, word): group for word, group in classes.items()}
+    spoken = {word for sentence in sentences for word in sentence}
+    spelling = match_case(spoken, [*vocabulary, *(classes if isinstance(classes, Mapping) else ())])
+    sentences = [[spelling.get(word, word) for word in sentence] for sentence in sentences]
+    if kind == "ngram":
+        return estimate_ngram(sentences, order=order, smoothing=smoothing, vocabulary=vocabulary)
+    if kind == "word-pair":
+        return estimate_word_pairs(sentences, vocabulary=vocabulary)
+    if kind != "class-bigram":
+        raise UsageError(f"no kind '{kind}' of language model: choose ngram, word-pair or class-bigram")
+    if isinstance(classes, int):
+        classes = find_word_classes(sentences, classes, vocabulary=vocabulary)
+    return estimate_class_bigram(sentences, classes, smoothing=smoothing, vocabulary=vocabulary)

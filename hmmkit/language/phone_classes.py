@@ -1,0 +1,100 @@
+"""Phonetic classes: the questions of decision trees, and the broad groups that map unseen triphones."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from hmmkit.data.config import place_of_key, read_config, unknown_keys
+from hmmkit.errors import refuse
+
+SHIPPED = ("english", "korean", "spanish")
+_LEAST_FIT = 0.9  # the share of a model's phones that a shipped set must know
+_SILENCES = frozenset({"sil", "sp"})
+_TABLES = ("groups", "questions")
+
+
+@dataclass(frozen=True)
+class PhoneClasses:
+    """`questions` are classes that may overlap. `groups` gives each phone its one broad class."""
+
+    questions: Mapping[str, frozenset[str]]
+    groups: Mapping[str, str]
+
+    def respelled(self, phones: Iterable[str]) -> "PhoneClasses":
+        """The classes of `phones`, whatever their case and stress digits. A strange phone stands alone."""
+        plain = {name.lower(): name for name in self.groups}
+        names = {
+            phone: phone
+            if phone in self.groups
+            else plain.get(phone.lower(), plain.get(_plain(phone), phone))
+            for phone in sorted(phones)
+        }
+        questions = {
+            question: frozenset(phone for phone, name in names.items() if name in members)
+            for question, members in self.questions.items()
+        }
+        questions.setdefault(
+            "stressed",
+            frozenset(p for p, name in names.items() if p[-1:] in "12" and name.lower() != p.lower()),
+        )
+        return PhoneClasses(
+            {question: members for question, members in questions.items() if members},
+            {phone: self.groups.get(name, phone) for phone, name in names.items()},
+        )
+
+
+def _plain(phone: str) -> str:
+    return phone.lower().rstrip("012")
+
+
+def load_phone_classes(name_or_path: str | Path, encoding: str | None = None) -> PhoneClasses:
+    """Read a shipped set by name, or a TOML file with the tables [groups] and [questions].
+
+    A class is a string of phones with spaces between, or a list. Every group is a question too.
+    """
+    path, content = read_config(name_or_path, "phones", encoding)
+    problems = unknown_keys(content, _TABLES, path)
+    broad, questions = (_classes(content.get(table, {}), table, path, problems) for table in _TABLES)
+    groups: dict[str, str] = {}
+    for group, members in broad.items():
+        for phone in sorted(members):
+            if groups.setdefault(phone, group) != group:
+                problems.append(f"{place_of_key(group, path)}: '{phone}' is in {groups[phone]} too: keep one")
+    for question, members in questions.items():
+        if question in broad:
+            problems.append(f"{place_of_key(question, path)}: {question} names a question too: rename one")
+        for phone in sorted(members - groups.keys()):
+            if broad:
+                problems.append(f"{place_of_key(question, path)}: '{phone}' is in no group: add it to one")
+            else:
+                groups[phone] = phone
+    if not (groups or problems):
+        problems.append(f'{path}: no classes: under [groups], write lines such as nasal = "m n ng"')
+    refuse(problems)
+    return PhoneClasses({**broad, **questions}, groups)
+
+
+def _classes(table: object, heading: str, path: Path, problems: list[str]) -> dict[str, frozenset[str]]:
+    if not isinstance(table, dict):
+        problems.append(f"{place_of_key(heading, path)}: write [{heading}], then a class on each line")
+        return {}
+    classes = {}
+    for name, value in table.items():
+        members = value.split() if isinstance(value, str) else value
+        if isinstance(members, list) and members and all(isinstance(member, str) for member in members):
+            classes[name] = frozenset(members)
+        else:
+            problems.append(f'{place_of_key(name, path)}: {name} must list phones, as in "m n ng"')
+    return classes
+
+
+def classes_for(phones: Iterable[str]) -> PhoneClasses | None:
+    """The shipped set that best fits a model's phones, respelled to them; None if none knows 90% of them."""
+    phones = list(phones)
+    spoken = {_plain(phone) for phone in phones} - _SILENCES
+
+    def fit(classes: PhoneClasses) -> tuple[int, int]:
+        return len(spoken & {_plain(name) for name in classes.groups}), -len(classes.groups)
+
+    best = max(map(load_phone_classes, SHIPPED), key=fit)
+    return best.respelled(phones) if spoken and fit(best)[0] >= _LEAST_FIT * len(spoken) else None
