@@ -98,7 +98,8 @@ def resample(samples: np.ndarray, rate: float, to: float) -> np.ndarray:
     import soxr
 
     offset = np.float32(samples.mean(dtype=np.float64))
-    stream = soxr.ResampleStream(rate, to, 1, dtype="float32")
+    # 16-bit quality: the next grade spends a millisecond on its filter, longer than a word takes.
+    stream = soxr.ResampleStream(rate, to, 1, dtype="float32", quality="MQ")
     blocks = [
         stream.resample_chunk(samples[at : at + _BLOCK] - offset, last=at + _BLOCK >= len(samples)) + offset
         for at in range(0, len(samples), _BLOCK)
