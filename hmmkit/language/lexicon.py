@@ -94,6 +94,7 @@ class _Line(NamedTuple):
     word: str
     output: str | None
     fields: list[str]  # probabilities, if any, then phones
+    before_tab: int  # how many fields come before a tab that sets the phones apart
 
 
 def read_lexicon(path: Path | str, encoding: str | None = None) -> Lexicon:
@@ -125,11 +126,13 @@ def _entry_lines(numbered: Iterable[tuple[int, str]], name: str) -> list[_Line]:
         if word.startswith((";;", "##")) or word in (*_COMMENT_MARKS, "!NULL"):
             continue
         if "#" in text:
-            fields = fields[: next((i for i, field in enumerate(fields) if field[0] == "#"), None)]
+            text = re.split(r"\s#", text)[0].rstrip()
+            fields = text.split()[1:]
+        before_tab = len(text.partition("\t")[0].split()) if text.count("\t") == 1 else 0
         output = None
         if fields and fields[0].startswith("[") and fields[0].endswith("]"):
             output = fields.pop(0)[1:-1]
-        line = _Line(f"{name}:{number}", word, output, fields)
+        line = _Line(f"{name}:{number}", word, output, fields, before_tab)
         (doubtful if word.startswith(_COMMENT_MARKS) else lines).append(line)
     phones = {field for line in lines for field in line.fields} if doubtful else set()
     return lines + [line for line in doubtful if line.fields and phones.issuperset(line.fields)]
@@ -160,7 +163,8 @@ def _pronunciation(line: _Line, word: str, one_is_probability: bool, encoding: s
         raise ValueError(f"'{word}' has no phones: write them after the word, with spaces between")
     if fields[0].startswith("[") and not fields[0].endswith("]"):
         raise ValueError(f"the output symbol of '{word}' is not closed: write it as [symbol], with no spaces")
-    if line.word.startswith('"') and not line.word.endswith('"') and any(f.endswith('"') for f in fields):
+    quoted = line.word[0] == '"' != line.word[-1] and any(field.endswith('"') for field in fields)
+    if quoted or (line.before_tab > 1 and line.output is None and fields == line.fields):
         raise ValueError("a word holds a space: join its parts, as in new_york")
     output = line.output and unescape(line.output, encoding)
     phones = tuple(unescape(field, encoding, sure_only=True) if "\\" in field else field for field in fields)
@@ -189,7 +193,7 @@ def format_htk_dictionary(lexicon: Lexicon) -> str:
 
 def _format(lexicon: Lexicon, *, for_htk: bool) -> str:
     def written(name: str, misread: tuple[str, ...] = ()) -> str:
-        if name.startswith(misread):
+        if name.startswith(misread) or _DECIMAL.fullmatch(name):
             return octal(name[0]) + name[1:].replace("\\", "\\\\")
         return escape(name, ascii_only=for_htk)
 
