@@ -1,0 +1,244 @@
+"""Word and sentence error of hypotheses against references. Rates are in percent."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from hmmkit.data.corpus import Utterance, column_problem, select
+from hmmkit.data.labels import Labels
+from hmmkit.errors import InputError, refuse, suggestion
+from hmmkit.evaluation.edit_distance import MAX_CELLS, Pair, align_words
+from hmmkit.evaluation.significance import Comparison, Interval, compare_errors, error_interval
+from hmmkit.formats.loading import (
+    labels_of_utterances,
+    load_corpus_or_labels,
+    load_labels,
+    utterances_of_labels,
+)
+
+log = logging.getLogger(__name__)
+
+_SILENCES = ("sil", "sp", "<sil>")
+_Lists = Mapping[str, Sequence[tuple[str, ...]]]  # id -> its transcripts' words, best first
+
+
+@dataclass(frozen=True, slots=True)
+class ScoredUtterance:
+    """An utterance's best hypothesis, aligned with its reference."""
+
+    utterance: Utterance
+    pairs: tuple[Pair, ...]
+    words: int
+    errors: int
+    oracle_errors: int  # the fewest of any of its hypotheses
+    hypotheses: int  # 0 if it was missing
+
+
+@dataclass(frozen=True)
+class Score:
+    """One system's result on a test. A rate is None when there are no reference words."""
+
+    name: str
+    utterances: tuple[ScoredUtterance, ...]
+
+    @cached_property
+    def pairs(self) -> Counter[Pair]:
+        """The confusion matrix: how often each reference word met each hypothesis word."""
+        return Counter(pair for scored in self.utterances for pair in scored.pairs)
+
+    @property
+    def confusions(self) -> list[tuple[Pair, int]]:
+        """The errors, commonest first."""
+        wrong = [(pair, count) for pair, count in self.pairs.items() if pair[0] != pair[1]]
+        return sorted(wrong, key=lambda item: (-item[1], item[0][0] or "", item[0][1] or ""))
+
+    @property
+    def words(self) -> int:
+        return sum(scored.words for scored in self.utterances)
+
+    @property
+    def errors(self) -> int:
+        return sum(scored.errors for scored in self.utterances)
+
+    @property
+    def deletions(self) -> int:
+        return sum(count for (_, heard), count in self.pairs.items() if heard is None)
+
+    @property
+    def insertions(self) -> int:
+        return sum(count for (said, _), count in self.pairs.items() if said is None)
+
+    @property
+    def substitutions(self) -> int:
+        return self.errors - self.deletions - self.insertions
+
+    @property
+    def wer(self) -> float | None:
+        return 100 * self.errors / self.words if self.words else None
+
+    @property
+    def interval(self) -> Interval | None:
+        """The 95% interval of `wer`."""
+        return error_interval([s.errors for s in self.utterances], [s.words for s in self.utterances])
+
+    @property
+    def sentence_errors(self) -> int:
+        return sum(scored.errors > 0 for scored in self.utterances)
+
+    @property
+    def oracle_errors(self) -> int:
+        return sum(scored.oracle_errors for scored in self.utterances)
+
+    @property
+    def nbest(self) -> int:
+        """The length of the longest N-best list."""
+        return max(scored.hypotheses for scored in self.utterances)
+
+    def by(self, column: str) -> dict[str, "Score"]:
+        """A score for each value of a column, such as each speaker, in order of value."""
+        if problem := column_problem([scored.utterance for scored in self.utterances], column, "--by"):
+            raise InputError(problem)
+        groups: dict[str, list[ScoredUtterance]] = {}
+        for scored in self.utterances:
+            groups.setdefault(scored.utterance.value(column) or "", []).append(scored)
+        values = sorted(groups, key=lambda value: value.zfill(20) if value.isdecimal() else value)
+        return {value: Score(self.name, tuple(groups[value])) for value in values}
+
+
+def score_files(
+    reference: str | Path,
+    hypotheses: Sequence[str | Path],
+    *,
+    where: Sequence[str] = (),
+    labels: str | Path | None = None,
+    level: str = "word",
+    ignore: Collection[str] = (),
+    ignore_case: bool = False,
+    encoding: str | None = None,
+) -> list[Score]:
+    """Score each hypothesis file against a corpus, feature archive or label file.
+
+    `labels` replaces the reference's text. The words in `ignore` are dropped from both sides.
+    """
+    found = load_corpus_or_labels(reference, encoding)
+    corpus = utterances_of_labels(found, str(reference)) if isinstance(found, Labels) else tuple(found)
+    if labels is not None:
+        found = load_labels(labels, encoding)
+    truth = found if isinstance(found, Labels) else labels_of_utterances(corpus)
+    chosen = [corpus[index] for index in select(corpus, where)]
+    systems = [(str(path), load_labels(path, encoding)) for path in hypotheses]
+    known = dict.fromkeys(utterance.id for utterance in corpus)
+    problems = _untranscribed(chosen, truth, str(labels or reference))
+    for name, system in systems:
+        if strangers := [id for id in system.best() if id not in known]:
+            problems.append(
+                f"{name}: {reference} lacks {len(strangers)} of its ids: {_some(strangers)}"
+                f"{suggestion(strangers[0], list(known)[:5000])}; score against the corpus that was decoded"
+            )
+    refuse(problems)
+    return [
+        score_labels(
+            chosen, system, truth=truth, name=name, level=level, ignore=ignore, ignore_case=ignore_case
+        )
+        for name, system in systems
+    ]
+
+
+def score_labels(
+    utterances: Sequence[Utterance],
+    hypotheses: Labels,
+    *,
+    truth: Labels | None = None,
+    name: str = "the hypotheses",
+    level: str = "word",
+    ignore: Collection[str] = (),
+    ignore_case: bool = False,
+) -> Score:
+    """Score these utterances against their text, or against `truth`. Other hypotheses are passed over."""
+    truth = truth or labels_of_utterances(utterances)
+    refuse(_untranscribed(utterances, truth, "the reference"))
+    dropped = {word.casefold() for word in (*ignore, *(_SILENCES if level == "phone" else ()))}
+    said = _word_lists(truth, level, dropped, "the reference")
+    heard = _word_lists(hypotheses, level, dropped, name)
+    spell = _common_spelling(said, heard, ignore_case=ignore_case, warn=level == "word")
+    if missing := [utterance.id for utterance in utterances if utterance.id not in heard]:
+        log.warning(
+            "%s: no hypothesis for %d of %d utterances, whose words count as deleted: %s",
+            *(name, len(missing), len(utterances), _some(missing)),
+        )
+    scored = (
+        _score_utterance(u, spell(said[u.id][0]), [spell(words) for words in heard.get(u.id, ())])
+        for u in utterances
+    )
+    return Score(name, tuple(scored))
+
+
+def compare(first: Score, second: Score, *, seed: int = 0) -> Comparison:
+    """A paired comparison of two scores of the same utterances."""
+    if [s.utterance.id for s in first.utterances] != [s.utterance.id for s in second.utterances]:
+        raise InputError(f"{first.name} and {second.name} were scored on different utterances")
+    errors = ([scored.errors for scored in score.utterances] for score in (first, second))
+    return compare_errors(*errors, words=[scored.words for scored in first.utterances], seed=seed)
+
+
+def _score_utterance(
+    utterance: Utterance, reference: tuple[str, ...], ranked: Sequence[tuple[str, ...]]
+) -> ScoredUtterance:
+    if len(reference) * max(map(len, ranked), default=0) > MAX_CELLS:
+        raise InputError(f"{utterance.origin}: '{utterance.id}' has too many words to align; split it")
+    alignments = [align_words(reference, words) for words in ranked or [()]]
+    errors = [sum(said != heard for said, heard in pairs) for pairs in alignments]
+    return ScoredUtterance(utterance, alignments[0], len(reference), errors[0], min(errors), len(ranked))
+
+
+def _untranscribed(utterances: Sequence[Utterance], truth: Labels, name: str) -> list[str]:
+    if not utterances:
+        return [f"{name}: holds no utterances to score"]
+    transcribed = truth.best()
+    if lacking := [utterance.id for utterance in utterances if utterance.id not in transcribed]:
+        return [f"{name}: no text for {_some(lacking)}; add a text column, or give labels with -l"]
+    return []
+
+
+def _word_lists(labels: Labels, level: str, dropped: Collection[str], name: str) -> _Lists:
+    has_level = level != "word" and any(transcript.level(level) for transcript in labels.transcripts)
+    if level != "word" and not has_level:
+        log.warning("%s: no %s labels, so its words are taken as %ss", name, level, level)
+    return {
+        id: [
+            tuple(
+                word
+                for word in ([s.label for s in transcript.level(level)] if has_level else transcript.words)
+                if word.casefold() not in dropped
+            )
+            for transcript in ranked
+        ]
+        for id, ranked in labels.ranked().items()
+    }
+
+
+def _common_spelling(
+    said: _Lists, heard: _Lists, *, ignore_case: bool, warn: bool
+) -> Callable[[Iterable[str]], tuple[str, ...]]:
+    """Give words that differ only in case one spelling, unless either side itself tells them apart."""
+    spellings: dict[str, str] = {}
+    ambiguous: set[str] = set()
+    vocabularies = [
+        sorted({w for ranked in side.values() for t in ranked for w in t}) for side in (said, heard)
+    ]
+    for vocabulary in vocabularies:
+        counts = Counter(word.casefold() for word in vocabulary)
+        ambiguous.update(key for key, count in counts.items() if count > 1 and not ignore_case)
+        for word in vocabulary:
+            spellings.setdefault(word.casefold(), word)
+    if ambiguous and warn:
+        examples = sorted({w for words in vocabularies for w in words if w.casefold() == min(ambiguous)})
+        log.warning("%s count as different words; --ignore-case makes them one", _some(examples))
+    return lambda words: tuple(w if w.casefold() in ambiguous else spellings[w.casefold()] for w in words)
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(f"'{name}'" for name in names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")

@@ -1,0 +1,83 @@
+import json
+
+import numpy as np
+import pytest
+
+from hmmkit.data.corpus import read_corpus
+from hmmkit.data.features import write_features
+from hmmkit.formats.loading import load_labels, save_labels
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = "id\ttext\tspeaker\na\tone two\tana\nb\tthree\tana\nc\t\tbo\nd\tfour five\tbo\n"
+    (tmp_path / "ref.tsv").write_text(table)
+    (tmp_path / "hyp.txt").write_text("a\tone too\nb\t\nc\tsix\nd\tfour five\n")
+
+
+def score(run, *arguments):
+    return json.loads(run("score", *arguments, "--json").stdout)
+
+
+def test_every_form_of_reference_and_hypothesis_gives_the_same_counts(run):
+    write_features("ref.feats", {}, [(u, np.ones((2, 2))) for u in read_corpus("ref.tsv")])
+    save_labels("ref.labels", load_labels("ref.tsv"))
+    save_labels("hyp.labels", load_labels("hyp.txt"))
+    expected = {"words": 5, "substitutions": 1, "deletions": 1, "insertions": 1, "errors": 3, "wer": 60}
+    for reference in ("ref.tsv", "ref.feats", "ref.labels"):
+        for hypotheses in ("hyp.txt", "hyp.labels"):
+            assert score(run, reference, hypotheses).items() >= expected.items()
+
+
+def test_by_speaker_and_confusions(run):
+    result = score(run, "ref.tsv", "hyp.txt", "--by", "Speaker", "--confusions")
+    assert {name: group["errors"] for name, group in result["by"]["speaker"].items()} == {"ana": 2, "bo": 1}
+    assert {"reference": "two", "hypothesis": "too", "count": 1} in result["confusions"]
+    lines = run("score", "ref.tsv", "hyp.txt", "--by", "speaker", "--confusions").stdout.splitlines()
+    assert lines[0].split()[:6] == ["Word", "error", "60.00%", "(3", "of", "5;"]
+    assert ["three", "(deleted)", "1"] in [line.split() for line in lines]
+    assert "did you mean 'speaker'" in run("score", "ref.tsv", "hyp.txt", "--by", "speker", code=1).stderr
+
+
+def test_where_excludes_hypotheses_too(run):
+    assert score(run, "ref.tsv", "hyp.txt", "--where", "speaker=ana")["errors"] == 2
+
+
+def test_a_reference_without_words_has_no_rate(run):
+    result = score(run, "ref.tsv", "hyp.txt", "--where", "id=c")
+    assert (result["insertions"], result["wer"]) == (1, None)
+    assert "n/a" in run("score", "ref.tsv", "hyp.txt", "hyp.txt", "--where", "id=c").stdout
+
+
+def test_labels_replace_the_text(run):
+    assert score(run, "ref.tsv", "hyp.txt", "-l", "hyp.txt")["errors"] == 0
+
+
+def test_a_missing_hypothesis_is_wrong(run, tmp_path):
+    (tmp_path / "some.txt").write_text("a\tone two\nc\t\n")
+    result = run("score", "ref.tsv", "some.txt", "--json")
+    assert json.loads(result.stdout).items() >= {"deletions": 3, "missing": 2, "sentence_errors": 2}.items()
+    assert "Warning" in result.stderr and "'b', 'd'" in result.stderr
+
+
+def test_strange_ids_and_missing_text_are_refused_together(run, tmp_path):
+    (tmp_path / "bare.tsv").write_text("id\taudio\na\ta.wav\n")
+    message = run("score", "bare.tsv", "hyp.txt", code=1).stderr
+    assert "bare.tsv: no text for 'a'" in message and "'b', 'c', 'd'" in message
+
+
+def test_row(run):
+    cells = run("score", "ref.tsv", "hyp.txt", "--row", "sl+vt", "official").stdout.split("\t")
+    assert cells[:5] == ["sl+vt", "official", "3", "5", "60.00"]
+    assert float(cells[5]) < 60 < float(cells[6])
+    run("score", "ref.tsv", "hyp.txt", "--row", "a", "b", "--json", code=2)
+
+
+def test_two_systems(run, tmp_path):
+    for name, wrong in (("truth", 0), ("old", 10), ("new", 2)):
+        (tmp_path / name).write_text("".join(f"u{i}\t{'no' if i < wrong else 'yes'}\n" for i in range(50)))
+    result = score(run, "truth", "old", "new")
+    assert (result["errors"], result["second"]["errors"], result["comparison"]["difference"]) == (10, 2, -16)
+    assert result["comparison"]["p_value"] == pytest.approx(2 / 2**8)
+    assert "new is better" in run("score", "truth", "old", "new").stdout
