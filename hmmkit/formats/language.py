@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from hmmkit.data.text import read_text
+from hmmkit.errors import InputError
 from hmmkit.formats.slf import format_slf, parse_slf
 from hmmkit.language import class_bigram, word_pair
 from hmmkit.language.arpa import DATA_LINE, format_arpa, parse_arpa
@@ -25,6 +26,8 @@ def load_language(path: Path | str, encoding: str | None = None) -> WordNetwork 
 def read_language_model(path: Path | str, encoding: str | None = None) -> LanguageModel:
     """As `load_language`, but word-pair grammars and class bigrams keep their own types."""
     text, name = read_text(Path(path), encoding), str(path)
+    if not text.strip():
+        raise InputError(f"{name}: is empty: give a grammar or a language model")
     kind = kind_of(text)
     if kind == word_pair.KIND:
         return word_pair.parse_word_pairs(text, name)
