@@ -39,14 +39,15 @@ class Archive:
     table: np.ndarray  # uint8: a line of JSON for each utterance
     table_offsets: np.ndarray  # [N + 1], into table
     verified: np.ndarray  # bool [N]
-    _parsed: dict[int, Utterance] = field(default_factory=dict, repr=False)
+    _parsed: dict[int, Utterance] = field(default_factory=dict, init=False, repr=False)
 
     def utterance(self, row: int) -> Utterance:
         if row in self._parsed:
             return self._parsed[row]
         with well_formed(self.name):
             name, audio, text, start, end, columns, _ = self._row(row)
-            audio = None if audio is None else Path(os.path.normpath(self.path.parent / audio))
+            if audio is not None:
+                audio = Path(os.path.normpath(os.path.join(self.path, os.pardir, audio)))
             utterance = Utterance(name, audio, text, start, end, columns, f"{self.name}:{row + 1}")
         if len(self._parsed) < _CACHED_ROWS:
             self._parsed[row] = utterance
@@ -74,7 +75,8 @@ class Archive:
         return _reopen, (self.path, self.checksum)
 
     def _row(self, row: int) -> list[Any]:
-        return json.loads(self.table[self.table_offsets[row] : self.table_offsets[row + 1]].tobytes())
+        start, end = self.table_offsets[row : row + 2].tolist()
+        return json.loads(str(self.table.data[start:end], "utf-8"))
 
 
 def utterance_keys(utterances: Sequence[Utterance]) -> np.ndarray:

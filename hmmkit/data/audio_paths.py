@@ -14,8 +14,12 @@ AUDIO_SUFFIXES = frozenset(
 
 def default_id(audio: str) -> str:
     """An audio path less its extension, spelt the same way on every system."""
-    name = os.path.splitext(audio.replace("\\", "/"))[0].removeprefix("./")
-    return composed(os.fsencode(name).decode("utf-8", "backslashreplace"))
+    return _as_text(os.path.splitext(audio.replace("\\", "/"))[0].removeprefix("./"))
+
+
+def _as_text(name: str) -> str:
+    """A file name as a table would spell it, whatever the locale made of its bytes."""
+    return composed(name.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace"))
 
 
 def audio_finder(folder: Path) -> Callable[[str], Path]:
@@ -27,7 +31,7 @@ def audio_finder(folder: Path) -> Callable[[str], Path]:
     @cache
     def names_in(parent: Path) -> dict[str, str]:
         try:
-            return {composed(name): name for name in os.listdir(parent)}
+            return {_as_text(name): name for name in os.listdir(parent)}
         except (OSError, ValueError):
             return {}
 

@@ -10,7 +10,7 @@ import math
 import mmap
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -215,6 +215,7 @@ def _map(path: Path, kind: str) -> tuple[dict[str, Any], memoryview]:
         if path.stat().st_size == 0:
             raise InputError(f"{path}: is empty, or a pipe; give a file that holds {KINDS[kind]}")
         with open(path, "rb") as file:
+            _allow_open_files(file.fileno())
             data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
         with safe_open(path, "numpy") as vetted:
             if _KEY not in (vetted.metadata() or {}):
@@ -230,6 +231,19 @@ def _map(path: Path, kind: str) -> tuple[dict[str, Any], memoryview]:
     end = 8 + int.from_bytes(data[:8], "little")
     with well_formed(path):
         return json.loads(bytes(data[8:end])), data[end:]
+
+
+def _allow_open_files(descriptor: int) -> None:
+    """Each map holds a file open, and a thousand shards would pass the usual soft limit."""
+    with suppress(ImportError, ValueError, OSError):  # Windows has no such limit
+        import resource
+
+        next_free = os.dup(descriptor)
+        os.close(next_free)
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 < soft < next_free + 64:
+            wanted = 2 * soft if hard == resource.RLIM_INFINITY else min(2 * soft, hard)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _tensor(data: memoryview, entry: Mapping[str, Any]) -> np.ndarray:

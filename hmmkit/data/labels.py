@@ -8,6 +8,7 @@ from typing import Literal, cast
 
 from hmmkit.data.atomic import atomic_path
 from hmmkit.data.cells import find_header, guard, join_row, parse_number, split_rows, unguard
+from hmmkit.data.corpus_table import is_corpus_header
 from hmmkit.data.shards import Shard, as_shard, check_shards
 from hmmkit.data.text import read_text, split_words
 from hmmkit.errors import InputError, refuse, suggestion
@@ -148,19 +149,29 @@ def _number(value: float | None) -> str:
 
 
 def _is_header(names: list[str]) -> bool:
-    return "id" in names and "label" in names and "audio" not in names
+    return "id" in names and "label" in names and not is_corpus_header(names)
+
+
+def _plain_separator(lines: Sequence[str]) -> str | None:
+    """What ends the id: a tab, a spreadsheet's semicolon or comma, or (None) a space, as in Kaldi's text."""
+    if any("\t" in line.strip() for line in lines):
+        return "\t"
+    starts = [line.split()[0] if "\t" not in line else "" for line in lines if line.strip()]
+    return next((mark for mark in ";," if all(mark in start for start in starts)), None)
 
 
 def _parse_plain(lines: Sequence[str], name: str) -> Labels:
-    """Lines of an id and its words. In a file without tabs, such as Kaldi's, a space ends the id."""
-    separator = "\t" if any("\t" in line.strip() for line in lines) else None
+    """Lines of an id and its words. Quotes are part of the words, unless a spreadsheet wrote the line."""
+    separator = _plain_separator(lines)
     first_lines: dict[str, int] = {}
     transcripts, problems = [], []
     for number, line in enumerate(lines, 1):
-        if not line.strip():
+        if not line.strip("\t,; "):
             continue
-        cells = [cell.strip() for cell in line.strip(" ").split("\t" if "\t" in line else separator)]
-        utterance, words = cells[0], [cell for cell in cells[1:] if cell]
+        cells = line.strip(" ").split("\t" if "\t" in line else separator)
+        if separator and (separator != "\t" or line.startswith('"')):
+            _, cells = next(split_rows(lines, separator, name, first=number - 1), (0, [""]))
+        utterance, words = cells[0].strip(), [cell for cell in cells[1:] if cell.strip()]
         if not utterance or (separator and len(words) > 1):
             problems.append(f"{name}:{number}: expected an id, a tab and the words")
         elif first_lines.setdefault(utterance, number) != number:

@@ -128,7 +128,11 @@ def _check_encoding(encoding: str) -> None:
 def _not_text(name: str, raw: bytes) -> InputError:
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return InputError(f"{name}: is a workbook, document or zip file, not text; save it as CSV or text")
-    return InputError(f"{name}: is a binary file, where text is expected; check the order of the arguments")
+    line = _line_at(raw, min(raw.index(byte) for byte in _CONTROLS if byte in raw))
+    return InputError(
+        f"{name}:{line}: holds binary data or control characters, where text is expected; "
+        "check the order of the arguments, or remove them"
+    )
 
 
 def _decode(raw: bytes, name: str, encoding: str | None) -> str:

@@ -1,0 +1,38 @@
+"""Files written by released versions must keep opening. Never rewrite them: add one for each new version."""
+
+from pathlib import Path
+
+from hmmkit.data.corpus import Utterance
+from hmmkit.data.features import read_features
+from hmmkit.data.labels import Labels, Segment, Transcript, read_labels
+
+RELEASED = Path(__file__).resolve().parents[1] / "released"
+
+
+def test_features_version_1():
+    features = read_features(RELEASED / "features-v1.feats")
+    features.verify()
+    assert list(features.utterances) == [
+        Utterance("a", RELEASED / "wav/a.wav", "muñeca 한글", 0.5, 1.0, {"speaker": "ana"}),
+        Utterance("b"),
+    ]
+    assert features.frames(0).tolist() == [[0, 1, 2], [3, 4, 5]]
+    assert (features.failures, features.front_end, features.shard) == (
+        {"b": "corrupt"},
+        {"rate": 8000},
+        (1, 2),
+    )
+
+
+def test_labels_version_1():
+    first = (
+        Segment("word", "muñeca", 0.1, 0.5, -40.5, 0.75),
+        Segment("phone", "m", 0.1, 0.2, -9.0),
+        Segment("state", "m[1]", 0.1, 0.13),
+    )
+    transcripts = (
+        Transcript("a", first, 1, -50.25),
+        Transcript("a", (Segment("word", "=x"),), 2),
+        Transcript("b"),
+    )
+    assert read_labels(RELEASED / "labels-v1.labels") == Labels(transcripts, (1, 2), "0123abcd")

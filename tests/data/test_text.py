@@ -1,0 +1,97 @@
+import gzip
+import unicodedata
+
+import pytest
+
+from hmmkit.data import text
+from hmmkit.data.text import decode_text, match_case, read_lines, read_text, split_words
+from hmmkit.errors import InputError, UsageError
+from tests.fuzzing import survives
+
+CLEAN = "muñeca azul\n한글 글\n"
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        *(
+            CLEAN.encode(name)
+            for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        ),
+        ("\ufeff" + CLEAN).encode("utf-16-be"),
+        CLEAN.replace("\n", "\r\n").encode(),
+        CLEAN.replace("\n", "\r").encode(),
+        CLEAN.rstrip().encode(),
+        CLEAN.replace("\n", "  \n").encode() + b"\n\n",
+        CLEAN.replace(" ", "\u00a0").encode(),
+        unicodedata.normalize("NFD", CLEAN).encode(),
+        gzip.compress(CLEAN.encode(), mtime=0),
+    ],
+)
+def test_forms_of_one_text(tmp_path, raw):
+    (tmp_path / "a").write_bytes(raw)
+    assert read_lines(tmp_path / "a") == [(1, "muñeca azul"), (2, "한글 글")]
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding"),
+    [
+        *((s, "cp1252") for s in ("muñeca", "¿qué? sí", "ação", "ÁNGEL", "voilà à Genève", "it’s", "Größe")),
+        *((s, "cp949") for s in ("일", "s1_영.wav\t영", "안녕하세요 여러분", "이 삼 사", "오", "구", "가")),
+    ],
+)
+def test_a_legacy_encoding_with_one_plausible_reading(content, encoding):
+    assert decode_text(content.encode(encoding), "a") == content
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding"),
+    [("A형", "cp949"), ("привет", "cp1251"), ("muñeca", "mac-roman"), ("こんにちは", "shift-jis")],
+)
+def test_a_doubtful_encoding_is_asked_for(content, encoding):
+    raw = f"ok\r\n{content}".encode(encoding)
+    with pytest.raises(InputError, match=r"a:2: .*--encoding"):
+        decode_text(raw, "a")
+    assert decode_text(raw, "a", encoding) == f"ok\n{content}"
+
+
+def test_the_encoding_option_leaves_unicode_alone():
+    assert decode_text(CLEAN.encode(), "a", "cp949") == CLEAN
+    with pytest.raises(UsageError, match="klingon"):
+        decode_text(b"a", "a", "klingon")
+
+
+@pytest.mark.parametrize(
+    ("raw", "message"),
+    [
+        (b"RIFF\x24\x08\0\0WAVEfmt \x10\0\0\0\x01\0\x01\0", "binary"),
+        (b"PK\x03\x04" + bytes(20), "workbook"),
+        (gzip.compress(b"abc" * 9, mtime=0)[:-9], "truncated"),
+        (b"a" * 2000, "MB of text"),
+        (gzip.compress(b"a" * 2000, mtime=0), "MB of text"),
+    ],
+)
+def test_refusals(tmp_path, monkeypatch, raw, message):
+    monkeypatch.setattr(text, "MAX_TEXT_BYTES", 1000)
+    (tmp_path / "a").write_bytes(raw)
+    with pytest.raises(InputError, match=message):
+        read_text(tmp_path / "a")
+
+
+def test_a_missing_file_and_a_folder(tmp_path):
+    with pytest.raises(InputError, match="no such file"):
+        read_text(tmp_path / "a")
+    with pytest.raises(InputError, match="folder"):
+        read_text(tmp_path)
+
+
+def test_words():
+    assert split_words("<s> 'em  NA 1 </S>") == ("'em", "NA", "1")
+    assert match_case(["Uno", "us", "Us", "x"], ["UNO", "us", "US"]) == {"Uno": "UNO", "us": "us"}
+
+
+@pytest.mark.parametrize(
+    "sample", [CLEAN.encode("utf-16"), "한글\n".encode("cp949"), gzip.compress(b"a", mtime=0)]
+)
+def test_fuzz(tmp_path, sample):
+    assert survives(read_text, sample, tmp_path, ".txt")
