@@ -23,6 +23,8 @@ MAX_SECONDS = 4 * 3600
 MAX_SAMPLES = 700_000_000  # four hours at 48 kHz
 END_TOLERANCE = 0.5  # seconds that a segment's end may lie past its recording's
 _BLOCK = 1 << 20  # values decoded at a time, so that only the mono result is ever held whole
+_MP3_LEAD = 1 << 15  # samples to decode and drop after a seek: MP3 frames borrow bits from earlier ones
+_HEAD = 1 << 15  # bytes read at first, which for a word is the whole file
 _MAX_CHUNKS = 1000
 _WAV_ENCODINGS = {
     (1, 8): "PCM_U8",
@@ -47,6 +49,7 @@ class AudioInfo:
     rate: int
     channels: int
     length: int
+    fixed_point: bool = False  # known to be, so that no sample can pass full scale
 
     @property
     def duration(self) -> float:
@@ -82,7 +85,7 @@ def read_audio(
             samples = samples[:filled]
     if not len(samples):
         raise InputError(f"{path}: the audio is empty")
-    peak = max(samples.max(), -samples.min())
+    peak = 1 if info.fixed_point else max(samples.max(), -samples.min())
     if not peak <= 1:
         if not np.isfinite(peak):
             raise InputError(f"{path}: the audio holds samples that are NaN or infinite; export it again")
@@ -155,13 +158,15 @@ def _opened(path: AudioPath) -> Iterator[tuple[AudioInfo, _Read]]:
         raise InputError(f"{path}: cannot read the audio: {getattr(error, 'strerror', error)}") from None
 
 
-def _checked_info(path: AudioPath, rate: int, channels: int, length: int) -> AudioInfo:
+def _checked_info(
+    path: AudioPath, rate: int, channels: int, length: int, fixed_point: bool = False
+) -> AudioInfo:
     if not (MIN_RATE <= rate <= MAX_RATE and 1 <= channels <= MAX_CHANNELS):
         raise InputError(
             f"{path}: the header claims {channels} channels at {rate} Hz; "
             f"hmmkit reads 1 to {MAX_CHANNELS} channels at {MIN_RATE} to {MAX_RATE} Hz"
         )
-    return AudioInfo(rate, channels, length)
+    return AudioInfo(rate, channels, length, fixed_point)
 
 
 @contextmanager
@@ -169,9 +174,10 @@ def _open_other(path: AudioPath, file: BinaryIO) -> Iterator[tuple[AudioInfo, _R
     import soundfile
 
     def read(first: int, count: int) -> np.ndarray:
-        if first != sound.tell():
-            sound.seek(first)
-        return sound.read(count, dtype="float32", always_2d=True)
+        lead = min(first, _MP3_LEAD) if sound.format == "MP3" else 0
+        if first - lead != sound.tell():
+            sound.seek(first - lead)
+        return sound.read(lead + count, dtype="float32", always_2d=True)[lead:]
 
     file.seek(0)
     try:
@@ -187,7 +193,7 @@ def _open_other(path: AudioPath, file: BinaryIO) -> Iterator[tuple[AudioInfo, _R
 
 def _open_wav(path: AudioPath, file: BinaryIO, size: int) -> tuple[AudioInfo, _Read] | None:
     """None unless the file is a WAV of fixed-width samples."""
-    head = file.read(512)
+    head = file.read(min(size, _HEAD))
 
     def bytes_at(offset: int, count: int) -> bytes:
         if offset + count <= len(head):
@@ -224,13 +230,15 @@ def _open_wav(path: AudioPath, file: BinaryIO, size: int) -> tuple[AudioInfo, _R
     def read(first: int, count: int) -> np.ndarray:
         raw = bytes_at(offset + first * width, count * width)
         if encoding == "PCM_16":
-            return np.frombuffer(raw, "<i2").reshape(-1, channels) * np.float32(1 / 32768)
+            samples = np.frombuffer(raw, "<i2").astype(np.float32)
+            samples *= 1 / 32768
+            return samples.reshape(-1, channels)
         import soundfile
 
         layout = {"format": "RAW", "subtype": encoding, "endian": "LITTLE", "channels": channels}
         return soundfile.read(io.BytesIO(raw), dtype="float32", always_2d=True, samplerate=rate, **layout)[0]
 
-    return _checked_info(path, rate, channels, present // width), read
+    return _checked_info(path, rate, channels, present // width, encoding.startswith("PCM")), read
 
 
 def _ends_samples(after: bytes, remaining: int) -> bool:

@@ -33,7 +33,8 @@ INLINE void differentiate(const std::vector<float>& weights, const float* from, 
         for (long i = k * width; i < (frames - k) * width; i++)
             to[i] += weight * (from[i + k * width] - from[i - k * width]);
         for (long t = 0; t < frames; t = t + 1 == k ? std::max(k, frames - k) : t + 1) {
-            const float *later = from + std::min(t + k, frames - 1) * width, *earlier = from + std::max(t - k, 0L) * width;
+            const float *later = from + std::min(t + k, frames - 1) * width;
+            const float *earlier = from + std::max(t - k, 0L) * width;
             for (long c = 0; c < width; c++) to[t * width + c] += weight * (later[c] - earlier[c]);
         }
     }

@@ -15,10 +15,12 @@ from hmmkit.frontend.audio import MAX_RATE, MIN_RATE
 _BAND_EDGES = np.array([0.03, 0.2, 0.4, 0.65, 0.95])  # of the band up to 4 kHz
 _MINIMUM_BIAS = 1.5  # how far steady noise's mean lies above its minimum
 _WEAK = 2.5  # a power ratio that steady noise seldom reaches
+_BREATH = 1e-4  # the share of an utterance's peak power under which what follows it is only a breath
 # These count frames, which are 20 ms long and 10 ms apart.
 _SMOOTHING = 10
 _HISTORY = 250
 _WARM_UP = 150  # in which the floor may still be that of speech
+_AFTERMATH = 100  # in which a breath is expected
 _CLICK = 3  # the longest sound that is ignored
 _SYLLABLE = 6  # the shortest run over the threshold that makes speech
 
@@ -64,6 +66,7 @@ class Endpointer:
         self._history = np.full((_HISTORY, bands), np.inf)
         self._floor = np.full(bands, np.inf)
         self._heard = 0  # frames that were not digital silence
+        self._last_end, self._last_peak = 0, 0.0  # of the utterance given out last
         self._first = 0  # the stream's frame at which the next three begin
         self._samples = np.empty(0, np.float32)
         self._powers = np.empty((0, bands))
@@ -111,7 +114,10 @@ class Endpointer:
             if not final and count - end < self._pause and count - begin < self._longest:
                 keep = min(keep, begin)
                 break
-            if any(stop - at >= _SYLLABLE for at, stop in _runs(ratios[start:end] > self._strong)):
+            peak = self._powers[start:end].max()
+            breath = self._first + start - self._last_end < _AFTERMATH and peak < _BREATH * self._last_peak
+            if not breath and any(b - a >= _SYLLABLE for a, b in _runs(ratios[start:end] > self._strong)):
+                self._last_end, self._last_peak = self._first + end, peak
                 done = min(end + self._margin, count)
                 last = len(self._samples) if final and done == count else done * self._hop
                 samples = self._samples[begin * self._hop : last].copy()

@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,13 +27,22 @@ from hmmkit.frontend.extractor import extract, require_audio_front_end
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.parallel import available_cpus, ordered_map
 
-__all__ = ["extract", "featurize", "featurize_to_file", "read_sources", "resolve_rate", "stream_features"]
+__all__ = [
+    "extract",
+    "featurize",
+    "featurize_selection",
+    "featurize_to_file",
+    "read_sources",
+    "resolve_rate",
+    "stream_features",
+]
 
 log = logging.getLogger(__name__)
 
 Item = tuple[Utterance, np.ndarray | str]  # the frames, or why there are none
 _HEADERS = 128  # read to find a corpus's rate
 _BATCH_BYTES, _BATCH_UTTERANCES = 1 << 20, 64  # of audio, handed to a thread at once
+_THREADED_BYTES = 1 << 14  # on smaller files, threads lose more in passing the GIL than they gain
 _LISTED = 20
 
 
@@ -76,7 +86,8 @@ def stream_features(
     front_end = resolve_rate(front_end, utterances)
     assert front_end.rate is not None
     band = min(front_end.high_frequency or front_end.rate, front_end.rate / 2)
-    threads = jobs or available_cpus()
+    sizes = [_file_size(utterance) for utterance in utterances[:: len(utterances) // _HEADERS + 1]]
+    threads = 1 if sum(sizes) < _THREADED_BYTES * len(sizes) else jobs or available_cpus()
     batches = _batches(utterances) if threads > 1 else [[utterance] for utterance in utterances]
     noticed = warned = False
     for batch in ordered_map(lambda batch: [_one(u, front_end) for u in batch], batches, threads, "features"):
@@ -111,6 +122,19 @@ def featurize(
     return features_in_memory(utterances, [frames for _, frames in items], front_end.to_dict())
 
 
+def featurize_selection(
+    corpus: Sequence[Utterance],
+    front_end: FrontEnd,
+    *,
+    where: Sequence[str] = (),
+    shard: tuple[int, int] | None = None,
+    jobs: int | None = None,
+) -> Features:
+    """In memory, what `featurize_to_file` would write. It is no error if no audio can be used."""
+    utterances, front_end = _selected(corpus, where, shard), resolve_rate(front_end, corpus)
+    return replace(featurize(utterances, front_end, jobs=jobs, require_any=False), shard=shard)
+
+
 def featurize_to_file(
     corpus: Sequence[Utterance],
     front_end: FrontEnd,
@@ -123,11 +147,7 @@ def featurize_to_file(
 ) -> None:
     """Stream the features of a corpus's selected utterances, or of one shard of them, to an archive."""
     check_writable(path)
-    require_audio_front_end(front_end)
-    utterances = [corpus[index] for index in select(corpus, where)]
-    front_end = resolve_rate(front_end, corpus)
-    if shard is not None:
-        utterances = [utterances[index] for index in shard_indices(map(_duration, utterances), *shard)]
+    utterances, front_end = _selected(corpus, where, shard), resolve_rate(front_end, corpus)
     # One shard may hold only bad audio while the whole is usable.
     require_any = shard is None or len(utterances) > _LISTED
     frames = 0
@@ -143,6 +163,15 @@ def featurize_to_file(
         "%s: %d utterances, %d frames of %d values (%s at %d Hz)",
         *(path, len(utterances), frames, front_end.dimension, front_end.name, front_end.rate),
     )
+
+
+def _selected(
+    corpus: Sequence[Utterance], where: Sequence[str], shard: tuple[int, int] | None
+) -> list[Utterance]:
+    utterances = [corpus[index] for index in select(corpus, where)]
+    if shard is None:
+        return utterances
+    return [utterances[index] for index in shard_indices(map(_duration, utterances), *shard)]
 
 
 def _one(utterance: Utterance, front_end: FrontEnd) -> tuple[Utterance, np.ndarray | str, int | None]:
@@ -188,11 +217,15 @@ def _batches(utterances: Sequence[Utterance]) -> list[list[Utterance]]:
             batches.append([])
             size = 0
         batches[-1].append(utterance)
-        try:
-            size += max(os.path.getsize(utterance.audio or ""), _BATCH_BYTES // _BATCH_UTTERANCES)
-        except (OSError, ValueError):
-            size += _BATCH_BYTES // _BATCH_UTTERANCES
+        size += max(_file_size(utterance), _BATCH_BYTES // _BATCH_UTTERANCES)
     return batches
+
+
+def _file_size(utterance: Utterance) -> int:
+    try:
+        return os.path.getsize(utterance.audio or "")
+    except (OSError, ValueError):
+        return 0
 
 
 def _duration(utterance: Utterance) -> float:

@@ -51,6 +51,8 @@ def load_weighting(name_or_path: str | Path, encoding: str | None = None) -> Wei
             f"give a file's path or one of: {', '.join(names)}"
         )
     path, table = read_config(name_or_path, "codebooks", encoding)
+    if not table:
+        raise InputError(f'{path}: holds no settings; start it with a line such as weighting = "group"')
 
     def place(key: str) -> str:
         return place_of_key(key, path)

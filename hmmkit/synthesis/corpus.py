@@ -110,8 +110,9 @@ def synthesise_corpus(
 
 
 def _read_texts(path: str | Path, encoding: str | None) -> list[tuple[str, str]]:
-    """Each line's text and its "file:line"."""
-    texts = [(" ".join(line.split()), f"{path}:{number}") for number, line in read_lines(path, encoding)]
+    """Each line's text and its "file:line". Lines that start with "# " are comments."""
+    rows = [(number, line.split()) for number, line in read_lines(path, encoding)]
+    texts = [(" ".join(words), f"{path}:{number}") for number, words in rows if words[0] != "#"]
     problems = [] if texts else [f"{path}: has no words; write what is to be said, a line an utterance"]
     for text, origin in texts:
         if len(text) > MAX_TEXT:

@@ -44,13 +44,14 @@ def command(
       hmmkit vq train.feats --size 128 -o vq.codebook
     """
     from hmmkit.data.atomic import check_writable
-    from hmmkit.formats.loading import load_features
+    from hmmkit.formats.speech import load_features
     from hmmkit.frontend.lbg import train_codebook
     from hmmkit.frontend.weighting import load_weighting
 
     check_writable(output)
     weights = load_weighting(weighting, encoding)
     selected = load_features(features, where=where, encoding=encoding)
-    train_codebook(selected, size=size, weighting=weights, seed=seed, jobs=jobs, iterations=iterations).save(
-        output
+    codebook = train_codebook(
+        selected, size=size, weighting=weights, seed=seed, jobs=jobs, iterations=iterations
     )
+    codebook.save(output)
