@@ -37,3 +37,27 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
     near = get_close_matches(word, list(choices), n=1)
     return f" (did you mean '{near[0]}'?)" if near else ""
+
+
+def listed(names: Iterable[str], most: int = 20) -> str:
+    """Names between commas; past `most`, a count of the rest."""
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+class Problems:
+    """Collects the InputErrors of several `with` blocks, so that one run can report them all."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if isinstance(error, InputError):
+            self.found += error.problems
+        return isinstance(error, InputError)
+
+    def refuse(self) -> None:
+        refuse(self.found)

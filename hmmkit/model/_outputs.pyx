@@ -1,0 +1,192 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+"""Scoring and accumulation for the output kinds. Every index is checked before the GIL is released."""
+
+from libc.math cimport fabs
+from libc.string cimport memcpy
+from libcpp.vector cimport vector
+
+import numpy as np
+
+
+cdef extern from "model/gaussians.h" nogil:
+    void score_gaussians(const float*, const float*, const float*, const float*, int, int, int, float*)
+    void sum_components(const float*, int, float*)
+    void share_frame(const float*, const float*, const float*, const float*, int, int, float*)
+    void add_frame(const float*, double, int, double*, double*)
+
+cdef double NEGLIGIBLE = 1e-6  # of a frame
+
+
+cdef _check_range(indices, Py_ssize_t size, str name):
+    array = np.asarray(indices)
+    if array.size and (array.min() < 0 or array.max() >= size):
+        raise IndexError(f"a {name} index is out of range")
+
+
+cdef _check_shares(frames, rows, weights, Py_ssize_t frame_count, Py_ssize_t row_count):
+    if not len(frames) == len(rows) == len(weights):
+        raise ValueError("frames, rows and weights differ in length")
+    _check_range(frames, frame_count, "frame")
+    _check_range(rows, row_count, "senone or component")
+
+
+cdef class Scorer:
+    """Scores one senone on a block of frames when the search asks. Each thread needs its own."""
+
+    cdef void seek(self, Py_ssize_t start, int count) noexcept nogil:
+        """Make `count` (at most BLOCK) frames from `start` the current block."""
+        self._start, self._count = start, count
+
+    cdef void score(self, int senone, float* scores) noexcept nogil:
+        """Write BLOCK log likelihoods; those past the block's frames mean nothing."""
+
+    def table(self):
+        """Every senone's log likelihood at every frame, [frames, senones]."""
+        result = np.empty((self.frames, self.senones), np.float32)
+        cdef float[:, ::1] table = result
+        cdef float scores[BLOCK]
+        cdef Py_ssize_t block, t
+        cdef int senone
+        with nogil:
+            for block in range((self.frames + BLOCK - 1) // BLOCK):
+                self.seek(block * BLOCK, min(<Py_ssize_t>BLOCK, self.frames - block * BLOCK))
+                for senone in range(self.senones):
+                    self.score(senone, scores)
+                    for t in range(self._count):
+                        table[self._start + t, senone] = scores[t]
+        return result
+
+
+cdef class PackedGaussians:
+    """Mixtures in the layout of gaussians.h. Senone s has the components first[s] to first[s + 1]."""
+
+    cdef const int[::1] first
+    cdef const float[:, ::1] scales, offsets
+    cdef const float[::1] constants
+    cdef int dimension, stride, widest
+
+    def __init__(self, first, weights, means, variances):
+        sizes = np.diff(first)
+        if first[0] != 0 or sizes.min() < 1 or not first[len(first) - 1] == len(weights) == len(means):
+            raise ValueError("the mixtures' sizes do not add up")
+        self.first = np.ascontiguousarray(first, np.int32)
+        self.widest = sizes.max()
+        self.dimension = means.shape[1]
+        self.stride = (self.dimension + 7) // 8 * 8
+        packed = np.zeros((2, len(means), self.stride), np.float32)
+        scales = np.sqrt(0.5 / variances).astype(np.float32)
+        packed[0, :, : self.dimension] = scales
+        packed[1, :, : self.dimension] = means * scales
+        self.scales, self.offsets = packed
+        normaliser = -0.5 * np.log(2 * np.pi * variances).sum(axis=1)
+        self.constants = (np.log(np.maximum(weights, 1e-300)) + normaliser).astype(np.float32)
+
+    def share(self, const float[:, ::1] data, const int[::1] frames, const int[::1] senones,
+              const double[::1] weights):
+        """Divide each senone's weight at a frame among its components: (frames, components, weights)."""
+        _check_shares(frames, senones, weights, data.shape[0], self.first.shape[0] - 1)
+        if data.shape[1] != self.dimension:
+            raise ValueError("the frames have another dimension")
+        room = int(np.diff(self.first)[np.asarray(senones)].sum())
+        result = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+        cdef int[::1] out_frames = result[0], out_components = result[1]
+        cdef double[::1] out_weights = result[2]
+        cdef vector[float] frame = vector[float](self.stride), shares = vector[float](self.widest + 8)
+        cdef Py_ssize_t i, used = 0
+        cdef int k, first, count
+        cdef double weight
+        with nogil:
+            for i in range(frames.shape[0]):
+                first = self.first[senones[i]]
+                count = self.first[senones[i] + 1] - first
+                shares[0] = 1
+                if count > 1:
+                    memcpy(frame.data(), &data[frames[i], 0], self.dimension * sizeof(float))
+                    share_frame(frame.data(), &self.scales[first, 0], &self.offsets[first, 0],
+                                &self.constants[first], count, self.stride, shares.data())
+                for k in range(count):
+                    weight = weights[i] * shares[k]
+                    out_frames[used], out_components[used], out_weights[used] = frames[i], first + k, weight
+                    used += fabs(weight) > NEGLIGIBLE
+        return tuple([array[:used] for array in result])
+
+
+cdef class GaussianScorer(Scorer):
+    cdef PackedGaussians _mixtures
+    cdef const float[:, ::1] _data
+    cdef vector[float] _block, _components
+
+    def __init__(self, PackedGaussians mixtures not None, const float[:, ::1] data):
+        if data.shape[1] != mixtures.dimension:
+            raise ValueError("the frames have another dimension")
+        self._mixtures, self._data = mixtures, data
+        self.senones, self.frames = mixtures.first.shape[0] - 1, data.shape[0]
+        self._block.resize(mixtures.dimension * BLOCK)
+        self._components.resize(mixtures.widest * BLOCK)
+
+    cdef void seek(self, Py_ssize_t start, int count) noexcept nogil:
+        cdef int t, d, dimension = self._mixtures.dimension
+        cdef float* block = self._block.data()
+        cdef const float* frame
+        self._start, self._count = start, count
+        for t in range(count):
+            frame = &self._data[start + t, 0]
+            for d in range(dimension):
+                block[d * BLOCK + t] = frame[d]
+
+    cdef void score(self, int senone, float* scores) noexcept nogil:
+        cdef int first = self._mixtures.first[senone]
+        cdef int count = self._mixtures.first[senone + 1] - first
+        score_gaussians(self._block.data(), &self._mixtures.scales[first, 0], &self._mixtures.offsets[first, 0],
+                        &self._mixtures.constants[first], count, self._mixtures.dimension, self._mixtures.stride,
+                        scores if count == 1 else self._components.data())
+        if count > 1:
+            sum_components(self._components.data(), count, scores)
+
+
+cdef class CodeScorer(Scorer):
+    """Discrete outputs: the sum over streams of log_probabilities[senone, codes[frame, stream]]."""
+
+    cdef const float[:, ::1] _table
+    cdef const int[:, ::1] _codes
+
+    def __init__(self, const float[:, ::1] log_probabilities, const int[:, ::1] codes):
+        _check_range(codes, log_probabilities.shape[1], "codeword")
+        self._table, self._codes = log_probabilities, codes
+        self.senones, self.frames = log_probabilities.shape[0], codes.shape[0]
+
+    cdef void score(self, int senone, float* scores) noexcept nogil:
+        cdef const float* row = &self._table[senone, 0]
+        cdef const int* codes = &self._codes[self._start, 0]
+        cdef int t, stream, streams = self._codes.shape[1]
+        cdef float total
+        for t in range(self._count):
+            total = 0
+            for stream in range(streams):
+                total += row[codes[t * streams + stream]]
+            scores[t] = total
+
+
+def add_moments(const float[:, ::1] data, const int[::1] frames, const int[::1] rows, const double[::1] weights,
+                double[::1] count, double[:, ::1] first, double[:, ::1] second):
+    """Add each weighted frame to a row of the zeroth, first and second moments."""
+    _check_shares(frames, rows, weights, data.shape[0], min(count.shape[0], first.shape[0], second.shape[0]))
+    if not data.shape[1] == first.shape[1] == second.shape[1]:
+        raise ValueError("the frames have another dimension")
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(frames.shape[0]):
+            count[rows[i]] += weights[i]
+            add_frame(&data[frames[i], 0], weights[i], data.shape[1], &first[rows[i], 0], &second[rows[i], 0])
+
+
+def add_codes(const int[:, ::1] codes, const int[::1] frames, const int[::1] senones, const double[::1] weights,
+              double[:, ::1] counts):
+    """Add each frame's weight to its senone's count of the frame's codeword in every stream."""
+    _check_shares(frames, senones, weights, codes.shape[0], counts.shape[0])
+    _check_range(codes, counts.shape[1], "codeword")
+    cdef Py_ssize_t i, stream
+    with nogil:
+        for i in range(frames.shape[0]):
+            for stream in range(codes.shape[1]):
+                counts[senones[i], codes[frames[i], stream]] += weights[i]

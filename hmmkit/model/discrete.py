@@ -1,0 +1,138 @@
+"""Discrete outputs: a probability for each codeword of each stream."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from hmmkit.frontend.codebook import Codebook
+from hmmkit.model._outputs import CodeScorer, Scorer, add_codes
+from hmmkit.model.outputs import (
+    MIN_OCCUPANCY,
+    OUTPUT_PARAMETERS,
+    Array,
+    Occupancy,
+    Outputs,
+    Sums,
+    floored_distributions,
+    prefixed,
+    unprefixed,
+)
+
+PROBABILITY_FLOOR = 0.03  # of a uniform probability
+
+
+@dataclass(frozen=True, eq=False)
+class DiscreteOutputs(Outputs):
+    """The streams' codewords lie side by side in K columns. The sums are `counts` [senones, K]."""
+
+    kind = "discrete"
+
+    codebook: Codebook
+    probabilities: Array  # [senones, K]; each stream's part of a row sums to one
+    floor: float  # the least probability that re-estimation gives, as a fraction of a uniform one
+
+    def __post_init__(self) -> None:
+        if self.probabilities.ndim != 2 or self.probabilities.shape[1] != sum(self.codebook.sizes):
+            raise ValueError("the probabilities do not fit the codebook")
+        if not (
+            np.isfinite(self.probabilities).all() and self.probabilities.min() > 0 and 0 < self.floor < 1
+        ):
+            raise ValueError("a probability or its floor is not a positive number")
+
+    @classmethod
+    def flat(cls, senones: int, codebook: Codebook) -> "DiscreteOutputs":
+        """Every senone is uniform."""
+        uniform = np.repeat(1 / np.array(codebook.sizes), codebook.sizes)
+        return DiscreteOutputs(codebook, np.tile(uniform, (senones, 1)), PROBABILITY_FLOOR)
+
+    @property
+    def senones(self) -> int:
+        return len(self.probabilities)
+
+    @property
+    def dimension(self) -> int:
+        return 1 + max(max(columns) for columns in self.codebook.streams)
+
+    @property
+    def language_weight(self) -> float:
+        return 2.0 * len(self.streams)
+
+    @cached_property
+    def streams(self) -> tuple[slice, ...]:
+        """The columns of each stream's codewords."""
+        ends = np.cumsum(self.codebook.sizes).tolist()
+        return tuple(slice(end - size, end) for end, size in zip(ends, self.codebook.sizes, strict=True))
+
+    @property
+    def observer(self) -> object | None:
+        return self.codebook
+
+    def observe(self, frames: Array) -> Any:
+        """Each frame's column in each stream, [T, streams]."""
+        return self.codebook.quantise(frames) + np.array([stream.start for stream in self.streams], np.int32)
+
+    @cached_property
+    def _log_probabilities(self) -> Array:
+        return np.log(self.probabilities).astype(np.float32)
+
+    def scorer(self, observations: Any) -> Scorer:
+        return CodeScorer(self._log_probabilities, observations)
+
+    def zero_sums(self) -> Sums:
+        return {"counts": np.zeros(self.probabilities.shape)}
+
+    def add(self, sums: Sums, shares: tuple[Any, Occupancy]) -> None:
+        codes, occupancy = shares
+        add_codes(codes, *occupancy, sums["counts"])
+
+    def occupancy(self, sums: Sums) -> Array:
+        return sums["counts"][:, self.streams[0]].sum(axis=1)
+
+    def pseudo_counts(self, tau: float | Array) -> Sums:
+        """A Dirichlet of `tau` frames in all; `tau` may be given for each senone."""
+        return {"counts": np.reshape(tau, (-1, 1)) * self.probabilities}
+
+    def normalised(self, counts: Array) -> Array:
+        """Floored distributions from counts [senones, K]; a senone with none keeps its own."""
+        probabilities = self.probabilities.copy()
+        for stream in self.streams:
+            trained = counts[:, stream].sum(axis=1) >= MIN_OCCUPANCY
+            part = counts[trained, stream]
+            if len(part):
+                rows = np.repeat(np.arange(len(part)), part.shape[1])
+                floored = floored_distributions(part.ravel(), rows, self.floor / part.shape[1])
+                probabilities[trained, stream] = floored.reshape(part.shape)
+        return probabilities
+
+    def reestimate(
+        self, sums: Sums, update: frozenset[str] = OUTPUT_PARAMETERS, prior: Sums | None = None
+    ) -> Self:
+        if "weights" not in update:
+            return self
+        counts = sums["counts"] + prior["counts"] if prior else sums["counts"]
+        return replace(self, probabilities=self.normalised(np.maximum(counts, 0)))
+
+    def with_floors(self, *, variance: float | None = None, probability: float | None = None) -> Self:
+        if probability is None:
+            return self
+        floored = replace(self, floor=probability)
+        return replace(floored, probabilities=floored.normalised(self.probabilities))
+
+    def take(self, senones: Array) -> Self:
+        return replace(self, probabilities=self.probabilities[senones])
+
+    def describe(self) -> dict[str, Any]:
+        return {"codewords": list(self.codebook.sizes), "probability floor": self.floor}
+
+    def to_parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        metadata, tensors = self.codebook.to_parts()
+        own = {"probabilities": self.probabilities}
+        return {"codebook": metadata, "floor": self.floor}, prefixed("codebook", tensors) | own
+
+    @classmethod
+    def from_parts(cls, metadata: Mapping[str, Any], tensors: Mapping[str, Array]) -> Self:
+        codebook = Codebook.from_parts(metadata["codebook"], unprefixed("codebook", tensors))
+        return cls(codebook, tensors["probabilities"], metadata["floor"])

@@ -1,0 +1,158 @@
+"""The model: all that turns audio into scores for words, and the record of how it was made."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmmkit.data.container import fingerprint, read_container, well_formed, write_container
+from hmmkit.data.features import Features, front_end_difference
+from hmmkit.errors import InputError
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.inventory import Inventory
+from hmmkit.model.outputs import Array, Outputs, prefixed, unprefixed
+from hmmkit.model.projection import Projection
+
+VERSION = 1
+_OUTPUT_KINDS = {
+    "gaussian": "GaussianMixtures",
+    "discrete": "DiscreteOutputs",
+    "semicontinuous": "SemicontinuousOutputs",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A set of HMMs with its front end and lexicon. Training steps return new models."""
+
+    front_end: FrontEnd
+    lexicon: Lexicon
+    inventory: Inventory
+    transitions: Array  # a probability for each transition of each of the inventory's topologies
+    outputs: Outputs
+    occupancy: Array  # the frames that each senone took when it was last estimated
+    history: tuple[Mapping[str, Any], ...] = ()  # each step's command, settings and measurements
+    projection: Projection | None = None
+    adaptive_outputs: Outputs | None = None  # the same senones, for frames that are adapted to their speaker
+    corrective_counts: Array | None = None  # what discrete corrective training carries between iterations
+    name: str = field(default="the model", repr=False)  # for messages
+
+    def __post_init__(self) -> None:
+        if self.transitions.shape != (self.inventory.first_transitions[-1],):
+            raise ValueError("the transition probabilities do not fit the topologies")
+        if not ((self.transitions >= 0) & (self.transitions <= 1 + 1e-6)).all():
+            raise ValueError("a transition probability is not between 0 and 1")
+        if self.occupancy.shape != (self.outputs.senones,) or not np.isfinite(self.occupancy).all():
+            raise ValueError("the occupancies do not fit the senones")
+        if self.projection is not None and self.projection.columns > self.front_end.dimension:
+            raise ValueError("the projection does not fit the front end")
+        dimension = self.front_end.dimension if self.projection is None else len(self.projection.matrix)
+        for outputs in (self.outputs, self.adaptive_outputs or self.outputs):
+            if outputs.senones < self.inventory.senones or outputs.dimension != dimension:
+                raise ValueError("the outputs do not fit the HMMs or the front end")
+
+    @cached_property
+    def log_transitions(self) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self.transitions)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The checksum of this model's file. Statistics and labels name their model by it."""
+        return fingerprint(*self._parts())
+
+    def after(self, command: str, **facts: Any) -> "Model":
+        """This model with one more step in its history. Facts are JSON's types; None is left out."""
+        step = {"command": command} | {key: value for key, value in facts.items() if value is not None}
+        return replace(self, history=(*self.history, step))
+
+    def rebuilt(self, inventory: Inventory, outputs: Outputs, occupancy: Array, **changes: Any) -> "Model":
+        """This model with other senones, less what was tied to the old ones."""
+        stale: dict[str, Any] = {"adaptive_outputs": None, "corrective_counts": None}
+        return replace(self, inventory=inventory, outputs=outputs, occupancy=occupancy, **stale | changes)
+
+    def check_features(self, features: Features) -> None:
+        """Refuse features from another front end. Those made elsewhere need only be of the same kind."""
+        theirs = FrontEnd.from_dict(features.front_end, origin=features.name)
+        if "external" in (theirs.kind, self.front_end.kind):
+            difference = _outward_difference(theirs, self.front_end)
+        else:
+            difference = front_end_difference(theirs.to_dict(), self.front_end.to_dict())
+        if not difference and features.dimension not in (0, self.front_end.dimension):
+            difference = f"{features.dimension} values a frame, not {self.front_end.dimension}"
+        if difference:
+            raise InputError(
+                f"{features.name}: made with another front end than {self.name} ({difference}); "
+                f"give the corpus table instead, or run: hmmkit featurize TABLE -c {self.name}"
+            )
+
+    def save(self, path: str | Path) -> None:
+        """Write a `.hmm` file, atomically."""
+        write_container(path, "model", VERSION, *self._parts())
+
+    def _parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        metadata: dict[str, Any] = {
+            "front_end": self.front_end.to_dict(),
+            "lexicon": self.lexicon.to_dict(),
+            "inventory": self.inventory.to_dict(),
+            "history": list(self.history),
+        }
+        tensors = {"transitions": self.transitions, "occupancy": self.occupancy}
+        for key, outputs in (("outputs", self.outputs), ("adaptive_outputs", self.adaptive_outputs)):
+            if outputs is not None:
+                own_metadata, own_tensors = outputs.to_parts()
+                metadata[key] = own_metadata | {"kind": outputs.kind}
+                tensors |= prefixed(key, own_tensors)
+        if self.projection is not None:
+            metadata["projection"] = {"columns": self.projection.columns, "context": self.projection.context}
+            tensors["projection"] = self.projection.matrix
+        if self.corrective_counts is not None:
+            tensors["corrective_counts"] = self.corrective_counts
+        return metadata, tensors
+
+
+def read_model(path: str | Path) -> Model:
+    """Open a `.hmm` file."""
+    stored = read_container(path, "model", VERSION)
+    metadata, tensors = stored.metadata, stored.tensors
+
+    def outputs(key: str) -> Outputs:
+        kind = metadata[key]["kind"]
+        name = _OUTPUT_KINDS[kind]
+        return getattr(import_module(f"hmmkit.model.{kind}"), name).from_parts(
+            metadata[key], unprefixed(key, tensors)
+        )
+
+    with well_formed(path):
+        spliced = metadata.get("projection")
+        return Model(
+            front_end=FrontEnd.from_dict(metadata["front_end"], origin=str(path)),
+            lexicon=Lexicon.from_dict(metadata["lexicon"]),
+            inventory=Inventory.from_dict(metadata["inventory"]),
+            transitions=np.array(tensors["transitions"], float),
+            outputs=outputs("outputs"),
+            occupancy=np.array(tensors["occupancy"], float),
+            history=tuple(metadata["history"]),
+            projection=Projection(**spliced, matrix=np.array(tensors["projection"])) if spliced else None,
+            adaptive_outputs=outputs("adaptive_outputs") if "adaptive_outputs" in metadata else None,
+            corrective_counts=tensors.get("corrective_counts"),
+            name=str(path),
+        )
+
+
+def _outward_difference(theirs: FrontEnd, ours: FrontEnd) -> str:
+    """How two front ends differ in what can be known of features that were made elsewhere."""
+    from hmmkit.frontend.settings import htk_kind
+
+    their_kind, our_kind = htk_kind(theirs), htk_kind(ours)
+    if their_kind and our_kind and set(their_kind.split("_")) != set(our_kind.split("_")):
+        return f"{their_kind}, not {our_kind}"
+    for front_end, kind, other_kind in ((theirs, their_kind, our_kind), (ours, our_kind, their_kind)):
+        if front_end.kind != "external" and kind is None and other_kind and not other_kind.startswith("USER"):
+            return f"HTK's {other_kind} against settings that HCopy does not have"
+    return ""

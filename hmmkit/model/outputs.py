@@ -1,0 +1,146 @@
+"""What every kind of output distribution can do. Nothing outside the kinds asks which one it has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmmkit.errors import UsageError
+from hmmkit.model._outputs import Scorer
+
+Array = NDArray[Any]
+Sums = dict[str, Array]  # float64 sufficient statistics, by name; those of two sets of frames add
+
+OUTPUT_PARAMETERS = frozenset({"means", "variances", "weights"})  # discrete probabilities count as weights
+MIN_OCCUPANCY = 1e-3  # frames; with fewer, parameters stay as they are
+
+
+class Occupancy(NamedTuple):
+    """A sparse table of how much of each frame belongs to each senone. Corrective weights may be negative."""
+
+    frames: Array  # int32
+    senones: Array  # int32
+    weights: Array  # float64
+
+
+class Outputs(ABC):
+    """The output distributions of all a model's senones. Instances never change."""
+
+    kind: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def senones(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """The number of values in a frame."""
+
+    @property
+    @abstractmethod
+    def language_weight(self) -> float:
+        """A language model weight that suits the range of these scores."""
+
+    @property
+    def components(self) -> int:
+        """The size of the largest mixture."""
+        return 1
+
+    @property
+    def observer(self) -> object | None:
+        """What `observe` depends on, if its result is worth keeping while that stays the same."""
+        return None
+
+    def observe(self, frames: Array) -> Any:
+        """Frames [T, D] in the form that `scorer` and `share` take."""
+        return frames
+
+    @abstractmethod
+    def scorer(self, observations: Any) -> Scorer: ...
+
+    @abstractmethod
+    def zero_sums(self) -> Sums: ...
+
+    def share(self, observations: Any, occupancy: Occupancy) -> Any:
+        """The costly half of accumulation, which threads do side by side. Its result goes to `add`."""
+        return observations, occupancy
+
+    @abstractmethod
+    def add(self, sums: Sums, shares: Any) -> None:
+        """The cheap half of accumulation. It runs in the corpus's order, so threads change no bit."""
+
+    @abstractmethod
+    def occupancy(self, sums: Sums) -> Array:
+        """The frames that each senone took, [senones]."""
+
+    @abstractmethod
+    def pseudo_counts(self, tau: float | Array) -> Sums:
+        """The conjugate prior whose mode is these outputs, as the sums that `tau` frames would add."""
+
+    def smoothing_counts(self, sums: Sums, tau: float) -> Sums:
+        """The prior of p.d.f. smoothing: each senone's single Gaussian, for all its components."""
+        raise UsageError(f"p.d.f. smoothing needs Gaussian mixtures, and this model is {self.kind}")
+
+    @abstractmethod
+    def reestimate(
+        self, sums: Sums, update: frozenset[str] = OUTPUT_PARAMETERS, prior: Sums | None = None
+    ) -> Self:
+        """The ML estimate or, given a prior's pseudo-counts, the MAP estimate, of what `update` names."""
+
+    def with_floors(self, *, variance: float | None = None, probability: float | None = None) -> Self:
+        """Other floors, as fractions of the overall variance and of a uniform probability."""
+        return self
+
+    def split(self, sizes: Array) -> Self:
+        """Grow each senone's mixture to `sizes` [senones] components."""
+        raise UsageError(f"--mixtures needs Gaussian mixtures, and this model is {self.kind}")
+
+    @abstractmethod
+    def take(self, senones: Array) -> Self:
+        """Outputs whose senone i is a copy of `senones[i]`."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Facts for `inspect`."""
+
+    @abstractmethod
+    def to_parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """Metadata and tensors for the model file."""
+
+    @classmethod
+    @abstractmethod
+    def from_parts(cls, metadata: Mapping[str, Any], tensors: Mapping[str, Array]) -> Self: ...
+
+
+def floored_distributions(counts: Array, rows: Array, floor: float | Array) -> Array:
+    """The likeliest distributions for `counts` [N] that keep every probability at or above `floor`.
+
+    Counts with the same number in `rows` [N] make one distribution; one with no counts is uniform.
+    Being the exact constrained maximum, this keeps Baum-Welch from ever lowering the likelihood.
+    """
+    counts = np.where(np.bincount(rows, counts)[rows] > 0, counts, 1.0)
+    floored = np.zeros(len(counts), bool)
+    while True:
+        spare = 1 - np.bincount(rows, floored * floor)
+        free = np.bincount(rows, np.where(floored, 0, counts))
+        probabilities = np.where(floored, floor, counts * (spare / np.where(free > 0, free, 1))[rows])
+        below = probabilities < floor
+        if not below.any():
+            return probabilities
+        floored |= below
+
+
+def prefixed(prefix: str, tensors: Mapping[str, Array]) -> dict[str, Array]:
+    """Tensors renamed to share a file with others."""
+    return {f"{prefix}.{name}": tensor for name, tensor in tensors.items()}
+
+
+def unprefixed(prefix: str, tensors: Mapping[str, Array]) -> dict[str, Array]:
+    """Copies of the tensors that `prefixed` named, under their own names."""
+    start = f"{prefix}."
+    return {
+        name.removeprefix(start): np.array(value) for name, value in tensors.items() if name.startswith(start)
+    }

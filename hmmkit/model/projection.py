@@ -1,0 +1,71 @@
+"""Linear transforms between the front end's frames and those that the outputs score."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hmmkit.data.features import Features
+from hmmkit.data.utterance import Utterance
+from hmmkit.model.outputs import Array
+
+MAX_SPLICE = 50  # frames on each side
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """The first `columns` values of a frame and of `context` frames on each side, through an affine map."""
+
+    columns: int
+    context: int
+    matrix: Array  # [D, columns * (2 context + 1) + 1]; the last column is the offset
+
+    def __post_init__(self) -> None:
+        width = self.columns * (2 * self.context + 1)
+        if not (0 <= self.context <= MAX_SPLICE and width > 0 and self.matrix.shape[1:] == (width + 1,)):
+            raise ValueError("the projection's matrix does not fit its frames")
+        if not np.isfinite(self.matrix).all():
+            raise ValueError("the projection's matrix is not finite")
+
+    @classmethod
+    def identity(cls, columns: int, context: int = 0) -> "Projection":
+        width = columns * (2 * context + 1)
+        return cls(columns, context, np.eye(width, width + 1))
+
+    def then(self, affine: Array) -> "Projection":
+        """This projection followed by another affine map."""
+        matrix = affine[:, :-1] @ self.matrix
+        matrix[:, -1] += affine[:, -1]
+        return Projection(self.columns, self.context, matrix)
+
+    def apply(self, frames: Array) -> Array:
+        """One utterance's frames [T, ...], projected to float32 [T, D]. The edge frames repeat."""
+        rows = np.arange(len(frames))[:, None] + np.arange(-self.context, self.context + 1)
+        spliced = frames[:, : self.columns].take(rows, axis=0, mode="clip").reshape(len(frames), -1)
+        matrix = self.matrix.astype(np.float32)
+        return spliced @ matrix[:, :-1].T + matrix[:, -1]
+
+
+def speaker_of(utterance: Utterance) -> str:
+    """Whose transform an utterance takes. One that names no speaker is a speaker of its own."""
+    return utterance.speaker or f"\t{utterance.id}"
+
+
+@dataclass(frozen=True, eq=False)
+class FrameView:
+    """Features as a model's outputs see them: through its projection, or their speaker's own."""
+
+    features: Features
+    projection: Projection | None = None
+    by_speaker: Mapping[str, Projection] = field(default_factory=dict)
+
+    def stack(self, indices: Sequence[int]) -> Array:
+        """These utterances' frames, float32 [sum T, D]."""
+        if self.projection is None and not self.by_speaker:
+            return self.features.stack(indices)
+        return np.concatenate([self._projected(index) for index in indices])
+
+    def _projected(self, index: int) -> Array:
+        projection = self.by_speaker.get(speaker_of(self.features.utterances[index]), self.projection)
+        frames = self.features.frames(index)
+        return frames if projection is None else projection.apply(frames)
