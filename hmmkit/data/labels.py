@@ -1,7 +1,7 @@
 """What was said and when: transcripts with word, phone and state segments, and the `.labels` file."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, cast
@@ -78,19 +78,24 @@ def write_labels(path: str | Path, labels: Labels) -> None:
         atomic_path(path) as temporary,
         open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="\n") as file,
     ):
-        file.write(f"{_MAGIC} {VERSION}\n")
-        if labels.source:
-            file.write(f"#source {labels.source}\n")
-        if labels.shard:
-            file.write(f"#shard {labels.shard[0]}/{labels.shard[1]}\n")
-        file.write(join_row(_COLUMNS))
-        for transcript in labels.transcripts:
-            key = (guard(transcript.utterance), str(transcript.rank))
-            file.write(join_row((*key, _WHOLE, "", "", "", _number(transcript.score), "")))
-            for s in transcript.segments:
-                numbers = map(_number, (s.start, s.end, s.score, s.confidence))
-                file.write(join_row((*key, s.level, guard(s.label), *numbers)))
-        file.write("#end\n")
+        file.writelines(label_lines(labels))
+
+
+def label_lines(labels: Labels) -> Iterator[str]:
+    """The lines of a `.labels` file."""
+    yield f"{_MAGIC} {VERSION}\n"
+    if labels.source:
+        yield f"#source {labels.source}\n"
+    if labels.shard:
+        yield f"#shard {labels.shard[0]}/{labels.shard[1]}\n"
+    yield join_row(_COLUMNS)
+    for transcript in labels.transcripts:
+        key = (guard(transcript.utterance), str(transcript.rank))
+        yield join_row((*key, _WHOLE, "", "", "", _number(transcript.score), ""))
+        for s in transcript.segments:
+            numbers = map(_number, (s.start, s.end, s.score, s.confidence))
+            yield join_row((*key, s.level, guard(s.label), *numbers))
+    yield "#end\n"
 
 
 def read_labels(path: str | Path, encoding: str | None = None) -> Labels:

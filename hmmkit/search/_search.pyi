@@ -1,0 +1,22 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from hmmkit.model._outputs import Scorer
+from hmmkit.search._graph import Graph, LanguageModel
+
+_Array = NDArray[Any]
+_Pruning = tuple[float, float, int]
+
+class Search:
+    def __init__(
+        self, scorer: Scorer, log_transitions: _Array, language: LanguageModel | None = None
+    ) -> None: ...
+    def score(self, graph: Graph, start: int, end: int, pruning: _Pruning, summing: bool) -> float: ...
+    def count(
+        self, graph: Graph, start: int, end: int, pruning: _Pruning, summing: bool, weight: float = 1
+    ) -> float: ...
+    def counts(self) -> tuple[tuple[_Array, _Array, _Array], _Array]: ...
+    def paths(
+        self, graph: Graph, start: int, end: int, pruning: _Pruning, count: int = 1
+    ) -> tuple[float, list[tuple[float, _Array, _Array]]]: ...

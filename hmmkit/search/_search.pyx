@@ -1,0 +1,505 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
+"""The one recursion behind training, alignment and decoding: tokens passed through a graph, frame by frame.
+
+Keeping the best path into each token is Viterbi; summing the paths is the forward algorithm. When the links
+between tokens are kept too, a sweep back over them gives occupancies, and an A* search gives the N best.
+"""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, exp, expf, log
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy
+from libcpp.algorithm cimport nth_element, reverse
+from libcpp.queue cimport priority_queue
+from libcpp.unordered_map cimport unordered_map
+from libcpp.unordered_set cimport unordered_set
+from libcpp.utility cimport pair
+from libcpp.vector cimport vector
+
+from hmmkit.model._outputs cimport BLOCK, Scorer
+from hmmkit.search._graph cimport Arc, Graph, LanguageModel, Node, Successor
+
+import numpy as np
+
+cdef double NEGLIGIBLE = 1e-6  # occupancies below this are not reported
+cdef int COLLECT_AT = 1 << 16  # tokens; past this, those on no live path are dropped
+cdef int MAX_TOKENS = 1 << 23  # with their links, about 700 MB
+cdef int SIGNAL_INTERVAL = 1 << 22  # tokens between looks for Ctrl-C
+
+
+cdef struct Token:  # all the paths that reach one node at one frame with one language model history
+    double score  # the best path's log likelihood; that of all paths is score + log(mass)
+    float mass
+    int node
+    int history
+    int sibling  # another token of this node and frame, or -1
+    int previous  # the best path's token before this one, or -1
+    int arc  # and the arc from it
+
+
+cdef struct Link:
+    double score  # the source's score plus the step
+    int source
+    int target
+    int arc
+
+
+cdef struct Slot:  # a node's tokens in the newest frame
+    double best
+    int token
+    int stamp
+
+
+cdef struct Suffix:  # a path from a token to the end, in the A* search
+    double score
+    int token
+    int words
+    int rest  # the Suffix that follows, or -1
+    int arc
+
+
+cdef void* _grown(void* memory, size_t size) except NULL nogil:
+    memory = realloc(memory, size)
+    if memory == NULL:
+        with gil:
+            raise MemoryError()
+    return memory
+
+
+cdef _array(const void* data, size_t count, dtype):
+    result = np.empty(count, dtype)
+    cdef unsigned char[::1] view = result.view(np.uint8)
+    if count:
+        memcpy(&view[0], data, view.shape[0])
+    return result
+
+
+@cython.final
+cdef class Search:
+    """Searches over the frames of one scorer. Each thread needs its own.
+
+    A token is dropped when it is more than `beam` below its frame's best, more than `history_beam` below its
+    node's best, or not among the `max_active` best.
+    """
+
+    cdef Scorer scorer
+    cdef LanguageModel language
+    cdef Graph graph
+    cdef const double[::1] log_transitions
+    cdef double beam, history_beam, cutoff, best, total
+    cdef int max_active
+    cdef bint summing, linking
+
+    cdef Token* tokens
+    cdef Link* links
+    cdef int token_count, token_room, link_count, link_room
+    cdef int begin, best_token, stamp, block, work, deepest
+    cdef vector[Slot] slots
+    cdef vector[vector[int]] waiting  # tokens with empty arcs to follow, by their node's depth
+    cdef vector[float] scores  # [senone][BLOCK]
+    cdef vector[int] scored  # the block that each senone's scores belong to
+    cdef vector[int] frame_links  # the first link of each frame
+    cdef vector[pair[double, int]] endings  # (score, token) of the paths that end well
+    cdef vector[double] ranking
+
+    cdef vector[int] out_frames, out_senones
+    cdef vector[double] out_weights, transition_counts
+
+    def __init__(self, Scorer scorer not None, const double[::1] log_transitions, LanguageModel language=None):
+        self.scorer, self.language = scorer, language
+        self.log_transitions = np.append(log_transitions, 0.0)  # the last is for arcs that have no transition
+        self.scores.resize(scorer.senones * BLOCK)
+        self.scored.resize(scorer.senones, -1)
+        self.transition_counts.resize(self.log_transitions.shape[0])
+
+    def __dealloc__(self):
+        free(self.tokens)
+        free(self.links)
+
+    cdef _prepare(self, Graph graph, Py_ssize_t start, Py_ssize_t end, pruning, bint summing, bint linking):
+        if not 0 <= start <= end <= self.scorer.frames:
+            raise IndexError("the frames are out of range")
+        if graph.senones > self.scorer.senones or graph.transitions != self.log_transitions.shape[0] - 1:
+            raise IndexError("the graph was compiled for another model")
+        if self.language is not None and graph.words > self.language.words:
+            raise IndexError("the graph was compiled for another language model")
+        self.graph, self.summing, self.linking = graph, summing, linking
+        self.beam, self.history_beam, self.max_active = pruning
+        if self.slots.size() < graph.nodes.size():
+            self.slots.resize(graph.nodes.size(), Slot(0, 0, -1))
+        if self.waiting.size() <= <size_t>graph.depth:
+            self.waiting.resize(graph.depth + 1)
+
+    # The forward pass
+
+    cdef inline int _reserve(self, int arcs) except -1 nogil:
+        if self.token_count + arcs > self.token_room:
+            self.tokens = <Token*>_grown(self.tokens, (2 * <size_t>self.token_room + arcs) * sizeof(Token))
+            self.token_room = 2 * self.token_room + arcs
+        if self.linking and self.link_count + arcs > self.link_room:
+            self.links = <Link*>_grown(self.links, (2 * <size_t>self.link_room + arcs) * sizeof(Link))
+            self.link_room = 2 * self.link_room + arcs
+        return 0
+
+    cdef inline int _pass(self, int source, int arc, int node, int history, double score) except -1 nogil:
+        """Bring a path to `node` in the newest frame. Room has been reserved."""
+        cdef Slot* slot = &self.slots[node]
+        cdef int index = -1, sibling = -1, depth
+        cdef Token* token
+        cdef double gain
+        if slot.stamp == self.stamp:
+            if score < slot.best - self.history_beam:
+                return 0
+            slot.best = max(slot.best, score)
+            index = sibling = slot.token
+            while index >= 0 and self.tokens[index].history != history:
+                index = self.tokens[index].sibling
+        else:
+            slot.stamp, slot.best = self.stamp, score
+        if index < 0:
+            index = slot.token = self.token_count
+            self.token_count += 1
+            self.tokens[index] = Token(score, self.tokens[source].mass, node, history, sibling, source, arc)
+            depth = self.graph.nodes[node].depth
+            if depth >= 0:
+                self.waiting[depth].push_back(index)
+                self.deepest = max(self.deepest, depth)
+        else:
+            token = &self.tokens[index]
+            gain = score - token.score
+            if self.summing:
+                if gain > 0:
+                    token.mass = self.tokens[source].mass + (token.mass * expf(-gain) if gain < 30 else 0)
+                elif gain > -30:
+                    token.mass += self.tokens[source].mass * expf(gain)
+            if gain > 0:
+                token.score, token.previous, token.arc = score, source, arc
+        if self.linking:
+            self.links[self.link_count] = Link(score, source, index, arc)
+            self.link_count += 1
+        if score > self.best:
+            self.best, self.best_token, self.cutoff = score, index, score - self.beam
+        return 0
+
+    cdef inline int _follow(self, int source, int first, int last, int lane) except -1 nogil:
+        """Pass a token along its arcs `first` to `last`; they emit the block's frame `lane`, if that is not -1."""
+        self._reserve(last - first)
+        cdef Token* token = &self.tokens[source]
+        if token.mass > 1e3:
+            token.score += log(token.mass)
+            token.mass = 1
+        cdef double start = token.score, score
+        cdef int index, history
+        cdef const Arc* arc
+        cdef Successor successor
+        for index in range(first, last):
+            arc = &self.graph.arcs[index]
+            score = start + arc.weight + self.log_transitions[arc.transition]
+            if lane >= 0:
+                if self.scored[arc.senone] != self.block:
+                    self.scored[arc.senone] = self.block
+                    self.scorer.score(arc.senone, &self.scores[arc.senone * BLOCK])
+                score += self.scores[arc.senone * BLOCK + lane]
+            if score <= self.cutoff:
+                continue
+            history = token.history
+            if arc.word >= 0 and self.language is not None:
+                successor = self.language.step(history, arc.word)
+                score, history = score + successor.score, successor.state
+                if score <= self.cutoff:
+                    continue
+            self._pass(source, index, arc.target, history, score)
+        return 0
+
+    cdef int _follow_empty_arcs(self) except -1 nogil:
+        """Within the newest frame, in an order that completes each token before it is passed on."""
+        cdef int depth = 0, index
+        cdef size_t position
+        cdef const Node* node
+        while depth <= self.deepest:
+            for position in range(self.waiting[depth].size()):
+                index = self.waiting[depth][position]
+                if self.tokens[index].score > self.cutoff:
+                    node = &self.graph.nodes[self.tokens[index].node]
+                    self._follow(index, node.first_empty, node.end, -1)
+            self.waiting[depth].clear()
+            depth += 1
+        return 0
+
+    cdef void _open_frame(self) noexcept nogil:
+        self.begin, self.deepest = self.token_count, -1
+        self.best = self.cutoff = -INFINITY
+        self.stamp += 1
+
+    cdef int _advance(self, int lane) except -1 nogil:
+        """Move the newest frame's surviving tokens on by one frame."""
+        cdef int begin = self.begin, end = self.token_count, leader = self.best_token, index
+        cdef double cutoff = self.cutoff
+        cdef const Node* node
+        if end - begin > self.max_active:
+            self.ranking.clear()
+            for index in range(begin, end):
+                self.ranking.push_back(-self.tokens[index].score)
+            nth_element(self.ranking.begin(), self.ranking.begin() + self.max_active - 1, self.ranking.end())
+            cutoff = max(cutoff, -self.ranking[self.max_active - 1])
+        if self.language is not None:
+            for index in range(begin, end):
+                if self.tokens[index].score < self.slots[self.tokens[index].node].best - self.history_beam:
+                    self.tokens[index].node = -1
+        self._open_frame()
+        # The best token goes first, so that the new frame's cutoff is tight from the start.
+        node = &self.graph.nodes[self.tokens[leader].node]
+        self._follow(leader, node.first, node.first_empty, lane)
+        for index in range(begin, end):
+            if self.tokens[index].score >= cutoff and index != leader and self.tokens[index].node >= 0:
+                node = &self.graph.nodes[self.tokens[index].node]
+                self._follow(index, node.first, node.first_empty, lane)
+        self._follow_empty_arcs()
+        return self.token_count - self.begin
+
+    cdef int _collect(self) except -1 nogil:
+        """Drop the tokens that no path to the newest frame uses, so that memory does not grow with time."""
+        cdef vector[int] moved = vector[int](self.token_count, -1)
+        cdef int index, ancestor, kept = 0
+        for index in range(self.begin, self.token_count):
+            ancestor = index
+            while ancestor >= 0 and moved[ancestor] < 0:
+                moved[ancestor] = 0
+                ancestor = self.tokens[ancestor].previous
+        for index in range(self.token_count):
+            if moved[index] == 0:
+                moved[index] = kept
+                self.tokens[kept] = self.tokens[index]
+                kept += 1
+        for index in range(kept):
+            if self.tokens[index].previous >= 0:
+                self.tokens[index].previous = moved[self.tokens[index].previous]
+        self.begin, self.best_token, self.token_count = moved[self.begin], moved[self.best_token], kept
+        return 0
+
+    cdef int _run(self, Py_ssize_t start, Py_ssize_t end) except -1 nogil:
+        """Fill `endings` and `total`, which is -inf if no path ends and +inf if the tokens overflow."""
+        cdef Py_ssize_t frame
+        cdef int lane, index, active, collect_at = COLLECT_AT
+        cdef double score, mass = 0
+        self.token_count = self.link_count = 0
+        self.frame_links.clear()
+        self.endings.clear()
+        self.total = -INFINITY
+        self._open_frame()
+        self._reserve(1)
+        self.tokens[0].mass = 1
+        self._pass(0, -1, self.graph.start, 0 if self.language is None else self.language.start, 0)
+        self.tokens[0].previous, self.link_count = -1, 0
+        self._follow_empty_arcs()
+        for frame in range(start, end):
+            lane = (frame - start) % BLOCK
+            if lane == 0:
+                self.block += 1
+                self.scorer.seek(frame, min(<Py_ssize_t>BLOCK, end - frame))
+            if self.linking:
+                self.frame_links.push_back(self.link_count)
+            elif self.token_count > collect_at:
+                self._collect()
+                collect_at = max(COLLECT_AT, 3 * self.token_count)
+            if self.token_count > MAX_TOKENS or self.link_count > 3 * MAX_TOKENS:
+                self.total = INFINITY
+                return 0
+            active = self._advance(lane)
+            if active == 0:
+                return 0
+            self.work += active
+            if self.work > SIGNAL_INTERVAL:
+                self.work = 0
+                with gil:
+                    PyErr_CheckSignals()
+        for index in range(self.begin, self.token_count):
+            if self.tokens[index].node == self.graph.end:
+                score = self.tokens[index].score
+                if self.language is not None:
+                    score += self.language.finish(self.tokens[index].history)
+                if score > -INFINITY:
+                    self.endings.push_back(pair[double, int](score, index))
+                    if score > self.total:
+                        self.total, self.best_token = score, index
+        if self.summing and not self.endings.empty():
+            for index in range(<int>self.endings.size()):
+                mass += self.tokens[self.endings[index].second].mass * exp(self.endings[index].first - self.total)
+            self.total += log(mass)
+        return 0
+
+    # Back from the end
+
+    cdef inline int _count(self, int arc, int frame, double weight, size_t frame_start) except -1 nogil:
+        """Add to a transition's count, and to a senone's occupancy among the outputs from `frame_start` on."""
+        cdef int senone = self.graph.arcs[arc].senone
+        cdef size_t index
+        self.transition_counts[self.graph.arcs[arc].transition] += weight
+        if senone < 0 or -NEGLIGIBLE < weight < NEGLIGIBLE:
+            return 0
+        for index in range(frame_start, self.out_senones.size()):
+            if self.out_senones[index] == senone:
+                self.out_weights[index] += weight
+                return 0
+        self.out_frames.push_back(frame)
+        self.out_senones.push_back(senone)
+        self.out_weights.push_back(weight)
+        return 0
+
+    cdef int _count_best_path(self, Py_ssize_t end, double weight) except -1 nogil:
+        cdef int index = self.best_token
+        while self.tokens[index].previous >= 0:
+            end -= self.graph.arcs[self.tokens[index].arc].senone >= 0
+            self._count(self.tokens[index].arc, end, weight, self.out_senones.size())
+            index = self.tokens[index].previous
+        return 0
+
+    cdef int _count_all_paths(self, Py_ssize_t start, double weight) except -1 nogil:
+        """The backward pass: each token hands its posterior back along its links, in their share of its mass."""
+        cdef vector[double] posteriors = vector[double](self.token_count)
+        cdef int index, frame, stop, position = self.link_count
+        cdef size_t frame_start
+        cdef const Link* link
+        cdef const Token* target
+        cdef double share
+        for index in range(<int>self.endings.size()):
+            share = exp(self.endings[index].first - self.total)
+            posteriors[self.endings[index].second] = share * self.tokens[self.endings[index].second].mass
+        for frame in range(<int>self.frame_links.size() - 1, -2, -1):
+            frame_start = self.out_senones.size()
+            stop = self.frame_links[frame] if frame >= 0 else 0
+            while position > stop:
+                position -= 1
+                link = &self.links[position]
+                if posteriors[link.target] > 1e-10:
+                    target = &self.tokens[link.target]
+                    share = posteriors[link.target] * self.tokens[link.source].mass / target.mass
+                    if link.score != target.score:
+                        share *= exp(link.score - target.score)
+                    posteriors[link.source] += share
+                    self._count(link.arc, start + frame, weight * share, frame_start)
+        return 0
+
+    cdef _best_path(self):
+        cdef vector[int] arcs
+        cdef vector[double] scores
+        cdef int index = self.best_token
+        while self.tokens[index].previous >= 0:
+            arcs.push_back(self.tokens[index].arc)
+            scores.push_back(self.tokens[index].score)
+            index = self.tokens[index].previous
+        reverse(arcs.begin(), arcs.end())
+        reverse(scores.begin(), scores.end())
+        return self.total, _array(arcs.data(), arcs.size(), np.int32), _array(scores.data(), scores.size(), float)
+
+    cdef int _a_star(self, int count, vector[Suffix]& suffixes, vector[int]& found) except -1 nogil:
+        """Grow paths back from the end. A token's score is the exact best way to it, so they finish in order.
+
+        A token is expanded once for each distinct word string after it, and for `count` of them at most.
+        """
+        cdef vector[int] newest = vector[int](self.token_count, -1), older = vector[int](self.link_count)
+        cdef vector[int] expansions = vector[int](self.token_count)
+        cdef priority_queue[pair[double, int]] queue
+        cdef unordered_map[int64_t, int] strings  # (string, word before it) -> string; 0 is the empty one
+        cdef unordered_set[int64_t] closed
+        cdef int index, link, source, word, words
+        cdef int64_t key
+        cdef double score
+        cdef Suffix suffix
+        for link in range(self.link_count):
+            older[link] = newest[self.links[link].target]
+            newest[self.links[link].target] = link
+        for index in range(<int>self.endings.size()):
+            source = self.endings[index].second
+            suffixes.push_back(Suffix(self.endings[index].first - self.tokens[source].score, source, 0, -1, -1))
+            queue.push(pair[double, int](self.endings[index].first, index))
+        while not queue.empty() and <int>found.size() < count:
+            index = queue.top().second
+            queue.pop()
+            suffix = suffixes[index]
+            if expansions[suffix.token] >= count:
+                continue
+            if not closed.insert(<int64_t>suffix.token << 32 | suffix.words).second:
+                continue
+            expansions[suffix.token] += 1
+            if suffix.token == 0:
+                found.push_back(index)
+            link = newest[suffix.token]
+            while link >= 0:
+                source, word, words = self.links[link].source, self.graph.arcs[self.links[link].arc].word, suffix.words
+                if word >= 0:
+                    key = <int64_t>words << 32 | word
+                    words = strings.size() + 1
+                    if strings.count(key):
+                        words = strings[key]
+                    strings[key] = words
+                score = suffix.score + self.links[link].score
+                queue.push(pair[double, int](score, suffixes.size()))
+                suffixes.push_back(Suffix(score - self.tokens[source].score, source, words, index, self.links[link].arc))
+                link = older[link]
+        return 0
+
+    # What Python calls. Each takes frames `start` to `end` and pruning = (beam, history_beam, max_active).
+    # A score of -inf says that no path ended within the beam, and +inf that the search outgrew its memory.
+
+    def score(self, Graph graph not None, Py_ssize_t start, Py_ssize_t end, pruning, bint summing):
+        """The log likelihood of all paths, or of the best."""
+        self._prepare(graph, start, end, pruning, summing, False)
+        with nogil:
+            self._run(start, end)
+        return self.total
+
+    def count(self, Graph graph not None, Py_ssize_t start, Py_ssize_t end, pruning, bint summing, double weight=1):
+        """Like `score`, and add `weight` times the paths' occupancies and transitions to those of `counts`."""
+        self._prepare(graph, start, end, pruning, summing, summing)
+        with nogil:
+            self._run(start, end)
+            if -INFINITY < self.total < INFINITY:
+                if summing:
+                    self._count_all_paths(start, weight)
+                else:
+                    self._count_best_path(end, weight)
+        return self.total
+
+    def counts(self):
+        """All that `count` has added: (frames, senones, weights), and a count for each transition."""
+        cdef size_t size = self.out_frames.size()
+        occupancy = (
+            _array(self.out_frames.data(), size, np.int32),
+            _array(self.out_senones.data(), size, np.int32),
+            _array(self.out_weights.data(), size, float),
+        )
+        return occupancy, _array(self.transition_counts.data(), self.transition_counts.size() - 1, float)
+
+    def paths(self, Graph graph not None, Py_ssize_t start, Py_ssize_t end, pruning, int count=1):
+        """The best score, and the best path of each of the `count` best word strings.
+
+        A path is (score, its arcs, the score so far after each arc).
+        """
+        cdef vector[Suffix] suffixes
+        cdef vector[int] found, arcs
+        cdef vector[double] scores
+        cdef int index
+        cdef double total
+        self._prepare(graph, start, end, pruning, False, count > 1)
+        with nogil:
+            self._run(start, end)
+            if count > 1 and self.total < INFINITY:
+                self._a_star(count, suffixes, found)
+        if not -INFINITY < self.total < INFINITY:
+            return self.total, []
+        if count <= 1:
+            return self.total, [self._best_path()]
+        paths = []
+        for index in found:
+            total = suffixes[index].score
+            arcs.clear()
+            scores.clear()
+            while suffixes[index].rest >= 0:
+                arcs.push_back(suffixes[index].arc)
+                index = suffixes[index].rest
+                scores.push_back(total - suffixes[index].score)
+            paths.append((total, _array(arcs.data(), arcs.size(), np.int32), _array(scores.data(), scores.size(), float)))
+        return self.total, paths

@@ -1,0 +1,155 @@
+"""A corpus with known words, made ready for any number of passes with a model's changing parameters."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from itertools import accumulate
+from typing import Any, NamedTuple, TypeVar
+
+from hmmkit.data.features import Features
+from hmmkit.data.labels import Labels
+from hmmkit.language.network import sequence
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array, Occupancy
+from hmmkit.model.projection import FrameView, Projection
+from hmmkit.parallel import ordered_map
+from hmmkit.search._search import Search
+from hmmkit.search.graph import CompiledGraph
+from hmmkit.search.passages import Passage, in_batches
+from hmmkit.search.paths import Path
+from hmmkit.search.pruning import EXACT, Pruning, default_beam, widening
+from hmmkit.search.script import Script
+from hmmkit.search.vocabulary import between_marks
+
+Result = TypeVar("Result")
+
+_SMALL_GRAPH = 40  # nodes; pruning one of these saves next to nothing
+_CACHED_ARCS = 2_000_000  # about 150 MB of graphs; the rest are compiled again at each pass
+_CACHED_FRAMES = 1_000_000  # of quantised observations
+_TOKENS = 6_000_000  # that one passage may use, spread over its frames
+
+
+class Batch(NamedTuple):
+    """Utterances whose frames are stacked, and their passages with frames counted within that stack."""
+
+    number: int
+    utterances: list[int]
+    offsets: dict[int, int]  # where each utterance begins
+    passages: list[Passage]
+
+
+class Alignment(NamedTuple):
+    """A batch's frames shared out among senones. A passage that found no path has an infinite score."""
+
+    observations: Any
+    occupancy: Occupancy
+    transitions: Array
+    scores: list[float]
+
+
+class Aligner:
+    """Holds the passages, batches and graphs of a corpus for every model with this one's inventory.
+
+    `skipped` gives the reason, by id, for each utterance that could not be used or not all of it.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        features: Features,
+        labels: Labels | None = None,
+        *,
+        beam: float | None = None,
+        jobs: int | None = None,
+        speakers: Mapping[str, Projection] | None = None,
+    ) -> None:
+        model.check_features(features)
+        self.features, self.jobs, self.speakers = features, jobs, speakers or {}
+        self._model, self._beam = model, beam
+        self._graphs: dict[object, CompiledGraph] = {}
+        self._cached_arcs = 0
+        self._observations: dict[int, tuple[object, Any]] = {}
+
+        script = Script(model, features, labels)
+        self.lexicon, self.compiler, self.skipped = script.lexicon, script.compiler, script.skipped
+        passages, lengths = script.passages, features.lengths.tolist()
+        self.batches: list[Batch] = []
+        for indices in in_batches([index for index, found in enumerate(passages) if found], lengths):
+            offsets = dict(zip(indices, accumulate((lengths[i] for i in indices), initial=0), strict=False))
+            stacked = [
+                Passage(index, offset + start, offset + end, words, unit)
+                for index, offset in offsets.items()
+                for _, start, end, words, unit in passages[index]
+            ]
+            self.batches.append(Batch(len(self.batches), indices, offsets, stacked))
+
+    def sweep(self, work: Callable[[Batch], Result], title: str = "") -> Iterator[Result]:
+        """`work` on each batch, from threads, in order."""
+        return ordered_map(work, self.batches, self.jobs, title)
+
+    def frames(self, model: Model, batch: Batch) -> Array:
+        """The batch's frames, as the model's outputs see them."""
+        return FrameView(self.features, model.projection, self.speakers).stack(batch.utterances)
+
+    def observations(self, model: Model, batch: Batch) -> Any:
+        """The same, ready for scoring. Quantised frames are kept while the codebook stays the same."""
+        observer = model.outputs.observer
+        kept = self._observations.get(batch.number)
+        if kept is not None and kept[0] is observer:
+            return kept[1]
+        observations = model.outputs.observe(self.frames(model, batch))
+        if observer is not None and batch.number * batch.passages[-1].end < _CACHED_FRAMES:
+            self._observations[batch.number] = observer, observations
+        return observations
+
+    def graph(self, passage: Passage) -> CompiledGraph:
+        """The graph of a passage's words, or of its unit."""
+        key = passage.unit or passage.words
+        graph = self._graphs.get(key)
+        if graph is None:
+            if passage.unit is not None:
+                graph = self.compiler.single(passage.unit)
+            else:
+                graph = self.compiler.compile(
+                    between_marks(sequence(passage.words), self._model, self.lexicon.entries)
+                )
+            if self._cached_arcs < _CACHED_ARCS:
+                self._cached_arcs += len(graph.states)
+                self._graphs[key] = graph
+        return graph
+
+    def count(self, search: Search, passage: Passage, *, summing: bool, weight: float = 1.0) -> float:
+        """Add a passage's forward-backward (`summing`) or Viterbi counts to the search's; give its score."""
+        graph = self.graph(passage)
+        for pruning in self._prunings(graph, passage, summing):
+            score = search.count(graph.states, passage.start, passage.end, pruning, summing, weight)
+            if score > -math.inf:
+                break
+        return score
+
+    def align(self, model: Model, batch: Batch, *, summing: bool) -> Alignment:
+        """Forward-backward (`summing`) or Viterbi alignment of a whole batch."""
+        observations = self.observations(model, batch)
+        search = Search(model.outputs.scorer(observations), model.log_transitions)
+        scores = [self.count(search, passage, summing=summing) for passage in batch.passages]
+        occupancy, transitions = search.counts()
+        return Alignment(observations, Occupancy(*occupancy), transitions, scores)
+
+    def paths(self, model: Model, batch: Batch) -> list[Path | float]:
+        """Each passage's Viterbi path, or the infinite score of a search that found none."""
+        search = Search(model.outputs.scorer(self.observations(model, batch)), model.log_transitions)
+        found: list[Path | float] = []
+        for passage in batch.passages:
+            graph = self.graph(passage)
+            for pruning in self._prunings(graph, passage, False):
+                score, paths = search.paths(graph.states, passage.start, passage.end, pruning)
+                if score > -math.inf:
+                    break
+            found.append(Path(graph, *paths[0]) if paths else score)
+        return found
+
+    def _prunings(self, graph: CompiledGraph, passage: Passage, summing: bool) -> Iterator[Pruning]:
+        if self._beam == math.inf or (self._beam is None and graph.states.node_count <= _SMALL_GRAPH):
+            return iter([EXACT])
+        # Forward-backward keeps every token, so its long passages must make do with fewer a frame.
+        active = max(200, _TOKENS // (passage.end - passage.start)) if summing else 10_000
+        return widening(Pruning(self._beam or default_beam(self._model.outputs), math.inf, active))

@@ -1,0 +1,215 @@
+"""Recognition: the best word strings for some frames, with their times and confidences."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
+from typing import Any, Literal
+
+import numpy as np
+
+from hmmkit.data.features import Features
+from hmmkit.data.labels import Segment, Transcript
+from hmmkit.errors import UsageError
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.network import sequence
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array
+from hmmkit.model.projection import FrameView, Projection
+from hmmkit.parallel import ordered_map
+from hmmkit.search._graph import LanguageModel
+from hmmkit.search._search import Search
+from hmmkit.search.graph import GraphCompiler
+from hmmkit.search.passages import BATCH_FRAMES, in_batches
+from hmmkit.search.paths import Path
+from hmmkit.search.pruning import EXACT, Pruning, default_beam, failure, widening
+from hmmkit.search.task import Language, recognition_task
+
+_RESCORED = 20  # word strings whose forward scores are compared
+_SMALL_GRAPH = 400  # nodes; these are searched without a beam
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decoding:
+    """How to search. None leaves a setting to the model, whose outputs decide the range of scores."""
+
+    loop: bool = False  # any number of words, where the default is one
+    phones: bool = False  # recognise phones instead of words
+    lm_weight: float | None = None
+    insertion_penalty: float = 0.0  # subtracted from the log score for each word
+    beam: float | None = None  # infinity turns all pruning off
+    max_active: int = 5000
+    nbest: int = 1
+    scores: Literal["viterbi", "forward"] = "viterbi"
+    levels: tuple[str, ...] = ("word",)
+    confidence: bool = False
+    reject: float | None = None  # drop words whose confidence is lower
+
+
+class Decoder:
+    """A model and a task compiled to one graph, for any number of utterances and threads.
+
+    `language` is a grammar or an n-gram. `lexicon` takes the place of the model's own.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        settings: Decoding | None = None,
+        *,
+        language: Language | None = None,
+        lexicon: Lexicon | None = None,
+    ) -> None:
+        self.model, self.settings = model, settings or Decoding()
+        settings = self.settings
+        if settings.nbest < 1 or settings.max_active < 1:
+            raise UsageError("nbest and max_active must be at least 1")
+        self.task = task = recognition_task(
+            model, language, lexicon, loop=settings.loop, phones=settings.phones
+        )
+        # Phones are several times as many as words, so each must cost less.
+        usual_weight = model.outputs.language_weight / (3 if settings.phones else 1)
+        self.lm_weight = usual_weight if settings.lm_weight is None else settings.lm_weight
+        self._automaton, look_ahead = None, None
+        if task.ngram is not None:
+            self._automaton = task.ngram.automaton(task.words)
+            look_ahead = {word: self.lm_weight * task.ngram.log_probability(word) for word in task.words}
+        self._compiler = GraphCompiler(model.inventory, task.lexicon, across_words=settings.phones)
+        self.graph = self._compiler.compile(
+            task.network,
+            numbers={word: number for number, word in enumerate(task.words)},
+            weight=self.lm_weight,
+            penalty=settings.insertion_penalty,
+            look_ahead=look_ahead,
+        )
+        small = self.graph.states.node_count <= _SMALL_GRAPH and task.ngram is None
+        if settings.beam == math.inf or (settings.beam is None and small):
+            self.pruning = EXACT
+        else:
+            beam = settings.beam or default_beam(model.outputs)
+            # Tokens in one state differ only in what the n-gram will add, so their beam can be narrower.
+            across_histories = beam * (0.25 if settings.nbest == 1 else 0.6) if task.ngram else math.inf
+            self.pruning = Pruning(beam, across_histories, settings.max_active)
+
+    def decode(
+        self,
+        features: Features,
+        *,
+        jobs: int | None = None,
+        model: Model | None = None,
+        speakers: Mapping[str, Projection] | None = None,
+    ) -> tuple[list[list[Transcript]], dict[str, str]]:
+        """Each utterance's hypotheses, best first, and by id why some have only an empty one.
+
+        `model` may bring other parameters for the same HMMs, and `speakers` a projection for each speaker.
+        """
+        model = model or self.model
+        model.check_features(features)
+        view, lengths = FrameView(features, model.projection, speakers or {}), features.lengths.tolist()
+        names = [utterance.id for utterance in features.utterances]
+        results = [[Transcript(name)] for name in names]
+        failures = dict(features.failures)
+
+        def work(indices: list[int]) -> list[list[Transcript] | str]:
+            frames = view.stack(indices)
+            search = self.search(model, model.outputs.observe(frames))
+            bounds = pairwise(accumulate((lengths[index] for index in indices), initial=0))
+            return [
+                self._hypotheses(model, search, names[index], frames, start, end)
+                for index, (start, end) in zip(indices, bounds, strict=True)
+            ]
+
+        usable = [index for index, length in enumerate(lengths) if length]
+        batches = list(in_batches(usable, lengths, BATCH_FRAMES // 4))
+        for indices, found in zip(batches, ordered_map(work, batches, jobs, "decoding"), strict=True):
+            for index, hypotheses in zip(indices, found, strict=True):
+                if isinstance(hypotheses, str):
+                    failures[names[index]] = hypotheses
+                else:
+                    results[index] = hypotheses
+        return results, failures
+
+    def recognise(self, samples: Array, rate: int, name: str = "") -> Transcript:
+        """The best reading of one recording: mono samples between -1 and 1. It is empty if there is none."""
+        from hmmkit.frontend.extraction import extract
+
+        frames = extract(samples, rate, self.model.front_end)
+        if not len(frames):
+            return Transcript(name)
+        if self.model.projection is not None:
+            frames = self.model.projection.apply(frames)
+        search = self.search(self.model, self.model.outputs.observe(frames))
+        hypotheses = self._hypotheses(self.model, search, name, frames, 0, len(frames))
+        return Transcript(name) if isinstance(hypotheses, str) else hypotheses[0]
+
+    def search(self, model: Model, observations: Any) -> Search:
+        """A kernel for `graph` over these observations, with the task's n-gram."""
+        language = None
+        if self._automaton is not None:
+            language = LanguageModel(self._automaton, len(self.task.words), self.lm_weight)
+        return Search(model.outputs.scorer(observations), model.log_transitions, language)
+
+    def paths(self, search: Search, start: int, end: int, count: int = 1) -> list[Path] | str:
+        """The best path of each of the `count` best word strings, or why there is none."""
+        if end - start < self.graph.states.min_frames:
+            return "shorter than any word's model"
+        for pruning in widening(self.pruning):
+            score, paths = search.paths(self.graph.states, start, end, pruning, count)
+            if score > -math.inf:
+                break
+        return [Path(self.graph, *path) for path in paths] or failure(score)
+
+    def _hypotheses(
+        self, model: Model, search: Search, name: str, frames: Array, start: int, end: int
+    ) -> list[Transcript] | str:
+        settings = self.settings
+        forward = settings.scores == "forward"
+        paths = self.paths(search, start, end, max(settings.nbest, _RESCORED) if forward else settings.nbest)
+        if isinstance(paths, str):
+            return paths
+        scores = [path.score for path in paths]
+        rated = settings.confidence or settings.reject is not None
+        if forward or rated:
+            scorer = model.outputs.scorer(model.outputs.observe(frames[start:end]))
+        if forward:
+            plain = Search(scorer, model.log_transitions)
+            scores = [
+                score + self._forward_gain(plain, path, end - start)
+                for score, path in zip(scores, paths, strict=True)
+            ]
+        table = scorer.table() if rated else None
+        transcripts = []
+        for rank, index in enumerate(
+            sorted(range(len(paths)), key=lambda at: -scores[at])[: settings.nbest], 1
+        ):
+            segments = paths[index].segments(settings.levels, model.front_end.frame_shift)
+            if table is not None:
+                segments = _rated(segments, confidences(paths[index], table, model), settings.reject or 0.0)
+            transcripts.append(Transcript(name, tuple(segments), rank, scores[index]))
+        return transcripts
+
+    def _forward_gain(self, search: Search, path: Path, frames: int) -> float:
+        """What all the paths of a word string add to the score of its best one."""
+        graph = self._compiler.compile(sequence(path.spoken)).states
+        pruning = self.pruning._replace(history_beam=math.inf, beam=2 * self.pruning.beam)
+        summed, best = (search.score(graph, 0, frames, pruning, summing) for summing in (True, False))
+        return summed - best if math.isfinite(summed) and math.isfinite(best) else 0.0
+
+
+def confidences(path: Path, table: Array, model: Model) -> list[float]:
+    """For each word, from 0 to 1: how near its senones come to the best senone of each frame.
+
+    `table` [T, senones] holds every score. The mean shortfall is scaled to the range of the model's scores.
+    """
+    shortfall = table.max(axis=1) - table[np.arange(len(table)), path.senones]
+    scale = model.outputs.language_weight / 2
+    return [
+        math.exp(-shortfall[w.start : w.end].sum() / max(1, w.end - w.start) / scale) for w in path.words()
+    ]
+
+
+def _rated(segments: Sequence[Segment], word_confidences: list[float], threshold: float) -> list[Segment]:
+    """Word segments, which come first, with their confidences; those under the threshold are dropped."""
+    words = [segment for segment in segments if segment.level == "word"]
+    rated = [replace(word, confidence=value) for word, value in zip(words, word_confidences, strict=False)]
+    return [word for word in rated if (word.confidence or 0) >= threshold] + list(segments[len(words) :])

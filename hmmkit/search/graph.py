@@ -1,0 +1,192 @@
+"""Compiling words to graphs: a transcript, a grammar and an n-gram's word loop all go the same way."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hmmkit.errors import InputError
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.network import WordNetwork
+from hmmkit.model.inventory import Hmm, Inventory, Unit, monophone
+from hmmkit.model.topology import NO_OUTPUT
+from hmmkit.search._graph import Graph, Template
+from hmmkit.search.units import BEGINS_WORD, INSIDE_WORD, NO_WORD, SILENCE, UnitArc, with_cross_word_context
+
+MAX_UNITS = 5_000_000
+_LOG_HALF = math.log(0.5)
+
+# One pronunciation on one arc of a word network: its units, each with its HMM; the node that it leads to; its
+# word's number; its weight; the weight by which a shared prefix anticipates it; and its spelling.
+_Entry = tuple[tuple[tuple[Unit, Any], ...], int, int, float, float, tuple[str, str]]
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledGraph:
+    """The graph of states that the kernel searches, and the units that its arcs came from."""
+
+    states: Graph
+    units: list[UnitArc]
+
+
+class GraphCompiler:
+    """Makes graphs for one inventory and lexicon. They hold no parameter, so they outlive re-estimation."""
+
+    def __init__(self, inventory: Inventory, lexicon: Lexicon, *, across_words: bool = False) -> None:
+        self.inventory, self.lexicon = inventory, lexicon
+        context = inventory.context
+        self._across_words = (across_words or context.across_words) and (context.left or context.right)
+        self._templates: dict[Hmm, Template] = {}
+        self._by_unit: dict[Unit, Template] = {}
+        self._spellings: dict[str, list[tuple[tuple[tuple[Unit, Any], ...], float, str]]] = {}
+
+    def template(self, unit: Unit) -> Template:
+        """The unit's HMM. Units that resolve to the same HMM get the same object."""
+        if unit not in self._by_unit:
+            hmm = self.inventory.resolve(unit)
+            if hmm is None:
+                raise InputError(f"the model has no HMM for {unit}; change the lexicon, or train that unit")
+            if hmm not in self._templates:
+                first = self.inventory.first_transitions[hmm.topology]
+                self._templates[hmm] = Template(
+                    (
+                        source,
+                        target,
+                        output,
+                        -1 if output == NO_OUTPUT else hmm.senones[output],
+                        first + index,
+                    )
+                    for index, (source, target, output) in enumerate(
+                        self.inventory.topologies[hmm.topology].transitions
+                    )
+                )
+            self._by_unit[unit] = self._templates[hmm]
+        return self._by_unit[unit]
+
+    def single(self, unit: Unit) -> CompiledGraph:
+        """One HMM by itself."""
+        return self._finish(2, 0, 1, [UnitArc(0, 1, self.template(unit), NO_WORD, 0.0, unit, SILENCE)])
+
+    def compile(
+        self,
+        network: WordNetwork,
+        *,
+        numbers: Mapping[str, int] | None = None,
+        weight: float = 1.0,
+        penalty: float = 0.0,
+        look_ahead: Mapping[str, float] | None = None,
+    ) -> CompiledGraph:
+        """The network's words in all their pronunciations, with optional silence around each.
+
+        An arc's log probability counts `weight` times, and each word costs `penalty`. `numbers` labels words
+        for the kernel. `look_ahead` estimates what a language model will add for each word: it moves scores
+        along a path, for the sake of pruning, and changes no path's total.
+        """
+        arcs: list[UnitArc] = []
+        size = network.size
+        arrivals: dict[int, int] = {}
+
+        def arrival(node: int) -> int:
+            """Where a path that has ended a word comes to `node`: before its optional silence."""
+            nonlocal size
+            if self.inventory.silence is None:
+                return node
+            if node not in arrivals:
+                arrivals[node], size = size, size + 1
+                silence = monophone(self.inventory.silence)
+                arcs.append(UnitArc(size - 1, node, None, NO_WORD, _LOG_HALF))
+                arcs.append(
+                    UnitArc(size - 1, node, self.template(silence), NO_WORD, _LOG_HALF, silence, SILENCE)
+                )
+            return arrivals[node]
+
+        start = arrival(network.start)
+        fans: dict[int, list[_Entry]] = {}
+        for source, target, word, log_probability in network.arcs:
+            cost = weight * log_probability
+            if word is None:
+                arcs.append(UnitArc(source, target, None, NO_WORD, cost))
+                continue
+            number = NO_WORD if numbers is None else numbers.get(word, NO_WORD)
+            ahead = look_ahead.get(word, 0.0) if look_ahead else 0.0
+            for units, own_cost, printed in self._pronounce(word):
+                total = cost + own_cost - penalty
+                fans.setdefault(source, []).append(
+                    (units, arrival(target), number, total, total + ahead, (word, printed))
+                )
+        for source, entries in fans.items():
+            size = _share_prefixes(source, entries, size, arcs)
+            _check_size(arcs)
+        end = network.end
+        if self._across_words:
+            size, start, end, arcs = with_cross_word_context(
+                arcs, start, end, self.inventory.context, self.template
+            )
+        return self._finish(size, start, end, arcs)
+
+    def _pronounce(self, word: str) -> list[tuple[tuple[tuple[Unit, Any], ...], float, str]]:
+        """A word's variants. Across words their HMMs are not yet known, and each phone stands for its own."""
+        if word not in self._spellings:
+            self._spellings[word] = [
+                (
+                    self._units(way.phones),
+                    math.log(way.probability),
+                    word if way.output is None else way.output,
+                )
+                for way in self.lexicon.entries[word]
+            ]
+        return self._spellings[word]
+
+    def _units(self, phones: Sequence[str]) -> tuple[tuple[Unit, Any], ...]:
+        if self._across_words:
+            return tuple((monophone(phone), phone) for phone in phones)
+        return tuple((unit, self.template(unit)) for unit in self.inventory.context.units(phones))
+
+    def _finish(self, size: int, start: int, end: int, arcs: list[UnitArc]) -> CompiledGraph:
+        _check_size(arcs)
+        try:
+            return CompiledGraph(Graph(size, start, end, arcs, self.inventory.first_transitions[-1]), arcs)
+        except ValueError as error:
+            raise InputError(
+                f"in the grammar {error}: a word whose HMMs can all be skipped may not repeat"
+            ) from None
+
+
+def _check_size(arcs: list[UnitArc]) -> None:
+    if len(arcs) > MAX_UNITS:
+        raise InputError(
+            f"the words expand to more than {MAX_UNITS:,} phones; use a smaller grammar or lexicon"
+        )
+
+
+def _share_prefixes(root: int, entries: list[_Entry], size: int, arcs: list[UnitArc]) -> int:
+    """Add a tree of the pronunciations that leave `root`, with new nodes from `size` on; return the new size.
+
+    A shared arc carries the best weight below it. A word's label and the rest of its weight go on its first
+    arc of its own, which is as early as a language model can be asked about it.
+    """
+    pending = [(root, entries, 0, 0.0)]
+    while pending:
+        node, group, depth, paid = pending.pop()
+        role = INSIDE_WORD if depth else BEGINS_WORD
+        branches: dict[Any, list[_Entry]] = {}
+        for index, entry in enumerate(group):
+            units = entry[0]
+            # The last unit is never shared, so that even homophones have an arc for their label.
+            key = (units[depth][0].phone, units[depth][1]) if depth < len(units) - 1 else index
+            branches.setdefault(key, []).append(entry)
+        for branch in branches.values():
+            units, target, word, weight, _, spelling = branch[0]
+            unit, hmm = units[depth]
+            if len(branch) > 1:
+                best = max(entry[4] for entry in branch)
+                arcs.append(UnitArc(node, size, hmm, NO_WORD, best - paid, unit, role))
+                pending.append((size, branch, depth + 1, best))
+                size += 1
+                continue
+            nodes = [*range(size, size + len(units) - depth - 1), target]
+            size += len(nodes) - 1
+            arcs.append(UnitArc(node, nodes[0], hmm, word, weight - paid, unit, role, spelling))
+            for index, (unit, hmm) in enumerate(units[depth + 1 :]):
+                arcs.append(UnitArc(nodes[index], nodes[index + 1], hmm, NO_WORD, 0.0, unit))
+    return size

@@ -1,0 +1,108 @@
+"""From a path of arcs to words, phones and states with their times."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.data.labels import Level, Segment
+from hmmkit.model.inventory import Unit
+from hmmkit.model.outputs import Array
+from hmmkit.search.graph import CompiledGraph
+from hmmkit.search.units import INSIDE_WORD, SILENCE
+
+_UNIT, _ENTERS, _OUTPUT, _SENONE = range(4)  # columns of Graph.describe
+
+
+class Span(NamedTuple):
+    """Frames `start` to `end` of a path, and what they add to its score."""
+
+    label: str
+    start: int
+    end: int
+    score: float
+
+
+class Path:
+    """A way through a graph, as the kernel gives it: its arcs, and the score so far after each."""
+
+    def __init__(self, graph: CompiledGraph, score: float, arcs: Array, running: Array) -> None:
+        self.score = score
+        self._steps = graph.states.describe(arcs)
+        self._frames = np.append(0, np.cumsum(self._steps[:, _SENONE] >= 0))  # before each step
+        self._running = np.append(0, running)
+        firsts = np.flatnonzero(self._steps[:, _ENTERS])
+        bounds = [*firsts.tolist(), len(arcs)]
+        # Each use of an HMM, with its steps. The weights of empty arcs go to the HMM that follows them.
+        self._uses = []
+        opening = 0
+        for index, closing in zip(self._steps[firsts, _UNIT].tolist(), bounds[1:], strict=True):
+            arc = graph.units[index]
+            if arc.unit is not None:
+                self._uses.append((arc, arc.unit, opening, closing))
+                opening = closing
+
+    @property
+    def senones(self) -> Array:
+        """The senone of each frame."""
+        senones = self._steps[:, _SENONE]
+        return senones[senones >= 0]
+
+    @property
+    def spoken(self) -> tuple[str, ...]:
+        """The words as the lexicon spells them, silent ones among them."""
+        return tuple(arc.spelling[0] for arc, *_ in self._uses if arc.spelling)
+
+    def words(self) -> list[Span]:
+        """The words that print something."""
+        runs: list[tuple[str | None, int, int]] = []
+        for arc, _, opening, closing in self._uses:
+            if arc.role == INSIDE_WORD:
+                printed, first, _ = runs[-1]
+                runs[-1] = (arc.spelling[1] if arc.spelling else printed, first, closing)
+            elif arc.role != SILENCE:
+                runs.append((arc.spelling[1] if arc.spelling else None, opening, closing))
+        return [self._span(printed, opening, closing) for printed, opening, closing in runs if printed]
+
+    def units(self) -> list[tuple[Unit, Span]]:
+        """The phones that took a frame, silences among them, each with the unit that modelled it."""
+        spans = ((unit, self._span(unit.phone, opening, closing)) for _, unit, opening, closing in self._uses)
+        return [(unit, span) for unit, span in spans if span.end > span.start]
+
+    def states(self) -> list[Span]:
+        """Runs of one output of one phone, labelled as in "a[1]", counting from 1."""
+        spans = []
+        outputs = self._steps[:, _OUTPUT].tolist()
+        for _, unit, opening, closing in self._uses:
+            emitting = [step for step in range(opening, closing) if outputs[step] >= 0]
+            firsts = [
+                step
+                for at, step in enumerate(emitting)
+                if not at or outputs[emitting[at - 1]] != outputs[step]
+            ]
+            bounds = [opening, *firsts[1:], closing]
+            spans += [
+                self._span(f"{unit.phone}[{outputs[step] + 1}]", bounds[at], bounds[at + 1])
+                for at, step in enumerate(firsts)
+            ]
+        return spans
+
+    def segments(self, levels: Collection[str], shift: float, offset: int = 0) -> list[Segment]:
+        """The spans of these levels in seconds, for frames `shift` apart and a path from frame `offset`."""
+        found: list[Segment] = []
+        if "word" in levels:
+            found += [_segment("word", span, shift, offset) for span in self.words()]
+        if "phone" in levels:
+            found += [_segment("phone", span, shift, offset) for _, span in self.units()]
+        if "state" in levels:
+            found += [_segment("state", span, shift, offset) for span in self.states()]
+        return found
+
+    def _span(self, label: str, opening: int, closing: int) -> Span:
+        score = float(self._running[closing] - self._running[opening])
+        return Span(label, int(self._frames[opening]), int(self._frames[closing]), score)
+
+
+def _segment(level: Level, span: Span, shift: float, offset: int) -> Segment:
+    start, end = (round((offset + frame) * shift, 7) for frame in (span.start, span.end))
+    return Segment(level, span.label, start, end, span.score)

@@ -1,0 +1,122 @@
+"""Dividing a corpus into the passages that a model can be aligned with, and saying why not the rest."""
+
+import math
+from itertools import pairwise
+
+from hmmkit.data.features import Features
+from hmmkit.data.labels import Labels
+from hmmkit.data.text import match_case, split_words
+from hmmkit.errors import listed
+from hmmkit.language.network import sequence
+from hmmkit.model.inventory import Unit, monophone
+from hmmkit.model.model import Model
+from hmmkit.search.graph import GraphCompiler
+from hmmkit.search.passages import Passage, Said, frame_span, what_is_said
+from hmmkit.search.vocabulary import is_silence
+
+
+class Script:
+    """`passages` holds a list for each utterance; `skipped` gives, by id, why one lost some or all."""
+
+    def __init__(self, model: Model, features: Features, labels: Labels | None) -> None:
+        self._model, self._features = model, features
+        said = what_is_said(features, labels)
+        words = {word for each in said if each for word in each.words}
+        self.lexicon = model.lexicon.covering(words - match_case(words, model.lexicon.entries).keys())
+        self._spelling = match_case(words, self.lexicon.entries)
+        self.compiler = GraphCompiler(model.inventory, self.lexicon)
+        self._shortest: dict[str | Unit, float] = {}
+        self.skipped: dict[str, str] = {}
+        lengths = features.lengths.tolist()
+        self.passages = [self._passages(index, each, lengths[index]) for index, each in enumerate(said)]
+
+    def _passages(self, index: int, said: Said | None, length: int) -> list[Passage]:
+        """An utterance's usable passages. Whatever it loses is noted in `skipped`."""
+        utterance = self._features.utterances[index]
+        reason = ""
+        passages: list[Passage] = []
+        if not length:
+            reason = self._features.failures[utterance.id]
+        elif said is None:
+            reason = "no transcript"
+        elif said.timed and said.timed[0].level == "phone":
+            passages, reason = self._phone_passages(index, said, length)
+        elif missing := [word for word in dict.fromkeys(said.words) if not self._is_known(word)]:
+            place = f"{utterance.origin}: " if utterance.origin else ""
+            reason = f"{place}no pronunciation for {listed(map(repr, missing))}; add to the lexicon"
+        elif said.timed:
+            passages = self._word_passages(index, said, length)
+        else:
+            passages = [Passage(index, 0, length, tuple(self._spelling[word] for word in said.words))]
+        usable = [passage for passage in passages if passage.end - passage.start >= self._min_frames(passage)]
+        if len(usable) < len(passages):
+            whole = len(passages) == 1
+            reason = (
+                "shorter than its model" if whole else "some labelled segments are shorter than their models"
+            )
+        if reason:
+            self.skipped[utterance.id] = reason
+        return usable
+
+    def _is_known(self, word: str) -> bool:
+        return word in self._spelling and self._word_frames(self._spelling[word]) < math.inf
+
+    def _word_frames(self, word: str) -> float:
+        """The frames of the word's shortest path; infinite if a phone has no HMM, as a spelled word's may."""
+        if word not in self._shortest:
+            phones = {phone for way in self.lexicon.entries[word] for phone in way.phones}
+            known = phones <= self._model.inventory.phones
+            self._shortest[word] = (
+                self.compiler.compile(sequence([word])).states.min_frames if known else math.inf
+            )
+        return self._shortest[word]
+
+    def _min_frames(self, passage: Passage) -> float:
+        if passage.unit is None:
+            return max(1, sum(map(self._word_frames, passage.words)))
+        return max(1, self._frames_of(passage.unit))
+
+    def _frames_of(self, unit: Unit) -> float:
+        if unit not in self._shortest:
+            self._shortest[unit] = self.compiler.single(unit).states.min_frames
+        return self._shortest[unit]
+
+    def _word_passages(self, index: int, said: Said, length: int) -> list[Passage]:
+        """A passage for each timed word, and one of silence for each gap that is long enough."""
+        shift, silence = self._model.front_end.frame_shift, self._model.inventory.silence
+        words = [
+            Passage(
+                index, *frame_span(s, shift, length), tuple(self._spelling[w] for w in split_words(s.label))
+            )
+            for s in said.timed
+        ]
+        if silence is None:
+            return words
+        ends, starts = [0, *(word.end for word in words)], [*(word.start for word in words), length]
+        gaps = [
+            Passage(index, start, end, unit=monophone(silence))
+            for start, end in zip(ends, starts, strict=True)
+        ]
+        gaps = [gap for gap in gaps if gap.end - gap.start >= self._min_frames(gap)]
+        return sorted(words + gaps, key=lambda passage: passage.start)
+
+    def _phone_passages(self, index: int, said: Said, length: int) -> tuple[list[Passage], str]:
+        """A passage for each timed phone, in the context of its neighbours."""
+        inventory, shift = self._model.inventory, self._model.front_end.frame_shift
+        phones = [
+            inventory.silence
+            if inventory.silence and s.label not in inventory.phones and is_silence(s.label)
+            else s.label
+            for s in said.timed
+        ]
+        if missing := [phone for phone in dict.fromkeys(phones) if phone not in inventory.phones]:
+            return [], f"no HMM for the labelled phones {listed(map(repr, missing))}"
+        spans = [frame_span(segment, shift, length) for segment in said.timed]
+        bounds = [0, len(phones)]
+        if not inventory.context.across_words:
+            edges = {frame for word in said.timed_words for frame in frame_span(word, shift, length)}
+            bounds = sorted({*bounds, *(at for at, (start, _) in enumerate(spans) if start in edges)})
+        units = [
+            unit for first, last in pairwise(bounds) for unit in inventory.context.units(phones[first:last])
+        ]
+        return [Passage(index, *span, unit=unit) for span, unit in zip(spans, units, strict=True)], ""

@@ -1,0 +1,96 @@
+"""What a decoder may recognise: one word, a loop, a grammar or an n-gram, checked against the lexicon."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from hmmkit.data.text import match_case
+from hmmkit.errors import InputError, UsageError, listed, refuse
+from hmmkit.language.lexicon import Lexicon, Pronunciation, whole_word_lexicon
+from hmmkit.language.network import WordNetwork, one_of, word_loop
+from hmmkit.language.ngram import NGram
+from hmmkit.model.model import Model
+from hmmkit.search.vocabulary import (
+    SENTENCE_MARKS,
+    between_marks,
+    fitted_lexicon,
+    spoken_words,
+    unmodelled_phones,
+)
+
+log = logging.getLogger(__name__)
+
+Language = WordNetwork | NGram
+
+
+@dataclass(frozen=True)
+class Task:
+    """A network of words, all in `lexicon`. If there is an n-gram, it scores them during the search."""
+
+    lexicon: Lexicon
+    network: WordNetwork
+    words: tuple[str, ...]  # those that tell hypotheses apart, in the order of their numbers
+    ngram: NGram | None = None
+
+
+def recognition_task(
+    model: Model, language: Language | None, lexicon: Lexicon | None, *, loop: bool, phones: bool
+) -> Task:
+    """The task for these choices. Every word without a pronunciation or an HMM is reported at once."""
+    if loop and language is not None:
+        raise UsageError("a loop, a grammar and a language model exclude each other")
+    if phones and lexicon is not None:
+        raise UsageError("phone recognition takes no lexicon")
+    if phones:
+        context = model.inventory.context
+        lexicon = whole_word_lexicon(model.inventory.phones - {model.inventory.silence} - context.skipped)
+    lexicon = model.lexicon if lexicon is None else fitted_lexicon(model, lexicon)
+    problems: list[str] = []
+    if language is None:
+        words = spoken_words(lexicon)
+        if not words:
+            raise InputError(f"{model.name}: its lexicon has no word to recognise; give one with --lexicon")
+        network = word_loop(dict.fromkeys(words, -math.log(len(words)))) if loop or phones else one_of(words)
+    else:
+        lexicon, missing = _for_language(lexicon, language)
+        origins = language.origins
+        if isinstance(language, NGram):
+            words = [word for word in language.words if word in lexicon.entries]
+            if not words:
+                raise InputError(f"the lexicon has none of the language model's words ({listed(missing, 5)})")
+            if missing:
+                names = [f"{word} ({origins[word]})" if word in origins else word for word in missing]
+                log.warning(f"left out the language model's words that the lexicon lacks: {listed(names)}")
+            network = word_loop(dict.fromkeys(words, 0.0))
+        else:
+            problems += [
+                f"{origins.get(word, 'the grammar')}: '{word}' has no pronunciation; add it to the lexicon"
+                for word in missing
+            ]
+            # A sentence mark that the lexicon lacks stands for the silence that the model allows anyway.
+            arcs = tuple(
+                arc if arc.word in lexicon.entries else arc._replace(word=None) for arc in language.arcs
+            )
+            network = replace(language, arcs=arcs)
+    if not isinstance(language, WordNetwork):
+        network = between_marks(network, model, lexicon.entries)
+    refuse(problems + unmodelled_phones(model, lexicon, network.words))
+    if isinstance(language, NGram):
+        return Task(lexicon, network, tuple(words), language)
+    printing = [word for word in network.words if any(way.output != "" for way in lexicon.entries[word])]
+    return Task(lexicon, network, tuple(printing))
+
+
+def _for_language(lexicon: Lexicon, language: Language) -> tuple[Lexicon, list[str]]:
+    """The lexicon with an entry under each of the language's spellings, and the words that it lacks."""
+    words = set(language.words)
+    lexicon = lexicon.covering(words - SENTENCE_MARKS - match_case(words, lexicon.entries).keys())
+    spelling = match_case(words, lexicon.entries)
+    aliases: Mapping[str, tuple[Pronunciation, ...]] = {
+        word: tuple(way._replace(output=own) if way.output is None else way for way in lexicon.entries[own])
+        for word, own in spelling.items()
+        if word != own
+    }
+    missing = [word for word in language.words if word not in spelling and word not in SENTENCE_MARKS]
+    return (lexicon.merged(Lexicon(aliases)) if aliases else lexicon), missing

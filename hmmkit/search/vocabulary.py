@@ -1,0 +1,87 @@
+"""Fitting words to a lexicon, and a lexicon to a model."""
+
+from collections.abc import Collection, Iterable
+
+from hmmkit.data.text import match_case
+from hmmkit.errors import listed
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.network import WordArc, WordNetwork
+from hmmkit.model.model import Model
+
+OPENING_MARKS = ("<s>", "!ENTER", "SENT-START")
+CLOSING_MARKS = ("</s>", "!EXIT", "SENT-END")
+SENTENCE_MARKS = frozenset(OPENING_MARKS + CLOSING_MARKS)
+SHORT_PAUSE = "sp"
+
+
+def is_silence(phone: str) -> bool:
+    """Whether a phone has one of the names that labels and lexicons give to silence."""
+    return phone.lower() in ("sil", "<sil>", SHORT_PAUSE, "h#", "pau")
+
+
+def without_short_pauses(lexicon: Lexicon) -> Lexicon:
+    """Drop the `sp` that ends most entries of an HTK dictionary: optional silence does its work."""
+    ways = [way.phones for ways in lexicon.entries.values() for way in ways]
+    ending = sum(len(phones) > 1 and phones[-1] == SHORT_PAUSE for phones in ways)
+    if not ending or any(SHORT_PAUSE in phones[:-1] for phones in ways):
+        return lexicon
+    entries = {
+        word: tuple(
+            way._replace(phones=way.phones[:-1] or way.phones) if way.phones[-1] == SHORT_PAUSE else way
+            for way in ways
+        )
+        for word, ways in lexicon.entries.items()
+    }
+    return Lexicon(entries, lexicon.spelled)
+
+
+def fitted_lexicon(model: Model, lexicon: Lexicon) -> Lexicon:
+    """A lexicon from a file, spelled with the model's phones where only their case or `sp` differs."""
+    phones = model.inventory.phones
+    if SHORT_PAUSE not in phones:
+        lexicon = without_short_pauses(lexicon)
+    if phones.issuperset(lexicon.phones):
+        return lexicon
+    spelling = match_case(lexicon.phones, phones)
+    entries = {
+        word: tuple(way._replace(phones=tuple(spelling.get(p, p) for p in way.phones)) for way in ways)
+        for word, ways in lexicon.entries.items()
+    }
+    return Lexicon(entries, lexicon.spelled)
+
+
+def unmodelled_phones(model: Model, lexicon: Lexicon, words: Iterable[str]) -> list[str]:
+    """A problem for each phone of these words that the model has no HMM for."""
+    users: dict[str, dict[str, str]] = {}
+    for word in words:
+        for way in lexicon.entries[word]:
+            for phone in way.phones:
+                if phone not in model.inventory.phones:
+                    users.setdefault(phone, {}).setdefault(word, way.origin)
+    return [
+        f"{next(iter(origins.values())) or model.name}: the phone '{phone}' (in {listed(origins, 5)}) has no "
+        f"HMM in {model.name}; spell it with the model's phones (hmmkit inspect lists them), or train it"
+        for phone, origins in users.items()
+    ]
+
+
+def spoken_words(lexicon: Lexicon) -> list[str]:
+    """The words that a recogniser may choose among: neither sentence marks nor silent ones."""
+    return [
+        word
+        for word, ways in lexicon.entries.items()
+        if word not in SENTENCE_MARKS and any(way.output != "" for way in ways)
+    ]
+
+
+def between_marks(network: WordNetwork, model: Model, vocabulary: Collection[str]) -> WordNetwork:
+    """For a model with no optional silence, put the lexicon's sentence marks (HTK's way) at the ends."""
+    if model.inventory.silence is not None:
+        return network
+    opening = next((mark for mark in OPENING_MARKS if mark in vocabulary), None)
+    closing = next((mark for mark in CLOSING_MARKS if mark in vocabulary), None)
+    if not (opening and closing) or SENTENCE_MARKS.intersection(network.words):
+        return network
+    start, end = network.size, network.size + 1
+    arcs = (WordArc(start, network.start, opening), *network.arcs, WordArc(network.end, end, closing))
+    return WordNetwork(end + 1, arcs, start, end, network.origins)
