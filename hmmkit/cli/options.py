@@ -57,6 +57,11 @@ seed = click.option(
 )
 strict = click.option("--strict", is_flag=True, help="Fail if any utterance has to be skipped.")
 encoding = click.option("--encoding", help="The encoding of text files that are not Unicode, such as cp949.")
+lexicon = click.option(
+    "--lexicon",
+    metavar="FILE|letters",
+    help="Pronunciations in CMUdict's, HTK's or Kaldi's form; or 'letters', to spell the words.",
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 iterations = click.option(
     "--iterations",

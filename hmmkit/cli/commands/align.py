@@ -1,0 +1,51 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, recognition, training
+
+_LEVELS = ("word", "phone", "state")
+
+
+@click.command("align")
+@training.model_argument
+@training.features_argument
+@options.lexicon
+@recognition.levels(_LEVELS)
+@training.beam
+@options.optional_output
+@options.shard
+@training.corpus
+def command(**given: Any) -> None:
+    """Find when each word, phone and state of known text was said.
+
+    The output's extension picks its format: .labels, .TextGrid, .ctm, .mlf and more. --lexicon adds to the
+    model's own words.
+
+    \b
+    Example:
+      hmmkit align phones.hmm corpus.tsv -o corpus.labels
+      hmmkit align phones.hmm corpus.tsv --where id=intro -o intro.TextGrid
+    """
+    from hmmkit.formats.loading import save_labels
+    from hmmkit.formats.speech import load_lexicon
+    from hmmkit.search.align import align
+
+    lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=given["encoding"])
+    model, inputs = training.read_model_and_inputs(given)
+    labels = align(
+        model,
+        inputs.features,
+        labels=inputs.labels,
+        lexicon=lexicon,
+        levels=given["levels"] or _LEVELS,
+        beam=given["beam"],
+        strict=given["strict"],
+        jobs=given["jobs"],
+    )
+    if given["output"] is not None:
+        save_labels(given["output"], labels)
+    else:
+        from hmmkit.data.labels import label_lines
+
+        click.echo("".join(label_lines(labels)), nl=False)

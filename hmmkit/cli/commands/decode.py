@@ -1,0 +1,103 @@
+import sys
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, recognition, training
+from hmmkit.errors import InputError, UsageError, listed
+
+
+@click.command("decode")
+@training.model_argument
+@click.argument("features", nargs=-1, type=options.PATH, metavar="FEATURES|TABLE|AUDIO...")
+@recognition.task
+@click.option("--phones", is_flag=True, help="Recognise phones, in a loop or under --lm.")
+@training.beam
+@click.option("--max-active", type=options.COUNT, help="The most paths kept at a frame.  [default: 5000]")
+@click.option(
+    "--nbest", type=click.IntRange(1, 10_000), help="Give this many distinct word strings, best first."
+)
+@click.option(
+    "--scores",
+    type=click.Choice(["viterbi", "forward"]),
+    help="Rank word strings by their best path, or by all their paths.  [default: viterbi]",
+)
+@recognition.levels(["word"])
+@click.option("--confidence", is_flag=True, help="Give each word in the labels a confidence from 0 to 1.")
+@click.option("--reject", type=options.Number(0, 1), help="Drop words whose confidence is below this.")
+@click.option(
+    "--also",
+    multiple=True,
+    type=options.PATH,
+    metavar="MODEL",
+    help="Decode with this model too, such as the other sex's, and keep the likelier result. Repeatable.",
+)
+@click.option("--stream", is_flag=True, help="Listen to raw 16-bit mono audio on standard input.")
+@click.option(
+    "--rate", type=click.IntRange(1000, 768_000), help="The stream's sample rate.  [default: the model's]"
+)
+@options.optional_output
+@options.where
+@options.shard
+@options.strict
+@options.jobs
+@options.encoding
+def command(**given: Any) -> None:
+    """Recognise speech.
+
+    With no grammar, each utterance is one word of the vocabulary. Without -o, prints id<TAB>words, a line an
+    utterance. --lexicon takes the place of the model's own.
+
+    \b
+    Example:
+      hmmkit decode words.hmm one.wav
+      hmmkit decode phones.hmm test.feats --lm bigram.arpa -o hyp.labels
+      arecord -q -t raw -f S16_LE -r 16000 | hmmkit decode words.hmm --stream --rate 16000
+    """
+    from hmmkit.data.atomic import check_writable
+    from hmmkit.formats.speech import load_features, load_model
+    from hmmkit.search.decode import decode_with
+    from hmmkit.search.decoder import Decoder, Decoding
+
+    _check_call(given)
+    encoding, output = given["encoding"], given["output"]
+    if output is not None:
+        check_writable(output)
+    models = [load_model(path, encoding=encoding) for path in (given["model"], *given["also"])]
+    language, lexicon = recognition.read_task(given, models[0])
+    settings = training.settings_from(Decoding, given)
+    decoders = [Decoder(model, settings, language=language, lexicon=lexicon) for model in models]
+    if given["stream"]:
+        return _listen(decoders[0], given["rate"])
+    selection = {name: given[name] for name in ("where", "shard", "jobs", "encoding")}
+    features = load_features(given["features"], model=models[0], **selection)
+    labels = decode_with(decoders, features, strict=given["strict"], jobs=given["jobs"])
+    if output is not None:
+        from hmmkit.formats.loading import save_labels
+
+        save_labels(output, labels)
+    else:
+        for transcript in labels.transcripts:
+            recognition.echo_transcript(transcript, ranked=settings.nbest > 1)
+    if unread := [name for name, reason in features.failures.items() if "too short" not in reason]:
+        raise InputError(f"the audio of {listed(unread)} could not be read; each has an empty result")
+
+
+def _check_call(given: dict[str, Any]) -> None:
+    if not given["stream"]:
+        if not given["features"]:
+            raise UsageError("give features, a corpus table or audio files, or --stream")
+        if given["rate"]:
+            raise UsageError("--rate is for --stream: a file states its own rate")
+    elif any(given[name] for name in ("features", "output", "where", "shard", "also", "nbest")):
+        raise UsageError(
+            "--stream reads standard input and prints one reading of each command, from one model"
+        )
+
+
+def _listen(decoder: Any, rate: int | None) -> None:
+    from hmmkit.search.listener import Listener, raw_samples
+
+    listener = Listener(decoder, rate)
+    for transcript in listener.listen(raw_samples(sys.stdin.buffer)):
+        recognition.echo_transcript(transcript)

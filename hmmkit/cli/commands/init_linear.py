@@ -1,0 +1,33 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+
+
+@click.command("init-linear")
+@training.features_argument
+@training.structure
+@click.option(
+    "--flat", is_flag=True, help="A flat start: give every state the same output, for train-bw to part."
+)
+@options.output
+@training.corpus
+def command(**given: Any) -> None:
+    """Make a model by linear segmentation.
+
+    Each word, or with a lexicon each phone, gets an HMM, and each utterance is dealt out evenly among the
+    states of its words.
+
+    \b
+    Example:
+      hmmkit init-linear train.feats --states 7 -o 0.hmm
+      hmmkit init-linear train.feats --lexicon words.dic --codebook vq.codebook -o 0.hmm
+    """
+    from hmmkit.training.linear import init_linear
+
+    structure, inputs = training.read_structure_and_inputs(given)
+    model = init_linear(
+        inputs.features, structure, labels=inputs.labels, flat=given["flat"], resources=inputs.resources
+    )
+    model.save(given["output"])

@@ -1,0 +1,27 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+from hmmkit.cli.reestimation import read_settings, reestimation
+
+
+@click.command("train-bw")
+@training.model_argument
+@training.features_argument
+@reestimation
+@options.output
+@training.passes
+def command(**given: Any) -> None:
+    """Re-estimate a model by Baum-Welch.
+
+    \b
+    Example:
+      hmmkit train-bw 1.hmm train.feats --iterations 5 --mixtures 4 -o 2.hmm
+    """
+    from hmmkit.training.trainer import train_bw
+
+    model, inputs = training.read_model_and_inputs(given)
+    settings = read_settings(given)
+    trained = train_bw(model, inputs.features, settings, labels=inputs.labels, resources=inputs.resources)
+    trained.save(given["output"])

@@ -1,0 +1,27 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+from hmmkit.cli.reestimation import read_settings, reestimation
+
+
+@click.command("train-skm")
+@training.model_argument
+@training.features_argument
+@reestimation
+@options.output
+@training.passes
+def command(**given: Any) -> None:
+    """Re-estimate a model by segmental k-means (Viterbi training).
+
+    \b
+    Example:
+      hmmkit train-skm 0.hmm train.feats --iterations 5 -o 1.hmm
+    """
+    from hmmkit.training.trainer import train_skm
+
+    model, inputs = training.read_model_and_inputs(given)
+    settings = read_settings(given)
+    trained = train_skm(model, inputs.features, settings, labels=inputs.labels, resources=inputs.resources)
+    trained.save(given["output"])

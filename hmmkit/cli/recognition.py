@@ -1,0 +1,73 @@
+"""What the commands that recognise speech share: their options, reading the task, and giving results."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hmmkit.cli import options
+from hmmkit.cli.training import together
+from hmmkit.errors import Problems, UsageError, refuse
+
+if TYPE_CHECKING:
+    from hmmkit.data.labels import Transcript
+    from hmmkit.language.lexicon import Lexicon
+    from hmmkit.model.model import Model
+    from hmmkit.search.task import Language
+
+task = together(
+    options.lexicon,
+    click.option("--loop", is_flag=True, help="Recognise any number of words, in any order."),
+    click.option("--grammar", type=options.PATH, help="HTK's EBNF, an SLF network or a word-pair grammar."),
+    click.option("--lm", type=options.PATH, help="An ARPA n-gram or a class bigram."),
+    click.option(
+        "--lm-weight",
+        type=options.Number(min=0),
+        help="Multiplies the words' log probabilities.  [default: suits the model; 13 for 39 dimensions]",
+    ),
+    click.option(
+        "--insertion-penalty",
+        type=options.Number(),
+        help="Subtracted from the score for each word.  [default: 0]",
+    ),
+)
+
+
+def levels(default: Sequence[str]) -> Any:
+    return click.option(
+        "--level",
+        "levels",
+        multiple=True,
+        type=click.Choice(["word", "phone", "state"]),
+        help=f"What to give times for. Repeatable.  [default: {', '.join(default)}]",
+    )
+
+
+def read_task(given: dict[str, Any], model: "Model") -> tuple["Language | None", "Lexicon | None"]:
+    """The grammar or language model, and the lexicon. The faults of both are refused at once."""
+    from hmmkit.formats.speech import load_lexicon
+    from hmmkit.search.vocabulary import fitted_lexicon, unmodelled_phones
+
+    if sum(bool(given[name]) for name in ("loop", "grammar", "lm")) > 1:
+        raise UsageError("give only one of --loop, --grammar and --lm")
+    language = lexicon = None
+    problems = Problems()
+    with problems:
+        if path := given["grammar"] or given["lm"]:
+            from hmmkit.formats.language import load_language
+
+            language = load_language(path, given["encoding"])
+    with problems:
+        if given["lexicon"] is not None:
+            lexicon = load_lexicon(given["lexicon"], encoding=given["encoding"])
+            if problems.found:  # the decoder, which would find these, is not going to be built
+                fitted = fitted_lexicon(model, lexicon)
+                refuse(unmodelled_phones(model, fitted, fitted.entries))
+    problems.refuse()
+    return language, lexicon
+
+
+def echo_transcript(transcript: "Transcript", *, ranked: bool = False) -> None:
+    """Print `id<TAB>words`, and for an N-best list the rank and score too."""
+    extra = f"\t{transcript.rank}\t{transcript.score:.3f}" if ranked and transcript.score is not None else ""
+    click.echo(f"{transcript.utterance}\t{' '.join(transcript.words)}{extra}")

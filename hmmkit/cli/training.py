@@ -1,0 +1,164 @@
+"""What the commands that make or re-estimate a model share: their options, and reading their inputs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from hmmkit.cli import options
+from hmmkit.errors import Problems
+
+if TYPE_CHECKING:
+    from hmmkit.data.features import Features
+    from hmmkit.data.labels import Labels
+    from hmmkit.model.model import Model
+    from hmmkit.training.flat import Structure
+    from hmmkit.training.trainer import Resources
+
+Command = Callable[..., Any]
+Settings = TypeVar("Settings")
+
+
+def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Several of click's decorators as one."""
+
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def settings_from(kind: type[Settings], given: dict[str, Any]) -> Settings:
+    """A dataclass of settings from the options that bear its fields' names. The rest keep its defaults."""
+    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+    return kind(**{name: given[name] for name in names if given.get(name) not in (None, ())})
+
+
+def _comma_separated(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name.strip() for value in values for name in value.split(","))
+
+
+model_argument = click.argument("model", type=options.PATH)
+features_argument = click.argument("features", nargs=-1, required=True, type=options.PATH)
+corpus = together(options.labels, options.where, options.strict, options.jobs, options.encoding)
+passes = corpus  # for commands that pass over the corpus many times
+beam = click.option(
+    "--beam",
+    type=options.Number(min=0, min_open=True, infinite=True),
+    help="Drop paths this far below the best, in log likelihood; inf drops none.  [default: suits the model]",
+)
+update = click.option(
+    "--update",
+    multiple=True,
+    callback=_comma_separated,
+    metavar="NAMES",
+    help="What to re-estimate, between commas: means, variances, weights (discrete probabilities too), "
+    "outputs (those three), transitions, initial.  [default: all]",
+)
+floors = together(
+    click.option(
+        "--variance-floor",
+        type=options.Number(min=0, min_open=True),
+        help="Clip variances at this fraction of the overall variance.  "
+        "[default: the model's, at first 0.01]",
+    ),
+    click.option(
+        "--probability-floor",
+        type=options.Number(min=0, max=1, min_open=True, max_open=True),
+        help="The least codeword probability, as a fraction of a uniform one.  "
+        "[default: the model's, at first 0.03]",
+    ),
+)
+pdf_smoothing = click.option(
+    "--pdf-smoothing",
+    type=options.Number(min=0),
+    metavar="TAU",
+    help="Draw each component towards its state's single Gaussian, with the weight of so many frames.",
+)
+structure = together(
+    click.option("--states", type=options.COUNT, help="States in each HMM.  [default: 8 a word, 3 a phone]"),
+    click.option(
+        "--topology",
+        metavar="NAME|FILE",
+        help="left-to-right, bakis, ergodic, seven-arcs or a TOML file.  [default: left-to-right]",
+    ),
+    options.lexicon,
+    click.option(
+        "--codebook", type=options.PATH, help="Make discrete outputs over this codebook, not Gaussians."
+    ),
+    click.option(
+        "--silence/--no-silence", default=None, help="Allow silence around words.  [default: for speech, yes]"
+    ),
+    floors,
+)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The speech that a command was given, and how to run over it."""
+
+    features: "Features"
+    labels: "Labels | None"
+    resources: "Resources"
+
+
+def read_inputs(
+    given: dict[str, Any], model: "Model | None" = None, problems: Problems | None = None
+) -> Inputs:
+    """Check the output, then read the features and labels. All problems are refused at once."""
+    from hmmkit.data.atomic import check_writable
+    from hmmkit.formats.loading import load_labels
+    from hmmkit.formats.speech import load_features
+    from hmmkit.training.trainer import Resources
+
+    problems = problems or Problems()
+    encoding, labels = given["encoding"], None
+    with problems:
+        if given["output"] is not None:
+            check_writable(given["output"])
+    with problems:
+        labels = load_labels(given["labels"], encoding) if given.get("labels") else None
+    if model is not None:
+        problems.refuse()  # before any audio is analysed
+    with problems:
+        features = load_features(
+            given["features"],
+            model=model,
+            where=given["where"],
+            shard=given.get("shard"),
+            jobs=given["jobs"],
+            encoding=encoding,
+        )
+    problems.refuse()
+    return Inputs(features, labels, settings_from(Resources, given))
+
+
+def read_model_and_inputs(given: dict[str, Any]) -> tuple["Model", Inputs]:
+    """The model that a command re-estimates, and the speech to do it with."""
+    from hmmkit.formats.speech import load_model
+
+    model = load_model(given["model"], encoding=given["encoding"])
+    return model, read_inputs(given, model)
+
+
+def read_structure_and_inputs(given: dict[str, Any]) -> tuple["Structure", Inputs]:
+    """The HMMs that a command makes, and the speech to make them from."""
+    from hmmkit.formats.speech import load_lexicon
+    from hmmkit.training.flat import Structure
+
+    loaded: dict[str, Any] = {}
+    problems = Problems()
+    with problems:
+        if given["lexicon"] is not None:
+            loaded["lexicon"] = load_lexicon(given["lexicon"], encoding=given["encoding"])
+    with problems:
+        if given["codebook"] is not None:
+            from hmmkit.frontend.codebook import read_codebook
+
+            loaded["codebook"] = read_codebook(Path(given["codebook"]))
+    inputs = read_inputs(given, problems=problems)
+    return settings_from(Structure, given | loaded), inputs

@@ -1,0 +1,56 @@
+"""The settings of re-estimation, and what each does to a model."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hmmkit.model.model import Model
+from hmmkit.training.statistics import Statistics
+from hmmkit.training.update import PseudoCounts, parameters_named, updated
+
+
+@dataclass(frozen=True, kw_only=True)
+class Training:
+    """What to re-estimate and for how long: all that changes the resulting model."""
+
+    iterations: int | None = None  # at each mixture size; None: until convergence
+    tolerance: float = 0.01  # converged when the log likelihood a frame gains less
+    mixtures: int | None = None  # double the mixtures until they have this many components
+    frames_per_component: float = 0.0  # but give no senone more components than its frames pay for
+    update: tuple[str, ...] = ("all",)
+    variance_floor: float | None = None  # of the overall variance; None keeps the model's
+    probability_floor: float | None = None  # of a uniform probability; None keeps the model's
+    pdf_smoothing: float = 0.0  # frames of its senone's single Gaussian that each component starts with
+    beam: float | None = None
+
+    def facts(self) -> dict[str, Any]:
+        """The settings, for a model's history."""
+        return {key: "inf" if value == np.inf else value for key, value in asdict(self).items()}
+
+
+def likelihood_update(model: Model, statistics: Statistics, settings: Training) -> Model:
+    """The ML update, with whatever smoothing the settings ask for."""
+    prior = None
+    if settings.pdf_smoothing:
+        prior = PseudoCounts(model.outputs.smoothing_counts(statistics.sums, settings.pdf_smoothing))
+    return updated(model, statistics, parameters_named(settings.update), prior)
+
+
+def with_floors(model: Model, settings: Training) -> Model:
+    """The model under the settings' floors. Settings that cannot work are refused here, before any pass."""
+    parameters_named(settings.update)
+    if settings.pdf_smoothing:
+        model.outputs.smoothing_counts(model.outputs.zero_sums(), settings.pdf_smoothing)
+    floors = {"variance": settings.variance_floor, "probability": settings.probability_floor}
+    return replace(model, outputs=model.outputs.with_floors(**floors))
+
+
+def split_mixtures(model: Model, size: int, frames_per_component: float = 0.0) -> Model:
+    """Grow each mixture to `size` components, or to as many as its occupancy pays for."""
+    if size <= model.outputs.components:
+        return model
+    sizes = np.full(model.outputs.senones, size)
+    if frames_per_component:
+        sizes = np.clip(model.occupancy // frames_per_component, 1, size).astype(int)
+    return replace(model, outputs=model.outputs.split(sizes))

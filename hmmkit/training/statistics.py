@@ -1,0 +1,79 @@
+"""Sufficient statistics: what one pass over some speech yields. Those of two sets of speech add."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array, Sums
+from hmmkit.search.aligner import Aligner, Alignment, Batch
+from hmmkit.search.pruning import failure
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """The outputs' sums and the transitions' counts, and how much speech they came from."""
+
+    sums: Sums
+    transitions: Array
+    log_likelihood: float = 0.0
+    frames: int = 0
+    utterances: int = 0
+    skipped: Mapping[str, str] = field(default_factory=dict)  # why, by id
+    tallies: Mapping[str, int] = field(default_factory=dict)  # whatever else a method counts, such as errors
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        return Statistics(
+            {name: value + other.sums[name] for name, value in self.sums.items()},
+            self.transitions + other.transitions,
+            self.log_likelihood + other.log_likelihood,
+            self.frames + other.frames,
+            self.utterances + other.utterances,
+            {**self.skipped, **other.skipped},
+            {
+                name: self.tallies.get(name, 0) + other.tallies.get(name, 0)
+                for name in {**self.tallies, **other.tallies}
+            },
+        )
+
+    @property
+    def per_frame(self) -> float:
+        """The log likelihood a frame."""
+        return self.log_likelihood / max(1, self.frames)
+
+
+def gather(aligner: Aligner, model: Model, align: Callable[[Batch], Alignment]) -> Statistics:
+    """One pass: `align` each batch, in threads, and add up the results in the corpus's order."""
+    outputs = model.outputs
+
+    def work(batch: Batch) -> tuple[Any, Array, list[float]]:
+        alignment = align(batch)
+        return (
+            outputs.share(alignment.observations, alignment.occupancy),
+            alignment.transitions,
+            alignment.scores,
+        )
+
+    sums, transitions = outputs.zero_sums(), np.zeros(len(model.transitions))
+    log_likelihood, frames, utterances, skipped = 0.0, 0, 0, dict(aligner.skipped)
+    for batch, (shares, counts, scores) in zip(aligner.batches, aligner.sweep(work, "aligning"), strict=True):
+        outputs.add(sums, shares)
+        transitions += counts
+        used = set()
+        for passage, score in zip(batch.passages, scores, strict=True):
+            if math.isfinite(score):
+                log_likelihood += score
+                frames += passage.end - passage.start
+                used.add(passage.utterance)
+            else:
+                skipped[aligner.features.utterances[passage.utterance].id] = failure(score)
+        utterances += len(used)
+    return Statistics(sums, transitions, log_likelihood, frames, utterances, skipped)
+
+
+def expected_counts(aligner: Aligner, model: Model, *, segmental: bool = False) -> Statistics:
+    """The statistics of forward-backward alignment or, if `segmental`, of Viterbi alignment."""
+    return gather(aligner, model, lambda batch: aligner.align(model, batch, summing=not segmental))
