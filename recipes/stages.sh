@@ -1,0 +1,201 @@
+# shellcheck shell=bash
+# What every recipe shares: its options, resumable stages, downloads and the table of results.
+#
+#   source "$(dirname "${BASH_SOURCE[0]}")/../stages.sh"
+#   begin NAME "$@"                 # sets $recipe, $corpus, $work and $jobs, and enters $work
+#   if stage 1 "Features"; then launch hmmkit featurize ...; fi
+#   finish
+
+set -euo pipefail
+export LC_NUMERIC=C
+recipes=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+
+# A recipe may name options of its own before `begin`: "size" here lets --size set $size.
+own_options=()
+
+fail() {
+    echo "Error: $1" >&2
+    exit "${2:-1}"
+}
+
+begin() {
+    recipe=$recipes/$1
+    corpus="" work=work/$1 jobs="" first_stage="" launcher=local current_stage=""
+    shift
+    while (($#)); do
+        if [[ $1 == --*=* ]]; then set -- "${1%%=*}" "${1#*=}" "${@:2}"; fi
+        if [[ $1 == -h || $1 == --help ]]; then
+            sed -n '2,/^[^#]/s/^# \{0,1\}//p' "$recipe/run.sh"
+            exit
+        fi
+        (($# > 1)) || fail "$1 is no option, or lacks its value; see --help" 2
+        case $1 in
+        --corpus) corpus=$(cd "$2" 2>/dev/null && pwd) || fail "$2: no such folder" ;;
+        --work) work=$2 ;;
+        --jobs) jobs=$2 ;;
+        --stage) first_stage=$2 ;;
+        --launcher) launcher=$2 ;;
+        *)
+            [[ $1 == --?* && " ${own_options[*]-} " == *" ${1#--} "* ]] || fail "no option $1; see --help" 2
+            printf -v "${1#--}" %s "$2"
+            ;;
+        esac
+        shift 2
+    done
+    [[ $jobs =~ ^([1-9][0-9]*)?$ && $first_stage =~ ^[0-9]*$ ]] || fail "--jobs and --stage take whole numbers" 2
+    [[ $launcher == local || $launcher == slurm ]] || fail "--launcher is local or slurm" 2
+    command -v hmmkit >/dev/null || fail "hmmkit is not on the PATH; install it, or activate its environment"
+    PATH=$(cd "$(dirname "$(command -v hmmkit)")" && pwd):$PATH # it may have been a relative one
+    jobs=${jobs:-$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)}
+    mkdir -p "$work/stages"
+    cd "$work"
+    work=$PWD
+    check_same_experiment
+}
+
+# Resuming with another corpus would mix two experiments.
+check_same_experiment() {
+    local settings="corpus=$corpus" name
+    for name in ${own_options[@]+"${own_options[@]}"}; do settings+=" $name=${!name}"; done
+    if [[ -e stages/settings && $(<stages/settings) != "$settings" ]] && compgen -G 'stages/*.done' >/dev/null; then
+        fail "$work holds a run with $(<stages/settings); give another --work"
+    fi
+    echo "$settings" >stages/settings
+}
+
+# Succeeds if stage $1 has yet to run, or --stage asks for it again. It is done once the next one is reached.
+stage() {
+    [[ -z $current_stage ]] || touch "stages/$current_stage.done"
+    current_stage=""
+    if [[ -n $first_stage ]]; then
+        (($1 >= first_stage)) || return 1
+    elif [[ -e stages/$1.done ]]; then
+        return 1
+    fi
+    current_stage=$1
+    local marker
+    for marker in stages/*.done; do # what follows a stage that runs again is out of date
+        [[ ! -e $marker ]] || (($(basename "$marker" .done) < $1)) || rm "$marker"
+    done
+    rm -f "stages/$1".{rows,seconds,notes}
+    echo "Stage $1: $2" >&2
+}
+
+# launch hmmkit COMMAND ... -o OUTPUT: a step that passes over a corpus.
+launch() {
+    "$@" --jobs "$jobs"
+}
+
+# timed NAME COMMAND...: run it, and add its seconds to NAME, which is SYSTEM or SYSTEM/TEST.
+timed() {
+    local name=$1 TIMEFORMAT=%R
+    shift
+    { time "$@" 2>&3; } 3>&2 2>stages/elapsed
+    add_seconds "$name" "$(<stages/elapsed)"
+}
+
+add_seconds() {
+    printf '%s\t%s\n' "$1" "$2" >>"stages/$current_stage.seconds"
+}
+
+# result SYSTEM TEST REFERENCE HYPOTHESES [OPTIONS OF score]: a row of the results.
+result() {
+    hmmkit score "${@:3}" --row "$1" "$2" >>"stages/$current_stage.rows"
+}
+
+# note COMMAND...: keep what it prints, to be shown under the results.
+note() {
+    "$@" >>"stages/$current_stage.notes"
+}
+
+# plot TABLE OPTIONS...: as hmmkit plot, but a missing 'plot' extra does not stop the recipe.
+plot() {
+    local message
+    if ! message=$(MPLCONFIGDIR=$work/stages/matplotlib hmmkit plot "$@" 2>&1); then
+        [[ $message == *"'plot' extra"* ]] || fail "$message"
+        echo "No plot of $1: install hmmkit's 'plot' extra" >&2
+    fi
+}
+
+# download URL FOLDER: unpack a .tar.gz that holds one folder. FOLDER appears only when it is whole.
+download() {
+    [[ ! -d $2 ]] || return 0
+    echo "Downloading $1" >&2
+    rm -rf "$2.part" && mkdir "$2.part"
+    curl --fail --silent --show-error --location "$1" | tar -xz --strip-components=1 -C "$2.part" ||
+        fail "could not download $1; fetch it yourself and give its folder to --corpus"
+    mv "$2.part" "$2"
+}
+
+# column_values TABLE COLUMN: its distinct values, a line each, for a table that hmmkit or a recipe wrote.
+column_values() {
+    awk -F'\t' -v name="$2" 'NR == 1 { for (i = 1; i <= NF; i++) if ($i == name) c = i } NR > 1 && c && !seen[$c]++ { print $c }' "$1"
+}
+
+# Every stage's file with extension $1, in the stages' order.
+of_all_stages() {
+    local number
+    for number in $(find stages -name "*.$1" -exec basename {} ".$1" \; | sort -n); do cat "stages/$number.$1"; done
+}
+
+# finish [HEADING]: write results.tsv, and print it beside the recipe's published.tsv (system, test, figure).
+finish() {
+    [[ -z $current_stage ]] || touch "stages/$current_stage.done"
+    awk -F'\t' -v OFS='\t' -v results=results.tsv.part '
+        BEGIN {
+            print "system", "test", "errors", "total", "error_rate", "seconds" >results
+            row = "%-22s %-18s %7s %7s %8s %15s %8s  %s\n"
+            printf row, "system", "test", "errors", "total", "error %", "95% interval", "seconds", "published %"
+        }
+        part == "published" { published[$1, $2] = $3 }
+        part == "seconds" { seconds[$1] += $2 }
+        part == "rows" {
+            time = sprintf("%.3f", seconds[$1] + seconds[$1 "/" $2])
+            print $1, $2, $3, $4, $5, time >results
+            printf row, $1, $2, $3, $4, $5, $6 " to " $7, time, published[$1, $2]
+        }' part=published "$recipe/published.tsv" part=seconds <(of_all_stages seconds) \
+        part=rows <(of_all_stages rows) >stages/table
+    mv results.tsv.part results.tsv
+    [[ -z ${1-} ]] || echo "$1"
+    cat stages/table
+    of_all_stages notes
+}
+
+# fsdd_table FOLDER: the corpus table of the Free Spoken Digit Dataset in its published layout.
+fsdd_table() {
+    [[ -d $1/recordings ]] || fail "$1: has no recordings folder"
+    find "$1/recordings/" -name '[0-9]_*_*.wav' | LC_ALL=C sort | awk -v OFS='\t' '
+        BEGIN {
+            split("zero one two three four five six seven eight nine", words, " ")
+            print "id", "audio", "text", "speaker", "repetition", "split"
+        }
+        {
+            id = $0; sub(/.*\//, "", id); sub(/\.wav$/, "", id); split(id, part, "_")
+            print id, $0, words[part[1] + 1], part[2], part[3], (part[3] < 5 ? "test" : "train")
+        }'
+}
+
+# an4_table FOLDER: the corpus table of AN4 in its published layout. Every fifth training speaker is "dev".
+an4_table() {
+    [[ -f $1/etc/an4_train.fileids ]] || fail "$1: has no etc/an4_train.fileids"
+    printf 'id\taudio\ttext\tspeaker\tsex\tsplit\n'
+    local split
+    for split in train test; do
+        paste "$1/etc/an4_$split.fileids" "$1/etc/an4_$split.transcription" |
+            folder=$1 awk -F'\t' -v OFS='\t' -v set=$split '{
+                split($1, part, "/"); gsub(/<\/?s>|\(.*/, "", $2); gsub(/^ +| +$/, "", $2)
+                if (!(part[2] in place)) place[part[2]] = speakers++
+                use = set == "train" && place[part[2]] % 5 == 2 ? "dev" : set
+                print part[3], ENVIRON["folder"] "/wav/" $1 ".wav", $2, part[2], substr(part[2], 1, 1), use
+            }'
+    done
+}
+
+# The corpora's public homes. The variables let a mirror or a local copy stand in for them.
+download_fsdd() {
+    download "${HMMKIT_FSDD_URL:-https://github.com/Jakobovski/free-spoken-digit-dataset/archive/26eb9aaf.tar.gz}" "$1"
+}
+
+download_an4() {
+    download "${HMMKIT_AN4_URL:-https://github.com/cmusphinx/an4/archive/b567d132.tar.gz}" "$1"
+}
