@@ -125,6 +125,8 @@ cdef class Search:
             raise IndexError("the graph was compiled for another model")
         if self.language is not None and graph.words > self.language.words:
             raise IndexError("the graph was compiled for another language model")
+        if self.language is not None and summing:
+            raise ValueError("paths are summed only without a language model")
         self.graph, self.summing, self.linking = graph, summing, linking
         self.beam, self.history_beam, self.max_active = pruning
         if self.slots.size() < graph.nodes.size():
@@ -187,10 +189,11 @@ cdef class Search:
         """Pass a token along its arcs `first` to `last`; they emit the block's frame `lane`, if that is not -1."""
         self._reserve(last - first)
         cdef Token* token = &self.tokens[source]
-        if token.mass > 1e3:
-            token.score += log(token.mass)
-            token.mass = 1
         cdef double start = token.score, score
+        if token.mass > 1e3:  # move it into the score, as far as the score's precision can take it
+            start += log(token.mass)
+            token.mass *= exp(token.score - start)
+            token.score = start
         cdef int index, history
         cdef const Arc* arc
         cdef Successor successor
@@ -283,7 +286,7 @@ cdef class Search:
         """Fill `endings` and `total`, which is -inf if no path ends and +inf if the tokens overflow."""
         cdef Py_ssize_t frame
         cdef int lane, index, active, collect_at = COLLECT_AT
-        cdef double score, mass = 0
+        cdef double score
         self.token_count = self.link_count = 0
         self.frame_links.clear()
         self.endings.clear()
@@ -325,9 +328,7 @@ cdef class Search:
                     if score > self.total:
                         self.total, self.best_token = score, index
         if self.summing and not self.endings.empty():
-            for index in range(<int>self.endings.size()):
-                mass += self.tokens[self.endings[index].second].mass * exp(self.endings[index].first - self.total)
-            self.total += log(mass)
+            self.total += log(self.tokens[self.best_token].mass)
         return 0
 
     # Back from the end
@@ -364,9 +365,7 @@ cdef class Search:
         cdef const Link* link
         cdef const Token* target
         cdef double share
-        for index in range(<int>self.endings.size()):
-            share = exp(self.endings[index].first - self.total)
-            posteriors[self.endings[index].second] = share * self.tokens[self.endings[index].second].mass
+        posteriors[self.best_token] = 1
         for frame in range(<int>self.frame_links.size() - 1, -2, -1):
             frame_start = self.out_senones.size()
             stop = self.frame_links[frame] if frame >= 0 else 0
