@@ -1,0 +1,45 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+
+
+@click.command("classify")
+@training.model_argument
+@training.features_argument
+@click.option(
+    "--scores",
+    type=click.Choice(["viterbi", "forward"]),
+    help="Rank phones by their best path, or by all their paths.  [default: viterbi]",
+)
+@options.optional_output
+@options.shard
+@training.corpus
+def command(**given: Any) -> None:
+    """Say which phone each labelled segment sounds like.
+
+    The segments are the timed phones of -l, or else those of a forced alignment. Silence is left out. Without
+    -o, prints id<TAB>phones, a line an utterance.
+
+    \b
+    Example:
+      hmmkit classify phones.hmm test.feats -l phones.labels -o hyp.labels
+      hmmkit score test.feats hyp.labels -l phones.labels --level phone --confusions
+    """
+    from hmmkit.formats.loading import save_labels
+    from hmmkit.search.classify import classify
+
+    model, inputs = training.read_model_and_inputs(given)
+    labels = classify(
+        model,
+        inputs.features,
+        labels=inputs.labels,
+        summing=given["scores"] == "forward",
+        strict=given["strict"],
+        jobs=given["jobs"],
+    )
+    if given["output"] is not None:
+        return save_labels(given["output"], labels)
+    for transcript in labels.transcripts:
+        click.echo(f"{transcript.utterance}\t{' '.join(segment.label for segment in transcript.segments)}")

@@ -1,0 +1,96 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+from hmmkit.cli.correction import correction, read_correction
+from hmmkit.errors import Problems, UsageError
+
+
+@click.command("correct")
+@training.model_argument
+@training.features_argument
+@click.option(
+    "--method",
+    type=click.Choice(["ct", "sct", "map"]),
+    help="ct (all paths) or sct (best paths) for discrete and semicontinuous models; map for Gaussian "
+    "mixtures.  [default: sct or map]",
+)
+@correction
+@click.option("--segmental", is_flag=True, help="map: count along best paths, not over all paths.")
+@click.option(
+    "--adaptations",
+    type=options.COUNT,
+    help="map: updates on the wrong and barely right tokens that each iteration finds.  [default: 10]",
+)
+@training.beam
+@click.option(
+    "--iterations",
+    type=click.IntRange(min=0),
+    help="Exactly this many.  [default: while anything is adjusted, up to 10; map: 3]",
+)
+@click.option(
+    "--keep",
+    type=click.Choice(["best", "last"]),
+    help="The iteration with the fewest errors, or the last one.  [default: best]",
+)
+@click.option(
+    "--dev", type=options.PATH, metavar="FEATURES", help="Keep the iteration with the fewest errors on these."
+)
+@click.option(
+    "--dev-where",
+    multiple=True,
+    metavar="COLUMN=VALUES",
+    help="As --where, for the development set; without --dev it selects from FEATURES. Repeatable.",
+)
+@click.option("--table", type=options.PATH, help="Write each iteration's errors and adjustments here.")
+@options.output
+@training.corpus
+def command(**given: Any) -> None:
+    """Train a model to make fewer errors on its training speech.
+
+    Wherever a rival beats what was said, or comes close, the outputs move towards the truth and away from the
+    rival. Give the grammar or language model that decoding will use; without one, a word meets the other
+    words and a sentence meets any string of words.
+
+    \b
+    Example:
+      hmmkit correct 2.hmm train.feats --method sct -o 3.hmm
+      hmmkit correct 2.hmm train.feats --method ct --rivals phones --dev dev.feats -o 3.hmm
+      hmmkit correct gmm.hmm train.feats --method map --grammar words.pairs --ict -o 3.hmm
+    """
+    from hmmkit.data.atomic import check_writable, write_text
+    from hmmkit.formats.speech import load_features, load_model
+    from hmmkit.training.correction import usual_method
+    from hmmkit.training.corrective import correct, progress_table
+
+    if given["table"] is not None and given["table"].resolve() == given["output"].resolve():
+        raise UsageError("--table and -o name the same file")
+    model, problems = load_model(given["model"], encoding=given["encoding"]), Problems()
+    with problems:
+        settings = read_correction(given | {"method": given["method"] or usual_method(model)})
+        settings.check(model)
+    with problems:
+        if given["table"] is not None:
+            check_writable(given["table"])
+    inputs = training.read_inputs(given, model, problems)
+    development = None
+    if given["dev"] or given["dev_where"]:
+        development = load_features(
+            given["dev"] or given["features"],
+            model=model,
+            where=given["dev_where"],
+            jobs=given["jobs"],
+            encoding=given["encoding"],
+        )
+    corrected = correct(
+        model,
+        inputs.features,
+        settings,
+        labels=inputs.labels,
+        development=development,
+        resources=inputs.resources,
+    )
+    corrected.save(given["output"])
+    if given["table"] is not None:
+        write_text(given["table"], progress_table(corrected))

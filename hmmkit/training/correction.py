@@ -1,0 +1,80 @@
+"""The settings of corrective training."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from hmmkit.errors import UsageError
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.gaussian import GaussianMixtures
+from hmmkit.model.model import Model
+from hmmkit.search.task import Language
+
+Method = Literal["ct", "sct", "map"]
+
+
+def usual_method(model: Model) -> Method:
+    return "map" if isinstance(model.outputs, GaussianMixtures) else "sct"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correction:
+    """All that changes the corrected model. None leaves a setting to the method, the model or the speech."""
+
+    method: Method = "sct"
+    rivals: Literal["words", "phones"] | None = None  # None: phones if labels give their times, else words
+    iterations: int | None = None  # None: while there is something to adjust, up to a limit
+    keep: Literal["best", "last"] = "best"
+    beta: float = 1.0  # the learning rate β
+
+    # ct and sct
+    delta: float = 0.02  # δ0: a near miss is within this fraction of |log P(u|w)|
+    counts: Literal["speech", "model"] = "speech"  # where the running counts start
+
+    # map
+    tau: float = 200.0
+    margin: float | None = None  # a sentence is barely right within this much log likelihood
+    adaptations: int = 10  # updates to each recognition of all the speech
+    segmental: bool = False
+    ict: bool = False  # recognise with a narrow beam, to find more errors
+
+    # The recogniser that proposes words as rivals
+    nbest: int | None = None
+    loop: bool = False
+    language: Language | None = field(default=None, repr=False)
+    lexicon: Lexicon | None = field(default=None, repr=False)
+    lm_weight: float | None = None
+    insertion_penalty: float = 0.0
+    beam: float | None = None
+
+    @property
+    def summing(self) -> bool:
+        """Whether scores and counts take in all paths, and not only the best."""
+        return self.method == "ct" or (self.method == "map" and not self.segmental)
+
+    @property
+    def has_task(self) -> bool:
+        return self.loop or self.language is not None
+
+    def check(self, model: Model) -> None:
+        """Refuse what cannot work, before any pass."""
+        gaussian = usual_method(model) == "map"
+        if gaussian != (self.method == "map"):
+            cure = "map" if gaussian else "ct or sct"
+            raise UsageError(f"{model.name} is a {model.outputs.kind} model: use --method {cure}")
+        usual = Correction()
+        foreign = ("delta", "counts") if gaussian else ("tau", "margin", "adaptations", "segmental", "ict")
+        if given := [f"--{name}" for name in foreign if getattr(self, name) != getattr(usual, name)]:
+            raise UsageError(f"--method {self.method} takes no {' or '.join(given)}")
+        if self.rivals == "phones" and (self.has_task or self.lexicon or self.nbest or self.ict):
+            raise UsageError("--rivals phones takes no --loop, --grammar, --lm, --lexicon, --nbest or --ict")
+        if min(self.beta, self.tau) <= 0 or self.delta < 0 or self.adaptations < 1:
+            raise UsageError("beta, tau and adaptations must be positive, and delta may not be negative")
+
+    def facts(self) -> dict[str, Any]:
+        """The settings that this method uses, for a model's history."""
+        unused = {"delta", "counts"} if self.method == "map" else {"tau", "adaptations", "segmental", "ict"}
+        values = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
+        facts = {key: "inf" if value == math.inf else value for key, value in values.items()}
+        language = {"language": type(self.language).__name__} if self.language is not None else {}
+        return {key: value for key, value in facts.items() if key not in unused} | language
