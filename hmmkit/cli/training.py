@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from hmmkit.cli import options
-from hmmkit.errors import Problems
+from hmmkit.errors import Problems, UsageError
 
 if TYPE_CHECKING:
     from hmmkit.data.features import Features
@@ -42,10 +43,36 @@ def _comma_separated(ctx: click.Context, param: click.Parameter, values: tuple[s
     return tuple(name.strip() for value in values for name in value.split(","))
 
 
+def _checkpointed(command: Command) -> Command:
+    """Add --checkpoint, and remove its file once the command has written its output."""
+
+    @click.option(
+        "--checkpoint",
+        type=options.PATH,
+        help="Keep each pass in this file, and resume from it after a stop.",
+    )
+    @wraps(command)
+    def run(**given: Any) -> None:
+        checkpoint, output = given["checkpoint"], given.get("output")
+        if checkpoint and output and checkpoint.resolve() == output.resolve():
+            raise UsageError("--checkpoint is removed at the end, so it needs another name than -o")
+        command(**given)
+        if checkpoint:
+            from hmmkit.data.container import container_kind
+
+            if container_kind(checkpoint) == "checkpoint":
+                checkpoint.unlink()
+
+    return run
+
+
 model_argument = click.argument("model", type=options.PATH)
 features_argument = click.argument("features", nargs=-1, required=True, type=options.PATH)
 corpus = together(options.labels, options.where, options.strict, options.jobs, options.encoding)
-passes = corpus  # for commands that pass over the corpus many times
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster, as in tcp://head:8786."
+)
+passes = together(corpus, scheduler, _checkpointed)  # for commands that pass over the corpus many times
 beam = click.option(
     "--beam",
     type=options.Number(min=0, min_open=True, infinite=True),

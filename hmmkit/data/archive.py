@@ -14,7 +14,7 @@ import numpy as np
 
 from hmmkit.data.audio_paths import relative_namer
 from hmmkit.data.container import read_container, stream_container, well_formed
-from hmmkit.data.shards import Shard, as_shard
+from hmmkit.data.shards import Shard, as_shard, stored_shard
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 
@@ -144,7 +144,7 @@ def write_archive(
             "table_offsets": np.asarray(table_offsets, np.int64),
         }
 
-    metadata = {"front_end": front_end, "shard": shard}
+    metadata = {"front_end": front_end, "shard": stored_shard(shard)}
     stream_container(path, "features", VERSION, metadata, name="frames", blocks=blocks(), index=index)
 
 
@@ -177,6 +177,8 @@ def _key(utterance: Utterance) -> bytes:
 
 
 def _reopen(path: Path, checksum: str) -> Archive:
+    if not path.exists():
+        raise InputError(f"{path}: a worker cannot see it; keep features on a file system that all share")
     archive = open_archive(path)
     if archive.checksum != checksum:
         raise InputError(f"{path}: has changed since this job began; run the job again")

@@ -26,6 +26,7 @@ KINDS = {
     "model": "a model",
     "prior": "a prior",
     "statistics": "a statistics file",
+    "checkpoint": "a checkpoint",
 }
 
 Tensors = Mapping[str, np.ndarray]

@@ -13,7 +13,7 @@ import numpy as np
 
 from hmmkit.data.archive import Archive, check_dimension, frames_or_failure, open_archive, utterance_keys
 from hmmkit.data.archive import write_archive as write_features
-from hmmkit.data.shards import Shard, check_shards
+from hmmkit.data.shards import Shard, check_shards, shard_indices, shard_of
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import refuse
 
@@ -83,10 +83,15 @@ class _Rows(Sequence[Utterance]):
 
     def gather(self, column: str, out: np.ndarray) -> np.ndarray:
         """Fill `out` [N, ...] from the array of that name in each store."""
-        for number, store in enumerate(self.stores):
-            here = self.store_of == number
+        for store, here in self.by_store():
             out[here] = getattr(store, column)[self.row_of[here]]
         return out
+
+    def by_store(self) -> Iterator[tuple[Archive | _Memory, np.ndarray]]:
+        """Each store, with the indices of its utterances."""
+        order = np.argsort(self.store_of, kind="stable")
+        ends = np.cumsum(np.bincount(self.store_of, minlength=len(self.stores)))
+        return zip(self.stores, np.split(order, ends[:-1]), strict=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +164,20 @@ class Features:
         replaced = None if self._replaced is None else tuple(self._replaced[i] for i in chosen.tolist())
         return replace(self, lengths=self.lengths[chosen], _rows=self._rows.take(chosen), _replaced=replaced)
 
+    def cut(self, shard: Shard) -> "Features":
+        """One shard of these utterances. It can be joined only with shards of the same ones."""
+        part = self.take(shard_indices(self.lengths, *shard))
+        return replace(part, shard=shard_of(shard, [self.fingerprint]))
+
+    def detached(self) -> "Features":
+        """The same, to be sent to a worker: it names only the archives, or holds only the frames, it uses."""
+        used, store_of = np.unique(self._rows.store_of, return_inverse=True)
+        stores = tuple(self._rows.stores[number] for number in used)
+        if all(isinstance(store, Archive) for store in stores):
+            return replace(self, _rows=_Rows(stores, store_of, self._rows.row_of))
+        arrays = (frames for _, frames in self.items())
+        return features_in_memory(self.utterances, arrays, self.front_end, name=self.name, shard=self.shard)
+
     def with_utterances(self, utterances: Iterable[Utterance]) -> "Features":
         """The same frames under other descriptions, such as new transcripts."""
         replaced = tuple(utterances)
@@ -173,9 +192,9 @@ class Features:
 
     def verify(self) -> None:
         """Refuse altered frames. Only these utterances are read, and each only once."""
-        for number, store in enumerate(self._rows.stores):
+        for store, here in self._rows.by_store():
             if isinstance(store, Archive):
-                store.verify(self._rows.row_of[self._rows.store_of == number])
+                store.verify(self._rows.row_of[here])
 
     def _keys(self) -> np.ndarray:
         if self._replaced is not None:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from hmmkit.data.container import read_container, well_formed, write_container
-from hmmkit.data.shards import Shard, as_shard
+from hmmkit.data.shards import Shard, as_shard, stored_shard
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import prefixed, unprefixed
+from hmmkit.model.outputs import Array, prefixed, unprefixed
 from hmmkit.training.statistics import Statistics
 
 VERSION = 1
@@ -24,29 +24,21 @@ class StoredStatistics:
     model: str  # the fingerprint of the model that aligned the speech
     method: str = "ml"  # or ct, sct or map: those of corrective training
     shard: Shard | None = None
-    features: str = ""  # the fingerprint of the speech; for a shard, of the whole that it was cut from
+    features: str = ""  # the fingerprint of the speech that was counted
     settings: Mapping[str, Any] = field(default_factory=dict)  # those that shaped the pass
-    part: str = ""  # the fingerprint of the speech in this shard alone
     name: str = "the statistics"  # for messages
 
     def save(self, path: str | Path) -> None:
         """Write a `.stats` file, atomically."""
-        statistics = self.statistics
-        metadata = {
+        counts, tensors = statistics_parts(self.statistics)
+        origin = {
             "model": self.model,
             "method": self.method,
-            "shard": self.shard,
+            "shard": stored_shard(self.shard),
             "features": self.features,
-            "part": self.part,
             "settings": self.settings,
-            "log_likelihood": statistics.log_likelihood,
-            "frames": statistics.frames,
-            "utterances": statistics.utterances,
-            "skipped": statistics.skipped,
-            "tallies": statistics.tallies,
         }
-        tensors = {"transitions": statistics.transitions, **prefixed("sums", statistics.sums)}
-        write_container(path, "statistics", VERSION, metadata, tensors)
+        write_container(path, "statistics", VERSION, origin | counts, tensors)
 
 
 def write_statistics(
@@ -68,25 +60,34 @@ def read_statistics(path: str | Path) -> StoredStatistics:
     stored = read_container(path, "statistics", VERSION)
     metadata = stored.metadata
     with well_formed(path):
-        tensors = {name: np.array(tensor, float) for name, tensor in stored.tensors.items()}
-        if not all(np.isfinite(tensor).all() for tensor in tensors.values()):
-            raise ValueError("it holds NaN or infinity")
-        statistics = Statistics(
-            unprefixed("sums", tensors),
-            tensors["transitions"],
-            float(metadata["log_likelihood"]),
-            int(metadata["frames"]),
-            int(metadata["utterances"]),
-            dict(metadata["skipped"]),
-            {name: int(count) for name, count in metadata["tallies"].items()},
-        )
         return StoredStatistics(
-            statistics,
+            statistics_from_parts(metadata, stored.tensors),
             model=str(metadata["model"]),
             method=str(metadata["method"]),
             shard=as_shard(metadata["shard"]),
             features=str(metadata["features"]),
             settings=dict(metadata["settings"]),
-            part=str(metadata["part"]),
             name=str(path),
         )
+
+
+def statistics_parts(statistics: Statistics) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Metadata and tensors for a file."""
+    names = ("log_likelihood", "frames", "utterances", "skipped", "tallies")
+    tensors = {"transitions": statistics.transitions, **prefixed("sums", statistics.sums)}
+    return {name: getattr(statistics, name) for name in names}, tensors
+
+
+def statistics_from_parts(metadata: Mapping[str, Any], tensors: Mapping[str, Array]) -> Statistics:
+    """The inverse of `statistics_parts`. It copies the tensors."""
+    if not all(np.isfinite(tensor).all() for tensor in tensors.values()):
+        raise ValueError("it holds NaN or infinity")
+    return Statistics(
+        unprefixed("sums", tensors),
+        np.array(tensors["transitions"], float),
+        float(metadata["log_likelihood"]),
+        int(metadata["frames"]),
+        int(metadata["utterances"]),
+        dict(metadata["skipped"]),
+        {name: int(count) for name, count in metadata["tallies"].items()},
+    )

@@ -2,32 +2,22 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
-from hmmkit.errors import InputError, UsageError
-from hmmkit.model.gaussian import MAX_COMPONENTS
+from hmmkit.errors import InputError
 from hmmkit.model.model import Model
-from hmmkit.search.aligner import Aligner
 from hmmkit.search.passages import report_skipped
-from hmmkit.training.settings import Training, likelihood_update, split_mixtures, with_floors
+from hmmkit.training.passes import Resources, passes_over
+from hmmkit.training.schedule import Progress
+from hmmkit.training.settings import Training, likelihood_update
 from hmmkit.training.statistics import Statistics, expected_counts
 
+__all__ = ["PassLog", "Resources", "reestimate", "train_bw", "train_skm"]
+
 log = logging.getLogger(__name__)
-
-MAX_ITERATIONS = 40  # at each mixture size, when waiting for convergence
-
-
-@dataclass(frozen=True, kw_only=True)
-class Resources:
-    """How to run: nothing here changes the resulting model."""
-
-    jobs: int | None = None
-    strict: bool = False  # fail if an utterance has to be skipped
 
 
 def train_bw(
@@ -71,21 +61,22 @@ def reestimate(
 ) -> Model:
     """Alternate alignment and `update` at each mixture size. Note the step as `command`, with `facts`."""
     resources = resources or Resources()
-    sizes = _mixture_sizes(model, settings)
-    model = with_floors(model, settings)
-    aligner = Aligner(model, features, labels, beam=settings.beam, jobs=resources.jobs)
-    passes = PassLog(features.name, resources.strict)
-    curve: list[dict[str, Any]] = []
-    for size in sizes:
-        model = split_mixtures(model, size, settings.frames_per_component)
-        scores: list[float] = []
-        while not _finished(scores, settings):
-            statistics = expected_counts(aligner, model, segmental=segmental)
-            scores.append(statistics.per_frame)
-            curve.append(passes.note(statistics, len(curve) + 1, size))
-            model = update(model, statistics, settings)
+    progress, notes = Progress.begin(model, settings), PassLog(features.name, resources.strict)
+    model.check_features(features)
+    with passes_over(
+        features,
+        partial(expected_counts, segmental=segmental),
+        labels=labels,
+        beam=settings.beam,
+        resources=resources,
+        facts={"segmental": segmental},
+    ) as run:
+        while progress.sizes:
+            statistics = run(progress.model)
+            point = notes.note(statistics, len(progress.curve) + 1, progress.sizes[0])
+            progress = progress.after(point, update(progress.model, statistics, settings), settings)
     step = settings.facts() | dict(facts or {})
-    return model.after(command, **step, features=features.fingerprint, curve=curve)
+    return progress.model.after(command, **step, features=features.fingerprint, curve=list(progress.curve))
 
 
 class PassLog:
@@ -115,28 +106,3 @@ class PassLog:
             "log_likelihood": statistics.per_frame,
             "utterances": statistics.utterances,
         }
-
-
-def _mixture_sizes(model: Model, settings: Training) -> list[int]:
-    sizes, target = [model.outputs.components], settings.mixtures
-    if target is None:
-        return sizes
-    if not sizes[0] <= target <= MAX_COMPONENTS:
-        raise UsageError(f"--mixtures must be from {sizes[0]}, which the model has, to {MAX_COMPONENTS}")
-    if target > 1:
-        model.outputs.split(np.ones(model.outputs.senones, int))  # refuses outputs that have no mixtures
-    while sizes[-1] < target:
-        sizes.append(min(target, 2 * sizes[-1]))
-    return sizes
-
-
-def _finished(scores: list[float], settings: Training) -> bool:
-    """Whether a mixture size has had its passes. Freshly split components take a few to move apart."""
-    if settings.iterations is not None:
-        return len(scores) >= settings.iterations
-    if len(scores) >= 4 and scores[-1] - scores[-2] < settings.tolerance:
-        log.info(f"converged: the last pass gained {scores[-1] - scores[-2]:.5f} a frame")
-        return True
-    if len(scores) >= MAX_ITERATIONS:
-        log.info(f"stopped after {MAX_ITERATIONS} iterations without converging")
-    return len(scores) >= MAX_ITERATIONS

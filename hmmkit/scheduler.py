@@ -1,0 +1,93 @@
+"""Work on a Dask cluster that the user runs, with results that do not depend on who computed them."""
+
+import io
+import logging
+import pickle
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from dataclasses import is_dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+from hmmkit.errors import HmmkitError, InputError, UsageError
+
+log = logging.getLogger(__name__)
+
+_CONNECT_SECONDS = 10
+
+
+class Scheduler:
+    """A connection to a Dask scheduler. Dask itself reruns the tasks of a worker that dies."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    @property
+    def threads(self) -> int:
+        """How many tasks the present workers can run at once."""
+        return sum(self._client.nthreads().values())
+
+    def place(self, value: Any) -> Any:
+        """A future for a copy of `value` on the workers. Unlike scattered data, it outlives their deaths."""
+        buffer = io.BytesIO()
+        _Pickler(buffer, pickle.HIGHEST_PROTOCOL).dump(value)
+        return self._client.submit(pickle.loads, buffer.getvalue(), pure=False)
+
+    def ordered_map(self, work: Callable[..., Any], items: Iterable[Any], *shared: Any) -> Iterator[Any]:
+        """Yield `work(item, *shared)` in the items' order, each exactly once. Arguments may be futures."""
+        pending = deque(self._client.submit(work, item, *shared, pure=False) for item in items)
+        while pending:
+            yield pending.popleft().result()
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Scheduler]:
+    """Connect to the scheduler at `address`. The cluster's failures become messages that name it."""
+    import dask
+    from distributed import Client, KilledWorker
+    from distributed.comm import CommClosedError
+
+    quiet = {"distributed.admin.large-graph-warning-threshold": "1 TB"}  # a model is meant to be sent
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except ValueError:
+        raise UsageError(f"--scheduler {address}: is not an address such as tcp://HOST:8786") from None
+    except OSError:
+        raise InputError(
+            f"{address}: no Dask scheduler answers there; start one with: dask scheduler"
+        ) from None
+    try:
+        scheduler = Scheduler(client)
+        if not scheduler.threads:
+            log.info(f"{address}: waiting for a worker; start one with: dask worker {address}")
+        with dask.config.set(quiet):
+            yield scheduler
+    except KilledWorker:
+        raise HmmkitError(
+            f"{address}: one shard outlived several workers; see their logs, and give them more memory"
+        ) from None
+    except (CancelledError, CommClosedError):
+        raise HmmkitError(f"{address}: the scheduler went away; start it and run this again") from None
+    finally:
+        with suppress(OSError):
+            client.close(timeout=1)
+
+
+class _Pickler(pickle.Pickler):
+    """Leaves out what dataclasses have cached: it may be a kernel's state, and is quickly made again."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        kind = type(obj)
+        if kind is MappingProxyType:
+            return dict, (dict(obj),)
+        if is_dataclass(kind) and hasattr(obj, "__dict__") and "__reduce__" not in vars(kind):
+            state = {
+                name: value
+                for name, value in vars(obj).items()
+                if not isinstance(getattr(kind, name, None), cached_property)
+            }
+            return object.__new__, (kind,), state
+        return NotImplemented

@@ -1,0 +1,70 @@
+"""The course of a re-estimation: how many passes each mixture size gets, and when mixtures are split."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from hmmkit.errors import UsageError
+from hmmkit.model.gaussian import MAX_COMPONENTS
+from hmmkit.model.model import Model
+from hmmkit.training.settings import Training, split_mixtures, with_floors
+
+log = logging.getLogger(__name__)
+
+MAX_ITERATIONS = 40  # at each mixture size, when waiting for convergence
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A model that is ready for its next pass, or finished if no `sizes` are left."""
+
+    model: Model
+    sizes: tuple[int, ...]  # the present mixture size, and those to come
+    curve: tuple[dict[str, Any], ...] = ()  # a point for each pass so far
+
+    @classmethod
+    def begin(cls, model: Model, settings: Training) -> Self:
+        sizes = mixture_sizes(model, settings)
+        return cls(with_floors(model, settings), sizes)._split_if_due(settings)
+
+    def after(self, point: dict[str, Any], model: Model, settings: Training) -> Self:
+        """Where one more pass, and the `model` that its update gave, leave the training."""
+        return replace(self, model=model, curve=(*self.curve, point))._split_if_due(settings)
+
+    def _split_if_due(self, settings: Training) -> Self:
+        model, sizes = self.model, self.sizes
+        while sizes and _finished(self._scores(sizes[0]), settings):
+            if sizes := sizes[1:]:
+                model = split_mixtures(model, sizes[0], settings.frames_per_component)
+        return replace(self, model=model, sizes=sizes)
+
+    def _scores(self, size: int) -> list[float]:
+        return [point["log_likelihood"] for point in self.curve if point["components"] == size]
+
+
+def mixture_sizes(model: Model, settings: Training) -> tuple[int, ...]:
+    """The model's own size, doubled until it is that of the settings."""
+    sizes, target = [model.outputs.components], settings.mixtures
+    if target is None:
+        return tuple(sizes)
+    if not sizes[0] <= target <= MAX_COMPONENTS:
+        raise UsageError(f"--mixtures must be from {sizes[0]}, which the model has, to {MAX_COMPONENTS}")
+    if target > 1:
+        model.outputs.split(np.ones(model.outputs.senones, int))  # refuses outputs that have no mixtures
+    while sizes[-1] < target:
+        sizes.append(min(target, 2 * sizes[-1]))
+    return tuple(sizes)
+
+
+def _finished(scores: list[float], settings: Training) -> bool:
+    """Whether a mixture size has had its passes. Freshly split components take a few to move apart."""
+    if settings.iterations is not None:
+        return len(scores) >= settings.iterations
+    if len(scores) >= 4 and scores[-1] - scores[-2] < settings.tolerance:
+        log.info(f"converged: the last pass gained {scores[-1] - scores[-2]:.5f} a frame")
+        return True
+    if len(scores) >= MAX_ITERATIONS:
+        log.info(f"stopped after {MAX_ITERATIONS} iterations without converging")
+    return len(scores) >= MAX_ITERATIONS
