@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,13 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.model.outputs import Array
 
 MAX_SPLICE = 50  # frames on each side
+MAX_SPLICED_WIDTH = 2048  # values that LDA takes in
+
+
+def spliced(frames: Array, context: int) -> Array:
+    """Each frame of [T, D] with `context` on each side, [T, (2 context + 1) D]. The edge frames repeat."""
+    rows = np.arange(len(frames))[:, None] + np.arange(-context, context + 1)
+    return frames.take(rows, axis=0, mode="clip").reshape(len(frames), rows.shape[1] * frames.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +47,13 @@ class Projection:
         return Projection(self.columns, self.context, matrix)
 
     def apply(self, frames: Array) -> Array:
-        """One utterance's frames [T, ...], projected to float32 [T, D]. The edge frames repeat."""
-        rows = np.arange(len(frames))[:, None] + np.arange(-self.context, self.context + 1)
-        spliced = frames[:, : self.columns].take(rows, axis=0, mode="clip").reshape(len(frames), -1)
-        matrix = self.matrix.astype(np.float32)
-        return spliced @ matrix[:, :-1].T + matrix[:, -1]
+        """One utterance's frames [T, ...], projected to float32 [T, D]."""
+        weights, offset = self._single_precision
+        return spliced(frames[:, : self.columns], self.context) @ weights + offset
+
+    @cached_property
+    def _single_precision(self) -> tuple[Array, Array]:
+        return np.ascontiguousarray(self.matrix[:, :-1].T, np.float32), self.matrix[:, -1].astype(np.float32)
 
 
 def speaker_of(utterance: Utterance) -> str:

@@ -1,0 +1,56 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+
+_SETTINGS = (
+    *("context", "dimension", "mllt", "iterations", "keep_mixtures"),
+    *("silence_weight", "variance_floor", "pdf_smoothing", "beam"),
+)
+
+
+@click.command("train-lda")
+@training.model_argument
+@training.features_argument
+@click.option("--context", type=click.IntRange(min=0), help="Frames spliced on each side.  [default: 3]")
+@click.option("--dimension", type=options.COUNT, help="Values kept of each spliced frame.  [default: 40]")
+@click.option("--mllt/--no-mllt", default=True, help="Rotate to suit diagonal Gaussians.  [default: yes]")
+@click.option(
+    "--iterations", type=click.IntRange(min=0), help="Exactly this many, in the new space.  [default: 3]"
+)
+@click.option(
+    "--keep-mixtures/--single-gaussians",
+    default=True,
+    help="Carry the model's components over, or start from one Gaussian a state.  [default: keep]",
+)
+@click.option(
+    "--silence-weight",
+    type=options.Number(0, 1, min_open=True),
+    help="What a frame of silence counts for in the transforms.  [default: 0.1]",
+)
+@click.option(
+    "--variance-floor",
+    type=options.Number(min=0, min_open=True),
+    help="Clip variances at this fraction of the overall variance.  [default: the model's]",
+)
+@training.pdf_smoothing
+@training.beam
+@options.output
+@training.corpus
+def command(**given: Any) -> None:
+    """Replace deltas with spliced frames, LDA and MLLT.
+
+    The model aligns the speech, and may have any kind of outputs. The result has the same HMMs with Gaussian
+    outputs. It keeps the projection, so it takes the same features as before.
+
+    \b
+    Example:
+      hmmkit train-lda tied.hmm train.feats --context 3 --dimension 40 -o lda.hmm
+    """
+    from hmmkit.training.lda import train_lda
+
+    model, inputs = training.read_model_and_inputs(given)
+    settings = {name: given[name] for name in _SETTINGS if given[name] is not None}
+    trained = train_lda(model, inputs.features, **settings, labels=inputs.labels, resources=inputs.resources)
+    trained.save(given["output"])
