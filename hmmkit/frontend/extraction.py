@@ -20,11 +20,13 @@ from hmmkit.data.corpus import (
     utterances_of_audio,
 )
 from hmmkit.data.features import Features, features_in_memory, write_features
+from hmmkit.data.speakers import speaker_shard_indices
 from hmmkit.data.utterance import duplicate_ids
 from hmmkit.errors import InputError, refuse
 from hmmkit.frontend.audio import audio_info, read_audio
 from hmmkit.frontend.extractor import extract, require_audio_front_end
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.speaker_normalisation import Normaliser, speaker_normalisers
 from hmmkit.parallel import available_cpus, ordered_map
 
 __all__ = [
@@ -79,9 +81,16 @@ def resolve_rate(front_end: FrontEnd, utterances: Sequence[Utterance]) -> FrontE
 
 
 def stream_features(
-    utterances: Sequence[Utterance], front_end: FrontEnd, *, jobs: int | None = None
+    utterances: Sequence[Utterance],
+    front_end: FrontEnd,
+    *,
+    jobs: int | None = None,
+    corpus: Sequence[Utterance] | None = None,
 ) -> Iterator[Item]:
-    """Each utterance in turn with its frames [T, D], or with the reason why it has none."""
+    """Each utterance in turn with its frames [T, D], or with the reason why it has none.
+
+    If they are part of a `corpus`, normalisation by speaker goes by all that their speakers say in it.
+    """
     require_audio_front_end(front_end)
     front_end = resolve_rate(front_end, utterances)
     assert front_end.rate is not None
@@ -89,8 +98,17 @@ def stream_features(
     sizes = [_file_size(utterance) for utterance in utterances[:: len(utterances) // _HEADERS + 1]]
     threads = 1 if sum(sizes) < _THREADED_BYTES * len(sizes) else jobs or available_cpus()
     batches = _batches(utterances) if threads > 1 else [[utterance] for utterance in utterances]
+    normalisers = {}
+    if front_end.normalise_by == "speaker" and front_end.normalise != "none":
+        speakers = {utterance.speaker for utterance in utterances}
+        theirs = [utterance for utterance in corpus or utterances if utterance.speaker in speakers]
+        normalisers = speaker_normalisers(theirs, front_end, jobs=threads)
+
+    def work(batch: list[Utterance]) -> list[tuple[Utterance, np.ndarray | str, int | None]]:
+        return [_one(utterance, front_end, normalisers.get(utterance.speaker or "")) for utterance in batch]
+
     noticed = warned = False
-    for batch in ordered_map(lambda batch: [_one(u, front_end) for u in batch], batches, threads, "features"):
+    for batch in ordered_map(work, batches, threads, "features"):
         for utterance, frames, rate in batch:
             if rate and rate / 2 < 0.95 * band and not warned:
                 noticed = warned = True
@@ -112,13 +130,14 @@ def featurize(
     jobs: int | None = None,
     strict: bool = False,
     require_any: bool = True,
+    corpus: Sequence[Utterance] | None = None,
 ) -> Features:
     """The utterances' features, in memory. Those without usable audio are listed and kept in `failures`.
 
     It is an error if any fails and `strict` is set, or if all fail and `require_any` is.
     """
     front_end = resolve_rate(front_end, utterances)
-    items = _reported(stream_features(utterances, front_end, jobs=jobs), strict, require_any)
+    items = _reported(stream_features(utterances, front_end, jobs=jobs, corpus=corpus), strict, require_any)
     return features_in_memory(utterances, [frames for _, frames in items], front_end.to_dict())
 
 
@@ -128,11 +147,12 @@ def featurize_selection(
     *,
     where: Sequence[str] = (),
     shard: tuple[int, int] | None = None,
+    whole_speakers: bool = False,
     jobs: int | None = None,
 ) -> Features:
     """In memory, what `featurize_to_file` would write. It is no error if no audio can be used."""
-    utterances, front_end = _selected(corpus, where, shard), resolve_rate(front_end, corpus)
-    return replace(featurize(utterances, front_end, jobs=jobs, require_any=False), shard=shard)
+    utterances, front_end = _selected(corpus, where, shard, whole_speakers), resolve_rate(front_end, corpus)
+    return replace(featurize(utterances, front_end, jobs=jobs, require_any=False, corpus=corpus), shard=shard)
 
 
 def featurize_to_file(
@@ -154,7 +174,8 @@ def featurize_to_file(
 
     def items() -> Iterator[Item]:
         nonlocal frames
-        for item in _reported(stream_features(utterances, front_end, jobs=jobs), strict, require_any):
+        stream = stream_features(utterances, front_end, jobs=jobs, corpus=corpus)
+        for item in _reported(stream, strict, require_any):
             frames += 0 if isinstance(item[1], str) else len(item[1])
             yield item
 
@@ -166,15 +187,23 @@ def featurize_to_file(
 
 
 def _selected(
-    corpus: Sequence[Utterance], where: Sequence[str], shard: tuple[int, int] | None
+    corpus: Sequence[Utterance],
+    where: Sequence[str],
+    shard: tuple[int, int] | None,
+    whole_speakers: bool = False,
 ) -> list[Utterance]:
     utterances = [corpus[index] for index in select(corpus, where)]
     if shard is None:
         return utterances
-    return [utterances[index] for index in shard_indices(map(_duration, utterances), *shard)]
+    durations = [_duration(utterance) for utterance in utterances]
+    if whole_speakers:
+        return [utterances[index] for index in speaker_shard_indices(utterances, durations, *shard)]
+    return [utterances[index] for index in shard_indices(durations, *shard)]
 
 
-def _one(utterance: Utterance, front_end: FrontEnd) -> tuple[Utterance, np.ndarray | str, int | None]:
+def _one(
+    utterance: Utterance, front_end: FrontEnd, normaliser: Normaliser | None
+) -> tuple[Utterance, np.ndarray | str, int | None]:
     """The utterance, its frames or its failure, and the rate of its audio."""
     if utterance.audio is None:
         return utterance, "it has no audio", None
@@ -182,7 +211,7 @@ def _one(utterance: Utterance, front_end: FrontEnd) -> tuple[Utterance, np.ndarr
         samples, rate = read_audio(utterance.audio, start=utterance.start, end=utterance.end)
     except InputError as error:
         return utterance, str(error), None
-    frames = extract(samples, rate, front_end)
+    frames = (extract if normaliser is None else normaliser.extract)(samples, rate, front_end)
     if not len(frames):
         seconds = len(samples) / rate
         return utterance, f"{utterance.audio}: {seconds:.3f} s of audio is too short for one frame", None

@@ -25,8 +25,15 @@ def extract(samples: np.ndarray, rate: int, front_end: FrontEnd, *, warp: float 
     """Features, float32 [T, D], of mono float samples in [-1, 1]. T is 0 if they do not fill one window.
 
     The samples are resampled to the front end's rate. A `warp` above 1 raises the formants by that factor,
-    as a shorter vocal tract would.
+    as a shorter vocal tract would. A recording alone is normalised by itself, whatever `normalise_by` says.
     """
+    return extract_with_energy(samples, rate, front_end, warp=warp)[0]
+
+
+def extract_with_energy(
+    samples: np.ndarray, rate: int, front_end: FrontEnd, *, warp: float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same features, and the log energy of each window."""
     require_audio_front_end(front_end)
     samples = np.asarray(samples)
     if samples.ndim != 1 or samples.dtype.kind != "f":
@@ -34,7 +41,8 @@ def extract(samples: np.ndarray, rate: int, front_end: FrontEnd, *, warp: float 
     if not 0.5 <= warp <= 2:
         raise UsageError(f"the warp must be from 0.5 to 2, not {warp}")
     target, analyse, assemble = _kernels(front_end, rate, warp)
-    return assemble(*analyse(np.ascontiguousarray(resample(samples, rate, target))))
+    statics, log_energy = analyse(np.ascontiguousarray(resample(samples, rate, target)))
+    return assemble(statics, log_energy), log_energy
 
 
 @lru_cache(maxsize=64)

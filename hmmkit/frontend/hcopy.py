@@ -183,7 +183,10 @@ def parameter_kind(settings: Mapping[str, Any]) -> str | None:
     if not (
         base
         and (settings["noise_floor"], settings["spectral_floor"], settings["average"]) == (0, None, 1)
-        and (settings["normalise"] == "none" or (centred and settings["loud_range"] is None))
+        and (
+            settings["normalise"] == "none"
+            or (centred and (settings["loud_range"], settings["normalise_by"]) == (None, "utterance"))
+        )
         and (not energy or energy_is_htks)
         and (base == "MFCC" or "0" not in energy)
         and (base != "LPCEPSTRA" or (settings["low_frequency"], settings["high_frequency"]) == (0, None))

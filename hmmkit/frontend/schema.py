@@ -106,6 +106,7 @@ SETTINGS: dict[str, Check] = {
     "deltas": _deltas,
     "average": number(1, 16, whole=True, unit="frames"),
     "normalise": choice("none", "mean", "mean-variance"),
+    "normalise_by": choice("utterance", "speaker"),
     "normalise_energy": _flag,
     "loud_range": _DECIBELS,
     "streams": _streams,

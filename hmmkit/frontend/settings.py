@@ -57,6 +57,7 @@ class FrontEnd:
     deltas: tuple[Delta, ...] = ()
     average: int = 1
     normalise: str = "none"
+    normalise_by: str = "utterance"
     normalise_energy: bool = True
     loud_range: float | None = None
     stream_members: tuple[tuple[str | int, ...], ...] = ()

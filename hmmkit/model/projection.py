@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hmmkit.data.features import Features
-from hmmkit.data.utterance import Utterance
+from hmmkit.data.speakers import speaker_of
 from hmmkit.model.outputs import Array
 
 MAX_SPLICE = 50  # frames on each side
@@ -54,11 +54,6 @@ class Projection:
     @cached_property
     def _single_precision(self) -> tuple[Array, Array]:
         return np.ascontiguousarray(self.matrix[:, :-1].T, np.float32), self.matrix[:, -1].astype(np.float32)
-
-
-def speaker_of(utterance: Utterance) -> str:
-    """Whose transform an utterance takes. One that names no speaker is a speaker of its own."""
-    return utterance.speaker or f"\t{utterance.id}"
 
 
 @dataclass(frozen=True, eq=False)

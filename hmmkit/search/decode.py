@@ -1,4 +1,4 @@
-"""Recognising a corpus with one model, or with the likeliest of several."""
+"""Recognising a corpus in one pass, with one model or with the likeliest of several."""
 
 import math
 from collections.abc import Sequence
@@ -10,6 +10,8 @@ from hmmkit.model.model import Model
 from hmmkit.search.decoder import Decoder, Decoding
 from hmmkit.search.passages import report_skipped
 from hmmkit.search.task import Language
+
+Recognised = tuple[list[list[Transcript]], dict[str, str]]  # as `Decoder.decode` gives it
 
 
 def decode(
@@ -28,14 +30,15 @@ def decode(
     """
     models = [model] if isinstance(model, Model) else model
     decoders = [Decoder(each, settings, language=language, lexicon=lexicon) for each in models]
-    return decode_with(decoders, features, strict=strict, jobs=jobs)
+    return likeliest(
+        decoders, [each.decode(features, jobs=jobs) for each in decoders], features, strict=strict
+    )
 
 
-def decode_with(
-    decoders: Sequence[Decoder], features: Features, *, strict: bool = False, jobs: int | None = None
+def likeliest(
+    decoders: Sequence[Decoder], results: Sequence[Recognised], features: Features, *, strict: bool = False
 ) -> Labels:
-    """The same, with decoders that are already built."""
-    results = [decoder.decode(features, jobs=jobs) for decoder in decoders]
+    """Each utterance's best result among the decoders'. Those that all failed on are logged."""
     failures = results[0][1]
     report_skipped(
         {name: why for name, why in failures.items() if all(name in f for _, f in results)}, strict=strict

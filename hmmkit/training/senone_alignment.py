@@ -58,3 +58,15 @@ def viterbi_pass(
             },
         )
     return total
+
+
+def aligned_senones(aligner: Aligner, model: Model) -> tuple[dict[int, Array], Statistics]:
+    """The senone of each frame, or -1 where none is aligned, by utterance; and the pass's totals."""
+    lengths, found = aligner.features.lengths, dict[int, Array]()
+
+    def share(batch: Batch, alignment: Alignment) -> dict[int, Array]:
+        senones = np.full(lengths[batch.utterances].sum(), -1, np.int32)
+        senones[alignment.occupancy.frames] = alignment.occupancy.senones
+        return {index: senones[start : start + lengths[index]] for index, start in batch.offsets.items()}
+
+    return found, viterbi_pass(aligner, model, share, found.update)

@@ -32,6 +32,15 @@ from hmmkit.errors import InputError, UsageError, listed
     metavar="MODEL",
     help="Decode with this model too, such as the other sex's, and keep the likelier result. Repeatable.",
 )
+@click.option(
+    "--adapt/--no-adapt",
+    default=None,
+    help="Recognise twice, adapting to each speaker by fMLLR in between.  "
+    "[default: for a model from train-sat, if the table names speakers]",
+)
+@click.option(
+    "--passes", type=click.IntRange(2, 10), help="Recognise so many times when adapting.  [default: 2]"
+)
 @click.option("--stream", is_flag=True, help="Listen to raw 16-bit mono audio on standard input.")
 @click.option(
     "--rate", type=click.IntRange(1000, 768_000), help="The stream's sample rate.  [default: the model's]"
@@ -46,7 +55,7 @@ def command(**given: Any) -> None:
     """Recognise speech.
 
     With no grammar, each utterance is one word of the vocabulary. Without -o, prints id<TAB>words, a line an
-    utterance. --lexicon takes the place of the model's own.
+    utterance. --lexicon takes the place of the model's own. When adapting, a shard holds whole speakers.
 
     \b
     Example:
@@ -56,8 +65,8 @@ def command(**given: Any) -> None:
     """
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.speech import load_features, load_model
-    from hmmkit.search.decode import decode_with
     from hmmkit.search.decoder import Decoder, Decoding
+    from hmmkit.training.recognition import decode_with, may_adapt
 
     _check_call(given)
     encoding, output = given["encoding"], given["output"]
@@ -70,8 +79,11 @@ def command(**given: Any) -> None:
     if given["stream"]:
         return _listen(decoders[0], given["rate"])
     selection = {name: given[name] for name in ("where", "shard", "jobs", "encoding")}
+    if given["shard"] and may_adapt(models, given["adapt"]):
+        selection["whole_speakers"] = True
     features = load_features(given["features"], model=models[0], **selection)
-    labels = decode_with(decoders, features, strict=given["strict"], jobs=given["jobs"])
+    running = {name: given[name] for name in ("adapt", "passes", "strict", "jobs") if given[name] is not None}
+    labels = decode_with(decoders, features, **running)
     if output is not None:
         from hmmkit.formats.loading import save_labels
 
@@ -89,7 +101,9 @@ def _check_call(given: dict[str, Any]) -> None:
             raise UsageError("give features, a corpus table or audio files, or --stream")
         if given["rate"]:
             raise UsageError("--rate is for --stream: a file states its own rate")
-    elif any(given[name] for name in ("features", "output", "where", "shard", "also", "nbest")):
+    elif any(
+        given[name] for name in ("features", "output", "where", "shard", "also", "nbest", "adapt", "passes")
+    ):
         raise UsageError(
             "--stream reads standard input and prints one reading of each command, from one model"
         )

@@ -1,0 +1,39 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+
+
+@click.command("train-sat")
+@training.model_argument
+@training.features_argument
+@click.option(
+    "--iterations", type=options.COUNT, help="Exactly this many, of transforms and Gaussians.  [default: 4]"
+)
+@click.option(
+    "--variance-floor",
+    type=options.Number(min=0, min_open=True),
+    help="Clip the adaptive variances at this fraction of the overall variance.  [default: the model's]",
+)
+@training.pdf_smoothing
+@training.beam
+@options.output
+@training.corpus
+def command(**given: Any) -> None:
+    """Make a Gaussian model speaker-adaptive, by fMLLR.
+
+    The model gains a second set of Gaussians, for frames adapted to their speaker. decode then takes two
+    passes whenever its table has a speaker column. Train the speaker-independent model fully first.
+
+    \b
+    Example:
+      hmmkit train-sat lda.hmm train.feats -o sat.hmm
+    """
+    from hmmkit.training.speaker_adaptation import train_sat
+
+    model, inputs = training.read_model_and_inputs(given)
+    names = ("iterations", "variance_floor", "pdf_smoothing", "beam")
+    settings = {name: given[name] for name in names if given[name] is not None}
+    trained = train_sat(model, inputs.features, **settings, labels=inputs.labels, resources=inputs.resources)
+    trained.save(given["output"])
