@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
 
 from hmmkit.frontend.codebook import Codebook
+from hmmkit.model._entropy import entropies
 from hmmkit.model._outputs import CodeScorer, Scorer, add_codes
 from hmmkit.model.outputs import (
     MIN_OCCUPANCY,
@@ -15,13 +17,14 @@ from hmmkit.model.outputs import (
     Array,
     Occupancy,
     Outputs,
+    Pool,
     Sums,
-    floored_distributions,
     prefixed,
     unprefixed,
 )
 
 PROBABILITY_FLOOR = 0.03  # of a uniform probability
+_ROWS = 256  # senones normalised at a time, which stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +79,7 @@ class DiscreteOutputs(Outputs):
 
     @cached_property
     def _log_probabilities(self) -> Array:
-        return np.log(self.probabilities).astype(np.float32)
+        return np.log(self.probabilities, out=np.empty(self.probabilities.shape, np.float32))
 
     def scorer(self, observations: Any) -> Scorer:
         return CodeScorer(self._log_probabilities, observations)
@@ -98,13 +101,10 @@ class DiscreteOutputs(Outputs):
     def normalised(self, counts: Array) -> Array:
         """Floored distributions from counts [senones, K]; a senone with none keeps its own."""
         probabilities = self.probabilities.copy()
-        for stream in self.streams:
-            trained = counts[:, stream].sum(axis=1) >= MIN_OCCUPANCY
-            part = counts[trained, stream]
-            if len(part):
-                rows = np.repeat(np.arange(len(part)), part.shape[1])
-                floored = floored_distributions(part.ravel(), rows, self.floor / part.shape[1])
-                probabilities[trained, stream] = floored.reshape(part.shape)
+        for start, stream in product(range(0, len(counts), _ROWS), self.streams):
+            part = np.maximum(counts[start : start + _ROWS, stream], 0, dtype=float)
+            trained = np.flatnonzero(part.sum(axis=1) >= MIN_OCCUPANCY)
+            probabilities[start + trained, stream] = _floored_rows(part[trained], self.floor / part.shape[1])
         return probabilities
 
     def reestimate(
@@ -113,7 +113,7 @@ class DiscreteOutputs(Outputs):
         if "weights" not in update:
             return self
         counts = sums["counts"] + prior["counts"] if prior else sums["counts"]
-        return replace(self, probabilities=self.normalised(np.maximum(counts, 0)))
+        return replace(self, probabilities=self.normalised(counts))
 
     def with_floors(self, *, variance: float | None = None, probability: float | None = None) -> Self:
         if probability is None:
@@ -123,6 +123,26 @@ class DiscreteOutputs(Outputs):
 
     def take(self, senones: Array) -> Self:
         return replace(self, probabilities=self.probabilities[senones])
+
+    def expected_sums(self, occupancy: Array) -> Sums:
+        return {"counts": occupancy[:, None] * self.probabilities}
+
+    def pooled(self, sums: Sums, starts: Array, pools: Mapping[int, Pool]) -> Self:
+        targets = np.array(list(pools), int)
+        probabilities = self.probabilities[starts]
+        if pools:
+            counts = np.array([shares @ sums["counts"][senones] for senones, shares in pools.values()])
+            probabilities[targets] = self.take(starts[targets]).normalised(counts)
+        return replace(self, probabilities=probabilities)
+
+    def summaries(self, sums: Sums) -> Array:
+        return np.column_stack([self.occupancy(sums), sums["counts"]])
+
+    def entropies(self, summaries: Array, added: Array | None = None) -> Array:
+        return entropies(summaries, added)
+
+    def over_codewords(self, purpose: str) -> Self:
+        return self
 
     def describe(self) -> dict[str, Any]:
         return {"codewords": list(self.codebook.sizes), "probability floor": self.floor}
@@ -136,3 +156,15 @@ class DiscreteOutputs(Outputs):
     def from_parts(cls, metadata: Mapping[str, Any], tensors: Mapping[str, Array]) -> Self:
         codebook = Codebook.from_parts(metadata["codebook"], unprefixed("codebook", tensors))
         return cls(codebook, tensors["probabilities"], metadata["floor"])
+
+
+def _floored_rows(counts: Array, floor: float) -> Array:
+    """`floored_distributions` for the rows of a table, none of them empty."""
+    free = counts > 0
+    while True:
+        spare = 1 - floor * (counts.shape[1] - np.count_nonzero(free, axis=1))
+        scaled = counts * (spare / np.einsum("dk,dk->d", counts, free))[:, None]
+        still_free = free & (scaled >= floor)
+        if np.array_equal(still_free, free):
+            return np.maximum(scaled, floor)
+        free = still_free

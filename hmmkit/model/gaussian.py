@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hmmkit.model._entropy import entropies
 from hmmkit.model._outputs import GaussianScorer, PackedGaussians, Scorer, add_moments
 from hmmkit.model.outputs import (
     MIN_OCCUPANCY,
@@ -14,6 +15,7 @@ from hmmkit.model.outputs import (
     Array,
     Occupancy,
     Outputs,
+    Pool,
     Sums,
     floored_distributions,
 )
@@ -22,6 +24,7 @@ VARIANCE_FLOOR = 0.01  # of the overall variance
 MAX_COMPONENTS = 4096
 _WEIGHT_FLOOR = 1e-5
 _SPLIT_OFFSET = 0.2  # standard deviations
+_POOLING_PASSES = 3
 
 
 class ComponentShares(NamedTuple):
@@ -195,6 +198,55 @@ class GaussianMixtures(Outputs):
             means=self.means[rows],
             variances=self.variances[rows],
         )
+
+    def expected_sums(self, occupancy: Array) -> Sums:
+        return moments(occupancy[self.owners] * self.weights, self.means, self.variances)
+
+    def pooled(self, sums: Sums, starts: Array, pools: Mapping[int, Pool]) -> Self:
+        """K-means over components: each old one joins the new one under which its frames are likeliest."""
+        result = self.take(starts)
+        table = np.column_stack([sums["count"], sums["first"], sums["second"]])
+        members = {
+            senone: table[self.components_of(senones)] * np.repeat(shares, self.sizes[senones])[:, None]
+            for senone, (senones, shares) in pools.items()
+        }
+        for _ in range(_POOLING_PASSES if result.components > 1 else 1):
+            totals = np.zeros((len(result.weights), table.shape[1]))
+            precisions = 1 / result.variances
+            constants = (np.log(result.variances) + result.means**2 * precisions).sum(axis=1)
+            costs = np.column_stack([constants, -2 * result.means * precisions, precisions])
+            for senone, rows in members.items():
+                first, end = result.first[senone : senone + 2]
+                nearest = (rows @ costs[first:end].T).argmin(axis=1)
+                totals[first:end] = (nearest == np.arange(end - first)[:, None]) @ rows
+            first, second = np.split(totals[:, 1:], 2, axis=1)
+            result = result.reestimate({"count": totals[:, 0], "first": first, "second": second})
+        return result
+
+    def _overall(self) -> tuple[Array, Array]:
+        """The mean and variance of each senone's whole mixture, [senones, D]."""
+        weights = (self.weights / self.by_senone(self.weights)[self.owners])[:, None]
+        means = self.by_senone(weights * self.means)
+        return means, self.by_senone(weights * (self.variances + (self.means - means[self.owners]) ** 2))
+
+    def unmixed(self) -> Self:
+        means, variances = self._overall()
+        first = np.arange(self.senones + 1)
+        return replace(self, first=first, weights=np.ones(self.senones), means=means, variances=variances)
+
+    def summaries(self, sums: Sums) -> Array:
+        return self.by_senone(np.column_stack([sums["count"], sums["first"], sums["second"]]))
+
+    def entropies(self, summaries: Array, added: Array | None = None) -> Array:
+        return entropies(summaries, added, np.asarray(self.floor, float))
+
+    def with_smooth_covariances(self, sharpness: float, weight: float) -> Self:
+        """Where R_i = (Π_k |C_k|^½)^(1/M) / |C_i|^½ passes the threshold, C_i ← λ C_i + (1 − λ) C."""
+        log_volumes = 0.5 * np.log(self.variances).sum(axis=1)
+        log_sharpness = (self.by_senone(log_volumes) / self.sizes)[self.owners] - log_volumes
+        smooth = weight * self.variances + (1 - weight) * self._overall()[1][self.owners]
+        sharp = (log_sharpness > np.log(sharpness))[:, None]
+        return replace(self, variances=np.where(sharp, np.maximum(smooth, self.floor), self.variances))
 
     def describe(self) -> dict[str, Any]:
         return {"gaussians": len(self.weights), "largest mixture": self.components}

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit.model.topology import Topology, Transition
+from hmmkit.model.tying import Tying
 
 EDGE = ""  # the context at a silence, at an utterance's end and, in a word-internal model, at a word's end
 
@@ -20,6 +21,10 @@ class Unit(NamedTuple):
     left: str | None
     phone: str
     right: str | None
+
+    @property
+    def is_monophone(self) -> bool:
+        return self.left is None and self.right is None
 
     def __str__(self) -> str:
         left = "" if self.left is None else f"{self.left or '#'}-"
@@ -77,6 +82,7 @@ class Inventory:
     hmms: Mapping[Unit, Hmm]
     silence: str | None = None  # the phone that may come before, between and after words
     context: Context = field(default_factory=Context)
+    tying: Tying | None = None  # set by `expand` and `cluster`
 
     def __post_init__(self) -> None:
         for unit, hmm in self.hmms.items():
@@ -85,6 +91,18 @@ class Inventory:
                 raise ValueError(f"the HMM of {unit} does not fit its topology")
         if self.silence is not None and monophone(self.silence) not in self.hmms:
             raise ValueError("the silence has no HMM")
+        if self.tying is not None:
+            self._check_tying(self.tying)
+
+    def _check_tying(self, tying: Tying) -> None:
+        states = {unit.phone: len(hmm.senones) for unit, hmm in self.hmms.items() if unit.is_monophone}
+        alike = all(len(hmm.senones) == states.get(unit.phone) for unit, hmm in self.hmms.items())
+        if not alike or not tying.tokens.keys() <= self.hmms.keys():
+            raise ValueError("a unit has no HMM, or no monophone of its shape")
+        for phone, trees in tying.trees.items():
+            leaves = [leaf for tree in trees for leaf in tree.leaves()]
+            if len(trees) != states.get(phone) or not 0 <= min(leaves) <= max(leaves) < self.senones:
+                raise ValueError(f"the decision trees of {phone} do not fit its HMMs")
 
     @cached_property
     def phones(self) -> frozenset[str]:
@@ -114,7 +132,13 @@ class Inventory:
 
     def resolve(self, unit: Unit) -> Hmm | None:
         """The HMM for a unit, trained or not; None if nothing can stand for it."""
-        return self.hmms.get(unit) or self.hmms.get(monophone(unit.phone))
+        if unit in self.hmms:
+            return self.hmms[unit]
+        plain = self.hmms.get(monophone(unit.phone))
+        if plain is None or self.tying is None:
+            return plain
+        senones = self.tying.senones(unit.left or EDGE, unit.phone, unit.right or EDGE, self.hmms)
+        return Hmm(plain.topology, senones)
 
     def to_dict(self) -> dict[str, Any]:
         context = self.context
@@ -123,21 +147,23 @@ class Inventory:
             "hmms": [[*unit, hmm.topology, list(hmm.senones)] for unit, hmm in self.hmms.items()],
             "silence": self.silence,
             "context": vars(context) | {"breaks": sorted(context.breaks), "skipped": sorted(context.skipped)},
-        }
+        } | ({"tying": self.tying.to_dict(list(self.hmms))} if self.tying else {})
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Inventory":
         context = stored["context"]
+        hmms = {
+            Unit(left, phone, right): Hmm(int(topology), tuple(map(int, senones)))
+            for left, phone, right, topology, senones in stored["hmms"]
+        }
         return cls(
             tuple(
                 Topology(tuple(Transition(*map(int, arc)) for arc in arcs)) for arcs in stored["topologies"]
             ),
-            {
-                Unit(left, phone, right): Hmm(int(topology), tuple(map(int, senones)))
-                for left, phone, right, topology, senones in stored["hmms"]
-            },
+            hmms,
             stored["silence"],
             Context(
                 **context | {"breaks": frozenset(context["breaks"]), "skipped": frozenset(context["skipped"])}
             ),
+            Tying.from_dict(stored["tying"], list(hmms)) if "tying" in stored else None,
         )

@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit.errors import UsageError
 from hmmkit.model._outputs import Scorer
+
+if TYPE_CHECKING:
+    from hmmkit.model.discrete import DiscreteOutputs
 
 Array = NDArray[Any]
 Sums = dict[str, Array]  # float64 sufficient statistics, by name; those of two sets of frames add
@@ -23,6 +26,13 @@ class Occupancy(NamedTuple):
     frames: Array  # int32
     senones: Array  # int32
     weights: Array  # float64
+
+
+class Pool(NamedTuple):
+    """Senones whose frames are to be taken together, and the share of each one's frames that counts."""
+
+    senones: Array
+    shares: Array
 
 
 class Outputs(ABC):
@@ -101,6 +111,34 @@ class Outputs(ABC):
     @abstractmethod
     def take(self, senones: Array) -> Self:
         """Outputs whose senone i is a copy of `senones[i]`."""
+
+    @abstractmethod
+    def expected_sums(self, occupancy: Array) -> Sums:
+        """The sums of `occupancy` [senones] frames drawn from each senone."""
+
+    @abstractmethod
+    def pooled(self, sums: Sums, starts: Array, pools: Mapping[int, Pool]) -> Self:
+        """As `take(starts)`, with each new senone in `pools` then fitted to the sums of some old ones."""
+
+    def unmixed(self) -> Self:
+        """Each mixture of Gaussians as the single Gaussian with its mean and variance."""
+        return self
+
+    @abstractmethod
+    def summaries(self, sums: Sums) -> Array:
+        """What tying compares, [senones, F]: the occupancy, then counts or moments. Rows add."""
+
+    @abstractmethod
+    def entropies(self, summaries: Array, added: Array | None = None) -> Array:
+        """P H(A): frames times entropy for each of `summaries` [N, F], with `added` [F] added to each."""
+
+    def over_codewords(self, purpose: str) -> "DiscreteOutputs":
+        """These outputs, for a `purpose` that needs probabilities of codewords."""
+        raise UsageError(f"{purpose} needs discrete or semicontinuous outputs, and this model is {self.kind}")
+
+    def with_smooth_covariances(self, sharpness: float, weight: float) -> Self:
+        """Gaussians whose relative sharpness passes `sharpness` keep only `weight` of their own variance."""
+        raise UsageError(f"covariance smoothing needs Gaussians, and this model is {self.kind}")
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from hmmkit.model.model import Model
+from hmmkit.model.outputs import OUTPUT_PARAMETERS
+from hmmkit.training.backoff import with_backoff_occupancy, with_fresh_backoffs
 from hmmkit.training.statistics import Statistics
 from hmmkit.training.update import PseudoCounts, parameters_named, updated
 
@@ -34,7 +36,9 @@ def likelihood_update(model: Model, statistics: Statistics, settings: Training) 
     prior = None
     if settings.pdf_smoothing:
         prior = PseudoCounts(model.outputs.smoothing_counts(statistics.sums, settings.pdf_smoothing))
-    return updated(model, statistics, parameters_named(settings.update), prior)
+    update = parameters_named(settings.update)
+    model = updated(model, statistics, update, prior)
+    return with_fresh_backoffs(model) if update & OUTPUT_PARAMETERS else model
 
 
 def with_floors(model: Model, settings: Training) -> Model:
@@ -52,5 +56,5 @@ def split_mixtures(model: Model, size: int, frames_per_component: float = 0.0) -
         return model
     sizes = np.full(model.outputs.senones, size)
     if frames_per_component:
-        sizes = np.clip(model.occupancy // frames_per_component, 1, size).astype(int)
+        sizes = np.clip(with_backoff_occupancy(model) // frames_per_component, 1, size).astype(int)
     return replace(model, outputs=model.outputs.split(sizes))

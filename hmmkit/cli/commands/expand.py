@@ -1,0 +1,40 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+
+
+@click.command("expand")
+@training.model_argument
+@training.features_argument
+@click.option(
+    "--context",
+    type=click.Choice(["triphone", "left", "right"]),
+    default="triphone",
+    show_default=True,
+    help="Both neighbours, or diphones with one.",
+)
+@click.option("--across-words", is_flag=True, help="Let context reach into the next word.")
+@options.output
+@training.corpus
+def command(**given: Any) -> None:
+    """Make a model of phones in context from one of monophones.
+
+    Each context in the transcripts gets its own copy of the phone's states. Tie them with `cluster`.
+
+    \b
+    Example:
+      hmmkit expand mono.hmm train.feats --context triphone -o triphones.hmm
+    """
+    from hmmkit.training.expansion import expand
+
+    model, inputs = training.read_model_and_inputs(given)
+    expand(
+        model,
+        inputs.features,
+        context=given["context"],
+        across_words=given["across_words"],
+        labels=inputs.labels,
+        strict=given["strict"],
+    ).save(given["output"])

@@ -1,0 +1,30 @@
+from pathlib import Path
+
+import click
+
+from hmmkit.cli import options, training
+
+
+@click.command("unseen")
+@training.model_argument
+@click.option(
+    "--method",
+    type=click.Choice(["backoff", "mmcm", "tree"]),
+    required=True,
+    help="The monophone, states of similar trained triphones, or the decision trees.",
+)
+@options.output
+@options.encoding
+def command(model: Path, method: str, output: Path, encoding: str | None) -> None:
+    """Change how a tied model treats triphones that it never heard.
+
+    \b
+    Example:
+      hmmkit unseen tied.hmm --method backoff -o backoff.hmm
+    """
+    from hmmkit.data.atomic import check_writable
+    from hmmkit.formats.speech import load_model
+    from hmmkit.training.clustering import with_unseen
+
+    check_writable(output)
+    with_unseen(load_model(model, encoding=encoding), method).save(output)

@@ -1,0 +1,50 @@
+"""Keeping monophones fit to back off to, once the frames go to their triphones instead."""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from hmmkit.model.inventory import Inventory, monophone
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array, Pool
+
+
+def backoff_pools(inventory: Inventory) -> dict[int, Pool]:
+    """For each senone of a monophone, itself and the senones that its triphones have in that state.
+
+    A senone that serves several phones or states is shared out among them by its tokens.
+    """
+    if inventory.tying is None:
+        return {}
+    plain = {phone: inventory.hmms[monophone(phone)].senones for phone in inventory.phones}
+    tokens: dict[int, dict[int, int]] = defaultdict(lambda: defaultdict(int))
+    totals: Counter[int] = Counter()
+    for unit, count in inventory.tying.tokens.items():
+        for parent, child in zip(plain[unit.phone], inventory.hmms[unit].senones, strict=True):
+            tokens[parent][child] += count
+            totals[child] += count
+    return {
+        parent: Pool(
+            np.array([parent, *children]),
+            np.array([1.0, *(count / totals[child] for child, count in children.items())]),
+        )
+        for parent, children in tokens.items()
+    }
+
+
+def with_fresh_backoffs(model: Model) -> Model:
+    """The model with each monophone fitted to its triphones' outputs, weighted by their occupancy."""
+    pools, outputs = backoff_pools(model.inventory), model.outputs
+    if not pools:
+        return model
+    sums = outputs.expected_sums(model.occupancy)
+    return replace(model, outputs=outputs.pooled(sums, np.arange(outputs.senones), pools))
+
+
+def with_backoff_occupancy(model: Model) -> Array:
+    """The frames behind each senone: for a monophone's, those of its triphones."""
+    occupancy = model.occupancy.copy()
+    for parent, (senones, shares) in backoff_pools(model.inventory).items():
+        occupancy[parent] = shares @ model.occupancy[senones]
+    return occupancy
