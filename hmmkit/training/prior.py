@@ -66,9 +66,9 @@ class Prior:
         return metadata, prefixed("sums", self.sums) | {"transitions": self.transitions}
 
 
-def seed_prior(model: Model, tau: float) -> Prior:
+def seed_prior(model: Model, tau: float) -> PseudoCounts:
     """The prior whose mode is `model`, with the weight of `tau` frames."""
-    return Prior(model.outputs.pseudo_counts(tau), tau * model.transitions, model.fingerprint)
+    return PseudoCounts(model.outputs.pseudo_counts(tau), tau * model.transitions)
 
 
 def read_prior(path: str | Path) -> Prior:

@@ -1,0 +1,44 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+
+
+@click.command("prior")
+@training.model_argument
+@training.features_argument
+@click.option(
+    "--by",
+    metavar="COLUMN|context",
+    help="The classes: the values of a column, or an expanded model's phonetic contexts.  [default: speaker]",
+)
+@click.option(
+    "--tie",
+    type=click.Choice(["none", "state", "all"]),
+    help="Estimate a tau for each Gaussian, for each state, or one for all.  [default: all]",
+)
+@click.option(
+    "--alternations",
+    type=click.IntRange(min=0),
+    help="Rounds of adapting to each class, then estimating the prior from those models.  [default: 0]",
+)
+@training.beam
+@options.output
+@training.corpus
+def command(**given: Any) -> None:
+    """Estimate a prior for train-map from how classes of speech differ.
+
+    Give the model that is to be adapted, and the speech that trained it.
+
+    \b
+    Example:
+      hmmkit prior 2.hmm train.feats --by speaker -o speakers.prior
+      hmmkit train-map 2.hmm anna.feats --prior speakers.prior -o anna.hmm
+    """
+    from hmmkit.training.empirical_bayes import PriorEstimation, estimate_prior
+
+    model, inputs = training.read_model_and_inputs(given)
+    settings = training.settings_from(PriorEstimation, given)
+    prior = estimate_prior(model, inputs.features, settings, labels=inputs.labels, resources=inputs.resources)
+    prior.save(given["output"])
