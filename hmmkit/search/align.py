@@ -56,7 +56,7 @@ def align(
         result for result in results if isinstance(result, tuple)
     )
     report_skipped(skipped, strict=strict)
-    if not transcripts:
+    if not transcripts and features.shard is None:
         raise InputError(f"{features.name}: no utterance could be aligned")
     return Labels(transcripts, features.shard, source)
 

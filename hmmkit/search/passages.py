@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from hmmkit.data.features import Features
+from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.text import split_words
 from hmmkit.errors import InputError, listed
@@ -37,28 +38,20 @@ def what_is_said(features: Features, labels: Labels | None) -> list[Said | None]
     """For each utterance, from `labels` or else from its text; None where they give nothing."""
     if labels is None:
         said = [Said(utterance.words) if utterance.words else None for utterance in features.utterances]
-        if not any(said):
+        if not any(said) and features.shard is None:
             raise InputError(
                 f"{features.name}: has no transcripts; add a text column, or give labels with -l"
             )
         return said
-    transcripts = labels.best()
-    said = [
-        _said(transcripts.get(utterance.id) or transcripts.get(_stem(utterance.id)))
-        for utterance in features.utterances
-    ]
-    if not any(said):
+    transcripts = labels_for(labels, [utterance.id for utterance in features.utterances]).best()
+    said = [_said(transcripts.get(utterance.id)) for utterance in features.utterances]
+    if not any(said) and features.shard is None:
         ids = listed((utterance.id for utterance in features.utterances), 3)
         raise InputError(
             f"{features.name}: the labels name none of its utterances ({ids})"
             f" but {listed(labels.best(), 3) or 'nothing'}; make the ids agree"
         )
     return said
-
-
-def _stem(name: str) -> str:
-    """An id without its folders, which is how HTK's labels name an utterance."""
-    return name.rpartition("/")[2]
 
 
 def _said(transcript: Transcript | None) -> Said | None:

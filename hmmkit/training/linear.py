@@ -20,7 +20,7 @@ from hmmkit.training.update import updated
 
 log = logging.getLogger(__name__)
 
-_QUIET = 0.25  # of the way from a passage's quietest frame to its loudest
+_QUIET = 0.25  # of the way from a passage's background level to its loudest frame
 
 
 class Segmentation(NamedTuple):
@@ -145,8 +145,9 @@ def _speech(loudness: Array | None, passage: Passage, least: int) -> tuple[int, 
     start, end = length // 10, length - length // 10
     if loudness is not None:
         levels = loudness[passage.start : passage.end]
-        floor = levels.min()
-        loud = levels >= floor + _QUIET * (levels.max() - floor)
+        ranked = np.sort(levels)
+        floor = ranked[length // 8]  # not the lowest, which may be a few frames of digital zeros
+        loud = levels >= floor + _QUIET * (ranked[-1] - floor)
         # The run with the most loud frames, less a cost for quiet ones, leaves a far click out.
         # In a sentence the cost is low, since it may pause.
         running = np.cumsum(np.where(loud, 1.0, -0.5 if len(passage.words) == 1 else -0.02))
