@@ -8,7 +8,8 @@ from functools import cached_property
 from pathlib import Path
 
 from hmmkit.data.corpus import Utterance, column_problem, select
-from hmmkit.data.labels import Labels
+from hmmkit.data.label_ids import labels_for
+from hmmkit.data.labels import Labels, Transcript
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.evaluation.edit_distance import MAX_CELLS, Pair, align_words
 from hmmkit.evaluation.significance import Comparison, Interval, compare_errors, error_interval
@@ -35,6 +36,8 @@ class ScoredUtterance:
     errors: int
     oracle_errors: int  # the fewest of any of its hypotheses
     hypotheses: int  # 0 if it was missing
+    said: Transcript | None = None  # the reference and the best hypothesis as given, with any times
+    heard: Transcript | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Score:
 
     name: str
     utterances: tuple[ScoredUtterance, ...]
+    source: str = ""  # the fingerprint of the model that made the hypotheses, if they name it
 
     @cached_property
     def pairs(self) -> Counter[Pair]:
@@ -125,12 +129,12 @@ def score_files(
     """
     found = load_corpus_or_labels(reference, encoding)
     corpus = utterances_of_labels(found, str(reference)) if isinstance(found, Labels) else tuple(found)
+    known = dict.fromkeys(utterance.id for utterance in corpus)
     if labels is not None:
-        found = load_labels(labels, encoding)
+        found = labels_for(load_labels(labels, encoding), known)
     truth = found if isinstance(found, Labels) else labels_of_utterances(corpus)
     chosen = [corpus[index] for index in select(corpus, where)]
-    systems = [(str(path), load_labels(path, encoding)) for path in hypotheses]
-    known = dict.fromkeys(utterance.id for utterance in corpus)
+    systems = [(str(path), labels_for(load_labels(path, encoding), known)) for path in hypotheses]
     problems = _untranscribed(chosen, truth, str(labels or reference))
     for name, system in systems:
         if strangers := [id for id in system.best() if id not in known]:
@@ -169,29 +173,42 @@ def score_labels(
             "%s: no hypothesis for %d of %d utterances, whose words count as deleted: %s",
             *(name, len(missing), len(utterances), _some(missing)),
         )
+    references, best = truth.best(), hypotheses.best()
     scored = (
-        _score_utterance(u, spell(said[u.id][0]), [spell(words) for words in heard.get(u.id, ())])
+        _score_utterance(
+            u,
+            spell(said[u.id][0]),
+            [spell(words) for words in heard.get(u.id, ())],
+            references[u.id],
+            best.get(u.id),
+        )
         for u in utterances
     )
-    return Score(name, tuple(scored))
+    return Score(name, tuple(scored), hypotheses.source)
 
 
 def compare(first: Score, second: Score, *, seed: int = 0) -> Comparison:
     """A paired comparison of two scores of the same utterances."""
     if [s.utterance.id for s in first.utterances] != [s.utterance.id for s in second.utterances]:
         raise InputError(f"{first.name} and {second.name} were scored on different utterances")
-    errors = ([scored.errors for scored in score.utterances] for score in (first, second))
-    return compare_errors(*errors, words=[scored.words for scored in first.utterances], seed=seed)
+    before, after = ([scored.errors for scored in score.utterances] for score in (first, second))
+    return compare_errors(before, after, [scored.words for scored in first.utterances], seed=seed)
 
 
 def _score_utterance(
-    utterance: Utterance, reference: tuple[str, ...], ranked: Sequence[tuple[str, ...]]
+    utterance: Utterance,
+    reference: tuple[str, ...],
+    ranked: Sequence[tuple[str, ...]],
+    said: Transcript,
+    heard: Transcript | None,
 ) -> ScoredUtterance:
     if len(reference) * max(map(len, ranked), default=0) > MAX_CELLS:
         raise InputError(f"{utterance.origin}: '{utterance.id}' has too many words to align; split it")
     alignments = [align_words(reference, words) for words in ranked or [()]]
     errors = [sum(said != heard for said, heard in pairs) for pairs in alignments]
-    return ScoredUtterance(utterance, alignments[0], len(reference), errors[0], min(errors), len(ranked))
+    return ScoredUtterance(
+        utterance, alignments[0], len(reference), errors[0], min(errors), len(ranked), said, heard
+    )
 
 
 def _untranscribed(utterances: Sequence[Utterance], truth: Labels, name: str) -> list[str]:

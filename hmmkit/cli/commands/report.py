@@ -1,0 +1,41 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hmmkit.cli import options
+
+
+@click.command("report")
+@click.argument("reference", type=options.PATH)
+@click.argument("hypotheses", type=options.PATH)
+@click.option("--model", type=options.PATH, help="Add this model's training curves and its alignments.")
+@click.option(
+    "--by", metavar="COLUMN", multiple=True, help="Errors by this column. Repeatable.  [default: speaker]"
+)
+@click.option(
+    "--worst",
+    type=click.IntRange(0, 500),
+    default=10,
+    show_default=True,
+    help="The utterances to show and play.",
+)
+@click.option("--ignore", metavar="WORD", multiple=True, help="Drop this word from both sides. Repeatable.")
+@click.option("--ignore-case", is_flag=True, help="Ignore case even where it tells two words apart.")
+@options.output
+@options.labels
+@options.where
+@options.encoding
+def command(output: Path, **given: Any) -> None:
+    """Write a web page on a run's errors.
+
+    The one file holds the error with its interval, the confusion matrix, errors by speaker, training curves,
+    and the worst utterances with their audio. REFERENCE and HYPOTHESES are as for score.
+
+    \b
+    Example:
+      hmmkit report test.tsv hyp.labels --model words.hmm -o report.html
+    """
+    from hmmkit.evaluation.report import write_report
+
+    write_report(output, **given)

@@ -1,0 +1,51 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options
+from hmmkit.errors import UsageError
+
+
+@click.command("validate")
+@click.argument("corpus", type=options.PATH)
+@options.lexicon
+@click.option("--grammar", type=options.PATH, help="HTK's EBNF, an SLF network or a word-pair grammar.")
+@click.option("--lm", type=options.PATH, help="An ARPA n-gram or a class bigram.")
+@click.option("--model", type=options.PATH, help="Also find recordings that sound unlike their labels.")
+@click.option(
+    "--min-examples",
+    type=click.IntRange(min=0),
+    help="Warn of a word, or with a lexicon a phone, that is said fewer times.  [default: 5]",
+)
+@click.option(
+    "--margin",
+    type=options.Number(min=0),
+    help="How much better other words must fit before a label is doubted; lower finds more.  [default: 8]",
+)
+@click.option("--strict", is_flag=True, help="Fail on warnings too.")
+@options.as_json
+@options.labels
+@options.where
+@options.jobs
+@options.encoding
+def command(strict: bool, as_json: bool, grammar: Any, lm: Any, **given: Any) -> None:
+    """List all the problems of a corpus, lexicon and grammar.
+
+    CORPUS is a table, a folder or features. An error would stop a command or lose it an utterance, and makes
+    the exit status 1. A warning deserves a look.
+
+    \b
+    Example:
+      hmmkit validate train.tsv --lexicon words.dic --grammar commands.gram
+      hmmkit validate new.tsv --model words.hmm --json
+    """
+    import json
+
+    from hmmkit.evaluation.validation import validate
+
+    if grammar and lm:
+        raise UsageError("give only one of --grammar and --lm")
+    result = validate(language=grammar or lm, **{k: v for k, v in given.items() if v is not None})
+    click.echo(json.dumps(result.to_dict(), indent=2, ensure_ascii=False) if as_json else str(result))
+    if result.errors or (strict and result.warnings):
+        raise click.exceptions.Exit(1)

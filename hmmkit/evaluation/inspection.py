@@ -1,0 +1,256 @@
+"""What a file holds and how it was made, as facts in JSON's types."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from hmmkit.data.container import container_kind
+from hmmkit.data.corpus import AUDIO_SUFFIXES, Utterance, select
+from hmmkit.data.labels import LEVELS, Labels
+from hmmkit.errors import InputError, UsageError
+from hmmkit.formats.speech import is_mmf, load_features, load_lexicon, load_model
+from hmmkit.frontend.settings import FrontEnd, htk_kind, load_front_end
+from hmmkit.model.model import Model
+
+Facts = dict[str, Any]
+
+_KIND_OF_SUFFIX = {
+    **dict.fromkeys(AUDIO_SUFFIXES, "audio"),
+    **dict.fromkeys((".hmm", ".mmf"), "model"),
+    **dict.fromkeys((".dic", ".dict", ".lex"), "lexicon"),
+    **dict.fromkeys((".arpa", ".lm", ".slf", ".gram", ".grammar", ".ebnf"), "language"),
+    **dict.fromkeys((".toml", ".cfg", ".conf"), "front end"),
+    ".feats": "features",
+    ".codebook": "codebook",
+    ".prior": "prior",
+    ".stats": "statistics",
+}
+_KIND_OF_STEM = {"dict": "lexicon", "lexicon": "lexicon", "grammar": "language", "wdnet": "language"}
+
+
+def kind_of(path: Path) -> str:
+    """What to open a file as: what its first bytes say, else its name. Corpora and labels are "text"."""
+    if path.is_dir():
+        return "text"
+    if kind := container_kind(path):
+        return kind
+    if is_mmf(path):
+        return "model"
+    name = Path(path.name.lower().removesuffix(".gz"))
+    return _KIND_OF_SUFFIX.get(name.suffix) or _KIND_OF_STEM.get(name.stem, "text")
+
+
+def describe_file(path: str | Path, *, where: Sequence[str] = (), encoding: str | None = None) -> Facts:
+    """The facts of any file that hmmkit reads. One whose checksums do not hold is refused."""
+    path = Path(path)
+    kind = kind_of(path)
+    if kind in ("features", "text"):
+        facts = (_features if kind == "features" else _corpus_or_labels)(path, where, encoding)
+    elif where:
+        raise UsageError(f"--where chooses utterances, and {path} has none")
+    else:
+        facts = _DESCRIBERS[kind](path, encoding)
+    return {"file": str(path), **facts, **({"checksum": "verified"} if container_kind(path) else {})}
+
+
+def front_end_of(path: str | Path, *, encoding: str | None = None) -> FrontEnd:
+    """The front end of a model, features or a codebook, or that which a configuration amounts to."""
+    if kind_of(Path(path)) == "model":
+        return load_model(path, encoding=encoding).front_end
+    if container_kind(path) in ("statistics", "prior"):
+        raise InputError(f"{path}: keeps no front end; inspect the model that it was made with")
+    return load_front_end(path, encoding=encoding)
+
+
+def describe_model(model: Model) -> Facts:
+    """A model's sizes, vocabulary and history."""
+    inventory, context = model.inventory, model.inventory.context
+    names = {(True, True): "triphone", (True, False): "left", (False, True): "right"}
+    projection, tying = model.projection, inventory.tying
+    backed_off = {unit.phone for unit in tying.tokens} if tying else set()
+    trained = [*(tying.tokens if tying else ()), *(u for u in inventory.hmms if u.phone not in backed_off)]
+    occupancy = model.occupancy[
+        sorted({senone for unit in trained for senone in inventory.hmms[unit].senones})
+    ]
+    return {
+        "kind": "model",
+        "fingerprint": model.fingerprint,
+        "front_end": _front_end(model.front_end),
+        "projection": projection
+        and {"columns": projection.columns, "context": projection.context, "to": len(projection.matrix)},
+        "outputs": model.outputs.kind,
+        "hmms": len(inventory.hmms),
+        "senones": model.outputs.senones,
+        **{name.replace(" ", "_"): value for name, value in model.outputs.describe().items()},
+        "speaker_adaptive": model.adaptive_outputs is not None,
+        "context": names.get((context.left, context.right), "none"),
+        "across_words": context.across_words,
+        "trained_units": tying and len(tying.tokens),
+        "unseen_units": tying and tying.unseen,
+        "silence": inventory.silence,
+        "training_frames": round(float(occupancy.sum())) or None,
+        "fewest_frames_of_a_senone": round(float(occupancy.min()), 1) if occupancy.any() else None,
+        "words": sorted(model.lexicon.entries),
+        "phones": sorted(inventory.phones),
+        "history": list(model.history),
+    }
+
+
+def _front_end(front_end: FrontEnd) -> Facts:
+    derived = {"dimension": front_end.dimension, "frame_shift": front_end.frame_shift}
+    return front_end.to_dict() | derived | {"htk_kind": htk_kind(front_end)}
+
+
+def _utterances(utterances: Sequence[Utterance]) -> Facts:
+    columns: dict[str, set[str]] = {}
+    words: set[str] = set()
+    tokens = 0
+    for utterance in utterances:
+        words.update(utterance.words)
+        tokens += len(utterance.words)
+        for name, value in utterance.columns.items():
+            columns.setdefault(name, set()).add(value)
+    return {
+        "utterances": len(utterances),
+        "columns": {name: sorted(values - {""}) for name, values in columns.items()},
+        "words_spoken": tokens,
+        "words": sorted(words),
+    }
+
+
+def _features(path: Path, where: Sequence[str], encoding: str | None) -> Facts:
+    features = load_features(path, where=where, encoding=encoding)
+    front_end = FrontEnd.from_dict(features.front_end, origin=str(path))
+    frames = int(features.lengths.sum())
+    return {
+        "kind": "features",
+        "fingerprint": features.fingerprint,
+        "front_end": _front_end(front_end),
+        "shard": _shard(features.shard),
+        "frames": frames,
+        "seconds": round(frames * front_end.frame_shift, 2),
+        **_utterances(features.utterances),
+        "skipped": dict(features.failures),
+    }
+
+
+def _corpus_or_labels(path: Path, where: Sequence[str], encoding: str | None) -> Facts:
+    from hmmkit.formats.loading import load_corpus_or_labels, utterances_of_labels
+
+    found = load_corpus_or_labels(path, encoding)
+    utterances = utterances_of_labels(found, str(path)) if isinstance(found, Labels) else found
+    chosen = [utterances[index] for index in select(utterances, where)]
+    if not isinstance(found, Labels):
+        return {"kind": "corpus", **_utterances(chosen)}
+    ids = {utterance.id for utterance in chosen}
+    transcripts = [transcript for transcript in found.transcripts if transcript.utterance in ids]
+    segments = [segment for transcript in transcripts for segment in transcript.segments]
+    return {
+        "kind": "labels",
+        "model": found.source or None,
+        "shard": _shard(found.shard),
+        "levels": [level for level in LEVELS if any(segment.level == level for segment in segments)],
+        "timed": any(segment.end is not None for segment in segments),
+        "nbest": max((transcript.rank for transcript in transcripts), default=0),
+        **_utterances(chosen),
+    }
+
+
+def _model(path: Path, encoding: str | None) -> Facts:
+    return describe_model(load_model(path, encoding=encoding))
+
+
+def _codebook(path: Path, encoding: str | None) -> Facts:
+    from hmmkit.frontend.codebook import read_codebook
+
+    codebook = read_codebook(path)
+    return {
+        "kind": "codebook",
+        "front_end": _front_end(FrontEnd.from_dict(codebook.front_end, origin=str(path))),
+        "codewords": list(codebook.sizes),
+        "stream_widths": [len(columns) for columns in codebook.streams],
+        "history": [{"command": "vq", **codebook.history}],
+    }
+
+
+def _prior(path: Path, encoding: str | None) -> Facts:
+    from hmmkit.training.prior import read_prior
+
+    prior = read_prior(path)
+    return {
+        "kind": "prior",
+        "fingerprint": prior.fingerprint,
+        "model": prior.model,
+        "pseudo_counts": {name: list(counts.shape) for name, counts in prior.sums.items()},
+        "transitions": len(prior.transitions),
+        "history": [{"command": "prior", **prior.facts}],
+    }
+
+
+def _statistics(path: Path, encoding: str | None) -> Facts:
+    from hmmkit.training.statistics_file import read_statistics
+
+    stored = read_statistics(path)
+    statistics = stored.statistics
+    return {
+        "kind": "statistics",
+        "model": stored.model,
+        "features": stored.features or None,
+        "method": stored.method,
+        "settings": dict(stored.settings),
+        "shard": _shard(stored.shard),
+        "utterances": statistics.utterances,
+        "frames": statistics.frames,
+        "log_likelihood_a_frame": statistics.per_frame,
+        "tallies": dict(statistics.tallies),
+        "skipped": dict(statistics.skipped),
+    }
+
+
+def _audio(path: Path, encoding: str | None) -> Facts:
+    from hmmkit.frontend.audio import audio_info
+
+    info = audio_info(path)
+    return {"kind": "audio", "rate": info.rate, "channels": info.channels, "seconds": round(info.duration, 3)}
+
+
+def _lexicon(path: Path, encoding: str | None) -> Facts:
+    lexicon = load_lexicon(path, encoding=encoding)
+    return {
+        "kind": "lexicon",
+        "pronunciations": sum(map(len, lexicon.entries.values())),
+        "words": sorted(lexicon.entries),
+        "phones": list(lexicon.phones),
+    }
+
+
+def _language(path: Path, encoding: str | None) -> Facts:
+    from hmmkit.formats.language import load_language
+    from hmmkit.language.ngram import NGram
+
+    language = load_language(path, encoding)
+    if isinstance(language, NGram):
+        sizes = {"kind": "n-gram", "order": language.order, "n_grams": len(language.log_probabilities)}
+    else:
+        sizes = {"kind": "grammar", "nodes": language.size, "arcs": len(language.arcs)}
+    return {**sizes, "words": list(language.words)}
+
+
+def _configuration(path: Path, encoding: str | None) -> Facts:
+    return {"kind": "front end", "front_end": _front_end(load_front_end(path, encoding=encoding))}
+
+
+def _shard(shard: tuple[int, int] | None) -> str | None:
+    return None if shard is None else f"{shard[0]}/{shard[1]}"
+
+
+_DESCRIBERS: Mapping[str, Callable[[Path, str | None], Facts]] = {
+    "model": _model,
+    "codebook": _codebook,
+    "prior": _prior,
+    "statistics": _statistics,
+    "audio": _audio,
+    "lexicon": _lexicon,
+    "language": _language,
+    "front end": _configuration,
+}
