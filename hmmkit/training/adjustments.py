@@ -8,13 +8,15 @@ import numpy as np
 
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
-from hmmkit.search.aligner import Batch
+from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.rivals import Contest, Judge
 from hmmkit.training.contests import Contests
 from hmmkit.training.correction import Correction
 from hmmkit.training.statistics import Statistics
 
 MARGIN = 2.0  # language weights; within it a sentence is barely right
+TALLIES = ("tokens", "errors", "rivals_ahead", "adjustments")
+_ADJUSTED = "adjusted "  # and an id: the name of a tally that lists an utterance
 
 
 def gamma(margin: float, delta: float, beta: float) -> float:
@@ -38,9 +40,7 @@ def rival_weights(contest: Contest, model: Model, settings: Correction) -> list[
 class _Tally:
     """What some batches' contests came to. Utterances are known by their index."""
 
-    counts: dict[str, int] = field(
-        default_factory=lambda: dict.fromkeys(("tokens", "errors", "rivals_ahead", "adjustments"), 0)
-    )
+    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(TALLIES, 0))
     log_likelihood: float = 0.0
     frames: int = 0
     used: set[int] = field(default_factory=set)
@@ -70,20 +70,26 @@ class _Tally:
 
 
 def adjust(
-    contests: Contests, model: Model, *, counting: bool = True, only: Collection[int] | None = None
-) -> tuple[Statistics, set[int]]:
-    """The statistics of all utterances or of `only` some, and the indices of those that were adjusted.
+    contests: Contests,
+    model: Model,
+    *,
+    counting: bool = True,
+    listing: bool = False,
+    only: Collection[str] | None = None,
+) -> Statistics:
+    """The statistics of all utterances, or of `only` those with these ids.
 
-    Without `counting` there are only tallies. For map, the sums also hold `opposed` [senones]: the frames
-    that count against each senone.
+    Without `counting` there are only tallies; with `listing` they also name the adjusted utterances. For map,
+    the sums also hold `opposed` [senones]: the frames that count against each senone.
     """
     aligner, settings, outputs = contests.aligner, contests.settings, model.outputs
-    is_map = settings.method == "map"
+    utterances, is_map, wanted = aligner.features.utterances, settings.method == "map", frozenset(only or ())
+    chosen = None if only is None else {index for index, each in enumerate(utterances) if each.id in wanted}
     starting = counting and not is_map and model.corrective_counts is None and settings.counts == "speech"
 
     def work(batch: Batch) -> tuple[_Tally, Any, Array]:
         judge, tally = Judge(model, aligner.observations(model, batch), summing=settings.summing), _Tally()
-        for token, contest in contests.of(judge, batch, only):
+        for token, contest in contests.of(judge, batch, chosen):
             if isinstance(contest, str):
                 tally.skipped[token.utterance] = contest
                 continue
@@ -108,17 +114,39 @@ def adjust(
         outputs.add(sums, shares)
         total.add(tally)
         all_opposed += opposed
-    skipped = {aligner.features.utterances[index].id: reason for index, reason in total.skipped.items()}
-    statistics = Statistics(
+    skipped = {utterances[index].id: reason for index, reason in total.skipped.items()}
+    named = {_ADJUSTED + utterances[index].id: 1 for index in sorted(total.adjusted) if listing}
+    return Statistics(
         sums | {"opposed": all_opposed} if is_map else sums,
         np.zeros(len(model.transitions)),
         total.log_likelihood,
         total.frames,
         len(total.used),
         aligner.skipped | skipped,
-        total.counts,
+        total.counts | named,
     )
-    return statistics, total.adjusted
+
+
+def adjusted_ids(statistics: Statistics) -> list[str]:
+    """The utterances that a pass with `listing` adjusted."""
+    return sorted(name.removeprefix(_ADJUSTED) for name in statistics.tallies if name.startswith(_ADJUSTED))
+
+
+class Adjuster:
+    """`adjust` as a function of an aligner. It keeps its graphs for as long as the aligner stays the same."""
+
+    def __init__(self, settings: Correction) -> None:
+        self._settings = settings
+        self._contests: Contests | None = None
+
+    def __call__(self, aligner: Aligner, model: Model, **options: Any) -> Statistics:
+        contests = self._contests
+        if contests is None or contests.aligner is not aligner:
+            contests = self._contests = Contests(aligner, model, self._settings)
+        return adjust(contests, model, **options)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Adjuster, (self._settings,)
 
 
 def _netted(occupancy: Occupancy, senones: int) -> Occupancy:

@@ -1,5 +1,6 @@
 """The settings of corrective training."""
 
+import hashlib
 import math
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
@@ -70,6 +71,11 @@ class Correction:
             raise UsageError("--rivals phones takes no --loop, --grammar, --lm, --lexicon, --nbest or --ict")
         if min(self.beta, self.tau) <= 0 or self.delta < 0 or self.adaptations < 1:
             raise UsageError("beta, tau and adaptations must be positive, and delta may not be negative")
+
+    def task_checksum(self) -> str:
+        """Tells this grammar and lexicon from others."""
+        task = repr((self.language, self.lexicon and self.lexicon.to_dict()))
+        return hashlib.sha256(task.encode(errors="surrogatepass")).hexdigest()
 
     def facts(self) -> dict[str, Any]:
         """The settings that this method uses, for a model's history."""

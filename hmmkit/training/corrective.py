@@ -1,6 +1,7 @@
 """Corrective training: counts move towards what was said, and away from what it was nearly taken for."""
 
 import logging
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -13,13 +14,15 @@ from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Sums
 from hmmkit.search.aligner import Aligner
-from hmmkit.training.adjustments import adjust
+from hmmkit.search.passages import what_is_said
+from hmmkit.training.adjustments import TALLIES, Adjuster, adjust, adjusted_ids
 from hmmkit.training.contests import Contests
 from hmmkit.training.correction import Correction, usual_method
+from hmmkit.training.passes import Pass, Resources, passes_over
 from hmmkit.training.statistics import Statistics
-from hmmkit.training.trainer import PassLog, Resources
+from hmmkit.training.trainer import PassLog
 
-__all__ = ["Correction", "correct", "corrective_counts", "corrective_update", "progress_table"]
+__all__ = ["Correction", "correct", "corrective_counts", "corrective_update"]
 
 log = logging.getLogger(__name__)
 
@@ -39,41 +42,35 @@ def correct(
     resources = resources or Resources()
     settings = settings or Correction(method=usual_method(model))
     settings.check(model)
+    model.check_features(features)
     if labels is not None and settings.rivals == "words":
         labels = _words_alone(labels)
-    training = Contests(Aligner(model, features, labels, jobs=resources.jobs), model, settings)
-    held_out = None
-    if development is not None:
-        named = labels is not None and development.utterances[0].id in labels.best()
-        aligner = Aligner(model, development, labels if named else None, jobs=resources.jobs)
-        held_out = Contests(aligner, model, settings), PassLog(development.name, resources.strict)
-    passes = PassLog(features.name, resources.strict)
     last = MAX_ITERATIONS[settings.method] if settings.iterations is None else settings.iterations
     curve: list[dict[str, Any]] = []
     kept, kept_model = 0, model
-    for iteration in range(last + 1):
-        statistics, adjusted = adjust(training, model, counting=iteration < last)
-        point = {"iteration": iteration} | _checked_tallies(statistics, passes, features.name)
-        if held_out is not None:
-            measured, _ = adjust(held_out[0], model, counting=False)
-            tallies = _checked_tallies(measured, held_out[1], held_out[0].aligner.features.name)
-            point |= {"dev_errors": tallies["errors"], "dev_tokens": tallies["tokens"]}
-        curve.append(point | {"log_likelihood": statistics.per_frame})
-        _log(point, statistics)
-        if settings.keep == "last" or _rank(point) < _rank(curve[kept]):
-            kept, kept_model = iteration, model
-        if iteration == last or (not adjusted and settings.iterations is None):
-            break
-        model = corrective_update(model, statistics, settings)
-        for _ in range(settings.adaptations - 1 if settings.method == "map" else 0):
-            statistics, _ = adjust(training, model, only=adjusted)
-            if not statistics.tallies["adjustments"]:
+    with ExitStack() as stack:
+        training = _Corpus(stack, features, labels, settings, resources)
+        held_out = None
+        if development is not None:
+            held_out = _Corpus(stack, development, _if_named(labels, development), settings, resources)
+        for iteration in range(last + 1):
+            statistics = training.checked(model, counting=iteration < last, listing=settings.method == "map")
+            point = {"iteration": iteration} | {name: statistics.tallies[name] for name in TALLIES}
+            if held_out is not None:
+                tallies = held_out.checked(model, counting=False).tallies
+                point |= {"dev_tokens": tallies["tokens"], "dev_errors": tallies["errors"]}
+            curve.append(point | {"log_likelihood": statistics.per_frame})
+            _log(point, statistics)
+            if settings.keep == "last" or _rank(point) < _rank(curve[kept]):
+                kept, kept_model = iteration, model
+            if iteration == last or (not point["adjustments"] and settings.iterations is None):
                 break
             model = corrective_update(model, statistics, settings)
+            if settings.method == "map":
+                model = _adapted(model, training.run, adjusted_ids(statistics), settings)
     log.info(f"kept iteration {kept}")
-    return kept_model.after(
-        "correct", **settings.facts(), features=features.fingerprint, kept=kept, curve=curve
-    )
+    facts = settings.facts() | {"features": features.fingerprint, "kept": kept, "curve": curve}
+    return kept_model.after("correct", **facts)
 
 
 def corrective_counts(aligner: Aligner, model: Model, settings: Correction) -> Statistics:
@@ -81,7 +78,7 @@ def corrective_counts(aligner: Aligner, model: Model, settings: Correction) -> S
 
     For ct and sct, a model that carries no running counts yet gets the plain counts of the speech too.
     """
-    return adjust(Contests(aligner, model, settings), model)[0]
+    return adjust(Contests(aligner, model, settings), model)
 
 
 def corrective_update(model: Model, statistics: Statistics, settings: Correction) -> Model:
@@ -101,13 +98,6 @@ def corrective_update(model: Model, statistics: Statistics, settings: Correction
     return replace(model, outputs=outputs, corrective_counts=sums["counts"])
 
 
-def progress_table(model: Model) -> str:
-    """The errors and adjustments at each iteration of the model's last step, between tabs."""
-    curve = model.history[-1]["curve"]
-    rows = [list(curve[0]), *([f"{value:.10g}" for value in point.values()] for point in curve)]
-    return "".join("\t".join(row) + "\n" for row in rows)
-
-
 def _safe_prior(outputs: GaussianMixtures, sums: Sums, tau: float) -> Sums:
     """A prior of `tau` frames a component at the present model; stronger where negative counts are large.
 
@@ -119,11 +109,45 @@ def _safe_prior(outputs: GaussianMixtures, sums: Sums, tau: float) -> Sums:
     return prior | {"weights": np.maximum(prior["weights"], prior["weights"] / 2 - sums["count"])}
 
 
-def _checked_tallies(statistics: Statistics, passes: PassLog, corpus: str) -> dict[str, int]:
-    if not statistics.utterances and not statistics.skipped:
-        raise InputError(f"{corpus}: has nothing but silence to correct; check the labels and --rivals")
-    passes.check(statistics)
-    return dict(statistics.tallies)
+def _adapted(model: Model, run: Pass, utterances: list[str], settings: Correction) -> Model:
+    """The rest of an iteration's MAP updates, on the utterances that were wrong or barely right."""
+    for _ in range(settings.adaptations - 1 if utterances else 0):
+        statistics = run(model, only=utterances)
+        if not statistics.tallies["adjustments"]:
+            break
+        model = corrective_update(model, statistics, settings)
+    return model
+
+
+class _Corpus:
+    """Passes over the training or the development speech, until `stack` closes."""
+
+    def __init__(
+        self, stack: ExitStack, speech: Features, labels: Labels | None, settings: Correction, how: Resources
+    ) -> None:
+        facts = settings.facts() | ({"task": settings.task_checksum()} if how.checkpoint else {})
+        self.run = stack.enter_context(
+            passes_over(speech, Adjuster(settings), labels=labels, resources=how, facts=facts)
+        )
+        self._name, self._log = speech.name, PassLog(speech.name, how.strict)
+
+    def checked(self, model: Model, **extra: bool) -> Statistics:
+        statistics = self.run(model, **extra)
+        if not statistics.utterances and not statistics.skipped:
+            raise InputError(
+                f"{self._name}: has nothing but silence to correct; check the labels and --rivals"
+            )
+        self._log.check(statistics)
+        return statistics
+
+
+def _if_named(labels: Labels | None, features: Features) -> Labels | None:
+    """The labels, if they speak of these utterances too."""
+    try:
+        what_is_said(features, labels)
+    except InputError:
+        return None
+    return labels
 
 
 def _rank(point: dict[str, Any]) -> tuple[int, ...]:

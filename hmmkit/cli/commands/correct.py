@@ -45,7 +45,7 @@ from hmmkit.errors import Problems, UsageError
 )
 @click.option("--table", type=options.PATH, help="Write each iteration's errors and adjustments here.")
 @options.output
-@training.corpus
+@training.passes
 def command(**given: Any) -> None:
     """Train a model to make fewer errors on its training speech.
 
@@ -62,7 +62,8 @@ def command(**given: Any) -> None:
     from hmmkit.data.atomic import check_writable, write_text
     from hmmkit.formats.speech import load_features, load_model
     from hmmkit.training.correction import usual_method
-    from hmmkit.training.corrective import correct, progress_table
+    from hmmkit.training.corrective import correct
+    from hmmkit.training.curve import curve_table
 
     if given["table"] is not None and given["table"].resolve() == given["output"].resolve():
         raise UsageError("--table and -o name the same file")
@@ -93,4 +94,4 @@ def command(**given: Any) -> None:
     )
     corrected.save(given["output"])
     if given["table"] is not None:
-        write_text(given["table"], progress_table(corrected))
+        write_text(given["table"], curve_table(corrected))

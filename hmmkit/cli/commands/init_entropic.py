@@ -1,0 +1,73 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+from hmmkit.errors import Problems, UsageError
+
+
+@click.command("init-entropic")
+@training.features_argument
+@training.structure
+@click.option(
+    "--method",
+    type=click.Choice(["sent1", "sent2"]),
+    help="Judge a move by the exact change in entropy, or by its faster first order.  [default: sent2]",
+)
+@click.option(
+    "--delta", type=options.COUNT, help="The most frames that a boundary moves at a time.  [default: 1]"
+)
+@click.option(
+    "--threshold",
+    type=options.Number(min=0, max=1),
+    help="Stop when the entropy falls by less than this fraction.  [default: 0.001]",
+)
+@options.iterations
+@click.option("--segmentation", type=options.PATH, help="Write the final segmentation here, as labels.")
+@click.option("--table", type=options.PATH, help="Write each iteration's entropy here.")
+@click.option(
+    "--boundaries",
+    type=options.PATH,
+    help="Write here how the entropy varies with each boundary of the first utterance, at the start.",
+)
+@options.output
+@training.corpus
+def command(**given: Any) -> None:
+    """Make a model by entropic segmentation.
+
+    From the linear segmentation, the boundaries between states move until the entropy of the frames given
+    their states, H(V|S), stops falling. A state that is left empty somewhere may then be skipped.
+
+    \b
+    Example:
+      hmmkit init-entropic train.feats --states 7 --codebook vq.codebook --method sent2 -o 0.hmm
+      hmmkit init-entropic train.feats --lexicon words.dic --segmentation states.labels -o 0.hmm
+    """
+    from hmmkit.data.atomic import check_writable, write_text
+    from hmmkit.training.curve import curve_table
+    from hmmkit.training.entropic import Entropic, segment_entropically
+    from hmmkit.training.segment_labels import boundary_table, segmentation_labels
+
+    paths = [given[name] for name in ("output", "segmentation", "table", "boundaries") if given[name]]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise UsageError("-o, --segmentation, --table and --boundaries must name different files")
+    problems = Problems()
+    for path in paths[1:]:
+        with problems:
+            check_writable(path)
+    with problems:
+        structure, inputs = training.read_structure_and_inputs(given)
+    problems.refuse()
+    settings = training.settings_from(Entropic, given)
+    result = segment_entropically(
+        inputs.features, structure, settings, labels=inputs.labels, resources=inputs.resources
+    )
+    if given["segmentation"]:
+        from hmmkit.formats.loading import save_labels
+
+        save_labels(given["segmentation"], segmentation_labels(result), inputs.features.utterances)
+    if given["table"]:
+        write_text(given["table"], curve_table(result.model))
+    if given["boundaries"]:
+        write_text(given["boundaries"], boundary_table(result))
+    result.model.save(given["output"])
