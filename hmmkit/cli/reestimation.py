@@ -10,6 +10,27 @@ from hmmkit.cli.training import beam, floors, pdf_smoothing, settings_from, toge
 if TYPE_CHECKING:
     from hmmkit.training.settings import Training
 
+METHODS = ("floor", "csm", "phone-csm", "clustered-csm", "covariance")
+_SHARE = options.Number(min=0, max=1)
+
+smoothing = together(
+    click.option(
+        "--csm-weight",
+        type=_SHARE,
+        help="The share of the co-occurrence smoothed distribution.  [default: less for more frames]",
+    ),
+    click.option("--csm-clusters", type=options.COUNT, help="Matrices of clustered-csm.  [default: 32]"),
+    click.option(
+        "--sharpness",
+        type=options.Number(min=0, min_open=True),
+        help="Smooth the covariance of Gaussians so many times sharper than their fellows.  [default: 1]",
+    ),
+    click.option(
+        "--covariance-weight",
+        type=_SHARE,
+        help="The share of its own covariance that such a Gaussian keeps.  [default: 0.7]",
+    ),
+)
 reestimation = together(
     options.iterations,
     click.option(
@@ -28,6 +49,13 @@ reestimation = together(
     update,
     floors,
     pdf_smoothing,
+    click.option(
+        "--smooth",
+        type=click.Choice(METHODS),
+        multiple=True,
+        help="Smooth after each update, as the smooth command does. Repeatable.",
+    ),
+    smoothing,
     beam,
 )
 

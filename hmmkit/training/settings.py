@@ -7,13 +7,15 @@ import numpy as np
 
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import OUTPUT_PARAMETERS
+from hmmkit.training import smoothing
 from hmmkit.training.backoff import with_backoff_occupancy, with_fresh_backoffs
+from hmmkit.training.smoothing import Smoothing, with_smooth_covariances, with_smooth_distributions
 from hmmkit.training.statistics import Statistics
 from hmmkit.training.update import PseudoCounts, parameters_named, updated
 
 
 @dataclass(frozen=True, kw_only=True)
-class Training:
+class Training(Smoothing):
     """What to re-estimate and for how long: all that changes the resulting model."""
 
     iterations: int | None = None  # at each mixture size; None: until convergence
@@ -21,14 +23,13 @@ class Training:
     mixtures: int | None = None  # double the mixtures until they have this many components
     frames_per_component: float = 0.0  # but give no senone more components than its frames pay for
     update: tuple[str, ...] = ("all",)
-    variance_floor: float | None = None  # of the overall variance; None keeps the model's
-    probability_floor: float | None = None  # of a uniform probability; None keeps the model's
     pdf_smoothing: float = 0.0  # frames of its senone's single Gaussian that each component starts with
     beam: float | None = None
 
     def facts(self) -> dict[str, Any]:
         """The settings, for a model's history."""
-        return {key: "inf" if value == np.inf else value for key, value in asdict(self).items()}
+        facts = {key: "inf" if value == np.inf else value for key, value in asdict(self).items()}
+        return facts | {"smooth": self.smooth or None}
 
 
 def likelihood_update(model: Model, statistics: Statistics, settings: Training) -> Model:
@@ -38,6 +39,10 @@ def likelihood_update(model: Model, statistics: Statistics, settings: Training) 
         prior = PseudoCounts(model.outputs.smoothing_counts(statistics.sums, settings.pdf_smoothing))
     update = parameters_named(settings.update)
     model = updated(model, statistics, update, prior)
+    if "weights" in update:
+        model = with_smooth_distributions(model, settings)
+    if "variances" in update:
+        model = with_smooth_covariances(model, settings)
     return with_fresh_backoffs(model) if update & OUTPUT_PARAMETERS else model
 
 
@@ -46,8 +51,7 @@ def with_floors(model: Model, settings: Training) -> Model:
     parameters_named(settings.update)
     if settings.pdf_smoothing:
         model.outputs.smoothing_counts(model.outputs.zero_sums(), settings.pdf_smoothing)
-    floors = {"variance": settings.variance_floor, "probability": settings.probability_floor}
-    return replace(model, outputs=model.outputs.with_floors(**floors))
+    return smoothing.with_floors(model, settings)
 
 
 def split_mixtures(model: Model, size: int, frames_per_component: float = 0.0) -> Model:

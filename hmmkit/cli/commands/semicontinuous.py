@@ -1,0 +1,28 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+
+
+@click.command("semicontinuous")
+@training.model_argument
+@training.features_argument
+@options.output
+@options.where
+@options.strict
+@options.jobs
+@options.encoding
+def command(**given: Any) -> None:
+    """Make a semicontinuous model from a discrete one.
+
+    Each codeword becomes the Gaussian of its frames. `train-bw` then re-estimates weights and codebooks.
+
+    \b
+    Example:
+      hmmkit semicontinuous discrete.hmm train.feats -o semi.hmm
+    """
+    from hmmkit.training.semicontinuous import semicontinuous
+
+    model, inputs = training.read_model_and_inputs(given)
+    semicontinuous(model, inputs.features, jobs=given["jobs"], strict=given["strict"]).save(given["output"])

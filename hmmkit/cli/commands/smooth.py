@@ -1,0 +1,48 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+from hmmkit.cli.reestimation import METHODS, smoothing
+
+
+@click.command("smooth")
+@training.model_argument
+@click.argument("features", nargs=-1, type=options.PATH)
+@click.option(
+    "--method",
+    "smooth",
+    type=click.Choice(METHODS),
+    multiple=True,
+    required=True,
+    help="Floors alone; co-occurrence smoothing with one matrix, one a phone or one a cluster of states; "
+    "or widening the sharpest Gaussians. Repeatable.",
+)
+@smoothing
+@training.floors
+@options.output
+@training.corpus
+def command(**given: Any) -> None:
+    """Smooth a trained model's outputs.
+
+    Given the training speech as FEATURES, co-occurrence smoothing finds its weights by deleted
+    interpolation. To smooth during training, use `train-bw --smooth`.
+
+    \b
+    Example:
+      hmmkit smooth discrete.hmm train.feats --method clustered-csm -o smooth.hmm
+      hmmkit smooth semi.hmm --method covariance --sharpness 1 --covariance-weight 0.7 -o smooth.hmm
+    """
+    from hmmkit.data.atomic import check_writable
+    from hmmkit.formats.speech import load_model
+    from hmmkit.training.smoothing import Smoothing, smooth
+
+    settings = training.settings_from(Smoothing, given)
+    if given["features"]:
+        model, inputs = training.read_model_and_inputs(given)
+        result = smooth(model, settings, inputs.features, labels=inputs.labels, resources=inputs.resources)
+    else:
+        training.refuse_options(("where", "labels"), "without FEATURES")
+        check_writable(given["output"])
+        result = smooth(load_model(given["model"], encoding=given["encoding"]), settings)
+    result.save(given["output"])
