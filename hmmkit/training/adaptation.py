@@ -11,7 +11,7 @@ from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import UsageError
 from hmmkit.model.model import Model
-from hmmkit.training.conjugate import log_density
+from hmmkit.training.conjugate import log_density, posterior
 from hmmkit.training.prior import Prior, seed_prior
 from hmmkit.training.settings import Training, with_floors
 from hmmkit.training.statistics import Statistics
@@ -84,13 +84,13 @@ def train_map(
     tau = TAU if settings.tau is None else settings.tau
     counts = seed_prior(model, tau) if prior is None else prior.counts
     if earlier is not None:
-        counts = _after(counts, earlier)
+        counts = posterior(counts, earlier)
     start = mode_of(model, counts, chosen)
     highest = log_density(start, counts)
 
     def step(current: Model, statistics: Statistics, _: Training) -> Model:
-        posterior = statistics.log_likelihood + log_density(current, counts) - highest
-        log.info(f"  log posterior {posterior / statistics.frames:.5f} a frame")
+        score = statistics.log_likelihood + log_density(current, counts) - highest
+        log.info(f"  log posterior {score / statistics.frames:.5f} a frame")
         total = counts
         if settings.pdf_smoothing and counts.sums:
             smoothing = current.outputs.smoothing_counts(statistics.sums, settings.pdf_smoothing)
@@ -132,15 +132,6 @@ def check_prior(model: Model, tau: float | None, prior: Prior | None) -> None:
         if tau is not None:
             raise UsageError("give --tau or --prior, not both: a prior has its own tau")
         prior.check(model)
-
-
-def _after(counts: PseudoCounts, earlier: Statistics) -> PseudoCounts:
-    """The posterior after some speech, which is the prior of the next (the paper's eq. 6 to 10)."""
-    sums = {
-        name: part + earlier.sums["count" if name == "weights" else name]
-        for name, part in (counts.sums or {}).items()
-    }
-    return PseudoCounts(sums, counts.transitions + earlier.transitions)
 
 
 def _transformed(

@@ -6,9 +6,8 @@ import numpy as np
 
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Outputs, Sums
+from hmmkit.training.statistics import Statistics
 from hmmkit.training.update import PseudoCounts
-
-_MOMENTS = ("count", "first", "second")
 
 
 class Rows(NamedTuple):
@@ -50,20 +49,28 @@ def log_density(model: Model, prior: PseudoCounts) -> float:
     if prior.sums is None:
         return total
     unit = model.outputs.pseudo_counts(1.0)  # the parameters themselves, laid out as the prior is
-    total += sum(_dirichlet(prior.sums[name], unit[name]) for name in unit if name not in _MOMENTS)
-    if "first" in unit:
-        means, variances = _gaussians(unit)
-        count, first, second = (prior.sums[name] for name in _MOMENTS)
+    total += sum(_dirichlet(prior.sums[name], unit[name]) for name in ("weights", "counts") if name in unit)
+    for stream in (name.removesuffix("first") for name in unit if name.endswith("first")):
+        means, variances = _gaussians(unit, stream)
+        count, first, second = (prior.sums[stream + name] for name in ("count", "first", "second"))
         scatter = second - 2 * first * means + count[:, None] * means**2
         total -= 0.5 * float((count[:, None] * np.log(variances) + scatter / variances).sum())
     return total
 
 
-def _gaussians(unit: Sums) -> tuple[Array, Array]:
+def posterior(prior: PseudoCounts, statistics: Statistics) -> PseudoCounts:
+    """The density after some speech, which is the prior of the next (the paper's eq. 6 to 10)."""
+    assert prior.sums is not None
+    sums = {
+        name: part + statistics.sums[name.replace("weights", "count")] for name, part in prior.sums.items()
+    }
+    return PseudoCounts(sums, prior.transitions + statistics.transitions)
+
+
+def _gaussians(unit: Sums, stream: str = "") -> tuple[Array, Array]:
     """The means and variances behind the pseudo-counts of tau = 1."""
-    count = unit["count"][:, None]
-    means = unit["first"] / count
-    return means, np.maximum(unit["second"] / count - means**2, np.finfo(np.float32).tiny)
+    means = unit[f"{stream}first"]
+    return means, np.maximum(unit[f"{stream}second"] - means**2, np.finfo(np.float32).tiny)
 
 
 def _dirichlet(counts: Array, probabilities: Array) -> float:

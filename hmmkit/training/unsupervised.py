@@ -26,7 +26,7 @@ class SelfLabelling:
     loop: bool = False
     lm_weight: float | None = None
     insertion_penalty: float = 0.0
-    reject: float = 0.5  # words of lower confidence are not learnt from
+    reject: float = 0.4  # words of lower confidence are not learnt from
     rounds: int = 2  # of recognition; each after the first uses the model adapted so far
 
 

@@ -34,7 +34,7 @@ from hmmkit.errors import Problems, UsageError
 @click.option("--unsupervised", is_flag=True, help="Learn from the model's own recognition of the speech.")
 @recognition.task
 @click.option(
-    "--reject", type=options.Number(0, 1), help="Drop words whose confidence is below this.  [default: 0.5]"
+    "--reject", type=options.Number(0, 1), help="Drop words whose confidence is below this.  [default: 0.4]"
 )
 @click.option("--rounds", type=options.COUNT, help="Recognise and adapt so many times.  [default: 2]")
 @training.floors
