@@ -52,9 +52,11 @@ def connected(address: str) -> Iterator[Scheduler]:
 
     quiet = {"distributed.admin.large-graph-warning-threshold": "1 TB"}  # a model is meant to be sent
     try:
+        if not address.strip():  # Dask would start a cluster of its own
+            raise ValueError(address)
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError:
-        raise UsageError(f"--scheduler {address}: is not an address such as tcp://HOST:8786") from None
+        raise UsageError(f"--scheduler '{address}' is not an address such as tcp://HOST:8786") from None
     except OSError:
         raise InputError(
             f"{address}: no Dask scheduler answers there; start one with: dask scheduler"
@@ -67,13 +69,17 @@ def connected(address: str) -> Iterator[Scheduler]:
             yield scheduler
     except KilledWorker:
         raise HmmkitError(
-            f"{address}: one shard outlived several workers; see their logs, and give them more memory"
+            f"{address}: several workers died on one shard; see their logs, and give them more memory"
         ) from None
     except (CancelledError, CommClosedError):
         raise HmmkitError(f"{address}: the scheduler went away; start it and run this again") from None
     finally:
+        # A client whose scheduler has gone logs tracebacks as it gives up reconnecting.
+        chatter = logging.getLogger("distributed.client")
+        was_disabled, chatter.disabled = chatter.disabled, True
         with suppress(OSError):
             client.close(timeout=1)
+        chatter.disabled = was_disabled
 
 
 class _Pickler(pickle.Pickler):

@@ -44,6 +44,10 @@ begin() {
     done
     [[ $jobs =~ ^([1-9][0-9]*)?$ && $first_stage =~ ^[0-9]*$ ]] || fail "--jobs and --stage take whole numbers" 2
     [[ $launcher == local || $launcher == slurm ]] || fail "--launcher is local or slurm" 2
+    if [[ $launcher == slurm ]]; then
+        command -v sbatch >/dev/null || fail "sbatch is not on the PATH; run on a Slurm login node, or use --launcher local"
+        source "$recipes/slurm.sh"
+    fi
     command -v hmmkit >/dev/null || fail "hmmkit is not on the PATH; install it, or activate its environment"
     PATH=$(cd "$(dirname "$(command -v hmmkit)")" && pwd):$PATH # it may have been a relative one
     jobs=${jobs:-$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)}
@@ -78,12 +82,13 @@ stage() {
         [[ ! -e $marker ]] || (($(basename "$marker" .done) < $1)) || rm "$marker"
     done
     rm -f "stages/$1".{rows,seconds,notes}
+    [[ -z $first_stage ]] || rm -rf "slurm/$1" # else the tasks that succeeded are kept
     echo "Stage $1: $2" >&2
 }
 
-# launch hmmkit COMMAND ... -o OUTPUT: a step that passes over a corpus.
+# launch hmmkit COMMAND ... -o OUTPUT: a step that passes over a corpus. Its files come before its options.
 launch() {
-    "$@" --jobs "$jobs"
+    if [[ $launcher == slurm ]]; then slurm_launch "$@"; else "$@" --jobs "$jobs"; fi
 }
 
 # timed NAME COMMAND...: run it, and add its seconds to NAME, which is SYSTEM or SYSTEM/TEST.

@@ -1,6 +1,6 @@
 """What the commands that make or re-estimate a model share: their options, and reading their inputs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
@@ -37,6 +37,36 @@ def settings_from(kind: type[Settings], given: dict[str, Any]) -> Settings:
     """A dataclass of settings from the options that bear its fields' names. The rest keep its defaults."""
     names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
     return kind(**{name: given[name] for name in names if given.get(name) not in (None, ())})
+
+
+def option_names(group: Callable[[Command], Command]) -> list[str]:
+    """The names under which a command is given the options of this group."""
+    return [parameter.name or "" for parameter in click.command()(group(lambda: None)).params]
+
+
+def refuse_options(names: Collection[str], when: str) -> None:
+    """Refuse those of these options that were given. `when` ends the message."""
+    context = click.get_current_context()
+    typed = [
+        parameter.opts[-1]
+        for parameter in context.command.params
+        if parameter.name in names
+        and context.get_parameter_source(parameter.name or "") is click.core.ParameterSource.COMMANDLINE
+    ]
+    if typed:
+        raise UsageError(f"{' and '.join(typed)} cannot be used {when}")
+
+
+def file_checksums(given: dict[str, Any], *names: str) -> dict[str, str]:
+    """A short checksum of the file that each of these options names, to tell one run from another."""
+    import hashlib
+
+    paths = {name: Path(given[name]) for name in names if given.get(name)}
+    return {
+        f"{name}_file": hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+        for name, path in paths.items()
+        if path.is_file()
+    }
 
 
 def _comma_separated(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from hmmkit.data.archive import Archive, check_dimension, frames_or_failure, open_archive, utterance_keys
 from hmmkit.data.archive import write_archive as write_features
-from hmmkit.data.shards import Shard, check_shards, shard_indices, shard_of
+from hmmkit.data.shards import Shard, check_shards, marked, shard_indices
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import refuse
 
@@ -167,7 +167,7 @@ class Features:
     def cut(self, shard: Shard) -> "Features":
         """One shard of these utterances. It can be joined only with shards of the same ones."""
         part = self.take(shard_indices(self.lengths, *shard))
-        return replace(part, shard=shard_of(shard, [self.fingerprint]))
+        return replace(part, shard=marked(shard, self.fingerprint))
 
     def detached(self) -> "Features":
         """The same, to be sent to a worker: it names only the archives, or holds only the frames, it uses."""

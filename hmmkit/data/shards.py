@@ -9,6 +9,7 @@ from typing import Any
 from hmmkit.errors import UsageError, refuse
 
 Shard = tuple[int, int]  # index from 1, count
+MARK_LENGTH = 16  # hexadecimal digits that name a selection
 
 
 class _Cut(tuple[int, int]):
@@ -18,15 +19,22 @@ class _Cut(tuple[int, int]):
 
 
 def shard_of(shard: Shard, selection: Iterable[str]) -> Shard:
-    """The shard, marked with the whole that it is cut from, given as its ids or its fingerprint."""
+    """The shard, marked with the whole that it is cut from, given as its ids."""
     digest = hashlib.sha256()
     for name in selection:
         digest.update(name.encode(errors="surrogatepass") + b"\0")
-    return _marked(shard, digest.hexdigest()[:16])
+    return marked(shard, digest.hexdigest())
+
+
+def marked(shard: Shard, fingerprint: str) -> Shard:
+    """The shard, marked with the fingerprint of the whole that it is cut from."""
+    cut = _Cut(shard)
+    cut.selection = fingerprint[:MARK_LENGTH]
+    return cut
 
 
 def selection_of(shard: Shard | None) -> str:
-    """The mark that `shard_of` gave, or ""."""
+    """The mark of a shard's whole, or ""."""
     return getattr(shard, "selection", "")
 
 
@@ -56,11 +64,11 @@ def as_shard(stored: Any) -> Shard | None:
     """A shard from what a file holds. Raises ValueError or TypeError if it is none."""
     if stored is None:
         return None
-    marked = len(stored) == 3 and len(str(stored[2])) == 16
-    index, count = map(int, stored[:2] if marked else stored)
+    has_mark = len(stored) == 3 and len(str(stored[2])) == MARK_LENGTH
+    index, count = map(int, stored[:2] if has_mark else stored)
     if not 1 <= index <= count:
         raise ValueError(f"{index}/{count} is not a shard")
-    return _marked((index, count), str(stored[2])) if marked else (index, count)
+    return marked((index, count), str(stored[2])) if has_mark else (index, count)
 
 
 def check_shards(named: Sequence[tuple[str, Shard | None]]) -> None:
@@ -93,12 +101,6 @@ def check_shards(named: Sequence[tuple[str, Shard | None]]) -> None:
         subject = f"shard {listed} is" if absent == 1 else f"shards {listed} are"
         problems.append(f"{subject} missing beside {first}; run --shard {missing[0]} and give every file")
     refuse(problems)
-
-
-def _marked(shard: Shard, selection: str) -> Shard:
-    cut = _Cut(shard)
-    cut.selection = selection
-    return cut
 
 
 def _owners(durations: Iterable[float], count: int) -> Any:

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-Count = Callable[[Aligner, Model], Statistics]  # to reach a worker, a module's function or a partial of one
-Pass = Callable[[Model], Statistics]
+Count = Callable[..., Statistics]  # of an Aligner and a Model; a module's function, or a partial of one
+Pass = Callable[..., Statistics]  # of a Model
 
 STRETCH_FRAMES = 1_000_000  # of speech whose transcripts and graphs are held at once: under three hours
 
@@ -67,7 +67,8 @@ def passes_over(
 ) -> Iterator[Pass]:
     """Yield a function from a model to its statistics over the speech. The models must share an inventory.
 
-    `facts` tell this `count` from any other, for the checkpoint.
+    Its keyword arguments, of JSON's types, go on to `count`. For the checkpoint, `facts` must tell this
+    `count` from any other.
     """
     resources = resources or Resources()
     speech, checkpoint = _Speech(features, labels, count, beam, resources.jobs), resources.finished_passes
@@ -103,10 +104,10 @@ class _Speech:
     beam: float | None
     jobs: int | None
 
-    def statistics(self, model: Model) -> Statistics:
+    def statistics(self, model: Model, **extra: Any) -> Statistics:
         model.check_features(self.features)
         stretches = self.cut(math.ceil(self.features.lengths.sum() / STRETCH_FRAMES))
-        return reduce(add, (self._counted(model, *stretch) for stretch in enumerate(stretches)))
+        return reduce(add, (self._counted(model, *stretch, extra) for stretch in enumerate(stretches)))
 
     def cut(self, count: int) -> Iterator[Features]:
         """So many runs of adjacent utterances, of nearly equal duration."""
@@ -123,20 +124,23 @@ class _Speech:
     def _kept(self) -> dict[int, Aligner]:
         return {}
 
-    def _counted(self, model: Model, number: int, stretch: Features) -> Statistics:
-        try:
-            aligner = self._kept.get(number) or Aligner(
-                model, stretch, self.labels, beam=self.beam, jobs=self.jobs
-            )
-        except InputError:
-            if stretch.shard is None or _has_transcripts(stretch, self.labels):
-                raise
-            # A part may be empty or untranscribed while the whole is usable.
+    def _counted(self, model: Model, number: int, stretch: Features, extra: dict[str, Any]) -> Statistics:
+        aligner = self._kept.get(number) or self._aligner(model, stretch)
+        if aligner is None:
             skipped = {u.id: stretch.failures.get(u.id, "no transcript") for u in stretch.utterances}
             return Statistics(model.outputs.zero_sums(), np.zeros(len(model.transitions)), skipped=skipped)
         if number == 0:
             self._kept[number] = aligner
-        return self.count(aligner, model)
+        return self.count(aligner, model, **extra)
+
+    def _aligner(self, model: Model, stretch: Features) -> Aligner | None:
+        """None for a part that is empty or untranscribed, while the whole may be usable."""
+        try:
+            return Aligner(model, stretch, self.labels, beam=self.beam, jobs=self.jobs)
+        except InputError:
+            if stretch.shard is None or _has_transcripts(stretch, self.labels):
+                raise
+            return None
 
 
 def _has_transcripts(features: Features, labels: Labels | None) -> bool:
@@ -162,22 +166,26 @@ def _on_workers(speech: _Speech, scheduler: "Scheduler") -> Pass:
             names = dict.fromkeys(name for u in part.utterances for name in (u.id, u.id.rpartition("/")[2]))
             labels = Labels(tuple(ranked[name] for name in names if name in ranked))
         shards.append(scheduler.place(replace(speech, features=part.detached(), labels=labels, jobs=1)))
-    return lambda model: reduce(add, scheduler.ordered_map(_on_worker, shards, scheduler.place(model)))
+
+    def run(model: Model, **extra: Any) -> Statistics:
+        return reduce(add, scheduler.ordered_map(_on_worker, shards, scheduler.place((model, extra))))
+
+    return run
 
 
-def _on_worker(shard: _Speech, model: Model) -> Statistics:
+def _on_worker(shard: _Speech, call: tuple[Model, dict[str, Any]]) -> Statistics:
     from threadpoolctl import threadpool_limits
 
     threadpool_limits(1)  # a task has one of its worker's CPUs
-    return shard.statistics(model)
+    return shard.statistics(call[0], **call[1])
 
 
 def _remembered(run: Pass, checkpoint: "Checkpoint", inputs: list[Any]) -> Pass:
-    def run_once(model: Model) -> Statistics:
-        key = fingerprint({"model": model.fingerprint, "inputs": inputs}, {})
+    def run_once(model: Model, **extra: Any) -> Statistics:
+        key = fingerprint({"model": model.fingerprint, "inputs": inputs, "extra": extra}, {})
         statistics = checkpoint.recall(key)
         if statistics is None:
-            checkpoint.keep(key, statistics := run(model))
+            checkpoint.keep(key, statistics := run(model, **extra))
         return statistics
 
     return run_once

@@ -10,7 +10,7 @@ import numpy as np
 from hmmkit.data.container import read_container, well_formed, write_container
 from hmmkit.data.shards import Shard, as_shard, stored_shard
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import Array, prefixed, unprefixed
+from hmmkit.model.outputs import Array, prefixed
 from hmmkit.training.statistics import Statistics
 
 VERSION = 1
@@ -79,12 +79,12 @@ def statistics_parts(statistics: Statistics) -> tuple[dict[str, Any], dict[str, 
 
 
 def statistics_from_parts(metadata: Mapping[str, Any], tensors: Mapping[str, Array]) -> Statistics:
-    """The inverse of `statistics_parts`. It copies the tensors."""
+    """The inverse of `statistics_parts`. It copies nothing, so a thousand files may be open at once."""
     if not all(np.isfinite(tensor).all() for tensor in tensors.values()):
         raise ValueError("it holds NaN or infinity")
     return Statistics(
-        unprefixed("sums", tensors),
-        np.array(tensors["transitions"], float),
+        {name.removeprefix("sums."): value for name, value in tensors.items() if name.startswith("sums.")},
+        tensors["transitions"],
         float(metadata["log_likelihood"]),
         int(metadata["frames"]),
         int(metadata["utterances"]),

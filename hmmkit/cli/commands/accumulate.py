@@ -1,0 +1,58 @@
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+from hmmkit.cli.correction import correction, read_correction
+
+
+@click.command("accumulate")
+@training.model_argument
+@training.features_argument
+@click.option("--segmental", is_flag=True, help="Count along each utterance's best path alone.")
+@training.beam
+@options.shard
+@options.output
+@training.corpus
+@training.scheduler
+@click.option(
+    "--method",
+    type=click.Choice(["ml", "ct", "sct", "map"]),
+    default="ml",
+    show_default=True,
+    help="ml serves ML and MAP updates. The others are those of `hmmkit correct`, with the options below.",
+)
+@correction
+def command(**given: Any) -> None:
+    """Write the statistics of one pass, for `hmmkit update`.
+
+    A feature archive that is itself a shard needs no --shard.
+
+    \b
+    Example:
+      hmmkit accumulate 1.hmm train.feats --shard 3/16 -o 3.stats
+      hmmkit update 1.hmm *.stats -o 2.hmm
+    """
+    from hmmkit.data.shards import selection_of, shard_of
+    from hmmkit.training.accumulation import accumulate
+
+    corrective = given["method"] != "ml"
+    if not corrective:
+        training.refuse_options(training.option_names(correction), "without --method ct, sct or map")
+    settings = read_correction(given) if corrective else None
+    model, inputs = training.read_model_and_inputs(given)
+    stored = accumulate(
+        model,
+        inputs.features,
+        labels=inputs.labels,
+        segmental=given["segmental"],
+        beam=given["beam"],
+        correction=settings,
+        facts=training.file_checksums(given, "grammar", "lm", "lexicon"),
+        resources=inputs.resources,
+    )
+    if stored.shard and given["where"] and not given["shard"]:  # --where came after the archive was cut
+        whole = [selection_of(stored.shard), *sorted(given["where"])]
+        stored = replace(stored, shard=shard_of(stored.shard, whole))
+    stored.save(given["output"])

@@ -1,0 +1,164 @@
+"""A real Dask scheduler and workers, as processes on 127.0.0.1."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+from importlib import import_module
+
+import click
+import pytest
+
+from hmmkit.cli.scheduling import scheduled
+from hmmkit.data.features import read_features
+from hmmkit.model.model import read_model
+from tests.cluster.processes import PATIENCE, assert_same_model, hmmkit, python, read_until, wait_until, words
+
+distributed = pytest.importorskip("distributed", reason="needs the 'cluster' extra")
+
+# Dask would otherwise look for the machine's outward address.
+DASK = """import distributed.comm.inproc as inproc; inproc.global_manager._ip = "127.0.0.1"
+from distributed.cli.dask_{0} import main; main()"""
+LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        for process in self.processes:
+            process.kill()
+            process.wait()
+
+    def start(self):
+        file = self.folder / "scheduler.json"
+        self._spawn("scheduler", "--port", 0, "--scheduler-file", file)
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+        self.add_worker()
+        return self
+
+    def add_worker(self):
+        return self._spawn(
+            "worker", self.address, "--nthreads", 1, "--no-nanny", "--local-directory", self.folder
+        )
+
+    def _spawn(self, role, *arguments):
+        process = python(
+            "-c", DASK.format(role), *arguments, *LOCAL, cwd=self.folder, stderr=subprocess.DEVNULL
+        )
+        self.processes.append(process)
+        return process
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("dask")) as cluster:
+        yield cluster.start()
+
+
+@pytest.fixture
+def once_over(monkeypatch):
+    """Gives --scheduler to those of featurize, align and decode that lack it."""
+    for name, suffix in (("featurize", ".feats"), ("align", ".labels"), ("decode", ".labels")):
+        module = import_module(f"hmmkit.cli.commands.{name}")
+        if all(parameter.name != "scheduler" for parameter in module.command.params):
+            build = click.command(name, params=list(module.command.params))
+            monkeypatch.setattr(module, "command", build(scheduled(suffix)(module.command.callback)))
+
+
+def test_an4_on_workers(run, cluster, an4, data, tmp_path, monkeypatch):
+    sent, submit = [], distributed.Client.submit
+
+    def watched(client, work, first, *rest, **options):
+        sent.append(len(first) if isinstance(first, bytes) else 0)
+        return submit(client, work, first, *rest, **options)
+
+    monkeypatch.setattr(distributed.Client, "submit", watched)
+    call = ("train-bw", an4 / "0.hmm", an4 / "all.feats", "--where", "split!=test", "--iterations", 2)
+    run(*call, "--mixtures", 2, "--scheduler", cluster.address, "-o", tmp_path / "1.hmm")
+    assert 0 < sum(sent) < (an4 / "all.feats").stat().st_size / 20  # models go out, and no frames
+    assert_same_model(tmp_path / "1.hmm", an4 / "1.hmm")
+    task = ("--where", "split=test", "--lm", data / "an4/etc/an4.lm")
+    run("decode", tmp_path / "1.hmm", an4 / "all.feats", *task, "-o", tmp_path / "1.labels")
+    assert words(tmp_path / "1.labels") == words(an4 / "1.labels")
+
+
+def test_tables_labels_and_discrete_models(run, cluster, tunes, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("align", tunes / "0.hmm", tunes / "all.feats", "-o", "timed.labels")
+    run("vq", tunes / "all.feats", "--size", 8, "-o", "vq.codebook")
+    run("init-linear", tunes / "all.feats", "--states", 3, "--codebook", "vq.codebook", "-o", "d.hmm")
+    for call in (
+        ("train-skm", "d.hmm", tunes / "corpus.tsv", "--iterations", 2),
+        ("train-map", tunes / "0.hmm", tunes / "all.feats", "-l", "timed.labels", "--iterations", 2),
+        ("accumulate", tunes / "0.hmm", tunes / "all.feats", "--method", "map", "--loop", "--margin", 1e4),
+    ):
+        run(*call, "-o", "local")
+        run(*call, "--scheduler", cluster.address, "-o", "remote")
+        assert_same_model("remote", "local")
+
+
+def test_featurize_align_and_decode(run, cluster, tunes, tmp_path, monkeypatch, once_over):
+    monkeypatch.chdir(tunes)  # the workers are elsewhere
+    remotely = ("--scheduler", cluster.address)
+    for suffix, call in (
+        (".feats", ("featurize", "corpus.tsv", "--set", "rate=8000", "--where", "speaker!=s1")),
+        (".labels", ("decode", "0.hmm", "all.feats", "--loop", "--insertion-penalty", -2, "--nbest", 2)),
+    ):
+        run(*call, "-o", tmp_path / f"local{suffix}")
+        run(*call, *remotely, "-o", tmp_path / f"remote{suffix}")
+        assert (tmp_path / f"remote{suffix}").read_bytes() == (tmp_path / f"local{suffix}").read_bytes()
+    assert run("align", "0.hmm", "all.feats", *remotely).stdout == run("align", "0.hmm", "all.feats").stdout
+    failed = run("decode", "absent.hmm", "all.feats", *remotely, "-o", tmp_path / "no.labels", code=1)
+    assert failed.stderr.count("absent.hmm: no such file") == 1
+    assert len(os.listdir(tmp_path)) == 4
+
+
+def test_killing_workers_and_the_scheduler_loses_nothing(run, cluster, tunes, tmp_path):
+    call = ("train-bw", tunes / "0.hmm", tunes / "all.feats", "--iterations", 12, "--mixtures", 2)
+    run(*call, "--scheduler", cluster.address, "-o", tmp_path / "unbroken.hmm")
+    resumable = (*call, "--checkpoint", tmp_path / "progress", "-o", tmp_path / "1.hmm")
+    with Cluster(tmp_path) as doomed, hmmkit(*resumable, "--scheduler", doomed.start().address) as trainer:
+        try:
+            scheduler, worker = doomed.processes
+            read_until(trainer, "iteration 2:")
+            worker.kill()  # the only one, with all the shards and a pass under way
+            doomed.add_worker()
+            read_until(trainer, "iteration 14,")
+            scheduler.kill()
+            assert trainer.wait(PATIENCE) == 1
+            log = trainer.stderr.read()
+            assert "the scheduler went away" in log and "Traceback" not in log
+        finally:
+            trainer.kill()
+    run(*resumable, "--scheduler", cluster.address)
+    assert (tmp_path / "1.hmm").read_bytes() == (tmp_path / "unbroken.hmm").read_bytes()
+    assert read_model(tmp_path / "1.hmm").occupancy.sum() == pytest.approx(
+        read_features(tunes / "all.feats").lengths.sum()
+    )
+
+
+def test_sigterm_stops_a_client(cluster, tunes, tmp_path):
+    call = ("train-bw", tunes / "0.hmm", tunes / "all.feats", "--iterations", 10_000)
+    with hmmkit(*call, "--scheduler", cluster.address, "-o", tmp_path / "1.hmm") as trainer:
+        read_until(trainer, "iteration 2:")
+        trainer.terminate()
+        assert "Traceback" not in trainer.stderr.read()
+    assert trainer.returncode == 128 + signal.SIGTERM and not os.listdir(tmp_path)
+
+
+def test_an_absent_scheduler_is_named(run, tunes, tmp_path, monkeypatch):
+    monkeypatch.setattr("hmmkit.scheduler._CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        call = ("train-bw", tunes / "0.hmm", tunes / "all.feats", "-o", tmp_path / "1.hmm", "--scheduler")
+        assert f"{address}: no Dask scheduler answers" in run(*call, address, code=1).stderr
+        assert "is not an address" in run(*call, address.replace("tcp", "nonsense"), code=2).stderr
+        assert "is not an address" in run(*call, "", code=2).stderr
