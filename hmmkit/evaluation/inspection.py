@@ -6,6 +6,7 @@ from typing import Any
 
 from hmmkit.data.container import container_kind
 from hmmkit.data.corpus import AUDIO_SUFFIXES, Utterance, select
+from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES
 from hmmkit.data.labels import LEVELS, Labels
 from hmmkit.errors import InputError, UsageError
 from hmmkit.formats.speech import is_mmf, load_features, load_lexicon, load_model
@@ -20,7 +21,7 @@ _KIND_OF_SUFFIX = {
     **dict.fromkeys((".dic", ".dict", ".lex"), "lexicon"),
     **dict.fromkeys((".arpa", ".lm", ".slf", ".gram", ".grammar", ".ebnf"), "language"),
     **dict.fromkeys((".toml", ".cfg", ".conf"), "front end"),
-    ".feats": "features",
+    **dict.fromkeys((".feats", ".npz", *FEATURE_SUFFIXES), "features"),
     ".codebook": "codebook",
     ".prior": "prior",
     ".stats": "statistics",

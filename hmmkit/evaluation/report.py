@@ -182,8 +182,8 @@ def _training(model: Model | None) -> Element:
 def _worst(score: Score, model: Model | None, count: int) -> Element:
     wrong = [scored for scored in score.utterances if scored.errors]
     chosen = _most_wrong(wrong, count)
-    references = _timed(chosen, 0, model)
-    hypotheses = _timed(chosen, 1, model)
+    corpus = [scored.utterance for scored in score.utterances]
+    references, hypotheses = (_timed(chosen, side, model, corpus) for side in (0, 1))
 
     def tiers(id: str) -> Tiers:
         rows = {}
@@ -212,7 +212,9 @@ def _most_wrong(wrong: Sequence[ScoredUtterance], count: int) -> list[ScoredUtte
     return [wrong[at] for *_, at in sorted(ranked)[:count]]
 
 
-def _timed(chosen: Sequence[ScoredUtterance], side: int, model: Model | None) -> dict[str, Transcript]:
+def _timed(
+    chosen: Sequence[ScoredUtterance], side: int, model: Model | None, corpus: Sequence[Utterance]
+) -> dict[str, Transcript]:
     """By id, the references (side 0) or hypotheses (1) that have times or can be given them."""
     timed, untimed = {}, []
     for scored in chosen:
@@ -223,7 +225,7 @@ def _timed(chosen: Sequence[ScoredUtterance], side: int, model: Model | None) ->
             untimed.append(replace(utterance, text=text))
     if model is not None and untimed:
         try:
-            features = featurize(untimed, model.front_end, require_any=False)
+            features = featurize(untimed, model.front_end, require_any=False, corpus=corpus)
             timed |= align(model, features, levels=("word", "phone")).best()
         except InputError as error:
             log.warning("the report lacks some alignments: %s", error)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from hmmkit.data.container import container_kind
 from hmmkit.data.corpus import Utterance, select
 from hmmkit.data.corpus_table import parse_table
 from hmmkit.data.features import Features
@@ -21,8 +20,15 @@ from hmmkit.evaluation.label_checks import MARGIN, check_labels
 from hmmkit.evaluation.word_checks import Vocabulary
 from hmmkit.formats.language import load_language
 from hmmkit.formats.loading import load_labels
-from hmmkit.formats.speech import load_features, load_lexicon, load_model
-from hmmkit.frontend.extraction import featurize, read_sources
+from hmmkit.formats.speech import (
+    is_archive,
+    load_features,
+    load_lexicon,
+    load_model,
+    load_sources,
+    names_features,
+)
+from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.training.flat import PHONE_STATES, WORD_STATES
@@ -123,9 +129,9 @@ class _Files:
         return None
 
     def speech(self, path: Path) -> Features | Sequence[Utterance]:
-        if path.suffix == ".feats" or container_kind(path):
-            return load_features(path)
-        return read_sources([path], self.encoding)
+        if is_archive(path) or names_features(corpus := load_sources([path], self.encoding)):
+            return load_features(path, encoding=self.encoding)
+        return corpus
 
     def table(self, text: str, path: Path) -> Features | Sequence[Utterance]:
         return parse_table(text, path)
