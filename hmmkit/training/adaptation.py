@@ -55,7 +55,7 @@ def map_update(
     update: Iterable[str] = ADAPTED,
 ) -> Model:
     """One MAP step for the parameters that `update` names. `model` is the mode, unless `prior` has one."""
-    check_prior(model, tau, prior)
+    check_prior(model, tau, prior, iterating=True)
     counts = seed_prior(model, TAU if tau is None else tau) if prior is None else prior.counts
     return replace(updated(model, statistics, parameters_named(update), counts), adaptive_outputs=None)
 
@@ -124,14 +124,14 @@ def mode_of(model: Model, counts: PseudoCounts, update: frozenset[str]) -> Model
     return replace(updated(model, nothing, update, counts), occupancy=model.occupancy)
 
 
-def check_prior(model: Model, tau: float | None, prior: Prior | None) -> None:
+def check_prior(model: Model, tau: float | None, prior: Prior | None, *, iterating: bool = False) -> None:
     """Refuse a weight that no prior can have, or a prior of another model."""
     if tau is not None and not 0 <= tau < np.inf:
         raise UsageError(f"tau is a number of frames, and cannot be {tau}")
     if prior is not None:
         if tau is not None:
             raise UsageError("give --tau or --prior, not both: a prior has its own tau")
-        prior.check(model)
+        prior.check(model, iterating=iterating)
 
 
 def _transformed(

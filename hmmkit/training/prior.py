@@ -42,9 +42,9 @@ class Prior:
         """The checksum of this prior's file."""
         return fingerprint(*self._parts())
 
-    def check(self, model: Model) -> None:
-        """Refuse a model that this prior was not estimated for, unless it was adapted under this prior."""
-        adapted = bool(model.history) and model.history[-1].get("prior") == self.fingerprint
+    def check(self, model: Model, *, iterating: bool = False) -> None:
+        """Refuse another model than this prior's. If `iterating`, an estimate under this prior will do."""
+        adapted = iterating and bool(model.history) and model.history[-1].get("prior") == self.fingerprint
         shapes = {name: counts.shape for name, counts in model.outputs.pseudo_counts(1.0).items()}
         fits = shapes == {name: counts.shape for name, counts in self.sums.items()}
         if not (

@@ -138,7 +138,7 @@ def test_a_prior_survives_its_file_and_knows_its_model(tmp_path):
     read = read_prior(tmp_path / "speakers.prior")
     assert read.fingerprint == prior.fingerprint
     with pytest.raises(InputError, match=r"speakers.prior: was estimated for another model than other.hmm"):
-        train_map(replace(train_map(model, features), name="other.hmm"), features, prior=read)
+        train_map(replace(train_map(model, features, prior=read), name="other.hmm"), features, prior=read)
 
 
 def test_the_released_file_is_read_and_written_alike(tmp_path):
