@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, default_id
+from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES, LIST_SUFFIXES
 from hmmkit.data.corpus_table import read_table, write_table
 from hmmkit.data.shards import shard_indices
 from hmmkit.data.text import composed
@@ -14,6 +15,8 @@ from hmmkit.errors import InputError, UsageError, refuse, suggestion
 
 __all__ = [
     "AUDIO_SUFFIXES",
+    "FEATURE_SUFFIXES",
+    "LIST_SUFFIXES",
     "Utterance",
     "column_problem",
     "read_corpus",
@@ -27,8 +30,12 @@ log = logging.getLogger(__name__)
 
 
 def read_corpus(path: str | Path, encoding: str | None = None) -> tuple[Utterance, ...]:
-    """The utterances of a table or a folder. Audio is not opened, and need not exist."""
+    """The utterances of a table, a list or a folder. Audio is not opened, and need not exist."""
     path = Path(path)
+    if path.suffix.lower() in LIST_SUFFIXES and not os.path.isdir(path):
+        from hmmkit.data.corpus_lists import read_list
+
+        return tuple(read_list(path, encoding))
     if not os.path.isdir(path):
         return tuple(read_table(path, encoding))
     for table in (path / "corpus.tsv", path / "corpus.csv"):

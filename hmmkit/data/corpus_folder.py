@@ -2,9 +2,11 @@
 
 import os
 import re
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, default_id
+from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES
 from hmmkit.data.text import composed, read_text
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, refuse
@@ -15,15 +17,13 @@ _TIMED_LINE = re.compile(r"\s*([\d.,]+)\s+([\d.,]+)(?:\s+(.*))?")
 
 
 def read_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
-    """Every recording under a folder, in order of id.
+    """Every recording under a folder or, if there is none, every feature file, in order of id.
 
     If any has a transcript beside it, subfolders are speakers. If none has, they are words.
     """
-    files = _files_under(folder)
+    files = files_under(folder)
     sidecars = {(default_id(name), os.path.splitext(name)[1].lower()): folder / name for name in files}
-    recordings = sorted(
-        (default_id(name), name) for name in files if os.path.splitext(name)[1].lower() in AUDIO_SUFFIXES
-    )
+    recordings = named_files(files, AUDIO_SUFFIXES) or named_files(files, FEATURE_SUFFIXES)
     if not recordings:
         raise InputError(
             f"{folder}: holds no recordings, corpus.tsv or wav.scp; give a corpus table or a folder of audio"
@@ -46,7 +46,12 @@ def read_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
     return utterances
 
 
-def _files_under(folder: Path) -> list[str]:
+def named_files(files: Iterable[str], suffixes: Collection[str]) -> list[tuple[str, str]]:
+    """The id and path of each file with one of these extensions, in order of id."""
+    return sorted((default_id(name), name) for name in files if os.path.splitext(name)[1].lower() in suffixes)
+
+
+def files_under(folder: Path) -> list[str]:
     """Relative paths, without hidden files. A linked folder is followed, once."""
 
     def unreadable(error: OSError) -> None:

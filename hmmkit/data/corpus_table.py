@@ -70,6 +70,11 @@ def parse_table(text: str, path: Path) -> list[Utterance]:
 
 def write_table(path: Path, utterances: Iterable[Utterance]) -> None:
     """Write the columns that are in use, with commas for `.csv` and else tabs."""
+    write_text(path, format_table(path, utterances))
+
+
+def format_table(path: Path, utterances: Iterable[Utterance]) -> str:
+    """The text of a table that is to be stored at `path`."""
     rows = list(utterances)
     names = [name for name in FIELDS if name == "id" or any(getattr(u, name) is not None for u in rows)]
     names += dict.fromkeys(name for utterance in rows for name in utterance.columns)
@@ -82,7 +87,7 @@ def write_table(path: Path, utterances: Iterable[Utterance]) -> None:
 
     table = [names, *([cell(utterance, name) for name in names] for utterance in rows)]
     delimiter = "," if path.suffix.lower() == ".csv" else "\t"
-    write_text(path, "".join(join_row(map(guard, row), delimiter) for row in table))
+    return "".join(join_row(map(guard, row), delimiter) for row in table)
 
 
 def _column_names(titles: list[str], place: str) -> list[str]:

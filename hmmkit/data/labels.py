@@ -9,7 +9,7 @@ from typing import Literal, cast
 from hmmkit.data.atomic import atomic_path
 from hmmkit.data.cells import find_header, guard, join_row, parse_number, split_rows, unguard
 from hmmkit.data.corpus_table import is_corpus_header
-from hmmkit.data.shards import Shard, as_shard, check_shards
+from hmmkit.data.shards import Shard, as_shard, check_shards, stored_shard
 from hmmkit.data.text import read_text, split_words
 from hmmkit.errors import InputError, refuse, suggestion
 
@@ -87,7 +87,7 @@ def label_lines(labels: Labels) -> Iterator[str]:
     if labels.source:
         yield f"#source {labels.source}\n"
     if labels.shard:
-        yield f"#shard {labels.shard[0]}/{labels.shard[1]}\n"
+        yield f"#shard {'/'.join(map(str, stored_shard(labels.shard) or ()))}\n"
     yield join_row(_COLUMNS)
     for transcript in labels.transcripts:
         key = (guard(transcript.utterance), str(transcript.rank))

@@ -5,17 +5,20 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hmmkit.data.cells import find_header
-from hmmkit.data.corpus import Utterance, read_corpus, select
+from hmmkit.data.corpus import AUDIO_SUFFIXES, FEATURE_SUFFIXES, LIST_SUFFIXES, Utterance, read_corpus, select
 from hmmkit.data.corpus_table import is_corpus_header, parse_table
 from hmmkit.data.labels import (
     Labels,
     Segment,
     Transcript,
     has_labels_header,
+    join_labels,
     parse_labels,
     write_labels,
 )
 from hmmkit.data.text import read_text
+from hmmkit.errors import Problems
+from hmmkit.formats.label_files import form_of_name, form_of_text, parse_form, stem_of, write_form
 
 
 def load_utterances(
@@ -33,15 +36,26 @@ def load_labels(path: str | Path, encoding: str | None = None) -> Labels:
     return found if isinstance(found, Labels) else labels_of_utterances(found)
 
 
-def save_labels(path: str | Path, labels: Labels) -> None:
-    """Write labels in the format that the extension names."""
-    write_labels(path, labels)
+def save_labels(
+    path: str | Path, labels: Labels, utterances: Sequence[Utterance] = (), *, form: str | None = None
+) -> None:
+    """Write labels in `form`, or in the format that the extension names; if it names none, as `.labels`.
+
+    `utterances` place them in their recordings, for TextGrid, CTM and Audacity.
+    """
+    form = form or form_of_name(path) or "labels"
+    if form == "labels":
+        write_labels(path, labels)
+    else:
+        write_form(form, Path(path), labels, utterances)
 
 
 def load_corpus_or_labels(path: str | Path, encoding: str | None = None) -> Sequence[Utterance] | Labels:
-    """Whichever a file holds. It is read once, so a text file may be a pipe."""
+    """Whichever a file or folder holds. It is read once, so a text file may be a pipe."""
     path = Path(path)
     if os.path.isdir(path):
+        return _label_folder(path, encoding) or read_corpus(path, encoding)
+    if path.suffix.lower() in LIST_SUFFIXES:
         return read_corpus(path, encoding)
     if path.suffix == ".feats" or _is_container(path):
         from hmmkit.data.features import read_features
@@ -49,9 +63,32 @@ def load_corpus_or_labels(path: str | Path, encoding: str | None = None) -> Sequ
         return read_features(path).utterances
     text = read_text(path, encoding)
     lines = text.split("\n")
-    if not has_labels_header(lines) and (path.suffix.lower() == ".csv" or _has_corpus_header(lines)):
+    if has_labels_header(lines):
+        return parse_labels(text, str(path))
+    if form := form_of_text(text, path):
+        return parse_form(form, text, path, stem_of(path.name), encoding)
+    if path.suffix.lower() == ".csv" or _has_corpus_header(lines):
         return parse_table(text, path)
     return parse_labels(text, str(path))
+
+
+def _label_folder(folder: Path, encoding: str | None) -> Labels | None:
+    """The labels of a folder that has a file for each recording, and no recordings or corpus."""
+    from hmmkit.data.corpus_folder import files_under, named_files
+
+    if any((folder / name).exists() for name in ("corpus.tsv", "corpus.csv", "wav.scp")):
+        return None
+    files = files_under(folder)
+    if named_files(files, (*AUDIO_SUFFIXES, *FEATURE_SUFFIXES)):
+        return None
+    parts, problems = [], Problems()
+    for _, name in named_files(files, (".lab", ".rec", ".textgrid")) or named_files(files, (".txt",)):
+        with problems:
+            text = read_text(path := folder / name, encoding)
+            form = form_of_text(text, path) or "lab"
+            parts.append((str(path), parse_form(form, text, path, stem_of(name), encoding)))
+    problems.refuse()
+    return join_labels(parts) if parts else None
 
 
 def utterances_of_labels(labels: Labels, name: str) -> tuple[Utterance, ...]:

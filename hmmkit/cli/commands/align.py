@@ -19,8 +19,9 @@ _LEVELS = ("word", "phone", "state")
 def command(**given: Any) -> None:
     """Find when each word, phone and state of known text was said.
 
-    The output's extension picks its format: .labels, .TextGrid, .ctm, .mlf and more. --lexicon adds to the
-    model's own words.
+    The output's extension picks its format: .labels, .TextGrid, .ctm, .mlf, .lab or .audacity.txt. A
+    TextGrid holds one recording, so for several OUT.TextGrid becomes the folder OUT_TextGrid. --lexicon adds
+    to the model's own words.
 
     \b
     Example:
@@ -44,7 +45,7 @@ def command(**given: Any) -> None:
         jobs=given["jobs"],
     )
     if given["output"] is not None:
-        save_labels(given["output"], labels)
+        save_labels(given["output"], labels, inputs.features.utterances)
     else:
         from hmmkit.data.labels import label_lines
 

@@ -1,0 +1,71 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hmmkit.cli import options
+
+
+@click.command("convert")
+@click.argument("inputs", nargs=-1, required=True, type=options.PATH)
+@click.option("-o", "--output", type=options.PATH, required=True, help="The file or folder to write.")
+@click.option("--to", metavar="FORMAT", help="The output's format.  [default: by its extension]")
+@click.option("--tied-list", type=options.PATH, help="An MMF's list of models, tied ones among them.")
+@options.lexicon
+@click.option(
+    "-c",
+    "--config",
+    metavar="NAME|FILE",
+    help="An MMF's HCopy configuration, so that it takes audio; or the one whose deltas HTK's files lack.",
+)
+@click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Change a setting, as in rate=8000."
+)
+@click.option(
+    "--across-words", is_flag=True, help="An MMF's context crosses words.  [default: if sil is a context]"
+)
+@click.option("--binary", is_flag=True, help="Write a binary MMF.")
+@click.option(
+    "--frame-shift",
+    type=options.Number(1e-7, 1e6),
+    help="Seconds between frames, for MMFs and NumPy's files, which do not say.  [default: 0.01]",
+)
+@click.option("--compress", is_flag=True, help="Write HTK's features compressed, with a checksum.")
+@options.labels
+@click.option("--corpus", type=options.PATH, help="The table that places labels in their recordings.")
+@click.option(
+    "--level",
+    "levels",
+    multiple=True,
+    type=click.Choice(["word", "phone", "state"]),
+    help="The labels to keep. Repeatable.  [default: all that the format holds]",
+)
+@click.option("--short-ids", is_flag=True, help="Drop the folders from ids.")
+@options.where
+@options.encoding
+def command(inputs: tuple[Path, ...], output: Path, **given: Any) -> None:
+    """Convert from and to other tools' files.
+
+    An input's format is told by its content. The output's is told by its extension or by --to:
+
+    \b
+      models      hmm, mmf
+      features    feats, npz; htk, npy (one file, or a folder)
+      corpora     table (.tsv, .csv), scp, sphinx (.fileids), kaldi (a folder)
+      labels      labels, mlf, trn, ctm, text (id<TAB>words);
+                  lab, textgrid, audacity (.txt) (one file, or a folder)
+      lexicons    lexicon (.lex, .dic), dict (HTK's)
+      grammars    slf, arpa
+      front ends  toml, hcopy (.cfg)
+
+    \b
+    Example:
+      hmmkit convert tied.mmf --tied-list tiedlist --lexicon dict -c hcopy.cfg -o tied.hmm
+      hmmkit convert words.hmm -o words.mmf
+      hmmkit convert train.scp -l words.mlf -o train.feats
+      hmmkit convert train.feats --to npy -o arrays
+      hmmkit convert hyp.labels -o hyp.trn
+    """
+    from hmmkit.formats.conversion import Conversion, convert
+
+    convert(inputs, output, Conversion(**given))

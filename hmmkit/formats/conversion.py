@@ -1,0 +1,266 @@
+"""Converting a file to another tool's format, or from it. The output's format says what the input must be."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from hmmkit.data.atomic import check_writable, write_text
+from hmmkit.data.corpus import AUDIO_SUFFIXES, FEATURE_SUFFIXES, Utterance, select, write_corpus
+from hmmkit.data.label_ids import labels_for
+from hmmkit.data.labels import LEVELS, Labels, join_labels
+from hmmkit.data.utterance import duplicate_ids
+from hmmkit.errors import InputError, Problems, UsageError, listed, refuse
+from hmmkit.formats import loading
+from hmmkit.formats.file_names import check_folder
+from hmmkit.formats.label_files import FORMS
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conversion:
+    """The options of `hmmkit convert`. Each suits only some formats, and is refused for the rest."""
+
+    to: str | None = None
+    tied_list: Path | None = None
+    lexicon: str | Path | None = None
+    config: str | Path | None = None
+    overrides: Sequence[str] = ()
+    across_words: bool = False
+    binary: bool = False
+    frame_shift: float | None = None
+    compress: bool = False
+    labels: Path | None = None
+    corpus: Path | None = None
+    levels: Sequence[str] = ()
+    short_ids: bool = False
+    where: Sequence[str] = ()
+    encoding: str | None = None
+
+
+def convert(inputs: Sequence[str | Path], output: str | Path, settings: Conversion | None = None) -> None:
+    """Write what `inputs` hold in the format that `settings.to`, or else the output's extension, names."""
+    settings, output = settings or Conversion(), Path(output)
+    form = settings.to or _form_of(output)
+    if form not in FORMATS:
+        raise UsageError(f"--to {form}: choose among {', '.join(FORMATS)}")
+    write, _, options = FORMATS[form]
+    unfit = [
+        "--" + {"overrides": "set", "levels": "level"}.get(name, name).replace("_", "-")
+        for name in (field.name for field in fields(settings))
+        if getattr(settings, name) and name not in ("to", "encoding", *options)
+    ]
+    if unfit:
+        raise UsageError(f"writing {form} has no use for {', '.join(unfit)}")
+    if form == "kaldi" or (form in _FOLDERS and (output.is_dir() or not output.suffix)):
+        check_folder(output)
+    else:
+        check_writable(output)
+    write([Path(path) for path in inputs], output, form, settings)
+
+
+def _form_of(output: Path) -> str:
+    name = output.name.lower()
+    for form, known in FORMATS.items():
+        if name.endswith(tuple(suffix.lower() for suffix in known.suffixes)):
+            return form
+    raise UsageError(f"{output}: its extension names no format; give --to with one of {', '.join(FORMATS)}")
+
+
+def _only(inputs: Sequence[Path]) -> Path:
+    if len(inputs) > 1:
+        raise UsageError(f"give one file to convert, not {len(inputs)}")
+    return inputs[0]
+
+
+def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+    from hmmkit.formats import speech
+    from hmmkit.formats.htk_export import export_model
+    from hmmkit.formats.htk_import import with_lexicon
+
+    options = {name: getattr(settings, name) for name in _IMPORTING}
+    if settings.overrides and not settings.config:
+        raise UsageError("--set changes the front end that -c names")
+    if speech.is_mmf(inputs[0]):
+        model = speech.import_models(inputs, **options, encoding=settings.encoding)
+    else:
+        model = speech.load_model(_only(inputs))
+        if any(value for name, value in options.items() if name != "lexicon"):
+            raise UsageError(
+                f"{inputs[0]} is not an MMF, so of the options for models only --lexicon applies"
+            )
+        if settings.lexicon:
+            model = with_lexicon(model, speech.load_lexicon(settings.lexicon, encoding=settings.encoding))
+    if form == "mmf":
+        return export_model(model, output, binary=settings.binary)
+    if model.front_end.kind != "external" and model.front_end.rate is None:
+        log.info("%s: takes audio at any rate; --set rate=16000, say, has it resampled to its own", output)
+    model.save(output)
+
+
+def _features(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+    from hmmkit.data.features import features_in_memory, write_features
+    from hmmkit.formats import feature_files, speech
+    from hmmkit.frontend.settings import load_front_end
+
+    name = str(inputs[0])
+    if any(map(speech.is_archive, inputs)):
+        if settings.config or settings.frame_shift:
+            raise UsageError(f"{name} keeps its own front end, so -c and --frame-shift do not apply")
+        features = speech.load_features(inputs, where=settings.where)
+        features = features.with_utterances(_described(features.utterances, settings))
+    else:
+        corpus = speech.load_sources(inputs, settings.encoding)
+        if not speech.names_features(corpus):
+            raise InputError(f"{name}: is audio, not features; run: hmmkit featurize {name} -o FILE.feats")
+        chosen = [corpus[index] for index in select(corpus, settings.where)]
+        like = load_front_end(settings.config, encoding=settings.encoding) if settings.config else None
+        front_end, items = feature_files.stream_external(chosen, name, like=like, shift=settings.frame_shift)
+        described, frames = _described(chosen, settings), feature_files.all_or_refused(items)
+        if form == "feats":
+            return write_features(output, front_end.to_dict(), zip(described, frames, strict=True))
+        features = features_in_memory(described, frames, front_end.to_dict(), name=name)
+    if form == "feats":
+        write_features(output, features.front_end, features.items(), features.shard)
+    elif form == "npz":
+        feature_files.write_feature_npz(output, features)
+    elif output.is_dir() or not output.suffix:
+        feature_files.write_feature_folder(output, features, form, compress=settings.compress)
+    elif len(features) == 1:
+        feature_files.write_feature_file(output, features, form, compress=settings.compress)
+    else:
+        raise InputError(
+            f"{output}: holds one utterance, but there are {len(features)}; "
+            f"choose one with --where id=ID, or write a folder: --to {form} -o {output.stem}"
+        )
+
+
+def _described(utterances: Sequence[Utterance], settings: Conversion) -> Sequence[Utterance]:
+    """The utterances with the text of -l, and with short ids if those are asked for."""
+    if settings.labels:
+        labels = loading.load_labels(settings.labels, settings.encoding)
+        best = labels_for(labels, (utterance.id for utterance in utterances)).best()
+        if lacking := [utterance.id for utterance in utterances if utterance.id not in best]:
+            raise InputError(f"{settings.labels}: has no labels for {listed(lacking, 5)}; make the ids agree")
+        utterances = [replace(u, text=" ".join(best[u.id].words)) for u in utterances]
+    if settings.short_ids:
+        utterances = [replace(u, id=u.id.rpartition("/")[2]) for u in utterances]
+        refuse(duplicate_ids(utterances))
+    return utterances
+
+
+def _corpus(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+    from hmmkit.formats import corpus_export
+
+    utterances = [u for path in inputs for u in _utterances(path, settings)]
+    refuse(duplicate_ids(utterances))
+    writers = {
+        "table": write_corpus,
+        "kaldi": corpus_export.write_kaldi_folder,
+        "sphinx": corpus_export.write_sphinx_lists,
+        "scp": corpus_export.write_script,
+    }
+    writers[form](output, _described([utterances[i] for i in select(utterances, settings.where)], settings))
+
+
+def _utterances(path: Path, settings: Conversion) -> Sequence[Utterance]:
+    if path.suffix.lower() in (".npz", ".tsv", *AUDIO_SUFFIXES, *FEATURE_SUFFIXES):
+        from hmmkit.formats.speech import load_sources
+
+        return load_sources([path], settings.encoding)
+    return loading.load_utterances(path, encoding=settings.encoding)
+
+
+def _labels(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+    corpus = list(
+        loading.load_utterances(settings.corpus, encoding=settings.encoding) if settings.corpus else ()
+    )
+    parts, problems = [], Problems()
+    for path in inputs:
+        with problems:
+            found = loading.load_corpus_or_labels(path, settings.encoding)
+            if not isinstance(found, Labels):
+                corpus, found = [*corpus, *found], loading.labels_of_utterances(found)
+            if not found.transcripts:
+                raise InputError(f"{path}: has no transcripts; add a text column")
+            parts.append((str(path), found))
+    problems.refuse()
+    labels = labels_for(join_labels(parts) if parts[1:] else parts[0][1], (u.id for u in corpus))
+    known = {u.id: u for u in (*loading.utterances_of_labels(labels, str(inputs[0])), *corpus)}
+    utterances = [known[name] for name in labels.best()]
+    utterances = [utterances[index] for index in select(utterances, settings.where)]
+    described = _described(utterances, settings)
+    ids = {old.id: new.id for old, new in zip(utterances, described, strict=True)}
+    levels = settings.levels or LEVELS
+    transcripts = tuple(
+        replace(t, utterance=ids[t.utterance], segments=tuple(s for s in t.segments if s.level in levels))
+        for t in labels.transcripts
+        if t.utterance in ids
+    )
+    if settings.levels and not any(transcript.segments for transcript in transcripts):
+        raise InputError(f"{inputs[0]}: has no {' or '.join(levels)} labels; choose another --level")
+    loading.save_labels(output, replace(labels, transcripts=transcripts), described, form=form)
+
+
+def _lexicon(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+    from hmmkit.formats.speech import load_lexicon
+    from hmmkit.language.lexicon import format_htk_dictionary, format_lexicon
+
+    lexicon = load_lexicon(_only(inputs), encoding=settings.encoding)
+    write_text(output, format_htk_dictionary(lexicon) if form == "dict" else format_lexicon(lexicon))
+
+
+def _language(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+    from hmmkit.formats.language import format_language_model, load_language
+    from hmmkit.language.ngram import NGram
+
+    language = load_language(_only(inputs), settings.encoding)
+    if isinstance(language, NGram) and form == "slf":
+        raise InputError(f"{inputs[0]}: an n-gram is not written as a network; HTK's HBuild -n reads ARPA")
+    if not isinstance(language, NGram) and form == "arpa":
+        raise InputError(f"{inputs[0]}: is a network of words, which ARPA cannot express; write .slf")
+    write_text(output, format_language_model(language))
+
+
+def _front_end(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+    from hmmkit.formats.front_ends import format_hcopy, format_toml
+    from hmmkit.frontend.settings import load_front_end
+
+    front_end = load_front_end(_only(inputs), overrides=settings.overrides, encoding=settings.encoding)
+    write_text(output, format_toml(front_end) if form == "toml" else format_hcopy(front_end))
+
+
+class _Format(NamedTuple):
+    write: Callable[[Sequence[Path], Path, str, Conversion], None]
+    suffixes: tuple[str, ...]
+    options: tuple[str, ...] = ()
+
+
+_IMPORTING = ("tied_list", "lexicon", "config", "overrides", "frame_shift", "across_words")
+_DESCRIBING = ("labels", "short_ids", "where")
+_OF_FEATURES = (*_DESCRIBING, "config", "frame_shift")
+_OF_LABELS = ("corpus", "levels", "short_ids", "where")
+_FOLDERS = ("htk", "npy", "lab", "textgrid", "audacity")
+FORMATS = {
+    "hmm": _Format(_model, (".hmm",), _IMPORTING),
+    "mmf": _Format(_model, (".mmf", "hmmdefs"), (*_IMPORTING, "binary")),
+    "feats": _Format(_features, (".feats",), _OF_FEATURES),
+    "npy": _Format(_features, (".npy",), _OF_FEATURES),
+    "npz": _Format(_features, (".npz",), _OF_FEATURES),
+    "htk": _Format(_features, FEATURE_SUFFIXES[1:], (*_OF_FEATURES, "compress")),
+    "table": _Format(_corpus, (".tsv", ".csv"), _DESCRIBING),
+    "kaldi": _Format(_corpus, (), _DESCRIBING),
+    "sphinx": _Format(_corpus, (".fileids",), _DESCRIBING),
+    "scp": _Format(_corpus, (".scp",), ("where",)),
+    "labels": _Format(_labels, (".labels",), _OF_LABELS),
+    **{name: _Format(_labels, known.suffixes, _OF_LABELS) for name, known in FORMS.items()},
+    "audacity": _Format(_labels, (".txt",), _OF_LABELS),
+    "lexicon": _Format(_lexicon, (".lex", ".dic")),
+    "dict": _Format(_lexicon, ("dict", ".dct")),
+    "slf": _Format(_language, (".slf", ".net", ".lat")),
+    "arpa": _Format(_language, (".arpa", ".lm")),
+    "hcopy": _Format(_front_end, (".cfg", ".conf"), ("overrides",)),
+    "toml": _Format(_front_end, (".toml",), ("overrides",)),
+}

@@ -1,0 +1,205 @@
+"""Features that were made elsewhere, or are wanted elsewhere: HTK's files and NumPy's."""
+
+import io
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmmkit.data.archive import frames_or_failure
+from hmmkit.data.atomic import atomic_path
+from hmmkit.data.corpus import AUDIO_SUFFIXES, FEATURE_SUFFIXES, Utterance
+from hmmkit.data.corpus_lists import FRAMES_COLUMN, format_script
+from hmmkit.data.corpus_table import format_table
+from hmmkit.data.features import Features, features_in_memory
+from hmmkit.errors import InputError, listed, refuse
+from hmmkit.formats.file_names import file_names, write_folder
+from hmmkit.formats.htk_features import Parameters, as_kind, format_parameters, read_header, read_parameters
+from hmmkit.frontend.settings import FrontEnd, htk_kind
+
+log = logging.getLogger(__name__)
+
+Item = tuple[Utterance, np.ndarray | str]  # the frames, or why there are none
+
+
+def holds_features(path: Path) -> bool:
+    """Whether a file is HTK's or NumPy's features. Its name decides only if its content cannot."""
+    suffix = path.suffix.lower()
+    if suffix in AUDIO_SUFFIXES:
+        return False
+    try:
+        header = read_header(path) if path.is_file() else None
+    except (OSError, ValueError):
+        header = None
+    return header.kind != "WAVEFORM" if header else suffix in (*FEATURE_SUFFIXES, ".npz")
+
+
+def read_external(
+    utterances: Sequence[Utterance], name: str, *, like: FrontEnd | None = None, shift: float | None = None
+) -> Features:
+    """The frames in each utterance's file, in memory. A file that cannot be read is that one's failure."""
+    front_end, items = stream_external(utterances, name, like=like, shift=shift)
+    return features_in_memory(utterances, (frames for _, frames in items), front_end.to_dict(), name=name)
+
+
+def stream_external(
+    utterances: Sequence[Utterance], name: str, *, like: FrontEnd | None = None, shift: float | None = None
+) -> tuple[FrontEnd, Iterator[Item]]:
+    """The front end of the first file that can be read, and each utterance's frames.
+
+    HTK's statics gain the deltas and mean removal of `like`. `shift` is for NumPy's files, which state none.
+    """
+    shift = shift or (like.frame_shift if like else 0.01)
+    target = like and htk_kind(like)
+    spans = tuple(delta.span for delta in like.deltas) if like else ()
+    if like and any(delta.method != "regression" for delta in like.deltas):
+        target = None
+
+    def read() -> Iterator[Parameters | str]:
+        with ExitStack() as stack:
+            archives: dict[Path, Any] = {}
+            for utterance in utterances:
+                try:
+                    found = _read(utterance, archives, stack)
+                    found = found._replace(frame_shift=found.frame_shift or shift)
+                    found = _part(found, utterance)
+                    yield as_kind(found, target, spans) if target else found
+                except InputError as error:
+                    yield str(error)
+                except OSError as error:
+                    yield f"{utterance.audio}: cannot be read: {error.strerror}"
+
+    reasons = []
+    for first in read():
+        if not isinstance(first, str):
+            break
+        reasons.append(first)
+    else:
+        raise InputError(*reasons[:20] or [f"{name}: holds no features"])
+    model = first
+
+    def items() -> Iterator[Item]:
+        for utterance, found in zip(utterances, read(), strict=True):
+            if not isinstance(found, str) and _form(found) != _form(model):
+                raise InputError(
+                    f"{utterance.origin}: '{utterance.id}' has {_form(found)}, but the first has "
+                    f"{_form(model)}; make all the features the same way, with a row for each frame"
+                )
+            yield utterance, found if isinstance(found, str) else found.frames
+
+    return FrontEnd.external(model.frames.shape[1], model.frame_shift or shift, model.kind), items()
+
+
+def all_or_refused(items: Iterable[Item]) -> Iterator[np.ndarray]:
+    """Each item's frames, and at the end a refusal of all that have none."""
+    problems = []
+    for utterance, item in items:
+        frames, failure = frames_or_failure(item)
+        if failure:
+            problems.append(failure if isinstance(item, str) else f"{utterance.audio}: {failure}")
+        yield frames
+    refuse(problems)
+
+
+def _form(found: Parameters) -> str:
+    return (
+        f"{found.frames.shape[1]} values{f' of {found.kind}' * bool(found.kind)} each {found.frame_shift:g} s"
+    )
+
+
+def _read(utterance: Utterance, archives: dict[Path, Any], stack: ExitStack) -> Parameters:
+    path = utterance.audio
+    if path is None or not path.is_file():
+        raise InputError(f"{path}: no such file" if path else "it has no file")
+    if path.suffix.lower() not in (".npy", ".npz"):
+        return read_parameters(path)
+    from hmmkit.formats import arrays
+
+    if path.suffix.lower() == ".npy":
+        return Parameters(arrays.read_npy(path))
+    if path not in archives:
+        stack.close()
+        archives.clear()
+        archives[path] = stack.enter_context(arrays.open_npz(path))
+    names = archives[path].filelist
+    name = names[0].filename.removesuffix(".npy") if len(names) == 1 else utterance.id
+    return Parameters(arrays.read_member(archives[path], name))
+
+
+def _part(found: Parameters, utterance: Utterance) -> Parameters:
+    """The frames from the utterance's start to its end, or those that its script file named."""
+    shift, count = found.frame_shift or 1.0, len(found.frames)
+    start, end = (
+        round(min(t / shift, 2**53)) for t in (utterance.start or 0, utterance.end or count * shift)
+    )
+    first, dash, last = utterance.columns.get(FRAMES_COLUMN, "").partition("-")
+    if dash and first.isdecimal() and last.isdecimal() and len(first + last) < 30:
+        start, end = int(first), int(last) + 1
+        if end > count:
+            raise InputError(f"{utterance.origin}: asks for frame {last}, but {utterance.audio} has {count}")
+    if count and start >= count:
+        raise InputError(f"{utterance.origin}: starts after the end of {utterance.audio}")
+    return found._replace(frames=found.frames[start:end])
+
+
+def write_feature_file(path: Path, features: Features, form: str, *, compress: bool = False) -> None:
+    """Write the only utterance as "htk" or "npy"."""
+    content = _formatter(features, form, compress)(features.frames(_with_frames(features)[0]))
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def write_feature_folder(folder: Path, features: Features, form: str, *, compress: bool = False) -> None:
+    """Write a file for each utterance, and corpus.tsv with all the columns. HTK also gets files.scp."""
+    chosen, formatted = _with_frames(features), _formatter(features, form, compress)
+    stems = file_names(features.utterances[index].id for index in chosen)
+    rows = []
+    for index in chosen:
+        utterance = features.utterances[index]
+        columns = {name: cell for name, cell in utterance.columns.items() if name != FRAMES_COLUMN}
+        file = folder / f"{stems[utterance.id]}.{form}"
+        rows.append(replace(utterance, audio=file, start=None, end=None, columns=columns))
+
+    def files() -> Iterator[tuple[str, bytes]]:
+        for index, stem in zip(chosen, stems.values(), strict=True):
+            yield f"{stem}.{form}", formatted(features.frames(index))
+        yield "corpus.tsv", format_table(folder / "corpus.tsv", rows).encode()
+        if form == "htk":
+            yield "files.scp", format_script(rows).encode()
+
+    write_folder(folder, files())
+
+
+def write_feature_npz(path: Path, features: Features) -> None:
+    """Write an array for each utterance, under its id."""
+    from hmmkit.formats.arrays import write_npz
+
+    if any(utterance.text or utterance.columns for utterance in features.utterances):
+        log.info("%s: npz has no place for text and other columns, which --to npy keeps in a table", path)
+    write_npz(path, ((features.utterances[i].id, features.frames(i)) for i in _with_frames(features)))
+
+
+def _with_frames(features: Features) -> list[int]:
+    if features.failures:
+        if len(features.failures) == len(features):
+            raise InputError(*dict.fromkeys(features.failures.values()))
+        log.warning("%s: no frames, and so no file, for %s", features.name, listed(features.failures))
+    return np.flatnonzero(features.lengths).tolist()
+
+
+def _formatter(features: Features, form: str, compress: bool) -> Callable[[np.ndarray], bytes]:
+    if form == "npy":
+        return _format_npy
+    front_end = FrontEnd.from_dict(features.front_end, origin=features.name)
+    kind = htk_kind(front_end) or "USER"
+    return partial(format_parameters, frame_shift=front_end.frame_shift, kind=kind, compress=compress)
+
+
+def _format_npy(frames: np.ndarray) -> bytes:
+    np.save(buffer := io.BytesIO(), frames)
+    return buffer.getvalue()

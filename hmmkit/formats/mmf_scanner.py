@@ -1,0 +1,120 @@
+"""The tokens of HTK's HMM definition language, in which text and binary may mix."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from hmmkit.data.text import MAX_TEXT_BYTES, decode_text
+from hmmkit.errors import InputError
+from hmmkit.language.escapes import unescape
+
+CODES = {
+    **{"BEGINHMM": 0, "ENDHMM": 2, "NUMMIXES": 3, "NUMSTATES": 4, "STREAMINFO": 5, "VECSIZE": 6},
+    **{"NULLD": 7, "POISSOND": 8, "GAMMAD": 9, "GEND": 11, "STATE": 15, "TMIX": 16, "MIXTURE": 17},
+    **{"STREAM": 18, "SWEIGHTS": 19, "MEAN": 20, "VARIANCE": 21, "INVCOVAR": 22, "GCONST": 24},
+    **{"DURATION": 25, "TRANSP": 27, "DPROB": 28, "HMMSETID": 119},
+}
+_KEYWORDS = {code: keyword for keyword, code in CODES.items()}
+_TOKEN = re.compile(rb"\s*(?:<\s*(\w{1,40})\s*>|~([A-Za-z])|:(.)|(\S{1,20})|$)", re.DOTALL)
+_NAME = re.compile(rb"""\s*(?:"((?:[^"\\\n]|\\.)+)"|'((?:[^'\\\n]|\\.)+)'|([^\s"<~]\S*))""")
+_INTEGER = re.compile(rb"\s*(\d{1,9})(?![^\s<~:])")
+_NUMBERS = re.compile(rb"[^<~:]*")
+_BINARY_KEYWORD = re.compile(rb":[\x00-\x08\x0e-\x1c]")
+_WIDE_MARKS = (b"\xff\xfe", b"\xfe\xff")
+
+
+class Scanner:
+    """`token` is the next keyword (as "MEAN"), macro type (as "~h") or stray text; "" at the end."""
+
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self.path, self._encoding = path, encoding
+        if not path.is_file():
+            raise InputError(f"{path}: no such file")
+        if path.stat().st_size > MAX_TEXT_BYTES:
+            raise InputError(f"{path}: is larger than the {MAX_TEXT_BYTES >> 20} MB that an MMF may have")
+        raw = path.read_bytes()
+        self._is_text = raw.startswith(_WIDE_MARKS) or not _BINARY_KEYWORD.search(raw)
+        self._data = decode_text(raw, str(path), encoding).encode() if self._is_text else raw
+        self._at = self._start = 0
+        self._binary = False  # whether the last keyword was, and so its numbers are
+        self._next: re.Match[bytes] | None = None
+        self._token = ""
+
+    @property
+    def token(self) -> str:
+        if self._next is None:
+            self._next = _TOKEN.match(self._data, self._at)
+            assert self._next is not None
+            keyword, macro, code, stray = self._next.groups()
+            self._start = self._next.start(self._next.lastindex or 0)
+            if keyword:
+                self._token = keyword.decode().upper()
+            elif macro:
+                self._token = f"~{macro.decode().lower()}"
+            elif code:
+                self._token = _KEYWORDS.get(code[0], f"binary keyword {code[0]}")
+            else:
+                self._token = repr(stray)[1:] if stray else ""
+        return self._token
+
+    def take(self, token: str) -> bool:
+        """Move past the next token if it is this one."""
+        if self.token != token:
+            return False
+        assert self._next is not None
+        self._at, self._binary, self._next = self._next.end(), self._next[3] is not None, None
+        return True
+
+    def integer(self, what: str, low: int, high: int) -> int:
+        value = None
+        if self._binary:
+            value = int.from_bytes(self._bytes(2), "big", signed=True)
+        elif found := _INTEGER.match(self._data, self._at):
+            value, self._at = int(found[1]), found.end()
+        if value is None or not low <= value <= high:
+            allowed = low if low == high else f"a whole number from {low} to {high}"
+            raise self.error(f"{what} must be {allowed}" + ("" if value is None else f", not {value}"))
+        return value
+
+    def numbers(self, what: str, count: int) -> np.ndarray:
+        """The `count` numbers before the next token, as float64."""
+        if self._binary:
+            with np.errstate(invalid="ignore"):
+                values = np.frombuffer(self._bytes(4 * count), ">f4").astype(float)
+        else:
+            found = _NUMBERS.match(self._data, self._at)
+            assert found is not None
+            self._at, fields = found.end(), found[0].split()
+            if len(fields) != count:
+                raise self.error(f"{what} has {len(fields)} numbers, not {count}; is the file whole?")
+            try:
+                values = np.array(list(map(float, fields)))
+            except ValueError:
+                raise self.error(f"{what} holds something that is not a number") from None
+        if not np.abs(values).max() < np.finfo(np.float32).max:
+            raise self.error(f"{what} holds NaN or infinity; train the model again")
+        return values
+
+    def name(self) -> str:
+        found = _NAME.match(self._data, self._at)
+        if found is None:
+            raise self.error("expected a name in double quotes")
+        self._at = found.end()
+        try:
+            written = decode_text(found[found.lastindex or 0], str(self.path), self._encoding)
+            return unescape(f'"{written}"', self._encoding)
+        except ValueError as error:
+            raise self.error(str(error)) from None
+
+    def error(self, problem: str) -> InputError:
+        """A problem at the last token that was looked at."""
+        line = self._data.count(b"\n", 0, self._start) + 1
+        place = f"{self.path}:{line}" if self._is_text else f"{self.path}: byte {self._start}"
+        return InputError(f"{place}: {problem}")
+
+    def _bytes(self, count: int) -> bytes:
+        if self._at + count > len(self._data):
+            raise self.error("the file is truncated; copy it again")
+        self._at += count
+        return self._data[self._at - count : self._at]

@@ -1,0 +1,123 @@
+"""NIST's transcripts (trn, which Sphinx shares) and time-marked words (CTM)."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from hmmkit.data.cells import parse_number
+from hmmkit.data.corpus_lists import split_transcribed
+from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.text import split_words
+from hmmkit.errors import InputError, refuse
+from hmmkit.formats.recordings import Part, Recording, transcript_of
+
+_REMARK = re.compile(r";; utterance (\d{1,9}\.\d+) (.+)")
+_POCKETSPHINX_SCORE = re.compile(r" -\d+$")
+
+
+def parse_trn(text: str, name: str) -> Labels:
+    """Lines of words and then an id in brackets."""
+    transcripts, problems = [], []
+    first_lines: dict[str, int] = {}
+    for number, line in enumerate((line.strip() for line in text.split("\n")), 1):
+        if not line or line.startswith(";;"):
+            continue
+        words, utterance = split_transcribed(line) or ("", "")
+        utterance = _POCKETSPHINX_SCORE.sub("", utterance)
+        if not utterance:
+            problems.append(f"{name}:{number}: expected the words, then the id in brackets: one two (id)")
+        elif "{" in words and "/" in words:
+            problems.append(f"{name}:{number}: alternatives ({{ a / b }}) are not supported; keep one")
+        elif first_lines.setdefault(utterance, number) != number:
+            problems.append(
+                f"{name}:{number}: duplicate id '{utterance}', first used on line {first_lines[utterance]}"
+            )
+        transcripts.append(Transcript(utterance, tuple(Segment("word", word) for word in split_words(words))))
+    refuse(problems)
+    if not transcripts:
+        raise InputError(f"{name}: is empty; make it again")
+    return Labels(tuple(transcripts))
+
+
+def format_trn(labels: Labels) -> str:
+    lines = {
+        name: " ".join([*(s.label for s in t.segments), f"({name})"]) for name, t in labels.best().items()
+    }
+    refuse(
+        f"the id '{name}' has a bracket with no partner, which trn cannot hold; rename it"
+        for name, line in lines.items()
+        if (split_transcribed(line) or ("", ""))[1] != name
+    )
+    return "".join(f"{line}\n" for line in lines.values())
+
+
+def parse_ctm(text: str, name: str) -> Labels:
+    """Lines of "recording channel start duration word [confidence]".
+
+    A recording is an utterance, with "-CHANNEL" in its id if it has several, unless remarks divide it.
+    """
+    groups: dict[tuple[str, str], tuple[float, list[Segment]]] = {}
+    declared: tuple[str, str] | None = None
+    recording = ""  # that of the declared utterance, once a line has named it
+    problems = []
+    for number, line in enumerate((line.strip() for line in text.split("\n")), 1):
+        if remark := _REMARK.fullmatch(line):
+            declared, recording = (remark[2], ""), ""
+            groups.setdefault(declared, (float(remark[1]), []))
+        elif line and not line.startswith(";;"):
+            fields = line.split()
+            recording = recording or fields[0]
+            key = declared if declared and fields[0] == recording else (fields[0], "".join(fields[1:2]))
+            try:
+                groups.setdefault(key, (0.0, []))[1].append(_ctm_word(fields))
+            except ValueError as error:
+                problems.append(f"{name}:{number}: {error}")
+    refuse(problems)
+    if not groups:
+        raise InputError(f"{name}: is empty; make it again")
+    channels = Counter(recording for recording, _ in groups)
+    parts = (
+        Part(
+            f"{recording}-{channel}" if channel and channels[recording] > 1 else recording,
+            start,
+            start,
+            tuple(sorted(words, key=lambda word: word.start or 0)),
+        )
+        for (recording, channel), (start, words) in groups.items()
+    )
+    return Labels(tuple(map(transcript_of, parts)))
+
+
+def _ctm_word(fields: list[str]) -> Segment:
+    if any(field.startswith("<ALT") for field in fields):
+        raise ValueError("alternatives (<ALT_BEGIN>) are not supported; keep one")
+    if not 5 <= len(fields) <= 8:
+        raise ValueError("expected recording, channel, start, duration, word and perhaps a confidence")
+    start, duration = parse_number(fields[2], "start") or 0.0, parse_number(fields[3], "duration") or 0.0
+    if not (0 <= start < 1e9 and 0 <= duration < 1e9):
+        raise ValueError("the start and the duration must be seconds, and not negative")
+    confidence = parse_number(fields[5], "confidence") if fields[5:] and fields[5] != "NA" else None
+    return Segment("word", fields[4], start, round(start + duration, 7), None, confidence)
+
+
+def format_ctm(recordings: Sequence[Recording]) -> str:
+    """Sorted by recording, as sclite wants. Remarks keep the ids that the lines alone would lose."""
+    lines, after_empty = [], False
+    for recording in sorted(recordings, key=lambda recording: recording.name):
+        name = "_".join(recording.name.split())
+        for part in recording.parts:
+            if part.utterance != name or part.start or not part.segments or after_empty:
+                lines.append(f";; utterance {part.start:.7f} {part.utterance}")
+            after_empty = not part.segments  # its remark must not claim the next one's words
+            for word in part.segments:
+                start, end = word.start or 0.0, word.end or 0.0
+                fields = [name, "1", _seconds(start), _seconds(end - start), "_".join(word.label.split())]
+                lines.append(
+                    " ".join(fields + [f"{word.confidence or 0:.4f}"] * (word.confidence is not None))
+                )
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _seconds(time: float) -> str:
+    """At least three decimals, and up to seven."""
+    return re.sub(r"0{1,4}$", "", f"{time:.7f}")

@@ -1,0 +1,78 @@
+"""Labels on the clock of their recording, for formats that describe audio files and not utterances."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.utterance import Utterance
+
+
+class Part(NamedTuple):
+    """An utterance within its recording. The times of its segments count from the recording's start."""
+
+    utterance: str
+    start: float
+    end: float
+    segments: tuple[Segment, ...]
+
+
+@dataclass
+class Recording:
+    """`cut` if its utterances are parts of it. If not, it has one, whose id is its name."""
+
+    name: str
+    audio: Path | None
+    cut: bool
+    parts: list[Part] = field(default_factory=list)
+
+
+def is_part(utterance: Utterance) -> bool:
+    return utterance.start is not None or utterance.end is not None
+
+
+def recording_names(utterances: Iterable[Utterance], taken: Iterable[str] = ()) -> dict[Path, str]:
+    """A distinct name for each audio file: its path below the folder that all share, less its extension."""
+    files = {u.audio: os.path.abspath(u.audio) for u in utterances if u.audio is not None}
+    root = os.path.commonpath([os.path.dirname(file) for file in files.values()]) if files else ""
+    used, names = set(taken), {}
+    for file in dict.fromkeys(files.values()):
+        name = Path(os.path.relpath(file, root)).with_suffix("").as_posix()
+        while name in used:
+            name += "_"
+        used.add(names.setdefault(file, name))
+    return {audio: names[file] for audio, file in files.items()}
+
+
+def recordings_of(labels: Labels, utterances: Sequence[Utterance] = ()) -> list[Recording]:
+    """The best transcripts by recording. One that `utterances` does not place is a recording by itself."""
+    best = labels.best()
+    known = {utterance.id: utterance for utterance in utterances if utterance.id in best}
+    cut = {name: u for name, u in known.items() if u.audio is not None and is_part(u)}
+    names = recording_names(cut.values(), taken=best.keys() - cut.keys())
+    recordings: dict[str, Recording] = {}
+    for name, transcript in best.items():
+        utterance = known.get(name) or Utterance(name)
+        key = names[utterance.audio] if name in cut and utterance.audio else name
+        start = (utterance.start or 0.0) if name in cut else 0.0
+        segments = shifted(transcript.segments, start)
+        end = max([utterance.end or start, *(segment.end or 0.0 for segment in segments)])
+        recording = recordings.setdefault(key, Recording(key, utterance.audio, name in cut))
+        recording.parts.append(Part(name, start, end, segments))
+    for recording in recordings.values():
+        recording.parts.sort(key=lambda part: part.start)
+    return list(recordings.values())
+
+
+def transcript_of(part: Part) -> Transcript:
+    """The part on its own clock again."""
+    return Transcript(part.utterance, shifted(part.segments, -part.start))
+
+
+def shifted(segments: Iterable[Segment], seconds: float) -> tuple[Segment, ...]:
+    def moved(time: float | None) -> float | None:
+        return None if time is None else max(0.0, round(time + seconds, 7))
+
+    return tuple(replace(segment, start=moved(segment.start), end=moved(segment.end)) for segment in segments)
