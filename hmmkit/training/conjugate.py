@@ -1,6 +1,6 @@
 """The two conjugate families, read from sums: normal-Wishart for moments, Dirichlet for counts."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from hmmkit.training.statistics import Statistics
 from hmmkit.training.update import PseudoCounts
 
 
-class Rows(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Rows:
     """Moments of the R distributions that each have a tau: Gaussians, or senones' codeword distributions."""
 
     count: Array  # [R]

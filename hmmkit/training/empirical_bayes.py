@@ -111,7 +111,8 @@ class _Classes:
         own = row_names(unit)
         totals: Sums = {name: np.zeros((size, *unit[name].shape[1:])) for name in own}
         transitions = np.zeros(len(mode.transitions))
-        variation, used, skipped = None, 0, {}
+        variation, used = None, 0
+        skipped: dict[str, str] = {}
         for estimate, statistics in self._estimates(mode, prior):
             rows = rows_of(mode.outputs, statistics.sums)
             found = Variation.of(rows, scales, self.parents)

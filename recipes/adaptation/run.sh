@@ -133,6 +133,11 @@ if stage 5 "AN4: sex-dependent models, and adaptation from them"; then
     column_values <(awk -F'\t' 'NR == 1 || $7 == "test"' an4.tsv) speaker >an4.speakers
     while read -r -u 4 speaker; do
         own=(an4.feats --where set=test --where "speaker=$speaker")
+        if ! grep -q $'\t'"$speaker"$'\t.*\ttest\t1$' an4.tsv; then # one sentence: nothing to adapt on
+            hear an4-adapted-si test si.hmm "${own[@]}" --lm bigram.arpa
+            hear an4-adapted-sex test "${speaker:0:1}.hmm" "${own[@]}" --lm bigram.arpa
+            continue
+        fi
         for half in 0 1; do
             adapt an4-adapted-si test si.hmm "${own[@]}" --where half=$half
             hear an4-adapted-si test adapted.hmm "${own[@]}" --where half!=$half --lm bigram.arpa
