@@ -88,7 +88,7 @@ class SemicontinuousOutputs(DiscreteOutputs):
             gaussians.add(_of_stream(number, sums), own)
 
     def pseudo_counts(self, tau: float | Array) -> Sums:
-        """The Dirichlet of discrete outputs, and `tau` frames (their mean, if by senone) for each Gaussian."""
+        """The Dirichlet of discrete outputs, and `tau` frames (or their mean) for each Gaussian."""
         strength = float(np.mean(tau))
         return super().pseudo_counts(tau) | _joined([each.pseudo_counts(strength) for each in self.gaussians])
 

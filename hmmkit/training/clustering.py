@@ -141,8 +141,8 @@ def tie(model: Model, sums: Sums, settings: Clustering, *, jobs: int | None = No
 
 
 def suitable_senones(frames: float) -> int:
-    """About 250 for an hour of speech, and ten times as many for a hundred."""
-    return round(0.42 * math.sqrt(frames))
+    """About 400 for an hour of speech, and ten times as many for a hundred."""
+    return round(0.65 * math.sqrt(frames))
 
 
 def with_unseen(model: Model, unseen: str) -> Model:

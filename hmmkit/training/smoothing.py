@@ -80,6 +80,8 @@ def smooth(
         raise UsageError("speech serves only to estimate --csm-weight; leave it out")
     if settings.cooccurrence and features is None and model.occupancy.sum() < MIN_OCCUPANCY:
         raise InputError(f"{model.name}: has no counts to weigh its states by; run hmmkit train-bw first")
+    if set(settings.smooth) <= {"floor"} and (settings.variance_floor or settings.probability_floor) is None:
+        log.warning("the model keeps its floors; give --probability-floor or --variance-floor for others")
     model, weights = with_floors(model, settings), None
     if features is not None:
         weights = _held_out_weights(model, settings, features, labels, resources or Resources())
