@@ -20,6 +20,7 @@ from hmmkit.data.corpus import (
     utterances_of_audio,
 )
 from hmmkit.data.features import Features, features_in_memory, write_features
+from hmmkit.data.shards import Shard, shard_of
 from hmmkit.data.speakers import speaker_shard_indices
 from hmmkit.data.utterance import duplicate_ids
 from hmmkit.errors import InputError, refuse
@@ -146,12 +147,13 @@ def featurize_selection(
     front_end: FrontEnd,
     *,
     where: Sequence[str] = (),
-    shard: tuple[int, int] | None = None,
+    shard: Shard | None = None,
     whole_speakers: bool = False,
     jobs: int | None = None,
 ) -> Features:
     """In memory, what `featurize_to_file` would write. It is no error if no audio can be used."""
-    utterances, front_end = _selected(corpus, where, shard, whole_speakers), resolve_rate(front_end, corpus)
+    utterances, shard = _selected(corpus, where, shard, whole_speakers)
+    front_end = resolve_rate(front_end, corpus)
     return replace(featurize(utterances, front_end, jobs=jobs, require_any=False, corpus=corpus), shard=shard)
 
 
@@ -161,13 +163,14 @@ def featurize_to_file(
     path: str | Path,
     *,
     where: Sequence[str] = (),
-    shard: tuple[int, int] | None = None,
+    shard: Shard | None = None,
     jobs: int | None = None,
     strict: bool = False,
 ) -> None:
     """Stream the features of a corpus's selected utterances, or of one shard of them, to an archive."""
     check_writable(path)
-    utterances, front_end = _selected(corpus, where, shard), resolve_rate(front_end, corpus)
+    utterances, shard = _selected(corpus, where, shard)
+    front_end = resolve_rate(front_end, corpus)
     # One shard may hold only bad audio while the whole is usable.
     require_any = shard is None or len(utterances) > _LISTED
     frames = 0
@@ -187,18 +190,18 @@ def featurize_to_file(
 
 
 def _selected(
-    corpus: Sequence[Utterance],
-    where: Sequence[str],
-    shard: tuple[int, int] | None,
-    whole_speakers: bool = False,
-) -> list[Utterance]:
+    corpus: Sequence[Utterance], where: Sequence[str], shard: Shard | None, whole_speakers: bool = False
+) -> tuple[list[Utterance], Shard | None]:
+    """The utterances to take, and the shard marked with the whole that it is cut from."""
     utterances = [corpus[index] for index in select(corpus, where)]
     if shard is None:
-        return utterances
+        return utterances, None
     durations = [_duration(utterance) for utterance in utterances]
     if whole_speakers:
-        return [utterances[index] for index in speaker_shard_indices(utterances, durations, *shard)]
-    return [utterances[index] for index in shard_indices(durations, *shard)]
+        indices = speaker_shard_indices(utterances, durations, *shard)
+    else:
+        indices = shard_indices(durations, *shard)
+    return [utterances[index] for index in indices], shard_of(shard, (each.id for each in utterances))
 
 
 def _one(

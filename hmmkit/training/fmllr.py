@@ -173,9 +173,7 @@ def summary(transforms: Mapping[str, Array], features: Features) -> str:
     """How many speakers got which kind of transform, for the log."""
     full = sum(np.count_nonzero(each[:, :-1]) > len(each) for each in transforms.values())
     none = len(by_speaker(features.utterances)) - len(transforms)
-    return (
-        f"speakers' transforms: {full} full, {len(transforms) - full} diagonal, {none} with too little speech"
-    )
+    return f"speakers' transforms: {full} full, {len(transforms) - full} diagonal, {none} left unadapted"
 
 
 def _weighted_products(vectors: Array, weights: Array) -> Array:

@@ -111,7 +111,7 @@ def estimate_lda(count: Array, first: Array, second: Array, dimension: int) -> A
     spreads, axes = np.linalg.eigh(total * np.outer(scale, scale))
     basis = axes[:, spreads > 1e-8].T * scale
     # The ridge matters with few frames, and puts the widest first among directions that part no classes.
-    ridge = (1e-4 + 0.1 * len(mean) / frames) * np.eye(len(basis))
+    ridge = (1e-7 + 0.1 * len(mean) / frames) * np.eye(len(basis))
     whiten = np.linalg.solve(np.linalg.cholesky(basis @ within @ basis.T + ridge), basis)
     matrix = np.linalg.eigh(whiten @ total @ whiten.T)[1][:, ::-1][:, :dimension].T @ whiten
     return np.c_[matrix, -matrix @ mean]

@@ -87,7 +87,7 @@ def command(**given: Any) -> None:
     if output is not None:
         from hmmkit.formats.loading import save_labels
 
-        save_labels(output, labels)
+        save_labels(output, labels, features.utterances)
     else:
         for transcript in labels.transcripts:
             recognition.echo_transcript(transcript, ranked=settings.nbest > 1)
