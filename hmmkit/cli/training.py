@@ -168,8 +168,9 @@ def read_inputs(
 ) -> Inputs:
     """Check the output, then read the features and labels. All problems are refused at once."""
     from hmmkit.data.atomic import check_writable
+    from hmmkit.data.corpus import select
     from hmmkit.formats.loading import load_labels
-    from hmmkit.formats.speech import load_features
+    from hmmkit.formats.speech import is_archive, load_features, load_sources
     from hmmkit.training.trainer import Resources
 
     problems = problems or Problems()
@@ -179,7 +180,10 @@ def read_inputs(
             check_writable(given["output"])
     with problems:
         labels = load_labels(given["labels"], encoding) if given.get("labels") else None
-    if model is not None:
+    if model is not None and not all(is_archive(Path(path)) for path in given["features"]):
+        if problems.found and given["where"]:
+            with problems:
+                select(load_sources(given["features"], encoding), given["where"])
         problems.refuse()  # before any audio is analysed
     with problems:
         features = load_features(
