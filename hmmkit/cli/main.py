@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import sys
+from contextlib import suppress
 from types import FrameType
 from typing import Any
 
@@ -100,5 +101,12 @@ def main() -> None:
     gc.set_threshold(100_000)  # importing NumPy alone would otherwise set off dozens of collections
     try:
         program(prog_name="hmmkit")
+    except SystemExit as stop:
+        if stop.code in (128 + signal.SIGTERM, 128 + signal.SIGINT):
+            # Outputs are whole or gone by now. A normal exit would wait for threads that are inside a kernel.
+            with suppress(OSError):
+                sys.stdout.flush()
+            os._exit(int(stop.code or 1))
+        raise
     finally:
         gc.freeze()  # nor is one needed on the way out

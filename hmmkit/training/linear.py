@@ -14,8 +14,9 @@ from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.search.aligner import Aligner, Alignment, Batch
 from hmmkit.search.passages import Passage
 from hmmkit.training.flat import Structure, flat_model
-from hmmkit.training.statistics import gather
-from hmmkit.training.trainer import PassLog, Resources
+from hmmkit.training.passes import Resources, passes_over
+from hmmkit.training.statistics import Statistics, gather
+from hmmkit.training.trainer import PassLog
 from hmmkit.training.update import updated
 
 log = logging.getLogger(__name__)
@@ -53,8 +54,10 @@ def init_linear(
     """A new model from the linear segmentation or, if `flat`, with all its outputs alike."""
     structure, resources = structure or Structure(), resources or Resources()
     model = flat_model(features, structure, labels)
-    aligner = Aligner(model, features, labels, jobs=resources.jobs)
-    statistics = gather(aligner, model, lambda batch: _aligned(aligner, model, batch))
+    with passes_over(
+        features, _linear_counts, labels=labels, resources=resources, facts={"linear": True}
+    ) as run:
+        statistics = run(model)
     PassLog(features.name, resources.strict).check(statistics)
     log.info(f"{statistics.utterances} utterances used, {len(statistics.skipped)} skipped")
     if not flat:
@@ -62,11 +65,13 @@ def init_linear(
     return model.after("init-linear", **structure.facts(), flat=flat or None, features=features.fingerprint)
 
 
-def _aligned(aligner: Aligner, model: Model, batch: Batch) -> Alignment:
-    segmentation = segment_linearly(aligner, model, batch)
-    transitions = transition_counts(model, segmentation)
-    observations = aligner.observations(model, batch)
-    return Alignment(observations, segmentation.occupancy(), transitions, [0.0] * len(batch.passages))
+def _linear_counts(aligner: Aligner, model: Model) -> Statistics:
+    def align(batch: Batch) -> Alignment:
+        segmentation = segment_linearly(aligner, model, batch)
+        transitions, scores = transition_counts(model, segmentation), [0.0] * len(batch.passages)
+        return Alignment(aligner.observations(model, batch), segmentation.occupancy(), transitions, scores)
+
+    return gather(aligner, model, align)
 
 
 def segment_linearly(aligner: Aligner, model: Model, batch: Batch) -> Segmentation:
