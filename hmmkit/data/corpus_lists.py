@@ -85,7 +85,7 @@ def _script_entry(line: str, origin: str, find: Callable[[str], Path]) -> Uttera
     if len(fields) > 1 and os.path.exists(find(line)):
         fields = [line]
     if len(fields) > 1 and not (fields[0].lower().endswith(_KNOWN) or os.path.isfile(find(fields[0]))):
-        written = line.split(maxsplit=1)[1]
+        written = line.split(maxsplit=1)[-1]
         if len(fields) == 2 or os.path.exists(find(written)):
             return Utterance(fields[0], find(fields[1] if len(fields) == 2 else written), origin=origin)
     parts = _EXTENDED.fullmatch(fields[0])

@@ -1,5 +1,6 @@
 """NumPy's `.npy` and `.npz` files, as frames. Nothing is ever unpickled."""
 
+import io
 import math
 import zipfile
 import zlib
@@ -16,6 +17,7 @@ from hmmkit.errors import InputError
 from hmmkit.frontend.schema import MAX_DIMENSION
 
 MAX_ARRAY_BYTES = 1 << 30
+_MAX_HEADER_BYTES = 4096
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
 
 
@@ -62,9 +64,10 @@ def write_npz(path: str | Path, arrays: Iterable[tuple[str, np.ndarray]]) -> Non
 
 
 def _read_array(file: IO[bytes], size: int, place: str) -> np.ndarray:
+    head = io.BytesIO(file.read(_MAX_HEADER_BYTES))  # NumPy would read as much as the header claims
     try:
-        first = npy.read_magic(file) == (1, 0)
-        shape, by_column, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+        first = npy.read_magic(head) == (1, 0)
+        shape, by_column, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(head)
     except (ValueError, TypeError, SyntaxError, TokenError, RecursionError, MemoryError, OverflowError):
         raise InputError(f"{place}: is not a NumPy array; save it with numpy.save") from None
     if dtype.kind not in "fiub":
@@ -76,7 +79,8 @@ def _read_array(file: IO[bytes], size: int, place: str) -> np.ndarray:
     claimed = math.prod(shape) * dtype.itemsize
     if claimed > MAX_ARRAY_BYTES:
         raise InputError(f"{place}: claims more than {MAX_ARRAY_BYTES >> 20} MB; split the sequence")
-    if claimed != size - file.tell() or len(body := file.read(claimed)) != claimed:
+    file.seek(head.tell())
+    if claimed != size - head.tell() or len(body := file.read(claimed)) != claimed:
         raise InputError(f"{place}: is truncated: its header does not fit its size; save it again")
     array = np.frombuffer(body, dtype).reshape(
         shape[0], math.prod(shape[1:]), order="F" if by_column else "C"

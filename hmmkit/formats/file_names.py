@@ -42,7 +42,7 @@ def write_folder(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
     """Write (relative path, content) pairs. None appears until all are made, and other files stay."""
     check_folder(folder)
     with _scratch_near(folder) as scratch:
-        names = []
+        names: list[str] = []
         for name, content in files:
             (scratch / str(len(names))).write_bytes(content)
             names.append(name)

@@ -11,7 +11,7 @@ import numpy as np
 from hmmkit.data.atomic import atomic_path
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.front_ends import format_hcopy, has_hcopy
-from hmmkit.formats.mmf import Component, Definition, HmmSet, format_mmf
+from hmmkit.formats.mmf import DEFUNCT_WEIGHT, Component, Definition, HmmSet, format_mmf
 from hmmkit.frontend.settings import htk_kind
 from hmmkit.language.escapes import escape
 from hmmkit.language.lexicon import Lexicon, format_htk_dictionary
@@ -103,7 +103,7 @@ def _logical_models(inventory: Inventory, lexicon: Lexicon, model: str) -> dict[
         }
     elif missing := sorted(str(unit) for unit in needed if inventory.resolve(unit) is None):
         raise InputError(f"{model}: has no HMM for {listed(missing)}; change the lexicon, or train them")
-    logical = {}
+    logical: dict[str, Hmm] = {}
     # HTK has one name for a phone in any context and a phone alone in its word. The lexicon's need wins.
     for unit in sorted({*inventory.hmms, *needed}, key=lambda unit: (unit in needed, str(unit))):
         if hmm := inventory.resolve(unit):
@@ -121,7 +121,8 @@ def _names(unit: Unit, edges: list[str]) -> Iterator[str]:
 def _hmm_set(model: Model, physical: dict[Hmm, str]) -> HmmSet:
     outputs, inventory = model.outputs, model.inventory
     assert isinstance(outputs, GaussianMixtures)
-    components = list(map(Component, outputs.weights, outputs.means, outputs.variances))
+    weights = np.where(outputs.weights > 0, np.maximum(outputs.weights, 1.001 * DEFUNCT_WEIGHT), 0)
+    components = list(map(Component, weights, outputs.means, outputs.variances))
     states = [components[start:end] for start, end in pairwise(outputs.first)]
     matrices = [np.zeros((topology.exit + 1,) * 2) for topology in inventory.topologies]
     arcs = ((m, arc) for m, t in zip(matrices, inventory.topologies, strict=True) for arc in t.transitions)

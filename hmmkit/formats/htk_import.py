@@ -88,7 +88,8 @@ def _numbered(
     found: HmmSet, names: Collection[str], mmf: str
 ) -> tuple[tuple[Topology, ...], np.ndarray, list[State], dict[str, Hmm]]:
     """Topologies, their probabilities, senones and HMMs. Parts that are one object get one number."""
-    topologies, probabilities, problems = [], [], []
+    topologies: list[Topology] = []
+    probabilities, problems = [], []
     matrices: dict[int, int] = {}
     senones: dict[int, tuple[int, State]] = {}
     hmms = {}

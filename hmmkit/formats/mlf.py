@@ -13,6 +13,7 @@ from hmmkit.formats.htk_kinds import TICKS
 from hmmkit.language.escapes import escape, unescape
 
 MAGIC = "#!MLF!#"
+_COLUMNS: tuple[Level, ...] = ("state", "phone", "word")
 _ALTERNATIVE = "///"
 _MARKS = ("!ENTER", "!EXIT", "!NULL", "SENT-START", "SENT-END")
 _FIELD = re.compile(r'"(?:[^"\\]|\\.)+"(?!\S)|\S+')
@@ -130,7 +131,7 @@ def _row(fields: list[str], encoding: str | None) -> _Row:
 def _transcript(utterance: str, rank: int, rows: list[_Row], unit: float) -> Transcript:
     """Each level's label lasts until that level's next. A word with no score has the sum of its rows'."""
     depth = max((len(row.labels) for row in rows), default=1)
-    levels: tuple[Level, ...] = ("state", "phone", "word")[-depth:]
+    levels = _COLUMNS[-depth:]
     if depth == 2 and all(_STATE.fullmatch(row.labels[0][0]) for row in rows):
         levels = ("state", "word")
     segments: list[Segment] = []
@@ -142,7 +143,8 @@ def _transcript(utterance: str, rank: int, rows: list[_Row], unit: float) -> Tra
                 label = found[1]
             start, end = (None if t is None else t / unit for t in (rows[first].start, rows[after - 1].end))
             score = _total(rows[first:after]) if score is None else score
-            if label not in _MARKS:
+            skipped = level != "word" and end is not None and start == end  # a tee model
+            if label not in _MARKS and not skipped:
                 segments.append(Segment(level, label, start, end, score))
     return Transcript(utterance, tuple(segments), rank, _total(rows))
 
@@ -157,7 +159,9 @@ def format_mlf(labels: Labels) -> str:
     suffix = ".rec" if any(transcript.score is not None for transcript in labels.transcripts) else ".lab"
     pieces = [f"{MAGIC}\n"]
     for utterance, ranked in labels.ranked().items():
-        name = re.sub(r'(["\\])', r"\\\1", utterance if utterance.startswith("/") else f"*/{utterance}")
+        # HResults cannot open "*/folder/a.rec", and HVite too names such a result by its path.
+        by_path = utterance.startswith("/") or (suffix == ".rec" and "/" in utterance)
+        name = re.sub(r'(["\\])', r"\\\1", utterance if by_path else f"*/{utterance}")
         pieces.append(f'"{name}{suffix}"\n{format_lab(ranked)}.\n')
     return "".join(pieces)
 
@@ -172,7 +176,7 @@ def _lines(transcript: Transcript) -> Iterator[str]:
 
     HTK's levels have no gaps, so the silence after a word is labelled !NULL at the levels above.
     """
-    levels = [found for name in ("state", "phone", "word") if (found := list(transcript.level(name)))]
+    levels = [found for name in _COLUMNS if (found := list(transcript.level(name)))]
     if len(levels) > 1 and not _nested(levels):
         raise InputError(
             f"'{transcript.utterance}': HTK's labels need each word to start where a phone does; "

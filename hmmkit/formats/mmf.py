@@ -20,6 +20,7 @@ from hmmkit.language.escapes import escape
 from hmmkit.model.gaussian import MAX_COMPONENTS
 from hmmkit.model.topology import MAX_STATES
 
+DEFUNCT_WEIGHT = 1e-5  # HTK's tools pass over a component that weighs no more
 _FLOOR = "varFloor1"
 _UNSUPPORTED = {
     token: feature
@@ -199,9 +200,10 @@ class _Parser:
             if number in components or not 0 <= weight <= 1.001:
                 raise scan.error("each <MIXTURE> needs a number of its own and a weight from 0 to 1")
             components[number] = Component(weight, *self._part("~m"))
-        if not any(component.weight for component in components.values()):
+        state = [each for _, each in sorted(components.items()) if each.weight > DEFUNCT_WEIGHT]
+        if not state:
             raise scan.error("all the weights of a mixture are 0")
-        return [components[number] for number in sorted(components)]
+        return state
 
     def _stream_weights(self) -> None:
         self._expect("SWEIGHTS")

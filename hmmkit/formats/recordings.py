@@ -37,7 +37,8 @@ def recording_names(utterances: Iterable[Utterance], taken: Iterable[str] = ()) 
     """A distinct name for each audio file: its path below the folder that all share, less its extension."""
     files = {u.audio: os.path.abspath(u.audio) for u in utterances if u.audio is not None}
     root = os.path.commonpath([os.path.dirname(file) for file in files.values()]) if files else ""
-    used, names = set(taken), {}
+    used = set(taken)
+    names: dict[str, str] = {}
     for file in dict.fromkeys(files.values()):
         name = Path(os.path.relpath(file, root)).with_suffix("").as_posix()
         while name in used:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,6 +15,7 @@ _FIELD = re.compile(r'(\w+)=("(?:[^"\\]|\\.)*"(?!\S)|\S*)|\S+')
 _SHORT_NAMES = {"NODES": "N", "LINKS": "L", "WORD": "W", "START": "S", "END": "E", "language": "l"}
 _LARGEST = 1e30
 _MAX_PROBLEMS = 100
+_Link = tuple[int, int, float]  # source, target, log probability
 
 
 def read_slf(path: Path | str, encoding: str | None = None) -> WordNetwork:
@@ -173,6 +175,10 @@ def format_slf(network: WordNetwork) -> str:
             links.append((len(words), target + 2, 0.0))
             words.append(word)
         links.append((source + 2, word_nodes[word, target], weight))
+    links = _without_idle_nodes(links, [node for node in range(2, len(words)) if words[node] is None])
+    numbers = {node: i for i, node in enumerate(sorted({node for link in links for node in link[:2]}))}
+    words = [words[node] for node in numbers]
+    links = [(numbers[source], numbers[target], weight) for source, target, weight in links]
     lines = ["VERSION=1.0", f"N={len(words)} L={len(links)}"]
     lines += [f"I={i} W={escape(word or '!NULL', ascii_only=True)}" for i, word in enumerate(words)]
     lines += [
@@ -180,3 +186,26 @@ def format_slf(network: WordNetwork) -> str:
         for j, (source, target, weight) in enumerate(links)
     ]
     return "\n".join(lines) + "\n"
+
+
+def _without_idle_nodes(links: list[_Link], empty: list[int]) -> list[_Link]:
+    """Bypass the empty nodes with one link in or one out: HVite cannot carry context along runs of them."""
+    kept = dict(enumerate(links))
+    into: dict[int, set[int]] = defaultdict(set)
+    out_of: dict[int, set[int]] = defaultdict(set)
+    for number, (source, target, _) in kept.items():
+        out_of[source].add(number)
+        into[target].add(number)
+    for node in empty:
+        if min(len(into[node]), len(out_of[node])) != 1 or into[node] & out_of[node]:
+            continue
+        one_in = len(into[node]) == 1
+        [only] = into[node] if one_in else out_of[node]
+        before, after, extra = kept.pop(only)
+        out_of[before].discard(only)
+        into[after].discard(only)
+        for number in out_of[node] if one_in else into[node]:
+            source, target, weight = kept[number]
+            kept[number] = (before, target, weight + extra) if one_in else (source, after, weight + extra)
+            (out_of[before] if one_in else into[after]).add(number)
+    return list(kept.values())
