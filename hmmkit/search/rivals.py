@@ -1,15 +1,20 @@
 """What else a stretch of known speech might be taken for: other phones, words or sentences."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import lru_cache
+from itertools import compress
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hmmkit.data.text import match_case
+from hmmkit.errors import InputError
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.network import sequence
-from hmmkit.model.inventory import Unit
+from hmmkit.language.network import WordArc, WordNetwork, normalised, sequence
+from hmmkit.model.inventory import Unit, monophone
 from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array
 from hmmkit.search._graph import Graph
 from hmmkit.search._search import Search
 from hmmkit.search.aligner import Aligner, Batch
@@ -18,10 +23,11 @@ from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.passages import Passage
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, default_beam, failure, widening
-from hmmkit.search.vocabulary import SENTENCE_MARKS, between_marks
+from hmmkit.search.vocabulary import SENTENCE_MARKS
 
 _SMALL_GRAPH = 60  # nodes; these are searched without a beam
 _CACHED_GRAPHS = 4096
+_ROUNDING = 0.01  # more than a score and its ceiling can differ by, when they should be equal
 
 
 class Reading(NamedTuple):
@@ -37,7 +43,7 @@ class Contest(NamedTuple):
 
     token: Passage
     truth: Reading
-    likelihood: float  # log P(u|w): the truth's score without the language's part
+    likelihood: float  # log P(u|w): the truth's score, less what the language adds outside its graph
     rivals: list[Reading]
     misrecognised: bool = False  # a search chose a rival, if only because its beam lost the truth
 
@@ -55,6 +61,7 @@ class Judge:
     def __init__(self, model: Model, observations: Any, *, summing: bool) -> None:
         self.model, self.observations, self.summing = model, observations, summing
         self.search = Search(model.outputs.scorer(observations), model.log_transitions)
+        self._ceilings: Array | None = None
         self._prunings = list(widening(Pruning(default_beam(model.outputs), math.inf, 2000)))
 
     def score(self, graph: Graph, token: Passage) -> float:
@@ -63,6 +70,17 @@ class Judge:
             if score > -math.inf:
                 break
         return score
+
+    def ceilings(self, groups: Sequence[list[int]]) -> Array:
+        """Running sums [T + 1, groups] of each group's best senone at each frame; kept for the next call.
+
+        No HMM of those senones scores more on a span of frames, by its best path or by all of them.
+        """
+        if self._ceilings is None:
+            table = np.ascontiguousarray(self.model.outputs.scorer(self.observations).table().T)
+            self._ceilings = np.zeros((table.shape[1] + 1, len(groups)))
+            self._ceilings[1:] = np.cumsum([table[group].max(axis=0) for group in groups], 1, float).T
+        return self._ceilings
 
     def count(self, graph: Graph, token: Passage, weight: float) -> None:
         """Add `weight` times the graph's occupancies, which may be negative, to those of `search`."""
@@ -80,6 +98,10 @@ class PhoneRivals:
         self._phones = sorted(
             model.inventory.phones - context.breaks - context.skipped - {model.inventory.silence}
         )
+        # Without context there are so few senones that scoring them all, to rule phones out, is quicker.
+        plain = not (context.left or context.right)
+        hmms = (model.inventory.resolve(monophone(phone)) for phone in self._phones if plain)
+        self._senones = [list(hmm.senones) for hmm in hmms if hmm]
         self._graphs: dict[object, Graph] = {}
         self._fields: dict[tuple[str | None, str | None], list[tuple[str, Graph]]] = {}
 
@@ -107,9 +129,14 @@ class PhoneRivals:
         if not math.isfinite(truth.score):
             return failure(truth.score)
         least = truth.score - within * abs(truth.score) if within < math.inf else -math.inf
+        field = self._field(token.unit)
+        if self._senones and within < math.inf:
+            ceilings = judge.ceilings(self._senones)
+            hopeful = ceilings[token.end] - ceilings[token.start] >= least - _ROUNDING
+            field = list(compress(field, hopeful.tolist()))
         rivals = [
             Reading(phone, graph, score)
-            for phone, graph in self._field(token.unit)
+            for phone, graph in field
             if graph is not own and least <= (score := judge.score(graph, token)) and math.isfinite(score)
         ]
         return Contest(token, truth, truth.score, _best_first(rivals))
@@ -140,9 +167,9 @@ class WordRivals:
     def __init__(self, decoder: Decoder, said: Collection[str], nbest: int | None) -> None:
         self.decoder, self._nbest = decoder, nbest
         task = decoder.task
-        self._language = task.ngram or task.network
         self._spelling = match_case(said, task.network.words)
         self._sounds = _sounds(task.lexicon, task.network.words)
+        self._silent = frozenset(task.network.words) - self._sounds.keys()
         self._compiler = GraphCompiler(decoder.model.inventory, task.lexicon)
         self._prepared = lru_cache(_CACHED_GRAPHS)(self._prepare)
 
@@ -155,10 +182,10 @@ class WordRivals:
         said = [word for word in token.words if word not in SENTENCE_MARKS]
         if not all(word in self._spelling for word in said):
             return "the rivals' vocabulary lacks some of its words"
-        words = tuple(self._spelling[word] for word in said)
-        graph, language = self._prepared(words)
-        if language == -math.inf:
+        words = self._aloud(self._spelling[word] for word in said)
+        if (prepared := self._prepared(words)) is None:
             return "the grammar does not allow its words"
+        graph, language = prepared
         likelihood = judge.score(graph, token)
         if not math.isfinite(likelihood):
             return failure(likelihood)
@@ -168,7 +195,11 @@ class WordRivals:
         for string in strings:
             distinct.setdefault(self._sound(string), string)
         wrong = [string for sound, string in distinct.items() if sound != right][: self._nbest]
-        rivals = [self._reading(judge, token, string) for string in wrong]
+        rivals = [
+            Reading(" ".join(string), ready[0], judge.score(ready[0], token) + ready[1])
+            for string in wrong
+            if (ready := self._prepared(string))
+        ]
         misrecognised = self._nbest is not None and bool(strings) and self._sound(strings[0]) != right
         truth = Reading(" ".join(words), graph, likelihood + language)
         finite = [rival for rival in rivals if math.isfinite(rival.score)]
@@ -180,26 +211,45 @@ class WordRivals:
         paths = self.decoder.paths(searcher, token.start, token.end, self._nbest + 1)
         if isinstance(paths, str):
             return []
-        return [tuple(word for word in path.spoken if word not in SENTENCE_MARKS) for path in paths]
+        return [self._aloud(path.spoken) for path in paths]
 
-    def _reading(self, judge: Judge, token: Passage, words: tuple[str, ...]) -> Reading:
-        graph, language = self._prepared(words)
-        return Reading(" ".join(words), graph, judge.score(graph, token) + language)
+    def _aloud(self, words: Iterable[str]) -> tuple[str, ...]:
+        return tuple(word for word in words if word not in self._silent)
 
     def _sound(self, words: Sequence[str]) -> tuple[int, ...]:
-        return tuple(self._sounds[word] for word in words if word in self._sounds)
+        return tuple(self._sounds[word] for word in words)
 
-    def _prepare(self, words: tuple[str, ...]) -> tuple[Graph, float]:
-        """A string's graph, and what the decoder's language adds to its score."""
+    def _prepare(self, words: tuple[str, ...]) -> tuple[Graph, float] | None:
+        """A string's graph, and what the decoder's language adds to its score; None if that forbids it."""
         decoder, task = self.decoder, self.decoder.task
-        marks = [word for word in task.network.words if word in SENTENCE_MARKS]
-        network = between_marks(sequence(words), decoder.model, marks)
-        marked = [arc.word for arc in network.arcs if arc.word is not None]
-        log_probability = self._language.sentence_log_probability(words if task.ngram else marked)
-        if log_probability > -math.inf:
-            log_probability *= decoder.lm_weight
-        penalty = decoder.settings.insertion_penalty * len(words)
-        return self._compiler.compile(network).states, log_probability - penalty
+        weight, penalty = decoder.lm_weight, decoder.settings.insertion_penalty
+        log_probability = task.ngram.sentence_log_probability(words) if task.ngram else 0.0
+        network: WordNetwork | None = sequence(words)
+        if self._silent:  # the graph must hold whichever of them the grammar allows, and so its odds too
+            network = _saying(task.network, words, self._silent)
+        elif task.ngram is None:
+            log_probability = task.network.sentence_log_probability(words)
+        if network is None or log_probability == -math.inf:
+            return None
+        return self._compiler.compile(
+            network, weight=weight, penalty=penalty
+        ).states, weight * log_probability
+
+
+def _saying(network: WordNetwork, words: Sequence[str], silent: Collection[str]) -> WordNetwork | None:
+    """The network's paths that say these words, with any silent ones. Node n + i · size has said i words."""
+    size = network.size
+    arcs = [
+        WordArc(arc.source + said * size, arc.target + (said + spoken) * size, *arc[2:])
+        for arc in network.arcs
+        for spoken in [arc.word is not None and arc.word not in silent]
+        for said in range(len(words) + 1 - spoken)
+        if not spoken or arc.word == words[said]
+    ]
+    try:
+        return normalised(arcs, network.start, network.end + len(words) * size)
+    except InputError:
+        return None
 
 
 def _sounds(lexicon: Lexicon, words: Sequence[str]) -> dict[str, int]:
@@ -208,7 +258,7 @@ def _sounds(lexicon: Lexicon, words: Sequence[str]) -> dict[str, int]:
     return {
         word: numbers.setdefault(frozenset(way.phones for way in lexicon.entries[word]), len(numbers))
         for word in words
-        if any(way.output != "" for way in lexicon.entries[word])
+        if word not in SENTENCE_MARKS and any(way.output != "" for way in lexicon.entries[word])
     }
 
 

@@ -34,7 +34,7 @@ def _of_codewords(outputs: Outputs, sums: Sums, exact: bool) -> FrozenCounts:
     counts, totals = sums["counts"], outputs.occupancy(sums)
     # A senone with no frames takes any frame at no cost, as it does exactly.
     logs = np.log(np.maximum(counts, UNSEEN) / np.maximum(totals, UNSEEN)[:, None])
-    entropy = float(-np.vdot(counts, logs) / totals.sum())
+    entropy = -float(np.vdot(counts, logs)) / float(totals.sum())
     if exact:
         return FrozenCounts(entropy, entropy, lambda codes: _entropic.CodeEntropies(codes, counts, totals))
     return FrozenCounts(entropy, entropy, lambda codes: _entropic.CodeRatios(codes, logs))

@@ -7,6 +7,7 @@ from scipy.special import softmax
 
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.errors import UsageError
+from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import WordArc, WordNetwork
 from hmmkit.model.discrete import DiscreteOutputs
 from hmmkit.model.model import read_model
@@ -122,6 +123,20 @@ def test_homophones_are_not_rivals_and_words_outside_the_grammar_are_skipped():
     assert counted(model, features, language=grammar).skipped == {
         "u1": "the grammar does not allow its words"
     }
+
+
+@pytest.mark.parametrize("pause", ["pause", "<s>"])
+def test_a_grammars_silent_words_take_their_frames_in_truth_and_rival_alike(pause):
+    lexicon = Lexicon({**lexicon_of(a=["a"], b=["b"]).entries, pause: (Pronunciation(("s",), output=""),)})
+    probabilities = [[0.6, 0.3, 0.1], [0.3, 0.6, 0.1], [0.05, 0.05, 0.9]]
+    model, features = discrete([[2, 2, 1, 1]], ["a"], probabilities, "abs", lexicon=lexicon)
+    model = replace(model, corrective_counts=np.zeros((3, 3)))
+    grammar = WordNetwork(3, (WordArc(0, 1, pause), WordArc(1, 2, "a"), WordArc(1, 2, "b")), 0, 2)
+    assert counted(model, features, language=grammar).sums["counts"].tolist() == [
+        [0, 2, 0],
+        [0, -2, 0],
+        [0, 0, 0],
+    ]
 
 
 def two_gaussians(frames, texts):
