@@ -12,7 +12,7 @@ from hmmkit.evaluation.markup import tag
 from hmmkit.evaluation.significance import Interval
 
 MATRIX_WORDS = 25
-_NOT_MEASURES = ("components", "utterances", "iteration")
+_MEASURES = ("likelihood", "errors")  # the ends of their names
 _OTHER = " other"  # no word holds a space
 _TITLES = {_OTHER: "(other)", None: "(none)"}
 
@@ -74,12 +74,12 @@ def error_bar(rate: float, interval: Interval, most: float) -> Element:
 
 
 def training_curves(history: Sequence[Mapping[str, Any]]) -> list[Element]:
-    """A chart for each quantity that the steps measured at each pass, such as the log likelihood."""
+    """A chart for the log likelihood at each pass, and one for each count of errors."""
     series: dict[str, list[tuple[str, int, float]]] = {}
     for step in history:
         for point in step.get("curve") or ():
             for name, value in point.items():
-                if name not in _NOT_MEASURES and type(value) in (int, float) and math.isfinite(value):
+                if name.endswith(_MEASURES) and type(value) in (int, float) and math.isfinite(value):
                     series.setdefault(name, []).append(
                         (str(step["command"]), point.get("components", 1), value)
                     )
