@@ -37,6 +37,7 @@ def format_hcopy(front_end: FrontEnd) -> str:
             "spectral_floor": front_end.spectral_floor is not None,
             "average": front_end.average > 1,
             "loud_range": front_end.loud_range is not None,
+            "mean_share": front_end.mean_share != 1,
             "normalise": front_end.normalise not in ("none", "mean"),
             "energy_peak": front_end.energy_floor is not None and front_end.energy_peak != 1,
         }

@@ -189,23 +189,38 @@ def format_slf(network: WordNetwork) -> str:
 
 
 def _without_idle_nodes(links: list[_Link], empty: list[int]) -> list[_Link]:
-    """Bypass the empty nodes with one link in or one out: HVite cannot carry context along runs of them."""
-    kept = dict(enumerate(links))
-    into: dict[int, set[int]] = defaultdict(set)
-    out_of: dict[int, set[int]] = defaultdict(set)
-    for number, (source, target, _) in kept.items():
-        out_of[source].add(number)
-        into[target].add(number)
+    """Bypass empty nodes where that adds few links: HVite cannot carry context along runs of them."""
+    into: dict[int, dict[int, float]] = defaultdict(dict)
+    out_of: dict[int, dict[int, float]] = defaultdict(dict)
+    parallel: list[_Link] = []  # those beside another with the same ends, whose nodes then stay
+
+    def link(source: int, target: int, weight: float) -> None:
+        if target in out_of[source]:
+            parallel.append((source, target, weight))
+            idle.difference_update((source, target))
+        else:
+            out_of[source][target] = into[target][source] = weight
+
+    idle, budget = set(empty), 3 * len(links)
+    for each in links:
+        link(*each)
     for node in empty:
-        if min(len(into[node]), len(out_of[node])) != 1 or into[node] & out_of[node]:
-            continue
-        one_in = len(into[node]) == 1
-        [only] = into[node] if one_in else out_of[node]
-        before, after, extra = kept.pop(only)
-        out_of[before].discard(only)
-        into[after].discard(only)
-        for number in out_of[node] if one_in else into[node]:
-            source, target, weight = kept[number]
-            kept[number] = (before, target, weight + extra) if one_in else (source, after, weight + extra)
-            (out_of[before] if one_in else into[after]).add(number)
-    return list(kept.values())
+        before, after = into[node], out_of[node]
+        added = len(before) * len(after) - len(before) - len(after)
+        in_run = 0 in before or not idle.isdisjoint(before)  # node 0 is the start
+        if (
+            node in idle
+            and node not in after
+            and added <= (min(budget, len(before) + len(after)) if in_run else -1)
+        ):
+            budget -= added
+            idle.remove(node)
+            for source in before:
+                del out_of[source][node]
+            for target in out_of.pop(node):
+                del into[target][node]
+                for source in before:
+                    link(source, target, before[source] + after[target])
+    return [
+        (s, t, weight) for s, targets in sorted(out_of.items()) for t, weight in targets.items()
+    ] + parallel

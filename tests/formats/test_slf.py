@@ -1,11 +1,14 @@
 import math
 import random
+import re
+from itertools import product
 
 import pytest
 
 from hmmkit.errors import InputError
 from hmmkit.formats.language import load_language
 from hmmkit.formats.slf import format_slf, parse_slf
+from hmmkit.language.grammar import parse_grammar
 from hmmkit.language.network import one_of
 from tests.fuzzing import survives
 
@@ -37,6 +40,19 @@ def test_words_on_nodes_or_links(text, tmp_path):
     assert (network.size, len(network.arcs), network.words) == (3, 3, ("'em", "end", "muñeca"))
     assert network.sentence_log_probability(["muñeca", "end"]) == pytest.approx(math.log(0.01))
     assert survives(load_language, text, tmp_path, ".slf")
+
+
+@pytest.mark.parametrize(
+    "grammar", ["( < a | b | c > )", "( [a] {b | c} [a | b] c )", "( {a [b]} < c {a} > )"]
+)
+def test_empty_nodes_are_bypassed_without_changing_the_language(grammar):
+    network = parse_grammar(grammar, "g")
+    text = format_slf(network)
+    again = parse_slf(text, "n")
+    for words in (words for length in range(5) for words in product("abc", repeat=length)):
+        assert again.sentence_log_probability(words) == pytest.approx(network.sentence_log_probability(words))
+    empty = set(re.findall(r"I=(\d+) W=!NULL", text))
+    assert empty.isdisjoint(re.findall(r"S=0 E=(\d+)", text))  # cross-word HVite stops at such a link
 
 
 def test_awkward_words_survive_writing():
