@@ -17,7 +17,7 @@ from hmmkit.data.labels import (
     write_labels,
 )
 from hmmkit.data.text import read_text
-from hmmkit.errors import Problems
+from hmmkit.errors import InputError, Problems
 from hmmkit.formats.label_files import form_of_name, form_of_text, parse_form, stem_of, write_form
 
 
@@ -62,6 +62,8 @@ def load_corpus_or_labels(path: str | Path, encoding: str | None = None) -> Sequ
 
         return read_features(path).utterances
     text = read_text(path, encoding)
+    if "<BEGINHMM>" in text[:100_000].upper():
+        raise InputError(f"{path}: is HTK's model, not a corpus or labels; check the order of the arguments")
     lines = text.split("\n")
     if has_labels_header(lines):
         return parse_labels(text, str(path))

@@ -20,6 +20,8 @@ from hmmkit.model.model import Model, read_model
 
 log = logging.getLogger(__name__)
 
+_MMF_START = re.compile(rb'~o\s*[<:]|~[a-z]\s*"|~[a-z]\s+\S+\s*<|<BEGINHMM>', re.IGNORECASE)
+
 
 def load_model(path: str | Path, *, encoding: str | None = None) -> Model:
     """The model in a `.hmm` file, or in HTK's MMF with the files that `convert` writes beside one."""
@@ -32,9 +34,7 @@ def is_mmf(path: Path) -> bool:
         return False
     with open(path, "rb") as file:
         start = file.read(256).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").lstrip()
-    return (
-        path.suffix.lower() == ".mmf" or re.match(rb"~[a-z]\s*[\"<:\w]|<BEGINHMM>", start, re.I) is not None
-    )
+    return path.suffix.lower() == ".mmf" or _MMF_START.match(start) is not None
 
 
 def import_models(
@@ -70,7 +70,9 @@ def load_lexicon(path: str | Path, *, encoding: str | None = None) -> Lexicon:
     """The lexicon in a file or a model. The name "letters" gives one that spells whatever words it meets."""
     if str(path) == "letters":
         return Lexicon({}, spelled=True)
-    return read_model(path).lexicon if container_kind(path) else read_lexicon(path, encoding)
+    if container_kind(path) or is_mmf(Path(path)):
+        return load_model(path, encoding=encoding).lexicon
+    return read_lexicon(path, encoding)
 
 
 def load_features(

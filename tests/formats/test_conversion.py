@@ -152,6 +152,8 @@ def test_lexicons_and_grammars(run, tmp_path):
 
 
 def test_wrong_calls(run, table, tmp_path):
+    (tmp_path / "hmmdefs").write_text('~h "a"\n<BeginHMM>\n')
+    assert "HTK's model" in run("convert", tmp_path / "hmmdefs", "-o", tmp_path / "x.trn", code=1).stderr
     assert "--to" in run("convert", table, "-o", tmp_path / "x.what", code=2).stderr
     assert "no use for --binary" in run("convert", table, "--binary", "-o", tmp_path / "x.trn", code=2).stderr
     assert "hmmkit featurize" in run("convert", table, "-o", tmp_path / "x.npz", code=1).stderr
