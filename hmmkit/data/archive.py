@@ -20,7 +20,7 @@ from hmmkit.errors import InputError
 
 VERSION = 1
 NO_FRAMES = "it is too short to give a frame"
-_CACHED_ROWS = 20_000  # beyond these, rows are parsed at each use, so that memory stays flat
+_CACHED_ROWS = 5000  # beyond these, rows are parsed at each use, so that memory stays flat
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,8 @@ def merge(paths: Sequence[str | Path], output: str | Path, *, encoding: str | No
     check_writable(output)
     kind = _common_kind([Path(path) for path in paths])
     if _SUFFIXES.get(Path(output).suffix, kind) != kind:
-        raise InputError(f"{output}: would hold {kind}; give it another extension")
+        wanted = _SUFFIXES[Path(output).suffix]
+        raise InputError(f"{paths[0]}: is not {KINDS[wanted]}, so it cannot be merged into {output}")
     if kind == "statistics":
         from hmmkit.training.accumulation import sum_statistics
 

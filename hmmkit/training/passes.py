@@ -33,7 +33,8 @@ log = logging.getLogger(__name__)
 Count = Callable[..., Statistics]  # of an Aligner and a Model; a module's function, or a partial of one
 Pass = Callable[..., Statistics]  # of a Model
 
-STRETCH_FRAMES = 1_000_000  # of speech whose transcripts and graphs are held at once: under three hours
+KEPT_FRAMES = 1_000_000  # up to these, near three hours, transcripts and graphs are kept between passes
+STRETCH_FRAMES = 360_000  # more speech is taken an hour at a time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,8 +107,13 @@ class _Speech:
 
     def statistics(self, model: Model, **extra: Any) -> Statistics:
         model.check_features(self.features)
-        stretches = self.cut(math.ceil(self.features.lengths.sum() / STRETCH_FRAMES))
-        return reduce(add, (self._counted(model, *stretch, extra) for stretch in enumerate(stretches)))
+        frames = self.features.lengths.sum()
+        if frames <= KEPT_FRAMES:
+            if not self._kept:
+                self._kept.append(self._aligner(model, self.features))
+            return self._counted(model, self.features, self._kept[0], extra)
+        stretches = self.cut(math.ceil(frames / STRETCH_FRAMES))
+        return reduce(add, (self._counted(model, s, self._aligner(model, s), extra) for s in stretches))
 
     def cut(self, count: int) -> Iterator[Features]:
         """So many runs of adjacent utterances, of nearly equal duration."""
@@ -121,16 +127,15 @@ class _Speech:
         return _Speech, (self.features, self.labels, self.count, self.beam, self.jobs)
 
     @cached_property
-    def _kept(self) -> dict[int, Aligner]:
-        return {}
+    def _kept(self) -> list[Aligner | None]:
+        return []
 
-    def _counted(self, model: Model, number: int, stretch: Features, extra: dict[str, Any]) -> Statistics:
-        aligner = self._kept.get(number) or self._aligner(model, stretch)
+    def _counted(
+        self, model: Model, stretch: Features, aligner: Aligner | None, extra: dict[str, Any]
+    ) -> Statistics:
         if aligner is None:
             skipped = {u.id: stretch.failures.get(u.id, "no transcript") for u in stretch.utterances}
             return Statistics(model.outputs.zero_sums(), np.zeros(len(model.transitions)), skipped=skipped)
-        if number == 0:
-            self._kept[number] = aligner
         return self.count(aligner, model, **extra)
 
     def _aligner(self, model: Model, stretch: Features) -> Aligner | None:

@@ -93,7 +93,9 @@ def corrective_round(model: Model, stored: StoredStatistics, *, tau: float | Non
     """The corrective update, with the settings that the statistics were accumulated under."""
     from hmmkit.training.corrective import Correction, corrective_update
 
-    facts = dict(stored.settings) | {"method": stored.method} | ({} if tau is None else {"tau": tau})
+    facts: dict[str, Any] = {**stored.settings, "method": stored.method}
+    if tau is not None:
+        facts["tau"] = tau
     plain = {each.name for each in fields(Correction) if each.repr} - {"beam"}
     settings = Correction(**{name: value for name, value in facts.items() if name in plain})
     point = _noted(stored, 1, model.outputs.components) | dict(stored.statistics.tallies)

@@ -27,7 +27,7 @@ class Statistics:
 
     def __add__(self, other: "Statistics") -> "Statistics":
         return Statistics(
-            {name: self.sums.get(name, 0.0) + other.sums.get(name, 0.0) for name in self.sums | other.sums},
+            other.sums | {name: value + other.sums.get(name, 0.0) for name, value in self.sums.items()},
             self.transitions + other.transitions,
             self.log_likelihood + other.log_likelihood,
             self.frames + other.frames,

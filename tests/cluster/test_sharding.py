@@ -209,6 +209,7 @@ def test_options_that_would_do_nothing_are_refused(run, call, message):
 def test_a_long_corpus_is_counted_in_stretches(run, monkeypatch):
     run("train-bw", "0.hmm", "all.feats", "--iterations", 2, "-o", "whole.hmm")
     sizes, aligner = [], passes.Aligner
+    monkeypatch.setattr(passes, "KEPT_FRAMES", 1000)
     monkeypatch.setattr(passes, "STRETCH_FRAMES", 1000)
     monkeypatch.setattr(
         passes, "Aligner", lambda m, f, *a, **k: sizes.append(f.lengths.sum()) or aligner(m, f, *a, **k)
