@@ -23,6 +23,7 @@ LEXICON = "rise lo mid hi\nfall hi mid lo\nhill lo hi lo\n"
 STARTERS = {
     "init-linear": ("", "--lexicon words.dic", "hmm"),
     "init-entropic": ("", "--states 3", "hmm"),
+    "train": ("", "--lexicon words.dic", "hmm"),
 }
 TRAINERS = {
     "train-skm": ("phones.hmm", "--iterations 1", "hmm"),
@@ -129,7 +130,7 @@ class TestSameResult:
         Path("sheet.csv").write_bytes("\r\n".join(lines).encode("utf-16"))
         assert numbers(call(name, "clean.feats")[1]) == numbers(call(name, "sheet.csv")[1])
 
-    @pytest.mark.parametrize("name", [*TRAINERS, "expand", "init-linear"])
+    @pytest.mark.parametrize("name", [*TRAINERS, "expand", "init-linear", "train"])
     def test_case_and_sentence_marks_in_transcripts(self, call, tmp_path, name):
         rows = [row.split("\t") for row in Path("clean.tsv").read_text().splitlines()[1:]]
         (tmp_path / "loud.txt").write_text("".join(f"{row[0]}\t<s> {row[2].upper()} </s>\n" for row in rows))
@@ -152,7 +153,8 @@ class TestSameResult:
                 with open(folder / name, "a") as file:
                     print(line, file=file)
         run("validate", folder, "--strict")
-        model = call("train-bw", folder)[1]
+        model = call("train", folder)[1].rename(tmp_path / "trained.hmm")
+        call("train-bw", folder)
         score = json.loads(run("score", folder, call("decode", folder, model=model)[1], "--json").stdout)
         assert (score["words"], score["errors"]) == (18, 0)
 
@@ -212,8 +214,7 @@ class TestSameResult:
                 table, lexicon = table.replace(old, new), lexicon.replace(old, new)
             Path("odd.tsv").write_bytes(table.encode(encoding))
             (tmp_path / "d").write_text(unicodedata.normalize("NFD", lexicon), encoding="utf-8")
-            run("featurize", "odd.tsv", "--encoding", encoding, "-o", tmp_path / "f")
-            run("init-linear", tmp_path / "f", "--lexicon", tmp_path / "d", "-o", tmp_path / "m")
+            run("train", "odd.tsv", "--lexicon", tmp_path / "d", "--encoding", encoding, "-o", tmp_path / "m")
             assert heard(run, tmp_path / "m", "odd.tsv", "--encoding", encoding) == words * 6
 
 
