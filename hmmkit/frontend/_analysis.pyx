@@ -22,7 +22,7 @@ cdef extern from "frontend/dynamics.h" nogil:
     cdef cppclass Dynamics:
         int width, energy_column, dropped_column, spared_column, average
         bint relative_energy, remove_mean, unit_variance
-        float energy_range, energy_scale, energy_peak, loud_range
+        float energy_range, energy_scale, energy_peak, loud_range, mean_share
         vector[int] delta_sources
         vector[vector[float]] delta_weights
 
@@ -86,6 +86,7 @@ cdef class Assembler:
         self.d.remove_mean, self.d.unit_variance = layout.remove_mean, layout.unit_variance
         self.d.energy_range, self.d.energy_scale = layout.energy_range, layout.energy_scale
         self.d.energy_peak, self.d.loud_range = layout.energy_peak, layout.loud_range
+        self.d.mean_share = layout.mean_share
         self.d.delta_sources, self.d.delta_weights = layout.delta_sources, layout.delta_weights
         self.dimension = layout.width * (1 + len(layout.delta_sources)) - (layout.dropped_column >= 0)
 

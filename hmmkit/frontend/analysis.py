@@ -52,6 +52,7 @@ class Layout:
     unit_variance: bool
     spared_column: int  # from normalisation
     loud_range: float  # in log energy
+    mean_share: float
     dropped_column: int
     average: int
 
@@ -179,6 +180,7 @@ def layout(front_end: FrontEnd) -> Layout:
         unit_variance=front_end.normalise == "mean-variance",
         spared_column=energy if relative or not front_end.normalise_energy else -1,
         loud_range=loud_range * NEPERS_PER_DECIBEL,
+        mean_share=front_end.mean_share,
         dropped_column=-1 if front_end.static_energy else energy,
         average=front_end.average,
     )

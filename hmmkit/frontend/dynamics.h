@@ -10,7 +10,7 @@
 struct Dynamics {
     int width, energy_column, dropped_column, spared_column, average;  // a column of -1 is none
     bool relative_energy, remove_mean, unit_variance;
-    float energy_range, energy_scale, energy_peak, loud_range;
+    float energy_range, energy_scale, energy_peak, loud_range, mean_share;
     std::vector<int> delta_sources;
     std::vector<std::vector<float>> delta_weights;
 };
@@ -57,7 +57,7 @@ INLINE void normalise(const Dynamics& d, float* block, long frames, const float*
     for (int c = 0; c < width; c++) {
         if (c == spared) continue;
         double average = sums[c] / count;
-        mean[c] = average;
+        mean[c] = d.mean_share * average;
         if (d.unit_variance) scale[c] = 1 / std::sqrt(std::max(squares[c] / count - average * average, 1e-6));
     }
     for (long t = 0; t < frames; t++)

@@ -166,6 +166,9 @@ def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+_MEAN_SETTINGS = ("loud_range", "mean_share", "normalise_by")
+
+
 def parameter_kind(settings: Mapping[str, Any]) -> str | None:
     """The TARGETKIND with which HCopy can compute what a front end's `settings` describe, if any."""
     if settings["kind"] == "external":
@@ -185,7 +188,7 @@ def parameter_kind(settings: Mapping[str, Any]) -> str | None:
         and (settings["noise_floor"], settings["spectral_floor"], settings["average"]) == (0, None, 1)
         and (
             settings["normalise"] == "none"
-            or (centred and (settings["loud_range"], settings["normalise_by"]) == (None, "utterance"))
+            or (centred and [settings[key] for key in _MEAN_SETTINGS] == [None, 1, "utterance"])
         )
         and (not energy or energy_is_htks)
         and (base == "MFCC" or "0" not in energy)

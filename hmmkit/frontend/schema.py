@@ -109,6 +109,7 @@ SETTINGS: dict[str, Check] = {
     "normalise_by": choice("utterance", "speaker"),
     "normalise_energy": _flag,
     "loud_range": _DECIBELS,
+    "mean_share": number(0, 1),
     "streams": _streams,
 }
 EXTERNAL_SETTINGS: dict[str, Check] = {

@@ -60,6 +60,7 @@ class FrontEnd:
     normalise_by: str = "utterance"
     normalise_energy: bool = True
     loud_range: float | None = None
+    mean_share: float = 1.0
     stream_members: tuple[tuple[str | int, ...], ...] = ()
     width: int = 0  # this and htk_kind describe external features only
     htk_kind: str | None = None

@@ -75,7 +75,7 @@ def plain_features(samples, f):
     loud = features[energy >= energy.max() - (f.loud_range or np.inf) / 10 * np.log(10)]
     count = {"none": 0, "mean": width, "mean-variance": features.shape[1]}[f.normalise]
     for column in set(range(count)) - {width - 1 if f.energy_floor is not None else None}:
-        features[:, column] -= loud[:, column].mean()
+        features[:, column] -= f.mean_share * loud[:, column].mean()
         features[:, column] /= loud[:, column].std() if f.normalise == "mean-variance" else 1
     if not f.static_energy:
         features = np.delete(features, width - 1, axis=1)
@@ -90,6 +90,7 @@ def plain_features(samples, f):
         ("mfcc", ["rate=44100"]),  # a window of more than 1024 samples
         ("mfcc", ["rate=8000", "window=0.001", "bands=2", "cepstra=1"]),
         ("mfcc", ["energy=c0", "energy_floor=none", "normalise=mean-variance", "loud_range=20"]),
+        ("words", []),
         ("mfcc", ["spectral_floor=30", "spectrum=power", "low_frequency=300", "high_frequency=3400"]),
         ("fbank", ["spectral_floor=30", "loud_range=10", "average=3", 'deltas=[{name="d", span=60}]']),
         ("lpcc", ["spectral_floor=30", "window=0.032"]),
