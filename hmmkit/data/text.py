@@ -80,13 +80,17 @@ def match_case(words: Iterable[str], vocabulary: Iterable[str]) -> dict[str, str
     folded: dict[str, list[str]] = {}
     if not known.issuperset(wanted):
         for entry in known:
-            folded.setdefault(entry.casefold(), []).append(entry)
+            folded.setdefault(_folded(entry), []).append(entry)
     matches = {}
     for word in wanted:
-        spellings = [word] if word in known else folded.get(word.casefold(), [])
+        spellings = [word] if word in known else folded.get(_folded(word), [])
         if len(spellings) == 1:
             matches[word] = spellings[0]
     return matches
+
+
+def _folded(word: str) -> str:
+    return word.casefold().replace("’", "'")  # spreadsheets and phones curl apostrophes
 
 
 def _read_bytes(path: Path) -> bytes:
