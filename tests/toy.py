@@ -110,7 +110,7 @@ def senone_scores(outputs, frames):
 
 
 def all_paths(model, words, table, *, across_words=False):
-    """(score, senone of each frame, transitions taken) for every way to say the words in len(table) frames."""
+    """(score, each frame's senone, transitions taken) for every way to say the words in these frames."""
     inventory, context = model.inventory, model.inventory.context
     pauses = [(), (inventory.silence,)] if inventory.silence else [()]
     for ways in product(*(model.lexicon.entries[word] for word in words)):

@@ -151,6 +151,15 @@ def load_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utt
     return utterances
 
 
+def load_unanalysed(
+    paths: Sequence[Path], *, where: Sequence[str] = (), encoding: str | None = None
+) -> Sequence[Utterance] | Features:
+    """The selected utterances of tables and folders; or their features, if the files hold no audio."""
+    if any(map(is_archive, paths)) or names_features(corpus := load_sources(paths, encoding)):
+        return load_features(paths, where=where, encoding=encoding)
+    return [corpus[index] for index in select(corpus, where)]
+
+
 def names_features(corpus: Sequence[Utterance]) -> bool:
     """Whether a corpus's files hold features, not audio."""
     from hmmkit.formats.feature_files import holds_features
@@ -170,10 +179,8 @@ def _cut(features: Features, shard: Shard | None, whole_speakers: bool) -> Featu
 
 
 def _checked(features: Features, model: Model) -> Features:
-    """The features, if they suit the model. One from HTK may not know its sample rate or frame shift."""
+    """The features, if they suit the model. One from HTK may not know its frame shift."""
     ours, theirs = model.front_end, FrontEnd.from_dict(features.front_end, origin=features.name)
-    if ours.rate is None and theirs.rate is not None and ours.at_rate(theirs.rate) == theirs:
-        features = replace(features, front_end=ours.to_dict())
     model.check_features(features)
     if not math.isclose(ours.frame_shift, theirs.frame_shift, rel_tol=0.01):
         log.warning(

@@ -79,10 +79,11 @@ class Model:
     def check_features(self, features: Features) -> None:
         """Refuse features from another front end. Those made elsewhere need only be of the same kind."""
         theirs = FrontEnd.from_dict(features.front_end, origin=features.name)
-        if "external" in (theirs.kind, self.front_end.kind):
-            difference = _outward_difference(theirs, self.front_end)
+        ours = self.front_end.at_rate(theirs.rate) if theirs.rate else self.front_end  # HTK's may have none
+        if "external" in (theirs.kind, ours.kind):
+            difference = _outward_difference(theirs, ours)
         else:
-            difference = front_end_difference(theirs.to_dict(), self.front_end.to_dict())
+            difference = front_end_difference(theirs.to_dict(), ours.to_dict())
         if not difference and features.dimension not in (0, self.front_end.dimension):
             difference = f"{features.dimension} values a frame, not {self.front_end.dimension}"
         if difference:

@@ -48,7 +48,7 @@ def what_is_said(features: Features, labels: Labels | None) -> list[Said | None]
     if not any(said) and features.shard is None:
         ids = listed((utterance.id for utterance in features.utterances), 3)
         raise InputError(
-            f"{features.name}: the labels name none of its utterances ({ids})"
+            f"{features.name}: the labels of -l name none of its utterances ({ids})"
             f" but {listed(labels.best(), 3) or 'nothing'}; make the ids agree"
         )
     return said

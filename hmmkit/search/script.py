@@ -48,7 +48,7 @@ class Script:
             passages = self._word_passages(index, said, length)
         else:
             passages = [Passage(index, 0, length, tuple(self._spelling[word] for word in said.words))]
-        usable = [passage for passage in passages if passage.end - passage.start >= self._min_frames(passage)]
+        usable = [passage for passage in passages if passage.end - passage.start >= self.min_frames(passage)]
         if len(usable) < len(passages):
             whole = len(passages) == 1
             reason = (
@@ -71,7 +71,8 @@ class Script:
             )
         return self._shortest[word]
 
-    def _min_frames(self, passage: Passage) -> float:
+    def min_frames(self, passage: Passage) -> float:
+        """The length of the shortest path through a passage's graph."""
         if passage.unit is None:
             return max(1, sum(map(self._word_frames, passage.words)))
         return max(1, self._frames_of(passage.unit))
@@ -97,7 +98,7 @@ class Script:
             Passage(index, start, end, unit=monophone(silence))
             for start, end in zip(ends, starts, strict=True)
         ]
-        gaps = [gap for gap in gaps if gap.end - gap.start >= self._min_frames(gap)]
+        gaps = [gap for gap in gaps if gap.end - gap.start >= self.min_frames(gap)]
         return sorted(words + gaps, key=lambda passage: passage.start)
 
     def _phone_passages(self, index: int, said: Said, length: int) -> tuple[list[Passage], str]:

@@ -1,0 +1,166 @@
+"""From a corpus to a good model in one call."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+from hmmkit.automatic.building import ROUGH_STATES, build, word_states
+from hmmkit.automatic.copies import with_copies
+from hmmkit.automatic.held_out import estimate_error, has_speakers
+from hmmkit.automatic.labelled import cut_by, retold
+from hmmkit.data.corpus import Utterance
+from hmmkit.data.features import Features
+from hmmkit.data.labels import Labels
+from hmmkit.errors import InputError
+from hmmkit.frontend.extraction import featurize
+from hmmkit.frontend.settings import FrontEnd, load_front_end
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.model import Model
+from hmmkit.search.passages import report_skipped
+from hmmkit.search.script import Script
+from hmmkit.training.flat import Structure, flat_model
+from hmmkit.training.passes import Resources
+
+log = logging.getLogger(__name__)
+
+_TARGET_FRAMES = 550_000  # copies make the speech up to this much: an hour and a half
+_MAX_COPIES = 12
+_HELD_OUT_FRAMES = 2_000_000  # that the rounds of one estimate may train on
+
+
+def train(
+    corpus: Sequence[Utterance] | Features,
+    *,
+    lexicon: Lexicon | None = None,
+    labels: Labels | None = None,
+    seed: int = 0,
+    resources: Resources | None = None,
+) -> Model:
+    """Choose a front end and a model's size for this speech, train the model, and estimate its error.
+
+    Without a lexicon each word gets an HMM of its own. Features, unlike audio, are used as they are.
+    """
+    resources = resources or Resources()
+    features = _usable(_features_of(corpus, labels, resources), lexicon, resources.strict)
+    sentences = _are_sentences(features.utterances)
+    log.info(_about_speech(features))
+    versions = [[features]] if isinstance(corpus, Features) else _versions(features, seed, resources.jobs)
+    with _quiet_steps():
+        structure = Structure(lexicon=lexicon, states=None if lexicon else word_states(features, resources))
+        script = Script(flat_model(features, structure), features, None)
+    shortest = [script.min_frames(passages[0]) if passages else float("inf") for passages in script.passages]
+
+    def trained(version: list[Features], indices: Sequence[int]) -> Model:
+        original, *copies = (
+            each.take([i for i in indices if each.lengths[i] >= shortest[i]]) for each in version
+        )
+        return build(original, copies, structure, resources, sentences=sentences)
+
+    estimates = []
+    for version in versions:
+        rounds = _HELD_OUT_FRAMES // (sum(each.lengths.sum() for each in version) * (4 if sentences else 1))
+        with _quiet_steps():
+            estimate = estimate_error(
+                version[0], partial(trained, version), rounds=max(1, rounds), jobs=resources.jobs
+            )
+        log.info(f"{_about_front_end(version[0])}: {estimate or 'too little speech to hold any out'}")
+        estimates.append(estimate)
+    best = min(range(len(versions)), key=lambda at: found.score.errors if (found := estimates[at]) else 0)
+    report_skipped(script.skipped, strict=resources.strict)
+    model, estimate = trained(versions[best], range(len(features))), estimates[best]
+    log.info(f"chose {_about_front_end(versions[best][0])}; {_about_model(model)}")
+    if estimate is not None:
+        log.info(f"estimate, from models that saw two thirds of the speech: {estimate}")
+    facts = {"seed": seed, "copies": len(versions[0]) - 1, "estimate": str(estimate) if estimate else None}
+    return model.after("train", **facts, features=features.fingerprint)
+
+
+def _are_sentences(utterances: Sequence[Utterance]) -> bool:
+    """Whether most of the words are said among others."""
+    lengths = [len(utterance.words) for utterance in utterances]
+    return sum(length for length in lengths if length > 1) > lengths.count(1)
+
+
+def _features_of(
+    corpus: Sequence[Utterance] | Features, labels: Labels | None, resources: Resources
+) -> Features:
+    if isinstance(corpus, Features):
+        report_skipped(corpus.failures, strict=resources.strict)
+        return corpus if labels is None else corpus.with_utterances(retold(corpus.utterances, labels))
+    utterances = corpus if labels is None else list(cut_by(corpus, labels))
+    front_end = load_front_end("sentences" if _are_sentences(utterances) else "words")
+    features = featurize(utterances, front_end, jobs=resources.jobs, strict=resources.strict)
+    return replace(
+        features, name=utterances[0].origin.rpartition(":")[0] or utterances[0].origin or "the corpus"
+    )
+
+
+def _usable(features: Features, lexicon: Lexicon | None, strict: bool) -> Features:
+    """Less the utterances that no model could learn from, which are listed."""
+    rough = flat_model(features, Structure(lexicon=lexicon, states=None if lexicon else ROUGH_STATES))
+    skipped = Script(rough, features, None).skipped
+    report_skipped(
+        {name: why for name, why in skipped.items() if name not in features.failures}, strict=strict
+    )
+    kept = [index for index, utterance in enumerate(features.utterances) if utterance.id not in skipped]
+    if not kept:
+        raise InputError(f"{features.name}: no utterance is left to train on")
+    return features.take(kept)
+
+
+def _versions(features: Features, seed: int, jobs: int | None) -> list[list[Features]]:
+    """The speech and its copies, through each front end that is worth trying."""
+    front_ends = [FrontEnd.from_dict(features.front_end)]
+    if has_speakers(features.utterances) and not _are_sentences(features.utterances):
+        # Whether a word's mean is worth removing depends on how much the speakers' microphones differ.
+        front_ends.append(replace(front_ends[0], mean_share=0.0))
+    count = min(_MAX_COPIES, max(0, round(_TARGET_FRAMES / features.lengths.sum()) - 1))
+    if count:
+        log.info(f"copies of each recording, changed in speed, voice, channel, echo and noise: {count}")
+    elif len(front_ends) == 1:
+        return [[features]]
+    return with_copies(features, front_ends, count, seed=seed, jobs=jobs)
+
+
+@contextmanager
+def _quiet_steps() -> Iterator[None]:
+    """Keep the passes of trial models out of the log."""
+    steps = {(step := logging.getLogger(name)): step.level for name in ("hmmkit.training", "hmmkit.search")}
+    for step in steps:
+        step.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        for step, level in steps.items():
+            step.setLevel(level)
+
+
+def _about_speech(features: Features) -> str:
+    words = {word for utterance in features.utterances for word in utterance.words}
+    speakers = {utterance.speaker for utterance in features.utterances} - {None}
+    minutes = features.lengths.sum() * FrontEnd.from_dict(features.front_end).frame_shift / 60
+    size = f"{len(features)} utterances, {minutes:.1f} minutes"
+    return f"{size}, {len(words)} words, {len(speakers)} named speakers"
+
+
+def _about_front_end(features: Features) -> str:
+    front_end = FrontEnd.from_dict(features.front_end)
+    if front_end.kind == "external":
+        return "the given features"
+    removed = front_end.mean_share * (front_end.normalise != "none")
+    return f"{front_end.kind} at {front_end.rate} Hz with {removed:.0%} of the mean removed"
+
+
+def _about_model(model: Model) -> str:
+    inventory = model.inventory
+    hmms = [hmm for unit, hmm in inventory.hmms.items() if unit.phone != inventory.silence]
+    states = sorted({len(hmm.senones) for hmm in hmms})
+    whole = all(ways[0].phones == (word,) for word, ways in model.lexicon.entries.items())
+    units = "whole words" if whole else "tied triphones" if inventory.context.left else "phones"
+    return (
+        f"{units} of {states[0]}{f' to {states[-1]}' if states[1:] else ''} states; "
+        f"{model.outputs.senones} senones of up to {model.outputs.components} Gaussians"
+        f"{'; LDA and MLLT' if model.projection else ''}"
+    )

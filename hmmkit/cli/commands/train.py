@@ -1,0 +1,45 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, training
+from hmmkit.errors import Problems
+
+
+@click.command("train")
+@click.argument("features", nargs=-1, required=True, type=options.PATH, metavar="TABLE|FOLDER...")
+@options.lexicon
+@options.output
+@options.seed
+@training.passes
+def command(**given: Any) -> None:
+    """Train a good model from recordings and their text, with no settings to choose.
+
+    Each word gets its own HMM or, with --lexicon, is built of phones. It says what it chose, and estimates
+    its error on speech that it holds out. Name the speakers in the table, and that is the error on new ones.
+
+    \b
+    Example:
+      hmmkit train train.tsv -o words.hmm
+      hmmkit train sentences.tsv --lexicon words.dic -o phones.hmm
+    """
+    from hmmkit.automatic.train import train
+    from hmmkit.data.atomic import check_writable
+    from hmmkit.formats.loading import load_labels
+    from hmmkit.formats.speech import load_lexicon, load_unanalysed
+    from hmmkit.training.passes import Resources
+
+    encoding, problems = given["encoding"], Problems()
+    with problems:
+        check_writable(given["output"])
+    with problems:
+        lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=encoding)
+    with problems:
+        labels = given["labels"] and load_labels(given["labels"], encoding)
+    with problems:
+        corpus = load_unanalysed(given["features"], where=given["where"], encoding=encoding)
+    problems.refuse()
+    resources = training.settings_from(Resources, given)
+    train(corpus, lexicon=lexicon, labels=labels, seed=given["seed"], resources=resources).save(
+        given["output"]
+    )

@@ -1,0 +1,104 @@
+import json
+
+import numpy as np
+import pytest
+import soundfile
+
+from hmmkit.model.model import read_model
+from tests import toy
+
+WORDS = sorted(toy.TUNES)
+SENTENCES = [" ".join(np.random.default_rng(n).choice(WORDS, 2 + n % 3)) for n in range(14)]
+
+
+def errors(run, folder, model, texts, *options):
+    table = toy.tune_corpus(folder, texts, "test", seed=9)
+    run("decode", model, table, *options, "-o", folder / "hyp.labels")
+    return json.loads(run("score", table, folder / "hyp.labels", "--json").stdout)["errors"]
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory, run):
+    folder = tmp_path_factory.mktemp("train")
+    log = run("train", toy.tune_corpus(folder, WORDS * 3), "-j", 1, "-o", folder / "words.hmm").stderr
+    return folder, log
+
+
+def test_three_recordings_a_word_are_enough(trained, run):
+    folder, log = trained
+    assert errors(run, folder, folder / "words.hmm", WORDS * 4) == 0
+    assert "0.0% word error on new speakers (0 of 9 held-out words" in log
+    assert "chose mfcc at 8000 Hz with 50% of the mean removed; whole words of" in log
+    assert "new speakers" in read_model(folder / "words.hmm").history[-1]["estimate"]
+
+
+def test_threads_change_no_byte_and_the_seed_does(trained, run):
+    folder, _ = trained
+    for name, options in (("same", ("-j", 2)), ("other", ("--seed", 1))):
+        run("train", folder / "corpus.tsv", *options, "-o", folder / f"{name}.hmm")
+    assert (folder / "same.hmm").read_bytes() == (folder / "words.hmm").read_bytes()
+    assert not np.array_equal(*(read_model(folder / f"{n}.hmm").transitions for n in ("other", "words")))
+
+
+@pytest.mark.parametrize("form", ["quiet", "zeros", "noise"])
+def test_level_and_seconds_of_silence_change_no_word(trained, run, form):
+    folder, _ = trained
+    rng = np.random.default_rng(3)
+    for word in WORDS:
+        margin = {"quiet": [], "zeros": np.zeros(24000), "noise": 0.003 * rng.normal(size=24000)}[form]
+        samples = np.concatenate([margin, toy.tune(rng, [word]), margin]) * (0.03 if form == "quiet" else 1)
+        soundfile.write(folder / "one.wav", samples, 8000)
+        assert run("decode", folder / "words.hmm", folder / "one.wav").stdout.split()[-1] == word
+
+
+def test_one_recording_a_word_trains_without_an_estimate(tmp_path, run):
+    log = run("train", toy.tune_corpus(tmp_path, WORDS), "-o", tmp_path / "m.hmm").stderr
+    assert "too little speech to hold any out" in log
+    assert errors(run, tmp_path, tmp_path / "m.hmm", WORDS) == 0
+
+
+def test_the_estimate_sees_wrong_labels(tmp_path, run):
+    table = toy.tune_corpus(tmp_path, WORDS * 6)
+    table.write_text(table.read_text().replace("corpus0.wav\tfall", "corpus0.wav\trise"))
+    assert "(1 of 18 held-out words" in run("train", table, "-o", tmp_path / "m.hmm").stderr
+
+
+@pytest.mark.parametrize("lexicon", [None, "rise low mid high\nfall high mid low\nhill low high low\n"])
+def test_sentences(tmp_path, run, lexicon):
+    options = []
+    if lexicon:
+        (tmp_path / "words.dic").write_text(lexicon)
+        options = ["--lexicon", tmp_path / "words.dic"]
+    log = run("train", toy.tune_corpus(tmp_path, SENTENCES), *options, "-o", tmp_path / "m.hmm").stderr
+    assert ("phones of 3 states" if lexicon else "whole words") in log
+    assert errors(run, tmp_path, tmp_path / "m.hmm", SENTENCES[::-1][:6], "--loop") == 0
+
+
+def test_one_recording_with_timed_labels(tmp_path, run):
+    rng, parts, rows = np.random.default_rng(0), [], []
+    for word in WORDS * 3:
+        start = sum(map(len, parts)) / 8000
+        parts.append(toy.tune(rng, [word], pause=0.3))
+        rows.append(f"{start + 0.3:.3f}\t{start + len(parts[-1]) / 8000 - 0.3:.3f}\t{word}\n")
+    soundfile.write(tmp_path / "session.wav", np.concatenate(parts), 8000)
+    (tmp_path / "session.txt").write_text("".join(rows))
+    log = run(
+        "train", tmp_path / "session.wav", "-l", tmp_path / "session.txt", "-o", tmp_path / "m.hmm"
+    ).stderr
+    assert log.startswith("9 utterances")
+    assert errors(run, tmp_path, tmp_path / "m.hmm", WORDS) == 0
+
+
+def test_bad_rows_are_listed_once_and_strict_refuses_them(tmp_path, run):
+    table = toy.tune_corpus(tmp_path, WORDS * 2)
+    table.write_text(table.read_text() + "gone\tgone.wav\trise\ts0\nmute\tcorpus0.wav\t\ts0\n")
+    log = run("train", table, "-o", tmp_path / "m.hmm").stderr
+    assert (log.count("gone.wav"), log.count("(mute): no transcript")) == (1, 1)
+    assert "gone.wav" in run("train", table, "--strict", "-o", tmp_path / "strict.hmm", code=1).stderr
+    assert not (tmp_path / "strict.hmm").exists()
+
+
+def test_features_train_as_they_are(tmp_path, run):
+    run("featurize", toy.tune_corpus(tmp_path, WORDS * 3), "-c", "fbank", "-o", tmp_path / "f.feats")
+    run("train", tmp_path / "f.feats", "-o", tmp_path / "m.hmm")
+    assert errors(run, tmp_path, tmp_path / "m.hmm", WORDS * 2) == 0
