@@ -94,7 +94,10 @@ def test_tables_labels_and_discrete_models(run, cluster, tunes, tmp_path, monkey
     run("align", tunes / "0.hmm", tunes / "all.feats", "-o", "timed.labels")
     run("vq", tunes / "all.feats", "--size", 8, "-o", "vq.codebook")
     run("init-linear", tunes / "all.feats", "--states", 3, "--codebook", "vq.codebook", "-o", "d.hmm")
+    run("semicontinuous", "d.hmm", tunes / "all.feats", "-o", "s.hmm")
     for call in (
+        ("train-bw", "s.hmm", tunes / "all.feats", "--iterations", 2, "--smooth", "csm"),
+        ("correct", "d.hmm", tunes / "all.feats", "--iterations", 1, "--delta", 5, "--keep", "last"),
         ("train-skm", "d.hmm", tunes / "corpus.tsv", "--iterations", 2),
         ("train-map", tunes / "0.hmm", tunes / "all.feats", "-l", "timed.labels", "--iterations", 2),
         ("accumulate", tunes / "0.hmm", tunes / "all.feats", "--method", "map", "--loop", "--margin", 1e4),

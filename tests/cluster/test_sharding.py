@@ -60,7 +60,7 @@ def test_mixtures_are_split_after_the_update(run, shards):
     [
         "--iterations 0 --mixtures 2",
         "--iterations 2 --mixtures 3 --pdf-smoothing 5 --variance-floor 0.3 --frames-per-component 150",
-        "--mixtures 2 --tolerance 0.2",
+        "--mixtures 2 --tolerance 0.2 --smooth covariance",
     ],
 )
 def test_a_schedule_of_rounds_is_train_bw(run, shards, settings):
