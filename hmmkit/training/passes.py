@@ -11,17 +11,13 @@ from operator import add
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from hmmkit import __version__
 from hmmkit.data.container import fingerprint
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, label_lines
 from hmmkit.data.shards import shard_bounds
-from hmmkit.errors import InputError
 from hmmkit.model.model import Model
 from hmmkit.search.aligner import Aligner
-from hmmkit.search.passages import what_is_said
 from hmmkit.training.statistics import Statistics
 
 if TYPE_CHECKING:
@@ -111,12 +107,12 @@ class _Speech:
         if frames <= KEPT_FRAMES:
             if not self._kept:
                 self._kept.append(self._aligner(model, self.features))
-            return self._counted(model, self.features, self._kept[0], extra)
+            return self.count(self._kept[0], model, **extra)
         stretches = self.cut(math.ceil(frames / STRETCH_FRAMES))
-        return reduce(add, (self._counted(model, s, self._aligner(model, s), extra) for s in stretches))
+        return reduce(add, (self.count(self._aligner(model, each), model, **extra) for each in stretches))
 
     def cut(self, count: int) -> Iterator[Features]:
-        """So many runs of adjacent utterances, of nearly equal duration."""
+        """So many runs of adjacent utterances, of nearly equal duration. As shards, they may lack text."""
         if count <= 1:
             return iter([self.features])
         bounds = shard_bounds(self.features.lengths, count)
@@ -127,32 +123,11 @@ class _Speech:
         return _Speech, (self.features, self.labels, self.count, self.beam, self.jobs)
 
     @cached_property
-    def _kept(self) -> list[Aligner | None]:
+    def _kept(self) -> list[Aligner]:
         return []
 
-    def _counted(
-        self, model: Model, stretch: Features, aligner: Aligner | None, extra: dict[str, Any]
-    ) -> Statistics:
-        if aligner is None:
-            skipped = {u.id: stretch.failures.get(u.id, "no transcript") for u in stretch.utterances}
-            return Statistics(model.outputs.zero_sums(), np.zeros(len(model.transitions)), skipped=skipped)
-        return self.count(aligner, model, **extra)
-
-    def _aligner(self, model: Model, stretch: Features) -> Aligner | None:
-        """None for a part that is empty or untranscribed, while the whole may be usable."""
-        try:
-            return Aligner(model, stretch, self.labels, beam=self.beam, jobs=self.jobs)
-        except InputError:
-            if stretch.shard is None or _has_transcripts(stretch, self.labels):
-                raise
-            return None
-
-
-def _has_transcripts(features: Features, labels: Labels | None) -> bool:
-    try:
-        return any(what_is_said(features, labels))
-    except InputError:
-        return False
+    def _aligner(self, model: Model, stretch: Features) -> Aligner:
+        return Aligner(model, stretch, self.labels, beam=self.beam, jobs=self.jobs)
 
 
 def _on_workers(speech: _Speech, scheduler: "Scheduler") -> Pass:
