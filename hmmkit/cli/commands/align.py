@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from hmmkit.cli import options, recognition, training
+from hmmkit.cli.scheduling import scheduled
 
 _LEVELS = ("word", "phone", "state")
 
@@ -16,6 +17,7 @@ _LEVELS = ("word", "phone", "state")
 @options.optional_output
 @options.shard
 @training.corpus
+@scheduled(".labels")
 def command(**given: Any) -> None:
     """Find when each word, phone and state of known text was said.
 

@@ -40,6 +40,6 @@ def command(**given: Any) -> None:
         jobs=given["jobs"],
     )
     if given["output"] is not None:
-        return save_labels(given["output"], labels)
+        return save_labels(given["output"], labels, inputs.features.utterances)
     for transcript in labels.transcripts:
         click.echo(f"{transcript.utterance}\t{' '.join(segment.label for segment in transcript.segments)}")

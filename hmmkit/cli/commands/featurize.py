@@ -3,6 +3,7 @@ from pathlib import Path
 import click
 
 from hmmkit.cli import options
+from hmmkit.cli.scheduling import scheduled
 
 
 @click.command("featurize")
@@ -29,6 +30,7 @@ from hmmkit.cli import options
 @options.strict
 @options.jobs
 @options.encoding
+@scheduled(".feats")
 def command(
     sources: tuple[Path, ...],
     config: str,
