@@ -1,3 +1,56 @@
-"""Speech recognition with hidden Markov models."""
+"""Speech recognition with hidden Markov models.
+
+The names in `__all__` are the public interface, which later releases keep working; docs/api.md describes it.
+The subpackages are internal. A name is imported when it is first used, so the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import Any
 
 __version__ = "0.1.0"
+
+# __init__.pyi repeats these for type checkers.
+_PUBLIC = {
+    "automatic.train": ("train",),
+    "data.features": ("Features",),
+    "data.labels": ("Labels", "Segment", "Transcript"),
+    "data.utterance": ("Utterance",),
+    "errors": ("HmmkitError", "InputError", "UsageError"),
+    "evaluation.scoring": ("Score", "score_labels"),
+    "formats.language": ("load_language",),
+    "formats.loading": ("load_labels", "load_utterances", "save_labels"),
+    "formats.speech": ("load_features", "load_lexicon", "load_model"),
+    "frontend.audio": ("read_audio",),
+    "frontend.extraction": ("featurize",),
+    "frontend.extractor": ("extract",),
+    "frontend.lbg": ("train_codebook",),
+    "frontend.settings": ("FrontEnd", "load_front_end"),
+    "model.model": ("Model",),
+    "search.align": ("align",),
+    "search.decoder": ("Decoder", "Decoding"),
+    "search.listener": ("Listener",),
+    "training.adaptation": ("Adaptation", "train_map"),
+    "training.clustering": ("Clustering", "cluster"),
+    "training.correction": ("Correction",),
+    "training.corrective": ("correct",),
+    "training.entropic": ("Entropic", "init_entropic"),
+    "training.expansion": ("expand",),
+    "training.flat": ("Structure",),
+    "training.linear": ("init_linear",),
+    "training.passes": ("Resources",),
+    "training.recognition": ("decode",),
+    "training.settings": ("Training",),
+    "training.trainer": ("train_bw", "train_skm"),
+}
+_MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'hmmkit' has no attribute '{name}'")
+    return getattr(import_module(f"hmmkit.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

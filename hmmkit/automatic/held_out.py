@@ -28,7 +28,8 @@ class Estimate:
         whom = "new speakers" if self.by_speaker else "new recordings of the same voices"
         how = ", with a bigram of the transcripts" if self.sentences else ""
         counts = f"{self.score.errors} of {self.score.words} held-out words"
-        return f"{self.score.wer:.1f}% word error on {whom}{how} ({counts}; 95% interval {low:.1f} to {high:.1f})"
+        interval = f"95% interval {low:.1f} to {high:.1f}"
+        return f"{self.score.wer:.1f}% word error on {whom}{how} ({counts}; {interval})"
 
 
 def has_speakers(utterances: Sequence[Utterance]) -> bool:

@@ -1,0 +1,80 @@
+"""The manual's examples run as they are written, and its lists are whole."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hmmkit
+from hmmkit.cli.main import program
+from tests import toy
+
+ROOT = Path(__file__).parent.parent
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def shell(script, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-ec", script], cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def recordings(tmp_path):
+    toy.tune_corpus(tmp_path, sorted(toy.TUNES) * 3, "train")
+    toy.tune_corpus(tmp_path, sorted(toy.TUNES) * 2, "test", seed=1)
+    return tmp_path
+
+
+def test_the_readme_s_three_lines(recordings):
+    [lines] = [block for block in blocks("README.md", "sh") if block.startswith("hmmkit")]
+    assert "(0 of 6;" in shell(lines, recordings)
+
+
+def test_the_tutorial(tmp_path):
+    pytest.importorskip("espeakng_loader")
+    printed = shell("".join(blocks("docs/tutorial.md", "sh")), tmp_path)
+    assert float(re.search(r"Word error +([\d.]+)%", printed)[1]) <= 10
+    assert re.findall(r"^[\d.]+-[\d.]+\t(\w+)$", printed, re.MULTILINE) == ["forward"]
+    assert len((tmp_path / "test.ctm").read_text().splitlines()) >= 40
+
+
+def test_the_python_examples(recordings, monkeypatch, capsys):
+    monkeypatch.chdir(recordings)
+    exec("".join(blocks("docs/api.md", "python")), {})
+    score, aligned, recognised, heard = capsys.readouterr().out.splitlines()
+    assert (score, recognised) == ("0 errors in 6 words", "('fall',)")
+    assert aligned.startswith("fall 0.1")
+    assert heard.startswith("('fall',) 0.")
+
+
+def test_the_public_names_are_listed_typed_and_importable():
+    stub = ast.parse((ROOT / "hmmkit/__init__.pyi").read_text())
+    typed = {alias.name for node in stub.body if isinstance(node, ast.ImportFrom) for alias in node.names}
+    assert typed == set(hmmkit.__all__)
+    page = (ROOT / "docs/api.md").read_text()
+    assert [name for name in typed if f"`{name}" not in page or getattr(hmmkit, name).__name__ != name] == []
+
+
+def test_every_command_is_listed():
+    page = (ROOT / "docs/commands.md").read_text()
+    assert [name for name in program.list_commands(None) if f"`{name}`" not in page] == []
+
+
+def test_links_between_pages_lead_somewhere():
+    pages = [
+        ROOT / "README.md",
+        *(page for folder in ("docs", "recipes", "benchmarks") for page in (ROOT / folder).rglob("*.md")),
+    ]
+    links = [(page, link) for page in pages for link in re.findall(r"\]\(([^):#]+)[#)]", page.read_text())]
+    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
