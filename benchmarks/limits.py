@@ -1,0 +1,94 @@
+"""hmmkit against the machine and the clock: threads, start-up, the kernels' rate, and large inputs."""
+
+import json
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+import soundfile
+from against_python import cpu_seconds
+from measure import least
+from workload import Workload
+
+from hmmkit.formats.speech import load_features, load_model
+from hmmkit.search.aligner import Aligner
+from hmmkit.training.statistics import expected_counts
+
+
+def threads(work: Workload) -> Iterator[str]:
+    work.prepare_an4()
+    work.run("hmmkit lm train.feats -o bigram.arpa")
+    commands = {
+        "20 Baum-Welch passes": f"hmmkit train-bw {work.monophones} train.feats --iterations 20 -o timed.hmm",
+        "decoding 948 sentences": f"hmmkit decode {work.monophones} train.feats --lm bigram.arpa",
+    }
+    for name, command in commands.items():
+        one, two = (least(lambda c=f"{command} -j {jobs}": work.run(c).wall) for jobs in (1, 2))
+        yield f"{name}: {one:.2f} s on the clock with one thread, {two:.2f} s with two: {one / two:.2f} times"
+
+
+def one_file(work: Workload) -> Iterator[str]:
+    audio = work.rows("fsdd", "test")[0]["audio"]
+    ours = least(lambda: work.run(f"hmmkit decode {work.digits}", audio).wall, 9)
+    floor = least(lambda: work.run("", sys.executable, "-c", "import numpy, click, soundfile").wall, 9)
+    yield f"decoding one recording: {ours:.2f} s on the clock, {ours / floor:.2f} times its imports"
+
+
+def kernels(work: Workload) -> Iterator[str]:
+    """A Gaussian costs two multiply-adds a dimension to score, and as many to accumulate."""
+    model, speech = load_model(work.folder / work.monophones), load_features(work.folder / "train.feats")
+    outputs, square = model.outputs, np.ones((1500, 1500), np.float32)
+    peak = 2 * 1500**3 / least(lambda: cpu_seconds(lambda: square @ square), 5)
+    frames = speech.stack(range(200))
+    scoring = 4 * outputs.means.size * len(frames) / least(lambda: cpu_seconds(outputs.scorer(frames).table))
+    aligner, sums = Aligner(model, speech, jobs=1), outputs.zero_sums()
+    whole = least(lambda: cpu_seconds(lambda: expected_counts(aligner, model)))
+    alignments = [aligner.align(model, batch, summing=True) for batch in aligner.batches]
+    shares = [outputs.share(each.observations, each.occupancy) for each in alignments]
+    sharing = least(
+        lambda: cpu_seconds(lambda: [outputs.share(a.observations, a.occupancy) and 0 for a in alignments])
+    )
+    adding = least(lambda: cpu_seconds(lambda: [outputs.add(sums, share) for share in shares]))
+    rows = sum(outputs.sizes[a.occupancy.senones].sum() for a in alignments) + sum(
+        len(s.frames) for s in shares
+    )
+    accumulation = 4 * outputs.dimension * rows / (sharing + adding)
+    yield f"float32 matrix product {peak / 1e9:.0f} GFLOP/s; scoring {scoring / peak:.0%} of that"
+    share = (sharing + adding) / whole
+    yield f"accumulation {accumulation / peak:.0%} of that, and {share:.0%} of a {whole:.2f} s pass"
+
+
+def large_vocabulary(work: Workload, size: int = 20_000) -> Iterator[str]:
+    """AN4's words among made-up ones, under a trigram of AN4's text and made-up sentences of those."""
+    rng, model = np.random.default_rng(0), work.monophones
+    real = work.lexicon.read_text().splitlines()
+    phones = [phone for line in real for phone in line.split()[1:]]
+    made_up = [f"W{number} {' '.join(rng.choice(phones, rng.integers(3, 10)))}" for number in range(size)]
+    odds = 1 / np.arange(1, size + 1)
+    sentences = [" ".join(f"W{n}" for n in row) for row in rng.choice(size, (10_000, 8), p=odds / odds.sum())]
+    work.write("large.dic", real + made_up)
+    work.write("large.txt", sentences + [row["text"] for row in work.rows("an4", "train", "dev")] * 5)
+    work.run("hmmkit lm large.txt --order 3 --lexicon large.dic -o large.arpa")
+    usage = work.run(
+        f"hmmkit decode {model} test.feats --lexicon large.dic --lm large.arpa -j 1 -o large.labels"
+    )
+    seconds = load_features(work.folder / "test.feats").lengths.sum() / 100
+    wer = json.loads(work.run("hmmkit score test.feats large.labels --json").stdout)["wer"]
+    yield (
+        f"{size} words, trigram, {seconds:.0f} s of speech: {usage.cpu:.1f} s, {seconds / usage.cpu:.0f} "
+        f"times faster than real time, {usage.peak_mb:.0f} MB, {wer:.1f}% word error"
+    )
+
+
+def long_recording(work: Workload, minutes: int = 30) -> Iterator[str]:
+    """AN4's training sentences joined into one file."""
+    texts = []
+    with soundfile.SoundFile(work.folder / "long.wav", "w", 16000, 1) as file:
+        for row in work.rows("an4", "train", "dev"):
+            if file.frames < minutes * 60 * 16000:
+                file.write(soundfile.read(row["audio"])[0])
+                texts.append(row["text"])
+    text = " ".join(texts)
+    work.write("long.tsv", ["audio\ttext", f"long.wav\t{text}"])
+    usage = work.run(f"hmmkit align {work.monophones} long.tsv -j 1 -o long.labels")
+    yield f"aligning {minutes} minutes, {len(text.split())} words: {usage.cpu:.1f} s, {usage.peak_mb:.0f} MB"
