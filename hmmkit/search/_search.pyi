@@ -6,7 +6,7 @@ from hmmkit.model._outputs import Scorer
 from hmmkit.search._graph import Graph, LanguageModel
 
 _Array = NDArray[Any]
-_Pruning = tuple[float, float, int]
+_Pruning = tuple[float, float, int, float]
 
 class Search:
     def __init__(

@@ -8,7 +8,7 @@ between tokens are kept too, a sweep back over them gives occupancies, and an A*
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, exp, expf, log
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy
 from libcpp.algorithm cimport nth_element, reverse
@@ -24,6 +24,7 @@ from hmmkit.search._graph cimport Arc, Graph, LanguageModel, Node, Successor
 import numpy as np
 
 cdef double NEGLIGIBLE = 1e-6  # occupancies below this are not reported
+cdef int FAN = 8  # arcs out of a node, from which on it counts as a fan
 cdef int COLLECT_AT = 1 << 16  # tokens; past this, those on no live path are dropped
 cdef int MAX_TOKENS = 1 << 23  # with their links, about 700 MB
 cdef int SIGNAL_INTERVAL = 1 << 22  # tokens between looks for Ctrl-C
@@ -34,7 +35,6 @@ cdef struct Token:  # all the paths that reach one node at one frame with one la
     float mass
     int node
     int history
-    int sibling  # another token of this node and frame, or -1
     int previous  # the best path's token before this one, or -1
     int arc  # and the arc from it
 
@@ -46,8 +46,13 @@ cdef struct Link:
     int arc
 
 
-cdef struct Slot:  # a node's tokens in the newest frame
+cdef struct Slot:  # in the frame with this stamp, a node's best score and first token
     double best
+    int token
+    int stamp
+
+
+cdef struct Cell:  # of the hash table that holds a node's other tokens
     int token
     int stamp
 
@@ -81,14 +86,14 @@ cdef class Search:
     """Searches over the frames of one scorer. Each thread needs its own.
 
     A token is dropped when it is more than `beam` below its frame's best, more than `history_beam` below its
-    node's best, or not among the `max_active` best.
+    node's best, or not among the `max_active` best. Where many words fan out, `fan_beam` stands for `beam`.
     """
 
     cdef Scorer scorer
     cdef LanguageModel language
     cdef Graph graph
     cdef const double[::1] log_transitions
-    cdef double beam, history_beam, cutoff, best, total
+    cdef double beam, history_beam, fan_beam, cutoff, best, total
     cdef int max_active
     cdef bint summing, linking
 
@@ -97,6 +102,7 @@ cdef class Search:
     cdef int token_count, token_room, link_count, link_room
     cdef int begin, best_token, stamp, block, work, deepest
     cdef vector[Slot] slots
+    cdef vector[Cell] cells
     cdef vector[vector[int]] waiting  # tokens with empty arcs to follow, by their node's depth
     cdef vector[float] scores  # [senone][BLOCK]
     cdef vector[int] scored  # the block that each senone's scores belong to
@@ -112,6 +118,7 @@ cdef class Search:
         self.log_transitions = np.append(log_transitions, 0.0)  # the last is for arcs that have no transition
         self.scores.resize(scorer.senones * BLOCK)
         self.scored.resize(scorer.senones, -1)
+        self.cells.resize(1024, Cell(0, -1))
         self.transition_counts.resize(self.log_transitions.shape[0])
 
     def __dealloc__(self):
@@ -128,7 +135,7 @@ cdef class Search:
         if self.language is not None and summing:
             raise ValueError("paths are summed only without a language model")
         self.graph, self.summing, self.linking = graph, summing, linking
-        self.beam, self.history_beam, self.max_active = pruning
+        self.beam, self.history_beam, self.max_active, self.fan_beam = pruning
         if self.slots.size() < graph.nodes.size():
             self.slots.resize(graph.nodes.size(), Slot(0, 0, -1))
         if self.waiting.size() <= <size_t>graph.depth:
@@ -143,27 +150,46 @@ cdef class Search:
         if self.linking and self.link_count + arcs > self.link_room:
             self.links = <Link*>_grown(self.links, (2 * <size_t>self.link_room + arcs) * sizeof(Link))
             self.link_room = 2 * self.link_room + arcs
+        while self.language is not None and 2 * <size_t>(self.token_count - self.begin + arcs) > self.cells.size():
+            self._grow_cells()
+        return 0
+
+    cdef int _find(self, int node, int history, int fresh) noexcept nogil:
+        """The newest frame's token for a node and history; if there is none, `fresh` is entered as that."""
+        cdef size_t place = (<uint64_t>node * 0x9E3779B97F4A7C15ULL + <uint64_t>history * 0xC2B2AE3D27D4EB4FULL) >> 32
+        cdef Cell* cell
+        while True:
+            cell = &self.cells[place & (self.cells.size() - 1)]
+            if cell.stamp != self.stamp:
+                cell[0] = Cell(fresh, self.stamp)
+                return fresh
+            if self.tokens[cell.token].node == node and self.tokens[cell.token].history == history:
+                return cell.token
+            place += 1
+
+    cdef int _grow_cells(self) except -1 nogil:
+        cdef int index
+        self.cells.assign(2 * self.cells.size(), Cell(0, -1))
+        for index in range(self.begin, self.token_count):
+            self._find(self.tokens[index].node, self.tokens[index].history, index)
         return 0
 
     cdef inline int _pass(self, int source, int arc, int node, int history, double score) except -1 nogil:
         """Bring a path to `node` in the newest frame. Room has been reserved."""
         cdef Slot* slot = &self.slots[node]
-        cdef int index = -1, sibling = -1, depth
+        cdef int index = self.token_count, depth, better
         cdef Token* token
         cdef double gain
         if slot.stamp == self.stamp:
             if score < slot.best - self.history_beam:
                 return 0
             slot.best = max(slot.best, score)
-            index = sibling = slot.token
-            while index >= 0 and self.tokens[index].history != history:
-                index = self.tokens[index].sibling
+            index = slot.token if self.tokens[slot.token].history == history else self._find(node, history, index)
         else:
-            slot.stamp, slot.best = self.stamp, score
-        if index < 0:
-            index = slot.token = self.token_count
+            slot[0] = Slot(score, index, self.stamp)
+        if index == self.token_count:
             self.token_count += 1
-            self.tokens[index] = Token(score, self.tokens[source].mass, node, history, sibling, source, arc)
+            self.tokens[index] = Token(score, self.tokens[source].mass, node, history, source, arc)
             depth = self.graph.nodes[node].depth
             if depth >= 0:
                 self.waiting[depth].push_back(index)
@@ -176,8 +202,10 @@ cdef class Search:
                     token.mass = self.tokens[source].mass + (token.mass * expf(-gain) if gain < 30 else 0)
                 elif gain > -30:
                     token.mass += self.tokens[source].mass * expf(gain)
-            if gain > 0:
-                token.score, token.previous, token.arc = score, source, arc
+            better = -(gain > 0)  # a mask, since no branch predictor can tell which path will win
+            token.score = max(token.score, score)
+            token.previous ^= (token.previous ^ source) & better
+            token.arc ^= (token.arc ^ arc) & better
         if self.linking:
             self.links[self.link_count] = Link(score, source, index, arc)
             self.link_count += 1
@@ -194,17 +222,21 @@ cdef class Search:
             start += log(token.mass)
             token.mass *= exp(token.score - start)
             token.score = start
-        cdef int index, history
+        cdef int index, history, block = self.block
         cdef const Arc* arc
+        cdef const Arc* arcs = self.graph.arcs.data()
+        cdef const double* log_transitions = &self.log_transitions[0]
+        cdef int* scored = self.scored.data()
+        cdef float* scores = self.scores.data()
         cdef Successor successor
         for index in range(first, last):
-            arc = &self.graph.arcs[index]
-            score = start + arc.weight + self.log_transitions[arc.transition]
+            arc = &arcs[index]
+            if lane >= 0 and scored[arc.senone] != block:
+                scored[arc.senone] = block
+                self.scorer.score(arc.senone, &scores[arc.senone * BLOCK])
+            score = start + arc.weight + log_transitions[arc.transition]
             if lane >= 0:
-                if self.scored[arc.senone] != self.block:
-                    self.scored[arc.senone] = self.block
-                    self.scorer.score(arc.senone, &self.scores[arc.senone * BLOCK])
-                score += self.scores[arc.senone * BLOCK + lane]
+                score += scores[arc.senone * BLOCK + lane]
             if score <= self.cutoff:
                 continue
             history = token.history
@@ -239,7 +271,7 @@ cdef class Search:
     cdef int _advance(self, int lane) except -1 nogil:
         """Move the newest frame's surviving tokens on by one frame."""
         cdef int begin = self.begin, end = self.token_count, leader = self.best_token, index
-        cdef double cutoff = self.cutoff
+        cdef double cutoff = self.cutoff, fan_cutoff = self.best - self.fan_beam
         cdef const Node* node
         if end - begin > self.max_active:
             self.ranking.clear()
@@ -258,7 +290,8 @@ cdef class Search:
         for index in range(begin, end):
             if self.tokens[index].score >= cutoff and index != leader and self.tokens[index].node >= 0:
                 node = &self.graph.nodes[self.tokens[index].node]
-                self._follow(index, node.first, node.first_empty, lane)
+                if node.first_empty - node.first < FAN or self.tokens[index].score >= fan_cutoff:
+                    self._follow(index, node.first, node.first_empty, lane)
         self._follow_empty_arcs()
         return self.token_count - self.begin
 
@@ -440,7 +473,7 @@ cdef class Search:
                 link = older[link]
         return 0
 
-    # What Python calls. Each takes frames `start` to `end` and pruning = (beam, history_beam, max_active).
+    # What Python calls. Each takes frames `start` to `end` and a `Pruning`.
     # A score of -inf says that no path ended within the beam, and +inf that the search outgrew its memory.
 
     def score(self, Graph graph not None, Py_ssize_t start, Py_ssize_t end, pruning, bint summing):

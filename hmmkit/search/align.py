@@ -11,7 +11,6 @@ from hmmkit.model.model import Model
 from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.passages import report_skipped
 from hmmkit.search.paths import Path
-from hmmkit.search.pruning import failure
 from hmmkit.search.vocabulary import fitted_lexicon, unmodelled_phones
 
 
@@ -47,7 +46,7 @@ def align(
                 segments = path.segments(levels, model.front_end.frame_shift)
                 found.append(Transcript(name, tuple(segments), score=path.score))
             else:
-                found.append((name, failure(path)))
+                found.append((name, path))
         return found
 
     results = [result for batch in aligner.sweep(work, "aligning") for result in batch]

@@ -16,7 +16,7 @@ from hmmkit.search._search import Search
 from hmmkit.search.graph import CompiledGraph
 from hmmkit.search.passages import Passage, in_batches
 from hmmkit.search.paths import Path
-from hmmkit.search.pruning import EXACT, Pruning, default_beam, widening
+from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam, relenting
 from hmmkit.search.script import Script
 from hmmkit.search.vocabulary import between_marks
 
@@ -120,11 +120,10 @@ class Aligner:
     def count(self, search: Search, passage: Passage, *, summing: bool, weight: float = 1.0) -> float:
         """Add a passage's forward-backward (`summing`) or Viterbi counts to the search's; give its score."""
         graph = self.graph(passage)
-        for pruning in self._prunings(graph, passage, summing):
-            score = search.count(graph.states, passage.start, passage.end, pruning, summing, weight)
-            if score > -math.inf:
-                break
-        return score
+        return relenting(
+            self._pruning(graph, passage, summing),
+            lambda pruning: search.count(graph.states, passage.start, passage.end, pruning, summing, weight),
+        )
 
     def align(self, model: Model, batch: Batch, *, summing: bool) -> Alignment:
         """Forward-backward (`summing`) or Viterbi alignment of a whole batch."""
@@ -134,22 +133,21 @@ class Aligner:
         occupancy, transitions = search.counts()
         return Alignment(observations, Occupancy(*occupancy), transitions, scores)
 
-    def paths(self, model: Model, batch: Batch) -> list[Path | float]:
-        """Each passage's Viterbi path, or the infinite score of a search that found none."""
+    def paths(self, model: Model, batch: Batch) -> list[Path | str]:
+        """Each passage's Viterbi path, or why it has none."""
         search = Search(model.outputs.scorer(self.observations(model, batch)), model.log_transitions)
-        found: list[Path | float] = []
+        found: list[Path | str] = []
         for passage in batch.passages:
             graph = self.graph(passage)
-            for pruning in self._prunings(graph, passage, False):
-                score, paths = search.paths(graph.states, passage.start, passage.end, pruning)
-                if score > -math.inf:
-                    break
-            found.append(Path(graph, *paths[0]) if paths else score)
+            paths = best_paths(
+                search, graph, passage.start, passage.end, self._pruning(graph, passage, False)
+            )
+            found.append(paths if isinstance(paths, str) else paths[0])
         return found
 
-    def _prunings(self, graph: CompiledGraph, passage: Passage, summing: bool) -> Iterator[Pruning]:
+    def _pruning(self, graph: CompiledGraph, passage: Passage, summing: bool) -> Pruning:
         if self._beam == math.inf or (self._beam is None and graph.states.node_count <= _SMALL_GRAPH):
-            return iter([EXACT])
+            return EXACT
         # Forward-backward keeps every token, so its long passages must make do with fewer a frame.
         active = max(200, _TOKENS // (passage.end - passage.start)) if summing else 10_000
-        return widening(Pruning(self._beam or default_beam(self._model.outputs), math.inf, active))
+        return Pruning(self._beam or default_beam(self._model.outputs), math.inf, active)

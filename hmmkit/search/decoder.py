@@ -22,7 +22,7 @@ from hmmkit.search._search import Search
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.passages import BATCH_FRAMES, in_batches
 from hmmkit.search.paths import Path
-from hmmkit.search.pruning import EXACT, Pruning, default_beam, failure, widening
+from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam
 from hmmkit.search.task import Language, recognition_task
 
 _RESCORED = 20  # word strings whose forward scores are compared
@@ -89,7 +89,9 @@ class Decoder:
             beam = settings.beam or default_beam(model.outputs)
             # Tokens in one state differ only in what the n-gram will add, so their beam can be narrower.
             across_histories = beam * (0.25 if settings.nbest == 1 else 0.6) if task.ngram else math.inf
-            self.pruning = Pruning(beam, across_histories, settings.max_active)
+            # A beam that the user sets, or an N-best list, is meant for all paths alike.
+            fan_beam = beam / 2 if settings.beam is None and settings.nbest == 1 else math.inf
+            self.pruning = Pruning(beam, across_histories, settings.max_active, fan_beam)
 
     def decode(
         self,
@@ -153,11 +155,7 @@ class Decoder:
         """The best path of each of the `count` best word strings, or why there is none."""
         if end - start < self.graph.states.min_frames:
             return "shorter than any word's model"
-        for pruning in widening(self.pruning):
-            score, paths = search.paths(self.graph.states, start, end, pruning, count)
-            if score > -math.inf:
-                break
-        return [Path(self.graph, *path) for path in paths] or failure(score)
+        return best_paths(search, self.graph, start, end, self.pruning, count)
 
     def _hypotheses(
         self, model: Model, search: Search, name: str, frames: Array, start: int, end: int
@@ -191,7 +189,7 @@ class Decoder:
     def _forward_gain(self, search: Search, path: Path, frames: int) -> float:
         """What all the paths of a word string add to the score of its best one."""
         graph = self._compiler.compile(sequence(path.spoken)).states
-        pruning = self.pruning._replace(history_beam=math.inf, beam=2 * self.pruning.beam)
+        pruning = self.pruning._replace(history_beam=math.inf, fan_beam=math.inf, beam=2 * self.pruning.beam)
         summed, best = (search.score(graph, 0, frames, pruning, summing) for summing in (True, False))
         return summed - best if math.isfinite(summed) and math.isfinite(best) else 0.0
 

@@ -1,19 +1,22 @@
 """How hard a search prunes, and how it relents when no path gets through."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from hmmkit.model.outputs import Outputs
+from hmmkit.search._search import Search
+from hmmkit.search.graph import CompiledGraph
+from hmmkit.search.paths import Path
 
 UNLIMITED = 2**31 - 1
-_RETRIES = 3
 
 
 class Pruning(NamedTuple):
     beam: float = math.inf  # below the frame's best score
     history_beam: float = math.inf  # below the best score in the same state, for other word histories
     max_active: int = UNLIMITED  # tokens a frame
+    fan_beam: float = math.inf  # the beam where many words begin
 
 
 EXACT = Pruning()
@@ -24,13 +27,29 @@ def default_beam(outputs: Outputs) -> float:
     return 100 + 8 * outputs.language_weight
 
 
-def widening(pruning: Pruning) -> Iterator[Pruning]:
-    """This pruning, then twice its beam a few times, and at last no beam."""
-    yield pruning
-    if pruning.beam < math.inf:
-        for retry in range(1, _RETRIES):
-            yield pruning._replace(beam=pruning.beam * 2**retry)
-        yield pruning._replace(beam=math.inf)
+def relenting(pruning: Pruning, search: Callable[[Pruning], float]) -> float:
+    """The score of `search`. While no path ends, it runs again with twice the beam, four times, and none."""
+    score = search(pruning)
+    for factor in (2, 4, math.inf):
+        if score > -math.inf or pruning.beam == math.inf:
+            break
+        score = search(pruning._replace(beam=factor * pruning.beam, fan_beam=math.inf))
+    return score
+
+
+def best_paths(
+    search: Search, graph: CompiledGraph, start: int, end: int, pruning: Pruning, count: int = 1
+) -> list[Path] | str:
+    """The best path of each of the `count` best word strings, or why there is none."""
+    found: list[Path] = []
+
+    def attempt(pruning: Pruning) -> float:
+        score, paths = search.paths(graph.states, start, end, pruning, count)
+        found.extend(Path(graph, *path) for path in paths)
+        return score
+
+    score = relenting(pruning, attempt)
+    return found or failure(score)
 
 
 def failure(score: float) -> str:

@@ -22,7 +22,7 @@ from hmmkit.search.decoder import Decoder
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.passages import Passage
 from hmmkit.search.paths import Path
-from hmmkit.search.pruning import EXACT, Pruning, default_beam, failure, widening
+from hmmkit.search.pruning import EXACT, Pruning, default_beam, failure, relenting
 from hmmkit.search.vocabulary import SENTENCE_MARKS
 
 _SMALL_GRAPH = 60  # nodes; these are searched without a beam
@@ -62,14 +62,12 @@ class Judge:
         self.model, self.observations, self.summing = model, observations, summing
         self.search = Search(model.outputs.scorer(observations), model.log_transitions)
         self._ceilings: Array | None = None
-        self._prunings = list(widening(Pruning(default_beam(model.outputs), math.inf, 2000)))
 
     def score(self, graph: Graph, token: Passage) -> float:
-        for pruning in (EXACT,) if graph.node_count <= _SMALL_GRAPH else self._prunings:
-            score = self.search.score(graph, token.start, token.end, pruning, self.summing)
-            if score > -math.inf:
-                break
-        return score
+        return relenting(
+            self._pruning(graph),
+            lambda pruning: self.search.score(graph, token.start, token.end, pruning, self.summing),
+        )
 
     def ceilings(self, groups: Sequence[list[int]]) -> Array:
         """Running sums [T + 1, groups] of each group's best senone at each frame; kept for the next call.
@@ -84,9 +82,14 @@ class Judge:
 
     def count(self, graph: Graph, token: Passage, weight: float) -> None:
         """Add `weight` times the graph's occupancies, which may be negative, to those of `search`."""
-        for pruning in (EXACT,) if graph.node_count <= _SMALL_GRAPH else self._prunings:
-            if self.search.count(graph, token.start, token.end, pruning, self.summing, weight) > -math.inf:
-                break
+        relenting(
+            self._pruning(graph),
+            lambda pruning: self.search.count(graph, token.start, token.end, pruning, self.summing, weight),
+        )
+
+    def _pruning(self, graph: Graph) -> Pruning:
+        small = graph.node_count <= _SMALL_GRAPH
+        return EXACT if small else Pruning(default_beam(self.model.outputs), math.inf, 2000)
 
 
 class PhoneRivals:
