@@ -18,7 +18,7 @@ from hmmkit.training.passes import Resources
 from hmmkit.training.settings import Training
 from hmmkit.training.trainer import train_bw, train_skm
 
-_FRAMES_PER_STATE = 3.5
+_FRAMES_PER_STATE = 3
 _MAX_STATES = 40
 ROUGH_STATES = 5  # of the model that measures the words
 _PDF_SMOOTHING = 5.0
@@ -37,9 +37,9 @@ def word_states(features: Features, resources: Resources) -> dict[str, int]:
             durations[word.label].append(((word.end or 0) - (word.start or 0)) / rough.front_end.frame_shift)
     states = {}
     for label, frames in durations.items():
-        short, usual = np.percentile(frames, [2, 50])
+        short, usual = np.percentile(frames, [5, 50])
         states[label] = int(
-            np.clip(min(round(usual / _FRAMES_PER_STATE), 0.8 * short), ROUGH_STATES, _MAX_STATES)
+            np.clip(min(round(usual / _FRAMES_PER_STATE), 0.9 * short), ROUGH_STATES, _MAX_STATES)
         )
     return states
 
@@ -76,5 +76,5 @@ def build(
             model, speech, variance_floor=floor, pdf_smoothing=_PDF_SMOOTHING, resources=resources
         )
     typical = np.median(model.occupancy[model.occupancy > 0]) / settings.frames_per_component
-    mixtures = 4 if typical < 16 or not sentences else 8 if typical < 64 else 16
+    mixtures = 4 if typical < 16 else 8 if typical < 64 or not sentences else 16
     return train_bw(model, speech, replace(settings, mixtures=mixtures), resources=resources)

@@ -25,7 +25,8 @@ from hmmkit.training.passes import Resources
 
 log = logging.getLogger(__name__)
 
-_TARGET_FRAMES = 550_000  # copies make the speech up to this much: an hour and a half
+_TARGET_FRAMES = 450_000  # copies make the speech up to this much: 75 minutes
+_TRIAL_FRAMES = 250_000  # and up to this much for the models that are tried on held-out speech
 _MAX_COPIES = 12
 _HELD_OUT_FRAMES = 2_000_000  # that the rounds of one estimate may train on
 
@@ -59,12 +60,12 @@ def train(
         return build(original, copies, structure, resources, sentences=sentences)
 
     estimates = []
+    frames = int(features.lengths.sum())
     for version in versions:
-        rounds = _HELD_OUT_FRAMES // (sum(each.lengths.sum() for each in version) * (4 if sentences else 1))
+        trial = version[: max(1, round(_TRIAL_FRAMES / frames))]
+        rounds = max(1, _HELD_OUT_FRAMES // (frames * len(trial) * (4 if sentences else 1)))
         with _quiet_steps():
-            estimate = estimate_error(
-                version[0], partial(trained, version), rounds=max(1, rounds), jobs=resources.jobs
-            )
+            estimate = estimate_error(trial[0], partial(trained, trial), rounds=rounds, jobs=resources.jobs)
         log.info(f"{_about_front_end(version[0])}: {estimate or 'too little speech to hold any out'}")
         estimates.append(estimate)
     best = min(range(len(versions)), key=lambda at: found.score.errors if (found := estimates[at]) else 0)
@@ -114,8 +115,8 @@ def _versions(features: Features, seed: int, jobs: int | None) -> list[list[Feat
     """The speech and its copies, through each front end that is worth trying."""
     front_ends = [FrontEnd.from_dict(features.front_end)]
     if has_speakers(features.utterances) and not _are_sentences(features.utterances):
-        # Whether a word's mean is worth removing depends on how much the speakers' microphones differ.
-        front_ends.append(replace(front_ends[0], mean_share=0.0))
+        # The usual one gives up some of the word to resist microphones and rumble. That may not pay.
+        front_ends.append(replace(front_ends[0], mean_share=0.0, energy="log"))
     count = min(_MAX_COPIES, max(0, round(_TARGET_FRAMES / features.lengths.sum()) - 1))
     if count:
         log.info(f"copies of each recording, changed in speed, voice, channel, echo and noise: {count}")
@@ -150,7 +151,8 @@ def _about_front_end(features: Features) -> str:
     if front_end.kind == "external":
         return "the given features"
     removed = front_end.mean_share * (front_end.normalise != "none")
-    return f"{front_end.kind} at {front_end.rate} Hz with {removed:.0%} of the mean removed"
+    kind = f"{front_end.kind} at {front_end.rate} Hz"
+    return f"{kind} with {removed:.0%} of the mean removed (energy: {front_end.energy})"
 
 
 def _about_model(model: Model) -> str:

@@ -28,7 +28,7 @@ def test_three_recordings_a_word_are_enough(trained, run):
     folder, log = trained
     assert errors(run, folder, folder / "words.hmm", WORDS * 4) == 0
     assert "0.0% word error on new speakers (0 of 9 held-out words" in log
-    assert "chose mfcc at 8000 Hz with 50% of the mean removed; whole words of" in log
+    assert "chose mfcc at 8000 Hz with 50% of the mean removed (energy: c0); whole words of" in log
     assert "new speakers" in read_model(folder / "words.hmm").history[-1]["estimate"]
 
 
