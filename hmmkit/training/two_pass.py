@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 
 from hmmkit.data.features import Features
+from hmmkit.data.labels import Transcript
 from hmmkit.data.speakers import by_speaker
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
@@ -60,17 +61,16 @@ def decode_adapted(
         features.take(adapted), jobs=jobs, model=adapter.model, speakers=adapter.projections(transforms)
     )
     results = {
-        index: [
-            each
-            if each.score is None
-            else replace(each, score=each.score + lengths[index] * jacobians[index])
-            for each in hypotheses
-        ]
+        index: [_raised(each, lengths[index] * jacobians[index]) for each in hypotheses]
         for index, hypotheses in zip(adapted, found, strict=True)
     }
     found, plain_failures = decoder.decode(features.take(plain), jobs=jobs)
     results.update(zip(plain, found, strict=True))
     return [results[index] for index in range(len(features))], failures | plain_failures
+
+
+def _raised(transcript: Transcript, gain: float) -> Transcript:
+    return transcript if transcript.score is None else replace(transcript, score=transcript.score + gain)
 
 
 def _best_senones(

@@ -9,13 +9,13 @@
 source "$(dirname "${BASH_SOURCE[0]}")/../stages.sh"
 begin an4 "$@"
 
-# Each of these trains a system in the folder $1, on the utterances that $2 selects.
+# Each of these trains a system in the folder $1, on the utterances that $2 selects. $3 is its name.
 
 train_mono() {
     hmmkit init-linear an4.feats --where "$2" --lexicon an4.dic -o "$1/linear.hmm"
     launch hmmkit train-bw "$1/linear.hmm" an4.feats --where "$2" --iterations 6 -o "$1/single.hmm"
     launch hmmkit train-bw "$1/single.hmm" an4.feats --where "$2" --mixtures 32 --iterations 4 \
-        --pdf-smoothing 10 -o "$1/mono.hmm"
+        --pdf-smoothing 10 -o "$1/mono-deltas.hmm"
 }
 
 train_tree() {
@@ -31,7 +31,7 @@ train_bottom_up() {
 tie_and_train() {
     hmmkit cluster "$1/untied.hmm" an4.feats --where "$2" --method "$3" --senones 400 -o "$1/tied-$3.hmm"
     launch hmmkit train-bw "$1/tied-$3.hmm" an4.feats --where "$2" --mixtures 8 --iterations 3 \
-        --pdf-smoothing 10 -o "$1/tri-$3.hmm"
+        --pdf-smoothing 10 -o "$1/tri-$3-deltas.hmm"
 }
 
 train_semicontinuous() {
@@ -45,9 +45,12 @@ train_semicontinuous() {
     launch hmmkit train-bw "$1/softened.hmm" an4.feats --where "$2" --iterations 3 -o "$1/semicontinuous.hmm"
 }
 
+train_projected() {
+    launch hmmkit train-lda "$1/$3-deltas.hmm" an4.feats --where "$2" --pdf-smoothing 10 -o "$1/$3.hmm"
+}
+
 train_best() {
-    launch hmmkit train-lda "$1/tri-tree.hmm" an4.feats --where "$2" --pdf-smoothing 10 -o "$1/lda.hmm"
-    launch hmmkit train-sat "$1/lda.hmm" an4.feats --where "$2" --pdf-smoothing 10 -o "$1/best.hmm"
+    launch hmmkit train-sat "$1/tri-tree.hmm" an4.feats --where "$2" --pdf-smoothing 10 -o "$1/best.hmm"
 }
 
 # tune SYSTEM TEST WEIGHT...: write the development errors of each language weight and insertion penalty.
@@ -67,8 +70,8 @@ tune() {
 # experiment SYSTEM TRAINER WEIGHT...: train, choose the weights and test. The first of equal settings wins.
 experiment() {
     local test weight penalty errors total
-    "$2" dev split=train
-    timed "$1" "$2" final 'split!=test'
+    "$2" dev split=train "$1"
+    timed "$1" "$2" final 'split!=test' "$1"
     for test in unigram bigram; do
         tune "$1" "$test" "${@:3}"
         read -r weight penalty errors total _ < <(tail -n +2 "dev/$1.$test.tsv" | sort -s -n -k 3,3)
@@ -91,10 +94,13 @@ if stage 1 "Features and language models"; then
     launch hmmkit featurize corpus.tsv -c "$recipe/front-end.toml" -o an4.feats
 fi
 
-if stage 2 "Monophones"; then experiment mono train_mono 12 9 15; fi
-if stage 3 "Triphones tied by trees"; then experiment tri-tree train_tree 12 9 15; fi
-if stage 4 "Triphones tied bottom-up"; then experiment tri-bottom-up train_bottom_up 12 9 15; fi
+if stage 2 "Monophones"; then experiment mono-deltas train_mono 12 9 15; fi
+if stage 3 "Triphones tied by trees"; then experiment tri-tree-deltas train_tree 12 9 15; fi
+if stage 4 "Triphones tied bottom-up"; then experiment tri-bottom-up-deltas train_bottom_up 12 9 15; fi
 if stage 5 "Semicontinuous triphones"; then experiment semicontinuous train_semicontinuous 9 7 11; fi
-if stage 6 "LDA, MLLT and speaker-adaptive training"; then experiment best train_best 12 9 15; fi
+if stage 6 "Monophones with LDA and MLLT"; then experiment mono train_projected 12 9 15; fi
+if stage 7 "Tree triphones with LDA and MLLT"; then experiment tri-tree train_projected 12 9 15; fi
+if stage 8 "Bottom-up triphones with LDA and MLLT"; then experiment tri-bottom-up train_projected 12 9 15; fi
+if stage 9 "Speaker-adaptive training"; then experiment best train_best 12 9 15; fi
 
 finish "Word errors on the 130 test sentences of AN4"
