@@ -5,12 +5,9 @@ import os
 import signal
 import socket
 import subprocess
-from importlib import import_module
 
-import click
 import pytest
 
-from hmmkit.cli.scheduling import scheduled
 from hmmkit.data.features import read_features
 from hmmkit.model.model import read_model
 from tests.cluster.processes import PATIENCE, assert_same_model, hmmkit, python, read_until, wait_until, words
@@ -62,16 +59,6 @@ def cluster(tmp_path_factory):
         yield cluster.start()
 
 
-@pytest.fixture
-def once_over(monkeypatch):
-    """Gives --scheduler to those of featurize, align and decode that lack it."""
-    for name, suffix in (("featurize", ".feats"), ("align", ".labels"), ("decode", ".labels")):
-        module = import_module(f"hmmkit.cli.commands.{name}")
-        if all(parameter.name != "scheduler" for parameter in module.command.params):
-            build = click.command(name, params=list(module.command.params))
-            monkeypatch.setattr(module, "command", build(scheduled(suffix)(module.command.callback)))
-
-
 def test_an4_on_workers(run, cluster, an4, data, tmp_path, monkeypatch):
     sent, submit = [], distributed.Client.submit
 
@@ -107,7 +94,7 @@ def test_tables_labels_and_discrete_models(run, cluster, tunes, tmp_path, monkey
         assert_same_model("remote", "local")
 
 
-def test_featurize_align_and_decode(run, cluster, tunes, tmp_path, monkeypatch, once_over):
+def test_featurize_align_and_decode(run, cluster, tunes, tmp_path, monkeypatch):
     monkeypatch.chdir(tunes)  # the workers are elsewhere
     remotely = ("--scheduler", cluster.address)
     for suffix, call in (

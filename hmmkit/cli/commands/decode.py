@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from hmmkit.cli import options, recognition, training
+from hmmkit.cli.scheduling import scheduled
 from hmmkit.errors import InputError, UsageError, listed
 
 
@@ -51,6 +52,7 @@ from hmmkit.errors import InputError, UsageError, listed
 @options.strict
 @options.jobs
 @options.encoding
+@scheduled(".labels", whole=["stream"])
 def command(**given: Any) -> None:
     """Recognise speech.
 
