@@ -22,9 +22,9 @@ from hmmkit.model.inventory import Context, Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Sums
 from hmmkit.model.topology import left_to_right
-from hmmkit.training.clustering import Clustering, tie
-from hmmkit.training.expansion import untied
 from hmmkit.training.flat import inventory_of
+from hmmkit.training.tying.clustering import Clustering, tie
+from hmmkit.training.tying.expansion import untied
 
 TRIPHONES, FRAMES, DIMENSION, STREAMS, CODEWORDS = 6667, 3_000_000, 39, 4, 128
 GROUPS = {phone: group for phone, group in load_phone_classes("korean").groups.items() if group != "silence"}

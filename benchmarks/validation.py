@@ -14,7 +14,7 @@ import soundfile
 from measure import corpus_table, data_folder, run
 
 from hmmkit.data.corpus import Utterance, read_corpus, select, write_corpus
-from hmmkit.evaluation.validation import validate
+from hmmkit.evaluation.validation.validate import validate
 from hmmkit.frontend.audio import read_audio
 
 

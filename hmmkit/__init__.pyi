@@ -27,21 +27,21 @@ from hmmkit.search.align import align as align
 from hmmkit.search.decoder import Decoder as Decoder
 from hmmkit.search.decoder import Decoding as Decoding
 from hmmkit.search.listener import Listener as Listener
-from hmmkit.training.adaptation import Adaptation as Adaptation
-from hmmkit.training.adaptation import train_map as train_map
-from hmmkit.training.clustering import Clustering as Clustering
-from hmmkit.training.clustering import cluster as cluster
-from hmmkit.training.correction import Correction as Correction
-from hmmkit.training.corrective import correct as correct
-from hmmkit.training.entropic import Entropic as Entropic
-from hmmkit.training.entropic import init_entropic as init_entropic
-from hmmkit.training.expansion import expand as expand
+from hmmkit.training.bayesian.adaptation import Adaptation as Adaptation
+from hmmkit.training.bayesian.adaptation import train_map as train_map
+from hmmkit.training.corrective.correction import correct as correct
+from hmmkit.training.corrective.settings import Correction as Correction
+from hmmkit.training.entropic.segmentation import Entropic as Entropic
+from hmmkit.training.entropic.segmentation import init_entropic as init_entropic
 from hmmkit.training.flat import Structure as Structure
 from hmmkit.training.linear import init_linear as init_linear
 from hmmkit.training.passes import Resources as Resources
-from hmmkit.training.recognition import decode as decode
 from hmmkit.training.settings import Training as Training
 from hmmkit.training.trainer import train_bw as train_bw
 from hmmkit.training.trainer import train_skm as train_skm
+from hmmkit.training.transforms.recognition import decode as decode
+from hmmkit.training.tying.clustering import Clustering as Clustering
+from hmmkit.training.tying.clustering import cluster as cluster
+from hmmkit.training.tying.expansion import expand as expand
 
 __version__: str

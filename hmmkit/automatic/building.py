@@ -9,14 +9,14 @@ import numpy as np
 from hmmkit.data.features import Features, join_features
 from hmmkit.model.model import Model
 from hmmkit.search.align import align
-from hmmkit.training.clustering import Clustering, cluster, suitable_senones
-from hmmkit.training.expansion import expand
 from hmmkit.training.flat import Structure
-from hmmkit.training.lda import train_lda
 from hmmkit.training.linear import init_linear
 from hmmkit.training.passes import Resources
 from hmmkit.training.settings import Training
 from hmmkit.training.trainer import train_bw, train_skm
+from hmmkit.training.transforms.lda import train_lda
+from hmmkit.training.tying.clustering import Clustering, cluster, suitable_senones
+from hmmkit.training.tying.expansion import expand
 
 _FRAMES_PER_STATE = 3
 _MAX_STATES = 40

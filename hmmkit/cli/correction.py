@@ -9,7 +9,7 @@ from hmmkit.cli.training import settings_from, together
 from hmmkit.errors import Problems, UsageError
 
 if TYPE_CHECKING:
-    from hmmkit.training.correction import Correction
+    from hmmkit.training.corrective.settings import Correction
 
 _POSITIVE = options.Number(min=0, min_open=True)
 
@@ -53,7 +53,7 @@ correction = together(
 def read_correction(given: dict[str, Any]) -> "Correction":
     """The settings among these options, with their grammar and lexicon read."""
     from hmmkit.formats.speech import load_lexicon
-    from hmmkit.training.correction import Correction
+    from hmmkit.training.corrective.settings import Correction
 
     if sum(bool(given.get(name)) for name in ("loop", "grammar", "lm")) > 1:
         raise UsageError("give only one of --loop, --grammar and --lm")

@@ -175,7 +175,7 @@ def _codebook(path: Path, encoding: str | None) -> Facts:
 
 
 def _prior(path: Path, encoding: str | None) -> Facts:
-    from hmmkit.training.prior import read_prior
+    from hmmkit.training.bayesian.prior import read_prior
 
     prior = read_prior(path)
     return {

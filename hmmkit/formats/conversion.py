@@ -77,8 +77,8 @@ def _only(inputs: Sequence[Path]) -> Path:
 
 def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
     from hmmkit.formats import speech
-    from hmmkit.formats.htk_export import export_model
-    from hmmkit.formats.htk_import import with_lexicon
+    from hmmkit.formats.htk.exporting import export_model
+    from hmmkit.formats.htk.importing import with_lexicon
 
     options = {name: getattr(settings, name) for name in _IMPORTING}
     if settings.overrides and not settings.config:

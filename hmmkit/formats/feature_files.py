@@ -19,7 +19,7 @@ from hmmkit.data.corpus_table import format_table
 from hmmkit.data.features import Features, features_in_memory
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.file_names import file_names, write_folder
-from hmmkit.formats.htk_features import Parameters, as_kind, format_parameters, read_header, read_parameters
+from hmmkit.formats.htk.features import Parameters, as_kind, format_parameters, read_header, read_parameters
 from hmmkit.frontend.settings import FrontEnd, htk_kind
 
 log = logging.getLogger(__name__)

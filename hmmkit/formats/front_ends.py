@@ -3,7 +3,7 @@
 import json
 
 from hmmkit.errors import InputError
-from hmmkit.formats.htk_kinds import TICKS
+from hmmkit.formats.htk.kinds import TICKS
 from hmmkit.frontend.settings import FrontEnd, htk_kind
 
 

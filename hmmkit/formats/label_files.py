@@ -70,7 +70,7 @@ def parse_form(form: str, text: str, path: Path, utterance: str, encoding: str |
     """The labels in a file's text. `utterance` is the id, for formats that hold none."""
     name = str(path)
     if form in ("mlf", "lab"):
-        from hmmkit.formats.mlf import parse_lab, parse_mlf
+        from hmmkit.formats.htk.mlf import parse_lab, parse_mlf
 
         return (
             parse_mlf(text, name, encoding) if form == "mlf" else parse_lab(text, name, utterance, encoding)
@@ -134,7 +134,8 @@ def _fitted(form: str, labels: Labels, path: Path) -> Labels:
 
 def _texts(form: str, labels: Labels, utterances: Sequence[Utterance]) -> str | dict[str, str]:
     """The text of the one file, or that for each recording by name."""
-    from hmmkit.formats import audacity, mlf, nist
+    from hmmkit.formats import audacity, nist
+    from hmmkit.formats.htk import mlf
     from hmmkit.formats.recordings import recordings_of
 
     if form == "text":

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError
-from hmmkit.formats.slf import format_slf, parse_slf
+from hmmkit.formats.htk.slf import format_slf, parse_slf
 from hmmkit.language import class_bigram, word_pair
 from hmmkit.language.arpa import DATA_LINE, format_arpa, parse_arpa
 from hmmkit.language.grammar import parse_grammar

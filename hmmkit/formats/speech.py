@@ -49,7 +49,7 @@ def import_models(
     encoding: str | None = None,
 ) -> Model:
     """One model from MMFs. What is not given comes from any MMF.list, MMF.dict and MMF.hcopy.cfg."""
-    from hmmkit.formats.htk_import import import_model
+    from hmmkit.formats.htk.importing import import_model
 
     def beside(suffix: str) -> Path | None:
         return path if (path := Path(f"{paths[-1]}.{suffix}")).is_file() else None

@@ -1,1 +1,1 @@
-"""Statistics, initialisers, updates, smoothing, tying and transforms."""
+"""Statistics, passes over a corpus and the update that all trainers share. Each method is a subpackage."""

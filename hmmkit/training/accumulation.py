@@ -22,7 +22,7 @@ from hmmkit.training.statistics import expected_counts
 from hmmkit.training.statistics_file import StoredStatistics, read_statistics
 
 if TYPE_CHECKING:
-    from hmmkit.training.correction import Correction
+    from hmmkit.training.corrective.settings import Correction
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ def accumulate(
     count: Count = partial(expected_counts, segmental=segmental)
     method, settings = "ml", {"segmental": segmental, "beam": "inf" if beam == np.inf else beam}
     if correction is not None:
-        from hmmkit.training.corrective import corrective_counts
+        from hmmkit.training.corrective.correction import corrective_counts
 
         correction.check(model)
         count, beam = partial(corrective_counts, settings=correction), None  # its beam is the recogniser's

@@ -7,7 +7,7 @@ from typing import Any
 
 from hmmkit.errors import InputError, UsageError
 from hmmkit.model.model import Model
-from hmmkit.training.prior import Prior, seed_prior
+from hmmkit.training.bayesian.prior import Prior, seed_prior
 from hmmkit.training.schedule import Progress, mixture_sizes
 from hmmkit.training.settings import Training, likelihood_update, split_mixtures, with_floors
 from hmmkit.training.statistics_file import StoredStatistics
@@ -65,7 +65,7 @@ def map_round(
 
     In the first round the seed is `model` itself, and need not be given.
     """
-    from hmmkit.training.adaptation import ADAPTED, TAU, map_update
+    from hmmkit.training.bayesian.adaptation import ADAPTED, TAU, map_update
 
     step = model.history[-1] if model.history else {}
     if prior is None and step.keys() & {"seed", "prior"} and step.get("features") == stored.features:
@@ -91,7 +91,7 @@ def map_round(
 
 def corrective_round(model: Model, stored: StoredStatistics, *, tau: float | None = None) -> Model:
     """The corrective update, with the settings that the statistics were accumulated under."""
-    from hmmkit.training.corrective import Correction, corrective_update
+    from hmmkit.training.corrective.correction import Correction, corrective_update
 
     facts: dict[str, Any] = {**stored.settings, "method": stored.method}
     if tau is not None:

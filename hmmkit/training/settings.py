@@ -7,10 +7,10 @@ import numpy as np
 
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import OUTPUT_PARAMETERS
-from hmmkit.training import smoothing
-from hmmkit.training.backoff import with_backoff_occupancy, with_fresh_backoffs
-from hmmkit.training.smoothing import Smoothing, with_smooth_covariances, with_smooth_distributions
 from hmmkit.training.statistics import Statistics
+from hmmkit.training.tying import smoothing
+from hmmkit.training.tying.backoff import with_backoff_occupancy, with_fresh_backoffs
+from hmmkit.training.tying.smoothing import Smoothing, with_smooth_covariances, with_smooth_distributions
 from hmmkit.training.update import PseudoCounts, parameters_named, updated
 
 

@@ -21,7 +21,7 @@ from hmmkit.data.features import Features
 from hmmkit.formats.speech import load_features
 from hmmkit.model.model import Model, read_model
 from hmmkit.search.aligner import Aligner
-from hmmkit.training.entropic import Entropic, estimated, linear_start, minimise_entropy
+from hmmkit.training.entropic.segmentation import Entropic, estimated, linear_start, minimise_entropy
 from hmmkit.training.flat import Structure, flat_model
 from hmmkit.training.linear import transition_counts
 from hmmkit.training.statistics import Statistics, expected_counts

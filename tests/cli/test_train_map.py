@@ -4,10 +4,10 @@ import pytest
 from hmmkit.formats.speech import load_features
 from hmmkit.model.model import read_model
 from hmmkit.search.decode import decode
-from hmmkit.training.adaptation import train_map
+from hmmkit.training.bayesian.adaptation import train_map
+from hmmkit.training.bayesian.prior import read_prior
 from hmmkit.training.flat import Structure
 from hmmkit.training.linear import init_linear
-from hmmkit.training.prior import read_prior
 from hmmkit.training.settings import Training
 from hmmkit.training.statistics_file import read_statistics
 from hmmkit.training.trainer import train_bw

@@ -86,8 +86,8 @@ def test_map_keeps_its_seed_over_rounds(run, shards):
 
 
 def test_map_under_an_estimated_prior(run, shards):
-    from hmmkit.training.adaptation import map_update
-    from hmmkit.training.prior import read_prior
+    from hmmkit.training.bayesian.adaptation import map_update
+    from hmmkit.training.bayesian.prior import read_prior
 
     run("prior", "0.hmm", "all.feats", "--by", "speaker", "-o", "s.prior")
     for before, after in ("01", "12"):

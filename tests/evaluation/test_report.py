@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from hmmkit.evaluation.charts import confusion_matrix, matrix_words, training_curves
-from hmmkit.evaluation.media import png, spectrogram
+from hmmkit.evaluation.report.charts import confusion_matrix, matrix_words, training_curves
+from hmmkit.evaluation.report.media import png, spectrogram
 
 
 class Page(HTMLParser):

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from hmmkit.evaluation.audio_checks import clipped_share, measure
-from hmmkit.evaluation.validation import validate
+from hmmkit.evaluation.validation.audio_checks import clipped_share, measure
+from hmmkit.evaluation.validation.validate import validate
 from tests.toy import tune, tune_corpus
 
 LEXICON = "rise lo mid hi\nfall hi mid lo\nhill lo hi lo\n"

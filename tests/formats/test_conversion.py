@@ -8,7 +8,7 @@ import pytest
 
 from hmmkit.data.corpus import read_corpus
 from hmmkit.errors import InputError
-from hmmkit.formats.htk_features import format_parameters, read_parameters
+from hmmkit.formats.htk.features import format_parameters, read_parameters
 from hmmkit.formats.speech import load_features
 from tests.fuzzing import survives
 

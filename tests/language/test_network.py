@@ -5,7 +5,7 @@ from itertools import product
 import pytest
 
 from hmmkit.errors import InputError
-from hmmkit.formats.slf import format_slf, parse_slf
+from hmmkit.formats.htk.slf import format_slf, parse_slf
 from hmmkit.language.network import WordArc, normalised, one_of, sequence, word_loop
 
 STRINGS = [words for n in range(4) for words in product("ab", repeat=n)]

@@ -10,12 +10,12 @@ from scipy.stats import entropy, norm
 from hmmkit.frontend.codebook import Codebook
 from hmmkit.model.discrete import DiscreteOutputs
 from hmmkit.model.gaussian import GaussianMixtures
-from hmmkit.training.expansion import expand
 from hmmkit.training.flat import Structure
 from hmmkit.training.linear import init_linear
-from hmmkit.training.semicontinuous import semicontinuous
 from hmmkit.training.settings import Training
 from hmmkit.training.trainer import train_bw
+from hmmkit.training.tying.expansion import expand
+from hmmkit.training.tying.semicontinuous import semicontinuous
 from tests.toy import features_of, lexicon_of
 
 PHONES = "abcd"

@@ -67,8 +67,8 @@ def command(**given: Any) -> None:
       hmmkit cluster triphones.hmm train.feats --method tree --senones 1000 -o tied.hmm
     """
     from hmmkit.language.phone_classes import load_phone_classes
-    from hmmkit.training.clustering import Clustering, cluster
-    from hmmkit.training.context_classes import FROM_DATA
+    from hmmkit.training.tying.clustering import Clustering, cluster
+    from hmmkit.training.tying.context_classes import FROM_DATA
 
     if given["classes"] not in (None, FROM_DATA):
         given["classes"] = load_phone_classes(given["classes"], given["encoding"])

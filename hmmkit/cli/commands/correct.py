@@ -61,8 +61,8 @@ def command(**given: Any) -> None:
     """
     from hmmkit.data.atomic import check_writable, write_text
     from hmmkit.formats.speech import load_features, load_model
-    from hmmkit.training.correction import usual_method
-    from hmmkit.training.corrective import correct
+    from hmmkit.training.corrective.correction import correct
+    from hmmkit.training.corrective.settings import usual_method
     from hmmkit.training.curve import curve_table
 
     if given["table"] is not None and given["table"].resolve() == given["output"].resolve():

@@ -68,7 +68,7 @@ def command(**given: Any) -> None:
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.speech import load_features, load_model
     from hmmkit.search.decoder import Decoder, Decoding
-    from hmmkit.training.recognition import decode_with, may_adapt
+    from hmmkit.training.transforms.recognition import decode_with, may_adapt
 
     _check_call(given)
     encoding, output = given["encoding"], given["output"]

@@ -27,7 +27,7 @@ def command(**given: Any) -> None:
     Example:
       hmmkit expand mono.hmm train.feats --context triphone -o triphones.hmm
     """
-    from hmmkit.training.expansion import expand
+    from hmmkit.training.tying.expansion import expand
 
     model, inputs = training.read_model_and_inputs(given)
     expand(

@@ -36,6 +36,6 @@ def command(output: Path, **given: Any) -> None:
     Example:
       hmmkit report test.tsv hyp.labels --model words.hmm -o report.html
     """
-    from hmmkit.evaluation.report import write_report
+    from hmmkit.evaluation.report.page import write_report
 
     write_report(output, **given)

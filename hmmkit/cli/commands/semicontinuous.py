@@ -22,7 +22,7 @@ def command(**given: Any) -> None:
     Example:
       hmmkit semicontinuous discrete.hmm train.feats -o semi.hmm
     """
-    from hmmkit.training.semicontinuous import semicontinuous
+    from hmmkit.training.tying.semicontinuous import semicontinuous
 
     model, inputs = training.read_model_and_inputs(given)
     semicontinuous(model, inputs.features, jobs=given["jobs"], strict=given["strict"]).save(given["output"])

@@ -35,7 +35,7 @@ def command(**given: Any) -> None:
     """
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.speech import load_model
-    from hmmkit.training.smoothing import Smoothing, smooth
+    from hmmkit.training.tying.smoothing import Smoothing, smooth
 
     settings = training.settings_from(Smoothing, given)
     if given["features"]:

@@ -48,7 +48,7 @@ def command(**given: Any) -> None:
     Example:
       hmmkit train-lda tied.hmm train.feats --context 3 --dimension 40 -o lda.hmm
     """
-    from hmmkit.training.lda import train_lda
+    from hmmkit.training.transforms.lda import train_lda
 
     model, inputs = training.read_model_and_inputs(given)
     settings = {name: given[name] for name in _SETTINGS if given[name] is not None}

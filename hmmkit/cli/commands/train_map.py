@@ -56,8 +56,8 @@ def command(**given: Any) -> None:
       hmmkit train-map 2.hmm anna/*.wav --unsupervised -o anna.hmm
     """
     from hmmkit.formats.speech import load_model
-    from hmmkit.training.adaptation import Adaptation, train_map
-    from hmmkit.training.kept_statistics import earlier_statistics, statistics_to_keep
+    from hmmkit.training.bayesian.adaptation import Adaptation, train_map
+    from hmmkit.training.bayesian.kept_statistics import earlier_statistics, statistics_to_keep
 
     _check_call(given)
     given["update"] = tuple(name.strip() for names in given["update"] for name in names.split(","))
@@ -73,7 +73,7 @@ def command(**given: Any) -> None:
         "resources": inputs.resources,
     }
     if given["unsupervised"]:
-        from hmmkit.training.unsupervised import SelfLabelling, self_labelled
+        from hmmkit.training.bayesian.unsupervised import SelfLabelling, self_labelled
 
         labelling = training.settings_from(SelfLabelling, given)
         features, labels = self_labelled(
@@ -109,7 +109,7 @@ def _check_call(given: dict[str, Any]) -> None:
 def _read_others(given: dict[str, Any], seed: Any, problems: Problems) -> tuple[Any, list[Any], Any]:
     """The prior, the kept statistics and the recognition task. Their faults go to `problems`."""
     from hmmkit.data.atomic import check_writable
-    from hmmkit.training.prior import read_prior
+    from hmmkit.training.bayesian.prior import read_prior
     from hmmkit.training.statistics_file import read_statistics
 
     prior, kept = None, []

@@ -24,7 +24,7 @@ def command(model: Path, method: str, output: Path, encoding: str | None) -> Non
     """
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.speech import load_model
-    from hmmkit.training.clustering import with_unseen
+    from hmmkit.training.tying.clustering import with_unseen
 
     check_writable(output)
     with_unseen(load_model(model, encoding=encoding), method).save(output)

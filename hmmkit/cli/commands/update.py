@@ -73,7 +73,7 @@ def command(**given: Any) -> None:
 def _read_prior(given: dict[str, Any]) -> Any:
     from hmmkit.data.container import container_kind
     from hmmkit.formats.speech import load_model
-    from hmmkit.training.prior import read_prior
+    from hmmkit.training.bayesian.prior import read_prior
 
     if (path := given["prior"]) is None:
         return None

@@ -41,7 +41,7 @@ def command(strict: bool, as_json: bool, grammar: Any, lm: Any, **given: Any) ->
     """
     import json
 
-    from hmmkit.evaluation.validation import validate
+    from hmmkit.evaluation.validation.validate import validate
 
     if grammar and lm:
         raise UsageError("give only one of --grammar and --lm")

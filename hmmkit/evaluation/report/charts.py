@@ -1,0 +1,134 @@
+"""The report's charts: the confusion matrix, error bars and training curves."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from hmmkit.evaluation.edit_distance import Pair
+from hmmkit.evaluation.report.markup import tag
+from hmmkit.evaluation.significance import Interval
+
+MATRIX_WORDS = 25
+_MEASURES = ("likelihood", "errors")  # the ends of their names
+_OTHER = " other"  # no word holds a space
+_TITLES = {_OTHER: "(other)", None: "(none)"}
+
+
+def matrix_words(pairs: Mapping[Pair, int]) -> list[str]:
+    """All the words or, of a large vocabulary, those that take part in most errors."""
+    errors = Counter({word: 0 for pair in pairs for word in pair if word is not None})
+    for pair, count in pairs.items():
+        if pair[0] != pair[1]:
+            errors.update({word: count for word in pair if word is not None})
+    if len(errors) <= MATRIX_WORDS:
+        return sorted(errors)
+    return sorted(sorted(+errors, key=lambda word: (-errors[word], word))[:MATRIX_WORDS])
+
+
+def confusion_matrix(pairs: Mapping[Pair, int], words: Sequence[str]) -> Element:
+    """A row for each word said and a column for each word heard. The rest are pooled, right ones left out."""
+    cells: Counter[Pair] = Counter()
+    for pair, count in pairs.items():
+        said, heard = (word if word is None or word in words else _OTHER for word in pair)
+        if said != _OTHER or pair[0] != pair[1]:
+            cells[said, heard] += count
+    rows, columns = (
+        [*words, *(extra for extra in _TITLES if any(pair[side] == extra for pair in cells))]
+        for side in (0, 1)
+    )
+    most = max((count for pair, count in cells.items() if pair[0] != pair[1] or pair[0] == _OTHER), default=1)
+    upright = all(len(word) <= 2 for word in words)
+
+    def cell(said: str | None, heard: str | None) -> Element:
+        count = cells[said, heard]
+        if not count:
+            return tag("td")
+        if said == heard != _OTHER:
+            return tag("td", str(count), class_="right")
+        shade = f"background:rgba(213,94,0,{0.15 + 0.6 * count / most:.2f})"
+        return tag("td", str(count), style=shade)
+
+    def heading(word: str | None) -> Element:
+        turned = word in _TITLES or not upright
+        return tag(
+            "th", tag("span", _TITLES.get(word, word), class_="turned" if turned else None), scope="col"
+        )
+
+    head = tag("tr", tag("th", "said ↓ heard →", class_="corner"), map(heading, columns))
+    body = (
+        tag("tr", tag("th", _TITLES.get(said, said), scope="row"), (cell(said, heard) for heard in columns))
+        for said in rows
+    )
+    return tag("table", tag("thead", head), tag("tbody", body), class_="matrix")
+
+
+def error_bar(rate: float, interval: Interval, most: float) -> Element:
+    """A bar for an error rate and a line for its interval, on a scale from 0 to `most`."""
+    length, low, high = (1 + 238 * min(value, most) / most for value in (rate, *interval))
+    whisker = f"M{low:.1f} 4v8m0-4H{high:.1f}m0-4v8"
+    bar = tag("rect", x=1, y=2, width=length - 1, height=12, class_="bar")
+    return tag("svg", bar, tag("path", d=whisker, class_="whisker"), width=240, height=16, aria_hidden="true")
+
+
+def training_curves(history: Sequence[Mapping[str, Any]]) -> list[Element]:
+    """A chart for the log likelihood at each pass, and one for each count of errors."""
+    series: dict[str, list[tuple[str, int, float]]] = {}
+    for step in history:
+        for point in step.get("curve") or ():
+            for name, value in point.items():
+                if name.endswith(_MEASURES) and type(value) in (int, float) and math.isfinite(value):
+                    series.setdefault(name, []).append(
+                        (str(step["command"]), point.get("components", 1), value)
+                    )
+    titles = {"log_likelihood": "log likelihood a frame"}
+    return [_curve(titles.get(name, name.replace("_", " ")), points) for name, points in series.items()]
+
+
+def ticks(low: float, high: float, most: int) -> list[float]:
+    """At most about `most` round numbers from `low` to `high`."""
+    rough = (high - low) / most
+    step = next(s for factor in (1, 2, 5, 10) if (s := factor * 10 ** math.floor(math.log10(rough))) >= rough)
+    return [number * step for number in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def _curve(title: str, points: Sequence[tuple[str, int, float]]) -> Element:
+    """The (command, components, value) of each pass, with a band for each command and mixture size."""
+    left, right, top, bottom = 60, 890, 6, 236
+    values = [value for *_, value in points]
+    room = (max(values) - min(values)) or max(1.0, abs(values[0]) / 10)
+    low, high = min(values) - room * 0.06, max(values) + room * 0.25
+
+    def x(number: float) -> float:
+        return left + (right - left) * (number - 0.5) / len(points)
+
+    def y(value: float) -> float:
+        return bottom - (bottom - top) * (value - low) / (high - low)
+
+    bands, lines, first = [], [], 1
+    for at, ((command, components), run) in enumerate(groupby(points, key=lambda point: point[:2])):
+        places = [(x(number), y(value)) for number, (*_, value) in enumerate(run, first)]
+        start, width = x(first - 0.5), x(first + len(places)) - x(first)
+        names = [command, f"{components} components" if components > 1 else ""]
+        hint = tag("title", " ".join(names))
+        bands.append(
+            tag("rect", hint, x=start, y=top, width=width, height=bottom - top, class_=f"band{at % 2}")
+        )
+        lines += [
+            tag("text", name, x=start + 4, y=top + 14 * row, class_="start")
+            for row, name in enumerate(names, 1)
+            if 0 < 6.3 * len(name) < width - 4
+        ]
+        lines.append(tag("polyline", points=" ".join(f"{a:.1f},{b:.1f}" for a, b in places), class_="line"))
+        lines += [tag("circle", cx=a, cy=b, r=2.5, class_="dot") for a, b in places]
+        first += len(places)
+    axes = [tag("text", "pass", x=(left + right) // 2, y=bottom + 32)]
+    for value in ticks(low, high, 6):
+        axes.append(tag("path", d=f"M{left} {y(value):.1f}H{right}", class_="grid"))
+        axes.append(tag("text", f"{value:.6g}", x=left - 6, y=y(value) + 4, class_="end"))
+    numbers = ticks(0.5, len(points) + 0.5, min(15, len(points)))
+    axes += [tag("text", f"{number:g}", x=x(number), y=bottom + 16) for number in numbers]
+    chart = tag("svg", bands, axes, lines, viewBox="0 0 900 274", role="img", class_="wide")
+    return tag("figure", tag("figcaption", title.capitalize()), chart)

@@ -1,0 +1,1 @@
+"""Checks of a corpus, lexicon, grammar and model before training."""

@@ -1,0 +1,228 @@
+"""All the problems of a corpus, lexicon, grammar and model, in one run."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from hmmkit.data.corpus import Utterance, select
+from hmmkit.data.corpus_table import parse_table
+from hmmkit.data.features import Features
+from hmmkit.data.label_ids import labels_for
+from hmmkit.data.labels import Labels
+from hmmkit.data.text import read_text
+from hmmkit.errors import InputError
+from hmmkit.evaluation.validation import word_checks
+from hmmkit.evaluation.validation.audio_checks import Recording, check_audio, listen
+from hmmkit.evaluation.validation.findings import Finding, Validation, about, finding
+from hmmkit.evaluation.validation.label_checks import MARGIN, check_labels
+from hmmkit.evaluation.validation.word_checks import Vocabulary
+from hmmkit.formats.language import load_language
+from hmmkit.formats.loading import load_labels
+from hmmkit.formats.speech import (
+    is_archive,
+    load_features,
+    load_lexicon,
+    load_model,
+    load_sources,
+    names_features,
+)
+from hmmkit.frontend.extraction import featurize
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.training.flat import PHONE_STATES, WORD_STATES
+
+MIN_EXAMPLES = 5
+
+Content = TypeVar("Content")
+
+
+def validate(
+    corpus: str | Path,
+    *,
+    lexicon: str | Path | None = None,
+    language: str | Path | None = None,
+    model: str | Path | None = None,
+    labels: str | Path | None = None,
+    where: Sequence[str] = (),
+    min_examples: int = MIN_EXAMPLES,
+    margin: float = MARGIN,
+    jobs: int | None = None,
+    encoding: str | None = None,
+) -> Validation:
+    """Check a corpus table, folder or feature archive, and each other file that is given, against the rest.
+
+    `language` is a grammar or an n-gram. A table or lexicon with bad lines is checked without them.
+    """
+    files = _Files(encoding)
+    speech = files.read("corpus", corpus, files.speech, salvage=files.table)
+    pronunciations = files.read("lexicon", lexicon, files.lexicon, salvage=files.lexicon_text)
+    grammar = files.read("grammar", language, lambda path: load_language(path, encoding))
+    hmms = files.read("model", model, lambda path: load_model(path, encoding=encoding))
+    transcripts = files.read("labels", labels, lambda path: load_labels(path, encoding))
+    found = files.findings
+
+    everything = speech.utterances if isinstance(speech, Features) else speech or ()
+    try:
+        chosen = select(everything, where)
+    except InputError as error:
+        found += [finding("error", "bad-selection", problem) for problem in error.problems]
+        chosen = []
+    utterances = _relabelled([everything[index] for index in chosen], transcripts)
+    features = speech.take(chosen).with_utterances(utterances) if isinstance(speech, Features) else None
+    seconds, audio_findings = _check_speech(utterances, features, jobs)
+    found += audio_findings
+
+    unread = files.unread
+    if not {"lexicon", "labels"} & unread.keys() and (pronunciations or "model" not in unread):
+        vocabulary = Vocabulary(utterances, pronunciations, hmms, grammar)
+        found += word_checks.check_transcripts(vocabulary)
+        found += word_checks.check_examples(vocabulary, min_examples)
+        found += word_checks.check_phones(vocabulary)
+        if grammar is not None and (vocabulary.uses or pronunciations or hmms):
+            found += word_checks.check_language(vocabulary, str(language))
+            found += word_checks.check_coverage(vocabulary, str(language))
+        if hmms is None:
+            found += _check_lengths(vocabulary, seconds)
+        else:
+            try:
+                found += _check_with_model(vocabulary, seconds, features, margin, jobs)
+            except InputError as error:
+                found += [finding("error", "bad-model", problem) for problem in error.problems]
+    not_checked = tuple(f"what depends on {path}, which cannot be read" for path in unread.values())
+    return Validation(tuple(found), len(utterances), sum(seconds), not_checked)
+
+
+class _Files:
+    """Reads files, and keeps their faults as findings."""
+
+    def __init__(self, encoding: str | None) -> None:
+        self.encoding = encoding
+        self.findings: list[Finding] = []
+        self.unread: dict[str, Path] = {}
+
+    def read(
+        self,
+        role: str,
+        name: str | Path | None,
+        load: Callable[[Path], Content],
+        salvage: Callable[[str, Path], Content] | None = None,
+    ) -> Content | None:
+        """A file's content, or what `salvage` makes of its text less the bad lines, or None."""
+        if name is None:
+            return None
+        path = Path(name)
+        try:
+            return load(path)
+        except InputError as error:
+            faults = [finding("error", f"bad-{role}", problem) for problem in error.problems]
+        self.findings += faults
+        if salvage is not None and all(fault.line and fault.file == str(path) for fault in faults):
+            bad = {fault.line for fault in faults}
+            try:
+                lines = enumerate(read_text(path, self.encoding).split("\n"), 1)
+                return salvage("\n".join("" if number in bad else line for number, line in lines), path)
+            except InputError:
+                pass  # the faults are noted already
+        self.unread[role] = path
+        return None
+
+    def speech(self, path: Path) -> Features | Sequence[Utterance]:
+        if is_archive(path) or names_features(corpus := load_sources([path], self.encoding)):
+            return load_features(path, encoding=self.encoding)
+        return corpus
+
+    def table(self, text: str, path: Path) -> Features | Sequence[Utterance]:
+        return parse_table(text, path)
+
+    def lexicon(self, path: Path) -> Lexicon:
+        return load_lexicon(path, encoding=self.encoding)
+
+    def lexicon_text(self, text: str, path: Path) -> Lexicon:
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder, "lexicon")
+            copy.write_text(text, encoding="utf-8")
+            entries = self.lexicon(copy).entries
+        return Lexicon(
+            {
+                word: tuple(way._replace(origin=way.origin.replace(str(copy), str(path))) for way in ways)
+                for word, ways in entries.items()
+            }
+        )
+
+
+def _relabelled(utterances: list[Utterance], labels: Labels | None) -> list[Utterance]:
+    """The utterances with the words of `labels` as their text."""
+    if labels is None:
+        return utterances
+    best = labels_for(labels, [utterance.id for utterance in utterances]).best()
+    return [replace(u, text=" ".join(best[u.id].words) if u.id in best else None) for u in utterances]
+
+
+def _check_speech(
+    utterances: Sequence[Utterance], features: Features | None, jobs: int | None
+) -> tuple[list[float], list[Finding]]:
+    """Each utterance's seconds (0 if it is unusable), and the faults of the audio."""
+    recordings = listen(utterances, jobs=jobs)
+    if features is None:
+        seconds = [each.seconds if isinstance(each, Recording) else 0.0 for each in recordings]
+        return seconds, list(check_audio(utterances, recordings))
+    # An archive no longer needs its audio: what counts is what could be read when it was made.
+    kept = [
+        (utterance, features.failures.get(utterance.id, recording))
+        for utterance, recording in zip(utterances, recordings, strict=True)
+        if isinstance(recording, Recording) or utterance.id in features.failures
+    ]
+    shift = FrontEnd.from_dict(features.front_end, origin=features.name).frame_shift
+    return (features.lengths * shift).tolist(), list(check_audio([u for u, _ in kept], [r for _, r in kept]))
+
+
+def _check_lengths(vocabulary: Vocabulary, seconds: Sequence[float]) -> Iterator[Finding]:
+    """Utterances too short for the HMMs that training would make by default, at a frame a state."""
+    usual, states = FrontEnd(), WORD_STATES if vocabulary.given is None else PHONE_STATES
+    entries, spelling = vocabulary.lexicon.entries, vocabulary.spelling
+    for utterance, length in zip(vocabulary.utterances, seconds, strict=True):
+        units = sum(
+            min(len(w.phones) for w in entries[spelling[s]]) for s in utterance.words if s in spelling
+        )
+        needed = usual.window + (units * states - 1) * usual.shift
+        if 0 < length < needed - 1e-6:
+            message = (
+                f"{utterance.audio or utterance.id} is too short: {length:.3f} s, where "
+                f"{units * states} states need {needed:.3f} s; check it and its text, or use fewer --states"
+            )
+            yield about(utterance, "error" if length < usual.window else "warning", "too-short", message)
+
+
+def _check_with_model(
+    vocabulary: Vocabulary,
+    seconds: Sequence[float],
+    features: Features | None,
+    margin: float,
+    jobs: int | None,
+) -> Iterator[Finding]:
+    """Align and recognise each utterance that has audio and whose words all have HMMs."""
+    model = vocabulary.model
+    assert model is not None
+    phones = model.inventory.phones
+    entries = {
+        word: ways
+        for word, ways in vocabulary.lexicon.entries.items()
+        if all(phones.issuperset(way.phones) for way in ways)
+    }
+    usable = [
+        index
+        for index, utterance in enumerate(vocabulary.utterances)
+        if seconds[index]
+        and utterance.words
+        and all(vocabulary.spelling.get(w) in entries for w in utterance.words)
+    ]
+    if not usable:
+        return
+    if features is None:
+        utterances = [vocabulary.utterances[index] for index in usable]
+        features = featurize(utterances, model.front_end, jobs=jobs, require_any=False)
+    else:
+        features = features.take(usable)
+    yield from check_labels(replace(model, lexicon=Lexicon(entries)), features, margin=margin, jobs=jobs)

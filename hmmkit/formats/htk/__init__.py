@@ -1,0 +1,1 @@
+"""HTK's models, features, labels and networks."""

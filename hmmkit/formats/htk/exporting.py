@@ -1,0 +1,163 @@
+"""A model as HTK's files: an MMF and, beside it, its model list, dictionary and configurations."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import pairwise, product
+from pathlib import Path
+
+import numpy as np
+
+from hmmkit.data.atomic import atomic_path
+from hmmkit.errors import InputError, listed, refuse
+from hmmkit.formats.front_ends import format_hcopy, has_hcopy
+from hmmkit.formats.htk.mmf import DEFUNCT_WEIGHT, Component, Definition, HmmSet, format_mmf
+from hmmkit.frontend.settings import htk_kind
+from hmmkit.language.escapes import escape
+from hmmkit.language.lexicon import Lexicon, format_htk_dictionary
+from hmmkit.model.gaussian import GaussianMixtures
+from hmmkit.model.inventory import EDGE, Hmm, Inventory, Unit
+from hmmkit.model.model import Model
+from hmmkit.model.topology import NO_OUTPUT, Topology
+
+log = logging.getLogger(__name__)
+
+
+def export_model(model: Model, path: str | Path, *, binary: bool = False) -> None:
+    """Write PATH, PATH.list, PATH.dict, PATH.hvite.cfg and, if HCopy can do its work, PATH.hcopy.cfg."""
+    refuse(f"{model.name}: cannot be written for HTK: {problem}" for problem in _obstacles(model))
+    inventory = model.inventory
+    logical = _logical_models(inventory, model.lexicon, model.name)
+    physical: dict[Hmm, str] = {}
+    for name, hmm in logical.items():
+        physical.setdefault(hmm, name)
+    hmms = _hmm_set(model, physical)
+    tied = {name: physical[hmm] for name, hmm in logical.items()}
+    pause = None
+    if inventory.silence is not None and not inventory.context.across_words:
+        pause = next(name for n in range(len(tied) + 1) if (name := "sp" + "_" * n) not in tied)
+        hmms.hmms[pause], tied[pause] = _skippable(hmms.hmms[tied[inventory.silence]]), pause
+    lines = (" ".join(escape(name, ascii_only=True) for name in dict.fromkeys(pair)) for pair in tied.items())
+    context = inventory.context
+    flags = {"FORCECXTEXP": context.left or context.right, "ALLOWXWRDEXP": context.across_words}
+    texts = {
+        "list": "\n".join(lines) + "\n",
+        "dict": format_htk_dictionary(_with_silences(model.lexicon, inventory.silence, pause)),
+        "hvite.cfg": "".join(f"{name} = {'T' if on else 'F'}\n" for name, on in flags.items()),
+        "hcopy.cfg": format_hcopy(model.front_end) if has_hcopy(model.front_end) else "",
+    }
+    with ExitStack() as outputs:
+        with open(outputs.enter_context(atomic_path(path)), "wb") as file:
+            file.writelines(format_mmf(hmms, binary=binary))
+        for suffix, text in texts.items():
+            if text:
+                outputs.enter_context(atomic_path(f"{path}.{suffix}")).write_bytes(text.encode())
+    for suffix in (suffix for suffix, text in texts.items() if not text):
+        Path(f"{path}.{suffix}").unlink(missing_ok=True)  # an earlier export's would be taken for this one's
+    log.info("Wrote %s", ", ".join([str(path), *(f"{path}.{suffix}" for suffix in texts if texts[suffix])]))
+    if not texts["hcopy.cfg"] and model.front_end.kind != "external":
+        log.info("HCopy cannot compute these features; write them with: hmmkit convert FEATS --to htk -o DIR")
+
+
+def _obstacles(model: Model) -> Iterator[str]:
+    if not isinstance(model.outputs, GaussianMixtures):
+        yield f"its outputs are {model.outputs.kind}; train one with Gaussian mixtures"
+    if model.projection is not None:
+        yield "it has a projection (LDA or MLLT); export a model from before that step"
+    if model.adaptive_outputs is not None:
+        yield "it adapts to its speaker (fMLLR); export a model from before that step"
+    inventory = model.inventory
+    on_arcs = {n for n, topology in enumerate(inventory.topologies) if _state_outputs(topology) is None}
+    if phones := sorted({unit.phone for unit, hmm in inventory.hmms.items() if hmm.topology in on_arcs}):
+        yield f"{listed(phones, 5)} have outputs on arcs or empty transitions; choose another --topology"
+    marked = sorted(phone for phone in inventory.phones if "-" in phone or "+" in phone)
+    if marked and (inventory.context.left or inventory.context.right):
+        yield f"HTK would read the - or + in the phones {listed(marked, 5)} as context; rename them"
+
+
+def _state_outputs(topology: Topology) -> list[int] | None:
+    """The output of each state, or None if the topology is not one of HTK's."""
+    outputs = {arc.target: arc.output for arc in topology.transitions}
+    on_states = all(outputs[arc.target] == arc.output for arc in topology.transitions)
+    distinct = len({arc[:2] for arc in topology.transitions}) == len(topology.transitions)
+    states = [outputs.get(state, NO_OUTPUT) for state in range(1, topology.exit)]
+    fits = on_states and distinct and outputs[topology.exit] == NO_OUTPUT and NO_OUTPUT not in states
+    return states if fits else None
+
+
+def _logical_models(inventory: Inventory, lexicon: Lexicon, model: str) -> dict[str, Hmm]:
+    """By HTK's name, the HMM of each unit that was trained or that the lexicon can ask for."""
+    context = inventory.context
+    ways = {way.phones for ways in lexicon.entries.values() for way in ways}
+    needed = {unit for phones in ways for unit in context.units(phones)}
+    edges = [EDGE]
+    if context.across_words:
+        edges += sorted(context.breaks)
+        seen = [run for way in ways if (run := [context.seen_as(p) for p in way if p not in context.skipped])]
+        lefts, rights = ({EDGE, *(run[end] for run in seen)} for end in (-1, 0))
+        needed |= {
+            context.unit(left or EDGE, unit.phone, right or EDGE)
+            for unit in needed
+            for left in (lefts if unit.left == EDGE else [unit.left])
+            for right in (rights if unit.right == EDGE else [unit.right])
+        }
+    elif missing := sorted(str(unit) for unit in needed if inventory.resolve(unit) is None):
+        raise InputError(f"{model}: has no HMM for {listed(missing)}; change the lexicon, or train them")
+    logical: dict[str, Hmm] = {}
+    # HTK has one name for a phone in any context and a phone alone in its word. The lexicon's need wins.
+    for unit in sorted({*inventory.hmms, *needed}, key=lambda unit: (unit in needed, str(unit))):
+        if hmm := inventory.resolve(unit):
+            logical |= dict.fromkeys(_names(unit, edges), hmm)
+    return dict(sorted(logical.items()))
+
+
+def _names(unit: Unit, edges: list[str]) -> Iterator[str]:
+    """HTK's names for a unit. An edge is no context at all or, across words, a silence."""
+    lefts, rights = (edges if side == EDGE else [side] for side in (unit.left, unit.right))
+    for left, right in product(lefts, rights):
+        yield (f"{left}-" if left else "") + unit.phone + (f"+{right}" if right else "")
+
+
+def _hmm_set(model: Model, physical: dict[Hmm, str]) -> HmmSet:
+    outputs, inventory = model.outputs, model.inventory
+    assert isinstance(outputs, GaussianMixtures)
+    weights = np.where(outputs.weights > 0, np.maximum(outputs.weights, 1.001 * DEFUNCT_WEIGHT), 0)
+    components = list(map(Component, weights, outputs.means, outputs.variances))
+    states = [components[start:end] for start, end in pairwise(outputs.first)]
+    matrices = [np.zeros((topology.exit + 1,) * 2) for topology in inventory.topologies]
+    arcs = ((m, arc) for m, t in zip(matrices, inventory.topologies, strict=True) for arc in t.transitions)
+    for (matrix, arc), probability in zip(arcs, model.transitions, strict=True):
+        matrix[arc.source, arc.target] = probability
+    orders = [_state_outputs(topology) or [] for topology in inventory.topologies]
+    hmms = {
+        name: Definition([states[senones[output]] for output in orders[topology]], matrices[topology])
+        for (topology, senones), name in physical.items()
+    }
+    return HmmSet(htk_kind(model.front_end) or "USER", outputs.dimension, hmms, outputs.floor)
+
+
+def _skippable(silence: Definition) -> Definition:
+    """A tee model with the silence's states, skipped half of the time as optional silence is."""
+    transitions = silence.transitions.copy()
+    transitions[0] /= 2
+    transitions[0, -1] += 0.5
+    return Definition(silence.states, transitions)
+
+
+def _with_silences(lexicon: Lexicon, silence: str | None, pause: str | None) -> Lexicon:
+    """Optional silence spelled out, so that a network needs no words for it.
+
+    A word may start with silence. It ends with the tee model `pause` or, where context crosses words and a
+    silence must break it, with or without silence. A path then scores as it does here, plus log 2.
+    """
+    if silence is None:
+        return lexicon
+    endings, share = ([(pause,)], 1.0) if pause else ([(), (silence,)], 0.5)
+    entries = {
+        word: tuple(
+            way._replace(phones=(*before, *way.phones, *after), probability=share * way.probability)
+            for way, before, after in product(ways, [(), (silence,)], endings)
+        )
+        for word, ways in lexicon.entries.items()
+    }
+    return Lexicon(entries)

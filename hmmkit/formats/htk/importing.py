@@ -1,0 +1,197 @@
+"""A model from HTK's files: MMFs, and perhaps a model list, a dictionary and an HCopy configuration."""
+
+import logging
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hmmkit.data.text import read_lines
+from hmmkit.errors import InputError, listed, refuse
+from hmmkit.formats.htk.mmf import HmmSet, State, read_mmf
+from hmmkit.frontend.settings import FrontEnd, htk_kind
+from hmmkit.language.escapes import unescape
+from hmmkit.language.lexicon import Lexicon, whole_word_lexicon
+from hmmkit.model.gaussian import VARIANCE_FLOOR, GaussianMixtures
+from hmmkit.model.inventory import EDGE, Context, Hmm, Inventory, Unit, monophone
+from hmmkit.model.model import Model
+from hmmkit.model.topology import NO_OUTPUT, Topology, Transition
+from hmmkit.search.vocabulary import fitted_lexicon, is_silence, unmodelled_phones
+
+log = logging.getLogger(__name__)
+
+_IN_CONTEXT = re.compile(r"(?:([^-+]+)-)?([^-+]+)(?:\+([^-+]+))?")
+
+
+def import_model(
+    paths: Sequence[Path],
+    *,
+    tied_list: Path | None = None,
+    lexicon: Lexicon | None = None,
+    front_end: FrontEnd | None = None,
+    frame_shift: float = 0.01,
+    across_words: bool = False,
+    encoding: str | None = None,
+) -> Model:
+    """The model that HVite would use. Without a lexicon each HMM is a word, unless it has contexts.
+
+    Without a front end it takes features of the MMF's kind, `frame_shift` seconds apart, and no audio.
+    """
+    name, found = str(paths[-1]), read_mmf(paths, encoding)
+    physical = _read_list(tied_list, found, name, encoding) if tied_list else {n: n for n in found.hmms}
+    if unlisted := sorted(found.hmms.keys() - physical.values()):
+        log.warning("%s: left out, as %s does not name them: %s", name, tied_list, listed(unlisted))
+    topologies, transitions, states, hmms = _numbered(found, dict.fromkeys(physical.values()), name)
+    tees = {each for each, own in physical.items() if not topologies[hmms[own].topology].min_frames}
+    units, context = _units(physical, tees, lexicon, across_words)
+    dependent = context.left or context.right
+    if dependent and tied_list is None:
+        log.info("%s: has models in context; if a list ties more to them, convert it with --tied-list", name)
+    model = Model(
+        front_end=_front_end(found, front_end, frame_shift, name),
+        lexicon=lexicon or (Lexicon({}) if dependent else whole_word_lexicon(physical.keys() - tees)),
+        inventory=Inventory(
+            topologies, {u: hmms[physical[each]] for u, each in units.items()}, None, context
+        ),
+        transitions=transitions,
+        outputs=_outputs(states, found.floor, name),
+        occupancy=np.zeros(len(states)),
+        name=name,
+    )
+    return (with_lexicon(model, lexicon) if lexicon else model).after("convert", source="HTK")
+
+
+def _read_list(path: Path, found: HmmSet, mmf: str, encoding: str | None) -> dict[str, str]:
+    """The physical name for each logical one."""
+    physical: dict[str, str] = {}
+    problems = []
+    for number, line in read_lines(path, encoding):
+        try:
+            names = [unescape(name, encoding) for name in line.split()]
+            if len(names) > 2:
+                raise ValueError("expected a model's name, and perhaps the name of the one it is tied to")
+            if names[-1] not in found.hmms:
+                raise ValueError(f"{mmf} has no HMM '{names[-1]}'; give the list that was saved with it")
+            if physical.setdefault(names[0], names[-1]) != names[-1]:
+                raise ValueError(f"'{names[0]}' is already tied to '{physical[names[0]]}'; keep one line")
+        except ValueError as error:
+            problems.append(f"{path}:{number}: {error}")
+    refuse(problems[:50] + [f"{path}: and {len(problems) - 50} more"] * (len(problems) > 50))
+    if not physical:
+        raise InputError(f"{path}: is empty; list a model on each line")
+    return physical
+
+
+def _numbered(
+    found: HmmSet, names: Collection[str], mmf: str
+) -> tuple[tuple[Topology, ...], np.ndarray, list[State], dict[str, Hmm]]:
+    """Topologies, their probabilities, senones and HMMs. Parts that are one object get one number."""
+    topologies: list[Topology] = []
+    probabilities, problems = [], []
+    matrices: dict[int, int] = {}
+    senones: dict[int, tuple[int, State]] = {}
+    hmms = {}
+    for name in names:
+        states, matrix = found.hmms[name]
+        if id(matrix) not in matrices:
+            matrices[id(matrix)] = len(topologies)
+            try:
+                topologies.append(_topology(matrix))
+            except ValueError as error:
+                problems.append(f"{mmf}: the transitions of '{name}' cannot be used: {error}")
+            probabilities.append(matrix[:-1][matrix[:-1] > 0])
+        numbers = (senones.setdefault(id(state), (len(senones), state))[0] for state in states)
+        hmms[name] = Hmm(matrices[id(matrix)], tuple(numbers))
+    refuse(problems)
+    return tuple(topologies), np.concatenate(probabilities), [state for _, state in senones.values()], hmms
+
+
+def _topology(matrix: np.ndarray) -> Topology:
+    last = len(matrix) - 1
+    if unreached := [state + 1 for state in range(1, last + 1) if not matrix[:-1, state].any()]:
+        raise ValueError(f"none leads to state {unreached[0]}")
+    pairs = np.argwhere(matrix[:-1] > 0).tolist()
+    return Topology(tuple(Transition(i, j, NO_OUTPUT if j == last else j - 1) for i, j in pairs))
+
+
+def _units(
+    names: Collection[str], tees: Collection[str], lexicon: Lexicon | None, across_words: bool
+) -> tuple[dict[Unit, str], Context]:
+    """The logical model for each unit, by HVite's rules of context expansion."""
+    parts = {name: Unit(*found.groups()) for name in names if (found := _IN_CONTEXT.fullmatch(name))}
+    in_context = {name: unit for name, unit in parts.items() if unit.left or unit.right}
+    # Words such as "twenty-one", and a dictionary that is spelled with whole triphones, have no context.
+    if lexicon is not None:
+        literal = bool(in_context.keys() & set(lexicon.phones))
+    else:
+        literal = not any(unit.right for unit in in_context.values()) and 2 * len(in_context) <= len(names)
+    in_context = {} if literal else in_context
+    units = {monophone(name): name for name in names if name not in in_context}
+    free = {unit.phone for unit in units} - {unit.phone for unit in in_context.values()}
+    neighbours = {side for unit in in_context.values() for side in (unit.left, unit.right)}
+    silences = sorted(phone for phone in free if is_silence(phone) and phone not in tees)
+    edge = next((phone for phone in silences if phone in neighbours), None)
+    context = Context(
+        left=any(unit.left for unit in in_context.values()),
+        right=any(unit.right for unit in in_context.values()),
+        across_words=bool(in_context) and (across_words or edge is not None),
+        breaks=frozenset(phone for phone in silences if phone == edge or phone not in neighbours),
+        skipped=frozenset(free.intersection(tees) - neighbours),
+    )
+    # Across words, "sil-a+b" and "a+b" stand for the same unit, and the first is the one that was trained.
+    for name in sorted(in_context, key=lambda name: (edge or EDGE) in in_context[name]):
+        left, phone, right = in_context[name]
+        units[context.unit(context.seen_as(left or EDGE), phone, context.seen_as(right or EDGE))] = name
+    return units, context
+
+
+def _outputs(states: Sequence[State], floor: np.ndarray | None, mmf: str) -> GaussianMixtures:
+    components = [component for state in states for component in state]
+    columns: Mapping[str, list[np.ndarray]] = {
+        "means": [component.mean for component in components],
+        "variances": [component.variance for component in components],
+    }
+    if tied := [name for name, rows in columns.items() if len(set(map(id, rows))) < len(rows)]:
+        log.warning(
+            "%s: Gaussians that share %s (~m, ~u, ~v) each get a copy; they score alike, "
+            "but training here will not keep them tied",
+            *(mmf, " and ".join(tied)),
+        )
+    means, variances = np.array(columns["means"]), np.array(columns["variances"])
+    overall = variances.mean(axis=0) + means.var(axis=0)  # an MMF does not keep the data's own
+    if floor is None:
+        floor = np.minimum(VARIANCE_FLOOR * overall, variances.min(axis=0))
+    first = np.cumsum([0, *map(len, states)])
+    return GaussianMixtures(first, np.array([c.weight for c in components]), means, variances, floor, overall)
+
+
+def _front_end(found: HmmSet, given: FrontEnd | None, frame_shift: float, mmf: str) -> FrontEnd:
+    if given is None:
+        return FrontEnd.external(found.dimension, frame_shift, found.kind)
+    kind = htk_kind(given) or "USER"
+    alike = found.kind == "USER" or set(kind.split("_")) == set(found.kind.split("_"))
+    if not alike or given.dimension != found.dimension:
+        raise InputError(
+            f"{mmf}: is for {found.dimension} values of {found.kind}, but the front end '{given.name}' gives "
+            f"{given.dimension} of {kind}; give HCopy's configuration, with TARGETKIND = {found.kind}"
+        )
+    return given
+
+
+def with_lexicon(model: Model, lexicon: Lexicon) -> Model:
+    """The model with the lexicon spelled in its phones. Words that lack an HMM are refused."""
+    inventory, lexicon = model.inventory, fitted_lexicon(model, lexicon)
+    refuse(unmodelled_phones(model, lexicon, lexicon.entries))
+    missing = {
+        str(unit): f"{way.origin or model.name}: '{word}' needs {unit}, which {model.name} lacks; "
+        "give the --tied-list that ties it to another model"
+        for word, ways in lexicon.entries.items()
+        for way in ways
+        for unit in inventory.context.units(way.phones)
+        if not inventory.context.across_words and inventory.resolve(unit) is None
+    }
+    problems = list(missing.values())
+    refuse(problems[:20] + [f"{model.name}: also lacks {listed(list(missing)[20:])}"] * (len(missing) > 20))
+    return replace(model, lexicon=lexicon)

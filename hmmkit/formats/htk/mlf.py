@@ -1,0 +1,214 @@
+"""HTK's label files (`.lab`, `.rec`) and master label files (MLFs)."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from hmmkit.data.audio_paths import default_id
+from hmmkit.data.labels import Labels, Level, Segment, Transcript
+from hmmkit.errors import InputError, refuse
+from hmmkit.formats.htk.kinds import TICKS
+from hmmkit.language.escapes import escape, unescape
+
+MAGIC = "#!MLF!#"
+_COLUMNS: tuple[Level, ...] = ("state", "phone", "word")
+_ALTERNATIVE = "///"
+_MARKS = ("!ENTER", "!EXIT", "!NULL", "SENT-START", "SENT-END")
+_FIELD = re.compile(r'"(?:[^"\\]|\\.)+"(?!\S)|\S+')
+_TIME = re.compile(r"\d{1,18}(?:[.,]\d*)?(?:[eE][-+]?\d{1,2})?")
+_SCORE = re.compile(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_STATE = re.compile(r"s\d+|.+\[\d+\]")
+_IN_CONTEXT = re.compile(r"(?:[^-+]+-)?([^-+]+)(?:\+[^-+]+)?")
+_PATTERN = re.compile(r'"((?:[^"\\]|\\.)+)"(.*)|(\S+\.(?:lab|rec))()')
+_MOST_SECONDS = 100_000  # as HTK's units, so few would be one frame
+
+
+class _Row(NamedTuple):
+    start: float | None
+    end: float | None
+    labels: list[tuple[str, float | None]]  # with their scores, from the lowest level up
+
+
+def parse_mlf(text: str, name: str, encoding: str | None = None) -> Labels:
+    """The transcripts of an MLF. "*/a.lab" has the id "a"; wildcards elsewhere stay in the id."""
+    entries: dict[str, tuple[int, list[tuple[int, str]]]] = {}
+    body: list[tuple[int, str]] | None = None
+    problems = []
+    for number, line in enumerate((line.strip() for line in text.split("\n")), 1):
+        if not line or line == MAGIC:
+            continue
+        pattern = _PATTERN.fullmatch(line)
+        if body is not None and not (pattern and re.search(r'\.(lab|rec)"$', line)):
+            if line == ".":
+                body = None
+            else:
+                body.append((number, line))
+            continue
+        try:
+            if body is not None:
+                problems.append(f"{name}:{number}: the labels above do not end; add a line with a full stop")
+            body = []
+            utterance = _pattern_id(pattern, encoding)
+            if entries.setdefault(utterance, (number, body))[0] != number:
+                raise ValueError(f"duplicate id '{utterance}', first used on line {entries[utterance][0]}")
+        except ValueError as error:
+            problems.append(f"{name}:{number}: {error}")
+            body = None if "->" in line or "=>" in line else body
+    if body is not None:
+        problems.append(f"{name}: is truncated; make it again, or end it with a line that holds a full stop")
+    refuse(problems)
+    if not entries:
+        raise InputError(f"{name}: holds no labels")
+    return _labels({utterance: lines for utterance, (_, lines) in entries.items()}, name, encoding)
+
+
+def parse_lab(text: str, name: str, utterance: str, encoding: str | None = None) -> Labels:
+    """The transcript in one label file. A file of one line with no times is a sentence."""
+    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    if len(lines) == 1 and not re.match(r"[\d.,]+\s+[\d.,]{3,}\s+\S", lines[0][1]):
+        fields = lines[0][1].split()
+        if not (len(fields) == 2 and fields[1].startswith("-")):
+            lines = [(lines[0][0], word) for word in fields]
+    return _labels({utterance: lines}, name, encoding)
+
+
+def _pattern_id(pattern: re.Match[str] | None, encoding: str | None) -> str:
+    if pattern is None:
+        raise ValueError('expected a file\'s name in double quotes, such as "*/a.lab"')
+    if pattern[2] and pattern[2].strip():
+        raise ValueError("search paths (-> and =>) are not supported; give the folder of label files instead")
+    written = re.sub(r"(?:\\[0-3][0-7]{2})+", lambda m: unescape(m[0], encoding), pattern[1] or pattern[3])
+    written = re.sub(r"""\\(["'\\])""", r"\1", written)
+    return default_id(written).removeprefix("*/") or "*"
+
+
+def _labels(entries: dict[str, list[tuple[int, str]]], name: str, encoding: str | None) -> Labels:
+    readings: list[tuple[str, int, list[_Row]]] = []
+    problems = []
+    decimal = False
+    for utterance, lines in entries.items():
+        readings.append((utterance, 1, []))
+        for number, line in lines:
+            if line == _ALTERNATIVE:
+                readings.append((utterance, readings[-1][1] + 1, []))
+                continue
+            try:
+                readings[-1][2].append(row := _row(_FIELD.findall(line), encoding))
+                decimal = decimal or (row.end is not None and not line.split()[1].isdecimal())
+            except ValueError as error:
+                problems.append(f"{name}:{number}: {error}")
+    refuse(problems)
+    latest = max((row.end or 0 for *_, rows in readings for row in rows), default=0)
+    unit = 1 if decimal and latest < _MOST_SECONDS else TICKS  # WaveSurfer and others write seconds
+    return Labels(tuple(_transcript(*reading, unit) for reading in readings))
+
+
+def _row(fields: list[str], encoding: str | None) -> _Row:
+    """[start [end]] name [score] {name [score]}"""
+    times: list[float | None] = []
+    while len(times) < 2 and len(fields) > 1 and _TIME.fullmatch(fields[0]) and fields[1][0] != "-":
+        times.append(float(fields.pop(0).replace(",", ".")))
+    start, end = (*times, None, None)[:2]
+    if start is not None and end is None and _TIME.fullmatch(fields[0]) and fields[1:]:
+        end = float(fields.pop(0).replace(",", "."))  # before a label such as -ing
+    if end is not None and end < (start or 0):
+        raise ValueError(f"the end {end:.0f} is before the start; correct the times")
+    labels: list[tuple[str, float | None]] = []
+    for field in fields:
+        if labels and labels[-1][1] is None and _SCORE.fullmatch(field):
+            if not math.isfinite(score := float(field.replace(",", "."))):
+                raise ValueError(f"the score {field[:40]} is too large")
+            labels[-1] = labels[-1][0], score
+        else:
+            labels.append((unescape(re.sub(r"^'(\d\S*)'$", r"\1", field), encoding), None))
+    if len(labels) > 3:
+        raise ValueError("has more than the three levels of state, phone and word; write a word on each line")
+    return _Row(start, end, labels)
+
+
+def _transcript(utterance: str, rank: int, rows: list[_Row], unit: float) -> Transcript:
+    """Each level's label lasts until that level's next. A word with no score has the sum of its rows'."""
+    depth = max((len(row.labels) for row in rows), default=1)
+    levels = _COLUMNS[-depth:]
+    if depth == 2 and all(_STATE.fullmatch(row.labels[0][0]) for row in rows):
+        levels = ("state", "word")
+    segments: list[Segment] = []
+    for column, level in reversed(list(enumerate(levels))):
+        firsts = [at for at, row in enumerate(rows) if len(row.labels) > column]
+        for first, after in zip(firsts, [*firsts[1:], len(rows)], strict=False):
+            label, score = rows[first].labels[column]
+            if level == "phone" and (found := _IN_CONTEXT.fullmatch(label)):
+                label = found[1]
+            start, end = (None if t is None else t / unit for t in (rows[first].start, rows[after - 1].end))
+            score = _total(rows[first:after]) if score is None else score
+            skipped = level != "word" and end is not None and start == end  # a tee model
+            if label not in _MARKS and not skipped:
+                segments.append(Segment(level, label, start, end, score))
+    return Transcript(utterance, tuple(segments), rank, _total(rows))
+
+
+def _total(rows: Sequence[_Row]) -> float | None:
+    scores = [score for row in rows if (score := row.labels[0][1]) is not None]
+    return sum(scores) if rows and len(scores) == len(rows) else None
+
+
+def format_mlf(labels: Labels) -> str:
+    """An MLF, of ".rec" files if there are scores and else of ".lab" files."""
+    suffix = ".rec" if any(transcript.score is not None for transcript in labels.transcripts) else ".lab"
+    pieces = [f"{MAGIC}\n"]
+    for utterance, ranked in labels.ranked().items():
+        # HResults cannot open "*/folder/a.rec", and HVite too names such a result by its path.
+        by_path = utterance.startswith("/") or (suffix == ".rec" and "/" in utterance)
+        name = re.sub(r'(["\\])', r"\\\1", utterance if by_path else f"*/{utterance}")
+        pieces.append(f'"{name}{suffix}"\n{format_lab(ranked)}.\n')
+    return "".join(pieces)
+
+
+def format_lab(ranked: Sequence[Transcript]) -> str:
+    """One utterance's alternatives."""
+    return f"{_ALTERNATIVE}\n".join("".join(_lines(transcript)) for transcript in ranked)
+
+
+def _lines(transcript: Transcript) -> Iterator[str]:
+    """A line for each segment of the lowest level, with the higher labels that start there.
+
+    HTK's levels have no gaps, so the silence after a word is labelled !NULL at the levels above.
+    """
+    levels = [found for name in _COLUMNS if (found := list(transcript.level(name)))]
+    if len(levels) > 1 and not _nested(levels):
+        raise InputError(
+            f"'{transcript.utterance}': HTK's labels need each word to start where a phone does; "
+            "choose one --level"
+        )
+    starts = [{segment.start: segment for segment in level} for level in levels[1:]]
+    ends = [0.0] * len(starts)
+    for segment in levels[0] if levels else ():
+        timed = segment.start is not None and segment.end is not None
+        fields = [str(round((t or 0) * TICKS)) for t in (segment.start, segment.end) if timed]
+        fields += _named(segment)
+        for at, level in enumerate(starts):
+            if above := level.pop(segment.start, None):
+                fields += _named(above)
+                ends[at] = above.end or 0.0
+            elif (segment.start or 0) >= ends[at]:
+                fields.append("!NULL")
+                ends[at] = math.inf
+        yield " ".join(fields) + "\n"
+
+
+def _nested(levels: list[list[Segment]]) -> bool:
+    starts = [[segment.start for segment in level] for level in levels]
+    return all(
+        None not in upper and len(set(upper)) == len(upper) and set(upper) <= set(lower)
+        for lower, upper in pairwise(starts)
+    )
+
+
+def _named(segment: Segment) -> list[str]:
+    name = escape("_".join(segment.label.split()), ascii_only=True)
+    if _SCORE.match(name) or name in (".", _ALTERNATIVE):
+        name = '"' + name.replace('"', '\\"') + '"'
+    scored = segment.score is not None and math.isfinite(segment.score)
+    return [name, f"{segment.score:.6f}"] if scored else [name]

@@ -1,0 +1,1 @@
+"""MAP estimation and its priors (Gauvain and Lee)."""

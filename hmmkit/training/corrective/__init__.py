@@ -1,0 +1,1 @@
+"""Corrective training: of discrete models (Kim and Lee), and by MAP (Gauvain and Lee)."""

@@ -1,0 +1,1 @@
+"""Entropic segmentation (Peinado et al.)."""

@@ -1,0 +1,209 @@
+"""Spliced frames, projected by LDA and MLLT in the place of deltas."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from hmmkit.data.features import Features
+from hmmkit.data.labels import Labels
+from hmmkit.errors import InputError, UsageError
+from hmmkit.model.gaussian import ComponentShares, GaussianMixtures
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import MIN_OCCUPANCY, Array
+from hmmkit.model.projection import MAX_SPLICE, MAX_SPLICED_WIDTH, FrameView, Projection, spliced
+from hmmkit.search.aligner import Aligner, Alignment, Batch
+from hmmkit.training.settings import Training, likelihood_update, with_floors
+from hmmkit.training.statistics import Statistics
+from hmmkit.training.trainer import PassLog, Resources
+from hmmkit.training.transforms.mllt import FullMoments, diagonal_likelihood, estimate_mllt
+from hmmkit.training.transforms.senone_alignment import senone_weights, viterbi_pass
+
+log = logging.getLogger(__name__)
+
+MAX_MOMENTS = 1 << 25  # Gaussians × dimension²; MLLT holds twice so many doubles
+
+
+def train_lda(
+    model: Model,
+    features: Features,
+    *,
+    context: int = 3,
+    dimension: int = 40,
+    mllt: bool = True,
+    iterations: int = 3,
+    keep_mixtures: bool = True,
+    silence_weight: float = 0.1,
+    variance_floor: float | None = None,
+    pdf_smoothing: float = 0.0,
+    beam: float | None = None,
+    labels: Labels | None = None,
+    resources: Resources | None = None,
+) -> Model:
+    """A Gaussian model with the same HMMs, over the statics of 2 `context` + 1 frames cut to `dimension`.
+
+    `model` may have any outputs. Its alignment gives the LDA and the first Gaussians, which are its own
+    components or, without `keep_mixtures`, one a senone. Then come `iterations` passes with the new model.
+    Each estimate of the Gaussians comes with one of MLLT. Silence counts for `silence_weight` in both
+    transforms. Frames that span fewer dimensions than `dimension` keep those they have.
+    """
+    resources = resources or Resources()
+    columns = model.front_end.static_dimension
+    _check_sizes(columns, context, dimension, model.outputs.senones)
+    settings = Training(variance_floor=variance_floor, pdf_smoothing=pdf_smoothing)
+    aligner = Aligner(model, features, labels, beam=beam, jobs=resources.jobs)
+    passes, weights = PassLog(features.name, resources.strict), senone_weights(model, silence_weight)
+
+    projection = _discriminant(aligner, model, context, dimension, weights, passes)
+    size = len(projection.matrix)
+    mixtures = model.outputs if keep_mixtures and isinstance(model.outputs, GaussianMixtures) else None
+    if mixtures is not None and len(mixtures.weights) * size**2 > MAX_MOMENTS:
+        log.warning("too many Gaussians for MLLT: starting from one a senone; grow them again with train-bw")
+        mixtures = None
+
+    curve = []
+    for iteration in range(iterations + 1):
+        moments, statistics = _full_moments(aligner, model, mixtures, projection)
+        if iteration:  # the first pass scores other frames
+            curve.append(passes.note(statistics, iteration, model.outputs.components))
+        rotation = np.eye(size)
+        if mllt:
+            classes = moments.covariances(weights if mixtures is None else weights[mixtures.owners])
+            rotation = estimate_mllt(*classes)
+            gain = diagonal_likelihood(rotation, *classes) - diagonal_likelihood(np.eye(size), *classes)
+            log.info(f"MLLT gains {gain:.4f} a frame")
+        projection = projection.then(np.c_[rotation, np.zeros(size)])
+        statistics = replace(statistics, sums=moments.rotated(rotation))
+        start = _starting_gaussians(model, mixtures, statistics)
+        model = model.rebuilt(model.inventory, start, model.occupancy, projection=projection)
+        model = likelihood_update(with_floors(model, settings), statistics, settings)
+        assert isinstance(model.outputs, GaussianMixtures)
+        mixtures = model.outputs
+    return model.after(
+        "train-lda",
+        context=context,
+        dimension=size,
+        mllt=mllt,
+        iterations=iterations,
+        silence_weight=silence_weight,
+        variance_floor=variance_floor,
+        pdf_smoothing=pdf_smoothing,
+        features=features.fingerprint,
+        curve=curve,
+    )
+
+
+def estimate_lda(count: Array, first: Array, second: Array, dimension: int) -> Array:
+    """The affine map [at most `dimension`, N + 1] with the greatest ratios of total to within-class variance.
+
+    `count` [S] and `first` [S, N] are each class's, and `second` [N, N] is that of all frames. Its frames
+    have zero mean and about unit variance within classes. Directions that never vary are left out.
+    """
+    frames, seen = count.sum(), count > 0
+    mean = first.sum(axis=0) / frames
+    total = second / frames - np.outer(mean, mean)
+    offsets = first[seen] / count[seen, None] - mean
+    within = total - (offsets.T * count[seen]) @ offsets / frames
+
+    variances = np.diag(total)
+    varies = variances > 1e-10 * np.square(mean) + 1e-20  # more than float32's rounding does
+    scale = varies / np.sqrt(np.where(varies, variances, 1))
+    spreads, axes = np.linalg.eigh(total * np.outer(scale, scale))
+    basis = axes[:, spreads > 1e-8].T * scale
+    # The ridge matters with few frames, and puts the widest first among directions that part no classes.
+    ridge = (1e-7 + 0.1 * len(mean) / frames) * np.eye(len(basis))
+    whiten = np.linalg.solve(np.linalg.cholesky(basis @ within @ basis.T + ridge), basis)
+    matrix = np.linalg.eigh(whiten @ total @ whiten.T)[1][:, ::-1][:, :dimension].T @ whiten
+    return np.c_[matrix, -matrix @ mean]
+
+
+def _check_sizes(columns: int, context: int, dimension: int, senones: int) -> None:
+    if not 0 <= context <= MAX_SPLICE or dimension < 1:
+        raise UsageError(f"--context must be from 0 to {MAX_SPLICE}, and --dimension at least 1")
+    width = columns * (2 * context + 1)
+    if width > MAX_SPLICED_WIDTH:
+        raise UsageError(
+            f"--context {context} splices {width} values, and the limit is {MAX_SPLICED_WIDTH}; lower it"
+        )
+    if senones * min(dimension, width) ** 2 > 2 * MAX_MOMENTS:
+        raise UsageError(f"{senones} senones are too many for {dimension} dimensions; tie them with cluster")
+
+
+def _discriminant(
+    aligner: Aligner, model: Model, context: int, dimension: int, weights: Array, passes: PassLog
+) -> Projection:
+    """One pass: the LDA of the spliced statics, whose classes are the senones."""
+    features, columns = aligner.features, model.front_end.static_dimension
+    width = columns * (2 * context + 1)
+    count, first, second = np.zeros(len(weights)), np.zeros((len(weights), width)), np.zeros((width, width))
+
+    def share(batch: Batch, alignment: Alignment) -> tuple[Array, ...]:
+        stack = np.concatenate([spliced(features.frames(i)[:, :columns], context) for i in batch.utterances])
+        rows, senones, occupancy = alignment.occupancy
+        order = np.argsort(senones, kind="stable")
+        present, starts = np.unique(senones[order], return_index=True)
+        frames, weight = stack[rows[order]].astype(float), (occupancy * weights[senones])[order]
+        weighted = frames * weight[:, None]
+        return (
+            present,
+            np.add.reduceat(weight, starts),
+            np.add.reduceat(weighted, starts),
+            weighted.T @ frames,
+        )
+
+    def add(shares: tuple[Array, ...]) -> None:
+        present, *sums = shares
+        count[present] += sums[0]
+        first[present] += sums[1]
+        second[:] += sums[2]
+
+    passes.check(viterbi_pass(aligner, model, share, add))
+    matrix = estimate_lda(count, first, second, dimension)
+    if not len(matrix):
+        raise InputError(f"{features.name}: all its frames are the same, so LDA has nothing to find")
+    log.info(f"LDA: {len(matrix)} dimensions from {width} ({2 * context + 1} frames of {columns} values)")
+    return Projection(columns, context, matrix)
+
+
+def _full_moments(
+    aligner: Aligner, model: Model, mixtures: GaussianMixtures | None, projection: Projection
+) -> tuple[FullMoments, Statistics]:
+    """One pass: the model shares out the frames, among its mixtures' components or else its senones, and
+    the moments are those of the same frames under `projection`.
+    """
+    view = FrameView(aligner.features, projection)
+    moments = FullMoments.zeros(
+        model.outputs.senones if mixtures is None else len(mixtures.weights), len(projection.matrix)
+    )
+
+    def share(batch: Batch, alignment: Alignment) -> ComponentShares:
+        data = alignment.observations if projection is model.projection else view.stack(batch.utterances)
+        if mixtures is None:
+            return ComponentShares(data, *alignment.occupancy)
+        return mixtures.share(alignment.observations, alignment.occupancy)._replace(data=data)
+
+    return moments, viterbi_pass(aligner, model, share, moments.add)
+
+
+def _starting_gaussians(
+    model: Model, old: GaussianMixtures | None, statistics: Statistics
+) -> GaussianMixtures:
+    """Gaussians in the space of the sums, for re-estimation to overwrite.
+
+    One that took no frame keeps what it has here: its old mean, carried over by regression on the others.
+    """
+    count, first, second = (statistics.sums[name] for name in ("count", "first", "second"))
+    mean = first.sum(axis=0) / count.sum()
+    gaussians = GaussianMixtures.flat(len(count), mean, second.sum(axis=0) / count.sum() - mean**2)
+    if isinstance(model.outputs, GaussianMixtures):
+        floor = float(np.median(model.outputs.floor / model.outputs.overall_variance))
+        gaussians = gaussians.with_floors(variance=floor)
+    if old is None:
+        return gaussians
+    seen = count >= MIN_OCCUPANCY
+    sources, targets = np.c_[old.means, np.ones(len(count))], first[seen] / count[seen, None]
+    root = np.sqrt(count[seen, None])
+    means = sources @ np.linalg.lstsq(root * sources[seen], root * targets, rcond=1e-6)[0]
+    within = (second[seen] - first[seen] * targets).sum(axis=0) / count.sum()
+    variances = np.tile(np.maximum(within, gaussians.floor), (len(count), 1))
+    return replace(gaussians, first=old.first, weights=old.weights, means=means, variances=variances)

@@ -1,0 +1,1 @@
+"""Phones in context, state tying and smoothing (Choi, Lee and Lee)."""
