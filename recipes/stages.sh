@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# What every recipe shares: its options, resumable stages, downloads and the table of results.
+# What every recipe shares: its options, resumable stages, folds, downloads and the table of results.
 #
 #   source "$(dirname "${BASH_SOURCE[0]}")/../stages.sh"
 #   begin NAME "$@"                 # sets $recipe, $corpus, $work and $jobs, and enters $work
@@ -135,6 +135,49 @@ download() {
 # column_values TABLE COLUMN: its distinct values, a line each, for a table that hmmkit or a recipe wrote.
 column_values() {
     awk -F'\t' -v name="$2" 'NR == 1 { for (i = 1; i <= NF; i++) if ($i == name) c = i } NR > 1 && c && !seen[$c]++ { print $c }' "$1"
+}
+
+# A cross-validated recipe has a folder for each fold: folds/NAME.
+
+# each_fold FEATURES: set the array $folds to the features' folds, and make their folders.
+each_fold() {
+    local values
+    values=$(hmmkit inspect "$1" --values fold)
+    # shellcheck disable=SC2206 # these are numbers
+    folds=($values)
+    mkdir -p "${folds[@]/#/folds/}"
+}
+
+# join_folds NAME: every fold's NAME.labels as one file. Their models differ, so `hmmkit merge` would refuse.
+join_folds() {
+    local fold files=()
+    for fold in "${folds[@]}"; do files+=("folds/$fold/$1.labels"); done
+    awk 'FNR == 1 { rows = 0 } /^#/ { next } rows++ || NR == FNR' "${files[@]}" >"$1.labels"
+}
+
+# compare TITLE REFERENCE FIRST SECOND [OPTIONS OF score]: a line on whether two systems differ.
+compare() {
+    local verdict
+    verdict=$(hmmkit score "${@:2}" | tail -n 1)
+    echo "$1: $verdict"
+}
+
+running=()
+
+# in_background COMMAND...: start it as soon as fewer than $jobs are running. `all_done` waits for the rest.
+in_background() {
+    if ((${#running[@]} >= jobs)); then wait_for_oldest; fi
+    "$@" &
+    running+=($!)
+}
+
+all_done() {
+    while ((${#running[@]})); do wait_for_oldest; done
+}
+
+wait_for_oldest() {
+    wait "${running[0]}" || { wait && exit 1; }
+    running=("${running[@]:1}")
 }
 
 # Every stage's file with extension $1, in the stages' order.

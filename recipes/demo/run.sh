@@ -5,11 +5,11 @@
 source "$(dirname "${BASH_SOURCE[0]}")/../stages.sh"
 begin demo "$@"
 [[ -z $corpus ]] || fail "the demo makes its own corpus; for yours, see docs/tutorial.md" 2
-words=$recipes/spanish-robot/words.txt
+vocabulary=$recipes/spanish-robot/words.txt
 
 if stage 1 "Synthesise 20 voices to learn from, and 10 others to test on"; then
-    hmmkit synth "$words" --language es --speakers 20 --repetitions 2 --jobs "$jobs" -o train
-    hmmkit synth "$words" --language es --speakers 10 --first-speaker 21 --repetitions 2 --jobs "$jobs" -o test
+    hmmkit synth "$vocabulary" --language es --speakers 20 --repetitions 2 --jobs "$jobs" -o train
+    hmmkit synth "$vocabulary" --language es --speakers 10 --first-speaker 21 --repetitions 2 --jobs "$jobs" -o test
 fi
 
 if stage 2 "Train"; then

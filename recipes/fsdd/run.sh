@@ -5,7 +5,6 @@
 #
 # DIR is the dataset as published, with its recordings folder. Without it, the dataset is downloaded.
 source "$(dirname "${BASH_SOURCE[0]}")/../stages.sh"
-source "$recipes/folds.sh"
 begin fsdd "$@"
 
 # Each of these trains its system as FOLDER/SYSTEM.hmm, where FOLDER is $1, on what --where $2 selects.

@@ -5,7 +5,6 @@
 #
 # DIR holds a corpus.tsv in Hangul. Without it, one speaker is synthesised, saying each word five times.
 source "$(dirname "${BASH_SOURCE[0]}")/../stages.sh"
-source "$recipes/folds.sh"
 begin korean-100 "$@"
 
 table=${corpus:-speech}/corpus.tsv heading="Synthetic speech"

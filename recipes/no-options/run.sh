@@ -5,7 +5,6 @@
 #
 # DIR holds fsdd, as published, and korean-digits, whose corpus.tsv has speaker and repetition columns.
 source "$(dirname "${BASH_SOURCE[0]}")/../stages.sh"
-source "$recipes/folds.sh"
 begin no-options "$@"
 [[ -n $corpus ]] || fail "give --corpus; see --help" 2
 korean=$corpus/korean-digits/corpus.tsv

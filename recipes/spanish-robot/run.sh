@@ -6,7 +6,6 @@
 # DIR holds a corpus.tsv of isolated words with a speaker column. Without it, 40 speakers are synthesised.
 # The seconds are CPU seconds of training alone, on one thread, over all folds.
 source "$(dirname "${BASH_SOURCE[0]}")/../stages.sh"
-source "$recipes/folds.sh"
 begin spanish-robot "$@"
 
 table=${corpus:-speech}/corpus.tsv
