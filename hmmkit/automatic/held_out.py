@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 from hmmkit.data.corpus import Utterance
 from hmmkit.data.features import Features
@@ -63,8 +64,8 @@ def estimate_error(
         test = features.take([index for index in held if known.keys() >= set(utterances[index].words)])
         bigram = None
         if sentences:
-            bigram = build_language_model([utterances[i].words for i in kept], lexicon=model.lexicon)
-            assert isinstance(bigram, NGram)
+            texts = [utterances[index].words for index in kept]
+            bigram = cast(NGram, build_language_model(texts, lexicon=model.lexicon))
         tested += test.utterances
         heard += [best for best, *_ in Decoder(model, language=bigram).decode(test, jobs=jobs)[0]]
     return Estimate(score_labels(tested, Labels(tuple(heard))), by_speaker, sentences) if tested else None
