@@ -12,7 +12,7 @@ demo: $(VENV)/synth.installed
 	recipes/demo/run.sh --work work/demo --stage 1
 
 test: $(VENV)/dev.installed
-	"$(BIN)/python" -m pytest
+	"$(BIN)/python" -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/dev.installed
 	"$(BIN)/ruff" check .

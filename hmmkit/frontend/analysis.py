@@ -180,7 +180,7 @@ def layout(front_end: FrontEnd) -> Layout:
         unit_variance=front_end.normalise == "mean-variance",
         spared_column=energy if relative or not front_end.normalise_energy else -1,
         loud_range=loud_range * NEPERS_PER_DECIBEL,
-        mean_share=front_end.mean_share,
+        mean_share=front_end.mean_share if front_end.normalise == "mean" else 1.0,
         dropped_column=-1 if front_end.static_energy else energy,
         average=front_end.average,
     )

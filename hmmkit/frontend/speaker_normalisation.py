@@ -43,7 +43,8 @@ class Normaliser(NamedTuple):
         if front_end.energy_floor is not None or not front_end.normalise_energy:
             chosen[list(front_end.named_groups.get("energy", ()))] = False
         scale = np.where(chosen & scaled, np.maximum(squares - mean**2, _VARIANCE_FLOOR) ** -0.5, 1)
-        return cls((front_end.mean_share * mean * chosen).astype(np.float32), scale.astype(np.float32))
+        share = 1.0 if scaled else front_end.mean_share
+        return cls((share * mean * chosen).astype(np.float32), scale.astype(np.float32))
 
     def extract(
         self, samples: np.ndarray, rate: int, front_end: FrontEnd, *, warp: float = 1.0

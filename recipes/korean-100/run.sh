@@ -39,7 +39,7 @@ each_fold all.feats
 
 # The paper's phones were marked beforehand. A Gaussian model that is none of the five systems marks ours.
 if stage 2 "Phone boundaries"; then
-    launch hmmkit featurize "$table" -c mfcc --set loud_range=none -o marker.feats
+    launch hmmkit featurize "$table" -c mfcc --set loud_range=none --set mean_share=1 -o marker.feats
     hmmkit init-linear marker.feats --lexicon words.dic --jobs "$jobs" -o marker0.hmm
     launch hmmkit train-bw marker0.hmm marker.feats -o marker.hmm
     launch hmmkit align marker.hmm marker.feats --level word --level phone -o phones.labels

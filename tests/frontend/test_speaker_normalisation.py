@@ -20,7 +20,7 @@ def mfcc(*settings):
 
 
 def test_each_speakers_frames_are_standardised_together(corpus):
-    settings = ("energy_floor=none", "normalise_by=speaker")
+    settings = ("energy_floor=none", "loud_range=none", "normalise_by=speaker")
     plain, normalised = (
         featurize(corpus, mfcc(*settings, f"normalise={how}")) for how in ("none", "mean-variance")
     )
