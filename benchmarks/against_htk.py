@@ -100,12 +100,15 @@ def _htk_digits(work: Workload, states: int = 8) -> float:
     matrix = [" ".join(str(moves.get((i, j), 0)) for j in range(states + 2)) for i in range(states + 2)]
     work.write("proto", [*prototype, f"<TRANSP> {states + 2}", *matrix, "<ENDHMM>"])
     (work.folder / "hmm").mkdir(exist_ok=True)
-    steps = ["HCompV -f 0.01 -S digits-train.scp -M hmm proto"]
+    seconds = work.htk_features("digits-train", train) + work.htk_features("digits-test", test)
+    seconds += work.run("HCompV -f 0.01 -S digits-train.scp -M hmm proto").cpu
+    work.write("floors", ["~o <VECSIZE> 39 <MFCC_0_D_A_Z>", (work.folder / "hmm/vFloors").read_text()])
+    steps = []
     for word in words:
         files = work.write(f"{word}.scp", [f"mfc/{row['id']}.mfc" for row in train if row["text"] == word])
-        steps.append(f"HInit -i 10 -H hmm/vFloors -S {files} -M hmm -o {word} proto")
+        steps.append(f"HInit -i 10 -H floors -S {files} -M hmm -o {word} proto")
     work.write("1.hed", [])
-    steps.append("HHEd -H hmm/vFloors -d hmm -w digits.mmf 1.hed digits.list")
+    steps.append("HHEd -H floors -d hmm -w digits.mmf 1.hed digits.list")
     for size in (1, 2, 4):
         if size > 1:
             script = work.write(f"{size}.hed", [f"MU {size} {{*.state[2-{states + 1}].mix}}"])
@@ -116,7 +119,6 @@ def _htk_digits(work: Workload, states: int = 8) -> float:
         "HVite -H digits.mmf -S digits-test.scp -l * -i fsdd.mlf -w digits.slf digits.dict digits.list",
         "HResults -I digits.mlf digits.list fsdd.mlf",
     ]
-    seconds = work.htk_features("digits-train", train) + work.htk_features("digits-test", test)
     return seconds + sum(work.run(step).cpu for step in steps)
 
 

@@ -18,7 +18,8 @@ typedef int32_t i8 __attribute__((vector_size(32)));
 
 INLINE f8 load8(const float* from) { f8 v; memcpy(&v, from, sizeof v); return v; }
 INLINE void store8(float* to, f8 v) { memcpy(to, &v, sizeof v); }
-INLINE f8 all8(float x) { return x - f8{}; }
+// Through memory, GCC makes one broadcast of this. Of a vector literal in a cloned function it makes eight inserts.
+INLINE f8 all8(float x) { float lanes[8]; for (float& lane : lanes) lane = x; return load8(lanes); }
 INLINE f8 max8(f8 a, f8 b) { return a > b ? a : b; }
 INLINE f8 min8(f8 a, f8 b) { return a < b ? a : b; }
 INLINE float sum8(f8 v) { return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])); }
