@@ -51,7 +51,7 @@ def damaged(utterance: Utterance, check: str, folder: Path) -> Utterance:
 def trained(utterances: list[Utterance], options: list[object], mixtures: int, folder: Path) -> Path:
     table, features, model = (folder / f"train.{kind}" for kind in ("tsv", "feats", "hmm"))
     write_corpus(table, utterances)
-    run("hmmkit", "featurize", table, "-o", features)
+    run("hmmkit", "featurize", table, "--set", "loud_range=none", "--set", "mean_share=1", "-o", features)
     run("hmmkit", "init-linear", features, *options, "-o", model)
     run("hmmkit", "train-bw", model, features, "--iterations", 4, "--mixtures", mixtures, "-o", model)
     return model

@@ -25,6 +25,8 @@ from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam
 from hmmkit.search.task import Language, recognition_task
 
+Recognised = tuple[list[list[Transcript]], dict[str, str]]
+
 _RESCORED = 20  # word strings whose forward scores are compared
 _SMALL_GRAPH = 400  # nodes; these are searched without a beam
 
@@ -100,7 +102,7 @@ class Decoder:
         jobs: int | None = None,
         model: Model | None = None,
         speakers: Mapping[str, Projection] | None = None,
-    ) -> tuple[list[list[Transcript]], dict[str, str]]:
+    ) -> Recognised:
         """Each utterance's hypotheses, best first, and by id why some have only an empty one.
 
         `model` may bring other parameters for the same HMMs, and `speakers` a projection for each speaker.

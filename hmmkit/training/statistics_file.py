@@ -9,7 +9,6 @@ import numpy as np
 
 from hmmkit.data.container import read_container, well_formed, write_container
 from hmmkit.data.shards import Shard, as_shard, stored_shard
-from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, prefixed
 from hmmkit.training.statistics import Statistics
 
@@ -39,20 +38,6 @@ class StoredStatistics:
             "settings": self.settings,
         }
         write_container(path, "statistics", VERSION, origin | counts, tensors)
-
-
-def write_statistics(
-    path: str | Path,
-    statistics: Statistics,
-    *,
-    model: Model | str,
-    method: str = "ml",
-    shard: Shard | None = None,
-    features: str = "",
-) -> None:
-    """Write the statistics that `model`, or the model with that fingerprint, gave."""
-    fingerprint = model if isinstance(model, str) else model.fingerprint
-    StoredStatistics(statistics, fingerprint, method, shard, features).save(path)
 
 
 def read_statistics(path: str | Path) -> StoredStatistics:

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from hmmkit import decode
 from hmmkit.formats.speech import load_features
 from hmmkit.model.model import read_model
-from hmmkit.search.decode import decode
 from hmmkit.training.bayesian.adaptation import train_map
 from hmmkit.training.bayesian.prior import read_prior
 from hmmkit.training.flat import Structure

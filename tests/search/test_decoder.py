@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
+from hmmkit import decode
 from hmmkit.errors import InputError
 from hmmkit.formats.language import load_language
 from hmmkit.language.lexicon import read_lexicon
 from hmmkit.model.inventory import Context
 from hmmkit.model.topology import left_to_right
-from hmmkit.search.decode import decode
 from hmmkit.search.decoder import Decoder, Decoding
 from tests import toy
 

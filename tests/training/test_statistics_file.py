@@ -6,7 +6,7 @@ import pytest
 
 from hmmkit.data.shards import selection_of
 from hmmkit.errors import InputError
-from hmmkit.training.statistics_file import read_statistics, write_statistics
+from hmmkit.training.statistics_file import StoredStatistics, read_statistics
 
 RELEASED = Path(__file__).resolve().parents[1] / "released/statistics-v1.stats"
 
@@ -31,6 +31,6 @@ def test_damage_is_refused(tmp_path):
     with pytest.raises(InputError, match="truncated"):
         read_statistics(path)
     statistics = replace(read_statistics(RELEASED).statistics, transitions=np.array([np.nan, 1]))
-    write_statistics(path, statistics, model="0123abcd")
+    StoredStatistics(statistics, "0123abcd").save(path)
     with pytest.raises(InputError, match="NaN"):
         read_statistics(path)

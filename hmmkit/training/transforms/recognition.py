@@ -1,17 +1,18 @@
 """Recognising a corpus, in two passes where the model and the table allow it.
 
-It stands above `search.decode` because adapting to a speaker is training.
+It stands above `search` because adapting to a speaker is training.
 """
 
+import math
 from collections.abc import Sequence
 
 from hmmkit.data.features import Features
-from hmmkit.data.labels import Labels
+from hmmkit.data.labels import Labels, Transcript
 from hmmkit.errors import UsageError
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
-from hmmkit.search.decode import Recognised, likeliest
-from hmmkit.search.decoder import Decoder, Decoding
+from hmmkit.search.decoder import Decoder, Decoding, Recognised
+from hmmkit.search.passages import report_skipped
 from hmmkit.search.task import Language
 
 
@@ -60,9 +61,26 @@ def decode_with(
 
         return decode_adapted(decoder, features, passes=passes, unnamed=bool(adapt), jobs=jobs)
 
-    return likeliest(decoders, [results(decoder) for decoder in decoders], features, strict=strict)
+    return _likeliest(decoders, [results(decoder) for decoder in decoders], features, strict=strict)
 
 
 def may_adapt(models: Sequence[Model], adapt: bool | None) -> bool:
     """Whether decoding adapts to any speakers that are named, so that a shard must hold them whole."""
     return any(model.adaptive_outputs is not None for model in models) if adapt is None else adapt
+
+
+def _likeliest(
+    decoders: Sequence[Decoder], results: Sequence[Recognised], features: Features, *, strict: bool = False
+) -> Labels:
+    """Each utterance's best result among the decoders'. Those that all failed on are logged."""
+    failures = results[0][1]
+    report_skipped(
+        {name: why for name, why in failures.items() if all(name in f for _, f in results)}, strict=strict
+    )
+    chosen = (max(rivals, key=_best_score) for rivals in zip(*(found for found, _ in results), strict=True))
+    transcripts = tuple(transcript for hypotheses in chosen for transcript in hypotheses)
+    return Labels(transcripts, features.shard, "+".join(decoder.model.fingerprint for decoder in decoders))
+
+
+def _best_score(hypotheses: list[Transcript]) -> float:
+    return -math.inf if hypotheses[0].score is None else hypotheses[0].score

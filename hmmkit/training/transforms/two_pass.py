@@ -12,8 +12,7 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.projection import FrameView, Projection
 from hmmkit.parallel import ordered_map
-from hmmkit.search.decode import Recognised
-from hmmkit.search.decoder import Decoder
+from hmmkit.search.decoder import Decoder, Recognised
 from hmmkit.search.passages import BATCH_FRAMES, in_batches
 from hmmkit.training.transforms.fmllr import Adapter, Fmllr, log_jacobian, summary
 from hmmkit.training.transforms.speaker_adaptation import adaptive_form

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from hmmkit import decode
 from hmmkit.errors import InputError
 from hmmkit.formats.front_ends import format_hcopy, format_toml
 from hmmkit.formats.htk.exporting import export_model
@@ -11,7 +12,6 @@ from hmmkit.formats.speech import import_models, load_model
 from hmmkit.frontend.settings import load_front_end
 from hmmkit.model.inventory import Context, Unit, monophone
 from hmmkit.model.topology import Transition, left_to_right, prototype
-from hmmkit.search.decode import decode
 from hmmkit.search.decoder import Decoding
 from tests import toy
 from tests.fuzzing import survives

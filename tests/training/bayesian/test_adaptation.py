@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from hmmkit import decode
 from hmmkit.errors import InputError, UsageError
 from hmmkit.frontend.lbg import train_codebook
 from hmmkit.model.topology import ergodic, left_to_right
 from hmmkit.search.aligner import Aligner
-from hmmkit.search.decode import decode
 from hmmkit.training.bayesian.adaptation import Adaptation, map_update, train_map
 from hmmkit.training.bayesian.conjugate import log_density
 from hmmkit.training.bayesian.kept_statistics import earlier_statistics, statistics_to_keep

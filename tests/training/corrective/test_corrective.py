@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
+from hmmkit import decode
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.errors import UsageError
 from hmmkit.language.lexicon import Lexicon, Pronunciation
@@ -14,7 +15,6 @@ from hmmkit.model.model import read_model
 from hmmkit.model.topology import left_to_right, on_states
 from hmmkit.search.aligner import Aligner
 from hmmkit.search.classify import classify
-from hmmkit.search.decode import decode
 from hmmkit.search.decoder import Decoding
 from hmmkit.training.corrective.correction import Correction, correct, corrective_counts, corrective_update
 from hmmkit.training.passes import Resources

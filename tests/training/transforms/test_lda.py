@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 
+from hmmkit import decode
 from hmmkit.errors import InputError, UsageError
 from hmmkit.model.gaussian import ComponentShares
 from hmmkit.model.model import read_model
 from hmmkit.model.projection import Projection
-from hmmkit.search.decode import decode
 from hmmkit.training.flat import Structure
 from hmmkit.training.linear import init_linear
 from hmmkit.training.settings import Training
