@@ -23,11 +23,16 @@ lint: $(VENV)/dev.installed
 benchmark: $(VENV)/dev.installed
 	"$(BIN)/python" benchmarks/run.py
 
-# An editable install with one extra. It is made again when a kernel changes.
-$(VENV)/%.installed: $(BUILD_INPUTS)
+# An extra's packages. pip finds hmmkit itself installed, so it does not compile the kernels again.
+$(VENV)/%.installed: $(VENV)/built
+	"$(BIN)/python" -m pip install --quiet 'hmmkit[$*]'
+	touch $@
+
+# An editable install. It is made again when a kernel changes.
+$(VENV)/built: $(BUILD_INPUTS)
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("hmmkit needs Python 3.11 or newer: try make PYTHON=python3.11")'
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv "$(VENV)"
-	"$(BIN)/python" -m pip install --quiet --editable '.[$*]'
+	"$(BIN)/python" -m pip install --quiet --editable .
 	touch $@
 
 clean:
