@@ -28,7 +28,7 @@ def baum_welch(work: Workload) -> Iterator[str]:
         aligned = load_labels(work.folder / "phones.labels").transcripts
         phones = _write_mlf(work, "phones.mlf", {t.utterance: [s.label for s in t.segments] for t in aligned})
         command = f"HERest -t 250 150 1000 -I {phones} -S train.scp -H mono.mmf -M . mono.mmf.list"
-        theirs = sum(work.run(command).cpu for _ in range(PASSES))
+        theirs = PASSES * least(lambda: work.run(command).cpu)  # a process a pass
     yield f"{PASSES} passes, AN4, 8-component monophones: " + ratio(ours, theirs, "HERest")
 
 
@@ -74,7 +74,9 @@ def audio_to_score(work: Workload) -> Iterator[str]:
         "hmmkit score fsdd.tsv fsdd.labels --where split=test",
     ]
     ours = least(lambda: sum(work.run(step).cpu for step in steps))
-    yield "FSDD from audio to score: " + ratio(ours, _htk_digits(work) if work.htk else None, "HTK")
+    yield "FSDD from audio to score: " + ratio(
+        ours, least(lambda: _htk_digits(work)) if work.htk else None, "HTK"
+    )
     results = {"hmmkit": "fsdd.labels"} | ({"HTK": "fsdd.mlf"} if work.htk else {})
     scores = {
         name: work.run(f"hmmkit score fsdd.tsv {file} --where split=test --json")
