@@ -163,6 +163,6 @@ def _about_model(model: Model) -> str:
     units = "whole words" if whole else "tied triphones" if inventory.context.left else "phones"
     return (
         f"{units} of {states[0]}{f' to {states[-1]}' if states[1:] else ''} states; "
-        f"{model.outputs.senones} senones of up to {model.outputs.components} Gaussians"
+        f"{model.outputs.senones} senones with mixtures of up to {model.outputs.components}"
         f"{'; LDA and MLLT' if model.projection else ''}"
     )

@@ -43,7 +43,7 @@ class Decoding:
     max_active: int = 5000
     nbest: int = 1
     scores: Literal["viterbi", "forward"] = "viterbi"
-    levels: tuple[str, ...] = ("word",)
+    levels: tuple[str, ...] = ("word",)  # words are always among them
     confidence: bool = False
     reject: float | None = None  # drop words whose confidence is lower
 
@@ -182,7 +182,7 @@ class Decoder:
         for rank, index in enumerate(
             sorted(range(len(paths)), key=lambda at: -scores[at])[: settings.nbest], 1
         ):
-            segments = paths[index].segments(settings.levels, model.front_end.frame_shift)
+            segments = paths[index].segments({"word", *settings.levels}, model.front_end.frame_shift)
             if table is not None:
                 segments = _rated(segments, confidences(paths[index], table, model), settings.reject or 0.0)
             transcripts.append(Transcript(name, tuple(segments), rank, scores[index]))

@@ -147,7 +147,12 @@ def test_times_of_words_phones_and_states():
 def test_phone_recognition_and_a_new_lexicon():
     model, say = planted(np.random.default_rng(0), toy.lexicon_of(ab=["a b"]))
     features = toy.features_of([say("sil c a b c")])
-    assert decode(model, features, Decoding(phones=True)).transcripts[0].words == ("c", "a", "b", "c")
+    assert decode(model, features, Decoding(phones=True, levels=("phone",))).transcripts[0].words == (
+        "c",
+        "a",
+        "b",
+        "c",
+    )
     lexicon = toy.lexicon_of(cab=["C A B sp"], cabc=["C A B C sp"])
     assert decode(model, features, lexicon=lexicon).transcripts[0].words == ("cabc",)
 
