@@ -13,7 +13,14 @@ kernels = [
         language="c++",
         include_dirs=["hmmkit"],
         depends=[str(header) for header in Path("hmmkit").rglob("*.h")],
-        extra_compile_args=["-O3", "-g0", "-std=c++17", "-fno-math-errno", "-Wno-psabi"],
+        extra_compile_args=[
+            "-O3",
+            "-g0",
+            "-std=c++17",
+            "-fno-math-errno",
+            "-Wno-psabi",
+            "-Wno-unused-function",
+        ],
     )
     for source in sorted(Path("hmmkit").rglob("*.pyx"))
 ]
