@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Sums
 from hmmkit.search.aligner import Aligner, Alignment, Batch
 from hmmkit.search.pruning import failure
+
+Shares = TypeVar("Shares")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,21 +49,39 @@ class Statistics:
 
 
 def gather(aligner: Aligner, model: Model, align: Callable[[Batch], Alignment]) -> Statistics:
-    """One pass: `align` each batch, in threads, and add up the results in the corpus's order."""
+    """One pass that accumulates the outputs' sums from each batch's alignment."""
     outputs = model.outputs
+    sums = outputs.zero_sums()
+    totals = aligned_pass(
+        aligner,
+        model,
+        align,
+        lambda _, alignment: outputs.share(alignment.observations, alignment.occupancy),
+        partial(outputs.add, sums),
+    )
+    return replace(totals, sums=sums)
 
-    def work(batch: Batch) -> tuple[Any, Array, list[float]]:
+
+def aligned_pass(
+    aligner: Aligner,
+    model: Model,
+    align: Callable[[Batch], Alignment],
+    share: Callable[[Batch, Alignment], Shares],
+    add: Callable[[Shares], None],
+) -> Statistics:
+    """`align` each batch and `share` it, in threads, then `add` the results in the corpus's order.
+
+    The statistics hold the transitions' counts and the amount of speech, but no sums.
+    """
+
+    def work(batch: Batch) -> tuple[Shares, Array, list[float]]:
         alignment = align(batch)
-        return (
-            outputs.share(alignment.observations, alignment.occupancy),
-            alignment.transitions,
-            alignment.scores,
-        )
+        return share(batch, alignment), alignment.transitions, alignment.scores
 
-    sums, transitions = outputs.zero_sums(), np.zeros(len(model.transitions))
+    transitions = np.zeros(len(model.transitions))
     log_likelihood, frames, utterances, skipped = 0.0, 0, 0, dict(aligner.skipped)
     for batch, (shares, counts, scores) in zip(aligner.batches, aligner.sweep(work, "aligning"), strict=True):
-        outputs.add(sums, shares)
+        add(shares)
         transitions += counts
         used = set()
         for passage, score in zip(batch.passages, scores, strict=True):
@@ -71,7 +92,7 @@ def gather(aligner: Aligner, model: Model, align: Callable[[Batch], Alignment]) 
             else:
                 skipped[aligner.features.utterances[passage.utterance].id] = failure(score)
         utterances += len(used)
-    return Statistics(sums, transitions, log_likelihood, frames, utterances, skipped)
+    return Statistics({}, transitions, log_likelihood, frames, utterances, skipped)
 
 
 def expected_counts(aligner: Aligner, model: Model, *, segmental: bool = False) -> Statistics:

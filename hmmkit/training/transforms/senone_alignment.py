@@ -1,18 +1,13 @@
 """Viterbi alignments, in the forms that the estimation of transforms needs."""
 
-import math
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.search.aligner import Aligner, Alignment, Batch
-from hmmkit.search.pruning import failure
-from hmmkit.training.statistics import Statistics
-
-Shares = TypeVar("Shares")
+from hmmkit.training.statistics import Shares, Statistics, aligned_pass
 
 
 def senone_weights(model: Model, silence_weight: float) -> Array:
@@ -32,32 +27,8 @@ def viterbi_pass(
     share: Callable[[Batch, Alignment], Shares],
     add: Callable[[Shares], None],
 ) -> Statistics:
-    """Align each batch and `share` it, in threads, then `add` the results in the corpus's order.
-
-    The statistics hold the transitions' counts and the amount of speech, but no sums.
-    """
-
-    def work(batch: Batch) -> tuple[Alignment, Shares]:
-        alignment = aligner.align(model, batch, summing=False)
-        return alignment, share(batch, alignment)
-
-    total = Statistics({}, np.zeros(len(model.transitions)), skipped=aligner.skipped)
-    for batch, (alignment, shares) in zip(aligner.batches, aligner.sweep(work, "aligning"), strict=True):
-        add(shares)
-        scored = list(zip(batch.passages, alignment.scores, strict=True))
-        found = [(passage, score) for passage, score in scored if math.isfinite(score)]
-        names = aligner.features.utterances
-        total += Statistics(
-            {},
-            alignment.transitions,
-            log_likelihood=sum(score for _, score in found),
-            frames=sum(passage.end - passage.start for passage, _ in found),
-            utterances=len({passage.utterance for passage, _ in found}),
-            skipped={
-                names[p.utterance].id: failure(score) for p, score in scored if not math.isfinite(score)
-            },
-        )
-    return total
+    """An `aligned_pass` along each passage's best path."""
+    return aligned_pass(aligner, model, lambda batch: aligner.align(model, batch, summing=False), share, add)
 
 
 def aligned_senones(aligner: Aligner, model: Model) -> tuple[dict[int, Array], Statistics]:
