@@ -9,9 +9,10 @@ from measure import least
 from workload import Workload, ratio
 
 from hmmkit.formats.speech import load_features, load_model
-from hmmkit.model.inventory import monophone
+from hmmkit.model.hmm_set import monophone
+from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
-from hmmkit.training.trainer import Resources, train_bw
+from hmmkit.training.trainer import train_bw
 
 PSF = """
 import sys, numpy, soundfile, python_speech_features as psf
@@ -50,7 +51,7 @@ def baum_welch(work: Workload) -> Iterator[str]:
     )
     theirs = 0.0
     for word in model.lexicon.entries:
-        own = model.outputs.take(np.array(model.inventory.hmms[monophone(word)].senones))
+        own = model.outputs.take(np.array(model.hmm_set.hmms[monophone(word)].senones))
         chosen = [index for index, utterance in enumerate(speech.utterances) if utterance.text == word]
         frames, lengths = speech.stack(chosen).astype(float), speech.lengths[chosen]
         peer = GMMHMM(8, 4, covariance_type="diag", init_params="", implementation="log")

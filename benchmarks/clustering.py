@@ -18,11 +18,11 @@ from hmmkit.language.lexicon import whole_word_lexicon
 from hmmkit.language.phone_classes import load_phone_classes
 from hmmkit.model.discrete import DiscreteOutputs
 from hmmkit.model.gaussian import GaussianMixtures, moments
-from hmmkit.model.inventory import Context, Unit, monophone
+from hmmkit.model.hmm_set import Context, Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Sums
 from hmmkit.model.topology import left_to_right
-from hmmkit.training.flat import inventory_of
+from hmmkit.training.init.flat import hmm_set_of
 from hmmkit.training.tying.clustering import Clustering, tie
 from hmmkit.training.tying.expansion import untied
 
@@ -48,21 +48,21 @@ def random_tokens(rng: np.random.Generator) -> dict[Unit, int]:
 
 def random_states(rng: np.random.Generator, discrete: bool) -> tuple[Model, Sums]:
     tokens = random_tokens(rng)
-    inventory, transitions = inventory_of(dict.fromkeys(sorted(GROUPS), left_to_right(3)), None)
-    front_end, senones = FrontEnd.external(STREAMS if discrete else DIMENSION), inventory.senones
+    hmm_set, transitions = hmm_set_of(dict.fromkeys(sorted(GROUPS), left_to_right(3)), None)
+    front_end, senones = FrontEnd.external(STREAMS if discrete else DIMENSION), hmm_set.senones
     centroids = (np.arange(CODEWORDS, dtype=np.float32)[:, None],) * STREAMS
     codebook = Codebook({}, tuple((s,) for s in range(STREAMS)), centroids, (np.ones(1),) * STREAMS)
     gaussians = GaussianMixtures.flat(senones, np.zeros(DIMENSION), np.ones(DIMENSION))
     outputs = DiscreteOutputs.flat(senones, codebook) if discrete else gaussians
-    model = Model(front_end, whole_word_lexicon(GROUPS), inventory, transitions, outputs, np.zeros(senones))
-    hmms = {**inventory.hmms, **{unit: inventory.hmms[monophone(unit.phone)] for unit in tokens}}
+    model = Model(front_end, whole_word_lexicon(GROUPS), hmm_set, transitions, outputs, np.zeros(senones))
+    hmms = {**hmm_set.hmms, **{unit: hmm_set.hmms[monophone(unit.phone)] for unit in tokens}}
     model = untied(model, hmms, tokens, Context(left=True, right=True))
 
     width = STREAMS * CODEWORDS if discrete else DIMENSION
     sounds: dict[object, Array] = {name: rng.normal(size=(3, width)) for name in [*GROUPS, *GROUPS.values()]}
     frames, centres = np.zeros(model.outputs.senones), np.zeros((model.outputs.senones, width))
     for (left, phone, right), count in tokens.items():
-        rows = list(model.inventory.hmms[Unit(left, phone, right)].senones)
+        rows = list(model.hmm_set.hmms[Unit(left, phone, right)].senones)
         pulls = np.outer([0.6, 0.2, 0.1], sounds[GROUPS[left or ""]][0])
         centres[rows] = sounds[phone] + pulls + np.outer([0.1, 0.2, 0.6], sounds[GROUPS[right or ""]][1])
         frames[rows] = 3 * count

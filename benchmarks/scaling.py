@@ -15,7 +15,8 @@ from pathlib import Path
 
 from measure import corpus_table, data_folder, run
 
-from hmmkit.data.features import Features, read_features, write_features
+from hmmkit.data.archive import write_features
+from hmmkit.data.features import Features, read_features
 from hmmkit.training.statistics_file import read_statistics
 
 FRAMES_AN_HOUR = 360_000

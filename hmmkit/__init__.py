@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 
 # __init__.pyi repeats these for type checkers.
 _PUBLIC = {
+    "adaptation.map": ("Adaptation", "train_map"),
     "automatic.train": ("train",),
     "data.features": ("Features",),
     "data.labels": ("Labels", "Segment", "Transcript"),
@@ -26,21 +27,20 @@ _PUBLIC = {
     "frontend.lbg": ("train_codebook",),
     "frontend.settings": ("FrontEnd", "load_front_end"),
     "model.model": ("Model",),
-    "search.align": ("align",),
+    "recognition.align": ("align",),
+    "recognition.decode": ("decode",),
+    "recognition.listen": ("Listener",),
     "search.decoder": ("Decoder", "Decoding"),
-    "search.listener": ("Listener",),
-    "training.bayesian.adaptation": ("Adaptation", "train_map"),
-    "training.tying.clustering": ("Clustering", "cluster"),
-    "training.corrective.settings": ("Correction",),
-    "training.corrective.correction": ("correct",),
-    "training.entropic.segmentation": ("Entropic", "init_entropic"),
-    "training.tying.expansion": ("expand",),
-    "training.flat": ("Structure",),
-    "training.linear": ("init_linear",),
-    "training.passes": ("Resources",),
-    "training.transforms.recognition": ("decode",),
+    "training.discriminative.corrective": ("correct",),
+    "training.discriminative.settings": ("Correction",),
+    "training.init.entropic": ("Entropic", "init_entropic"),
+    "training.init.flat": ("Structure",),
+    "training.init.linear": ("init_linear",),
+    "training.runner": ("Resources",),
     "training.settings": ("Training",),
     "training.trainer": ("train_bw", "train_skm"),
+    "training.tying.clustering": ("Clustering", "cluster"),
+    "training.tying.expansion": ("expand",),
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_MODULE_OF)

@@ -8,15 +8,15 @@ import soundfile
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from hmmkit.data.corpus import Utterance
 from hmmkit.data.features import features_in_memory
+from hmmkit.data.utterance import Utterance
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon, Pronunciation, whole_word_lexicon
 from hmmkit.model.gaussian import GaussianMixtures
-from hmmkit.model.inventory import monophone
+from hmmkit.model.hmm_set import monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import floored_distributions
-from hmmkit.training.flat import inventory_of
+from hmmkit.training.init.flat import hmm_set_of
 
 
 def lexicon_of(**words):
@@ -43,27 +43,27 @@ def random_outputs(rng, senones, dimension=2, components=1, spread=1.0):
 
 def random_model(rng, prototypes, *, lexicon=None, silence=None, dimension=2, components=1, spread=1.0):
     """A Gaussian model of these phones, with random parameters."""
-    inventory, transitions = inventory_of(prototypes, silence)
-    transitions = floored_distributions(rng.uniform(0.3, 1, len(transitions)), inventory.transition_rows, 0)
+    hmm_set, transitions = hmm_set_of(prototypes, silence)
+    transitions = floored_distributions(rng.uniform(0.3, 1, len(transitions)), hmm_set.transition_rows, 0)
     lexicon = lexicon or whole_word_lexicon(set(prototypes) - {silence})
-    outputs = random_outputs(rng, inventory.senones, dimension, components, spread)
+    outputs = random_outputs(rng, hmm_set.senones, dimension, components, spread)
     return Model(
-        FrontEnd.external(dimension), lexicon, inventory, transitions, outputs, np.zeros(outputs.senones)
+        FrontEnd.external(dimension), lexicon, hmm_set, transitions, outputs, np.zeros(outputs.senones)
     )
 
 
 def with_context(rng, model, context):
     """The model with an HMM of its own for every phone in every context."""
-    inventory = model.inventory
-    neighbours = ["", *sorted(inventory.phones - context.breaks - context.skipped)]
-    hmms, senones = dict(inventory.hmms), inventory.senones
+    hmm_set = model.hmm_set
+    neighbours = ["", *sorted(hmm_set.phones - context.breaks - context.skipped)]
+    hmms, senones = dict(hmm_set.hmms), hmm_set.senones
     for left, phone, right in product(neighbours, neighbours[1:], neighbours):
-        unit, plain = context.unit(left, phone, right), inventory.hmms[monophone(phone)]
+        unit, plain = context.unit(left, phone, right), hmm_set.hmms[monophone(phone)]
         if unit not in hmms:
             hmms[unit] = plain._replace(senones=tuple(range(senones, senones + len(plain.senones))))
             senones += len(plain.senones)
     outputs = random_outputs(rng, senones, model.outputs.dimension)
-    return model.rebuilt(replace(inventory, hmms=hmms, context=context), outputs, np.zeros(senones))
+    return model.rebuilt(replace(hmm_set, hmms=hmms, context=context), outputs, np.zeros(senones))
 
 
 def features_of(arrays, texts=None):
@@ -77,10 +77,10 @@ def sample(rng, model, phones):
     """Frames drawn from these phones' HMMs in turn."""
     outputs, frames = model.outputs, []
     for phone in phones:
-        hmm = model.inventory.hmms[monophone(phone)]
+        hmm = model.hmm_set.hmms[monophone(phone)]
         topology, first = (
-            model.inventory.topologies[hmm.topology],
-            model.inventory.first_transitions[hmm.topology],
+            model.hmm_set.topologies[hmm.topology],
+            model.hmm_set.first_transitions[hmm.topology],
         )
         node = 0
         while node != topology.exit:
@@ -111,8 +111,8 @@ def senone_scores(outputs, frames):
 
 def all_paths(model, words, table, *, across_words=False):
     """(score, each frame's senone, transitions taken) for every way to say the words in these frames."""
-    inventory, context = model.inventory, model.inventory.context
-    pauses = [(), (inventory.silence,)] if inventory.silence else [()]
+    hmm_set, context = model.hmm_set, model.hmm_set.context
+    pauses = [(), (hmm_set.silence,)] if hmm_set.silence else [()]
     for ways in product(*(model.lexicon.entries[word] for word in words)):
         for silences in product(pauses, repeat=len(words) + 1):
             runs = [silences[0]] + [
@@ -120,7 +120,7 @@ def all_paths(model, words, table, *, across_words=False):
             ]
             if across_words or context.across_words:
                 runs = [sum(runs, ())]
-            hmms = [inventory.resolve(unit) for run in runs for unit in context.units(run)]
+            hmms = [hmm_set.resolve(unit) for run in runs for unit in context.units(run)]
             prior = sum(np.log(way.probability) for way in ways) - len(silences) * np.log(len(pauses))
             yield from _walk(model, hmms, 0, table, prior, (), ())
 
@@ -130,10 +130,10 @@ def _walk(model, hmms, node, table, score, senones, taken):
         if len(senones) == len(table):
             yield score, senones, taken
         return
-    topology = model.inventory.topologies[hmms[0].topology]
+    topology = model.hmm_set.topologies[hmms[0].topology]
     if node == topology.exit:
         yield from _walk(model, hmms[1:], 0, table, score, senones, taken)
-    for index, arc in enumerate(topology.transitions, model.inventory.first_transitions[hmms[0].topology]):
+    for index, arc in enumerate(topology.transitions, model.hmm_set.first_transitions[hmms[0].topology]):
         if arc.source == node and (arc.output < 0 or len(senones) < len(table)):
             emitted = (hmms[0].senones[arc.output],) if arc.output >= 0 else ()
             step = np.log(model.transitions[index]) + sum(table[len(senones), senone] for senone in emitted)

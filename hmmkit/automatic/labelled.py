@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from hmmkit.data.corpus import Utterance
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels
+from hmmkit.data.utterance import Utterance
 
 _MARGIN = 0.15  # seconds of a pause that go with the speech beside it
 
 
-def retold(utterances: Sequence[Utterance], labels: Labels) -> Iterator[Utterance]:
+def with_label_text(utterances: Sequence[Utterance], labels: Labels) -> Iterator[Utterance]:
     """The utterances with the labels' words as their text."""
     transcripts = labels_for(labels, [utterance.id for utterance in utterances]).best()
     for utterance in utterances:
@@ -19,10 +19,10 @@ def retold(utterances: Sequence[Utterance], labels: Labels) -> Iterator[Utteranc
         yield replace(utterance, text=" ".join(found.words) if found else None)
 
 
-def cut_by(utterances: Sequence[Utterance], labels: Labels) -> Iterator[Utterance]:
+def cut_at_pauses(utterances: Sequence[Utterance], labels: Labels) -> Iterator[Utterance]:
     """The same, but each labelled stretch between pauses becomes an utterance, with some of each pause."""
     transcripts = labels_for(labels, [utterance.id for utterance in utterances]).best()
-    for utterance in retold(utterances, labels):
+    for utterance in with_label_text(utterances, labels):
         words = transcripts[utterance.id].level("word") if utterance.text else ()
         timed = [(word.start, word.end, word.label) for word in words if word.start is not None and word.end]
         if not timed or len(timed) < len(words):

@@ -1,27 +1,28 @@
 """From a corpus to a good model in one call."""
 
 import logging
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from hmmkit.automatic.building import ROUGH_STATES, build, word_states
-from hmmkit.automatic.copies import with_copies
-from hmmkit.automatic.held_out import estimate_error, has_speakers
-from hmmkit.automatic.labelled import cut_by, retold
-from hmmkit.data.corpus import Utterance
+from hmmkit.automatic.augmentation import augmented
+from hmmkit.automatic.cross_validation import estimate_error, has_speakers
+from hmmkit.automatic.labelled import cut_at_pauses, with_label_text
+from hmmkit.automatic.stages import ROUGH_STATES, build, word_states
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd, load_front_end
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
-from hmmkit.search.passages import report_skipped
-from hmmkit.search.script import Script
-from hmmkit.training.flat import Structure, flat_model
-from hmmkit.training.passes import Resources
+from hmmkit.search.supervision.references import report_skipped
+from hmmkit.search.supervision.supervision_set import SupervisionSet
+from hmmkit.training.init.flat import Structure, flat_model
+from hmmkit.training.runner import Resources
 
 log = logging.getLogger(__name__)
 
@@ -50,8 +51,8 @@ def train(
     versions = [[features]] if isinstance(corpus, Features) else _versions(features, seed, resources.jobs)
     with _quiet_steps():
         structure = Structure(lexicon=lexicon, states=None if lexicon else word_states(features, resources))
-        script = Script(flat_model(features, structure), features, None)
-    shortest = [script.min_frames(passages[0]) if passages else float("inf") for passages in script.passages]
+        supervisions = SupervisionSet(flat_model(features, structure), features, None)
+    shortest = [supervisions.min_frames(own[0]) if own else math.inf for own in supervisions.supervisions]
 
     def trained(version: list[Features], indices: Sequence[int]) -> Model:
         original, *copies = (
@@ -69,7 +70,7 @@ def train(
         log.info(f"{_about_front_end(version[0])}: {estimate or 'too little speech to hold any out'}")
         estimates.append(estimate)
     best = min(range(len(versions)), key=lambda at: found.score.errors if (found := estimates[at]) else 0)
-    report_skipped(script.skipped, strict=resources.strict)
+    report_skipped(supervisions.skipped, strict=resources.strict)
     model, estimate = trained(versions[best], range(len(features))), estimates[best]
     log.info(f"chose {_about_front_end(versions[best][0])}; {_about_model(model)}")
     if estimate is not None:
@@ -89,8 +90,10 @@ def _features_of(
 ) -> Features:
     if isinstance(corpus, Features):
         report_skipped(corpus.failures, strict=resources.strict)
-        return corpus if labels is None else corpus.with_utterances(retold(corpus.utterances, labels))
-    utterances = corpus if labels is None else list(cut_by(corpus, labels))
+        return (
+            corpus if labels is None else corpus.with_utterances(with_label_text(corpus.utterances, labels))
+        )
+    utterances = corpus if labels is None else list(cut_at_pauses(corpus, labels))
     front_end = load_front_end("sentences" if _are_sentences(utterances) else "words")
     features = featurize(utterances, front_end, jobs=resources.jobs, strict=resources.strict)
     return replace(
@@ -101,7 +104,7 @@ def _features_of(
 def _usable(features: Features, lexicon: Lexicon | None, strict: bool) -> Features:
     """Less the utterances that no model could learn from, which are listed."""
     rough = flat_model(features, Structure(lexicon=lexicon, states=None if lexicon else ROUGH_STATES))
-    skipped = Script(rough, features, None).skipped
+    skipped = SupervisionSet(rough, features, None).skipped
     report_skipped(
         {name: why for name, why in skipped.items() if name not in features.failures}, strict=strict
     )
@@ -122,7 +125,7 @@ def _versions(features: Features, seed: int, jobs: int | None) -> list[list[Feat
         log.info(f"copies of each recording, changed in speed, voice, channel, echo and noise: {count}")
     elif len(front_ends) == 1:
         return [[features]]
-    return with_copies(features, front_ends, count, seed=seed, jobs=jobs)
+    return augmented(features, front_ends, count, seed=seed, jobs=jobs)
 
 
 @contextmanager
@@ -156,11 +159,11 @@ def _about_front_end(features: Features) -> str:
 
 
 def _about_model(model: Model) -> str:
-    inventory = model.inventory
-    hmms = [hmm for unit, hmm in inventory.hmms.items() if unit.phone != inventory.silence]
+    hmm_set = model.hmm_set
+    hmms = [hmm for unit, hmm in hmm_set.hmms.items() if unit.phone != hmm_set.silence]
     states = sorted({len(hmm.senones) for hmm in hmms})
-    whole = all(ways[0].phones == (word,) for word, ways in model.lexicon.entries.items())
-    units = "whole words" if whole else "tied triphones" if inventory.context.left else "phones"
+    whole = all(prons[0].phones == (word,) for word, prons in model.lexicon.entries.items())
+    units = "whole words" if whole else "tied triphones" if hmm_set.context.left else "phones"
     return (
         f"{units} of {states[0]}{f' to {states[-1]}' if states[1:] else ''} states; "
         f"{model.outputs.senones} senones with mixtures of up to {model.outputs.components}"

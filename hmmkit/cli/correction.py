@@ -9,7 +9,7 @@ from hmmkit.cli.training import settings_from, together
 from hmmkit.errors import Problems, UsageError
 
 if TYPE_CHECKING:
-    from hmmkit.training.corrective.settings import Correction
+    from hmmkit.training.discriminative.settings import Correction
 
 _POSITIVE = options.Number(min=0, min_open=True)
 
@@ -18,7 +18,7 @@ correction = together(
     click.option(
         "--rivals",
         type=click.Choice(["words", "phones"]),
-        help="Set words and sentences against others, or phone segments against other phones.  "
+        help="What competes: whole words and sentences, or single phone segments.  "
         "[default: phones if -l gives their times, else words]",
     ),
     click.option("--beta", type=_POSITIVE, help="The learning rate: the weight of an error.  [default: 1]"),
@@ -44,7 +44,7 @@ correction = together(
     click.option(
         "--nbest",
         type=click.IntRange(1, 1000),
-        help="Take this many rivals from the recogniser.  [default: all of up to 30 words, else 5; map: 1]",
+        help="Competing hypotheses for each token.  [default: all of up to 30 words, else 5; map: 1]",
     ),
     recognition.task,
 )
@@ -53,7 +53,7 @@ correction = together(
 def read_correction(given: dict[str, Any]) -> "Correction":
     """The settings among these options, with their grammar and lexicon read."""
     from hmmkit.formats.speech import load_lexicon
-    from hmmkit.training.corrective.settings import Correction
+    from hmmkit.training.discriminative.settings import Correction
 
     if sum(bool(given.get(name)) for name in ("loop", "grammar", "lm")) > 1:
         raise UsageError("give only one of --loop, --grammar and --lm")

@@ -64,7 +64,7 @@ def _command_line(context: click.Context) -> list[str]:
 
 
 def _run_shards(address: str, words: list[str], output: Path | None, suffix: str) -> None:
-    from hmmkit.formats.merging import merge
+    from hmmkit.batch.merge import merge
     from hmmkit.scheduler import connected
 
     with _folder_beside(output) as folder, connected(address) as scheduler:

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from hmmkit.data.features import Features
     from hmmkit.data.labels import Labels
     from hmmkit.model.model import Model
-    from hmmkit.training.flat import Structure
-    from hmmkit.training.trainer import Resources
+    from hmmkit.training.init.flat import Structure
+    from hmmkit.training.runner import Resources
 
 Command = Callable[..., Any]
 Settings = TypeVar("Settings")
@@ -171,7 +171,7 @@ def read_inputs(
     from hmmkit.data.corpus import select
     from hmmkit.formats.loading import load_labels
     from hmmkit.formats.speech import is_archive, load_features, load_sources
-    from hmmkit.training.trainer import Resources
+    from hmmkit.training.runner import Resources
 
     problems = problems or Problems()
     encoding, labels = given["encoding"], None
@@ -209,7 +209,7 @@ def read_model_and_inputs(given: dict[str, Any]) -> tuple["Model", Inputs]:
 def read_structure_and_inputs(given: dict[str, Any]) -> tuple["Structure", Inputs]:
     """The HMMs that a command makes, and the speech to make them from."""
     from hmmkit.formats.speech import load_lexicon
-    from hmmkit.training.flat import Structure
+    from hmmkit.training.init.flat import Structure
 
     loaded: dict[str, Any] = {}
     problems = Problems()

@@ -108,7 +108,7 @@ def open_archive(path: str | Path) -> Archive:
         )
 
 
-def write_archive(
+def write_features(
     path: str | Path,
     front_end: dict[str, Any],
     items: Iterable[tuple[Utterance, np.ndarray | str]],

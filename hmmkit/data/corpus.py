@@ -5,26 +5,12 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, default_id
-from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES, LIST_SUFFIXES
+from hmmkit.data.audio_paths import default_id
+from hmmkit.data.corpus_suffixes import LIST_SUFFIXES
 from hmmkit.data.corpus_table import read_table, write_table
-from hmmkit.data.shards import shard_indices
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import FIELDS, Utterance, duplicate_ids
 from hmmkit.errors import InputError, UsageError, refuse, suggestion
-
-__all__ = [
-    "AUDIO_SUFFIXES",
-    "FEATURE_SUFFIXES",
-    "LIST_SUFFIXES",
-    "Utterance",
-    "column_problem",
-    "read_corpus",
-    "select",
-    "shard_indices",
-    "utterances_of_audio",
-    "write_corpus",
-]
 
 log = logging.getLogger(__name__)
 

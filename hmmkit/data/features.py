@@ -12,20 +12,9 @@ from typing import Any
 import numpy as np
 
 from hmmkit.data.archive import Archive, check_dimension, frames_or_failure, open_archive, utterance_keys
-from hmmkit.data.archive import write_archive as write_features
-from hmmkit.data.shards import Shard, check_shards, marked, shard_indices
+from hmmkit.data.shards import Shard, marked, shard_indices
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import refuse
-
-__all__ = [
-    "Features",
-    "check_shards",
-    "features_in_memory",
-    "front_end_difference",
-    "join_features",
-    "read_features",
-    "write_features",
-]
 
 Indices = Sequence[int] | np.ndarray
 

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from hmmkit.data.corpus import Utterance, column_problem
+from hmmkit.data.corpus import column_problem
 from hmmkit.data.features import Features
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
 
 

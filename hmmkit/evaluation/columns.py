@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from hmmkit.data.corpus import Utterance, column_problem
+from hmmkit.data.corpus import column_problem
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 
 

@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES
 from hmmkit.data.container import container_kind
-from hmmkit.data.corpus import AUDIO_SUFFIXES, Utterance, select
+from hmmkit.data.corpus import select
 from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES
 from hmmkit.data.labels import LEVELS, Labels
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError
 from hmmkit.formats.speech import is_mmf, load_features, load_lexicon, load_model
 from hmmkit.frontend.settings import FrontEnd, htk_kind, load_front_end
@@ -65,14 +67,12 @@ def front_end_of(path: str | Path, *, encoding: str | None = None) -> FrontEnd:
 
 def describe_model(model: Model) -> Facts:
     """A model's sizes, vocabulary and history."""
-    inventory, context = model.inventory, model.inventory.context
+    hmm_set, context = model.hmm_set, model.hmm_set.context
     names = {(True, True): "triphone", (True, False): "left", (False, True): "right"}
-    projection, tying = model.projection, inventory.tying
+    projection, tying = model.projection, hmm_set.tying
     backed_off = {unit.phone for unit in tying.tokens} if tying else set()
-    trained = [*(tying.tokens if tying else ()), *(u for u in inventory.hmms if u.phone not in backed_off)]
-    occupancy = model.occupancy[
-        sorted({senone for unit in trained for senone in inventory.hmms[unit].senones})
-    ]
+    trained = [*(tying.tokens if tying else ()), *(u for u in hmm_set.hmms if u.phone not in backed_off)]
+    occupancy = model.occupancy[sorted({senone for unit in trained for senone in hmm_set.hmms[unit].senones})]
     return {
         "kind": "model",
         "fingerprint": model.fingerprint,
@@ -80,7 +80,7 @@ def describe_model(model: Model) -> Facts:
         "projection": projection
         and {"columns": projection.columns, "context": projection.context, "to": len(projection.matrix)},
         "outputs": model.outputs.kind,
-        "hmms": len(inventory.hmms),
+        "hmms": len(hmm_set.hmms),
         "senones": model.outputs.senones,
         **{name.replace(" ", "_"): value for name, value in model.outputs.describe().items()},
         "speaker_adaptive": model.adaptive_outputs is not None,
@@ -88,11 +88,11 @@ def describe_model(model: Model) -> Facts:
         "across_words": context.across_words,
         "trained_units": tying and len(tying.tokens),
         "unseen_units": tying and tying.unseen,
-        "silence": inventory.silence,
+        "silence": hmm_set.silence,
         "training_frames": round(float(occupancy.sum())) or None,
         "fewest_frames_of_a_senone": round(float(occupancy.min()), 1) if occupancy.any() else None,
         "words": sorted(model.lexicon.entries),
-        "phones": sorted(inventory.phones),
+        "phones": sorted(hmm_set.phones),
         "history": list(model.history),
     }
 
@@ -175,7 +175,7 @@ def _codebook(path: Path, encoding: str | None) -> Facts:
 
 
 def _prior(path: Path, encoding: str | None) -> Facts:
-    from hmmkit.training.bayesian.prior import read_prior
+    from hmmkit.adaptation.prior import read_prior
 
     prior = read_prior(path)
     return {

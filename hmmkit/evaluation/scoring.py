@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from hmmkit.data.corpus import Utterance, column_problem, select
+from hmmkit.data.corpus import column_problem, select
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels, Transcript
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.evaluation.edit_distance import MAX_CELLS, Pair, align_words
 from hmmkit.evaluation.significance import Comparison, Interval, compare_errors, error_interval

@@ -6,11 +6,14 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from hmmkit.data.archive import write_features
 from hmmkit.data.atomic import check_writable, write_text
-from hmmkit.data.corpus import AUDIO_SUFFIXES, FEATURE_SUFFIXES, Utterance, select, write_corpus
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES
+from hmmkit.data.corpus import select, write_corpus
+from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import LEVELS, Labels, join_labels
-from hmmkit.data.utterance import duplicate_ids
+from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, Problems, UsageError, listed, refuse
 from hmmkit.formats import loading
 from hmmkit.formats.file_names import check_folder
@@ -101,7 +104,7 @@ def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion
 
 
 def _features(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
-    from hmmkit.data.features import features_in_memory, write_features
+    from hmmkit.data.features import features_in_memory
     from hmmkit.formats import feature_files, speech
     from hmmkit.frontend.settings import load_front_end
 

@@ -13,10 +13,12 @@ import numpy as np
 
 from hmmkit.data.archive import frames_or_failure
 from hmmkit.data.atomic import atomic_path
-from hmmkit.data.corpus import AUDIO_SUFFIXES, FEATURE_SUFFIXES, Utterance
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES
 from hmmkit.data.corpus_lists import FRAMES_COLUMN, format_script
+from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES
 from hmmkit.data.corpus_table import format_table
 from hmmkit.data.features import Features, features_in_memory
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.file_names import file_names, write_folder
 from hmmkit.formats.htk.features import Parameters, as_kind, format_parameters, read_header, read_parameters

@@ -8,11 +8,11 @@ from hmmkit.errors import InputError
 from hmmkit.formats.htk.slf import format_slf, parse_slf
 from hmmkit.language import class_bigram, word_pair
 from hmmkit.language.arpa import DATA_LINE, format_arpa, parse_arpa
+from hmmkit.language.file_header import kind_of
 from hmmkit.language.grammar import parse_grammar
 from hmmkit.language.network import WordNetwork
 from hmmkit.language.ngram import NGram
 from hmmkit.language.perplexity import LanguageModel
-from hmmkit.language.versioned import kind_of
 
 _SLF_LINE = re.compile(r"^[ \t]*(?:VERSION|N|NODES|I|J)=\d", re.MULTILINE)
 

@@ -4,8 +4,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES
 from hmmkit.data.cells import find_header
-from hmmkit.data.corpus import AUDIO_SUFFIXES, FEATURE_SUFFIXES, LIST_SUFFIXES, Utterance, read_corpus, select
+from hmmkit.data.corpus import read_corpus, select
+from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES, LIST_SUFFIXES
 from hmmkit.data.corpus_table import is_corpus_header, parse_table
 from hmmkit.data.labels import (
     Labels,
@@ -17,6 +19,7 @@ from hmmkit.data.labels import (
     write_labels,
 )
 from hmmkit.data.text import read_text
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, Problems
 from hmmkit.formats.label_files import form_of_name, form_of_text, parse_form, stem_of, write_form
 

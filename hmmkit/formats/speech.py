@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES
 from hmmkit.data.container import container_kind
-from hmmkit.data.corpus import AUDIO_SUFFIXES, FEATURE_SUFFIXES, read_corpus, select, utterances_of_audio
+from hmmkit.data.corpus import read_corpus, select, utterances_of_audio
+from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES
 from hmmkit.data.features import Features, join_features, read_features
 from hmmkit.data.shards import Shard, check_shards, marked
 from hmmkit.data.speakers import speaker_shard_indices
@@ -151,7 +153,7 @@ def load_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utt
     return utterances
 
 
-def load_unanalysed(
+def load_audio_or_features(
     paths: Sequence[Path], *, where: Sequence[str] = (), encoding: str | None = None
 ) -> Sequence[Utterance] | Features:
     """The selected utterances of tables and folders; or their features, if the files hold no audio."""

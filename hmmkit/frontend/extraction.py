@@ -10,35 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
+from hmmkit.data.archive import write_features
 from hmmkit.data.atomic import check_writable
-from hmmkit.data.corpus import (
-    AUDIO_SUFFIXES,
-    Utterance,
-    read_corpus,
-    select,
-    shard_indices,
-    utterances_of_audio,
-)
-from hmmkit.data.features import Features, features_in_memory, write_features
-from hmmkit.data.shards import Shard, shard_of
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES
+from hmmkit.data.corpus import read_corpus, select, utterances_of_audio
+from hmmkit.data.features import Features, features_in_memory
+from hmmkit.data.shards import Shard, shard_indices, shard_of
 from hmmkit.data.speakers import speaker_shard_indices
-from hmmkit.data.utterance import duplicate_ids
+from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, refuse
 from hmmkit.frontend.audio import audio_info, read_audio
 from hmmkit.frontend.extractor import extract, require_audio_front_end
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.speaker_normalisation import Normaliser, speaker_normalisers
 from hmmkit.parallel import available_cpus, ordered_map
-
-__all__ = [
-    "extract",
-    "featurize",
-    "featurize_selection",
-    "featurize_to_file",
-    "read_sources",
-    "resolve_rate",
-    "stream_features",
-]
 
 log = logging.getLogger(__name__)
 

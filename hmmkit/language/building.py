@@ -28,7 +28,7 @@ def build_language_model(
     """
     entries = lexicon.entries if lexicon else {}
     vocabulary = [
-        w for w, ways in entries.items() if w not in MARKS and any(way.output != "" for way in ways)
+        w for w, prons in entries.items() if w not in MARKS and any(pron.output != "" for pron in prons)
     ]
     if isinstance(classes, Mapping):
         spelling = match_case(classes, vocabulary)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from hmmkit.errors import InputError, refuse
 from hmmkit.language.estimation import estimate_ngram
+from hmmkit.language.file_header import framed, rows_of
 from hmmkit.language.network import WordArc, WordNetwork, normalised
 from hmmkit.language.ngram import END, START
-from hmmkit.language.versioned import framed, rows_of
 
 KIND = "class-bigram"
 MAX_CLASSES = 1000  # every pair of classes is a row of the file and an arc of the network

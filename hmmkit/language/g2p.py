@@ -76,19 +76,19 @@ def pronunciations_for(
 def _resolved(
     exceptions: Lexicon, rules: SpellingRules, problems: list[str]
 ) -> dict[str, tuple[Pronunciation, ...]]:
-    def in_phones(way: Pronunciation) -> Pronunciation:
-        strange = [phone for phone in way.phones if phone not in rules.phones]
+    def in_phones(pron: Pronunciation) -> Pronunciation:
+        strange = [phone for phone in pron.phones if phone not in rules.phones]
         if not strange:
-            return way
-        if len(way.phones) == 1:
+            return pron
+        if len(pron.phones) == 1:
             try:
-                return way._replace(phones=rules.pronounce(strange[0]))
+                return pron._replace(phones=rules.pronounce(strange[0]))
             except ValueError:
                 pass
         problems.append(
-            f"{way.origin}: '{strange[0]}' is not a phone of this language: respell the word as it sounds, "
+            f"{pron.origin}: '{strange[0]}' is not a phone of this language: respell the word as it sounds, "
             f"with no spaces, or use the phones {' '.join(rules.phones)}"
         )
-        return way
+        return pron
 
-    return {word: tuple(map(in_phones, ways)) for word, ways in exceptions.entries.items()}
+    return {word: tuple(map(in_phones, prons)) for word, prons in exceptions.entries.items()}

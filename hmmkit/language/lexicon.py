@@ -37,14 +37,14 @@ class Lexicon:
     def phones(self) -> tuple[str, ...]:
         """The phones in use, sorted."""
         return tuple(
-            sorted({phone for ways in self.entries.values() for way in ways for phone in way.phones})
+            sorted({phone for prons in self.entries.values() for pron in prons for phone in pron.phones})
         )
 
     def to_dict(self) -> dict[str, Any]:
         """A form for JSON, sorted by word and free of origins."""
         entries = {
-            word: [[" ".join(way.phones), way.probability, way.output] for way in ways]
-            for word, ways in sorted(self.entries.items())
+            word: [[" ".join(pron.phones), pron.probability, pron.output] for pron in prons]
+            for word, prons in sorted(self.entries.items())
         }
         return {"entries": entries, "spelled": self.spelled}
 
@@ -52,8 +52,8 @@ class Lexicon:
     def from_dict(cls, stored: Mapping[str, Any]) -> "Lexicon":
         """The inverse of `to_dict`."""
         entries = {
-            word: tuple(Pronunciation(tuple(phones.split()), float(p), output) for phones, p, output in ways)
-            for word, ways in stored["entries"].items()
+            word: tuple(Pronunciation(tuple(phones.split()), float(p), output) for phones, p, output in prons)
+            for word, prons in stored["entries"].items()
         }
         return cls(entries, bool(stored["spelled"]))
 
@@ -106,11 +106,11 @@ def read_lexicon(path: Path | str, encoding: str | None = None) -> Lexicon:
     for line in lines:
         try:
             word = unescape(_VARIANT.sub("", line.word), encoding)
-            way = _pronunciation(line, word, one_is_probability, encoding)
+            pron = _pronunciation(line, word, one_is_probability, encoding)
         except ValueError as error:
             problems.append(f"{line.origin}: {error}")
         else:
-            found.setdefault(word, []).append(way)
+            found.setdefault(word, []).append(pron)
     refuse(problems)
     if not found:
         raise InputError(f"{path}: no pronunciations: write a word and its phones on each line")
@@ -171,13 +171,13 @@ def _pronunciation(line: _Line, word: str, one_is_probability: bool, encoding: s
     return Pronunciation(phones, probability, None if output == word else output, line.origin)
 
 
-def _distinct(ways: list[Pronunciation]) -> tuple[Pronunciation, ...]:
+def _distinct(prons: list[Pronunciation]) -> tuple[Pronunciation, ...]:
     """The likeliest first, then by phones; of duplicates, the likeliest."""
-    if len(ways) == 1:
-        return (ways[0],)
+    if len(prons) == 1:
+        return (prons[0],)
     kept: dict[tuple[tuple[str, ...], str | None], Pronunciation] = {}
-    for way in sorted(ways, key=lambda w: (-w.probability, w.phones, w.output is not None, w.output)):
-        kept.setdefault((way.phones, way.output), way)
+    for pron in sorted(prons, key=lambda w: (-w.probability, w.phones, w.output is not None, w.output)):
+        kept.setdefault((pron.phones, pron.output), pron)
     return tuple(kept.values())
 
 
@@ -197,14 +197,14 @@ def _format(lexicon: Lexicon, *, for_htk: bool) -> str:
             return octal(name[0]) + name[1:].replace("\\", "\\\\")
         return escape(name, ascii_only=for_htk)
 
-    weighted = any(way.probability != 1 for ways in lexicon.entries.values() for way in ways)
+    weighted = any(pron.probability != 1 for prons in lexicon.entries.values() for pron in prons)
     phone_names = {phone: written(phone, ("#", "[")) for phone in lexicon.phones}
     lines = []
-    for word, ways in sorted(lexicon.entries.items()):
+    for word, prons in sorted(lexicon.entries.items()):
         name = _VARIANT.sub(lambda match: "\\" + match[0], written(word, _COMMENT_MARKS))
-        for way in ways:
-            fields = [] if way.output is None else [f"[{written(way.output)}]"]
-            if weighted or way.phones[0] == "1" or (for_htk and way.phones[0][0].isdecimal()):
-                fields.append(repr(float(way.probability)))
-            lines.append(f"{name}\t{' '.join([*fields, *(phone_names[phone] for phone in way.phones)])}\n")
+        for pron in prons:
+            fields = [] if pron.output is None else [f"[{written(pron.output)}]"]
+            if weighted or pron.phones[0] == "1" or (for_htk and pron.phones[0][0].isdecimal()):
+                fields.append(repr(float(pron.probability)))
+            lines.append(f"{name}\t{' '.join([*fields, *(phone_names[phone] for phone in pron.phones)])}\n")
     return "".join(lines)

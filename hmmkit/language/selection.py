@@ -38,9 +38,9 @@ def units_in(pronunciations: Iterable[Phones], units: Units) -> set[Hashable]:
 def candidates(lexicon: Lexicon, *, pool: int | None = None, min_phones: int = 1) -> dict[str, Phones]:
     """The first `pool` words with their likeliest pronunciations, less homophones and silent entries."""
     first: dict[Phones, str] = {}
-    for word, (way, *_) in lexicon.entries.items():
-        if way.output != "" and len(way.phones) >= min_phones:
-            first.setdefault(way.phones, word)
+    for word, (pron, *_) in lexicon.entries.items():
+        if pron.output != "" and len(pron.phones) >= min_phones:
+            first.setdefault(pron.phones, word)
     if not first:
         raise InputError("no word is left to choose from: check the language and --min-phones")
     return {word: phones for phones, word in islice(first.items(), pool)}
@@ -148,12 +148,12 @@ def new_words(
 
     Each holds a triphone that the known words lack if `unseen`; otherwise none does.
     """
-    heard = {ways[0].phones for ways in known.entries.values()}
+    heard = {prons[0].phones for prons in known.entries.values()}
     phones, triphones = units_in(heard, phones_of), units_in(heard, triphones_of)
     fitting = [
         word
-        for word, way in words.items()
-        if way not in heard and phones.issuperset(way) and (triphones_of(way) <= triphones) != unseen
+        for word, pron in words.items()
+        if pron not in heard and phones.issuperset(pron) and (triphones_of(pron) <= triphones) != unseen
     ]
     _check_enough(len(fitting), size or 1, f"with {'an' if unseen else 'no'} unseen triphone")
     return [fitting[i] for i in sorted(np.random.default_rng(seed).permutation(len(fitting))[:size])]
@@ -161,12 +161,12 @@ def new_words(
 
 def summary(chosen: list[str], words: Candidates) -> str:
     """A line on how much of the candidates' sounds the chosen words hold."""
-    ways = [words[word] for word in chosen]
+    prons = [words[word] for word in chosen]
     phones, triphones = (
-        f"{len(units_in(ways, units))} of {len(units_in(words.values(), units))}"
+        f"{len(units_in(prons, units))} of {len(units_in(words.values(), units))}"
         for units in (phones_of, triphones_of)
     )
-    counts = np.array(list(Counter(phone for way in ways for phone in way).values()))
+    counts = np.array(list(Counter(phone for pron in prons for phone in pron).values()))
     entropy = np.sum(counts * np.log2(counts.sum() / counts)) / counts.sum()
     return (
         f"{len(chosen)} of {len(words)} words, with {phones} phones and {triphones} triphones; "

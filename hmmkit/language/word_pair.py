@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from hmmkit.errors import refuse, suggestion
+from hmmkit.language.file_header import framed, rows_of
 from hmmkit.language.network import WordArc, WordNetwork, normalised
 from hmmkit.language.ngram import END, START
-from hmmkit.language.versioned import framed, rows_of
 
 KIND = "word-pair"
 

@@ -14,7 +14,7 @@ from hmmkit.data.features import Features, front_end_difference
 from hmmkit.errors import InputError
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.model.inventory import Inventory
+from hmmkit.model.hmm_set import HmmSet
 from hmmkit.model.outputs import Array, Outputs, prefixed, unprefixed
 from hmmkit.model.projection import Projection
 
@@ -32,8 +32,8 @@ class Model:
 
     front_end: FrontEnd
     lexicon: Lexicon
-    inventory: Inventory
-    transitions: Array  # a probability for each transition of each of the inventory's topologies
+    hmm_set: HmmSet
+    transitions: Array  # a probability for each transition of each of the HMM set's topologies
     outputs: Outputs
     occupancy: Array  # the frames that each senone took when it was last estimated
     history: tuple[Mapping[str, Any], ...] = ()  # each step's command, settings and measurements
@@ -43,7 +43,7 @@ class Model:
     name: str = field(default="the model", repr=False)  # for messages
 
     def __post_init__(self) -> None:
-        if self.transitions.shape != (self.inventory.first_transitions[-1],):
+        if self.transitions.shape != (self.hmm_set.first_transitions[-1],):
             raise ValueError("the transition probabilities do not fit the topologies")
         if not ((self.transitions >= 0) & (self.transitions <= 1 + 1e-6)).all():
             raise ValueError("a transition probability is not between 0 and 1")
@@ -53,7 +53,7 @@ class Model:
             raise ValueError("the projection does not fit the front end")
         dimension = self.front_end.dimension if self.projection is None else len(self.projection.matrix)
         for outputs in (self.outputs, self.adaptive_outputs or self.outputs):
-            if outputs.senones < self.inventory.senones or outputs.dimension != dimension:
+            if outputs.senones < self.hmm_set.senones or outputs.dimension != dimension:
                 raise ValueError("the outputs do not fit the HMMs or the front end")
 
     @cached_property
@@ -71,10 +71,10 @@ class Model:
         step = {"command": command} | {key: value for key, value in facts.items() if value is not None}
         return replace(self, history=(*self.history, step))
 
-    def rebuilt(self, inventory: Inventory, outputs: Outputs, occupancy: Array, **changes: Any) -> "Model":
+    def rebuilt(self, hmm_set: HmmSet, outputs: Outputs, occupancy: Array, **changes: Any) -> "Model":
         """This model with other senones, less what was tied to the old ones."""
         stale: dict[str, Any] = {"adaptive_outputs": None, "corrective_counts": None}
-        return replace(self, inventory=inventory, outputs=outputs, occupancy=occupancy, **stale | changes)
+        return replace(self, hmm_set=hmm_set, outputs=outputs, occupancy=occupancy, **stale | changes)
 
     def check_features(self, features: Features) -> None:
         """Refuse features from another front end. Those made elsewhere need only be of the same kind."""
@@ -100,7 +100,7 @@ class Model:
         metadata: dict[str, Any] = {
             "front_end": self.front_end.to_dict(),
             "lexicon": self.lexicon.to_dict(),
-            "inventory": self.inventory.to_dict(),
+            "inventory": self.hmm_set.to_dict(),
             "history": list(self.history),
         }
         tensors = {"transitions": self.transitions, "occupancy": self.occupancy}
@@ -134,7 +134,7 @@ def read_model(path: str | Path) -> Model:
         return Model(
             front_end=FrontEnd.from_dict(metadata["front_end"], origin=str(path)),
             lexicon=Lexicon.from_dict(metadata["lexicon"]),
-            inventory=Inventory.from_dict(metadata["inventory"]),
+            hmm_set=HmmSet.from_dict(metadata["inventory"]),
             transitions=np.array(tensors["transitions"], float),
             outputs=outputs("outputs"),
             occupancy=np.array(tensors["occupancy"], float),

@@ -44,15 +44,15 @@ class Tree:
         return [node for node in self.nodes if not isinstance(node, Split)]
 
     def conditions(self) -> set[Condition]:
-        return {each for _, split in self.splits() for way in split.question for each in way}
+        return {each for _, split in self.splits() for pron in split.question for each in pron}
 
     def senone(self, neighbours: tuple[str, str], classes: Mapping[str, frozenset[str]]) -> int:
         """The leaf that the left and right neighbours lead to."""
         node = self.nodes[0]
         while isinstance(node, Split):
             yes = any(
-                all((neighbours[side] in classes[name]) == inside for side, name, inside in way)
-                for way in node.question
+                all((neighbours[side] in classes[name]) == inside for side, name, inside in pron)
+                for pron in node.question
             )
             node = self.nodes[node.yes if yes else node.no]
         return node
@@ -64,4 +64,4 @@ class Tree:
 
 
 def _split(question: Sequence[Any], yes: int, no: int) -> Split:
-    return Split(tuple(tuple(Condition(*each) for each in way) for way in question), int(yes), int(no))
+    return Split(tuple(tuple(Condition(*each) for each in pron) for pron in question), int(yes), int(no))

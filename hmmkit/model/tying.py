@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from hmmkit.model.trees import LEFT, RIGHT, Tree
 
 if TYPE_CHECKING:
-    from hmmkit.model.inventory import Hmm, Unit
+    from hmmkit.model.hmm_set import Hmm, Unit
 
 UNSEEN = ("backoff", "mmcm", "tree")
 
@@ -73,7 +73,7 @@ class Tying:
         return found
 
     def to_dict(self, units: list["Unit"]) -> dict[str, Any]:
-        """Tokens are stored in the order of the inventory's `units`, to spare naming those twice."""
+        """Tokens are stored in the order of the HMM set's `units`, to spare naming those twice."""
         return {
             "tokens": [self.tokens.get(unit, 0) for unit in units],
             "unseen": self.unseen,

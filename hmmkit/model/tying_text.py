@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from hmmkit.errors import InputError, suggestion
-from hmmkit.model.inventory import Unit
+from hmmkit.model.hmm_set import Unit
 from hmmkit.model.model import Model
 from hmmkit.model.trees import Question, Split, Tree
 
@@ -15,19 +15,19 @@ _UNSEEN = {"backoff": "back-off to the monophone", "mmcm": "MMCM", "tree": "the 
 
 def describe_tying(model: Model, phone: str | None = None) -> str:
     """For each state of `phone`, or of every phone, its tree if it has one, and each senone's units."""
-    inventory, tying = model.inventory, model.inventory.tying
-    if phone is not None and phone not in inventory.phones:
-        raise InputError(f"{model.name}: has no phone '{phone}'{suggestion(phone, inventory.phones)}")
+    hmm_set, tying = model.hmm_set, model.hmm_set.tying
+    if phone is not None and phone not in hmm_set.phones:
+        raise InputError(f"{model.name}: has no phone '{phone}'{suggestion(phone, hmm_set.phones)}")
     units: dict[str, list[Unit]] = defaultdict(list)
-    for unit in tying.tokens if tying else inventory.hmms:
+    for unit in tying.tokens if tying else hmm_set.hmms:
         units[unit.phone].append(unit)
-    if all(unit.is_monophone for unit in inventory.hmms):
+    if all(unit.is_monophone for unit in hmm_set.hmms):
         return "No phones in context: hmmkit expand makes them, and hmmkit cluster ties them."
     lines = [f"Unseen triphones get their senones by {_UNSEEN[tying.unseen if tying else 'backoff']}."]
-    for name in sorted(inventory.phones) if phone is None else [phone]:
+    for name in sorted(hmm_set.phones) if phone is None else [phone]:
         sharers: dict[int, dict[int, list[Unit]]] = defaultdict(lambda: defaultdict(list))
         for unit in units[name] or [Unit(None, name, None)]:
-            for state, senone in enumerate(inventory.hmms[unit].senones):
+            for state, senone in enumerate(hmm_set.hmms[unit].senones):
                 sharers[state][senone].append(unit)
         trees = tying.trees.get(name) if tying else None
         for state, senones in sharers.items():
@@ -55,13 +55,14 @@ def _tree_rows(tree: Tree) -> Iterator[tuple[int, str, Split | int]]:
 
 
 def _question(question: Question) -> str:
-    ways = [
+    prons = [
         " and ".join(
-            f"{'right' if side else 'left'} is {'' if inside else 'not '}{name}" for side, name, inside in way
+            f"{'right' if side else 'left'} is {'' if inside else 'not '}{name}"
+            for side, name, inside in pron
         )
-        for way in question
+        for pron in question
     ]
-    return (ways[0] if len(ways) == 1 else " or ".join(f"({way})" for way in ways)) + "?"
+    return (prons[0] if len(prons) == 1 else " or ".join(f"({pron})" for pron in prons)) + "?"
 
 
 def _wrapped(text: str, depth: int) -> list[str]:

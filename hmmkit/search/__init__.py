@@ -1,1 +1,1 @@
-"""Graphs, the search kernel, alignment and decoding."""
+"""Supervision, graphs and the search kernel."""

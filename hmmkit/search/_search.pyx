@@ -86,14 +86,14 @@ cdef class Search:
     """Searches over the frames of one scorer. Each thread needs its own.
 
     A token is dropped when it is more than `beam` below its frame's best, more than `history_beam` below its
-    node's best, or not among the `max_active` best. Where many words fan out, `fan_beam` stands for `beam`.
+    node's best, or not among the `max_active` best. Where many words fan out, `word_start_beam` stands for `beam`.
     """
 
     cdef Scorer scorer
     cdef LanguageModel language
     cdef Graph graph
     cdef const double[::1] log_transitions
-    cdef double beam, history_beam, fan_beam, cutoff, best, total
+    cdef double beam, history_beam, word_start_beam, cutoff, best, total
     cdef int max_active
     cdef bint summing, linking
 
@@ -135,7 +135,7 @@ cdef class Search:
         if self.language is not None and summing:
             raise ValueError("paths are summed only without a language model")
         self.graph, self.summing, self.linking = graph, summing, linking
-        self.beam, self.history_beam, self.max_active, self.fan_beam = pruning
+        self.beam, self.history_beam, self.max_active, self.word_start_beam = pruning
         if self.slots.size() < graph.nodes.size():
             self.slots.resize(graph.nodes.size(), Slot(0, 0, -1))
         if self.waiting.size() <= <size_t>graph.depth:
@@ -271,7 +271,7 @@ cdef class Search:
     cdef int _advance(self, int lane) except -1 nogil:
         """Move the newest frame's surviving tokens on by one frame."""
         cdef int begin = self.begin, end = self.token_count, leader = self.best_token, index
-        cdef double cutoff = self.cutoff, fan_cutoff = self.best - self.fan_beam
+        cdef double cutoff = self.cutoff, word_start_cutoff = self.best - self.word_start_beam
         cdef const Node* node
         if end - begin > self.max_active:
             self.ranking.clear()
@@ -290,7 +290,7 @@ cdef class Search:
         for index in range(begin, end):
             if self.tokens[index].score >= cutoff and index != leader and self.tokens[index].node >= 0:
                 node = &self.graph.nodes[self.tokens[index].node]
-                if node.first_empty - node.first < FAN or self.tokens[index].score >= fan_cutoff:
+                if node.first_empty - node.first < FAN or self.tokens[index].score >= word_start_cutoff:
                     self._follow(index, node.first, node.first_empty, lane)
         self._follow_empty_arcs()
         return self.token_count - self.begin

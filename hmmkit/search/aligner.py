@@ -14,31 +14,31 @@ from hmmkit.model.projection import FrameView, Projection
 from hmmkit.parallel import ordered_map
 from hmmkit.search._search import Search
 from hmmkit.search.graph import CompiledGraph
-from hmmkit.search.passages import Passage, in_batches
 from hmmkit.search.paths import Path
-from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam, relenting
-from hmmkit.search.script import Script
-from hmmkit.search.vocabulary import between_marks
+from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam, retry_with_wider_beam
+from hmmkit.search.supervision.references import Supervision, in_batches
+from hmmkit.search.supervision.supervision_set import SupervisionSet
+from hmmkit.search.vocabulary import with_sentence_marks
 
 Result = TypeVar("Result")
 
 _SMALL_GRAPH = 40  # nodes; pruning one of these saves next to nothing
 _CACHED_ARCS = 2_000_000  # about 150 MB of graphs; the rest are compiled again at each pass
 _CACHED_FRAMES = 1_000_000  # of quantised observations
-_TOKENS = 6_000_000  # that one passage may use, spread over its frames
+_TOKENS = 6_000_000  # that one supervision may use, spread over its frames
 
 
 class Batch(NamedTuple):
-    """Utterances whose frames are stacked, and their passages with frames counted within that stack."""
+    """Utterances whose frames are stacked, and their supervisions with frames counted within that stack."""
 
     number: int
     utterances: list[int]
     offsets: dict[int, int]  # where each utterance begins
-    passages: list[Passage]
+    supervisions: list[Supervision]
 
 
 class Alignment(NamedTuple):
-    """A batch's frames shared out among senones. A passage that found no path has an infinite score."""
+    """A batch's frames shared out among senones. A supervision that found no path has an infinite score."""
 
     observations: Any
     occupancy: Occupancy
@@ -47,7 +47,7 @@ class Alignment(NamedTuple):
 
 
 class Aligner:
-    """Holds the passages, batches and graphs of a corpus for every model with this one's inventory.
+    """Holds the supervisions, batches and graphs of a corpus for every model with this one's HMM set.
 
     `skipped` gives the reason, by id, for each utterance that could not be used or not all of it.
     """
@@ -69,20 +69,24 @@ class Aligner:
         self._cached_arcs = 0
         self._observations: dict[int, tuple[object, Any]] = {}
 
-        script = Script(model, features, labels)
-        self.lexicon, self.compiler, self.skipped = script.lexicon, script.compiler, script.skipped
-        passages, lengths = script.passages, features.lengths.tolist()
+        found = SupervisionSet(model, features, labels)
+        self.lexicon, self.compiler, self.skipped = (
+            found.lexicon,
+            found.compiler,
+            found.skipped,
+        )
+        supervisions, lengths = found.supervisions, features.lengths.tolist()
         self.batches: list[Batch] = []
-        for indices in in_batches([index for index, found in enumerate(passages) if found], lengths):
+        for indices in in_batches([index for index, own in enumerate(supervisions) if own], lengths):
             offsets = dict(zip(indices, accumulate((lengths[i] for i in indices), initial=0), strict=False))
             stacked = [
-                Passage(index, offset + start, offset + end, words, unit)
+                Supervision(index, offset + start, offset + end, words, unit)
                 for index, offset in offsets.items()
-                for _, start, end, words, unit in passages[index]
+                for _, start, end, words, unit in supervisions[index]
             ]
             self.batches.append(Batch(len(self.batches), indices, offsets, stacked))
 
-    def sweep(self, work: Callable[[Batch], Result], title: str = "") -> Iterator[Result]:
+    def map_batches(self, work: Callable[[Batch], Result], title: str = "") -> Iterator[Result]:
         """`work` on each batch, from threads, in order."""
         return ordered_map(work, self.batches, self.jobs, title)
 
@@ -97,57 +101,59 @@ class Aligner:
         if kept is not None and kept[0] is observer:
             return kept[1]
         observations = model.outputs.observe(self.frames(model, batch))
-        if observer is not None and batch.number * batch.passages[-1].end < _CACHED_FRAMES:
+        if observer is not None and batch.number * batch.supervisions[-1].end < _CACHED_FRAMES:
             self._observations[batch.number] = observer, observations
         return observations
 
-    def graph(self, passage: Passage) -> CompiledGraph:
-        """The graph of a passage's words, or of its unit."""
-        key = passage.unit or passage.words
+    def graph(self, supervision: Supervision) -> CompiledGraph:
+        """The graph of a supervision's words, or of its unit."""
+        key = supervision.unit or supervision.words
         graph = self._graphs.get(key)
         if graph is None:
-            if passage.unit is not None:
-                graph = self.compiler.single(passage.unit)
+            if supervision.unit is not None:
+                graph = self.compiler.single(supervision.unit)
             else:
                 graph = self.compiler.compile(
-                    between_marks(sequence(passage.words), self._model, self.lexicon.entries)
+                    with_sentence_marks(sequence(supervision.words), self._model, self.lexicon.entries)
                 )
             if self._cached_arcs < _CACHED_ARCS:
                 self._cached_arcs += len(graph.states)
                 self._graphs[key] = graph
         return graph
 
-    def count(self, search: Search, passage: Passage, *, summing: bool, weight: float = 1.0) -> float:
-        """Add a passage's forward-backward (`summing`) or Viterbi counts to the search's; give its score."""
-        graph = self.graph(passage)
-        return relenting(
-            self._pruning(graph, passage, summing),
-            lambda pruning: search.count(graph.states, passage.start, passage.end, pruning, summing, weight),
+    def count(self, search: Search, supervision: Supervision, *, summing: bool, weight: float = 1.0) -> float:
+        """Add a supervision's forward-backward (`summing`) or Viterbi counts to the search's; give its score."""
+        graph = self.graph(supervision)
+        return retry_with_wider_beam(
+            self._pruning(graph, supervision, summing),
+            lambda pruning: search.count(
+                graph.states, supervision.start, supervision.end, pruning, summing, weight
+            ),
         )
 
     def align(self, model: Model, batch: Batch, *, summing: bool) -> Alignment:
         """Forward-backward (`summing`) or Viterbi alignment of a whole batch."""
         observations = self.observations(model, batch)
         search = Search(model.outputs.scorer(observations), model.log_transitions)
-        scores = [self.count(search, passage, summing=summing) for passage in batch.passages]
+        scores = [self.count(search, supervision, summing=summing) for supervision in batch.supervisions]
         occupancy, transitions = search.counts()
         return Alignment(observations, Occupancy(*occupancy), transitions, scores)
 
     def paths(self, model: Model, batch: Batch) -> list[Path | str]:
-        """Each passage's Viterbi path, or why it has none."""
+        """Each supervision's Viterbi path, or why it has none."""
         search = Search(model.outputs.scorer(self.observations(model, batch)), model.log_transitions)
         found: list[Path | str] = []
-        for passage in batch.passages:
-            graph = self.graph(passage)
+        for supervision in batch.supervisions:
+            graph = self.graph(supervision)
             paths = best_paths(
-                search, graph, passage.start, passage.end, self._pruning(graph, passage, False)
+                search, graph, supervision.start, supervision.end, self._pruning(graph, supervision, False)
             )
             found.append(paths if isinstance(paths, str) else paths[0])
         return found
 
-    def _pruning(self, graph: CompiledGraph, passage: Passage, summing: bool) -> Pruning:
+    def _pruning(self, graph: CompiledGraph, supervision: Supervision, summing: bool) -> Pruning:
         if self._beam == math.inf or (self._beam is None and graph.states.node_count <= _SMALL_GRAPH):
             return EXACT
-        # Forward-backward keeps every token, so its long passages must make do with fewer a frame.
-        active = max(200, _TOKENS // (passage.end - passage.start)) if summing else 10_000
+        # Forward-backward keeps every token, so a long supervision gets fewer tokens a frame.
+        active = max(200, _TOKENS // (supervision.end - supervision.start)) if summing else 10_000
         return Pruning(self._beam or default_beam(self._model.outputs), math.inf, active)

@@ -20,9 +20,9 @@ from hmmkit.parallel import ordered_map
 from hmmkit.search._graph import LanguageModel
 from hmmkit.search._search import Search
 from hmmkit.search.graph import GraphCompiler
-from hmmkit.search.passages import BATCH_FRAMES, in_batches
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam
+from hmmkit.search.supervision.references import BATCH_FRAMES, in_batches
 from hmmkit.search.task import Language, recognition_task
 
 Recognised = tuple[list[list[Transcript]], dict[str, str]]
@@ -76,7 +76,7 @@ class Decoder:
         if task.ngram is not None:
             self._automaton = task.ngram.automaton(task.words)
             look_ahead = {word: self.lm_weight * task.ngram.log_probability(word) for word in task.words}
-        self._compiler = GraphCompiler(model.inventory, task.lexicon, across_words=settings.phones)
+        self._compiler = GraphCompiler(model.hmm_set, task.lexicon, across_words=settings.phones)
         self.graph = self._compiler.compile(
             task.network,
             numbers={word: number for number, word in enumerate(task.words)},
@@ -92,8 +92,8 @@ class Decoder:
             # Tokens in one state differ only in what the n-gram will add, so their beam can be narrower.
             across_histories = beam * (0.25 if settings.nbest == 1 else 0.6) if task.ngram else math.inf
             # A beam that the user sets, or an N-best list, is meant for all paths alike.
-            fan_beam = beam / 2 if settings.beam is None and settings.nbest == 1 else math.inf
-            self.pruning = Pruning(beam, across_histories, settings.max_active, fan_beam)
+            word_start_beam = beam / 2 if settings.beam is None and settings.nbest == 1 else math.inf
+            self.pruning = Pruning(beam, across_histories, settings.max_active, word_start_beam)
 
     def decode(
         self,
@@ -135,7 +135,7 @@ class Decoder:
 
     def recognise(self, samples: Array, rate: int, name: str = "") -> Transcript:
         """The best reading of one recording: mono samples between -1 and 1. It is empty if there is none."""
-        from hmmkit.frontend.extraction import extract
+        from hmmkit.frontend.extractor import extract
 
         frames = extract(samples, rate, self.model.front_end)
         if not len(frames):
@@ -184,14 +184,18 @@ class Decoder:
         ):
             segments = paths[index].segments({"word", *settings.levels}, model.front_end.frame_shift)
             if table is not None:
-                segments = _rated(segments, confidences(paths[index], table, model), settings.reject or 0.0)
+                segments = _with_confidences(
+                    segments, confidences(paths[index], table, model), settings.reject or 0.0
+                )
             transcripts.append(Transcript(name, tuple(segments), rank, scores[index]))
         return transcripts
 
     def _forward_gain(self, search: Search, path: Path, frames: int) -> float:
         """What all the paths of a word string add to the score of its best one."""
         graph = self._compiler.compile(sequence(path.spoken)).states
-        pruning = self.pruning._replace(history_beam=math.inf, fan_beam=math.inf, beam=2 * self.pruning.beam)
+        pruning = self.pruning._replace(
+            history_beam=math.inf, word_start_beam=math.inf, beam=2 * self.pruning.beam
+        )
         summed, best = (search.score(graph, 0, frames, pruning, summing) for summing in (True, False))
         return summed - best if math.isfinite(summed) and math.isfinite(best) else 0.0
 
@@ -208,7 +212,9 @@ def confidences(path: Path, table: Array, model: Model) -> list[float]:
     ]
 
 
-def _rated(segments: Sequence[Segment], word_confidences: list[float], threshold: float) -> list[Segment]:
+def _with_confidences(
+    segments: Sequence[Segment], word_confidences: list[float], threshold: float
+) -> list[Segment]:
     """Word segments, which come first, with their confidences; those under the threshold are dropped."""
     words = [segment for segment in segments if segment.level == "word"]
     rated = [replace(word, confidence=value) for word, value in zip(words, word_confidences, strict=False)]

@@ -8,7 +8,7 @@ from typing import Any
 from hmmkit.errors import InputError
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import WordNetwork
-from hmmkit.model.inventory import Hmm, Inventory, Unit, monophone
+from hmmkit.model.hmm_set import Hmm, HmmSet, Unit, monophone
 from hmmkit.model.topology import NO_OUTPUT
 from hmmkit.search._graph import Graph, Template
 from hmmkit.search.units import BEGINS_WORD, INSIDE_WORD, NO_WORD, SILENCE, UnitArc, with_cross_word_context
@@ -30,11 +30,11 @@ class CompiledGraph:
 
 
 class GraphCompiler:
-    """Makes graphs for one inventory and lexicon. They hold no parameter, so they outlive re-estimation."""
+    """Makes graphs for one HMM set and lexicon. They hold no parameter, so they outlive re-estimation."""
 
-    def __init__(self, inventory: Inventory, lexicon: Lexicon, *, across_words: bool = False) -> None:
-        self.inventory, self.lexicon = inventory, lexicon
-        context = inventory.context
+    def __init__(self, hmm_set: HmmSet, lexicon: Lexicon, *, across_words: bool = False) -> None:
+        self.hmm_set, self.lexicon = hmm_set, lexicon
+        context = hmm_set.context
         self._across_words = (across_words or context.across_words) and (context.left or context.right)
         self._templates: dict[Hmm, Template] = {}
         self._by_unit: dict[Unit, Template] = {}
@@ -43,11 +43,11 @@ class GraphCompiler:
     def template(self, unit: Unit) -> Template:
         """The unit's HMM. Units that resolve to the same HMM get the same object."""
         if unit not in self._by_unit:
-            hmm = self.inventory.resolve(unit)
+            hmm = self.hmm_set.resolve(unit)
             if hmm is None:
                 raise InputError(f"the model has no HMM for {unit}; change the lexicon, or train that unit")
             if hmm not in self._templates:
-                first = self.inventory.first_transitions[hmm.topology]
+                first = self.hmm_set.first_transitions[hmm.topology]
                 self._templates[hmm] = Template(
                     (
                         source,
@@ -57,7 +57,7 @@ class GraphCompiler:
                         first + index,
                     )
                     for index, (source, target, output) in enumerate(
-                        self.inventory.topologies[hmm.topology].transitions
+                        self.hmm_set.topologies[hmm.topology].transitions
                     )
                 )
             self._by_unit[unit] = self._templates[hmm]
@@ -89,11 +89,11 @@ class GraphCompiler:
         def arrival(node: int) -> int:
             """Where a path that has ended a word comes to `node`: before its optional silence."""
             nonlocal size
-            if self.inventory.silence is None:
+            if self.hmm_set.silence is None:
                 return node
             if node not in arrivals:
                 arrivals[node], size = size, size + 1
-                silence = monophone(self.inventory.silence)
+                silence = monophone(self.hmm_set.silence)
                 arcs.append(UnitArc(size - 1, node, None, NO_WORD, _LOG_HALF))
                 arcs.append(
                     UnitArc(size - 1, node, self.template(silence), NO_WORD, _LOG_HALF, silence, SILENCE)
@@ -120,7 +120,7 @@ class GraphCompiler:
         end = network.end
         if self._across_words:
             size, start, end, arcs = with_cross_word_context(
-                arcs, start, end, self.inventory.context, self.template
+                arcs, start, end, self.hmm_set.context, self.template
             )
         return self._finish(size, start, end, arcs)
 
@@ -129,23 +129,23 @@ class GraphCompiler:
         if word not in self._spellings:
             self._spellings[word] = [
                 (
-                    self._units(way.phones),
-                    math.log(way.probability),
-                    word if way.output is None else way.output,
+                    self._units(pron.phones),
+                    math.log(pron.probability),
+                    word if pron.output is None else pron.output,
                 )
-                for way in self.lexicon.entries[word]
+                for pron in self.lexicon.entries[word]
             ]
         return self._spellings[word]
 
     def _units(self, phones: Sequence[str]) -> tuple[tuple[Unit, Any], ...]:
         if self._across_words:
             return tuple((monophone(phone), phone) for phone in phones)
-        return tuple((unit, self.template(unit)) for unit in self.inventory.context.units(phones))
+        return tuple((unit, self.template(unit)) for unit in self.hmm_set.context.units(phones))
 
     def _finish(self, size: int, start: int, end: int, arcs: list[UnitArc]) -> CompiledGraph:
         _check_size(arcs)
         try:
-            return CompiledGraph(Graph(size, start, end, arcs, self.inventory.first_transitions[-1]), arcs)
+            return CompiledGraph(Graph(size, start, end, arcs, self.hmm_set.first_transitions[-1]), arcs)
         except ValueError as error:
             raise InputError(
                 f"in the grammar {error}: a word whose HMMs can all be skipped may not repeat"

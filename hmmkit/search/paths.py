@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.data.labels import Level, Segment
-from hmmkit.model.inventory import Unit
+from hmmkit.model.hmm_set import Unit
 from hmmkit.model.outputs import Array
 from hmmkit.search.graph import CompiledGraph
 from hmmkit.search.units import INSIDE_WORD, SILENCE

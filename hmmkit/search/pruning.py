@@ -16,7 +16,7 @@ class Pruning(NamedTuple):
     beam: float = math.inf  # below the frame's best score
     history_beam: float = math.inf  # below the best score in the same state, for other word histories
     max_active: int = UNLIMITED  # tokens a frame
-    fan_beam: float = math.inf  # the beam where many words begin
+    word_start_beam: float = math.inf  # the beam where many words begin
 
 
 EXACT = Pruning()
@@ -27,13 +27,13 @@ def default_beam(outputs: Outputs) -> float:
     return 100 + 8 * outputs.language_weight
 
 
-def relenting(pruning: Pruning, search: Callable[[Pruning], float]) -> float:
+def retry_with_wider_beam(pruning: Pruning, search: Callable[[Pruning], float]) -> float:
     """The score of `search`. While no path ends, it runs again with twice the beam, four times, and none."""
     score = search(pruning)
     for factor in (2, 4, math.inf):
         if score > -math.inf or pruning.beam == math.inf:
             break
-        score = search(pruning._replace(beam=factor * pruning.beam, fan_beam=math.inf))
+        score = search(pruning._replace(beam=factor * pruning.beam, word_start_beam=math.inf))
     return score
 
 
@@ -48,7 +48,7 @@ def best_paths(
         found.extend(Path(graph, *path) for path in paths)
         return score
 
-    score = relenting(pruning, attempt)
+    score = retry_with_wider_beam(pruning, attempt)
     return found or failure(score)
 
 

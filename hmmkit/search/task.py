@@ -13,10 +13,10 @@ from hmmkit.language.ngram import NGram
 from hmmkit.model.model import Model
 from hmmkit.search.vocabulary import (
     SENTENCE_MARKS,
-    between_marks,
     fitted_lexicon,
     spoken_words,
     unmodelled_phones,
+    with_sentence_marks,
 )
 
 log = logging.getLogger(__name__)
@@ -43,8 +43,8 @@ def recognition_task(
     if phones and lexicon is not None:
         raise UsageError("phone recognition takes no lexicon")
     if phones:
-        context = model.inventory.context
-        lexicon = whole_word_lexicon(model.inventory.phones - {model.inventory.silence} - context.skipped)
+        context = model.hmm_set.context
+        lexicon = whole_word_lexicon(model.hmm_set.phones - {model.hmm_set.silence} - context.skipped)
     lexicon = model.lexicon if lexicon is None else fitted_lexicon(model, lexicon)
     problems: list[str] = []
     if language is None:
@@ -74,11 +74,11 @@ def recognition_task(
             )
             network = replace(language, arcs=arcs)
     if not isinstance(language, WordNetwork):
-        network = between_marks(network, model, lexicon.entries)
+        network = with_sentence_marks(network, model, lexicon.entries)
     refuse(problems + unmodelled_phones(model, lexicon, network.words))
     if isinstance(language, NGram):
         return Task(lexicon, network, tuple(words), language)
-    printing = [word for word in network.words if any(way.output != "" for way in lexicon.entries[word])]
+    printing = [word for word in network.words if any(pron.output != "" for pron in lexicon.entries[word])]
     return Task(lexicon, network, tuple(printing))
 
 
@@ -88,7 +88,9 @@ def _for_language(lexicon: Lexicon, language: Language) -> tuple[Lexicon, list[s
     lexicon = lexicon.covering(words - SENTENCE_MARKS - match_case(words, lexicon.entries).keys())
     spelling = match_case(words, lexicon.entries)
     aliases: Mapping[str, tuple[Pronunciation, ...]] = {
-        word: tuple(way._replace(output=own) if way.output is None else way for way in lexicon.entries[own])
+        word: tuple(
+            pron._replace(output=own) if pron.output is None else pron for pron in lexicon.entries[own]
+        )
         for word, own in spelling.items()
         if word != own
     }

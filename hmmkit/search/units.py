@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from hmmkit.model.inventory import EDGE, Context, Unit
+from hmmkit.model.hmm_set import EDGE, Context, Unit
 from hmmkit.search._graph import Template
 
 NO_WORD = -1

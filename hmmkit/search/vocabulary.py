@@ -21,31 +21,31 @@ def is_silence(phone: str) -> bool:
 
 def without_short_pauses(lexicon: Lexicon) -> Lexicon:
     """Drop the `sp` that ends most entries of an HTK dictionary: optional silence does its work."""
-    ways = [way.phones for ways in lexicon.entries.values() for way in ways]
-    ending = sum(len(phones) > 1 and phones[-1] == SHORT_PAUSE for phones in ways)
-    if not ending or any(SHORT_PAUSE in phones[:-1] for phones in ways):
+    prons = [pron.phones for prons in lexicon.entries.values() for pron in prons]
+    ending = sum(len(phones) > 1 and phones[-1] == SHORT_PAUSE for phones in prons)
+    if not ending or any(SHORT_PAUSE in phones[:-1] for phones in prons):
         return lexicon
     entries = {
         word: tuple(
-            way._replace(phones=way.phones[:-1] or way.phones) if way.phones[-1] == SHORT_PAUSE else way
-            for way in ways
+            pron._replace(phones=pron.phones[:-1] or pron.phones) if pron.phones[-1] == SHORT_PAUSE else pron
+            for pron in prons
         )
-        for word, ways in lexicon.entries.items()
+        for word, prons in lexicon.entries.items()
     }
     return Lexicon(entries, lexicon.spelled)
 
 
 def fitted_lexicon(model: Model, lexicon: Lexicon) -> Lexicon:
     """A lexicon from a file, spelled with the model's phones where only their case or `sp` differs."""
-    phones = model.inventory.phones
+    phones = model.hmm_set.phones
     if SHORT_PAUSE not in phones:
         lexicon = without_short_pauses(lexicon)
     if phones.issuperset(lexicon.phones):
         return lexicon
     spelling = match_case(lexicon.phones, phones)
     entries = {
-        word: tuple(way._replace(phones=tuple(spelling.get(p, p) for p in way.phones)) for way in ways)
-        for word, ways in lexicon.entries.items()
+        word: tuple(pron._replace(phones=tuple(spelling.get(p, p) for p in pron.phones)) for pron in prons)
+        for word, prons in lexicon.entries.items()
     }
     return Lexicon(entries, lexicon.spelled)
 
@@ -54,10 +54,10 @@ def unmodelled_phones(model: Model, lexicon: Lexicon, words: Iterable[str]) -> l
     """A problem for each phone of these words that the model has no HMM for."""
     users: dict[str, dict[str, str]] = {}
     for word in words:
-        for way in lexicon.entries[word]:
-            for phone in way.phones:
-                if phone not in model.inventory.phones:
-                    users.setdefault(phone, {}).setdefault(word, way.origin)
+        for pron in lexicon.entries[word]:
+            for phone in pron.phones:
+                if phone not in model.hmm_set.phones:
+                    users.setdefault(phone, {}).setdefault(word, pron.origin)
     return [
         f"{next(iter(origins.values())) or model.name}: the phone '{phone}' (in {listed(origins, 5)}) has no "
         f"HMM in {model.name}; spell it with the model's phones (hmmkit inspect lists them), or train it"
@@ -69,14 +69,14 @@ def spoken_words(lexicon: Lexicon) -> list[str]:
     """The words that a recogniser may choose among: neither sentence marks nor silent ones."""
     return [
         word
-        for word, ways in lexicon.entries.items()
-        if word not in SENTENCE_MARKS and any(way.output != "" for way in ways)
+        for word, prons in lexicon.entries.items()
+        if word not in SENTENCE_MARKS and any(pron.output != "" for pron in prons)
     ]
 
 
-def between_marks(network: WordNetwork, model: Model, vocabulary: Collection[str]) -> WordNetwork:
+def with_sentence_marks(network: WordNetwork, model: Model, vocabulary: Collection[str]) -> WordNetwork:
     """For a model with no optional silence, put the lexicon's sentence marks (HTK's way) at the ends."""
-    if model.inventory.silence is not None:
+    if model.hmm_set.silence is not None:
         return network
     opening = next((mark for mark in OPENING_MARKS if mark in vocabulary), None)
     closing = next((mark for mark in CLOSING_MARKS if mark in vocabulary), None)

@@ -14,8 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from hmmkit.data.atomic import check_writable
-from hmmkit.data.corpus import Utterance, write_corpus
+from hmmkit.data.corpus import write_corpus
 from hmmkit.data.text import read_lines
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError, refuse
 from hmmkit.parallel import ordered_map
 from hmmkit.synthesis.espeak import language_voice, speak

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmkit.frontend import perturb
+from hmmkit.frontend import perturbation
 from hmmkit.frontend.audio import resample
 from hmmkit.synthesis.espeak import Prompt
 
@@ -59,14 +59,16 @@ class Speaker:
         """eSpeak's samples, which must not be silent, as this speaker's microphone gets them at `rate`."""
         tract, level, noisiness = rng.uniform(-1, 1, 3)
         audible = np.flatnonzero(np.abs(voice) > _AUDIBLE * np.abs(voice).max())
-        samples = perturb.pad(voice[audible[0] : audible[-1] + 1], voice_rate, *rng.uniform(*_MARGIN, 2))
+        samples = perturbation.pad(voice[audible[0] : audible[-1] + 1], voice_rate, *rng.uniform(*_MARGIN, 2))
         samples = resample(samples, voice_rate * self.tract * np.exp(0.015 * self.variation * tract), rate)
         if self.variation:
-            samples = perturb.reverberate(samples, rate, rng, self.reverberation, 20 / self.variation**0.5)
+            samples = perturbation.reverberate(
+                samples, rate, rng, self.reverberation, 20 / self.variation**0.5
+            )
             channel = np.random.default_rng(self.channel_seed)
-            samples = perturb.random_channel(samples, rate, channel, 3 * self.variation)
+            samples = perturbation.random_channel(samples, rate, channel, 3 * self.variation)
         share = 0.75 * self.noisiness + 0.125 * (noisiness + 1)
-        samples = perturb.add_noise(samples, rate, rng, snr[1] - share * (snr[1] - snr[0]))
+        samples = perturbation.add_noise(samples, rate, rng, snr[1] - share * (snr[1] - snr[0]))
         peak_db = min(self.level_db + 2 * self.variation * level, -1)
         return samples * np.float32(10 ** (peak_db / 20) / np.abs(samples).max())
 

@@ -1,1 +1,1 @@
-"""Statistics, passes over a corpus and the update that all trainers share. Each method is a subpackage."""
+"""The pass runner, statistics and the update that all trainers share, and the methods built on them."""

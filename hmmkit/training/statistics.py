@@ -80,17 +80,19 @@ def aligned_pass(
 
     transitions = np.zeros(len(model.transitions))
     log_likelihood, frames, utterances, skipped = 0.0, 0, 0, dict(aligner.skipped)
-    for batch, (shares, counts, scores) in zip(aligner.batches, aligner.sweep(work, "aligning"), strict=True):
+    for batch, (shares, counts, scores) in zip(
+        aligner.batches, aligner.map_batches(work, "aligning"), strict=True
+    ):
         add(shares)
         transitions += counts
         used = set()
-        for passage, score in zip(batch.passages, scores, strict=True):
+        for supervision, score in zip(batch.supervisions, scores, strict=True):
             if math.isfinite(score):
                 log_likelihood += score
-                frames += passage.end - passage.start
-                used.add(passage.utterance)
+                frames += supervision.end - supervision.start
+                used.add(supervision.utterance)
             else:
-                skipped[aligner.features.utterances[passage.utterance].id] = failure(score)
+                skipped[aligner.features.utterances[supervision.utterance].id] = failure(score)
         utterances += len(used)
     return Statistics({}, transitions, log_likelihood, frames, utterances, skipped)
 

@@ -9,13 +9,11 @@ from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError
 from hmmkit.model.model import Model
-from hmmkit.search.passages import report_skipped
-from hmmkit.training.passes import Resources, passes_over
+from hmmkit.search.supervision.references import report_skipped
+from hmmkit.training.runner import Resources, passes_over
 from hmmkit.training.schedule import Progress
 from hmmkit.training.settings import Training, likelihood_update
 from hmmkit.training.statistics import Statistics, expected_counts
-
-__all__ = ["PassLog", "Resources", "reestimate", "train_bw", "train_skm"]
 
 log = logging.getLogger(__name__)
 

@@ -57,8 +57,8 @@ def updated(
 
 def _transitions(model: Model, counts: Array, update: frozenset[str]) -> Array:
     """a_ij = n_ij / Σ_j n_ij, for initial probabilities as for the rest."""
-    rows = model.inventory.transition_rows
-    chosen = np.where(model.inventory.initial_transitions, "initial" in update, "transitions" in update)
+    rows = model.hmm_set.transition_rows
+    chosen = np.where(model.hmm_set.initial_transitions, "initial" in update, "transitions" in update)
     trained = np.bincount(rows, counts)[rows] >= MIN_OCCUPANCY
     return np.where(
         chosen & trained, floored_distributions(counts, rows, _TRANSITION_FLOOR), model.transitions

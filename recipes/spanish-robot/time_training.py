@@ -21,9 +21,9 @@ from hmmkit.data.features import Features
 from hmmkit.formats.speech import load_features
 from hmmkit.model.model import Model, read_model
 from hmmkit.search.aligner import Aligner
-from hmmkit.training.entropic.segmentation import Entropic, estimated, linear_start, minimise_entropy
-from hmmkit.training.flat import Structure, flat_model
-from hmmkit.training.linear import transition_counts
+from hmmkit.training.init.entropic import Entropic, estimated, linear_start, minimise_entropy
+from hmmkit.training.init.flat import Structure, flat_model
+from hmmkit.training.init.linear import transition_counts
 from hmmkit.training.statistics import Statistics, expected_counts
 from hmmkit.training.update import updated
 
@@ -44,8 +44,8 @@ def warmed(model: Model, features: Features) -> Aligner:
     aligner = Aligner(model, features, jobs=1)
     for batch in aligner.batches:
         aligner.observations(model, batch)
-        for passage in batch.passages:
-            aligner.graph(passage)
+        for supervision in batch.supervisions:
+            aligner.graph(supervision)
     return aligner
 
 
@@ -67,7 +67,7 @@ def reestimated(step: str, model: Model, aligner: Aligner, saved: Model, *, segm
 
 def time_fold(features: Features, folder: Path) -> None:
     saved = {step: read_model(folder / f"{step}.hmm") for step in seconds}
-    shaped = Structure(states=saved["sl"].history[0]["states"], silence=bool(saved["sl"].inventory.silence))
+    shaped = Structure(states=saved["sl"].history[0]["states"], silence=bool(saved["sl"].hmm_set.silence))
     flat = flat_model(features, replace(shaped, codebook=saved["sl"].outputs.observer))
     aligner = warmed(flat, features)
     with timed("sl"):

@@ -342,7 +342,7 @@ class TestNever:
             read_model("phones.hmm"),
             read_model(call(name, "clean.feats", "--where", "text=hill")[1]),
         )
-        senones = {unit.phone: list(hmm.senones) for unit, hmm in before.inventory.hmms.items()}
+        senones = {unit.phone: list(hmm.senones) for unit, hmm in before.hmm_set.hmms.items()}
         for part in ("means", "variances"):
             old, new = getattr(before.outputs, part), getattr(after.outputs, part)
             np.testing.assert_allclose(new[senones["mid"]], old[senones["mid"]], rtol=1e-9)

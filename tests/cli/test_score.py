@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
+from hmmkit.data.archive import write_features
 from hmmkit.data.corpus import read_corpus
-from hmmkit.data.features import write_features
 from hmmkit.formats.loading import load_labels, save_labels
 
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from hmmkit import decode
+from hmmkit.adaptation.map import train_map
+from hmmkit.adaptation.prior import read_prior
 from hmmkit.formats.speech import load_features
 from hmmkit.model.model import read_model
-from hmmkit.training.bayesian.adaptation import train_map
-from hmmkit.training.bayesian.prior import read_prior
-from hmmkit.training.flat import Structure
-from hmmkit.training.linear import init_linear
+from hmmkit.training.init.flat import Structure
+from hmmkit.training.init.linear import init_linear
 from hmmkit.training.settings import Training
 from hmmkit.training.statistics_file import read_statistics
 from hmmkit.training.trainer import train_bw
@@ -51,8 +51,8 @@ def test_statistics_grow_in_one_file_and_a_refusal_writes_nothing(adapt, folder)
 def test_bare_audio_is_enough_without_supervision(adapt):
     adapt("corpus0.wav corpus1.wav --unsupervised --loop -o self.hmm")
     model = read_model("self.hmm")
-    heard = {unit.phone for unit, hmm in model.inventory.hmms.items() if model.occupancy[hmm.senones[0]]}
-    assert heard - {model.inventory.silence} == {"rise", "fall"}
+    heard = {unit.phone for unit, hmm in model.hmm_set.hmms.items() if model.occupancy[hmm.senones[0]]}
+    assert heard - {model.hmm_set.silence} == {"rise", "fall"}
 
 
 def test_fmllr_comes_first_and_threads_change_no_byte(adapt, folder):

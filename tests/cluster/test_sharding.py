@@ -7,7 +7,7 @@ import pytest
 
 from hmmkit.data.features import read_features
 from hmmkit.model.model import read_model
-from hmmkit.training import passes
+from hmmkit.training import runner
 from hmmkit.training.statistics_file import read_statistics
 from tests.cluster.processes import assert_same_model, words
 
@@ -86,8 +86,8 @@ def test_map_keeps_its_seed_over_rounds(run, shards):
 
 
 def test_map_under_an_estimated_prior(run, shards):
-    from hmmkit.training.bayesian.adaptation import map_update
-    from hmmkit.training.bayesian.prior import read_prior
+    from hmmkit.adaptation.map import map_update
+    from hmmkit.adaptation.prior import read_prior
 
     run("prior", "0.hmm", "all.feats", "--by", "speaker", "-o", "s.prior")
     for before, after in ("01", "12"):
@@ -208,11 +208,11 @@ def test_options_that_would_do_nothing_are_refused(run, call, message):
 
 def test_a_long_corpus_is_counted_in_stretches(run, monkeypatch):
     run("train-bw", "0.hmm", "all.feats", "--iterations", 2, "-o", "whole.hmm")
-    sizes, aligner = [], passes.Aligner
-    monkeypatch.setattr(passes, "KEPT_FRAMES", 1000)
-    monkeypatch.setattr(passes, "STRETCH_FRAMES", 1000)
+    sizes, aligner = [], runner.Aligner
+    monkeypatch.setattr(runner, "KEPT_FRAMES", 1000)
+    monkeypatch.setattr(runner, "STRETCH_FRAMES", 1000)
     monkeypatch.setattr(
-        passes, "Aligner", lambda m, f, *a, **k: sizes.append(f.lengths.sum()) or aligner(m, f, *a, **k)
+        runner, "Aligner", lambda m, f, *a, **k: sizes.append(f.lengths.sum()) or aligner(m, f, *a, **k)
     )
     run("train-bw", "0.hmm", "all.feats", "--iterations", 2, "-o", "1.hmm")
     assert np.max(sizes) < 1200

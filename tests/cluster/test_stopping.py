@@ -10,8 +10,9 @@ import pytest
 from hmmkit.data.container import read_container
 from hmmkit.data.features import read_features
 from hmmkit.model.model import read_model
+from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
-from hmmkit.training.trainer import Resources, train_bw, train_skm
+from hmmkit.training.trainer import train_bw, train_skm
 from tests.cluster.processes import PATIENCE, ROOT, hmmkit, python, read_until, wait_until
 
 
@@ -39,7 +40,7 @@ def test_no_finished_pass_of_any_step_is_repeated(tunes, tmp_path, monkeypatch):
         return train_bw(model, features, Training(mixtures=2), resources=resources).fingerprint
 
     first = two_steps()
-    monkeypatch.setattr("hmmkit.training.passes.Aligner", None)
+    monkeypatch.setattr("hmmkit.training.runner.Aligner", None)
     assert two_steps() == first
 
 

@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from hmmkit.data.corpus import Utterance, read_corpus, select, utterances_of_audio, write_corpus
+from hmmkit.data.corpus import read_corpus, select, utterances_of_audio, write_corpus
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError
 from tests.fuzzing import survives
 

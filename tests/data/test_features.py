@@ -7,15 +7,10 @@ import numpy as np
 import pytest
 from safetensors.numpy import load_file
 
+from hmmkit.data.archive import write_features
 from hmmkit.data.container import read_container, write_container
-from hmmkit.data.corpus import Utterance
-from hmmkit.data.features import (
-    features_in_memory,
-    front_end_difference,
-    join_features,
-    read_features,
-    write_features,
-)
+from hmmkit.data.features import features_in_memory, front_end_difference, join_features, read_features
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from tests.fuzzing import survives
 

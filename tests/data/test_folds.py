@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from hmmkit.data.corpus import Utterance
-from hmmkit.data.features import features_in_memory, read_features, write_features
+from hmmkit.data.archive import write_features
+from hmmkit.data.features import features_in_memory, read_features
 from hmmkit.data.folds import with_folds
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from hmmkit.frontend.settings import FrontEnd
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from hmmkit.data.corpus import Utterance
 from hmmkit.data.features import read_features
 from hmmkit.data.labels import Labels, Segment, Transcript, read_labels
+from hmmkit.data.utterance import Utterance
 
 RELEASED = Path(__file__).resolve().parents[1] / "released"
 

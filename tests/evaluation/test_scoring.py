@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
-from hmmkit.data.corpus import Utterance
 from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from hmmkit.evaluation import scoring
 from hmmkit.evaluation.edit_distance import align_words

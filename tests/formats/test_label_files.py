@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from praatio.textgrid import openTextgrid
 
-from hmmkit.data.corpus import Utterance
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from hmmkit.formats.loading import load_labels, save_labels
 from tests import toy

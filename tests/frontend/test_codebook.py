@@ -3,8 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hmmkit.data.corpus import Utterance
-from hmmkit.data.features import features_in_memory, write_features
+from hmmkit.data.archive import write_features
+from hmmkit.data.features import features_in_memory
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from hmmkit.frontend import lbg
 from hmmkit.frontend.codebook import Codebook, read_codebook

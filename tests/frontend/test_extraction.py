@@ -7,7 +7,8 @@ from hmmkit.data.features import join_features, read_features
 from hmmkit.errors import InputError
 from hmmkit.frontend import extraction
 from hmmkit.frontend.audio import read_audio
-from hmmkit.frontend.extraction import extract, featurize, featurize_selection
+from hmmkit.frontend.extraction import featurize, featurize_selection
+from hmmkit.frontend.extractor import extract
 from hmmkit.frontend.settings import load_front_end
 
 

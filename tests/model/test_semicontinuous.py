@@ -8,8 +8,9 @@ from scipy.stats import norm
 from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.outputs import Occupancy
 from hmmkit.model.semicontinuous import SemicontinuousOutputs
+from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
-from hmmkit.training.trainer import Resources, train_bw
+from hmmkit.training.trainer import train_bw
 from tests.training.triphones import discrete_outputs, monophones, speech
 
 SIZES = [21, 3]  # the second codebook has fewer than four Gaussians

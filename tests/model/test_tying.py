@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from hmmkit.model.inventory import Context, Hmm, Inventory, Unit
+from hmmkit.model.hmm_set import Context, Hmm, HmmSet, Unit
 from hmmkit.model.topology import left_to_right
 from hmmkit.model.tying import Tying
 
@@ -25,12 +25,12 @@ GROUPS = {
 }
 
 
-def inventory(unseen):
+def hmm_set(unseen):
     firsts = BACKOFFS | {unit: first for unit, (_, first) in TRAINED.items()}
     hmms = {unit: Hmm(0, (first, first + 1, first + 2)) for unit, first in firsts.items()}
     tying = Tying({unit: tokens for unit, (tokens, _) in TRAINED.items()}, unseen, GROUPS)
-    made = Inventory((left_to_right(3).topology,), hmms, None, Context(True, True), tying)
-    return Inventory.from_dict(json.loads(json.dumps(made.to_dict())))
+    made = HmmSet((left_to_right(3).topology,), hmms, None, Context(True, True), tying)
+    return HmmSet.from_dict(json.loads(json.dumps(made.to_dict())))
 
 
 @pytest.mark.parametrize(
@@ -45,9 +45,9 @@ def inventory(unseen):
     ],
 )
 def test_mmcm_worked_cases(left, right, senones):
-    assert inventory("mmcm").resolve(Unit(left, "a", right)).senones == senones
+    assert hmm_set("mmcm").resolve(Unit(left, "a", right)).senones == senones
 
 
 def test_backoff_takes_the_monophone_and_an_unknown_phone_has_nothing():
-    assert inventory("backoff").resolve(Unit("g", "a", "n")).senones == (0, 1, 2)
-    assert inventory("mmcm").resolve(Unit("g", "x", "n")) is None
+    assert hmm_set("backoff").resolve(Unit("g", "a", "n")).senones == (0, 1, 2)
+    assert hmm_set("mmcm").resolve(Unit("g", "x", "n")) is None

@@ -11,7 +11,7 @@ from hmmkit import decode
 from hmmkit.errors import InputError
 from hmmkit.formats.language import load_language
 from hmmkit.language.lexicon import read_lexicon
-from hmmkit.model.inventory import Context
+from hmmkit.model.hmm_set import Context
 from hmmkit.model.topology import left_to_right
 from hmmkit.search.decoder import Decoder, Decoding
 from tests import toy
@@ -119,7 +119,7 @@ def planted(rng, lexicon=None):
     model = toy.random_model(rng, phones, lexicon=lexicon, silence="sil", dimension=6, spread=6)
 
     def say(text):
-        senones = [s for phone in text.split() for s in model.inventory.hmms[None, phone, None].senones]
+        senones = [s for phone in text.split() for s in model.hmm_set.hmms[None, phone, None].senones]
         return np.repeat(model.outputs.means[senones], 3, axis=0)
 
     return model, say

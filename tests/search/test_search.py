@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 from hmmkit.language.network import sequence
-from hmmkit.model.inventory import Context
+from hmmkit.model.hmm_set import Context
 from hmmkit.model.topology import ergodic, left_to_right, on_states
 from hmmkit.model.topology_file import TopologyFile
 from hmmkit.search._graph import Graph, Template
@@ -37,7 +37,7 @@ def search_for(model, frames):
 
 
 def graph_for(model, words):
-    return GraphCompiler(model.inventory, model.lexicon).compile(sequence(words))
+    return GraphCompiler(model.hmm_set, model.lexicon).compile(sequence(words))
 
 
 def dense(search, frames, senones):
@@ -95,7 +95,7 @@ def test_context_dependent_graphs_equal_enumeration(left, right, across):
 
 def dense_recursion(model, table, combine):
     """The textbook recursion, in float64, for a model of one HMM with outputs on states."""
-    [topology] = model.inventory.topologies
+    [topology] = model.hmm_set.topologies
     moves = np.full((topology.exit + 1,) * 2, -np.inf)
     for (source, target, _), probability in zip(topology.transitions, model.transitions, strict=True):
         moves[source, target] = np.log(probability)

@@ -7,7 +7,7 @@ import pytest
 
 from hmmkit.data.corpus import read_corpus
 from hmmkit.frontend.audio import read_audio
-from hmmkit.frontend.perturb import loud_power
+from hmmkit.frontend.perturbation import loud_power
 from hmmkit.synthesis.espeak import Prompt, language_voice, speak
 from hmmkit.synthesis.speakers import VARIANTS
 

@@ -7,11 +7,12 @@ from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.errors import InputError, UsageError
 from hmmkit.frontend.lbg import train_codebook
 from hmmkit.model.topology import left_to_right
-from hmmkit.search.align import align
-from hmmkit.training.flat import Structure
-from hmmkit.training.linear import init_linear
+from hmmkit.recognition.align import align
+from hmmkit.training.init.flat import Structure
+from hmmkit.training.init.linear import init_linear
+from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
-from hmmkit.training.trainer import Resources, train_bw, train_skm
+from hmmkit.training.trainer import train_bw, train_skm
 from tests import toy
 
 LEXICON = toy.lexicon_of(x=["a b"], y=["b c"], z=["c a"])

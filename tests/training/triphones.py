@@ -10,8 +10,8 @@ from scipy.stats import entropy, norm
 from hmmkit.frontend.codebook import Codebook
 from hmmkit.model.discrete import DiscreteOutputs
 from hmmkit.model.gaussian import GaussianMixtures
-from hmmkit.training.flat import Structure
-from hmmkit.training.linear import init_linear
+from hmmkit.training.init.flat import Structure
+from hmmkit.training.init.linear import init_linear
 from hmmkit.training.settings import Training
 from hmmkit.training.trainer import train_bw
 from hmmkit.training.tying.expansion import expand

@@ -34,8 +34,8 @@ def command(**given: Any) -> None:
       hmmkit accumulate 1.hmm train.feats --shard 3/16 -o 3.stats
       hmmkit update 1.hmm *.stats -o 2.hmm
     """
+    from hmmkit.batch.accumulate import accumulate
     from hmmkit.data.shards import selection_of, shard_of
-    from hmmkit.training.accumulation import accumulate
 
     corrective = given["method"] != "ml"
     if not corrective:

@@ -32,7 +32,7 @@ def command(**given: Any) -> None:
     """
     from hmmkit.formats.loading import save_labels
     from hmmkit.formats.speech import load_lexicon
-    from hmmkit.search.align import align
+    from hmmkit.recognition.align import align
 
     lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=given["encoding"])
     model, inputs = training.read_model_and_inputs(given)

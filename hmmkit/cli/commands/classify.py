@@ -28,7 +28,7 @@ def command(**given: Any) -> None:
       hmmkit score test.feats hyp.labels -l phones.labels --level phone --confusions
     """
     from hmmkit.formats.loading import save_labels
-    from hmmkit.search.classify import classify
+    from hmmkit.recognition.classify import classify
 
     model, inputs = training.read_model_and_inputs(given)
     labels = classify(

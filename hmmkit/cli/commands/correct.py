@@ -47,11 +47,11 @@ from hmmkit.errors import Problems, UsageError
 @options.output
 @training.passes
 def command(**given: Any) -> None:
-    """Train a model to make fewer errors on its training speech.
+    """Corrective training: reduce a model's errors on its training speech.
 
-    Wherever a rival beats what was said, or comes close, the outputs move towards the truth and away from the
-    rival. Give the grammar or language model that decoding will use; without one, a word meets the other
-    words and a sentence meets any string of words.
+    Wherever a competing hypothesis beats the reference, or comes close, the outputs move towards the
+    reference and away from the competitor. Give the grammar or language model that decoding will use. Without
+    one, a word competes with the other words, and a sentence with any string of words.
 
     \b
     Example:
@@ -61,9 +61,9 @@ def command(**given: Any) -> None:
     """
     from hmmkit.data.atomic import check_writable, write_text
     from hmmkit.formats.speech import load_features, load_model
-    from hmmkit.training.corrective.correction import correct
-    from hmmkit.training.corrective.settings import usual_method
     from hmmkit.training.curve import curve_table
+    from hmmkit.training.discriminative.corrective import correct
+    from hmmkit.training.discriminative.settings import usual_method
 
     if given["table"] is not None and given["table"].resolve() == given["output"].resolve():
         raise UsageError("--table and -o name the same file")

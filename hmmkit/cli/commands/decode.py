@@ -67,8 +67,8 @@ def command(**given: Any) -> None:
     """
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.speech import load_features, load_model
+    from hmmkit.recognition.decode import decode_with, may_adapt
     from hmmkit.search.decoder import Decoder, Decoding
-    from hmmkit.training.transforms.recognition import decode_with, may_adapt
 
     _check_call(given)
     encoding, output = given["encoding"], given["output"]
@@ -112,7 +112,7 @@ def _check_call(given: dict[str, Any]) -> None:
 
 
 def _listen(decoder: Any, rate: int | None) -> None:
-    from hmmkit.search.listener import Listener, raw_samples
+    from hmmkit.recognition.listen import Listener, raw_samples
 
     listener = Listener(decoder, rate)
     for transcript in listener.listen(raw_samples(sys.stdin.buffer)):

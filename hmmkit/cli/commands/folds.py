@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from hmmkit.cli import options, training
+from hmmkit.data.archive import write_features
 
 
 @click.command("folds")
@@ -24,7 +25,6 @@ def command(**given: Any) -> None:
       hmmkit init-linear folded.feats --where fold!=1 -o 0.hmm
     """
     from hmmkit.data.atomic import check_writable
-    from hmmkit.data.features import write_features
     from hmmkit.data.folds import with_folds
     from hmmkit.formats.speech import load_features
 

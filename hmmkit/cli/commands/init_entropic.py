@@ -45,8 +45,8 @@ def command(**given: Any) -> None:
     """
     from hmmkit.data.atomic import check_writable, write_text
     from hmmkit.training.curve import curve_table
-    from hmmkit.training.entropic.segment_labels import boundary_table, segmentation_labels
-    from hmmkit.training.entropic.segmentation import Entropic, segment_entropically
+    from hmmkit.training.init.entropic import Entropic, segment_entropically
+    from hmmkit.training.init.entropic_labels import boundary_table, segmentation_labels
 
     paths = [given[name] for name in ("output", "segmentation", "table", "boundaries") if given[name]]
     if len({path.resolve() for path in paths}) < len(paths):

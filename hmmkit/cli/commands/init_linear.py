@@ -24,7 +24,7 @@ def command(**given: Any) -> None:
       hmmkit init-linear train.feats --states 7 -o 0.hmm
       hmmkit init-linear train.feats --lexicon words.dic --codebook vq.codebook -o 0.hmm
     """
-    from hmmkit.training.linear import init_linear
+    from hmmkit.training.init.linear import init_linear
 
     structure, inputs = training.read_structure_and_inputs(given)
     model = init_linear(

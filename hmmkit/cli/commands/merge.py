@@ -20,6 +20,6 @@ def command(files: tuple[Path, ...], output: Path, encoding: str | None) -> None
       hmmkit merge parts/*.feats -o train.feats
       hmmkit merge parts/*.labels -o hyp.labels
     """
-    from hmmkit.formats.merging import merge
+    from hmmkit.batch.merge import merge
 
     merge(files, output, encoding=encoding)

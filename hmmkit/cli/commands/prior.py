@@ -36,7 +36,7 @@ def command(**given: Any) -> None:
       hmmkit prior 2.hmm train.feats --by speaker -o speakers.prior
       hmmkit train-map 2.hmm anna.feats --prior speakers.prior -o anna.hmm
     """
-    from hmmkit.training.bayesian.empirical_bayes import PriorEstimation, estimate_prior
+    from hmmkit.adaptation.empirical_bayes import PriorEstimation, estimate_prior
 
     model, inputs = training.read_model_and_inputs(given)
     settings = training.settings_from(PriorEstimation, given)

@@ -26,8 +26,8 @@ def command(**given: Any) -> None:
     from hmmkit.automatic.train import train
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.loading import load_labels
-    from hmmkit.formats.speech import load_lexicon, load_unanalysed
-    from hmmkit.training.passes import Resources
+    from hmmkit.formats.speech import load_audio_or_features, load_lexicon
+    from hmmkit.training.runner import Resources
 
     encoding, problems = given["encoding"], Problems()
     with problems:
@@ -37,7 +37,7 @@ def command(**given: Any) -> None:
     with problems:
         labels = given["labels"] and load_labels(given["labels"], encoding)
     with problems:
-        corpus = load_unanalysed(given["features"], where=given["where"], encoding=encoding)
+        corpus = load_audio_or_features(given["features"], where=given["where"], encoding=encoding)
     problems.refuse()
     resources = training.settings_from(Resources, given)
     train(corpus, lexicon=lexicon, labels=labels, seed=given["seed"], resources=resources).save(

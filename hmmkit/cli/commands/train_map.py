@@ -55,9 +55,9 @@ def command(**given: Any) -> None:
       hmmkit train-map 2.hmm more.feats --stats anna.stats -o anna.hmm
       hmmkit train-map 2.hmm anna/*.wav --unsupervised -o anna.hmm
     """
+    from hmmkit.adaptation.incremental import earlier_statistics, statistics_to_keep
+    from hmmkit.adaptation.map import Adaptation, train_map
     from hmmkit.formats.speech import load_model
-    from hmmkit.training.bayesian.adaptation import Adaptation, train_map
-    from hmmkit.training.bayesian.kept_statistics import earlier_statistics, statistics_to_keep
 
     _check_call(given)
     given["update"] = tuple(name.strip() for names in given["update"] for name in names.split(","))
@@ -73,10 +73,10 @@ def command(**given: Any) -> None:
         "resources": inputs.resources,
     }
     if given["unsupervised"]:
-        from hmmkit.training.bayesian.unsupervised import SelfLabelling, self_labelled
+        from hmmkit.adaptation.unsupervised import PseudoLabelling, pseudo_labelled
 
-        labelling = training.settings_from(SelfLabelling, given)
-        features, labels = self_labelled(
+        labelling = training.settings_from(PseudoLabelling, given)
+        features, labels = pseudo_labelled(
             seed, features, labelling, settings, language=language, lexicon=lexicon, **known
         )
         facts = {"unsupervised": asdict(labelling)}
@@ -108,8 +108,8 @@ def _check_call(given: dict[str, Any]) -> None:
 
 def _read_others(given: dict[str, Any], seed: Any, problems: Problems) -> tuple[Any, list[Any], Any]:
     """The prior, the kept statistics and the recognition task. Their faults go to `problems`."""
+    from hmmkit.adaptation.prior import read_prior
     from hmmkit.data.atomic import check_writable
-    from hmmkit.training.bayesian.prior import read_prior
     from hmmkit.training.statistics_file import read_statistics
 
     prior, kept = None, []

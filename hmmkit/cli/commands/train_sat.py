@@ -30,7 +30,7 @@ def command(**given: Any) -> None:
     Example:
       hmmkit train-sat lda.hmm train.feats -o sat.hmm
     """
-    from hmmkit.training.transforms.speaker_adaptation import train_sat
+    from hmmkit.adaptation.speaker_adaptive_training import train_sat
 
     model, inputs = training.read_model_and_inputs(given)
     names = ("iterations", "variance_floor", "pdf_smoothing", "beam")

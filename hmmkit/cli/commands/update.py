@@ -38,10 +38,10 @@ def command(**given: Any) -> None:
       hmmkit update seed.hmm anna.stats --tau 10 -o anna1.hmm
       hmmkit update anna1.hmm again.stats --tau 10 --prior seed.hmm -o anna2.hmm
     """
+    from hmmkit.batch import update as rounds
+    from hmmkit.batch.accumulate import sum_statistics
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.speech import load_model
-    from hmmkit.training import rounds
-    from hmmkit.training.accumulation import sum_statistics
 
     if given["schedule"]:
         training.refuse_options(["tau", "prior"], "with --schedule")
@@ -71,9 +71,9 @@ def command(**given: Any) -> None:
 
 
 def _read_prior(given: dict[str, Any]) -> Any:
+    from hmmkit.adaptation.prior import read_prior
     from hmmkit.data.container import container_kind
     from hmmkit.formats.speech import load_model
-    from hmmkit.training.bayesian.prior import read_prior
 
     if (path := given["prior"]) is None:
         return None

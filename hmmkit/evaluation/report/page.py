@@ -8,13 +8,13 @@ from xml.etree.ElementTree import Element
 
 from hmmkit import __version__
 from hmmkit.data.atomic import check_writable, write_text
-from hmmkit.data.corpus import Utterance
 from hmmkit.data.labels import Transcript
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, Problems
 from hmmkit.evaluation.report import charts
-from hmmkit.evaluation.report.exhibit import Tiers, exhibit
 from hmmkit.evaluation.report.markup import document, table, tag
 from hmmkit.evaluation.report.style import STYLE
+from hmmkit.evaluation.report.utterance_report import Tiers, utterance_report
 from hmmkit.evaluation.scoring import Score, ScoredUtterance, score_files
 from hmmkit.evaluation.significance import Interval, wilson_interval
 from hmmkit.evaluation.validation.findings import counted
@@ -22,7 +22,7 @@ from hmmkit.formats.speech import load_model
 from hmmkit.frontend.audio import audio_info
 from hmmkit.frontend.extraction import featurize
 from hmmkit.model.model import Model
-from hmmkit.search.align import align
+from hmmkit.recognition.align import align
 from hmmkit.search.vocabulary import is_silence
 
 log = logging.getLogger(__name__)
@@ -198,7 +198,7 @@ def _worst(score: Score, model: Model | None, count: int) -> Element:
     remark = f"{len(chosen)} of the {len(wrong)} with errors." if wrong else "No utterance has an error."
     if wrong and not references and model is None:
         remark += " Give --model to align what was said."
-    exhibits = (exhibit(scored, tiers(scored.utterance.id)) for scored in chosen)
+    exhibits = (utterance_report(scored, tiers(scored.utterance.id)) for scored in chosen)
     return tag("section", tag("h2", "Worst utterances"), tag("p", remark, class_="note"), exhibits)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmkit.data.corpus import Utterance
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
 from hmmkit.evaluation.validation.findings import Finding, about, counted, place_of
 from hmmkit.frontend.audio import read_audio
@@ -39,7 +39,7 @@ class Recording:
         return self.level < SILENT_LEVEL or steady
 
 
-def listen(utterances: Sequence[Utterance], *, jobs: int | None = None) -> list[Recording | str]:
+def measure_recordings(utterances: Sequence[Utterance], *, jobs: int | None = None) -> list[Recording | str]:
     """Each utterance's measurements, or why its audio cannot be read."""
 
     def measured(utterance: Utterance) -> Recording | str:

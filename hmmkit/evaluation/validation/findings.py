@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from hmmkit.data.corpus import Utterance
+from hmmkit.data.utterance import Utterance
 
 Severity = Literal["error", "warning"]
 

@@ -6,9 +6,9 @@ from itertools import groupby
 
 import numpy as np
 
-from hmmkit.data.corpus import Utterance
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.utterance import Utterance
 from hmmkit.evaluation.edit_distance import align_words
 from hmmkit.evaluation.validation.findings import Finding, about
 from hmmkit.language.lexicon import Lexicon
@@ -18,23 +18,23 @@ from hmmkit.search.decoder import Decoder, Decoding
 from hmmkit.search.paths import Path, Span
 from hmmkit.search.vocabulary import spoken_words
 
-# What rival words must gain over the label, in log likelihood over the model's language weight.
+# What competitor words must gain over the label, in log likelihood over the model's language weight.
 MARGIN = 8.0
 
 
 @dataclass(frozen=True)
-class Doubt:
-    """A stretch of an utterance, in seconds, that fits the words `heard` better than those `said`."""
+class SuspectLabel:
+    """A stretch of an utterance, in seconds, that fits the words `recognised` better than those `said`."""
 
     said: tuple[str, ...]
-    heard: tuple[str, ...]
+    recognised: tuple[str, ...]
     start: float
     end: float
     margin: float
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _Alignment:
     """A forced alignment: the words' frames, and the score of the path before each frame, [T + 1]."""
 
     words: list[Span]
@@ -45,70 +45,74 @@ def check_labels(
     model: Model, features: Features, *, margin: float = MARGIN, jobs: int | None = None
 ) -> Iterator[Finding]:
     """Utterances that cannot be aligned with their words, or that other words fit much better."""
-    for utterance, found in zip(features.utterances, doubts(model, features, jobs=jobs), strict=True):
+    for utterance, found in zip(features.utterances, suspect_labels(model, features, jobs=jobs), strict=True):
         if isinstance(found, str):
             yield _unaligned(utterance, found)
-        elif found := [doubt for doubt in found if doubt.margin > margin]:
+        elif found := [suspect for suspect in found if suspect.margin > margin]:
             yield about(utterance, "warning", "mislabelled", _message(utterance, found))
 
 
-def doubts(model: Model, features: Features, *, jobs: int | None = None) -> list[list[Doubt] | str]:
+def suspect_labels(
+    model: Model, features: Features, *, jobs: int | None = None
+) -> list[list[SuspectLabel] | str]:
     """For each utterance, where free recognition departs from its label; or why that cannot be aligned.
 
     Both word strings are then aligned by force, so that only the sound counts and no language model does.
     """
-    said = _readings(model, features, None, jobs)
+    said = _alignments(model, features, None, jobs)
     loop = any(len(utterance.words) > 1 for utterance in features.utterances)
     lexicon = model.lexicon
-    # Rivals print their own names, so that they can be aligned in turn.
-    rivals = {
-        w: tuple(way._replace(output=None) for way in lexicon.entries[w]) for w in spoken_words(lexicon)
+    # Competitors print their own names, so that they can be aligned in turn.
+    competitors = {
+        w: tuple(pron._replace(output=None) for pron in lexicon.entries[w]) for w in spoken_words(lexicon)
     }
-    decoder = Decoder(model, Decoding(loop=loop), lexicon=Lexicon({**lexicon.entries, **rivals}))
+    decoder = Decoder(model, Decoding(loop=loop), lexicon=Lexicon({**lexicon.entries, **competitors}))
     hypotheses = [ranked[0] for ranked in decoder.decode(features, jobs=jobs)[0]]
     differing = [
         index
         for index, (utterance, hypothesis) in enumerate(zip(features.utterances, hypotheses, strict=True))
-        if hypothesis.words and hypothesis.words != utterance.words and isinstance(said[index], _Reading)
+        if hypothesis.words and hypothesis.words != utterance.words and isinstance(said[index], _Alignment)
     ]
     untimed = tuple(
         Transcript(hypotheses[i].utterance, tuple(Segment("word", word) for word in hypotheses[i].words))
         for i in differing
     )
-    rereadings = _readings(model, features.take(differing), Labels(untimed), jobs) if differing else []
-    found: list[list[Doubt] | str] = [each if isinstance(each, str) else [] for each in said]
-    for index, heard in zip(differing, rereadings, strict=True):
-        if isinstance(label := said[index], _Reading) and isinstance(heard, _Reading):
-            found[index] = list(_departures(label, heard, model))
+    realignments = _alignments(model, features.take(differing), Labels(untimed), jobs) if differing else []
+    found: list[list[SuspectLabel] | str] = [each if isinstance(each, str) else [] for each in said]
+    for index, recognised in zip(differing, realignments, strict=True):
+        if isinstance(label := said[index], _Alignment) and isinstance(recognised, _Alignment):
+            found[index] = list(_differences(label, recognised, model))
     return found
 
 
-def _readings(
+def _alignments(
     model: Model, features: Features, labels: Labels | None, jobs: int | None
-) -> list[_Reading | str]:
+) -> list[_Alignment | str]:
     aligner = Aligner(model, features, labels, jobs=jobs)
 
-    def work(batch: Batch) -> list[tuple[int, _Reading]]:
-        paths = zip(batch.passages, aligner.paths(model, batch), strict=True)
-        return [(passage.utterance, _reading(path)) for passage, path in paths if isinstance(path, Path)]
+    def work(batch: Batch) -> list[tuple[int, _Alignment]]:
+        paths = zip(batch.supervisions, aligner.paths(model, batch), strict=True)
+        return [
+            (supervision.utterance, _alignment(path)) for supervision, path in paths if isinstance(path, Path)
+        ]
 
-    found = dict(pair for pairs in aligner.sweep(work, "aligning") for pair in pairs)
+    found = dict(pair for pairs in aligner.map_batches(work, "aligning") for pair in pairs)
     return [
         found.get(index) or aligner.skipped.get(utterance.id, "no path")
         for index, utterance in enumerate(features.utterances)
     ]
 
 
-def _reading(path: Path) -> _Reading:
+def _alignment(path: Path) -> _Alignment:
     phones = [span for _, span in path.units()]
     ends, totals = [0, *(span.end for span in phones)], np.cumsum([0, *(span.score for span in phones)])
-    return _Reading(path.words(), np.interp(np.arange(ends[-1] + 1), ends, totals))
+    return _Alignment(path.words(), np.interp(np.arange(ends[-1] + 1), ends, totals))
 
 
-def _departures(said: _Reading, heard: _Reading, model: Model) -> Iterator[Doubt]:
+def _differences(said: _Alignment, recognised: _Alignment, model: Model) -> Iterator[SuspectLabel]:
     """Each run of differing words. Its gain is taken between the middles of the agreed words around it."""
-    gains, shift = heard.scores - said.scores, model.front_end.frame_shift
-    pairs = align_words([span.label for span in said.words], [span.label for span in heard.words])
+    gains, shift = recognised.scores - said.scores, model.front_end.frame_shift
+    pairs = align_words([span.label for span in said.words], [span.label for span in recognised.words])
     position = 0  # in the label's words
     for agreed, run in groupby(pairs, key=lambda pair: pair[0] == pair[1]):
         ours, theirs = (tuple(filter(None, side)) for side in zip(*run, strict=True))
@@ -118,19 +122,20 @@ def _departures(said: _Reading, heard: _Reading, model: Model) -> Iterator[Doubt
             first = (before[0].start + before[0].end) // 2 if before else 0
             last = (after[0].start + after[0].end) // 2 if after else len(gains) - 1
             margin = float(gains[last] - gains[first]) / model.outputs.language_weight
-            yield Doubt(ours, theirs, first * shift, last * shift, margin)
+            yield SuspectLabel(ours, theirs, first * shift, last * shift, margin)
 
 
-def _message(utterance: Utterance, found: Sequence[Doubt]) -> str:
+def _message(utterance: Utterance, found: Sequence[SuspectLabel]) -> str:
     def words(side: tuple[str, ...]) -> str:
         return f"'{' '.join(side)}'" if side else "nothing"
 
-    def departure(doubt: Doubt) -> str:
-        when = f" from {doubt.start:.1f} to {doubt.end:.1f} s" if doubt.said != utterance.words else ""
-        return f"{words(doubt.heard)}{when} but is labelled {words(doubt.said)} (margin {doubt.margin:.0f})"
+    def difference(suspect: SuspectLabel) -> str:
+        when = f" from {suspect.start:.1f} to {suspect.end:.1f} s" if suspect.said != utterance.words else ""
+        label = f"{words(suspect.said)} (margin {suspect.margin:.0f})"
+        return f"{words(suspect.recognised)}{when} but is labelled {label}"
 
     name = utterance.audio or utterance.id
-    return f"{name} sounds like {', and like '.join(map(departure, found))}; listen, and correct its text"
+    return f"{name} sounds like {', and like '.join(map(difference, found))}; listen, and correct its text"
 
 
 def _unaligned(utterance: Utterance, reason: str) -> Finding:

@@ -6,15 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from hmmkit.data.corpus import Utterance, select
+from hmmkit.data.corpus import select
 from hmmkit.data.corpus_table import parse_table
 from hmmkit.data.features import Features
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels
 from hmmkit.data.text import read_text
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from hmmkit.evaluation.validation import word_checks
-from hmmkit.evaluation.validation.audio_checks import Recording, check_audio, listen
+from hmmkit.evaluation.validation.audio_checks import Recording, check_audio, measure_recordings
 from hmmkit.evaluation.validation.findings import Finding, Validation, about, finding
 from hmmkit.evaluation.validation.label_checks import MARGIN, check_labels
 from hmmkit.evaluation.validation.word_checks import Vocabulary
@@ -31,7 +32,7 @@ from hmmkit.formats.speech import (
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.training.flat import PHONE_STATES, WORD_STATES
+from hmmkit.training.init.flat import PHONE_STATES, WORD_STATES
 
 MIN_EXAMPLES = 5
 
@@ -146,8 +147,8 @@ class _Files:
             entries = self.lexicon(copy).entries
         return Lexicon(
             {
-                word: tuple(way._replace(origin=way.origin.replace(str(copy), str(path))) for way in ways)
-                for word, ways in entries.items()
+                word: tuple(pron._replace(origin=pron.origin.replace(str(copy), str(path))) for pron in prons)
+                for word, prons in entries.items()
             }
         )
 
@@ -164,7 +165,7 @@ def _check_speech(
     utterances: Sequence[Utterance], features: Features | None, jobs: int | None
 ) -> tuple[list[float], list[Finding]]:
     """Each utterance's seconds (0 if it is unusable), and the faults of the audio."""
-    recordings = listen(utterances, jobs=jobs)
+    recordings = measure_recordings(utterances, jobs=jobs)
     if features is None:
         seconds = [each.seconds if isinstance(each, Recording) else 0.0 for each in recordings]
         return seconds, list(check_audio(utterances, recordings))
@@ -205,11 +206,11 @@ def _check_with_model(
     """Align and recognise each utterance that has audio and whose words all have HMMs."""
     model = vocabulary.model
     assert model is not None
-    phones = model.inventory.phones
+    phones = model.hmm_set.phones
     entries = {
-        word: ways
-        for word, ways in vocabulary.lexicon.entries.items()
-        if all(phones.issuperset(way.phones) for way in ways)
+        word: prons
+        for word, prons in vocabulary.lexicon.entries.items()
+        if all(phones.issuperset(pron.phones) for pron in prons)
     }
     usable = [
         index

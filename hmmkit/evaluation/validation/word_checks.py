@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from hmmkit.data.corpus import Utterance
 from hmmkit.data.text import match_case
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import listed, suggestion
 from hmmkit.evaluation.validation.findings import Finding, Severity, about, counted, finding
 from hmmkit.language.lexicon import Lexicon, whole_word_lexicon
@@ -61,15 +61,17 @@ class Vocabulary:
     @cached_property
     def whole_words(self) -> bool:
         entries = self.lexicon.entries.items()
-        return all(way.phones == (w,) or is_silence(way.phones[0]) for w, ways in entries for way in ways)
+        return all(
+            pron.phones == (w,) or is_silence(pron.phones[0]) for w, prons in entries for pron in prons
+        )
 
     @cached_property
     def _wanted(self) -> set[str]:
         return {*self.uses, *(self.language.words if self.language else ())} - SENTENCE_MARKS
 
     def phones_of(self, word: str) -> set[str]:
-        ways = self.lexicon.entries[self.spelling[word]] if word in self.spelling else ()
-        return {phone for way in ways for phone in way.phones}
+        prons = self.lexicon.entries[self.spelling[word]] if word in self.spelling else ()
+        return {phone for pron in prons for phone in pron.phones}
 
     def hint(self, word: str) -> str:
         """The lexicon's nearest word, where the search is quick."""
@@ -135,11 +137,11 @@ def check_phones(vocabulary: Vocabulary) -> Iterator[Finding]:
     wanted = vocabulary.language.words if vocabulary.language else ()
     needed = {phone for word in wanted for phone in vocabulary.phones_of(word)}
     users: dict[str, dict[str, str]] = {}
-    for word, ways in lexicon.entries.items():
-        for way in ways:
-            for phone in way.phones:
+    for word, prons in lexicon.entries.items():
+        for pron in prons:
+            for phone in pron.phones:
                 if trained and phone not in trained and not is_silence(phone):
-                    users.setdefault(phone, {}).setdefault(word, way.origin)
+                    users.setdefault(phone, {}).setdefault(word, pron.origin)
     for phone, origins in users.items():
         yield finding(
             "error" if phone in needed else "warning",
@@ -175,7 +177,7 @@ def check_coverage(vocabulary: Vocabulary, name: str) -> Iterator[Finding]:
             message = f"'{word}' (said {counted(len(uses), 'time')}) is not in {name}; add it to recognise it"
             yield about(uses[0], "warning", "outside-grammar", message)
     entries = vocabulary.lexicon.entries
-    unwritten = (w for w in language.words if any(way.output == "" for way in entries.get(w, ())))
+    unwritten = (w for w in language.words if any(pron.output == "" for pron in entries.get(w, ())))
     if isinstance(language, NGram) or any(unwritten):  # transcripts leave out the words that print nothing
         return
     marks = [mark for mark in language.words if mark in SENTENCE_MARKS]

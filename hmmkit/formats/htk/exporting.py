@@ -11,12 +11,12 @@ import numpy as np
 from hmmkit.data.atomic import atomic_path
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.front_ends import format_hcopy, has_hcopy
-from hmmkit.formats.htk.mmf import DEFUNCT_WEIGHT, Component, Definition, HmmSet, format_mmf
+from hmmkit.formats.htk.mmf import DEFUNCT_WEIGHT, Component, Definition, MacroFile, format_mmf
 from hmmkit.frontend.settings import htk_kind
 from hmmkit.language.escapes import escape
 from hmmkit.language.lexicon import Lexicon, format_htk_dictionary
 from hmmkit.model.gaussian import GaussianMixtures
-from hmmkit.model.inventory import EDGE, Hmm, Inventory, Unit
+from hmmkit.model.hmm_set import EDGE, Hmm, HmmSet, Unit
 from hmmkit.model.model import Model
 from hmmkit.model.topology import NO_OUTPUT, Topology
 
@@ -26,23 +26,23 @@ log = logging.getLogger(__name__)
 def export_model(model: Model, path: str | Path, *, binary: bool = False) -> None:
     """Write PATH, PATH.list, PATH.dict, PATH.hvite.cfg and, if HCopy can do its work, PATH.hcopy.cfg."""
     refuse(f"{model.name}: cannot be written for HTK: {problem}" for problem in _obstacles(model))
-    inventory = model.inventory
-    logical = _logical_models(inventory, model.lexicon, model.name)
+    hmm_set = model.hmm_set
+    logical = _logical_models(hmm_set, model.lexicon, model.name)
     physical: dict[Hmm, str] = {}
     for name, hmm in logical.items():
         physical.setdefault(hmm, name)
-    hmms = _hmm_set(model, physical)
+    hmms = _macro_file(model, physical)
     tied = {name: physical[hmm] for name, hmm in logical.items()}
     pause = None
-    if inventory.silence is not None and not inventory.context.across_words:
+    if hmm_set.silence is not None and not hmm_set.context.across_words:
         pause = next(name for n in range(len(tied) + 1) if (name := "sp" + "_" * n) not in tied)
-        hmms.hmms[pause], tied[pause] = _skippable(hmms.hmms[tied[inventory.silence]]), pause
+        hmms.hmms[pause], tied[pause] = _skippable(hmms.hmms[tied[hmm_set.silence]]), pause
     lines = (" ".join(escape(name, ascii_only=True) for name in dict.fromkeys(pair)) for pair in tied.items())
-    context = inventory.context
+    context = hmm_set.context
     flags = {"FORCECXTEXP": context.left or context.right, "ALLOWXWRDEXP": context.across_words}
     texts = {
         "list": "\n".join(lines) + "\n",
-        "dict": format_htk_dictionary(_with_silences(model.lexicon, inventory.silence, pause)),
+        "dict": format_htk_dictionary(_with_silences(model.lexicon, hmm_set.silence, pause)),
         "hvite.cfg": "".join(f"{name} = {'T' if on else 'F'}\n" for name, on in flags.items()),
         "hcopy.cfg": format_hcopy(model.front_end) if has_hcopy(model.front_end) else "",
     }
@@ -66,12 +66,12 @@ def _obstacles(model: Model) -> Iterator[str]:
         yield "it has a projection (LDA or MLLT); export a model from before that step"
     if model.adaptive_outputs is not None:
         yield "it adapts to its speaker (fMLLR); export a model from before that step"
-    inventory = model.inventory
-    on_arcs = {n for n, topology in enumerate(inventory.topologies) if _state_outputs(topology) is None}
-    if phones := sorted({unit.phone for unit, hmm in inventory.hmms.items() if hmm.topology in on_arcs}):
+    hmm_set = model.hmm_set
+    on_arcs = {n for n, topology in enumerate(hmm_set.topologies) if _state_outputs(topology) is None}
+    if phones := sorted({unit.phone for unit, hmm in hmm_set.hmms.items() if hmm.topology in on_arcs}):
         yield f"{listed(phones, 5)} have outputs on arcs or empty transitions; choose another --topology"
-    marked = sorted(phone for phone in inventory.phones if "-" in phone or "+" in phone)
-    if marked and (inventory.context.left or inventory.context.right):
+    marked = sorted(phone for phone in hmm_set.phones if "-" in phone or "+" in phone)
+    if marked and (hmm_set.context.left or hmm_set.context.right):
         yield f"HTK would read the - or + in the phones {listed(marked, 5)} as context; rename them"
 
 
@@ -85,15 +85,17 @@ def _state_outputs(topology: Topology) -> list[int] | None:
     return states if fits else None
 
 
-def _logical_models(inventory: Inventory, lexicon: Lexicon, model: str) -> dict[str, Hmm]:
+def _logical_models(hmm_set: HmmSet, lexicon: Lexicon, model: str) -> dict[str, Hmm]:
     """By HTK's name, the HMM of each unit that was trained or that the lexicon can ask for."""
-    context = inventory.context
-    ways = {way.phones for ways in lexicon.entries.values() for way in ways}
-    needed = {unit for phones in ways for unit in context.units(phones)}
+    context = hmm_set.context
+    prons = {pron.phones for prons in lexicon.entries.values() for pron in prons}
+    needed = {unit for phones in prons for unit in context.units(phones)}
     edges = [EDGE]
     if context.across_words:
         edges += sorted(context.breaks)
-        seen = [run for way in ways if (run := [context.seen_as(p) for p in way if p not in context.skipped])]
+        seen = [
+            run for pron in prons if (run := [context.seen_as(p) for p in pron if p not in context.skipped])
+        ]
         lefts, rights = ({EDGE, *(run[end] for run in seen)} for end in (-1, 0))
         needed |= {
             context.unit(left or EDGE, unit.phone, right or EDGE)
@@ -101,12 +103,12 @@ def _logical_models(inventory: Inventory, lexicon: Lexicon, model: str) -> dict[
             for left in (lefts if unit.left == EDGE else [unit.left])
             for right in (rights if unit.right == EDGE else [unit.right])
         }
-    elif missing := sorted(str(unit) for unit in needed if inventory.resolve(unit) is None):
+    elif missing := sorted(str(unit) for unit in needed if hmm_set.resolve(unit) is None):
         raise InputError(f"{model}: has no HMM for {listed(missing)}; change the lexicon, or train them")
     logical: dict[str, Hmm] = {}
     # HTK has one name for a phone in any context and a phone alone in its word. The lexicon's need wins.
-    for unit in sorted({*inventory.hmms, *needed}, key=lambda unit: (unit in needed, str(unit))):
-        if hmm := inventory.resolve(unit):
+    for unit in sorted({*hmm_set.hmms, *needed}, key=lambda unit: (unit in needed, str(unit))):
+        if hmm := hmm_set.resolve(unit):
             logical |= dict.fromkeys(_names(unit, edges), hmm)
     return dict(sorted(logical.items()))
 
@@ -118,22 +120,22 @@ def _names(unit: Unit, edges: list[str]) -> Iterator[str]:
         yield (f"{left}-" if left else "") + unit.phone + (f"+{right}" if right else "")
 
 
-def _hmm_set(model: Model, physical: dict[Hmm, str]) -> HmmSet:
-    outputs, inventory = model.outputs, model.inventory
+def _macro_file(model: Model, physical: dict[Hmm, str]) -> MacroFile:
+    outputs, hmm_set = model.outputs, model.hmm_set
     assert isinstance(outputs, GaussianMixtures)
     weights = np.where(outputs.weights > 0, np.maximum(outputs.weights, 1.001 * DEFUNCT_WEIGHT), 0)
     components = list(map(Component, weights, outputs.means, outputs.variances))
     states = [components[start:end] for start, end in pairwise(outputs.first)]
-    matrices = [np.zeros((topology.exit + 1,) * 2) for topology in inventory.topologies]
-    arcs = ((m, arc) for m, t in zip(matrices, inventory.topologies, strict=True) for arc in t.transitions)
+    matrices = [np.zeros((topology.exit + 1,) * 2) for topology in hmm_set.topologies]
+    arcs = ((m, arc) for m, t in zip(matrices, hmm_set.topologies, strict=True) for arc in t.transitions)
     for (matrix, arc), probability in zip(arcs, model.transitions, strict=True):
         matrix[arc.source, arc.target] = probability
-    orders = [_state_outputs(topology) or [] for topology in inventory.topologies]
+    orders = [_state_outputs(topology) or [] for topology in hmm_set.topologies]
     hmms = {
         name: Definition([states[senones[output]] for output in orders[topology]], matrices[topology])
         for (topology, senones), name in physical.items()
     }
-    return HmmSet(htk_kind(model.front_end) or "USER", outputs.dimension, hmms, outputs.floor)
+    return MacroFile(htk_kind(model.front_end) or "USER", outputs.dimension, hmms, outputs.floor)
 
 
 def _skippable(silence: Definition) -> Definition:
@@ -155,9 +157,9 @@ def _with_silences(lexicon: Lexicon, silence: str | None, pause: str | None) -> 
     endings, share = ([(pause,)], 1.0) if pause else ([(), (silence,)], 0.5)
     entries = {
         word: tuple(
-            way._replace(phones=(*before, *way.phones, *after), probability=share * way.probability)
-            for way, before, after in product(ways, [(), (silence,)], endings)
+            pron._replace(phones=(*before, *pron.phones, *after), probability=share * pron.probability)
+            for pron, before, after in product(prons, [(), (silence,)], endings)
         )
-        for word, ways in lexicon.entries.items()
+        for word, prons in lexicon.entries.items()
     }
     return Lexicon(entries)

@@ -10,12 +10,12 @@ import numpy as np
 
 from hmmkit.data.text import read_lines
 from hmmkit.errors import InputError, listed, refuse
-from hmmkit.formats.htk.mmf import HmmSet, State, read_mmf
+from hmmkit.formats.htk.mmf import MacroFile, State, read_mmf
 from hmmkit.frontend.settings import FrontEnd, htk_kind
 from hmmkit.language.escapes import unescape
 from hmmkit.language.lexicon import Lexicon, whole_word_lexicon
 from hmmkit.model.gaussian import VARIANCE_FLOOR, GaussianMixtures
-from hmmkit.model.inventory import EDGE, Context, Hmm, Inventory, Unit, monophone
+from hmmkit.model.hmm_set import EDGE, Context, Hmm, HmmSet, Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.topology import NO_OUTPUT, Topology, Transition
 from hmmkit.search.vocabulary import fitted_lexicon, is_silence, unmodelled_phones
@@ -52,9 +52,7 @@ def import_model(
     model = Model(
         front_end=_front_end(found, front_end, frame_shift, name),
         lexicon=lexicon or (Lexicon({}) if dependent else whole_word_lexicon(physical.keys() - tees)),
-        inventory=Inventory(
-            topologies, {u: hmms[physical[each]] for u, each in units.items()}, None, context
-        ),
+        hmm_set=HmmSet(topologies, {u: hmms[physical[each]] for u, each in units.items()}, None, context),
         transitions=transitions,
         outputs=_outputs(states, found.floor, name),
         occupancy=np.zeros(len(states)),
@@ -63,7 +61,7 @@ def import_model(
     return (with_lexicon(model, lexicon) if lexicon else model).after("convert", source="HTK")
 
 
-def _read_list(path: Path, found: HmmSet, mmf: str, encoding: str | None) -> dict[str, str]:
+def _read_list(path: Path, found: MacroFile, mmf: str, encoding: str | None) -> dict[str, str]:
     """The physical name for each logical one."""
     physical: dict[str, str] = {}
     problems = []
@@ -85,7 +83,7 @@ def _read_list(path: Path, found: HmmSet, mmf: str, encoding: str | None) -> dic
 
 
 def _numbered(
-    found: HmmSet, names: Collection[str], mmf: str
+    found: MacroFile, names: Collection[str], mmf: str
 ) -> tuple[tuple[Topology, ...], np.ndarray, list[State], dict[str, Hmm]]:
     """Topologies, their probabilities, senones and HMMs. Parts that are one object get one number."""
     topologies: list[Topology] = []
@@ -167,7 +165,7 @@ def _outputs(states: Sequence[State], floor: np.ndarray | None, mmf: str) -> Gau
     return GaussianMixtures(first, np.array([c.weight for c in components]), means, variances, floor, overall)
 
 
-def _front_end(found: HmmSet, given: FrontEnd | None, frame_shift: float, mmf: str) -> FrontEnd:
+def _front_end(found: MacroFile, given: FrontEnd | None, frame_shift: float, mmf: str) -> FrontEnd:
     if given is None:
         return FrontEnd.external(found.dimension, frame_shift, found.kind)
     kind = htk_kind(given) or "USER"
@@ -182,15 +180,15 @@ def _front_end(found: HmmSet, given: FrontEnd | None, frame_shift: float, mmf: s
 
 def with_lexicon(model: Model, lexicon: Lexicon) -> Model:
     """The model with the lexicon spelled in its phones. Words that lack an HMM are refused."""
-    inventory, lexicon = model.inventory, fitted_lexicon(model, lexicon)
+    hmm_set, lexicon = model.hmm_set, fitted_lexicon(model, lexicon)
     refuse(unmodelled_phones(model, lexicon, lexicon.entries))
     missing = {
-        str(unit): f"{way.origin or model.name}: '{word}' needs {unit}, which {model.name} lacks; "
+        str(unit): f"{pron.origin or model.name}: '{word}' needs {unit}, which {model.name} lacks; "
         "give the --tied-list that ties it to another model"
-        for word, ways in lexicon.entries.items()
-        for way in ways
-        for unit in inventory.context.units(way.phones)
-        if not inventory.context.across_words and inventory.resolve(unit) is None
+        for word, prons in lexicon.entries.items()
+        for pron in prons
+        for unit in hmm_set.context.units(pron.phones)
+        if not hmm_set.context.across_words and hmm_set.resolve(unit) is None
     }
     problems = list(missing.values())
     refuse(problems[:20] + [f"{model.name}: also lacks {listed(list(missing)[20:])}"] * (len(missing) > 20))

@@ -56,7 +56,7 @@ class Definition(NamedTuple):
 
 
 @dataclass
-class HmmSet:
+class MacroFile:
     """What one or more MMFs define."""
 
     kind: str = ""  # of the features, such as MFCC_0_D_A
@@ -65,9 +65,9 @@ class HmmSet:
     floor: np.ndarray | None = None  # the least variances
 
 
-def read_mmf(paths: Sequence[Path], encoding: str | None = None) -> HmmSet:
+def read_mmf(paths: Sequence[Path], encoding: str | None = None) -> MacroFile:
     """Read files as HTK reads several -H options: later ones may use the macros of earlier ones."""
-    found = HmmSet()
+    found = MacroFile()
     macros: dict[tuple[str, str], Any] = {}
     for path in paths:
         _Parser(Scanner(path, encoding), found, macros).read()
@@ -82,7 +82,7 @@ def read_mmf(paths: Sequence[Path], encoding: str | None = None) -> HmmSet:
 class _Parser:
     """Recursive descent, with a method for each rule of the HTK Book's "HMM Definition Language"."""
 
-    def __init__(self, scanner: Scanner, found: HmmSet, macros: dict[tuple[str, str], Any]) -> None:
+    def __init__(self, scanner: Scanner, found: MacroFile, macros: dict[tuple[str, str], Any]) -> None:
         self._scan, self._set, self._macros = scanner, found, macros
         self._rules: dict[str, Callable[[], Any]] = {
             "~s": self._state,
@@ -235,7 +235,7 @@ class _Parser:
         return np.minimum(matrix, 1)
 
 
-def format_mmf(hmms: HmmSet, *, binary: bool = False) -> Iterator[bytes]:
+def format_mmf(hmms: MacroFile, *, binary: bool = False) -> Iterator[bytes]:
     """The pieces of an MMF, with a macro for each state and matrix that is used more than once."""
     writer = _Writer(binary)
     yield b"~o\n" + writer.line("STREAMINFO", 1, hmms.dimension) + writer.line("VECSIZE", hmms.dimension)

@@ -1,1 +1,1 @@
-"""Linear transforms of frames: LDA, MLLT and fMLLR, and decoding that adapts to speakers."""
+"""Linear feature transforms: LDA and MLLT."""

@@ -13,9 +13,10 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array
 from hmmkit.model.projection import MAX_SPLICE, MAX_SPLICED_WIDTH, FrameView, Projection, spliced
 from hmmkit.search.aligner import Aligner, Alignment, Batch
+from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training, likelihood_update, with_floors
 from hmmkit.training.statistics import Statistics
-from hmmkit.training.trainer import PassLog, Resources
+from hmmkit.training.trainer import PassLog
 from hmmkit.training.transforms.mllt import FullMoments, diagonal_likelihood, estimate_mllt
 from hmmkit.training.transforms.senone_alignment import senone_weights, viterbi_pass
 
@@ -75,7 +76,7 @@ def train_lda(
         projection = projection.then(np.c_[rotation, np.zeros(size)])
         statistics = replace(statistics, sums=moments.rotated(rotation))
         start = _starting_gaussians(model, mixtures, statistics)
-        model = model.rebuilt(model.inventory, start, model.occupancy, projection=projection)
+        model = model.rebuilt(model.hmm_set, start, model.occupancy, projection=projection)
         model = likelihood_update(with_floors(model, settings), statistics, settings)
         assert isinstance(model.outputs, GaussianMixtures)
         mixtures = model.outputs

@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmkit.model.gaussian import ComponentShares
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array, Sums
-from hmmkit.training.transforms.transform_rows import improved_rows
+from hmmkit.training.transforms.row_by_row import improved_rows
 
 _ITERATIONS, _SWEEPS = 12, 3
 _PRIOR_FRAMES = 5.0  # of the pooled covariance, so that no Gaussian's is singular

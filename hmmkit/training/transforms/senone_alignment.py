@@ -12,10 +12,10 @@ from hmmkit.training.statistics import Shares, Statistics, aligned_pass
 
 def senone_weights(model: Model, silence_weight: float) -> Array:
     """What a frame of each senone counts for: 1, or `silence_weight` if it belongs to a pause."""
-    inventory = model.inventory
-    pauses = {inventory.silence, *inventory.context.breaks, *inventory.context.skipped}
+    hmm_set = model.hmm_set
+    pauses = {hmm_set.silence, *hmm_set.context.breaks, *hmm_set.context.skipped}
     weights = np.ones(model.outputs.senones)
-    for unit, hmm in inventory.hmms.items():
+    for unit, hmm in hmm_set.hmms.items():
         if unit.phone in pauses:
             weights[list(hmm.senones)] = silence_weight
     return weights
@@ -27,7 +27,7 @@ def viterbi_pass(
     share: Callable[[Batch, Alignment], Shares],
     add: Callable[[Shares], None],
 ) -> Statistics:
-    """An `aligned_pass` along each passage's best path."""
+    """An `aligned_pass` along each supervision's best path."""
     return aligned_pass(aligner, model, lambda batch: aligner.align(model, batch, summing=False), share, add)
 
 

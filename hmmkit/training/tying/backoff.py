@@ -5,23 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmkit.model.inventory import Inventory, monophone
+from hmmkit.model.hmm_set import HmmSet, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Pool
 
 
-def backoff_pools(inventory: Inventory) -> dict[int, Pool]:
+def backoff_pools(hmm_set: HmmSet) -> dict[int, Pool]:
     """For each senone of a monophone, itself and the senones that its triphones have in that state.
 
     A senone that serves several phones or states is shared out among them by its tokens.
     """
-    if inventory.tying is None:
+    if hmm_set.tying is None:
         return {}
-    plain = {phone: inventory.hmms[monophone(phone)].senones for phone in inventory.phones}
+    plain = {phone: hmm_set.hmms[monophone(phone)].senones for phone in hmm_set.phones}
     tokens: dict[int, dict[int, int]] = defaultdict(lambda: defaultdict(int))
     totals: Counter[int] = Counter()
-    for unit, count in inventory.tying.tokens.items():
-        for parent, child in zip(plain[unit.phone], inventory.hmms[unit].senones, strict=True):
+    for unit, count in hmm_set.tying.tokens.items():
+        for parent, child in zip(plain[unit.phone], hmm_set.hmms[unit].senones, strict=True):
             tokens[parent][child] += count
             totals[child] += count
     return {
@@ -35,7 +35,7 @@ def backoff_pools(inventory: Inventory) -> dict[int, Pool]:
 
 def with_fresh_backoffs(model: Model) -> Model:
     """The model with each monophone fitted to its triphones' outputs, weighted by their occupancy."""
-    pools, outputs = backoff_pools(model.inventory), model.outputs
+    pools, outputs = backoff_pools(model.hmm_set), model.outputs
     if not pools:
         return model
     sums = outputs.expected_sums(model.occupancy)
@@ -45,6 +45,6 @@ def with_fresh_backoffs(model: Model) -> Model:
 def with_backoff_occupancy(model: Model) -> Array:
     """The frames behind each senone: for a monophone's, those of its triphones."""
     occupancy = model.occupancy.copy()
-    for parent, (senones, shares) in backoff_pools(model.inventory).items():
+    for parent, (senones, shares) in backoff_pools(model.hmm_set).items():
         occupancy[parent] = shares @ model.occupancy[senones]
     return occupancy

@@ -12,20 +12,21 @@ from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError, UsageError
 from hmmkit.language.phone_classes import PhoneClasses
-from hmmkit.model.inventory import EDGE, Hmm, Unit, monophone
+from hmmkit.model.hmm_set import EDGE, Hmm, Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Pool, Sums
 from hmmkit.model.trees import Tree
 from hmmkit.model.tying import UNSEEN, Tying
 from hmmkit.parallel import ordered_map
 from hmmkit.search.aligner import Aligner
+from hmmkit.training.runner import Resources
 from hmmkit.training.statistics import expected_counts
-from hmmkit.training.trainer import PassLog, Resources
+from hmmkit.training.trainer import PassLog
 from hmmkit.training.tying.backoff import with_fresh_backoffs
 from hmmkit.training.tying.bottom_up import agglomerate
 from hmmkit.training.tying.context_classes import FROM_DATA, context_classes
 from hmmkit.training.tying.expansion import untied
-from hmmkit.training.tying.top_down import MAX_COMPOSITE, Grower, Node, finished, prune
+from hmmkit.training.tying.top_down import MAX_COMPOSITE, Node, TreeBuilder, finished, prune
 
 log = logging.getLogger(__name__)
 
@@ -78,12 +79,12 @@ def cluster(
     resources: Resources | None = None,
 ) -> Model:
     """Align the speech once, tie the states by what they took, and estimate the senones from it."""
-    settings, resources, inventory = settings or Clustering(), resources or Resources(), model.inventory
-    units = [unit for unit in inventory.hmms if not unit.is_monophone]
+    settings, resources, hmm_set = settings or Clustering(), resources or Resources(), model.hmm_set
+    units = [unit for unit in hmm_set.hmms if not unit.is_monophone]
     if not units:
         raise InputError(f"{model.name}: has no phones in context to tie; run hmmkit expand first")
-    tokens = inventory.tying.tokens if inventory.tying else dict.fromkeys(units, 1)
-    apart = untied(model, inventory.hmms, tokens, inventory.context)
+    tokens = hmm_set.tying.tokens if hmm_set.tying else dict.fromkeys(units, 1)
+    apart = untied(model, hmm_set.hmms, tokens, hmm_set.context)
     statistics = expected_counts(Aligner(apart, features, labels, jobs=resources.jobs), apart)
     PassLog(features.name, resources.strict).check(statistics)
     sums = statistics.sums
@@ -96,7 +97,7 @@ def cluster(
 def tie(model: Model, sums: Sums, settings: Clustering, *, jobs: int | None = None) -> Model:
     """Tie a model in which no senone is shared, as `expand` leaves it, given the sums of a pass."""
     states = _States(model, sums)
-    outputs, hmms = model.outputs, model.inventory.hmms
+    outputs, hmms = model.outputs, model.hmm_set.hmms
     plain = [senone for unit, hmm in hmms.items() if unit.is_monophone for senone in hmm.senones]
     free = len(plain) - len(states.positions)
     wanted = settings.senones or max(suitable_senones(states.frames.sum()), len(plain))
@@ -136,8 +137,8 @@ def tie(model: Model, sums: Sums, settings: Clustering, *, jobs: int | None = No
         outputs = outputs.unmixed()
     occupancy = np.array([states.frames[each].sum() for each in members])
     tied |= _diphones(states, tied, members)
-    inventory = replace(model.inventory, hmms=tied, tying=tying)
-    return with_fresh_backoffs(model.rebuilt(inventory, outputs, occupancy))
+    hmm_set = replace(model.hmm_set, hmms=tied, tying=tying)
+    return with_fresh_backoffs(model.rebuilt(hmm_set, outputs, occupancy))
 
 
 def suitable_senones(frames: float) -> int:
@@ -147,27 +148,27 @@ def suitable_senones(frames: float) -> int:
 
 def with_unseen(model: Model, unseen: str) -> Model:
     """The same model, giving unseen triphones their senones by "backoff", "mmcm" or "tree"."""
-    tying = model.inventory.tying
+    tying = model.hmm_set.tying
     if unseen not in UNSEEN:
         raise UsageError(f"no way '{unseen}' to model unseen triphones; choose among {', '.join(UNSEEN)}")
     if tying is None or not {"backoff": True, "mmcm": tying.groups, "tree": tying.trees}[unseen]:
         cure = "cluster --method tree" if unseen == "tree" else "cluster"
         raise InputError(f"{model.name}: lacks what '{unseen}' needs; make it with hmmkit expand and {cure}")
-    inventory = replace(model.inventory, tying=replace(tying, unseen=unseen))
-    return replace(model, inventory=inventory).after("unseen", unseen=unseen)
+    hmm_set = replace(model.hmm_set, tying=replace(tying, unseen=unseen))
+    return replace(model, hmm_set=hmm_set).after("unseen", unseen=unseen)
 
 
 class _States:
     """The untied states that heard speech, each known by its senone."""
 
     def __init__(self, model: Model, sums: Sums) -> None:
-        self.inventory, self.outputs = model.inventory, model.outputs
+        self.hmm_set, self.outputs = model.hmm_set, model.outputs
         self.summaries = model.outputs.summaries(sums)
         self.frames = self.summaries[:, 0]
-        hmms, frames = self.inventory.hmms, self.frames.tolist()
+        hmms, frames = self.hmm_set.hmms, self.frames.tolist()
         self.tokens = {
             unit: count
-            for unit, count in (self.inventory.tying.tokens if self.inventory.tying else {}).items()
+            for unit, count in (self.hmm_set.tying.tokens if self.hmm_set.tying else {}).items()
             if sum(frames[senone] for senone in hmms[unit].senones) >= _HEARD
         }
         if not self.tokens:
@@ -183,13 +184,13 @@ class _States:
 
     def is_centre(self, position: _Position) -> bool:
         phone, state = position
-        return state > 0 and 2 * state + 1 == len(self.inventory.hmms[monophone(phone)].senones)
+        return state > 0 and 2 * state + 1 == len(self.hmm_set.hmms[monophone(phone)].senones)
 
     def by_phone(self) -> dict[str, Array]:
         """The summaries [states, F] of each phone that can be a neighbour."""
-        context, found = self.inventory.context, {}
-        for phone in sorted(self.inventory.phones - context.breaks - context.skipped):
-            found[phone] = self.summaries[list(self.inventory.hmms[monophone(phone)].senones)]
+        context, found = self.hmm_set.context, {}
+        for phone in sorted(self.hmm_set.phones - context.breaks - context.skipped):
+            found[phone] = self.summaries[list(self.hmm_set.hmms[monophone(phone)].senones)]
         for (phone, state), senones in self.positions.items():
             found[phone][state] += self.summaries[senones].sum(axis=0)
         return found
@@ -204,7 +205,7 @@ def _by_trees(
         senones = states.positions[position]
         if settings.tie_centres and states.is_centre(position):
             return Node(np.arange(len(senones)))
-        return Grower(
+        return TreeBuilder(
             states.summaries[senones],
             [(unit.left or EDGE, unit.right or EDGE) for unit in states.units[position[0]]],
             classes.questions,
@@ -258,7 +259,7 @@ def _diphones(states: _States, tied: dict[Unit, Hmm], members: list[Array]) -> d
         senones = sorted({tied[unit].senones[state] for unit in units})
         if len(senones) == 1:
             return senones[0]
-        pooled = states.summaries[[states.inventory.hmms[unit].senones[state] for unit in units]].sum(axis=0)
+        pooled = states.summaries[[states.hmm_set.hmms[unit].senones[state] for unit in units]].sum(axis=0)
         frame = pooled / max(pooled[0], _HEARD)  # at one frame's weight, large senones are not at a loss
         return senones[(states.outputs.entropies(summaries[senones], frame) - own[senones]).argmin()]
 

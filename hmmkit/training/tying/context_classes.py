@@ -7,7 +7,7 @@ import numpy as np
 
 from hmmkit.errors import InputError, listed
 from hmmkit.language.phone_classes import PhoneClasses, classes_for
-from hmmkit.model.inventory import EDGE
+from hmmkit.model.hmm_set import EDGE
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array, Outputs
 from hmmkit.training.tying.bottom_up import merges
 

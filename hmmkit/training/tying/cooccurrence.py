@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hmmkit.model.discrete import DiscreteOutputs
-from hmmkit.model.inventory import Inventory
+from hmmkit.model.hmm_set import HmmSet
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array
 
 _PASSES = 5  # of k-means
@@ -30,10 +30,10 @@ def smoothed(outputs: DiscreteOutputs, occupancy: Array, groups: Sequence[Array]
     return result
 
 
-def by_phone(inventory: Inventory) -> list[Array]:
+def by_phone(hmm_set: HmmSet) -> list[Array]:
     """The senones of each phone. One that several phones share goes with the first."""
     phones: dict[int, str] = {}
-    for unit, hmm in inventory.hmms.items():
+    for unit, hmm in hmm_set.hmms.items():
         for senone in hmm.senones:
             phones.setdefault(senone, unit.phone)
     groups: dict[str, list[int]] = defaultdict(list)

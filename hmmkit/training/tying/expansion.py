@@ -10,11 +10,11 @@ import numpy as np
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError, UsageError
-from hmmkit.model.inventory import Context, Hmm, Inventory, Unit, monophone
+from hmmkit.model.hmm_set import Context, Hmm, HmmSet, Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.tying import Tying
 from hmmkit.search.aligner import Aligner
-from hmmkit.search.passages import report_skipped
+from hmmkit.search.supervision.references import report_skipped
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ def expand(
     """
     if context not in CONTEXTS:
         raise UsageError(f"no context '{context}'; choose among {', '.join(CONTEXTS)}")
-    old, (left, right) = model.inventory, CONTEXTS[context]
+    old, (left, right) = model.hmm_set, CONTEXTS[context]
     if (old.context.left and not left) or (old.context.right and not right):
         raise UsageError(f"{model.name} has more context than '{context}'; expand its monophone model")
     breaks = old.context.breaks | {old.silence} if old.silence else old.context.breaks
@@ -77,8 +77,8 @@ def untied(model: Model, hmms: Mapping[Unit, Hmm], tokens: Mapping[Unit, int], c
     taken = np.array(originals)
     totals = np.bincount(taken, counts)[taken]
     shares = np.where(totals > 0, counts / np.maximum(totals, 1), 1.0)
-    inventory = replace(model.inventory, hmms=copies, context=context, tying=Tying(tokens))
-    return model.rebuilt(inventory, model.outputs.take(taken), model.occupancy[taken] * shares)
+    hmm_set = replace(model.hmm_set, hmms=copies, context=context, tying=Tying(tokens))
+    return model.rebuilt(hmm_set, model.outputs.take(taken), model.occupancy[taken] * shares)
 
 
 def _check_size(model: Model, senones: int) -> None:
@@ -92,7 +92,7 @@ def _check_size(model: Model, senones: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class _EveryUnit(Inventory):
+class _UntiedHmmSet(HmmSet):
     """Gives each unit an HMM of its own, so that a graph keeps all its contexts apart. Not for search."""
 
     numbers: dict[Unit, int] = field(default_factory=dict)
@@ -107,16 +107,18 @@ def count_tokens(
     model: Model, features: Features, context: Context, *, labels: Labels | None = None, strict: bool = False
 ) -> dict[Unit, int]:
     """How often the transcripts' graphs hold each unit in context, in any pronunciation, sorted by phone."""
-    old = model.inventory
+    old = model.hmm_set
     plain = {monophone(unit.phone): hmm for unit, hmm in old.hmms.items()}
-    every = _EveryUnit(old.topologies, plain, old.silence, context)
-    aligner = Aligner(replace(model, inventory=every), features, labels)
+    every = _UntiedHmmSet(old.topologies, plain, old.silence, context)
+    aligner = Aligner(replace(model, hmm_set=every), features, labels)
     report_skipped(aligner.skipped, strict=strict)
-    passages = [passage for batch in aligner.batches for passage in batch.passages]
-    repeats = Counter(passage.unit or passage.words for passage in passages)
+    supervisions = [supervision for batch in aligner.batches for supervision in batch.supervisions]
+    repeats = Counter(supervision.unit or supervision.words for supervision in supervisions)
     tokens: Counter[Unit] = Counter()
-    for key, passage in {passage.unit or passage.words: passage for passage in passages}.items():
-        for arc in aligner.graph(passage).units:
+    for key, supervision in {
+        supervision.unit or supervision.words: supervision for supervision in supervisions
+    }.items():
+        for arc in aligner.graph(supervision).units:
             if arc.unit is not None and not arc.unit.is_monophone:
                 tokens[arc.unit] += repeats[key]
     if not tokens:

@@ -12,7 +12,7 @@ from hmmkit.model.outputs import Array, Sums
 from hmmkit.model.projection import FrameView
 from hmmkit.model.semicontinuous import SemicontinuousOutputs
 from hmmkit.parallel import ordered_map
-from hmmkit.search.passages import in_batches, report_skipped
+from hmmkit.search.supervision.references import in_batches, report_skipped
 
 _PRIOR_FRAMES = 1.0  # of the overall variance in every cell, so that one with a single frame has a width
 
@@ -48,7 +48,7 @@ def semicontinuous(
             each.add(own_sums, own_shares)
     gaussians = tuple(map(_fitted, cells, sums))
     outputs = SemicontinuousOutputs(codebook, discrete.probabilities, discrete.floor, gaussians)
-    converted = model.rebuilt(model.inventory, outputs, model.occupancy)
+    converted = model.rebuilt(model.hmm_set, outputs, model.occupancy)
     return converted.after("semicontinuous", features=features.fingerprint)
 
 

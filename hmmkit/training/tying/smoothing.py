@@ -8,12 +8,12 @@ import numpy as np
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
+from hmmkit.data.speakers import speaker_of
 from hmmkit.errors import InputError, UsageError, suggestion
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array
-from hmmkit.model.projection import speaker_of
-from hmmkit.search.passages import report_skipped
-from hmmkit.training.passes import Resources, passes_over
+from hmmkit.search.supervision.references import report_skipped
+from hmmkit.training.runner import Resources, passes_over
 from hmmkit.training.statistics import expected_counts
 from hmmkit.training.tying.backoff import with_fresh_backoffs
 
@@ -130,7 +130,7 @@ def _cooccurrence_smoothed(model: Model, settings: Smoothing) -> Array:
     if settings.cooccurrence == "clustered-csm":
         groups = similar_states(outputs, occupancy, settings.csm_clusters or 32)
     elif settings.cooccurrence == "phone-csm":
-        groups = by_phone(model.inventory)
+        groups = by_phone(model.hmm_set)
     else:
         groups = [np.arange(outputs.senones)]
     return smoothed(outputs, occupancy, groups)

@@ -14,7 +14,7 @@ from hmmkit.model.trees import LEFT, RIGHT, Condition, Question, Split, Tree
 MAX_COMPOSITE = 12  # leaves; they can be divided in 2047 ways
 
 
-class Division(NamedTuple):
+class CandidateSplit(NamedTuple):
     """A question, the states that answer yes and no, and the entropy that asking it removes."""
 
     gain: float
@@ -28,7 +28,7 @@ class Node:
     """A node of a tree that is still being grown or pruned."""
 
     states: Array
-    division: Division | None = None
+    division: CandidateSplit | None = None
     children: tuple["Node", ...] = ()  # yes and no
 
     def walk(self) -> list["Node"]:
@@ -39,7 +39,7 @@ class Node:
         return nodes
 
 
-class Grower:
+class TreeBuilder:
     """Divides the states of one position in one phone, given their `summaries` [N, F] and `neighbours`."""
 
     def __init__(
@@ -62,7 +62,7 @@ class Grower:
             phones, which = np.unique([pair[side] for pair in neighbours], return_inverse=True)
             inside = [[phone in classes[name] for phone in phones.tolist()] for name in names]
             self._answers[side::2] = np.array(inside)[:, which]
-        self._simple: dict[bytes, Division | None] = {}
+        self._simple: dict[bytes, CandidateSplit | None] = {}
 
     def _best(self, ways: Array, rows: Array) -> tuple[int, float] | None:
         """Which of `ways` [Q, n] to divide `rows` [n, F] gains most, and ΔH; None if none is allowed."""
@@ -77,7 +77,7 @@ class Grower:
         best = remaining.argmin()
         return int(distinct[best]), float(self._outputs.entropies(total[None])[0] - remaining[best])
 
-    def simple(self, states: Array) -> Division | None:
+    def simple(self, states: Array) -> CandidateSplit | None:
         """The best division by one class on one side."""
         key = states.tobytes()
         if key not in self._simple:
@@ -85,10 +85,10 @@ class Grower:
             ways = self._answers[:, states]
             if len(states) > 1 and (best := self._best(ways, self._summaries[states])):
                 yes, question = ways[best[0]], ((self._conditions[best[0]],),)
-                self._simple[key] = Division(best[1], question, states[yes], states[~yes])
+                self._simple[key] = CandidateSplit(best[1], question, states[yes], states[~yes])
         return self._simple[key]
 
-    def composite(self, states: Array, size: int) -> Division | None:
+    def composite(self, states: Array, size: int) -> CandidateSplit | None:
         """Grow a simple tree of `size` leaves, and take the best of all divisions of its leaves in two."""
         leaves: list[tuple[Array, tuple[Condition, ...]]] = [(states, ())]
         while len(leaves) < size:
@@ -109,7 +109,7 @@ class Grower:
         chosen = [leaf for leaf, taken in zip(leaves, ways[best[0]], strict=True) if taken]
         yes = np.sort(np.concatenate([leaf for leaf, _ in chosen]))
         question = _shortened([path for _, path in chosen])
-        return Division(best[1], question, yes, np.setdiff1d(states, yes, assume_unique=True))
+        return CandidateSplit(best[1], question, yes, np.setdiff1d(states, yes, assume_unique=True))
 
     def grow(self, composite: int = 0) -> Node:
         """Split until no question gains enough; by composite questions over so many leaves, if over 2."""

@@ -110,9 +110,9 @@ def test_one_pass_gives_herests_likelihood_and_parameters(htk, digits, run, tmp_
 def test_tying_survives_export(htk, tied, run, tmp_path):
     run("convert", tied, "-o", tmp_path / "again.mmf")
     before, after = load_model(tied), load_model(tmp_path / "again.mmf")
-    assert len((tmp_path / "again.mmf.list").read_text().splitlines()) == len(before.inventory.hmms) == 310
+    assert len((tmp_path / "again.mmf.list").read_text().splitlines()) == len(before.hmm_set.hmms) == 310
     assert after.outputs.senones == before.outputs.senones
-    assert len(after.inventory.topologies) == len(before.inventory.topologies)
+    assert len(after.hmm_set.topologies) == len(before.hmm_set.topologies)
     assert (after.front_end, after.lexicon.to_dict()) == (before.front_end, before.lexicon.to_dict())
 
 

@@ -10,7 +10,7 @@ from hmmkit.formats.front_ends import format_hcopy, format_toml
 from hmmkit.formats.htk.exporting import export_model
 from hmmkit.formats.speech import import_models, load_model
 from hmmkit.frontend.settings import load_front_end
-from hmmkit.model.inventory import Context, Unit, monophone
+from hmmkit.model.hmm_set import Context, Unit, monophone
 from hmmkit.model.topology import Transition, left_to_right, prototype
 from hmmkit.search.decoder import Decoding
 from tests import toy
@@ -38,9 +38,9 @@ def written(folder, name, text):
 
 def test_macros_tie_and_the_score_is_the_closed_form(tmp_path):
     model = import_models([written(tmp_path, "macros", MACROS), written(tmp_path, "hmmdefs", HMMS)])
-    a, sil, sp = (model.inventory.hmms[monophone(name)] for name in ("a", "sil", "sp"))
+    a, sil, sp = (model.hmm_set.hmms[monophone(name)] for name in ("a", "sil", "sp"))
     assert (a.topology, sp.senones) == (sil.topology, sil.senones)
-    assert model.inventory.topologies[sp.topology].min_frames == 0
+    assert model.hmm_set.topologies[sp.topology].min_frames == 0
     assert model.outputs.floor.tolist() == [0.1, 0.2]
     [heard] = decode(model, toy.features_of([[[3, 1]]])).transcripts
     density = (
@@ -53,7 +53,7 @@ def test_macros_tie_and_the_score_is_the_closed_form(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig"])
 def test_an_mmf_is_known_by_content_however_it_was_saved(tmp_path, encoding):
     (tmp_path / "hmmdefs").write_bytes((MACROS + HMMS).replace("\n", "\r\n").encode(encoding))
-    assert load_model(tmp_path / "hmmdefs").inventory.phones == {"a", "sil", "sp"}
+    assert load_model(tmp_path / "hmmdefs").hmm_set.phones == {"a", "sil", "sp"}
 
 
 @pytest.mark.parametrize(
@@ -83,11 +83,11 @@ def test_what_cannot_be_imported_is_named(tmp_path, old, new, message):
 def test_a_list_with_silence_as_a_context_crosses_words(tmp_path):
     mmf = written(tmp_path, "m.mmf", MACROS + HMMS)
     inside = import_models([mmf], tied_list=written(tmp_path, "list", "a\nsil\nsp\na+a sil\na-a a\n"))
-    assert inside.inventory.context == Context(True, True, False, frozenset(["sil"]), frozenset(["sp"]))
+    assert inside.hmm_set.context == Context(True, True, False, frozenset(["sil"]), frozenset(["sp"]))
     across = import_models([mmf], tied_list=written(tmp_path, "list", "a\nsil\nsp\nsil-a+a sil\na+a a\n"))
-    assert across.inventory.context.across_words
+    assert across.hmm_set.context.across_words
     for model in (inside, across):
-        assert model.inventory.hmms[Unit("", "a", "a")] == model.inventory.hmms[monophone("sil")]
+        assert model.hmm_set.hmms[Unit("", "a", "a")] == model.hmm_set.hmms[monophone("sil")]
     with pytest.raises(InputError, match=r"list:2: .* has no HMM 'b'"):
         import_models([mmf], tied_list=written(tmp_path, "list", "a\nb\n"))
     with pytest.raises(InputError, match=r"dict:1: 'W' needs b-b\+#"):

@@ -10,10 +10,11 @@ from hmmkit.errors import InputError, UsageError
 from hmmkit.model.gaussian import ComponentShares
 from hmmkit.model.model import read_model
 from hmmkit.model.projection import Projection
-from hmmkit.training.flat import Structure
-from hmmkit.training.linear import init_linear
+from hmmkit.training.init.flat import Structure
+from hmmkit.training.init.linear import init_linear
+from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
-from hmmkit.training.trainer import Resources, train_bw
+from hmmkit.training.trainer import train_bw
 from hmmkit.training.transforms.lda import estimate_lda, train_lda
 from hmmkit.training.transforms.mllt import FullMoments, diagonal_likelihood, estimate_mllt
 from tests import toy

@@ -5,16 +5,17 @@ from itertools import product
 import numpy as np
 import pytest
 
-from hmmkit.data.features import write_features
+from hmmkit.data.archive import write_features
 from hmmkit.language.phone_classes import PhoneClasses
-from hmmkit.model.inventory import Unit, monophone
+from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import read_model
 from hmmkit.model.topology import left_to_right
 from hmmkit.model.tying_text import describe_tying
 from hmmkit.search.aligner import Aligner
+from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
 from hmmkit.training.statistics import expected_counts
-from hmmkit.training.trainer import Resources, train_bw
+from hmmkit.training.trainer import train_bw
 from hmmkit.training.tying.clustering import Clustering, cluster, with_unseen
 from hmmkit.training.tying.expansion import expand
 from tests.toy import features_of, lexicon_of, random_model
@@ -28,8 +29,8 @@ CLASSES = PhoneClasses(
 def sharers(model):
     """For each tied senone, its (unit, state) pairs."""
     found = defaultdict(list)
-    for unit in model.inventory.tying.tokens:
-        for state, senone in enumerate(model.inventory.hmms[unit].senones):
+    for unit in model.hmm_set.tying.tokens:
+        for state, senone in enumerate(model.hmm_set.hmms[unit].senones):
             found[senone].append((unit, state))
     return found
 
@@ -53,9 +54,9 @@ def test_expansion_counts_the_units_of_every_variant(options, expected):
     model = random_model(rng, prototypes, lexicon=lexicon_of(x=["a b", "b"], y=["c"]), silence="sil")
     features = features_of([rng.normal(size=(20, 2))] * 3, ["x y", "x", "x y"])
     expanded = expand(model, features, **options)
-    tokens = expanded.inventory.tying.tokens
+    tokens = expanded.hmm_set.tying.tokens
     assert {f"{unit} {count}" for unit, count in tokens.items()} == set(expected.split(", "))
-    senones = [senone for hmm in expanded.inventory.hmms.values() for senone in hmm.senones]
+    senones = [senone for hmm in expanded.hmm_set.hmms.values() for senone in hmm.senones]
     assert sorted(senones) == list(range(2 * (4 + len(tokens))))
     before, after = (expected_counts(Aligner(m, features), m) for m in (model, expanded))
     assert after.log_likelihood == pytest.approx(before.log_likelihood)
@@ -87,13 +88,13 @@ def test_tying_finds_the_one_context_that_matters(kind, method, tmp_path):
     again = cluster(triphones(kind), speech(), settings, resources=Resources(jobs=2))
     assert stored.fingerprint == tied.fingerprint == again.fingerprint
     for unseen in ("backoff", "mmcm", "tree")[: 3 if method == "tree" else 2]:
-        inventory = with_unseen(stored, unseen).inventory
+        hmm_set = with_unseen(stored, unseen).hmm_set
         for unit in map(Unit._make, product(["", *PHONES], PHONES, ["", *PHONES])):
-            senones = inventory.resolve(unit).senones
+            senones = hmm_set.resolve(unit).senones
             assert len(senones) == 3 and max(senones) < tied.outputs.senones
     heard, unheard = Unit("b", "d", "a"), Unit("b", "d", "c")
-    assert unheard not in stored.inventory.hmms
-    assert stored.inventory.resolve(unheard) == stored.inventory.hmms[heard]
+    assert unheard not in stored.hmm_set.hmms
+    assert stored.hmm_set.resolve(unheard) == stored.hmm_set.hmms[heard]
 
 
 @pytest.mark.parametrize("same_phone, same_state, tie_centres", list(product([True, False], repeat=3)))
@@ -108,14 +109,14 @@ def test_each_constraint_holds_exactly_when_it_is_asked_for(same_phone, same_sta
     many = cluster(
         triphones("discrete"), speech(), Clustering(senones=90, tie_centres=tie_centres, **options)
     )
-    centres = {(unit.phone, many.inventory.hmms[unit].senones[1]) for unit in many.inventory.tying.tokens}
+    centres = {(unit.phone, many.hmm_set.hmms[unit].senones[1]) for unit in many.hmm_set.tying.tokens}
     assert (len(centres) == len(PHONES)) == tie_centres
 
 
 def test_trees_obey_their_limits_and_hold_every_trained_unit():
     settings = Clustering(senones=1000, tie_centres=True, composite=5, min_occupancy=80, classes="data")
     tied = cluster(triphones("gaussian"), speech(), settings)
-    tying, hmms = tied.inventory.tying, tied.inventory.hmms
+    tying, hmms = tied.hmm_set.tying, tied.hmm_set.hmms
     assert all(len(trees[1].nodes) == 1 < len(trees[0].nodes) for trees in tying.trees.values())
     assert tied.occupancy[list(sharers(tied))].min() >= 80
     assert all(tying.senones(*unit, hmms) == hmms[unit].senones for unit in tying.tokens)
@@ -138,8 +139,8 @@ def test_monophones_follow_the_training_of_their_triphones(kind):
     shifted = features_of([frames + np.array([0, 0, 1.5]) for _, frames in speech().items()], texts)
     settings = Training(iterations=4, mixtures=2 if kind == "mixtures" else None)
     tied = train_bw(cluster(triphones(kind), speech(), Clustering(senones=30)), shifted, settings)
-    plain = {monophone(phone): tied.inventory.hmms[monophone(phone)] for phone in PHONES}
-    backed_off = replace(tied, inventory=replace(tied.inventory, hmms=plain, tying=None))
+    plain = {monophone(phone): tied.hmm_set.hmms[monophone(phone)] for phone in PHONES}
+    backed_off = replace(tied, hmm_set=replace(tied.hmm_set, hmms=plain, tying=None))
     stale, fresh, trained = (
         expected_counts(Aligner(model, shifted), model).per_frame
         for model in (monophones(kind), backed_off, train_bw(monophones(kind), shifted, settings))

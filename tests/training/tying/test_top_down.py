@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hmmkit.model.trees import Condition, Split, Tree
-from hmmkit.training.tying.top_down import Division, Grower, Node, finished, prune
+from hmmkit.training.tying.top_down import CandidateSplit, Node, TreeBuilder, finished, prune
 from tests.training.triphones import discrete_outputs, random_states
 
 NEIGHBOURS = list(product("abcd", repeat=2))
@@ -32,7 +32,7 @@ def setting(kind, least=0):
         ]
         return max(((gain(states, yes), yes) for yes in allowed), default=None)
 
-    return Grower(summaries, NEIGHBOURS, CLASSES, outputs, min_occupancy=least), gain, best
+    return TreeBuilder(summaries, NEIGHBOURS, CLASSES, outputs, min_occupancy=least), gain, best
 
 
 def as_set(states):
@@ -48,8 +48,8 @@ def check_that_questions_lead_to_the_leaves(root):
 @pytest.mark.parametrize("kind", ["discrete", "gaussian"])
 @pytest.mark.parametrize("least", [0, 45])
 def test_every_split_is_the_best_simple_question(kind, least):
-    grower, _, best = setting(kind, least)
-    root = grower.grow()
+    builder, _, best = setting(kind, least)
+    root = builder.grow()
     assert len(root.walk()) >= 7
     for node in root.walk():
         expected = best(as_set(node.states))
@@ -62,8 +62,8 @@ def test_every_split_is_the_best_simple_question(kind, least):
 
 @pytest.mark.parametrize("kind", ["discrete", "gaussian"])
 def test_every_composite_question_is_the_best_division_of_a_simple_tree(kind):
-    grower, gain, best = setting(kind)
-    root, beats_simple = grower.grow(composite=5), 0
+    builder, gain, best = setting(kind)
+    root, beats_simple = builder.grow(composite=5), 0
     for node in (node for node in root.walk() if node.children):
         states = as_set(node.states)
         leaves = [states]
@@ -83,10 +83,10 @@ def test_a_composite_question_finds_what_two_contexts_do_together():
     """Codeword 0 goes with (left is a) == (right is a), so one composite split gains it all."""
     outputs = discrete_outputs([[0.5, 0.5]])
     summaries = outputs.summaries({"counts": np.array([[12.0, 0], [0, 10], [0, 10], [8, 0]])})
-    grower = Grower(summaries, list(product("ab", repeat=2)), {"a": frozenset("a")}, outputs)
-    division = grower.composite(np.arange(4), 4)
+    builder = TreeBuilder(summaries, list(product("ab", repeat=2)), {"a": frozenset("a")}, outputs)
+    division = builder.composite(np.arange(4), 4)
     assert division.gain == pytest.approx(40 * np.log(2)) and as_set(division.yes) in ({0, 3}, {1, 2})
-    assert grower.simple(np.arange(4)).gain < 0.3
+    assert builder.simple(np.arange(4)).gain < 0.3
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_a_composite_question_finds_what_two_contexts_do_together():
 def test_pruning_undoes_the_least_gain_that_has_no_split_below_it(leaves, kept):
     def split(gain, *children):
         children = (*children, Node(None), Node(None))[:2]
-        return Node(None, Division(gain, (), None, None), children)
+        return Node(None, CandidateSplit(gain, (), None, None), children)
 
     roots = [split(1, split(9)), split(5, split(4), split(3))]
     prune(roots, leaves)

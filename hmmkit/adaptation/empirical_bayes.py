@@ -1,0 +1,202 @@
+"""A prior from the way that classes of speech differ: speakers, sexes or phonetic contexts."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+import numpy as np
+
+from hmmkit.adaptation.conjugate import row_names, row_scales, row_senones, rows_of
+from hmmkit.adaptation.map import mode_of
+from hmmkit.adaptation.prior import Prior
+from hmmkit.adaptation.tau_estimation import MIN_FRAMES, Variation, summed_by
+from hmmkit.data.features import Features
+from hmmkit.data.labels import Labels
+from hmmkit.errors import InputError, UsageError, listed, suggestion
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array, Sums
+from hmmkit.search.aligner import Aligner
+from hmmkit.search.supervision.references import references_of, report_skipped
+from hmmkit.training.runner import Resources
+from hmmkit.training.statistics import Statistics, expected_counts
+from hmmkit.training.trainer import PassLog
+from hmmkit.training.update import PARAMETERS, PseudoCounts, updated
+
+log = logging.getLogger(__name__)
+
+CONTEXT = "context"
+TIES = ("none", "state", "all")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PriorEstimation:
+    """What the classes are, and how many values of tau to estimate."""
+
+    by: str = "speaker"  # a column, or CONTEXT
+    tie: Literal["none", "state", "all"] = "all"  # a tau for each Gaussian, for each state, or one in all
+    alternations: int = 0  # rounds of the paper's eq. 30 and 31
+    beam: float | None = None
+
+
+def estimate_prior(
+    model: Model,
+    features: Features,
+    settings: PriorEstimation | None = None,
+    *,
+    labels: Labels | None = None,
+    resources: Resources | None = None,
+) -> Prior:
+    """The empirical-Bayes prior for adapting `model` to a class. Only alternation moves its mode."""
+    settings, resources = settings or PriorEstimation(), resources or Resources()
+    if settings.tie not in TIES:
+        raise UsageError(f"cannot tie by '{settings.tie}'; choose among {', '.join(TIES)}")
+    corpus = _Classes(model, features, settings, labels, resources)
+    mode, counts = model, None
+    for number in range(settings.alternations + 1):
+        variation, average = corpus.variation(mode, counts)
+        if average is not None:
+            mode = mode_of(mode, average, PARAMETERS)
+        overall = float(variation.tau(np.zeros_like(corpus.ties))[0])
+        if np.isnan(overall):
+            raise InputError(
+                f"{features.name}: no state was heard in two classes of '{settings.by}', so they cannot be "
+                "compared; give more speech, or another --by"
+            )
+        tau = np.nan_to_num(variation.tau(corpus.ties), nan=overall)[corpus.parents]
+        counts = PseudoCounts(mode.outputs.pseudo_counts(tau), overall * mode.transitions)
+        low, high = np.percentile(tau, [10, 90])
+        spread = "" if settings.tie == "all" else f"; four fifths are from {low:.3g} to {high:.3g}"
+        log.info(f"{f'alternation {number}' if number else 'moments'}: tau {overall:.3g} overall{spread}")
+    assert counts is not None and counts.sums is not None and counts.transitions is not None
+    facts = asdict(settings) | {"tau": overall, "features": features.fingerprint}
+    del facts["beam"]
+    return Prior(counts.sums, counts.transitions, model.fingerprint, facts)
+
+
+class _Classes:
+    """A corpus in classes. Row r of the sums is a sample of the distribution `parents[r]`.
+
+    By a column, each class has a pass of its own, and each row is its own parent. By context, one pass
+    serves all classes, and the copies that `expand` made of a Gaussian have the same parent.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        features: Features,
+        settings: PriorEstimation,
+        labels: Labels | None,
+        resources: Resources,
+    ) -> None:
+        self._features, self._labels, self._beam, self._jobs = features, labels, settings.beam, resources.jobs
+        self._passes = PassLog(features.name, resources.strict)
+        senones = row_senones(model.outputs)
+        self.parents = np.arange(len(senones))
+        if settings.by == CONTEXT and not any(CONTEXT in each.columns for each in features.utterances):
+            self._members = [list(range(len(features)))]
+            self.parents = _context_parents(model, senones)
+        else:
+            self._members = _by_column(features, labels, settings.by, resources.strict)
+        _, originals, self.parents = np.unique(self.parents, return_index=True, return_inverse=True)
+        ties = {"none": originals, "state": senones[originals], "all": np.zeros_like(originals)}
+        self.ties = ties[settings.tie]
+
+    def variation(self, mode: Model, prior: PseudoCounts | None) -> tuple[Variation, PseudoCounts | None]:
+        """How the classes vary and, given a prior, the mean of their MAP estimates (eq. 31).
+
+        Only one class's statistics are held at a time.
+        """
+        scales, size = row_scales(mode.outputs), len(self.ties)
+        unit = mode.outputs.pseudo_counts(1.0)
+        own = row_names(unit)
+        totals: Sums = {name: np.zeros((size, *unit[name].shape[1:])) for name in own}
+        transitions = np.zeros(len(mode.transitions))
+        variation, used = None, 0
+        skipped: dict[str, str] = {}
+        for estimate, statistics in self._estimates(mode, prior):
+            rows = rows_of(mode.outputs, statistics.sums)
+            found = Variation.of(rows, scales, self.parents)
+            variation = found if variation is None else variation + found
+            used += statistics.utterances
+            skipped.update(statistics.skipped)
+            if prior is not None:
+                seen = rows.count >= MIN_FRAMES
+                parameters = estimate.outputs.pseudo_counts(1.0)
+                for name in own:
+                    totals[name] += summed_by(self.parents[seen], parameters[name][seen], size)
+                transitions += estimate.transitions
+        self._passes.check(Statistics({}, transitions, utterances=used, skipped=skipped))
+        assert variation is not None
+        if prior is None:
+            log.info(f"{used} utterances used, {len(skipped)} skipped")
+            return variation, None
+        heard = variation.classes[self.parents]
+        for name in own:
+            classes = heard.reshape(-1, *[1] * (unit[name].ndim - 1))
+            unit[name] = np.where(
+                classes > 0, totals[name][self.parents] / np.maximum(classes, 1), unit[name]
+            )
+        return variation, PseudoCounts(unit, transitions)
+
+    def _estimates(self, mode: Model, prior: PseudoCounts | None) -> Iterator[tuple[Model, Statistics]]:
+        """Each class's segmental MAP estimate (eq. 30), or the mode without a prior, and its statistics."""
+        for members in self._members:
+            speech = self._features.take(members)
+            aligner = Aligner(mode, speech, self._labels, beam=self._beam, jobs=self._jobs)
+            estimate, statistics = mode, expected_counts(aligner, mode, segmental=True)
+            if prior is not None:
+                estimate = updated(mode, statistics, PARAMETERS, prior)
+                statistics = expected_counts(aligner, estimate, segmental=True)
+                estimate = updated(estimate, statistics, PARAMETERS, prior)
+            yield estimate, statistics
+
+
+def _by_column(features: Features, labels: Labels | None, column: str, strict: bool) -> list[list[int]]:
+    """The transcribed utterances of each value of a column."""
+    values = [utterance.value(column) for utterance in features.utterances]
+    if not any(values):
+        columns = sorted(
+            {name for each in features.utterances for name, cell in each.columns.items() if cell}
+        )
+        hint = suggestion(column, [*columns, CONTEXT])
+        raise InputError(
+            f"{features.name}: has no values in a column '{column}'{hint}; "
+            f"--by takes {listed([*columns, CONTEXT])}"
+        )
+    members: dict[str, list[int]] = {}
+    skipped = {}
+    for index, (value, said) in enumerate(zip(values, references_of(features, labels), strict=True)):
+        if value and said:
+            members.setdefault(value, []).append(index)
+        else:
+            skipped[features.utterances[index].id] = "no transcript" if value else f"no {column}"
+    report_skipped(skipped, strict=strict)
+    if len(members) < 2:
+        raise InputError(
+            f"{features.name}: has transcribed speech of only one {column} or none ({listed(members)}); "
+            "a prior needs at least two to compare"
+        )
+    return list(members.values())
+
+
+def _context_parents(model: Model, senones: Array) -> Array:
+    """For each row, the first row that stands for the same Gaussian of the same state of the same phone."""
+    states: dict[tuple[str, int], int] = {}
+    parent = np.arange(model.outputs.senones)
+    for unit, hmm in model.hmm_set.hmms.items():
+        for position, senone in enumerate(hmm.senones):
+            parent[senone] = states.setdefault((unit.phone, position), senone)
+    sizes = np.bincount(senones)
+    first = np.cumsum(sizes) - sizes
+    rows = first[parent[senones]] + np.arange(len(senones)) - first[senones]
+    parameters = model.outputs.pseudo_counts(1.0)
+    copied = (sizes == sizes[parent]).all() and all(
+        np.array_equal(parameters[name], parameters[name][rows]) for name in row_names(parameters)
+    )
+    if (parent == np.arange(len(parent))).all() or not copied:
+        raise InputError(
+            f"{model.name}: --by context needs context-dependent phones that are still copies of their "
+            f"monophones; give the output of: hmmkit expand MONOPHONES FEATURES --context triphone"
+        )
+    return rows

@@ -1,0 +1,155 @@
+"""MAP estimation (Gauvain and Lee): re-estimation under a prior that stays fixed."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hmmkit.adaptation.conjugate import log_density, posterior
+from hmmkit.adaptation.prior import Prior, seed_prior
+from hmmkit.data.features import Features
+from hmmkit.data.labels import Labels
+from hmmkit.errors import UsageError
+from hmmkit.model.model import Model
+from hmmkit.training.runner import Resources
+from hmmkit.training.settings import Training, with_floors
+from hmmkit.training.statistics import Statistics
+from hmmkit.training.trainer import reestimate
+from hmmkit.training.update import PseudoCounts, parameters_named, updated
+
+log = logging.getLogger(__name__)
+
+TAU = 3.0
+ADAPTED = ("means", "weights")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adaptation:
+    """What to adapt, how far and for how long."""
+
+    tau: float | None = None  # the seed model's weight in frames, where no prior is given; None: TAU
+    segmental: bool = False  # count along the best path alone
+    update: tuple[str, ...] = ADAPTED
+    iterations: int | None = None  # None: until convergence
+    tolerance: float = 0.01  # converged when the log likelihood a frame gains less
+    fmllr: bool = False  # first fit an affine transform of the frames to the speaker
+    variance_floor: float | None = None  # None keeps the model's floors
+    probability_floor: float | None = None
+    pdf_smoothing: float = 0.0  # a second prior: frames of its senone's single Gaussian for each component
+    beam: float | None = None
+
+    @property
+    def training(self) -> Training:
+        """The settings that ML re-estimation has too."""
+        own = {"tau", "segmental", "fmllr"}
+        return Training(**{name: value for name, value in vars(self).items() if name not in own})
+
+
+def map_update(
+    model: Model,
+    statistics: Statistics,
+    *,
+    tau: float | None = None,
+    prior: Prior | None = None,
+    update: Iterable[str] = ADAPTED,
+) -> Model:
+    """One MAP step for the parameters that `update` names. `model` is the mode, unless `prior` has one."""
+    check_prior(model, tau, prior, iterating=True)
+    counts = seed_prior(model, TAU if tau is None else tau) if prior is None else prior.counts
+    return replace(updated(model, statistics, parameters_named(update), counts), adaptive_outputs=None)
+
+
+def train_map(
+    model: Model,
+    features: Features,
+    settings: Adaptation | None = None,
+    *,
+    prior: Prior | None = None,
+    earlier: Statistics | None = None,
+    labels: Labels | None = None,
+    resources: Resources | None = None,
+    facts: Mapping[str, Any] | None = None,
+) -> Model:
+    """Adapt a model to some speech, by forward-backward or segmental MAP.
+
+    `earlier` holds the statistics of speech that was heard before; it counts as much as the new.
+    """
+    settings, resources = settings or Adaptation(), resources or Resources()
+    chosen = parameters_named(settings.update)
+    check_prior(model, settings.tau, prior)
+    if settings.fmllr:
+        model = _transformed(model, features, prior, earlier, labels, resources)
+    model = replace(with_floors(model, settings.training), adaptive_outputs=None)
+    tau = TAU if settings.tau is None else settings.tau
+    counts = seed_prior(model, tau) if prior is None else prior.counts
+    if earlier is not None:
+        counts = posterior(counts, earlier)
+    start = mode_of(model, counts, chosen)
+    highest = log_density(start, counts)
+
+    def step(current: Model, statistics: Statistics, _: Training) -> Model:
+        score = statistics.log_likelihood + log_density(current, counts) - highest
+        log.info(f"  log posterior {score / statistics.frames:.5f} a frame")
+        total = counts
+        if settings.pdf_smoothing and counts.sums:
+            smoothing = current.outputs.smoothing_counts(statistics.sums, settings.pdf_smoothing)
+            total = counts._replace(
+                sums={key: part + smoothing.get(key, 0) for key, part in counts.sums.items()}
+            )
+        return updated(current, statistics, chosen, total)
+
+    strength = {"tau": tau} if prior is None else {"prior": prior.fingerprint}
+    return reestimate(
+        "train-map",
+        start,
+        features,
+        settings.training,
+        labels=labels,
+        resources=resources,
+        segmental=settings.segmental,
+        update=step,
+        facts={
+            **strength,
+            "segmental": settings.segmental,
+            "earlier_frames": earlier and earlier.frames,
+            **(facts or {}),
+        },
+    )
+
+
+def mode_of(model: Model, counts: PseudoCounts, update: frozenset[str]) -> Model:
+    """The MAP estimate from no data, which the paper starts from."""
+    nothing = Statistics(model.outputs.zero_sums(), np.zeros(len(model.transitions)))
+    return replace(updated(model, nothing, update, counts), occupancy=model.occupancy)
+
+
+def check_prior(model: Model, tau: float | None, prior: Prior | None, *, iterating: bool = False) -> None:
+    """Refuse a weight that no prior can have, or a prior of another model."""
+    if tau is not None and not 0 <= tau < np.inf:
+        raise UsageError(f"tau is a number of frames, and cannot be {tau}")
+    if prior is not None:
+        if tau is not None:
+            raise UsageError("give --tau or --prior, not both: a prior has its own tau")
+        prior.check(model, iterating=iterating)
+
+
+def _transformed(
+    model: Model,
+    features: Features,
+    prior: Prior | None,
+    earlier: Statistics | None,
+    labels: Labels | None,
+    resources: Resources,
+) -> Model:
+    from hmmkit.adaptation.speaker_adaptive_training import adapted_to_speaker
+
+    if earlier is not None:
+        raise UsageError("earlier statistics do not fit frames that --fmllr transforms anew")
+    if prior is not None and model.adaptive_outputs is not None:
+        raise UsageError(
+            f"--fmllr takes up the speaker-adaptive outputs of {model.name}, "
+            "and a prior describes its other outputs; give --tau instead"
+        )
+    return adapted_to_speaker(model, features, labels=labels, jobs=resources.jobs)

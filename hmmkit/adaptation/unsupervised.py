@@ -1,0 +1,98 @@
+"""Labels for adaptation from the model's own recognition."""
+
+import logging
+from dataclasses import dataclass, replace
+
+from hmmkit.adaptation.map import Adaptation, check_prior, train_map
+from hmmkit.adaptation.prior import Prior
+from hmmkit.data.features import Features
+from hmmkit.data.labels import Labels, Transcript
+from hmmkit.errors import InputError
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.model import Model
+from hmmkit.search.decoder import Decoder, Decoding
+from hmmkit.search.supervision.references import report_skipped
+from hmmkit.search.task import Language
+from hmmkit.training.runner import Resources
+from hmmkit.training.statistics import Statistics
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PseudoLabelling:
+    """How to recognise the speech, and which words to trust."""
+
+    loop: bool = False
+    lm_weight: float | None = None
+    insertion_penalty: float = 0.0
+    reject: float = 0.4  # words of lower confidence are not learnt from
+    rounds: int = 2  # of recognition; each after the first uses the model adapted so far
+
+
+def pseudo_labelled(
+    model: Model,
+    features: Features,
+    settings: PseudoLabelling | None = None,
+    adaptation: Adaptation | None = None,
+    *,
+    language: Language | None = None,
+    lexicon: Lexicon | None = None,
+    prior: Prior | None = None,
+    earlier: Statistics | None = None,
+    resources: Resources | None = None,
+) -> tuple[Features, Labels]:
+    """The utterances that have a confident word, and those words' timed phones, for `train_map`.
+
+    Transcripts, if there are any, are not read.
+    """
+    settings, adaptation = settings or PseudoLabelling(), adaptation or Adaptation()
+    resources = resources or Resources()
+    check_prior(model, adaptation.tau, prior)
+    decoding = Decoding(
+        loop=settings.loop,
+        lm_weight=settings.lm_weight,
+        insertion_penalty=settings.insertion_penalty,
+        beam=adaptation.beam,
+        levels=("word", "phone"),
+        confidence=True,
+    )
+    decoder = Decoder(model, decoding, language=language, lexicon=lexicon)
+    current, number = model, 1
+    while True:
+        results, failures = decoder.decode(features, jobs=resources.jobs, model=current)
+        if number == 1:
+            report_skipped(failures, strict=resources.strict)
+        trusted = [_confident(hypotheses[0], settings.reject) for hypotheses in results]
+        kept = [index for index, transcript in enumerate(trusted) if transcript.words]
+        if not kept:
+            raise InputError(
+                f"{features.name}: no word was recognised with a confidence of {settings.reject:g}; "
+                "lower --reject, or give transcripts"
+            )
+        log.info(
+            f"recognition {number}: learning from {sum(len(each.words) for each in trusted)} of "
+            f"{sum(len(hypotheses[0].words) for hypotheses in results)} words, in {len(kept)} utterances"
+        )
+        speech, labels = features.take(kept), Labels(tuple(trusted[index] for index in kept))
+        if number >= settings.rounds:
+            return speech, labels
+        current = train_map(
+            model, speech, adaptation, prior=prior, earlier=earlier, labels=labels, resources=resources
+        )
+        number += 1
+
+
+def _confident(transcript: Transcript, threshold: float) -> Transcript:
+    """The transcript less its doubtful words and their phones. The gaps are left out of training."""
+    doubtful = [
+        (word.start or 0, word.end or 0)
+        for word in transcript.level("word")
+        if (word.confidence or 0) < threshold
+    ]
+    segments = (
+        segment
+        for segment in transcript.segments
+        if not any(start <= (segment.start or 0) < end for start, end in doubtful)
+    )
+    return replace(transcript, segments=tuple(segments))

@@ -1,0 +1,1 @@
+"""Training as separate batch jobs: accumulate statistics, merge shards, update the model."""

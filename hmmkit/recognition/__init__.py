@@ -1,0 +1,1 @@
+"""What a user does with a model: decode, in one pass or two; align; classify; listen to a stream."""

@@ -1,0 +1,67 @@
+"""Recognising commands in an endless stream of audio."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import IO
+
+import numpy as np
+
+from hmmkit.data.labels import Transcript
+from hmmkit.frontend.extractor import require_audio_front_end
+from hmmkit.frontend.vad import Speech, VoiceActivityDetector
+from hmmkit.model.outputs import Array
+from hmmkit.search.decoder import Decoder
+
+_CHUNK_BYTES = 1 << 16
+
+
+class Listener:
+    """Finds where speech starts and ends, and recognises each stretch as soon as it has ended.
+
+    A transcript is named "START-END", and its times too are seconds from the start of the stream.
+    A stretch in which no word was recognised, or every word rejected, gives none.
+    """
+
+    def __init__(self, decoder: Decoder, rate: int | None = None) -> None:
+        front_end = decoder.model.front_end
+        require_audio_front_end(front_end)
+        self._decoder, self._rate = decoder, rate or front_end.rate or 16000
+        self._vad = VoiceActivityDetector(self._rate)
+
+    def feed(self, samples: Array) -> list[Transcript]:
+        """Take more mono samples, between -1 and 1; return the commands that have now ended."""
+        return self._recognise(self._vad.feed(samples))
+
+    def finish(self) -> list[Transcript]:
+        """End the stream; return the command that was still going on, if any."""
+        return self._recognise(self._vad.finish())
+
+    def listen(self, chunks: Iterable[Array]) -> Iterator[Transcript]:
+        """Feed each chunk, and finish."""
+        for samples in chunks:
+            yield from self.feed(samples)
+        yield from self.finish()
+
+    def _recognise(self, stretches: Iterable[Speech]) -> list[Transcript]:
+        found = []
+        for speech in stretches:
+            transcript = self._decoder.recognise(
+                speech.samples, self._rate, f"{speech.start:.2f}-{speech.end:.2f}"
+            )
+            segments = tuple(
+                replace(s, start=speech.start + (s.start or 0), end=speech.start + (s.end or 0))
+                for s in transcript.segments
+            )
+            found.append(replace(transcript, segments=segments))
+        return [transcript for transcript in found if transcript.words]
+
+
+def raw_samples(stream: IO[bytes]) -> Iterator[Array]:
+    """Little-endian 16-bit samples as floats, in whatever pieces they arrive."""
+    read = getattr(stream, "read1", stream.read)
+    odd = b""
+    while chunk := read(_CHUNK_BYTES):
+        chunk = odd + chunk
+        whole = len(chunk) // 2 * 2
+        odd = chunk[whole:]
+        yield np.frombuffer(chunk[:whole], "<i2") / np.float32(32768)

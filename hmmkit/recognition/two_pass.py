@@ -1,0 +1,93 @@
+"""Recognition that adapts to each speaker with no transcripts: a first pass stands in for them."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import accumulate, pairwise
+
+from hmmkit.adaptation.fmllr import Fmllr, FmllrEstimator, log_jacobian, summary
+from hmmkit.adaptation.speaker_adaptive_training import adaptive_form
+from hmmkit.data.features import Features
+from hmmkit.data.labels import Transcript
+from hmmkit.data.speakers import by_speaker
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array
+from hmmkit.model.projection import FrameView, Projection
+from hmmkit.parallel import ordered_map
+from hmmkit.search.decoder import Decoder, Recognised
+from hmmkit.search.supervision.references import BATCH_FRAMES, in_batches
+
+log = logging.getLogger(__name__)
+
+_ROUNDS = 3  # of EM for a transform, after each pass
+
+
+def decode_adapted(
+    decoder: Decoder,
+    features: Features,
+    *,
+    passes: int = 2,
+    unnamed: bool = True,
+    fmllr: Fmllr | None = None,
+    jobs: int | None = None,
+) -> Recognised:
+    """As `Decoder.decode`, but each pass after the first has the transforms that the one before it gave.
+
+    A speaker who says too little for a transform is recognised without one, by the model's own outputs. So is
+    an utterance that names no speaker, unless `unnamed` makes it a speaker of its own.
+    An utterance's score includes its transform's Jacobian, so that those of several models compare.
+    """
+    estimator = FmllrEstimator(adaptive_form(decoder.model), fmllr)
+    decoder.model.check_features(features)
+    speakers, lengths = by_speaker(features.utterances), features.lengths.tolist()
+    least = estimator.settings.diagonal_frames
+    candidates = [
+        name
+        for name, indices in speakers.items()
+        if sum(lengths[i] for i in indices) >= least and (unnamed or features.utterances[indices[0]].speaker)
+    ]
+    model, transforms = decoder.model, dict[str, Array]()
+    for _ in range(passes - 1):
+        indices = [index for speaker in candidates for index in speakers[speaker] if lengths[index]]
+        senones = _best_senones(decoder, model, features, indices, estimator.projections(transforms), jobs)
+        transforms = estimator.transforms(features, senones, transforms, rounds=_ROUNDS, jobs=jobs)
+        model, candidates = estimator.model, list(transforms)
+    log.info(summary(transforms, features))
+
+    jacobians = {i: log_jacobian(transform) for name, transform in transforms.items() for i in speakers[name]}
+    adapted, plain = sorted(jacobians), [index for index in range(len(features)) if index not in jacobians]
+    found, failures = decoder.decode(
+        features.take(adapted), jobs=jobs, model=estimator.model, speakers=estimator.projections(transforms)
+    )
+    results = {
+        index: [_raised(each, lengths[index] * jacobians[index]) for each in hypotheses]
+        for index, hypotheses in zip(adapted, found, strict=True)
+    }
+    found, plain_failures = decoder.decode(features.take(plain), jobs=jobs)
+    results.update(zip(plain, found, strict=True))
+    return [results[index] for index in range(len(features))], failures | plain_failures
+
+
+def _raised(transcript: Transcript, gain: float) -> Transcript:
+    return transcript if transcript.score is None else replace(transcript, score=transcript.score + gain)
+
+
+def _best_senones(
+    decoder: Decoder,
+    model: Model,
+    features: Features,
+    indices: list[int],
+    speakers: Mapping[str, Projection],
+    jobs: int | None,
+) -> dict[int, Array]:
+    """The senone of each frame on the best path, for those of these utterances that have one."""
+    view, lengths = FrameView(features, model.projection, speakers), features.lengths.tolist()
+
+    def work(batch: list[int]) -> dict[int, Array]:
+        search = decoder.search(model, model.outputs.observe(view.stack(batch)))
+        bounds = pairwise(accumulate((lengths[index] for index in batch), initial=0))
+        paths = {index: decoder.paths(search, *span) for index, span in zip(batch, bounds, strict=True)}
+        return {index: found[0].senones for index, found in paths.items() if not isinstance(found, str)}
+
+    batches = list(in_batches(indices, lengths, BATCH_FRAMES // 4))
+    return {i: each for found in ordered_map(work, batches, jobs, "first pass") for i, each in found.items()}

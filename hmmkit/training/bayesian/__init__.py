@@ -1,1 +1,0 @@
-"""MAP estimation and its priors (Gauvain and Lee)."""

@@ -1,0 +1,77 @@
+"""Choosing the tokens of corrective training, and where each one's competitors come from."""
+
+from collections.abc import Collection, Iterator
+
+from hmmkit.model.model import Model
+from hmmkit.search.aligner import Aligner, Batch
+from hmmkit.search.competitors import Competitors, PhoneCompetitors, Rescorer, WordCompetitors
+from hmmkit.search.decoder import Decoder, Decoding
+from hmmkit.search.pruning import default_beam
+from hmmkit.search.supervision.references import Supervision
+from hmmkit.training.discriminative.settings import Correction
+
+SMALL_VOCABULARY = 30  # words; among so few, every other word is a competitor
+NBEST = 5
+ICT_BEAM = 0.3  # of the usual beam
+
+
+class Tokens:
+    """Holds the graphs and decoders of one corpus, for every model with this one's HMMs.
+
+    Without a grammar, a single word meets the other words, and a sentence meets any string of words.
+    """
+
+    def __init__(self, aligner: Aligner, model: Model, settings: Correction) -> None:
+        settings.check(model)
+        self.aligner, self.settings = aligner, settings
+        self._phones = PhoneCompetitors(aligner, model)
+        self._words: dict[bool, WordCompetitors] = {}  # by whether the token has several words
+        if settings.rivals != "phones":
+            said = {
+                supervision.words
+                for batch in aligner.batches
+                for supervision in batch.supervisions
+                if supervision.words
+            }
+            vocabulary = {word for words in said for word in words}
+            for several in {self._is_string(words) for words in said}:
+                self._words[several] = _word_competitors(model, settings, vocabulary, several)
+
+    def of(
+        self, rescorer: Rescorer, batch: Batch, only: Collection[int] | None = None
+    ) -> Iterator[tuple[Supervision, Competitors | str]]:
+        """Each token of the batch, or of `only` those utterances, with its contest or why it has none."""
+        settings = self.settings
+        within = float("inf") if settings.method == "map" else settings.delta
+        tokens = (
+            self._phones.tokens(rescorer.model, batch) if settings.rivals == "phones" else batch.supervisions
+        )
+        searches = {several: words.search(rescorer) for several, words in self._words.items()}
+        for token in tokens:
+            if only is not None and token.utterance not in only:
+                continue
+            if token.words:
+                several = self._is_string(token.words)
+                yield token, self._words[several].competitors(rescorer, searches[several], token)
+            elif settings.rivals != "words" and self._phones.is_token(token):
+                yield token, self._phones.competitors(rescorer, token, within=within)
+
+    def _is_string(self, words: tuple[str, ...]) -> bool:
+        return self.settings.has_task or len(words) > 1
+
+
+def _word_competitors(
+    model: Model, settings: Correction, said: Collection[str], several: bool
+) -> WordCompetitors:
+    decoding = Decoding(
+        loop=several and settings.language is None,
+        lm_weight=settings.lm_weight,
+        insertion_penalty=settings.insertion_penalty,
+        beam=settings.beam or (ICT_BEAM * default_beam(model.outputs) if settings.ict else None),
+        nbest=2,
+    )
+    decoder = Decoder(model, decoding, language=settings.language, lexicon=settings.lexicon)
+    nbest = settings.nbest
+    if nbest is None and (several or decoding.beam or len(decoder.task.words) > SMALL_VOCABULARY):
+        nbest = 1 if settings.method == "map" else NBEST
+    return WordCompetitors(decoder, said, nbest)

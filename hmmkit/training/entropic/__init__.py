@@ -1,1 +1,0 @@
-"""Entropic segmentation (Peinado et al.)."""

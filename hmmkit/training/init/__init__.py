@@ -1,0 +1,1 @@
+"""First models: a flat start, linear segmentation, and entropic segmentation (Peinado et al.)."""

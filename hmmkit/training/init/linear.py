@@ -1,0 +1,170 @@
+"""Linear segmentation: each supervision's frames are divided evenly among its states."""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.data.features import Features
+from hmmkit.data.labels import Labels
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.model.hmm_set import Unit, monophone
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array, Occupancy
+from hmmkit.search.aligner import Aligner, Alignment, Batch
+from hmmkit.search.supervision.references import Supervision
+from hmmkit.training.init.flat import Structure, flat_model
+from hmmkit.training.runner import Resources, passes_over
+from hmmkit.training.statistics import Statistics, gather
+from hmmkit.training.trainer import PassLog
+from hmmkit.training.update import updated
+
+log = logging.getLogger(__name__)
+
+_QUIET = 0.25  # of the way from a supervision's background level to its loudest frame
+
+
+class Segmentation(NamedTuple):
+    """A batch's frames in K segments, one for each state of each supervision's HMMs. Some are empty.
+
+    Supervision p has the segments `first[p]` to `first[p + 1]`, and `units[p]` are its HMMs in order.
+    """
+
+    first: Array  # [supervisions + 1]
+    starts: Array  # [K]
+    ends: Array  # [K]
+    senones: Array  # [K]
+    units: list[tuple[Unit, ...]]
+
+    def occupancy(self) -> Occupancy:
+        lengths = self.ends - self.starts
+        frames = np.repeat(self.starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+        senones = np.repeat(self.senones, lengths)
+        return Occupancy(frames.astype(np.int32), senones.astype(np.int32), np.ones(len(frames)))
+
+
+def init_linear(
+    features: Features,
+    structure: Structure | None = None,
+    *,
+    labels: Labels | None = None,
+    flat: bool = False,
+    resources: Resources | None = None,
+) -> Model:
+    """A new model from the linear segmentation or, if `flat`, with all its outputs alike."""
+    structure, resources = structure or Structure(), resources or Resources()
+    model = flat_model(features, structure, labels)
+    with passes_over(
+        features, _linear_counts, labels=labels, resources=resources, facts={"linear": True}
+    ) as run:
+        statistics = run(model)
+    PassLog(features.name, resources.strict).check(statistics)
+    log.info(f"{statistics.utterances} utterances used, {len(statistics.skipped)} skipped")
+    if not flat:
+        model = updated(model, statistics)
+    return model.after("init-linear", **structure.facts(), flat=flat or None, features=features.fingerprint)
+
+
+def _linear_counts(aligner: Aligner, model: Model) -> Statistics:
+    def align(batch: Batch) -> Alignment:
+        segmentation = segment_linearly(aligner, model, batch)
+        transitions, scores = transition_counts(model, segmentation), [0.0] * len(batch.supervisions)
+        return Alignment(aligner.observations(model, batch), segmentation.occupancy(), transitions, scores)
+
+    return gather(aligner, model, align)
+
+
+def segment_linearly(aligner: Aligner, model: Model, batch: Batch) -> Segmentation:
+    """Words take their first pronunciation. Silence, if the model has it, takes the quiet ends."""
+    hmm_set = model.hmm_set
+    loudness = _loudness(aligner.frames(model, batch), model.front_end) if hmm_set.silence else None
+    silence = (monophone(hmm_set.silence),) if hmm_set.silence else ()
+    senones_of: dict[tuple[Unit, ...], list[int]] = {}
+    spoken: dict[tuple[str, ...], tuple[Unit, ...]] = {}
+    runs: list[tuple[int, int, int]] = []  # (start, end, segments)
+    senones: list[int] = []
+    first, all_units = [0], []
+    for supervision in batch.supervisions:
+        if supervision.unit is None and supervision.words not in spoken:
+            phones = [
+                phone for word in supervision.words for phone in aligner.lexicon.entries[word][0].phones
+            ]
+            spoken[supervision.words] = tuple(map(monophone, phones))
+        units = spoken[supervision.words] if supervision.unit is None else (supervision.unit,)
+        for each in (units, silence):
+            if each not in senones_of:
+                senones_of[each] = [senone for unit in each for senone in hmm_set.hmms[unit].senones]
+        parts = [(supervision.start, supervision.end, units)]
+        if silence and supervision.unit is None:
+            start, end = _speech(loudness, supervision, len(senones_of[units]))
+            parts = [
+                (supervision.start, start, silence),
+                (start, end, units),
+                (end, supervision.end, silence),
+            ]
+        for start, end, each in parts:
+            runs.append((start, end, len(senones_of[each])))
+            senones += senones_of[each]
+        first.append(len(senones))
+        all_units.append(tuple(unit for *_, each in parts for unit in each))
+    counts = np.array([count for *_, count in runs])
+    start, end, count = np.repeat(np.array(runs), counts, axis=0).T
+    place = np.arange(len(senones)) - np.repeat(np.cumsum(counts) - counts, counts)
+    starts, ends = (start + ((end - start) * index + count // 2) // count for index in (place, place + 1))
+    return Segmentation(np.array(first), starts, ends, np.array(senones), all_units)
+
+
+def transition_counts(model: Model, segmentation: Segmentation) -> Array:
+    """Counts that give each looping state its segments' mean duration, and keep its other odds."""
+    hmm_set, lengths = model.hmm_set, segmentation.ends - segmentation.starts
+    visits = np.bincount(segmentation.senones, lengths > 0, hmm_set.senones)
+    repeats = np.bincount(segmentation.senones, lengths, hmm_set.senones) - visits
+    counts = np.zeros(len(model.transitions))
+    for hmm in hmm_set.hmms.values():
+        arcs = list(
+            enumerate(hmm_set.topologies[hmm.topology].transitions, hmm_set.first_transitions[hmm.topology])
+        )
+        loops = {
+            arc.source: (index, hmm.senones[arc.output]) for index, arc in arcs if arc.source == arc.target
+        }
+        for index, arc in arcs:
+            if arc.source in loops:
+                loop, senone = loops[arc.source]
+                # A tenth of a repeat for each visit keeps a loop open where every segment is one frame long.
+                leaving = visits[senone] * model.transitions[index] / max(1e-9, 1 - model.transitions[loop])
+                counts[index] = max(repeats[senone], 0.1 * visits[senone]) if index == loop else leaving
+    return counts
+
+
+def _loudness(frames: Array, front_end: FrontEnd) -> Array | None:
+    """Something that rises with each frame's level, if the front end keeps any."""
+    if "energy" in front_end.named_groups:
+        return frames[:, front_end.named_groups["energy"][0]]
+    kind = (front_end.htk_kind or front_end.kind).lower().split("_")
+    if kind[0] in ("fbank", "smoothed"):
+        return frames[:, : front_end.static_dimension].mean(axis=1)
+    if {"0", "e"} & set(kind) and "n" not in kind:
+        return frames[:, front_end.static_dimension - 1]
+    return None
+
+
+def _speech(loudness: Array | None, supervision: Supervision, least: int) -> tuple[int, int]:
+    """Where a supervision's speech seems to start and end, at least `least` frames apart."""
+    length = supervision.end - supervision.start
+    start, end = length // 10, length - length // 10
+    if loudness is not None:
+        levels = loudness[supervision.start : supervision.end]
+        ranked = np.sort(levels)
+        floor = ranked[length // 8]  # not the lowest, which may be a few frames of digital zeros
+        loud = levels >= floor + _QUIET * (ranked[-1] - floor)
+        # The run with the most loud frames, less a cost for quiet ones, leaves a far click out.
+        # In a sentence the cost is low, since it may pause.
+        running = np.cumsum(np.where(loud, 1.0, -0.5 if len(supervision.words) == 1 else -0.02))
+        end = int((running - np.minimum(np.minimum.accumulate(running), 0)).argmax()) + 1
+        lowest = int(running[:end].argmin())
+        start = lowest + 1 if running[lowest] < 0 else 0
+    return (
+        (supervision.start + start, supervision.start + end)
+        if end - start >= least
+        else (supervision.start, supervision.end)
+    )
