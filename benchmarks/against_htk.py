@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from measure import least
 from workload import Workload, ratio
 
-from hmmkit.formats.loading import load_labels
+from hmmkit.formats.load_labels import load_labels
 
 PASSES = 10
 

@@ -8,7 +8,8 @@ import numpy as np
 from measure import least
 from workload import Workload, ratio
 
-from hmmkit.formats.speech import load_features, load_model
+from hmmkit.formats.load_features import load_features
+from hmmkit.formats.load_model import load_model
 from hmmkit.model.hmm_set import monophone
 from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training

@@ -10,7 +10,8 @@ from against_python import cpu_seconds
 from measure import least
 from workload import Workload
 
-from hmmkit.formats.speech import load_features, load_model
+from hmmkit.formats.load_features import load_features
+from hmmkit.formats.load_model import load_model
 from hmmkit.search.aligner import Aligner
 from hmmkit.training.statistics import expected_counts
 

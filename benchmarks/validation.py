@@ -13,9 +13,10 @@ import numpy as np
 import soundfile
 from measure import corpus_table, data_folder, run
 
-from hmmkit.data.corpus import read_corpus, select, write_corpus
+from hmmkit.data.corpus import select, write_corpus
 from hmmkit.data.utterance import Utterance
 from hmmkit.evaluation.validation.validate import validate
+from hmmkit.formats.load_corpus import read_corpus
 from hmmkit.frontend.audio import read_audio
 
 

@@ -15,8 +15,9 @@ from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
+from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend.extraction import featurize
-from hmmkit.frontend.settings import FrontEnd, load_front_end
+from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
 from hmmkit.search.supervision.references import report_skipped

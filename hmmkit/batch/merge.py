@@ -10,7 +10,7 @@ from hmmkit.data.features import join_features, read_features
 from hmmkit.data.labels import join_labels
 from hmmkit.data.shards import check_shards
 from hmmkit.errors import InputError, Problems, refuse
-from hmmkit.formats.loading import load_labels, save_labels
+from hmmkit.formats.load_labels import load_labels, save_labels
 
 _SUFFIXES = {".feats": "features", ".stats": "statistics"}
 

@@ -52,7 +52,7 @@ correction = together(
 
 def read_correction(given: dict[str, Any]) -> "Correction":
     """The settings among these options, with their grammar and lexicon read."""
-    from hmmkit.formats.speech import load_lexicon
+    from hmmkit.formats.load_model import load_lexicon
     from hmmkit.training.discriminative.settings import Correction
 
     if sum(bool(given.get(name)) for name in ("loop", "grammar", "lm")) > 1:
@@ -61,7 +61,7 @@ def read_correction(given: dict[str, Any]) -> "Correction":
     problems, encoding = Problems(), given.get("encoding")
     with problems:
         if path := given.get("grammar") or given.get("lm"):
-            from hmmkit.formats.language import load_language
+            from hmmkit.formats.load_language import load_language
 
             loaded["language"] = load_language(path, encoding)
     with problems:

@@ -45,7 +45,7 @@ def levels(default: Sequence[str]) -> Any:
 
 def read_task(given: dict[str, Any], model: "Model") -> tuple["Language | None", "Lexicon | None"]:
     """The grammar or language model, and the lexicon. The faults of both are refused at once."""
-    from hmmkit.formats.speech import load_lexicon
+    from hmmkit.formats.load_model import load_lexicon
     from hmmkit.search.vocabulary import fitted_lexicon, unmodelled_phones
 
     if sum(bool(given[name]) for name in ("loop", "grammar", "lm")) > 1:
@@ -54,7 +54,7 @@ def read_task(given: dict[str, Any], model: "Model") -> tuple["Language | None",
     problems = Problems()
     with problems:
         if path := given["grammar"] or given["lm"]:
-            from hmmkit.formats.language import load_language
+            from hmmkit.formats.load_language import load_language
 
             language = load_language(path, given["encoding"])
     with problems:

@@ -169,8 +169,9 @@ def read_inputs(
     """Check the output, then read the features and labels. All problems are refused at once."""
     from hmmkit.data.atomic import check_writable
     from hmmkit.data.corpus import select
-    from hmmkit.formats.loading import load_labels
-    from hmmkit.formats.speech import is_archive, load_features, load_sources
+    from hmmkit.formats.load_corpus import load_sources
+    from hmmkit.formats.load_features import is_archive, load_features
+    from hmmkit.formats.load_labels import load_labels
     from hmmkit.training.runner import Resources
 
     problems = problems or Problems()
@@ -200,7 +201,7 @@ def read_inputs(
 
 def read_model_and_inputs(given: dict[str, Any]) -> tuple["Model", Inputs]:
     """The model that a command re-estimates, and the speech to do it with."""
-    from hmmkit.formats.speech import load_model
+    from hmmkit.formats.load_model import load_model
 
     model = load_model(given["model"], encoding=given["encoding"])
     return model, read_inputs(given, model)
@@ -208,7 +209,7 @@ def read_model_and_inputs(given: dict[str, Any]) -> tuple["Model", Inputs]:
 
 def read_structure_and_inputs(given: dict[str, Any]) -> tuple["Structure", Inputs]:
     """The HMMs that a command makes, and the speech to make them from."""
-    from hmmkit.formats.speech import load_lexicon
+    from hmmkit.formats.load_model import load_lexicon
     from hmmkit.training.init.flat import Structure
 
     loaded: dict[str, Any] = {}

@@ -1,7 +1,7 @@
 """The paths of recordings: finding them from what a table says, and storing them portably."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +10,8 @@ from hmmkit.data.text import composed
 AUDIO_SUFFIXES = frozenset(
     [".wav", ".wave", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc", ".au", ".caf"]
 ) | {".sph", ".nist", ".w64", ".m4a"}
+LIST_SUFFIXES = (".scp", ".fileids")
+FEATURE_SUFFIXES = (".npy", ".htk", ".mfc", ".mfcc", ".fbk", ".fbank", ".plp", ".fea")
 
 
 def default_id(audio: str) -> str:
@@ -67,3 +69,13 @@ def relative_namer(output: str | Path) -> Callable[[Path], str]:
         return prefix(folder) + file
 
     return name
+
+
+def finder_under(bases: Sequence[Path]) -> Callable[[str], Path]:
+    """A function from a written path to the file, under the first of `bases` that has it."""
+    finders = [audio_finder(base) for base in bases]
+
+    def find(written: str) -> Path:
+        return next(filter(os.path.exists, (each(written) for each in finders)), None) or finders[0](written)
+
+    return find

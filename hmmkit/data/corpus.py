@@ -1,39 +1,16 @@
-"""A corpus: reading it in any of its forms, and choosing utterances from it."""
+"""Choosing utterances from a corpus, and writing it as a table."""
 
 import logging
-import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hmmkit.data.audio_paths import default_id
-from hmmkit.data.corpus_suffixes import LIST_SUFFIXES
-from hmmkit.data.corpus_table import read_table, write_table
+from hmmkit.data.corpus_table import write_table
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import FIELDS, Utterance, duplicate_ids
 from hmmkit.errors import InputError, UsageError, refuse, suggestion
 
 log = logging.getLogger(__name__)
-
-
-def read_corpus(path: str | Path, encoding: str | None = None) -> tuple[Utterance, ...]:
-    """The utterances of a table, a list or a folder. Audio is not opened, and need not exist."""
-    path = Path(path)
-    if path.suffix.lower() in LIST_SUFFIXES and not os.path.isdir(path):
-        from hmmkit.data.corpus_lists import read_list
-
-        return tuple(read_list(path, encoding))
-    if not os.path.isdir(path):
-        return tuple(read_table(path, encoding))
-    for table in (path / "corpus.tsv", path / "corpus.csv"):
-        if table.exists():
-            return tuple(read_table(table, encoding))
-    if (path / "wav.scp").exists():
-        from hmmkit.data.corpus_kaldi import read_kaldi_folder
-
-        return tuple(read_kaldi_folder(path, encoding))
-    from hmmkit.data.corpus_folder import read_folder
-
-    return tuple(read_folder(path, encoding))
 
 
 def write_corpus(path: str | Path, utterances: Iterable[Utterance]) -> None:

@@ -4,15 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES
 from hmmkit.data.container import container_kind
 from hmmkit.data.corpus import select
-from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES
 from hmmkit.data.labels import LEVELS, Labels
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError
-from hmmkit.formats.speech import is_mmf, load_features, load_lexicon, load_model
-from hmmkit.frontend.settings import FrontEnd, htk_kind, load_front_end
+from hmmkit.formats.load_features import load_features
+from hmmkit.formats.load_front_end import load_front_end
+from hmmkit.formats.load_model import is_mmf, load_lexicon, load_model
+from hmmkit.frontend.parameter_kind import htk_kind
+from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model.model import Model
 
 Facts = dict[str, Any]
@@ -136,7 +138,7 @@ def _features(path: Path, where: Sequence[str], encoding: str | None) -> Facts:
 
 
 def _corpus_or_labels(path: Path, where: Sequence[str], encoding: str | None) -> Facts:
-    from hmmkit.formats.loading import load_corpus_or_labels, utterances_of_labels
+    from hmmkit.formats.load_labels import load_corpus_or_labels, utterances_of_labels
 
     found = load_corpus_or_labels(path, encoding)
     utterances = utterances_of_labels(found, str(path)) if isinstance(found, Labels) else found
@@ -226,7 +228,7 @@ def _lexicon(path: Path, encoding: str | None) -> Facts:
 
 
 def _language(path: Path, encoding: str | None) -> Facts:
-    from hmmkit.formats.language import load_language
+    from hmmkit.formats.load_language import load_language
     from hmmkit.language.ngram import NGram
 
     language = load_language(path, encoding)

@@ -1,13 +1,11 @@
-"""A file's facts laid out for a terminal, and a front end as TOML."""
+"""A file's facts laid out for a terminal."""
 
-import json
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hmmkit.errors import listed
-from hmmkit.frontend.settings import FrontEnd
 
 _WIDTH = 100
 _LISTED = 100  # words or phones; --json has them all
@@ -41,19 +39,6 @@ def facts_text(facts: Mapping[str, Any]) -> str:
         for number, step in enumerate(facts["history"], 1):
             lines += _step_lines(number, step)
     return "\n".join(lines)
-
-
-def front_end_toml(front_end: FrontEnd) -> str:
-    """Every setting in force, in the form that `featurize -c` reads."""
-    return "".join(f"{key} = {_toml(value)}\n" for key, value in front_end.to_dict().items())
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps("none" if value is None else value, ensure_ascii=False)  # TOML has no null
 
 
 def _front_end_line(settings: Mapping[str, Any]) -> str:

@@ -14,16 +14,16 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.evaluation.edit_distance import MAX_CELLS, Pair, align_words
 from hmmkit.evaluation.significance import Comparison, Interval, compare_errors, error_interval
-from hmmkit.formats.loading import (
+from hmmkit.formats.load_labels import (
     labels_of_utterances,
     load_corpus_or_labels,
     load_labels,
     utterances_of_labels,
 )
+from hmmkit.language.silence import SILENCE_PHONES
 
 log = logging.getLogger(__name__)
 
-_SILENCES = ("sil", "sp", "<sil>")
 _Lists = Mapping[str, Sequence[tuple[str, ...]]]  # id -> its transcripts' words, best first
 
 
@@ -165,7 +165,7 @@ def score_labels(
     """Score these utterances against their text, or against `truth`. Other hypotheses are passed over."""
     truth = truth or labels_of_utterances(utterances)
     refuse(_untranscribed(utterances, truth, "the reference"))
-    dropped = {word.casefold() for word in (*ignore, *(_SILENCES if level == "phone" else ()))}
+    dropped = {word.casefold() for word in (*ignore, *(SILENCE_PHONES if level == "phone" else ()))}
     said = _word_lists(truth, level, dropped, "the reference")
     heard = _word_lists(hypotheses, level, dropped, name)
     spell = _common_spelling(said, heard, ignore_case=ignore_case, warn=level == "word")

@@ -8,16 +8,22 @@ from typing import NamedTuple
 
 from hmmkit.data.archive import write_features
 from hmmkit.data.atomic import check_writable, write_text
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES
 from hmmkit.data.corpus import select, write_corpus
-from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import LEVELS, Labels, join_labels
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, Problems, UsageError, listed, refuse
-from hmmkit.formats import loading
-from hmmkit.formats.file_names import check_folder
-from hmmkit.formats.label_files import FORMS
+from hmmkit.formats.label_formats import FORMS
+from hmmkit.formats.load_labels import (
+    labels_of_utterances,
+    load_corpus_or_labels,
+    load_labels,
+    load_utterances,
+    save_labels,
+    utterances_of_labels,
+)
+from hmmkit.formats.output_folders import check_folder
 
 log = logging.getLogger(__name__)
 
@@ -79,23 +85,23 @@ def _only(inputs: Sequence[Path]) -> Path:
 
 
 def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
-    from hmmkit.formats import speech
     from hmmkit.formats.htk.exporting import export_model
     from hmmkit.formats.htk.importing import with_lexicon
+    from hmmkit.formats.load_model import import_models, is_mmf, load_lexicon, load_model
 
     options = {name: getattr(settings, name) for name in _IMPORTING}
     if settings.overrides and not settings.config:
         raise UsageError("--set changes the front end that -c names")
-    if speech.is_mmf(inputs[0]):
-        model = speech.import_models(inputs, **options, encoding=settings.encoding)
+    if is_mmf(inputs[0]):
+        model = import_models(inputs, **options, encoding=settings.encoding)
     else:
-        model = speech.load_model(_only(inputs))
+        model = load_model(_only(inputs))
         if any(value for name, value in options.items() if name != "lexicon"):
             raise UsageError(
                 f"{inputs[0]} is not an MMF, so of the options for models only --lexicon applies"
             )
         if settings.lexicon:
-            model = with_lexicon(model, speech.load_lexicon(settings.lexicon, encoding=settings.encoding))
+            model = with_lexicon(model, load_lexicon(settings.lexicon, encoding=settings.encoding))
     if form == "mmf":
         return export_model(model, output, binary=settings.binary)
     if model.front_end.kind != "external" and model.front_end.rate is None:
@@ -105,18 +111,20 @@ def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion
 
 def _features(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
     from hmmkit.data.features import features_in_memory
-    from hmmkit.formats import feature_files, speech
-    from hmmkit.frontend.settings import load_front_end
+    from hmmkit.formats import feature_files
+    from hmmkit.formats.load_corpus import load_sources
+    from hmmkit.formats.load_features import is_archive, load_features, names_features
+    from hmmkit.formats.load_front_end import load_front_end
 
     name = str(inputs[0])
-    if any(map(speech.is_archive, inputs)):
+    if any(map(is_archive, inputs)):
         if settings.config or settings.frame_shift:
             raise UsageError(f"{name} keeps its own front end, so -c and --frame-shift do not apply")
-        features = speech.load_features(inputs, where=settings.where)
+        features = load_features(inputs, where=settings.where)
         features = features.with_utterances(_described(features.utterances, settings))
     else:
-        corpus = speech.load_sources(inputs, settings.encoding)
-        if not speech.names_features(corpus):
+        corpus = load_sources(inputs, settings.encoding)
+        if not names_features(corpus):
             raise InputError(f"{name}: is audio, not features; run: hmmkit featurize {name} -o FILE.feats")
         chosen = [corpus[index] for index in select(corpus, settings.where)]
         like = load_front_end(settings.config, encoding=settings.encoding) if settings.config else None
@@ -143,7 +151,7 @@ def _features(inputs: Sequence[Path], output: Path, form: str, settings: Convers
 def _described(utterances: Sequence[Utterance], settings: Conversion) -> Sequence[Utterance]:
     """The utterances with the text of -l, and with short ids if those are asked for."""
     if settings.labels:
-        labels = loading.load_labels(settings.labels, settings.encoding)
+        labels = load_labels(settings.labels, settings.encoding)
         best = labels_for(labels, (utterance.id for utterance in utterances)).best()
         if lacking := [utterance.id for utterance in utterances if utterance.id not in best]:
             raise InputError(f"{settings.labels}: has no labels for {listed(lacking, 5)}; make the ids agree")
@@ -155,43 +163,42 @@ def _described(utterances: Sequence[Utterance], settings: Conversion) -> Sequenc
 
 
 def _corpus(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
-    from hmmkit.formats import corpus_export
+    from hmmkit.formats import kaldi, sphinx
+    from hmmkit.formats.htk import scp
 
     utterances = [u for path in inputs for u in _utterances(path, settings)]
     refuse(duplicate_ids(utterances))
     writers = {
         "table": write_corpus,
-        "kaldi": corpus_export.write_kaldi_folder,
-        "sphinx": corpus_export.write_sphinx_lists,
-        "scp": corpus_export.write_script,
+        "kaldi": kaldi.write_kaldi_folder,
+        "sphinx": sphinx.write_sphinx_lists,
+        "scp": scp.write_script,
     }
     writers[form](output, _described([utterances[i] for i in select(utterances, settings.where)], settings))
 
 
 def _utterances(path: Path, settings: Conversion) -> Sequence[Utterance]:
     if path.suffix.lower() in (".npz", ".tsv", *AUDIO_SUFFIXES, *FEATURE_SUFFIXES):
-        from hmmkit.formats.speech import load_sources
+        from hmmkit.formats.load_corpus import load_sources
 
         return load_sources([path], settings.encoding)
-    return loading.load_utterances(path, encoding=settings.encoding)
+    return load_utterances(path, encoding=settings.encoding)
 
 
 def _labels(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
-    corpus = list(
-        loading.load_utterances(settings.corpus, encoding=settings.encoding) if settings.corpus else ()
-    )
+    corpus = list(load_utterances(settings.corpus, encoding=settings.encoding) if settings.corpus else ())
     parts, problems = [], Problems()
     for path in inputs:
         with problems:
-            found = loading.load_corpus_or_labels(path, settings.encoding)
+            found = load_corpus_or_labels(path, settings.encoding)
             if not isinstance(found, Labels):
-                corpus, found = [*corpus, *found], loading.labels_of_utterances(found)
+                corpus, found = [*corpus, *found], labels_of_utterances(found)
             if not found.transcripts:
                 raise InputError(f"{path}: has no transcripts; add a text column")
             parts.append((str(path), found))
     problems.refuse()
     labels = labels_for(join_labels(parts) if parts[1:] else parts[0][1], (u.id for u in corpus))
-    known = {u.id: u for u in (*loading.utterances_of_labels(labels, str(inputs[0])), *corpus)}
+    known = {u.id: u for u in (*utterances_of_labels(labels, str(inputs[0])), *corpus)}
     utterances = [known[name] for name in labels.best()]
     utterances = [utterances[index] for index in select(utterances, settings.where)]
     described = _described(utterances, settings)
@@ -204,19 +211,19 @@ def _labels(inputs: Sequence[Path], output: Path, form: str, settings: Conversio
     )
     if settings.levels and not any(transcript.segments for transcript in transcripts):
         raise InputError(f"{inputs[0]}: has no {' or '.join(levels)} labels; choose another --level")
-    loading.save_labels(output, replace(labels, transcripts=transcripts), described, form=form)
+    save_labels(output, replace(labels, transcripts=transcripts), described, form=form)
 
 
 def _lexicon(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
-    from hmmkit.formats.speech import load_lexicon
-    from hmmkit.language.lexicon import format_htk_dictionary, format_lexicon
+    from hmmkit.formats.lexicon_text import format_htk_dictionary, format_lexicon
+    from hmmkit.formats.load_model import load_lexicon
 
     lexicon = load_lexicon(_only(inputs), encoding=settings.encoding)
     write_text(output, format_htk_dictionary(lexicon) if form == "dict" else format_lexicon(lexicon))
 
 
 def _language(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
-    from hmmkit.formats.language import format_language_model, load_language
+    from hmmkit.formats.load_language import format_language_model, load_language
     from hmmkit.language.ngram import NGram
 
     language = load_language(_only(inputs), settings.encoding)
@@ -228,8 +235,9 @@ def _language(inputs: Sequence[Path], output: Path, form: str, settings: Convers
 
 
 def _front_end(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
-    from hmmkit.formats.front_ends import format_hcopy, format_toml
-    from hmmkit.frontend.settings import load_front_end
+    from hmmkit.formats.front_end_toml import format_toml
+    from hmmkit.formats.htk.hcopy import format_hcopy
+    from hmmkit.formats.load_front_end import load_front_end
 
     front_end = load_front_end(_only(inputs), overrides=settings.overrides, encoding=settings.encoding)
     write_text(output, format_toml(front_end) if form == "toml" else format_hcopy(front_end))

@@ -13,16 +13,17 @@ import numpy as np
 
 from hmmkit.data.archive import frames_or_failure
 from hmmkit.data.atomic import atomic_path
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES
-from hmmkit.data.corpus_lists import FRAMES_COLUMN, format_script
-from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES
 from hmmkit.data.corpus_table import format_table
 from hmmkit.data.features import Features, features_in_memory
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed, refuse
-from hmmkit.formats.file_names import file_names, write_folder
+from hmmkit.formats.corpus_export import FRAMES_COLUMN
 from hmmkit.formats.htk.features import Parameters, as_kind, format_parameters, read_header, read_parameters
-from hmmkit.frontend.settings import FrontEnd, htk_kind
+from hmmkit.formats.htk.scp import format_script
+from hmmkit.formats.output_folders import file_names, write_folder
+from hmmkit.frontend.parameter_kind import htk_kind
+from hmmkit.frontend.settings import FrontEnd
 
 log = logging.getLogger(__name__)
 
@@ -120,17 +121,17 @@ def _read(utterance: Utterance, archives: dict[Path, Any], stack: ExitStack) -> 
         raise InputError(f"{path}: no such file" if path else "it has no file")
     if path.suffix.lower() not in (".npy", ".npz"):
         return read_parameters(path)
-    from hmmkit.formats import arrays
+    from hmmkit.formats import numpy_arrays
 
     if path.suffix.lower() == ".npy":
-        return Parameters(arrays.read_npy(path))
+        return Parameters(numpy_arrays.read_npy(path))
     if path not in archives:
         stack.close()
         archives.clear()
-        archives[path] = stack.enter_context(arrays.open_npz(path))
+        archives[path] = stack.enter_context(numpy_arrays.open_npz(path))
     names = archives[path].filelist
     name = names[0].filename.removesuffix(".npy") if len(names) == 1 else utterance.id
-    return Parameters(arrays.read_member(archives[path], name))
+    return Parameters(numpy_arrays.read_member(archives[path], name))
 
 
 def _part(found: Parameters, utterance: Utterance) -> Parameters:
@@ -179,7 +180,7 @@ def write_feature_folder(folder: Path, features: Features, form: str, *, compres
 
 def write_feature_npz(path: Path, features: Features) -> None:
     """Write an array for each utterance, under its id."""
-    from hmmkit.formats.arrays import write_npz
+    from hmmkit.formats.numpy_arrays import write_npz
 
     if any(utterance.text or utterance.columns for utterance in features.utterances):
         log.info("%s: npz has no place for text and other columns, which --to npy keeps in a table", path)

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 from hmmkit.data.cells import parse_number
-from hmmkit.data.corpus_lists import split_transcribed
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.text import split_words
 from hmmkit.errors import InputError, refuse
@@ -121,3 +120,13 @@ def format_ctm(recordings: Sequence[Recording]) -> str:
 def _seconds(time: float) -> str:
     """At least three decimals, and up to seven."""
     return re.sub(r"0{1,4}$", "", f"{time:.7f}")
+
+
+def split_transcribed(line: str) -> tuple[str, str] | None:
+    """The text and the id of a line such as "one two (id)", which NIST's trn and Sphinx share."""
+    depth = 0
+    for at in range(len(line) - 1, -1, -1) if line.endswith(")") else ():
+        depth += {")": 1, "(": -1}.get(line[at], 0)
+        if not depth:
+            return (line[:at].strip(), name) if (name := line[at + 1 : -1].strip()) else None
+    return None

@@ -12,12 +12,11 @@ import numpy as np
 
 from hmmkit.data.archive import write_features
 from hmmkit.data.atomic import check_writable
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES
-from hmmkit.data.corpus import read_corpus, select, utterances_of_audio
+from hmmkit.data.corpus import select
 from hmmkit.data.features import Features, features_in_memory
 from hmmkit.data.shards import Shard, shard_indices, shard_of
 from hmmkit.data.speakers import speaker_shard_indices
-from hmmkit.data.utterance import Utterance, duplicate_ids
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse
 from hmmkit.frontend.audio import audio_info, read_audio
 from hmmkit.frontend.extractor import extract, require_audio_front_end
@@ -32,20 +31,6 @@ _HEADERS = 128  # read to find a corpus's rate
 _BATCH_BYTES, _BATCH_UTTERANCES = 1 << 20, 64  # of audio, handed to a thread at once
 _THREADED_BYTES = 1 << 14  # on smaller files, threads lose more in passing the GIL than they gain
 _LISTED = 20
-
-
-def read_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utterance]:
-    """The utterances of any mixture of corpus tables, folders and audio files."""
-    utterances: list[Utterance] = []
-    problems: list[str] = []
-    for path in paths:
-        is_audio = path.suffix.lower() in AUDIO_SUFFIXES and not path.is_dir()
-        try:
-            utterances += utterances_of_audio([path]) if is_audio else read_corpus(path, encoding)
-        except InputError as error:
-            problems += error.problems
-    refuse(problems + (duplicate_ids(utterances) if len(paths) > 1 else []))
-    return utterances
 
 
 def resolve_rate(front_end: FrontEnd, utterances: Sequence[Utterance]) -> FrontEnd:

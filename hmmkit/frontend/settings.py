@@ -1,14 +1,13 @@
 """A front end's settings: how audio becomes feature vectors, and what each column holds."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
-from hmmkit.errors import InputError, UsageError, refuse
-from hmmkit.frontend.schema import EXTERNAL_SETTINGS, SETTINGS, checked, checked_setting
+from hmmkit.errors import InputError, refuse
+from hmmkit.frontend.schema import EXTERNAL_SETTINGS, SETTINGS, checked
 
 Columns = tuple[int, ...]
 _FIELD_OF_KEY = {"streams": "stream_members", "dimension": "width", "frame_shift": "shift"}
@@ -221,30 +220,3 @@ class FrontEnd:
         elif sorted(c for stream in self.streams for c in stream) != list(range(self.dimension)):
             problems.append(f"streams must hold each of these once: {', '.join(self.named_groups)}")
         return problems
-
-
-def htk_kind(front_end: FrontEnd) -> str | None:
-    """HTK's name for these features, such as "MFCC_0_D_A", if HCopy can compute the same values."""
-    from hmmkit.frontend.hcopy import parameter_kind
-
-    return parameter_kind(front_end.to_dict())
-
-
-def load_front_end(
-    name_or_path: str | Path, *, overrides: Sequence[str] = (), encoding: str | None = None
-) -> FrontEnd:
-    """A front end from a shipped name, a TOML file, an HCopy configuration or a file made with one.
-
-    Each override is a setting such as "normalise=none", with its value in TOML or as a bare word.
-    """
-    from hmmkit.frontend.sources import parse_override, read_settings
-
-    changes = dict(map(parse_override, overrides))
-    settings, origin = read_settings(name_or_path, encoding)
-    schema = EXTERNAL_SETTINGS if settings.get("kind") == "external" else SETTINGS
-    try:
-        for key, value in changes.items():
-            checked_setting(key, value, schema)
-    except ValueError as error:
-        raise UsageError(f"--set: {error}") from None
-    return FrontEnd.from_dict(settings | changes, name=Path(name_or_path).stem, origin=origin)

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from hmmkit.errors import UsageError
-from hmmkit.language.arpa import MAX_ORDER, NEVER
-from hmmkit.language.ngram import END, START, Gram, NGram
+from hmmkit.language.ngram import END, MAX_ORDER, NEVER, START, Gram, NGram
 
 SMOOTHINGS = ("kneser-ney", "witten-bell")
 _FALLBACK_DISCOUNTS = (0.5, 1.0, 1.5)

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 START, END, UNKNOWN = "<s>", "</s>", "<unk>"
+MAX_ORDER = 9
+NEVER = -99 * math.log(10)  # stands for the logarithm of 0, as in ARPA files
 MARKS = {
     **dict.fromkeys(("<s>", "<S>", "!ENTER"), START),
     **dict.fromkeys(("</s>", "</S>", "!EXIT"), END),

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 from hmmkit.data.text import match_case
 from hmmkit.errors import UsageError
-from hmmkit.language.arpa import MAX_ORDER
 from hmmkit.language.class_bigram import ClassBigram
 from hmmkit.language.network import WordNetwork
-from hmmkit.language.ngram import END, START, NGram
+from hmmkit.language.ngram import END, MAX_ORDER, START, NGram
 from hmmkit.language.word_pair import WordPairs
 
 LanguageModel = NGram | WordPairs | ClassBigram | WordNetwork

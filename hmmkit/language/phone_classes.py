@@ -6,10 +6,10 @@ from pathlib import Path
 
 from hmmkit.data.config import place_of_key, read_config, unknown_keys
 from hmmkit.errors import refuse
+from hmmkit.language.silence import SILENCE_IN_PHONE_CLASSES
 
 SHIPPED = ("english", "korean", "spanish")
 _LEAST_FIT = 0.9  # the share of a model's phones that a shipped set must know
-_SILENCES = frozenset({"sil", "sp"})
 _TABLES = ("groups", "questions")
 
 
@@ -91,7 +91,7 @@ def _classes(table: object, heading: str, path: Path, problems: list[str]) -> di
 def classes_for(phones: Iterable[str]) -> PhoneClasses | None:
     """The shipped set that best fits a model's phones, respelled to them; None if none knows 90% of them."""
     phones = list(phones)
-    spoken = {_plain(phone) for phone in phones} - _SILENCES
+    spoken = {_plain(phone) for phone in phones} - SILENCE_IN_PHONE_CLASSES
 
     def fit(classes: PhoneClasses) -> tuple[int, int]:
         return len(spoken & {_plain(name) for name in classes.groups}), -len(classes.groups)

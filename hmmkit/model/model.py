@@ -12,6 +12,7 @@ import numpy as np
 from hmmkit.data.container import fingerprint, read_container, well_formed, write_container
 from hmmkit.data.features import Features, front_end_difference
 from hmmkit.errors import InputError
+from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.hmm_set import HmmSet
@@ -148,8 +149,6 @@ def read_model(path: str | Path) -> Model:
 
 def _outward_difference(theirs: FrontEnd, ours: FrontEnd) -> str:
     """How two front ends differ in what can be known of features that were made elsewhere."""
-    from hmmkit.frontend.settings import htk_kind
-
     their_kind, our_kind = htk_kind(theirs), htk_kind(ours)
     if their_kind and our_kind and set(their_kind.split("_")) != set(our_kind.split("_")):
         return f"{their_kind}, not {our_kind}"

@@ -122,7 +122,7 @@ class Aligner:
         return graph
 
     def count(self, search: Search, supervision: Supervision, *, summing: bool, weight: float = 1.0) -> float:
-        """Add a supervision's forward-backward (`summing`) or Viterbi counts to the search's; give its score."""
+        """Add forward-backward (`summing`) or Viterbi counts to the search's, and give the score."""
         graph = self.graph(supervision)
         return retry_with_wider_beam(
             self._pruning(graph, supervision, summing),

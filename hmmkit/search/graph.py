@@ -11,7 +11,14 @@ from hmmkit.language.network import WordNetwork
 from hmmkit.model.hmm_set import Hmm, HmmSet, Unit, monophone
 from hmmkit.model.topology import NO_OUTPUT
 from hmmkit.search._graph import Graph, Template
-from hmmkit.search.units import BEGINS_WORD, INSIDE_WORD, NO_WORD, SILENCE, UnitArc, with_cross_word_context
+from hmmkit.search.units import (
+    BEGINS_WORD,
+    INSIDE_WORD,
+    NO_WORD,
+    OPTIONAL_SILENCE,
+    UnitArc,
+    with_cross_word_context,
+)
 
 MAX_UNITS = 5_000_000
 _LOG_HALF = math.log(0.5)
@@ -65,7 +72,9 @@ class GraphCompiler:
 
     def single(self, unit: Unit) -> CompiledGraph:
         """One HMM by itself."""
-        return self._finish(2, 0, 1, [UnitArc(0, 1, self.template(unit), NO_WORD, 0.0, unit, SILENCE)])
+        return self._finish(
+            2, 0, 1, [UnitArc(0, 1, self.template(unit), NO_WORD, 0.0, unit, OPTIONAL_SILENCE)]
+        )
 
     def compile(
         self,
@@ -96,7 +105,9 @@ class GraphCompiler:
                 silence = monophone(self.hmm_set.silence)
                 arcs.append(UnitArc(size - 1, node, None, NO_WORD, _LOG_HALF))
                 arcs.append(
-                    UnitArc(size - 1, node, self.template(silence), NO_WORD, _LOG_HALF, silence, SILENCE)
+                    UnitArc(
+                        size - 1, node, self.template(silence), NO_WORD, _LOG_HALF, silence, OPTIONAL_SILENCE
+                    )
                 )
             return arrivals[node]
 

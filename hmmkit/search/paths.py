@@ -9,7 +9,7 @@ from hmmkit.data.labels import Level, Segment
 from hmmkit.model.hmm_set import Unit
 from hmmkit.model.outputs import Array
 from hmmkit.search.graph import CompiledGraph
-from hmmkit.search.units import INSIDE_WORD, SILENCE
+from hmmkit.search.units import INSIDE_WORD, OPTIONAL_SILENCE
 
 _UNIT, _ENTERS, _OUTPUT, _SENONE = range(4)  # columns of Graph.describe
 
@@ -60,7 +60,7 @@ class Path:
             if arc.role == INSIDE_WORD:
                 printed, first, _ = runs[-1]
                 runs[-1] = (arc.spelling[1] if arc.spelling else printed, first, closing)
-            elif arc.role != SILENCE:
+            elif arc.role != OPTIONAL_SILENCE:
                 runs.append((arc.spelling[1] if arc.spelling else None, opening, closing))
         return [self._span(printed, opening, closing) for printed, opening, closing in runs if printed]
 

@@ -8,7 +8,7 @@ from hmmkit.model.hmm_set import EDGE, Context, Unit
 from hmmkit.search._graph import Template
 
 NO_WORD = -1
-INSIDE_WORD, BEGINS_WORD, SILENCE = range(3)
+INSIDE_WORD, BEGINS_WORD, OPTIONAL_SILENCE = range(3)
 
 
 class UnitArc(NamedTuple):

@@ -6,17 +6,12 @@ from hmmkit.data.text import match_case
 from hmmkit.errors import listed
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import WordArc, WordNetwork
+from hmmkit.language.silence import SHORT_PAUSE
 from hmmkit.model.model import Model
 
 OPENING_MARKS = ("<s>", "!ENTER", "SENT-START")
 CLOSING_MARKS = ("</s>", "!EXIT", "SENT-END")
 SENTENCE_MARKS = frozenset(OPENING_MARKS + CLOSING_MARKS)
-SHORT_PAUSE = "sp"
-
-
-def is_silence(phone: str) -> bool:
-    """Whether a phone has one of the names that labels and lexicons give to silence."""
-    return phone.lower() in ("sil", "<sil>", SHORT_PAUSE, "h#", "pau")
 
 
 def without_short_pauses(lexicon: Lexicon) -> Lexicon:

@@ -18,7 +18,7 @@ from time import process_time
 import numpy as np
 
 from hmmkit.data.features import Features
-from hmmkit.formats.speech import load_features
+from hmmkit.formats.load_features import load_features
 from hmmkit.model.model import Model, read_model
 from hmmkit.search.aligner import Aligner
 from hmmkit.training.init.entropic import Entropic, estimated, linear_start, minimise_entropy

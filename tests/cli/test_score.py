@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hmmkit.data.archive import write_features
-from hmmkit.data.corpus import read_corpus
-from hmmkit.formats.loading import load_labels, save_labels
+from hmmkit.formats.load_corpus import read_corpus
+from hmmkit.formats.load_labels import load_labels, save_labels
 
 
 @pytest.fixture(autouse=True)

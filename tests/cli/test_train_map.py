@@ -4,7 +4,7 @@ import pytest
 from hmmkit import decode
 from hmmkit.adaptation.map import train_map
 from hmmkit.adaptation.prior import read_prior
-from hmmkit.formats.speech import load_features
+from hmmkit.formats.load_features import load_features
 from hmmkit.model.model import read_model
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.init.linear import init_linear

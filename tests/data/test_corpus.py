@@ -3,9 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from hmmkit.data.corpus import read_corpus, select, utterances_of_audio, write_corpus
+from hmmkit.data.corpus import select, utterances_of_audio, write_corpus
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError
+from hmmkit.formats.load_corpus import read_corpus
 from tests.fuzzing import survives
 
 TABLE = (

@@ -4,9 +4,10 @@ import pytest
 
 from hmmkit.data.config import shipped_configs
 from hmmkit.data.features import read_features
-from hmmkit.evaluation.inspection_text import front_end_toml
-from hmmkit.frontend.settings import FrontEnd, load_front_end
-from hmmkit.language.lexicon import read_lexicon
+from hmmkit.formats.front_end_toml import front_end_toml
+from hmmkit.formats.lexicon_text import read_lexicon
+from hmmkit.formats.load_front_end import load_front_end
+from hmmkit.frontend.settings import FrontEnd
 
 
 def facts(run, *arguments):

@@ -6,10 +6,10 @@ import struct
 import numpy as np
 import pytest
 
-from hmmkit.data.corpus import read_corpus
 from hmmkit.errors import InputError
 from hmmkit.formats.htk.features import format_parameters, read_parameters
-from hmmkit.formats.speech import load_features
+from hmmkit.formats.load_corpus import read_corpus
+from hmmkit.formats.load_features import load_features
 from tests.fuzzing import survives
 
 FRAMES = np.arange(12, dtype=np.float32).reshape(4, 3) ** 2

@@ -7,10 +7,11 @@ from hmmkit.data.archive import write_features
 from hmmkit.data.features import features_in_memory
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
+from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend import lbg
 from hmmkit.frontend.codebook import Codebook, read_codebook
 from hmmkit.frontend.lbg import train_codebook
-from hmmkit.frontend.settings import FrontEnd, load_front_end
+from hmmkit.frontend.settings import FrontEnd
 from tests.fuzzing import survives
 
 RELEASED = Path(__file__).parents[1] / "released" / "codebook-v1.codebook"

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 import soundfile
 
-from hmmkit.data.corpus import read_corpus
 from hmmkit.data.features import join_features, read_features
 from hmmkit.errors import InputError
+from hmmkit.formats.load_corpus import read_corpus
+from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend import extraction
 from hmmkit.frontend.audio import read_audio
 from hmmkit.frontend.extraction import featurize, featurize_selection
 from hmmkit.frontend.extractor import extract
-from hmmkit.frontend.settings import load_front_end
 
 
 @pytest.fixture

@@ -8,8 +8,9 @@ from scipy.signal import lfilter
 
 from hmmkit.data.config import shipped_configs
 from hmmkit.errors import InputError
+from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend.extractor import extract
-from hmmkit.frontend.settings import FrontEnd, load_front_end
+from hmmkit.frontend.settings import FrontEnd
 
 OWN = sorted(set(shipped_configs()) - {"psf-mfcc"})
 

@@ -5,8 +5,10 @@ import pytest
 
 from hmmkit.data.config import find_config
 from hmmkit.errors import InputError, UsageError
+from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend.extractor import extract
-from hmmkit.frontend.settings import FrontEnd, htk_kind, load_front_end
+from hmmkit.frontend.parameter_kind import htk_kind
+from hmmkit.frontend.settings import FrontEnd
 from tests.fuzzing import survives
 
 

@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hmmkit.data.corpus import read_corpus
 from hmmkit.data.features import read_features
+from hmmkit.formats.load_corpus import read_corpus
+from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend.extraction import featurize, featurize_selection, featurize_to_file
-from hmmkit.frontend.settings import htk_kind, load_front_end
+from hmmkit.frontend.parameter_kind import htk_kind
 from tests import toy
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from hmmkit.errors import InputError
-from hmmkit.formats.language import format_language_model, load_language, read_language_model
+from hmmkit.formats.load_language import format_language_model, load_language, read_language_model
 from hmmkit.language.building import build_language_model
 from hmmkit.language.estimation import estimate_ngram, kneser_ney_discounts
 from hmmkit.language.perplexity import perplexity

@@ -5,16 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmkit.errors import InputError
-from hmmkit.language.lexicon import (
-    Lexicon,
-    Pronunciation,
-    format_htk_dictionary,
-    format_lexicon,
-    letter_lexicon,
-    read_lexicon,
-    spell,
-    whole_word_lexicon,
-)
+from hmmkit.formats.lexicon_text import format_htk_dictionary, format_lexicon, read_lexicon
+from hmmkit.language.lexicon import Lexicon, Pronunciation, letter_lexicon, spell, whole_word_lexicon
 from tests.fuzzing import survives
 
 MIXED = r""";;; CMUdict's header

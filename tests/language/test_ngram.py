@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hmmkit.errors import InputError
-from hmmkit.language.arpa import format_arpa, parse_arpa, read_arpa
+from hmmkit.formats.arpa import format_arpa, parse_arpa, read_arpa
 from hmmkit.language.ngram import NGram
 from tests.fuzzing import survives
 

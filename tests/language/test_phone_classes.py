@@ -3,8 +3,8 @@ import string
 import pytest
 
 from hmmkit.errors import InputError
+from hmmkit.formats.lexicon_text import read_lexicon
 from hmmkit.language import korean, spanish
-from hmmkit.language.lexicon import read_lexicon
 from hmmkit.language.phone_classes import classes_for, load_phone_classes
 from tests.fuzzing import survives
 

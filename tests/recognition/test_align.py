@@ -4,10 +4,10 @@ import pytest
 from hmmkit.data.features import features_in_memory
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
+from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend.audio import read_audio
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.extractor import extract
-from hmmkit.frontend.settings import load_front_end
 from hmmkit.model.topology import left_to_right
 from hmmkit.recognition.align import align
 from hmmkit.training.init.linear import init_linear

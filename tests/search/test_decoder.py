@@ -9,8 +9,8 @@ from scipy.special import logsumexp
 
 from hmmkit import decode
 from hmmkit.errors import InputError
-from hmmkit.formats.language import load_language
-from hmmkit.language.lexicon import read_lexicon
+from hmmkit.formats.lexicon_text import read_lexicon
+from hmmkit.formats.load_language import load_language
 from hmmkit.model.hmm_set import Context
 from hmmkit.model.topology import left_to_right
 from hmmkit.search.decoder import Decoder, Decoding

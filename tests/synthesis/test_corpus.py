@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hmmkit.data.corpus import read_corpus
+from hmmkit.formats.load_corpus import read_corpus
 from hmmkit.frontend.audio import read_audio
 from hmmkit.frontend.perturbation import loud_power
 from hmmkit.synthesis.espeak import Prompt, language_voice, speak

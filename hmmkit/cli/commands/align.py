@@ -30,8 +30,8 @@ def command(**given: Any) -> None:
       hmmkit align phones.hmm corpus.tsv -o corpus.labels
       hmmkit align phones.hmm corpus.tsv --where id=intro -o intro.TextGrid
     """
-    from hmmkit.formats.loading import save_labels
-    from hmmkit.formats.speech import load_lexicon
+    from hmmkit.formats.load_labels import save_labels
+    from hmmkit.formats.load_model import load_lexicon
     from hmmkit.recognition.align import align
 
     lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=given["encoding"])

@@ -27,7 +27,7 @@ def command(**given: Any) -> None:
       hmmkit classify phones.hmm test.feats -l phones.labels -o hyp.labels
       hmmkit score test.feats hyp.labels -l phones.labels --level phone --confusions
     """
-    from hmmkit.formats.loading import save_labels
+    from hmmkit.formats.load_labels import save_labels
     from hmmkit.recognition.classify import classify
 
     model, inputs = training.read_model_and_inputs(given)

@@ -60,7 +60,8 @@ def command(**given: Any) -> None:
       hmmkit correct gmm.hmm train.feats --method map --grammar words.pairs --ict -o 3.hmm
     """
     from hmmkit.data.atomic import check_writable, write_text
-    from hmmkit.formats.speech import load_features, load_model
+    from hmmkit.formats.load_features import load_features
+    from hmmkit.formats.load_model import load_model
     from hmmkit.training.curve import curve_table
     from hmmkit.training.discriminative.corrective import correct
     from hmmkit.training.discriminative.settings import usual_method

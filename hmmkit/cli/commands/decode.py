@@ -66,7 +66,8 @@ def command(**given: Any) -> None:
       arecord -q -t raw -f S16_LE -r 16000 | hmmkit decode words.hmm --stream --rate 16000
     """
     from hmmkit.data.atomic import check_writable
-    from hmmkit.formats.speech import load_features, load_model
+    from hmmkit.formats.load_features import load_features
+    from hmmkit.formats.load_model import load_model
     from hmmkit.recognition.decode import decode_with, may_adapt
     from hmmkit.search.decoder import Decoder, Decoding
 
@@ -87,7 +88,7 @@ def command(**given: Any) -> None:
     running = {name: given[name] for name in ("adapt", "passes", "strict", "jobs") if given[name] is not None}
     labels = decode_with(decoders, features, **running)
     if output is not None:
-        from hmmkit.formats.loading import save_labels
+        from hmmkit.formats.load_labels import save_labels
 
         save_labels(output, labels, features.utterances)
     else:

@@ -51,9 +51,10 @@ def command(
       hmmkit featurize train.tsv -c mfcc -o train.feats
       hmmkit featurize test.tsv -c train.feats -o test.feats
     """
-    from hmmkit.frontend.extraction import featurize_to_file, read_sources
-    from hmmkit.frontend.settings import load_front_end
+    from hmmkit.formats.load_corpus import load_sources
+    from hmmkit.formats.load_front_end import load_front_end
+    from hmmkit.frontend.extraction import featurize_to_file
 
     front_end = load_front_end(config, overrides=overrides, encoding=encoding)
-    corpus = read_sources(sources, encoding)
+    corpus = load_sources(sources, encoding)
     featurize_to_file(corpus, front_end, output, where=where, shard=shard, jobs=jobs, strict=strict)

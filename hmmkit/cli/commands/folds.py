@@ -26,7 +26,7 @@ def command(**given: Any) -> None:
     """
     from hmmkit.data.atomic import check_writable
     from hmmkit.data.folds import with_folds
-    from hmmkit.formats.speech import load_features
+    from hmmkit.formats.load_features import load_features
 
     check_writable(given["output"])
     features = load_features(given["features"], where=given["where"])

@@ -28,8 +28,8 @@ def command(
       hmmkit g2p words.txt --language ko -o words.dic
     """
     from hmmkit.data.atomic import check_writable, write_text
+    from hmmkit.formats.lexicon_text import format_lexicon, read_lexicon
     from hmmkit.language.g2p import pronounce_words
-    from hmmkit.language.lexicon import format_lexicon, read_lexicon
     from hmmkit.language.word_list import read_word_list
 
     if output:

@@ -63,7 +63,7 @@ def command(**given: Any) -> None:
         inputs.features, structure, settings, labels=inputs.labels, resources=inputs.resources
     )
     if given["segmentation"]:
-        from hmmkit.formats.loading import save_labels
+        from hmmkit.formats.load_labels import save_labels
 
         save_labels(given["segmentation"], segmentation_labels(result), inputs.features.utterances)
     if given["table"]:

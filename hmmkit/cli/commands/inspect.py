@@ -52,7 +52,7 @@ def command(
         _print_values(files, values, where, encoding, as_json)
     elif front_end:
         from hmmkit.evaluation.inspection import front_end_of
-        from hmmkit.evaluation.inspection_text import front_end_toml
+        from hmmkit.formats.front_end_toml import front_end_toml
 
         click.echo(front_end_toml(front_end_of(files[0], encoding=encoding)), nl=False)
     elif of_one_file:
@@ -66,7 +66,7 @@ def _print_values(
 ) -> None:
     from hmmkit.data.corpus import select
     from hmmkit.evaluation.columns import distinct_values
-    from hmmkit.formats.loading import load_utterances
+    from hmmkit.formats.load_labels import load_utterances
 
     utterances = [utterance for path in files for utterance in load_utterances(path, encoding=encoding)]
     values = distinct_values([utterances[index] for index in select(utterances, where)], column)
@@ -74,8 +74,8 @@ def _print_values(
 
 
 def _print_part_of_model(path: Path, tree: str | None, encoding: str | None) -> None:
-    from hmmkit.formats.speech import load_model
-    from hmmkit.language.lexicon import format_lexicon
+    from hmmkit.formats.lexicon_text import format_lexicon
+    from hmmkit.formats.load_model import load_model
 
     model = load_model(path, encoding=encoding)
     if tree is None:

@@ -71,10 +71,10 @@ def command(
       hmmkit lm test.tsv --model trigram.arpa
     """
     from hmmkit.data.atomic import check_writable, write_text
-    from hmmkit.formats.language import format_language_model, read_language_model
-    from hmmkit.formats.sentences import load_sentences
+    from hmmkit.formats.lexicon_text import read_lexicon
+    from hmmkit.formats.load_language import format_language_model, read_language_model
+    from hmmkit.formats.load_sentences import load_sentences
     from hmmkit.language.building import build_language_model
-    from hmmkit.language.lexicon import read_lexicon
     from hmmkit.language.perplexity import perplexity
     from hmmkit.language.word_classes import read_word_classes
 

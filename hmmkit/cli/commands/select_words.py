@@ -67,9 +67,9 @@ def command(
             raise click.UsageError(cure)
 
     from hmmkit.data.atomic import check_writable, write_text
+    from hmmkit.formats.lexicon_text import read_lexicon
     from hmmkit.language import selection
     from hmmkit.language.g2p import pronunciations_for
-    from hmmkit.language.lexicon import read_lexicon
     from hmmkit.language.word_list import frequent_words, read_word_list
 
     if output:

@@ -34,7 +34,7 @@ def command(**given: Any) -> None:
       hmmkit smooth semi.hmm --method covariance --sharpness 1 --covariance-weight 0.7 -o smooth.hmm
     """
     from hmmkit.data.atomic import check_writable
-    from hmmkit.formats.speech import load_model
+    from hmmkit.formats.load_model import load_model
     from hmmkit.training.tying.smoothing import Smoothing, smooth
 
     settings = training.settings_from(Smoothing, given)

@@ -25,8 +25,9 @@ def command(**given: Any) -> None:
     """
     from hmmkit.automatic.train import train
     from hmmkit.data.atomic import check_writable
-    from hmmkit.formats.loading import load_labels
-    from hmmkit.formats.speech import load_audio_or_features, load_lexicon
+    from hmmkit.formats.load_features import load_audio_or_features
+    from hmmkit.formats.load_labels import load_labels
+    from hmmkit.formats.load_model import load_lexicon
     from hmmkit.training.runner import Resources
 
     encoding, problems = given["encoding"], Problems()

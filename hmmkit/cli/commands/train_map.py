@@ -57,7 +57,7 @@ def command(**given: Any) -> None:
     """
     from hmmkit.adaptation.incremental import earlier_statistics, statistics_to_keep
     from hmmkit.adaptation.map import Adaptation, train_map
-    from hmmkit.formats.speech import load_model
+    from hmmkit.formats.load_model import load_model
 
     _check_call(given)
     given["update"] = tuple(name.strip() for names in given["update"] for name in names.split(","))

@@ -23,7 +23,7 @@ def command(model: Path, method: str, output: Path, encoding: str | None) -> Non
       hmmkit unseen tied.hmm --method backoff -o backoff.hmm
     """
     from hmmkit.data.atomic import check_writable
-    from hmmkit.formats.speech import load_model
+    from hmmkit.formats.load_model import load_model
     from hmmkit.training.tying.clustering import with_unseen
 
     check_writable(output)

@@ -41,7 +41,7 @@ def command(**given: Any) -> None:
     from hmmkit.batch import update as rounds
     from hmmkit.batch.accumulate import sum_statistics
     from hmmkit.data.atomic import check_writable
-    from hmmkit.formats.speech import load_model
+    from hmmkit.formats.load_model import load_model
 
     if given["schedule"]:
         training.refuse_options(["tau", "prior"], "with --schedule")
@@ -73,7 +73,7 @@ def command(**given: Any) -> None:
 def _read_prior(given: dict[str, Any]) -> Any:
     from hmmkit.adaptation.prior import read_prior
     from hmmkit.data.container import container_kind
-    from hmmkit.formats.speech import load_model
+    from hmmkit.formats.load_model import load_model
 
     if (path := given["prior"]) is None:
         return None

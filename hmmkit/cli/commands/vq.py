@@ -44,7 +44,7 @@ def command(
       hmmkit vq train.feats --size 128 -o vq.codebook
     """
     from hmmkit.data.atomic import check_writable
-    from hmmkit.formats.speech import load_features
+    from hmmkit.formats.load_features import load_features
     from hmmkit.frontend.lbg import train_codebook
     from hmmkit.frontend.weighting import load_weighting
 

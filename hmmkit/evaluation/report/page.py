@@ -18,12 +18,12 @@ from hmmkit.evaluation.report.utterance_report import Tiers, utterance_report
 from hmmkit.evaluation.scoring import Score, ScoredUtterance, score_files
 from hmmkit.evaluation.significance import Interval, wilson_interval
 from hmmkit.evaluation.validation.findings import counted
-from hmmkit.formats.speech import load_model
+from hmmkit.formats.load_model import load_model
 from hmmkit.frontend.audio import audio_info
 from hmmkit.frontend.extraction import featurize
+from hmmkit.language.silence import is_silence
 from hmmkit.model.model import Model
 from hmmkit.recognition.align import align
-from hmmkit.search.vocabulary import is_silence
 
 log = logging.getLogger(__name__)
 

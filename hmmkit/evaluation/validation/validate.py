@@ -19,16 +19,11 @@ from hmmkit.evaluation.validation.audio_checks import Recording, check_audio, me
 from hmmkit.evaluation.validation.findings import Finding, Validation, about, finding
 from hmmkit.evaluation.validation.label_checks import MARGIN, check_labels
 from hmmkit.evaluation.validation.word_checks import Vocabulary
-from hmmkit.formats.language import load_language
-from hmmkit.formats.loading import load_labels
-from hmmkit.formats.speech import (
-    is_archive,
-    load_features,
-    load_lexicon,
-    load_model,
-    load_sources,
-    names_features,
-)
+from hmmkit.formats.load_corpus import load_sources
+from hmmkit.formats.load_features import is_archive, load_features, names_features
+from hmmkit.formats.load_labels import load_labels
+from hmmkit.formats.load_language import load_language
+from hmmkit.formats.load_model import load_lexicon, load_model
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon

@@ -11,15 +11,10 @@ from hmmkit.errors import listed, suggestion
 from hmmkit.evaluation.validation.findings import Finding, Severity, about, counted, finding
 from hmmkit.language.lexicon import Lexicon, whole_word_lexicon
 from hmmkit.language.ngram import NGram
+from hmmkit.language.silence import is_silence
 from hmmkit.model.model import Model
 from hmmkit.search.task import Language
-from hmmkit.search.vocabulary import (
-    SENTENCE_MARKS,
-    fitted_lexicon,
-    is_silence,
-    unmodelled_phones,
-    without_short_pauses,
-)
+from hmmkit.search.vocabulary import SENTENCE_MARKS, fitted_lexicon, unmodelled_phones, without_short_pauses
 
 _SUGGESTED = 20_000_000  # pairs of words; a search of more for near misses would take too long
 

@@ -10,11 +10,13 @@ import numpy as np
 
 from hmmkit.data.atomic import atomic_path
 from hmmkit.errors import InputError, listed, refuse
-from hmmkit.formats.front_ends import format_hcopy, has_hcopy
+from hmmkit.formats.htk.escapes import escape
+from hmmkit.formats.htk.hcopy import format_hcopy, has_hcopy
 from hmmkit.formats.htk.mmf import DEFUNCT_WEIGHT, Component, Definition, MacroFile, format_mmf
-from hmmkit.frontend.settings import htk_kind
-from hmmkit.language.escapes import escape
-from hmmkit.language.lexicon import Lexicon, format_htk_dictionary
+from hmmkit.formats.lexicon_text import format_htk_dictionary
+from hmmkit.frontend.parameter_kind import htk_kind
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.silence import SHORT_PAUSE
 from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.hmm_set import EDGE, Hmm, HmmSet, Unit
 from hmmkit.model.model import Model
@@ -35,7 +37,7 @@ def export_model(model: Model, path: str | Path, *, binary: bool = False) -> Non
     tied = {name: physical[hmm] for name, hmm in logical.items()}
     pause = None
     if hmm_set.silence is not None and not hmm_set.context.across_words:
-        pause = next(name for n in range(len(tied) + 1) if (name := "sp" + "_" * n) not in tied)
+        pause = next(name for n in range(len(tied) + 1) if (name := SHORT_PAUSE + "_" * n) not in tied)
         hmms.hmms[pause], tied[pause] = _skippable(hmms.hmms[tied[hmm_set.silence]]), pause
     lines = (" ".join(escape(name, ascii_only=True) for name in dict.fromkeys(pair)) for pair in tied.items())
     context = hmm_set.context

@@ -10,15 +10,17 @@ import numpy as np
 
 from hmmkit.data.text import read_lines
 from hmmkit.errors import InputError, listed, refuse
+from hmmkit.formats.htk.escapes import unescape
 from hmmkit.formats.htk.mmf import MacroFile, State, read_mmf
-from hmmkit.frontend.settings import FrontEnd, htk_kind
-from hmmkit.language.escapes import unescape
+from hmmkit.frontend.parameter_kind import htk_kind
+from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon, whole_word_lexicon
+from hmmkit.language.silence import is_silence
 from hmmkit.model.gaussian import VARIANCE_FLOOR, GaussianMixtures
 from hmmkit.model.hmm_set import EDGE, Context, Hmm, HmmSet, Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.topology import NO_OUTPUT, Topology, Transition
-from hmmkit.search.vocabulary import fitted_lexicon, is_silence, unmodelled_phones
+from hmmkit.search.vocabulary import fitted_lexicon, unmodelled_phones
 
 log = logging.getLogger(__name__)
 

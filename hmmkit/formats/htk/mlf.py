@@ -9,8 +9,8 @@ from typing import NamedTuple
 from hmmkit.data.audio_paths import default_id
 from hmmkit.data.labels import Labels, Level, Segment, Transcript
 from hmmkit.errors import InputError, refuse
+from hmmkit.formats.htk.escapes import escape, unescape
 from hmmkit.formats.htk.kinds import TICKS
-from hmmkit.language.escapes import escape, unescape
 
 MAGIC = "#!MLF!#"
 _COLUMNS: tuple[Level, ...] = ("state", "phone", "word")

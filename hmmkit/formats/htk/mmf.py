@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmmkit.errors import InputError
+from hmmkit.formats.htk.escapes import escape
 from hmmkit.formats.htk.kinds import is_kind, kind_code, kind_name
 from hmmkit.formats.htk.mmf_scanner import CODES, Scanner
 from hmmkit.frontend.schema import MAX_DIMENSION
-from hmmkit.language.escapes import escape
 from hmmkit.model.gaussian import MAX_COMPONENTS
 from hmmkit.model.topology import MAX_STATES
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hmmkit.data.text import MAX_TEXT_BYTES, decode_text
 from hmmkit.errors import InputError
-from hmmkit.language.escapes import unescape
+from hmmkit.formats.htk.escapes import unescape
 
 CODES = {
     **{"BEGINHMM": 0, "ENDHMM": 2, "NUMMIXES": 3, "NUMSTATES": 4, "STREAMINFO": 5, "VECSIZE": 6},

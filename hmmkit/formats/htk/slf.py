@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, refuse
-from hmmkit.language.escapes import escape, unescape
+from hmmkit.formats.htk.escapes import escape, unescape
 from hmmkit.language.network import WordArc, WordNetwork, normalised
 
 _FIELD = re.compile(r'(\w+)=("(?:[^"\\]|\\.)*"(?!\S)|\S*)|\S+')

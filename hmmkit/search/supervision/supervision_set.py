@@ -8,11 +8,11 @@ from hmmkit.data.labels import Labels
 from hmmkit.data.text import match_case, split_words
 from hmmkit.errors import listed
 from hmmkit.language.network import sequence
+from hmmkit.language.silence import is_silence
 from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.supervision.references import Reference, Supervision, frame_span, references_of
-from hmmkit.search.vocabulary import is_silence
 
 
 class SupervisionSet:

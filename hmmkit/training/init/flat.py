@@ -14,6 +14,7 @@ from hmmkit.data.text import match_case
 from hmmkit.errors import InputError, UsageError, listed
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon, letter_lexicon, whole_word_lexicon
+from hmmkit.language.silence import ESCAPED_SILENCE, SILENCE, is_silence
 from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.hmm_set import Context, Hmm, HmmSet, monophone
 from hmmkit.model.model import Model
@@ -21,7 +22,7 @@ from hmmkit.model.outputs import Array, Outputs
 from hmmkit.model.topology import Prototype
 from hmmkit.model.topology_file import TopologyFile
 from hmmkit.search.supervision.references import in_batches, references_of
-from hmmkit.search.vocabulary import is_silence, without_short_pauses
+from hmmkit.search.vocabulary import without_short_pauses
 
 if TYPE_CHECKING:
     from hmmkit.frontend.codebook import Codebook
@@ -128,8 +129,8 @@ def _vocabulary(
 def _silence_name(lexicon: Lexicon, *, whole_words: bool) -> str:
     """The lexicon's own silence phone, if it has one; else a name that nothing else has."""
     if not whole_words:
-        return next((phone for phone in lexicon.phones if phone.lower() == "sil"), "sil")
-    return "<sil>" if "sil" in lexicon.entries else "sil"
+        return next((phone for phone in lexicon.phones if phone.lower() == SILENCE), SILENCE)
+    return ESCAPED_SILENCE if SILENCE in lexicon.entries else SILENCE
 
 
 def _pronounceable(lexicon: Lexicon, phones: frozenset[str]) -> Lexicon:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hmmkit.errors import InputError, listed
 from hmmkit.language.phone_classes import PhoneClasses, classes_for
+from hmmkit.language.silence import SILENCE
 from hmmkit.model.hmm_set import EDGE
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array, Outputs
 from hmmkit.training.tying.bottom_up import merges
@@ -30,13 +31,13 @@ def context_classes(
             raise InputError(f"the phone classes hold none of the model's phones: {listed(strange)}")
         if strange:
             log.warning(f"in no phone class, so each stands alone: {listed(strange)}")
-        classes: PhoneClasses | None = given.respelled([*phones, "sil"])
+        classes: PhoneClasses | None = given.respelled([*phones, SILENCE])
     else:
-        classes = None if given == FROM_DATA else classes_for([*phones, "sil"])
+        classes = None if given == FROM_DATA else classes_for([*phones, SILENCE])
     if classes is None:
         log.info("finding phone classes from the data")
         classes = classes_from_data(phones, outputs)
-    names = {"sil": EDGE} | {phone: phone for phone in phones}
+    names = {SILENCE: EDGE} | {phone: phone for phone in phones}
     questions = {
         name: frozenset(map(names.__getitem__, members)) for name, members in classes.questions.items()
     }

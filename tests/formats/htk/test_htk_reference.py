@@ -9,8 +9,8 @@ from hmmkit.data.features import read_features
 from hmmkit.data.label_ids import labels_for
 from hmmkit.formats.htk.features import as_kind, format_parameters, read_parameters
 from hmmkit.formats.htk.mmf import read_mmf
-from hmmkit.formats.loading import load_labels
-from hmmkit.formats.speech import load_model
+from hmmkit.formats.load_labels import load_labels
+from hmmkit.formats.load_model import load_model
 
 
 @pytest.fixture(scope="module")

@@ -6,10 +6,11 @@ from scipy.stats import norm
 
 from hmmkit import decode
 from hmmkit.errors import InputError
-from hmmkit.formats.front_ends import format_hcopy, format_toml
+from hmmkit.formats.front_end_toml import format_toml
 from hmmkit.formats.htk.exporting import export_model
-from hmmkit.formats.speech import import_models, load_model
-from hmmkit.frontend.settings import load_front_end
+from hmmkit.formats.htk.hcopy import format_hcopy
+from hmmkit.formats.load_front_end import load_front_end
+from hmmkit.formats.load_model import import_models, load_model
 from hmmkit.model.hmm_set import Context, Unit, monophone
 from hmmkit.model.topology import Transition, left_to_right, prototype
 from hmmkit.search.decoder import Decoding

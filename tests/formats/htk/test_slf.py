@@ -6,9 +6,9 @@ from itertools import product
 import pytest
 
 from hmmkit.errors import InputError
+from hmmkit.formats.htk.ebnf import parse_grammar
 from hmmkit.formats.htk.slf import format_slf, parse_slf
-from hmmkit.formats.language import load_language
-from hmmkit.language.grammar import parse_grammar
+from hmmkit.formats.load_language import load_language
 from hmmkit.language.network import one_of
 from tests.fuzzing import survives
 

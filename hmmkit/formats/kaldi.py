@@ -1,7 +1,9 @@
 """A corpus as a Kaldi data folder: wav.scp, and perhaps text, segments, utt2spk and spk2gender."""
 
+import logging
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from hmmkit.data.audio_paths import audio_finder
@@ -9,7 +11,13 @@ from hmmkit.data.cells import parse_number
 from hmmkit.data.text import read_lines
 from hmmkit.data.utterance import Utterance, span_problem
 from hmmkit.errors import InputError, refuse
+from hmmkit.formats.corpus_export import check_exportable, without_spaces
+from hmmkit.formats.output_folders import write_folder
+from hmmkit.formats.recordings import is_part, recording_names
 
+log = logging.getLogger(__name__)
+
+_KALDI_FILES = ("wav.scp", "text", "segments", "utt2spk", "spk2utt", "spk2gender")
 _Entries = dict[str, tuple[str, str]]  # key -> its "file:line" and the rest of the line
 
 
@@ -86,3 +94,36 @@ def _segment(rest: str) -> tuple[str, float | None, float | None]:
     if problem := span_problem(start, end):
         raise ValueError(problem)
     return fields[0], start, end
+
+
+def write_kaldi_folder(folder: Path, utterances: Sequence[Utterance]) -> None:
+    """Write the files that the corpus can fill, sorted as Kaldi wants. Without speakers, each is its own."""
+    check_exportable(folder, utterances, "a Kaldi folder", {"text", "speaker", "sex"})
+    ids = without_spaces((u.id for u in utterances), folder)
+    speakers = without_spaces((u.speaker or u.id for u in utterances), folder)
+    cut = any(map(is_part, utterances))
+    recordings = recording_names(utterances) if cut else {}
+    keys = without_spaces(recordings.values(), folder)
+    tables: dict[str, dict[str, str]] = {name: {} for name in _KALDI_FILES}
+    for u in sorted(utterances, key=lambda u: ids[u.id]):
+        assert u.audio is not None
+        name, speaker = ids[u.id], speakers[u.speaker or u.id]
+        recording = keys[recordings[u.audio]] if cut else name
+        tables["wav.scp"][recording] = os.path.abspath(u.audio)
+        tables["utt2spk"][name] = speaker
+        tables["spk2utt"][speaker] = f"{tables['spk2utt'].get(speaker, '')} {name}".lstrip()
+        if cut:
+            tables["segments"][name] = f"{recording} {u.start or 0.0!r} {u.end or -1!r}"
+        if u.text is not None:
+            tables["text"][name] = u.text
+        if sex := u.columns.get("sex"):
+            tables["spk2gender"][speaker] = {"male": "m", "female": "f"}.get(sex.lower(), sex)
+    if list(tables["utt2spk"].values()) != sorted(tables["utt2spk"].values()):
+        log.warning("%s: Kaldi's scripts want each id to start with its speaker, and these do not", folder)
+    lines = {
+        name: [f"{key} {rest}".rstrip() for key, rest in sorted(rows.items())]
+        for name, rows in tables.items()
+    }
+    write_folder(folder, ((name, "\n".join([*rows, ""]).encode()) for name, rows in lines.items() if rows))
+    for stale in (name for name, rows in lines.items() if not rows):
+        (folder / stale).unlink(missing_ok=True)

@@ -10,7 +10,7 @@ from hmmkit.data.corpus_table import is_corpus_header
 from hmmkit.data.labels import has_labels_header
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, UsageError
-from hmmkit.formats.loading import load_utterances
+from hmmkit.formats.load_labels import load_utterances
 from hmmkit.language.ngram import MARKS, UNKNOWN
 
 _CORPUS_SUFFIXES = (".tsv", ".csv", ".feats", ".labels", ".mlf", ".lab", ".ctm", ".textgrid")

@@ -5,7 +5,7 @@ from itertools import product
 import pytest
 
 from hmmkit.errors import InputError
-from hmmkit.language.grammar import parse_grammar, read_grammar
+from hmmkit.formats.htk.ebnf import parse_grammar, read_grammar
 from tests.fuzzing import survives
 
 SAMPLE = r"""/* two

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, refuse, suggestion
-from hmmkit.language.escapes import unescape
+from hmmkit.formats.htk.escapes import unescape
 from hmmkit.language.network import WordArc, WordNetwork, normalised
 
 MAX_NESTING = 100

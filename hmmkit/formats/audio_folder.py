@@ -5,14 +5,13 @@ import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, default_id
-from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, default_id
 from hmmkit.data.text import composed, read_text
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, refuse
+from hmmkit.language.silence import SILENCE_IN_WORD_LABELS
 
 _SIDECARS = (".lab", ".txt", ".textgrid")  # in order of preference
-_PAUSES = ("sil", "sp", "<sil>", "<eps>")
 _TIMED_LINE = re.compile(r"\s*([\d.,]+)\s+([\d.,]+)(?:\s+(.*))?")
 
 
@@ -78,7 +77,9 @@ def _read_sidecar(path: Path, encoding: str | None) -> str:
         labels = timed
     else:
         return " ".join(text.split())
-    return " ".join(word for label in labels for word in label.split() if word.lower() not in _PAUSES)
+    return " ".join(
+        word for label in labels for word in label.split() if word.lower() not in SILENCE_IN_WORD_LABELS
+    )
 
 
 def _timed_labels(text: str, *, one_word: bool) -> list[str] | None:

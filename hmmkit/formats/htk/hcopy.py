@@ -1,19 +1,17 @@
-"""HCopy configurations as front-end settings, and HTK's name for a front end."""
+"""HCopy configurations: reading one as front-end settings, and writing a front end as one."""
 
-import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from hmmkit.errors import refuse, suggestion
+from hmmkit.errors import InputError, refuse, suggestion
+from hmmkit.formats.htk.kinds import TICKS
+from hmmkit.frontend.parameter_kind import HTK_DELTAS, HTK_ENERGIES, HTK_KINDS, htk_kind
 from hmmkit.frontend.schema import SETTINGS, checked_setting
+from hmmkit.frontend.settings import FrontEnd
 
 _LINE = re.compile(r"(?:(\w+)\s*:\s*)?(\w+)\s*=\s*(\S.*)")
-_KINDS = {"MFCC": "mfcc", "FBANK": "fbank", "LPCEPSTRA": "lpcc"}
-_BLOCKS = {"D": ("delta", "DELTAWINDOW"), "A": ("acceleration", "ACCWINDOW"), "T": ("third", "THIRDWINDOW")}
-_ENERGIES = {"": "none", "E": "log", "0": "c0", "E0": "both"}
 _MODULES = ("HPARM", "HWAVE", "HCOPY")  # other modules' settings do not shape features
-_TICKS = 1e7  # HTK's time units in a second
 
 
 def _flag(text: str) -> bool:
@@ -33,8 +31,8 @@ def _target_kind(text: str) -> tuple[str, set[str]]:
     """Our kind, and HTK's qualifiers."""
     base, *listed = text.upper().split("_")
     qualifiers = set(listed)
-    if base not in _KINDS:
-        raise ValueError(f"{base} is not supported; hmmkit computes {', '.join(_KINDS)}")
+    if base not in HTK_KINDS:
+        raise ValueError(f"{base} is not supported; hmmkit computes {', '.join(HTK_KINDS)}")
     if unknown := sorted(qualifiers - set("E0NDATZCK" if base == "MFCC" else "ENDATZCK")):
         raise ValueError(f"the qualifier _{unknown[0]} is not supported for {base}")
     for qualifier, needs in (("A", "D"), ("T", "A"), ("N", "D"), ("N", "E0")):
@@ -42,7 +40,7 @@ def _target_kind(text: str) -> tuple[str, set[str]]:
             raise ValueError(f"_{qualifier} needs _{needs[0]}")
     if qualifiers >= set("NE0"):
         raise ValueError("_N is not supported with both _E and _0")
-    return _KINDS[base], qualifiers
+    return HTK_KINDS[base], qualifiers
 
 
 def _only(*allowed: str | float) -> Callable[[str], None]:
@@ -56,9 +54,9 @@ def _only(*allowed: str | float) -> Callable[[str], None]:
 # HTK's name: how to read it, the setting of ours that bounds it, and HTK's default.
 _PARAMETERS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "TARGETKIND": (_target_kind, "", ""),
-    "TARGETRATE": (lambda text: _number(text) / _TICKS, "shift", ""),
-    "SOURCERATE": (lambda text: (_number(text) and round(_TICKS / _number(text))) or None, "rate", "0"),
-    "WINDOWSIZE": (lambda text: _number(text) / _TICKS, "window", "256000"),
+    "TARGETRATE": (lambda text: _number(text) / TICKS, "shift", ""),
+    "SOURCERATE": (lambda text: (_number(text) and round(TICKS / _number(text))) or None, "rate", "0"),
+    "WINDOWSIZE": (lambda text: _number(text) / TICKS, "window", "256000"),
     "USEHAMMING": (lambda text: "hamming" if _flag(text) else "rectangular", "taper", "T"),
     "PREEMCOEF": (_number, "preemphasis", "0.97"),
     "ZMEANSOURCE": (_flag, "remove_dc", "F"),
@@ -74,7 +72,7 @@ _PARAMETERS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "SILFLOOR": (_number, "energy_floor", "50"),
     "ENORMALISE": (_flag, "", "T"),
     "SIMPLEDIFFS": (_flag, "", "F"),
-    **{window: (_number, "", "2") for _, window in _BLOCKS.values()},
+    **{window: (_number, "", "2") for _, window in HTK_DELTAS.values()},
     "SOURCEKIND": (_only("WAVEFORM", "ANON"), "", "ANON"),
     "SOURCEFORMAT": (_only("WAV", "WAVE", "NIST", "TIMIT", "AIFF", "SUNAU8", "HTK"), "", "WAV"),
     "V1COMPAT": (_only("F", "FALSE"), "", "F"),
@@ -150,7 +148,7 @@ def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
         ignored.append("raw_energy")
     method = "difference" if values["SIMPLEDIFFS"] else "regression"
     deltas, source = [], "static"
-    for name, window in (block for qualifier, block in _BLOCKS.items() if qualifier in qualifiers):
+    for name, window in (block for qualifier, block in HTK_DELTAS.items() if qualifier in qualifiers):
         deltas.append({"name": name, "of": source, "method": method, "span": values[window]})
         source = name
     return {key: value for key, value in settings.items() if key not in ignored} | {
@@ -158,7 +156,7 @@ def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
         "max_rate": None,
         "noise_floor": 0.0,
         "htk_period": kind != "lpcc",
-        "energy": _ENERGIES["".join(q for q in "E0" if q in qualifiers)],
+        "energy": HTK_ENERGIES["".join(q for q in "E0" if q in qualifiers)],
         "static_energy": "N" not in qualifiers,
         "deltas": deltas,
         "normalise": "mean" if "Z" in qualifiers else "none",
@@ -166,37 +164,58 @@ def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-_MEAN_SETTINGS = ("loud_range", "mean_share", "normalise_by")
+def has_hcopy(front_end: FrontEnd) -> bool:
+    """Whether HCopy can compute these features."""
+    return front_end.kind != "external" and htk_kind(front_end) is not None
 
 
-def parameter_kind(settings: Mapping[str, Any]) -> str | None:
-    """The TARGETKIND with which HCopy can compute what a front end's `settings` describe, if any."""
-    if settings["kind"] == "external":
-        return settings["htk_kind"]
-    base = next((name for name, kind in _KINDS.items() if kind == settings["kind"]), None)
-    energy = next(qualifiers for qualifiers, name in _ENERGIES.items() if name == settings["energy"])
-    deltas, centred = settings["deltas"], settings["normalise"] == "mean"
-    if settings["energy_floor"] is not None:
-        energy_is_htks = "E" in energy and settings["energy_peak"] == 1
-    else:
-        spared = not settings["normalise_energy"]
-        energy_is_htks = math.isclose(settings["energy_scale"], 1) and (
-            not centred or spared == ("E" in energy)
+def format_hcopy(front_end: FrontEnd) -> str:
+    """The configuration with which HCopy computes these features from WAV files."""
+    if not has_hcopy(front_end):
+        unlike = {
+            "kind": front_end.kind not in ("mfcc", "fbank", "lpcc"),
+            "noise_floor": front_end.noise_floor,
+            "spectral_floor": front_end.spectral_floor is not None,
+            "average": front_end.average > 1,
+            "loud_range": front_end.loud_range is not None,
+            "mean_share": front_end.mean_share != 1,
+            "normalise": front_end.normalise not in ("none", "mean"),
+            "energy_peak": front_end.energy_floor is not None and front_end.energy_peak != 1,
+        }
+        names = ", ".join(name for name, differs in unlike.items() if differs) or "energy or deltas"
+        raise InputError(
+            f"{front_end.name}: HCopy has no match for its {names}; "
+            "write the features themselves with: hmmkit convert FEATS --to htk -o DIR"
         )
-    if not (
-        base
-        and (settings["noise_floor"], settings["spectral_floor"], settings["average"]) == (0, None, 1)
-        and (
-            settings["normalise"] == "none"
-            or (centred and [settings[key] for key in _MEAN_SETTINGS] == [None, 1, "utterance"])
-        )
-        and (not energy or energy_is_htks)
-        and (base == "MFCC" or "0" not in energy)
-        and (base != "LPCEPSTRA" or (settings["low_frequency"], settings["high_frequency"]) == (0, None))
-        and len(deltas) <= len(_BLOCKS)
-        and len({block["method"] for block in deltas}) <= 1
-        and [block["of"] for block in deltas] == ["static", *(block["name"] for block in deltas)][:-1]
-    ):
-        return None
-    dropped = bool(energy) and not settings["static_energy"]
-    return "_".join([base, *energy, *"N" * dropped, *list(_BLOCKS)[: len(deltas)], *"Z" * centred])
+    normalised = front_end.energy_floor is not None
+    values: dict[str, object] = {
+        "SOURCEFORMAT": "WAV",
+        "SOURCERATE": front_end.rate and TICKS / front_end.rate,
+        "TARGETKIND": htk_kind(front_end),
+        "TARGETRATE": front_end.shift * TICKS,
+        "WINDOWSIZE": front_end.window * TICKS,
+        "USEHAMMING": front_end.taper == "hamming",
+        "PREEMCOEF": front_end.preemphasis,
+        "ZMEANSOURCE": front_end.remove_dc,
+        "NUMCHANS": front_end.bands,
+        "LOFREQ": front_end.low_frequency or None,
+        "HIFREQ": front_end.high_frequency,
+        "USEPOWER": front_end.spectrum == "power",
+        "LPCORDER": front_end.lpc_order,
+        "NUMCEPS": front_end.cepstra,
+        "CEPLIFTER": front_end.lifter,
+        "RAWENERGY": front_end.raw_energy,
+        "ENORMALISE": normalised,
+        "ESCALE": front_end.energy_scale if normalised else None,
+        "SILFLOOR": front_end.energy_floor,
+        "SIMPLEDIFFS": any(delta.method == "difference" for delta in front_end.deltas),
+    }
+    windows = ("DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW")
+    values |= {name: delta.span for name, delta in zip(windows, front_end.deltas, strict=False)}
+    return "".join(f"{name} = {_written(value)}\n" for name, value in values.items() if value is not None)
+
+
+def _written(value: object) -> str:
+    if isinstance(value, bool):
+        return "T" if value else "F"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

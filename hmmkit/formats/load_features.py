@@ -1,80 +1,23 @@
-"""Opens whatever a command is given as its model, lexicon or features."""
+"""Opens features: archives, HTK's and NumPy's files, or audio through a model's front end."""
 
 import logging
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES
 from hmmkit.data.container import container_kind
-from hmmkit.data.corpus import read_corpus, select, utterances_of_audio
-from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES
+from hmmkit.data.corpus import select
 from hmmkit.data.features import Features, join_features, read_features
 from hmmkit.data.shards import Shard, check_shards, marked
 from hmmkit.data.speakers import speaker_shard_indices
-from hmmkit.data.utterance import Utterance, duplicate_ids
-from hmmkit.errors import InputError, Problems, UsageError, refuse
-from hmmkit.frontend.settings import FrontEnd, load_front_end
-from hmmkit.language.lexicon import Lexicon, read_lexicon
-from hmmkit.model.model import Model, read_model
+from hmmkit.data.utterance import Utterance
+from hmmkit.errors import InputError, Problems, UsageError
+from hmmkit.formats.load_corpus import load_sources
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.model.model import Model
 
 log = logging.getLogger(__name__)
-
-_MMF_START = re.compile(rb'~o\s*[<:]|~[a-z]\s*"|~[a-z]\s+\S+\s*<|<BEGINHMM>', re.IGNORECASE)
-
-
-def load_model(path: str | Path, *, encoding: str | None = None) -> Model:
-    """The model in a `.hmm` file, or in HTK's MMF with the files that `convert` writes beside one."""
-    return import_models([Path(path)], encoding=encoding) if is_mmf(Path(path)) else read_model(path)
-
-
-def is_mmf(path: Path) -> bool:
-    """Whether a file starts as HTK's definitions do, in any encoding."""
-    if not path.is_file() or container_kind(path):
-        return False
-    with open(path, "rb") as file:
-        start = file.read(256).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").lstrip()
-    return path.suffix.lower() == ".mmf" or _MMF_START.match(start) is not None
-
-
-def import_models(
-    paths: Sequence[Path],
-    *,
-    tied_list: Path | None = None,
-    lexicon: str | Path | None = None,
-    config: str | Path | None = None,
-    overrides: Sequence[str] = (),
-    frame_shift: float | None = None,
-    across_words: bool = False,
-    encoding: str | None = None,
-) -> Model:
-    """One model from MMFs. What is not given comes from any MMF.list, MMF.dict and MMF.hcopy.cfg."""
-    from hmmkit.formats.htk.importing import import_model
-
-    def beside(suffix: str) -> Path | None:
-        return path if (path := Path(f"{paths[-1]}.{suffix}")).is_file() else None
-
-    lexicon, config = lexicon or beside("dict"), config or beside("hcopy.cfg")
-    return import_model(
-        paths,
-        tied_list=tied_list or beside("list"),
-        lexicon=load_lexicon(lexicon, encoding=encoding) if lexicon else None,
-        front_end=load_front_end(config, overrides=overrides, encoding=encoding) if config else None,
-        frame_shift=frame_shift or 0.01,
-        across_words=across_words,
-        encoding=encoding,
-    )
-
-
-def load_lexicon(path: str | Path, *, encoding: str | None = None) -> Lexicon:
-    """The lexicon in a file or a model. The name "letters" gives one that spells whatever words it meets."""
-    if str(path) == "letters":
-        return Lexicon({}, spelled=True)
-    if container_kind(path) or is_mmf(Path(path)):
-        return load_model(path, encoding=encoding).lexicon
-    return read_lexicon(path, encoding)
 
 
 def load_features(
@@ -127,30 +70,6 @@ def load_features(
 
 def is_archive(path: Path) -> bool:
     return path.suffix == ".feats" or container_kind(path) is not None
-
-
-def load_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utterance]:
-    """The utterances of any mixture of tables, lists, folders, audio files and feature files."""
-    from hmmkit.formats.feature_files import holds_features
-
-    utterances: list[Utterance] = []
-    problems = Problems()
-    for path in paths:
-        with problems:
-            if path.is_dir():
-                utterances += read_corpus(path, encoding)
-            elif path.suffix.lower() == ".npz":
-                from hmmkit.formats.arrays import npz_names
-
-                utterances += [Utterance(name, path, origin=str(path)) for name in npz_names(path)]
-            elif path.suffix.lower() in (*AUDIO_SUFFIXES, *FEATURE_SUFFIXES) or holds_features(path):
-                utterances += utterances_of_audio([path])
-            else:
-                utterances += read_corpus(path, encoding)
-    refuse(problems.found + duplicate_ids(utterances))
-    if not utterances:
-        raise InputError(f"{paths[0]}: holds no utterances")
-    return utterances
 
 
 def load_audio_or_features(

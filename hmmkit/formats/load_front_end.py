@@ -1,6 +1,7 @@
-"""Where front-end settings come from: TOML, HCopy configurations, hmmkit's own files and `--set`."""
+"""Opens a front end's settings: TOML, an HCopy configuration, hmmkit's own files, and `--set`."""
 
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,28 @@ from hmmkit.data.config import find_config, place_of_key, read_config, shipped_c
 from hmmkit.data.container import MIGRATIONS, container_kind, read_container, well_formed
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, UsageError
-from hmmkit.frontend.schema import EXTERNAL_SETTINGS, SETTINGS, checked
+from hmmkit.frontend.schema import EXTERNAL_SETTINGS, SETTINGS, checked, checked_setting
+from hmmkit.frontend.settings import FrontEnd
 
 _MAX_EXTENDS = 16
+
+
+def load_front_end(
+    name_or_path: str | Path, *, overrides: Sequence[str] = (), encoding: str | None = None
+) -> FrontEnd:
+    """A front end from a shipped name, a TOML file, an HCopy configuration or a file made with one.
+
+    Each override is a setting such as "normalise=none", with its value in TOML or as a bare word.
+    """
+    changes = dict(map(parse_override, overrides))
+    settings, origin = read_settings(name_or_path, encoding)
+    schema = EXTERNAL_SETTINGS if settings.get("kind") == "external" else SETTINGS
+    try:
+        for key, value in changes.items():
+            checked_setting(key, value, schema)
+    except ValueError as error:
+        raise UsageError(f"--set: {error}") from None
+    return FrontEnd.from_dict(settings | changes, name=Path(name_or_path).stem, origin=origin)
 
 
 def read_settings(
@@ -23,7 +43,7 @@ def read_settings(
         with well_formed(path):
             return dict(read_container(path, kind, newest).metadata["front_end"]), str(path)
     if path.suffix != ".toml":
-        from hmmkit.frontend.hcopy import is_hcopy, parse_hcopy
+        from hmmkit.formats.htk.hcopy import is_hcopy, parse_hcopy
 
         text = read_text(path, encoding)
         if is_hcopy(text) or not path.is_file():  # a pipe cannot be read again

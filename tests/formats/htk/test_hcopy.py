@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from hmmkit.errors import InputError
+from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend.audio import read_audio
 from hmmkit.frontend.extractor import extract
-from hmmkit.frontend.settings import htk_kind, load_front_end
+from hmmkit.frontend.parameter_kind import htk_kind
 from tests.fuzzing import survives
 
 CONFIG = """# Coding parameters

@@ -6,12 +6,10 @@ from pathlib import Path
 
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, refuse
-from hmmkit.language.escapes import unescape
-from hmmkit.language.ngram import MARKS, Gram, NGram
+from hmmkit.formats.htk.escapes import unescape
+from hmmkit.language.ngram import MARKS, MAX_ORDER, NEVER, Gram, NGram
 
-MAX_ORDER = 9
 LOG_10 = math.log(10)
-NEVER = -99 * LOG_10  # the format's stand-in for the logarithm of 0
 
 DATA_LINE = re.compile(r"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
 _COUNT = re.compile(r"ngram\s+([0-9]{1,9})\s*=\s*([0-9]{1,15})")

@@ -1,13 +1,12 @@
-"""Opens whatever file a command is given as the thing that the command needs."""
+"""Opens and saves labels in any format, and opens a corpus's transcripts as labels."""
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, LIST_SUFFIXES
 from hmmkit.data.cells import find_header
-from hmmkit.data.corpus import read_corpus, select
-from hmmkit.data.corpus_suffixes import FEATURE_SUFFIXES, LIST_SUFFIXES
+from hmmkit.data.corpus import select
 from hmmkit.data.corpus_table import is_corpus_header, parse_table
 from hmmkit.data.labels import (
     Labels,
@@ -21,7 +20,8 @@ from hmmkit.data.labels import (
 from hmmkit.data.text import read_text
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, Problems
-from hmmkit.formats.label_files import form_of_name, form_of_text, parse_form, stem_of, write_form
+from hmmkit.formats.label_formats import form_of_name, form_of_text, parse_form, stem_of, write_form
+from hmmkit.formats.load_corpus import read_corpus
 
 
 def load_utterances(
@@ -79,7 +79,7 @@ def load_corpus_or_labels(path: str | Path, encoding: str | None = None) -> Sequ
 
 def _label_folder(folder: Path, encoding: str | None) -> Labels | None:
     """The labels of a folder that has a file for each recording, and no recordings or corpus."""
-    from hmmkit.data.corpus_folder import files_under, named_files
+    from hmmkit.formats.audio_folder import files_under, named_files
 
     if any((folder / name).exists() for name in ("corpus.tsv", "corpus.csv", "wav.scp")):
         return None

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError
+from hmmkit.formats.arpa import DATA_LINE, format_arpa, parse_arpa
+from hmmkit.formats.htk.ebnf import parse_grammar
 from hmmkit.formats.htk.slf import format_slf, parse_slf
 from hmmkit.language import class_bigram, word_pair
-from hmmkit.language.arpa import DATA_LINE, format_arpa, parse_arpa
 from hmmkit.language.file_header import kind_of
-from hmmkit.language.grammar import parse_grammar
 from hmmkit.language.network import WordNetwork
 from hmmkit.language.ngram import NGram
 from hmmkit.language.perplexity import LanguageModel

@@ -8,7 +8,7 @@ from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
-from hmmkit.formats.loading import load_labels, save_labels
+from hmmkit.formats.load_labels import load_labels, save_labels
 from tests import toy
 from tests.fuzzing import survives
 

@@ -14,6 +14,7 @@ from hmmkit.data.labels import LEVELS, Labels
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
+from hmmkit.formats.recordings import recordings_of
 
 log = logging.getLogger(__name__)
 
@@ -22,15 +23,16 @@ class _Form(NamedTuple):
     suffixes: tuple[str, ...]  # the first is the one to write
     holds: frozenset[str]
     needs_times: bool = False
+    file_each: bool = False  # whether each recording has a file of its own
 
 
 FORMS = {
     "mlf": _Form((".mlf",), frozenset(["times", "scores", "levels", "ranks"])),
-    "lab": _Form((".lab", ".rec"), frozenset(["times", "scores", "levels", "ranks"])),
+    "lab": _Form((".lab", ".rec"), frozenset(["times", "scores", "levels", "ranks"]), file_each=True),
     "trn": _Form((".trn", ".transcription"), frozenset()),
     "ctm": _Form((".ctm",), frozenset(["times", "confidences"]), needs_times=True),
-    "textgrid": _Form((".TextGrid",), frozenset(["times", "levels"]), needs_times=True),
-    "audacity": _Form((".audacity.txt",), frozenset(["times"]), needs_times=True),
+    "textgrid": _Form((".TextGrid",), frozenset(["times", "levels"]), needs_times=True, file_each=True),
+    "audacity": _Form((".audacity.txt",), frozenset(["times"]), needs_times=True, file_each=True),
     "text": _Form((), frozenset()),
 }
 _SECONDS = r"\d+[.,]\d+"
@@ -90,13 +92,14 @@ def parse_form(form: str, text: str, path: Path, utterance: str, encoding: str |
 
 def write_form(form: str, path: Path, labels: Labels, utterances: Sequence[Utterance] = ()) -> None:
     """Write one file or, where the format needs several, a folder: OUT_TextGrid for OUT.TextGrid."""
-    texts = _texts(form, _fitted(form, labels, path), utterances)
-    if isinstance(texts, str):
-        return write_text(path, texts)
+    labels = _fitted(form, labels, path)
+    if not FORMS[form].file_each:
+        return write_text(path, _format_corpus(form, labels, utterances))
+    texts = _format_recordings(form, labels, utterances)
     named = bool(path.suffix) and not path.is_dir()
     if named and len(texts) == 1:
         return write_text(path, *texts.values())
-    from hmmkit.formats.file_names import file_names, write_folder
+    from hmmkit.formats.output_folders import file_names, write_folder
 
     folder = path.with_name(f"{path.stem}_{path.suffix[1:]}") if named else path
     suffix = path.suffix if named and path.suffix == ".rec" else FORMS[form].suffixes[0]
@@ -111,7 +114,7 @@ def write_form(form: str, path: Path, labels: Labels, utterances: Sequence[Utter
 
 def _fitted(form: str, labels: Labels, path: Path) -> Labels:
     """The labels at the levels that the format holds. No transcript is lost, and other losses are named."""
-    _, holds, needs_times = FORMS[form]
+    _, holds, needs_times, _ = FORMS[form]
     if "ranks" not in holds and len(labels.ranked()) < len(labels.transcripts):
         raise InputError(f"{path}: {form} cannot hold N-best lists; write .labels or .mlf, or keep the best")
     lost = []
@@ -132,32 +135,32 @@ def _fitted(form: str, labels: Labels, path: Path) -> Labels:
     return labels
 
 
-def _texts(form: str, labels: Labels, utterances: Sequence[Utterance]) -> str | dict[str, str]:
-    """The text of the one file, or that for each recording by name."""
-    from hmmkit.formats import audacity, nist
-    from hmmkit.formats.htk import mlf
-    from hmmkit.formats.recordings import recordings_of
+def _format_corpus(form: str, labels: Labels, utterances: Sequence[Utterance]) -> str:
+    from hmmkit.formats import nist
+    from hmmkit.formats.htk.mlf import format_mlf
 
     if form == "text":
         return "".join(
             f"{t.utterance}\t{' '.join(s.label for s in t.segments)}\n" for t in labels.transcripts
         )
-    if form == "trn":
-        return nist.format_trn(labels)
-    if form == "mlf":
-        return mlf.format_mlf(labels)
-    if form == "lab":
-        return {name: mlf.format_lab(ranked) for name, ranked in labels.ranked().items()}
-    recordings = recordings_of(labels, utterances)
     if form == "ctm":
-        return nist.format_ctm(recordings)
+        return nist.format_ctm(recordings_of(labels, utterances))
+    return nist.format_trn(labels) if form == "trn" else format_mlf(labels)
+
+
+def _format_recordings(form: str, labels: Labels, utterances: Sequence[Utterance]) -> dict[str, str]:
+    """The text of each recording's file, by name."""
+    from hmmkit.formats.audacity import format_audacity
+    from hmmkit.formats.htk.mlf import format_lab
+
+    if form == "lab":
+        return {name: format_lab(ranked) for name, ranked in labels.ranked().items()}
+    recordings = recordings_of(labels, utterances)
     if form == "audacity":
-        return {recording.name: audacity.format_audacity(recording) for recording in recordings}
+        return {recording.name: format_audacity(recording) for recording in recordings}
     from hmmkit.formats.textgrid import format_textgrid
 
-    return {
-        recording.name: format_textgrid(recording, _duration(recording.audio)) for recording in recordings
-    }
+    return {each.name: format_textgrid(each, _duration(each.audio)) for each in recordings}
 
 
 def _duration(audio: Path | None) -> float:

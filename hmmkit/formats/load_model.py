@@ -1,0 +1,65 @@
+"""Opens a model or a lexicon, in hmmkit's format or another tool's."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from hmmkit.data.container import container_kind
+from hmmkit.formats.lexicon_text import read_lexicon
+from hmmkit.formats.load_front_end import load_front_end
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.model import Model, read_model
+
+_MMF_START = re.compile(rb'~o\s*[<:]|~[a-z]\s*"|~[a-z]\s+\S+\s*<|<BEGINHMM>', re.IGNORECASE)
+
+
+def load_model(path: str | Path, *, encoding: str | None = None) -> Model:
+    """The model in a `.hmm` file, or in HTK's MMF with the files that `convert` writes beside one."""
+    return import_models([Path(path)], encoding=encoding) if is_mmf(Path(path)) else read_model(path)
+
+
+def is_mmf(path: Path) -> bool:
+    """Whether a file starts as HTK's definitions do, in any encoding."""
+    if not path.is_file() or container_kind(path):
+        return False
+    with open(path, "rb") as file:
+        start = file.read(256).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").lstrip()
+    return path.suffix.lower() == ".mmf" or _MMF_START.match(start) is not None
+
+
+def import_models(
+    paths: Sequence[Path],
+    *,
+    tied_list: Path | None = None,
+    lexicon: str | Path | None = None,
+    config: str | Path | None = None,
+    overrides: Sequence[str] = (),
+    frame_shift: float | None = None,
+    across_words: bool = False,
+    encoding: str | None = None,
+) -> Model:
+    """One model from MMFs. What is not given comes from any MMF.list, MMF.dict and MMF.hcopy.cfg."""
+    from hmmkit.formats.htk.importing import import_model
+
+    def beside(suffix: str) -> Path | None:
+        return path if (path := Path(f"{paths[-1]}.{suffix}")).is_file() else None
+
+    lexicon, config = lexicon or beside("dict"), config or beside("hcopy.cfg")
+    return import_model(
+        paths,
+        tied_list=tied_list or beside("list"),
+        lexicon=load_lexicon(lexicon, encoding=encoding) if lexicon else None,
+        front_end=load_front_end(config, overrides=overrides, encoding=encoding) if config else None,
+        frame_shift=frame_shift or 0.01,
+        across_words=across_words,
+        encoding=encoding,
+    )
+
+
+def load_lexicon(path: str | Path, *, encoding: str | None = None) -> Lexicon:
+    """The lexicon in a file or a model. The name "letters" gives one that spells whatever words it meets."""
+    if str(path) == "letters":
+        return Lexicon({}, spelled=True)
+    if container_kind(path) or is_mmf(Path(path)):
+        return load_model(path, encoding=encoding).lexicon
+    return read_lexicon(path, encoding)

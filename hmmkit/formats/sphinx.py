@@ -1,0 +1,101 @@
+"""A corpus as Sphinx's two lists: NAME.fileids and NAME.transcription."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from hmmkit.data.atomic import check_writable, write_text
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, finder_under
+from hmmkit.data.text import read_lines, split_words
+from hmmkit.data.utterance import Utterance, duplicate_ids
+from hmmkit.errors import refuse
+from hmmkit.formats.corpus_export import check_exportable, without_spaces
+from hmmkit.formats.nist import split_transcribed
+from hmmkit.formats.recordings import is_part
+
+SPHINX_FRAME_RATE = 100
+_SPHINX_PART = re.compile(r"(.+?)\s+(\d{1,9})\s+(-1|\d{1,9})(?:\s+(\S+))?")
+_SPHINX_SUFFIXES = (".wav", ".sph", ".flac", ".nist", *sorted(AUDIO_SUFFIXES), ".WAV", "")
+
+
+def read_sphinx_lists(path: Path, lines: list[tuple[int, str]], encoding: str | None) -> list[Utterance]:
+    """Lines of "path" or "path start end id". Audio is in ../wav or beside the list; folders are speakers."""
+    bases = [
+        Path(os.path.normpath(path.parent / os.pardir / "wav")),
+        path.parent,
+        path.parent / "wav",
+        Path(),
+    ]
+    find = finder_under(bases)
+
+    @cache
+    def audio(entry: str) -> Path:
+        found = (find(entry + suffix) for suffix in _SPHINX_SUFFIXES)
+        return next(filter(os.path.isfile, found), None) or find(f"{entry}.wav")
+
+    utterances, problems = [], []
+    for number, line in lines:
+        part = _SPHINX_PART.fullmatch(line)
+        entry, first, last, name = part.groups() if part else (line, "0", "-1", None)
+        entry = entry.replace("\\", "/")
+        if 0 <= int(last) <= int(first):
+            problems.append(f"{path}:{number}: the end {last} is not after the start {first}")
+        start, end = (int(frame) / SPHINX_FRAME_RATE if int(frame) > 0 else None for frame in (first, last))
+        speaker = entry.rpartition("/")[0].rpartition("/")[2]
+        columns = {"speaker": speaker} if speaker else {}
+        utterances.append(
+            Utterance(name or entry, audio(entry), None, start, end, columns, f"{path}:{number}")
+        )
+    refuse(problems + duplicate_ids(utterances))
+    transcription = path.with_suffix(".transcription")
+    return _transcribed(utterances, transcription, encoding) if transcription.exists() else utterances
+
+
+def _transcribed(utterances: list[Utterance], path: Path, encoding: str | None) -> list[Utterance]:
+    """Sphinx pairs the two files line by line. If their order differs, ids that are unique pair them."""
+    lines = [(f"{path}:{number}", split_transcribed(line)) for number, line in read_lines(path, encoding)]
+    refuse(f"{origin}: expected the words, then the id in brackets" for origin, found in lines if not found)
+    texts = [(origin, found[0], found[1].rpartition("/")[2]) for origin, found in lines if found]
+    names = [utterance.id.rpartition("/")[2] for utterance in utterances]
+    if names != [name for _, _, name in texts]:
+        by_name = {text[2]: text for text in texts}
+        problems = [
+            f"{utterance.origin}: '{name}' is not in {path.name}; add it there or delete this line"
+            for utterance, name in zip(utterances, names, strict=True)
+            if name not in by_name
+        ]
+        if len(by_name) < len(texts) or len(set(names)) < len(names):
+            problems.append(f"{path}: its ids repeat, so its lines must be in the order of the .fileids")
+        refuse(problems)
+        texts = [by_name[name] for name in names]
+    return [
+        replace(utterance, text=" ".join(split_words(text)), origin=origin)
+        for utterance, (origin, text, _) in zip(utterances, texts, strict=True)
+    ]
+
+
+def write_sphinx_lists(path: Path, utterances: Sequence[Utterance]) -> None:
+    """Write NAME.fileids and NAME.transcription. Paths start from ../wav if all are there, else from here."""
+    fileids, transcription = path.with_suffix(".fileids"), path.with_suffix(".transcription")
+    check_writable(fileids)
+    check_writable(transcription)
+    check_exportable(fileids, utterances, "Sphinx's lists", {"text"})
+    files = [Path(os.path.abspath(u.audio or "")) for u in utterances]
+    here = Path(os.path.abspath(path)).parent
+    root = wav if (wav := here.parent / "wav") and all(file.is_relative_to(wav) for file in files) else here
+    ids = without_spaces((u.id for u in utterances), fileids)
+    entries, texts = [], []
+    for utterance, file in zip(utterances, files, strict=True):
+        entry = Path(os.path.relpath(file.with_suffix(""), root)).as_posix()
+        name = entry.rpartition("/")[2]
+        if is_part(utterance) or name != utterance.id.rpartition("/")[2]:
+            name, end = ids[utterance.id], utterance.end
+            last = -1 if end is None else round(end * SPHINX_FRAME_RATE)
+            entry += f" {round((utterance.start or 0) * SPHINX_FRAME_RATE)} {last} {name}"
+        entries.append(f"{entry}\n")
+        texts.append(" ".join(["<s>", *utterance.words, "</s>", f"({name})\n"]))
+    write_text(fileids, "".join(entries))
+    write_text(transcription, "".join(texts))
