@@ -13,7 +13,8 @@ import numpy as np
 import soundfile
 from measure import corpus_table, data_folder, run
 
-from hmmkit.data.corpus import select, write_corpus
+from hmmkit.data.corpus import select
+from hmmkit.data.corpus_table import write_table
 from hmmkit.data.utterance import Utterance
 from hmmkit.evaluation.validation.validate import validate
 from hmmkit.formats.load_corpus import read_corpus
@@ -23,7 +24,7 @@ from hmmkit.frontend.audio import read_audio
 def flagged(
     utterances: list[Utterance], check: str, folder: Path, model: Path | None = None
 ) -> set[str | None]:
-    write_corpus(folder / "checked.tsv", utterances)
+    write_table(folder / "checked.tsv", utterances)
     findings = validate(folder / "checked.tsv", model=model).findings
     return {finding.utterance for finding in findings if finding.check == check}
 
@@ -52,7 +53,7 @@ def damaged(utterance: Utterance, check: str, folder: Path) -> Utterance:
 
 def trained(utterances: list[Utterance], options: list[object], mixtures: int, folder: Path) -> Path:
     table, features, model = (folder / f"train.{kind}" for kind in ("tsv", "feats", "hmm"))
-    write_corpus(table, utterances)
+    write_table(table, utterances)
     run("hmmkit", "featurize", table, "--set", "loud_range=none", "--set", "mean_share=1", "-o", features)
     run("hmmkit", "init-linear", features, *options, "-o", model)
     run("hmmkit", "train-bw", model, features, "--iterations", 4, "--mixtures", mixtures, "-o", model)

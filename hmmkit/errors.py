@@ -1,6 +1,10 @@
 """The exceptions that hmmkit raises on purpose."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+Source = TypeVar("Source")
+Content = TypeVar("Content")
 
 
 class HmmkitError(Exception):
@@ -61,3 +65,13 @@ class Problems:
 
     def refuse(self) -> None:
         refuse(self.found)
+
+
+def read_all(read: Callable[[Source], Content], sources: Iterable[Source]) -> list[Content]:
+    """`read` of each source, or one error that lists the problems of them all."""
+    contents, problems = [], Problems()
+    for source in sources:
+        with problems:
+            contents.append(read(source))
+    problems.refuse()
+    return contents

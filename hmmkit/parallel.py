@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-Item = TypeVar("Item")
+Given = TypeVar("Given")
 Result = TypeVar("Result")
 
 _SCHEDULER_VARIABLES = ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
@@ -26,13 +26,18 @@ def available_cpus() -> int:
 
 
 def ordered_map(
-    work: Callable[[Item], Result], items: Sequence[Item], jobs: int | None, title: str = ""
+    work: Callable[[Given], Result],
+    items: Sequence[Given],
+    jobs: int | None,
+    title: str = "",
+    scheduler: str | None = None,
 ) -> Iterator[Result]:
-    """Yield `work(item)` in the items' order, from `jobs` threads (None: one for each CPU).
+    """Yield `work(item)` in the items' order, from `jobs` threads (None: one a CPU) or from Dask.
 
     Only a few results are held at a time. With a `title`, a terminal shows a progress bar.
     """
-    results = _in_threads(work, items, min(jobs or available_cpus(), len(items)))
+    threads = min(jobs or available_cpus(), len(items))
+    results = _in_threads(work, items, threads) if scheduler is None else _on_dask(work, items, scheduler)
     if title and len(items) > 1 and sys.stderr is not None and sys.stderr.isatty():
         from tqdm import tqdm
 
@@ -40,7 +45,15 @@ def ordered_map(
     return results
 
 
-def _in_threads(work: Callable[[Item], Result], items: Sequence[Item], threads: int) -> Iterator[Result]:
+def _on_dask(work: Callable[[Given], Result], items: Sequence[Given], address: str) -> Iterator[Result]:
+    from hmmkit.scheduler import connected
+
+    with connected(address) as scheduler:
+        placed = scheduler.place(work)
+        yield from scheduler.ordered_map(lambda item, work: work(item), items, placed)
+
+
+def _in_threads(work: Callable[[Given], Result], items: Sequence[Given], threads: int) -> Iterator[Result]:
     if threads <= 1:
         yield from map(work, items)
         return

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import is_dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -17,6 +17,7 @@ from hmmkit.errors import HmmkitError, InputError, UsageError
 log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 10
+_QUEUED = 256  # tasks whose results may wait on the workers
 
 
 class Scheduler:
@@ -38,9 +39,21 @@ class Scheduler:
 
     def ordered_map(self, work: Callable[..., Any], items: Iterable[Any], *shared: Any) -> Iterator[Any]:
         """Yield `work(item, *shared)` in the items' order, each exactly once. Arguments may be futures."""
-        pending = deque(self._client.submit(work, item, *shared, pure=False) for item in items)
+        pending: deque[Any] = deque()
+        ahead = max(_QUEUED, 4 * self.threads)
+        for item in items:
+            pending.append(self._client.submit(partial(_on_worker, work), item, *shared, pure=False))
+            if len(pending) > ahead:
+                yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+def _on_worker(work: Callable[..., Any], *arguments: Any) -> Any:
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)  # a task has one of its worker's CPUs
+    return work(*arguments)
 
 
 @contextmanager

@@ -113,13 +113,9 @@ note() {
     "$@" >>"stages/$current_stage.notes"
 }
 
-# plot TABLE OPTIONS...: as hmmkit plot, but a missing 'plot' extra does not stop the recipe.
+# plot TABLE OPTIONS...: as hmmkit plot, but a failure, such as a missing 'plot' extra, does not stop the recipe.
 plot() {
-    local message
-    if ! message=$(MPLCONFIGDIR=$work/stages/matplotlib hmmkit plot "$@" 2>&1); then
-        [[ $message == *"'plot' extra"* ]] || fail "$message"
-        echo "No plot of $1: install hmmkit's 'plot' extra" >&2
-    fi
+    MPLCONFIGDIR=$work/stages/matplotlib hmmkit plot "$@" || echo "No plot of $1" >&2
 }
 
 # download URL FOLDER: unpack a .tar.gz that holds one folder. FOLDER appears only when it is whole.

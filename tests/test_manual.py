@@ -46,7 +46,8 @@ def test_the_tutorial(tmp_path):
     printed = shell("".join(blocks("docs/tutorial.md", "sh")), tmp_path)
     assert float(re.search(r"Word error +([\d.]+)%", printed)[1]) <= 10
     assert re.findall(r"^[\d.]+-[\d.]+\t(\w+)$", printed, re.MULTILINE) == ["forward"]
-    assert len((tmp_path / "test.ctm").read_text().splitlines()) >= 40
+    aligned = {row[0]: row[4] for row in map(str.split, (tmp_path / "test.ctm").read_text().splitlines())}
+    assert aligned == {u.id: u.text for u in hmmkit.load_utterances(tmp_path / "test/corpus.tsv")}
 
 
 def test_the_python_examples(recordings, monkeypatch, capsys):
@@ -54,8 +55,12 @@ def test_the_python_examples(recordings, monkeypatch, capsys):
     exec("".join(blocks("docs/api.md", "python")), {})
     score, aligned, recognised, heard = capsys.readouterr().out.splitlines()
     assert (score, recognised) == ("0 errors in 6 words", "('fall',)")
-    assert aligned.startswith("fall 0.1")
-    assert heard.startswith("('fall',) 0.")
+    samples, rate = hmmkit.read_audio("train0.wav")  # its tones lie between pauses of 0.15 s
+    word, start, end = aligned.split()
+    assert word == "fall"
+    assert (float(start), float(end)) == pytest.approx((0.15, len(samples) / rate - 0.15), abs=0.05)
+    words, confidence = heard.split()
+    assert words == "('fall',)" and 0.8 < float(confidence) <= 1
 
 
 def test_the_public_names_are_listed_typed_and_importable():
@@ -63,7 +68,11 @@ def test_the_public_names_are_listed_typed_and_importable():
     typed = {alias.name for node in stub.body if isinstance(node, ast.ImportFrom) for alias in node.names}
     assert typed == set(hmmkit.__all__)
     page = (ROOT / "docs/api.md").read_text()
-    assert [name for name in typed if f"`{name}" not in page or getattr(hmmkit, name).__name__ != name] == []
+    assert [
+        name
+        for name in typed
+        if not re.search(rf"`{name}[`(]", page) or getattr(hmmkit, name).__name__ != name
+    ] == []
 
 
 def test_every_command_is_listed():

@@ -7,20 +7,19 @@ from typing import Literal
 
 import numpy as np
 
-from hmmkit.adaptation.conjugate import row_names, row_scales, row_senones, rows_of
 from hmmkit.adaptation.map import mode_of
 from hmmkit.adaptation.prior import Prior
 from hmmkit.adaptation.tau_estimation import MIN_FRAMES, Variation, summed_by
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError, UsageError, listed, suggestion
+from hmmkit.failures import report_skipped
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Sums
-from hmmkit.search.aligner import Aligner
-from hmmkit.search.supervision.references import references_of, report_skipped
-from hmmkit.training.runner import Resources
+from hmmkit.search.supervision.references import references_of
+from hmmkit.training.pass_log import PassLog
+from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics, expected_counts
-from hmmkit.training.trainer import PassLog
 from hmmkit.training.update import PARAMETERS, PseudoCounts, updated
 
 log = logging.getLogger(__name__)
@@ -89,9 +88,9 @@ class _Classes:
         labels: Labels | None,
         resources: Resources,
     ) -> None:
-        self._features, self._labels, self._beam, self._jobs = features, labels, settings.beam, resources.jobs
+        self._features, self._labels, self._beam, self._resources = features, labels, settings.beam, resources
         self._passes = PassLog(features.name, resources.strict)
-        senones = row_senones(model.outputs)
+        senones = model.outputs.prior_rows().senones
         self.parents = np.arange(len(senones))
         if settings.by == CONTEXT and not any(CONTEXT in each.columns for each in features.utterances):
             self._members = [list(range(len(features)))]
@@ -107,21 +106,20 @@ class _Classes:
 
         Only one class's statistics are held at a time.
         """
-        scales, size = row_scales(mode.outputs), len(self.ties)
+        (own, _, scales), size = mode.outputs.prior_rows(), len(self.ties)
         unit = mode.outputs.pseudo_counts(1.0)
-        own = row_names(unit)
         totals: Sums = {name: np.zeros((size, *unit[name].shape[1:])) for name in own}
         transitions = np.zeros(len(mode.transitions))
         variation, used = None, 0
         skipped: dict[str, str] = {}
         for estimate, statistics in self._estimates(mode, prior):
-            rows = rows_of(mode.outputs, statistics.sums)
+            rows = mode.outputs.row_moments(statistics.sums)
             found = Variation.of(rows, scales, self.parents)
             variation = found if variation is None else variation + found
             used += statistics.utterances
             skipped.update(statistics.skipped)
             if prior is not None:
-                seen = rows.count >= MIN_FRAMES
+                seen = rows[0] >= MIN_FRAMES
                 parameters = estimate.outputs.pseudo_counts(1.0)
                 for name in own:
                     totals[name] += summed_by(self.parents[seen], parameters[name][seen], size)
@@ -143,12 +141,12 @@ class _Classes:
         """Each class's segmental MAP estimate (eq. 30), or the mode without a prior, and its statistics."""
         for members in self._members:
             speech = self._features.take(members)
-            aligner = Aligner(mode, speech, self._labels, beam=self._beam, jobs=self._jobs)
-            estimate, statistics = mode, expected_counts(aligner, mode, segmental=True)
-            if prior is not None:
-                estimate = updated(mode, statistics, PARAMETERS, prior)
-                statistics = expected_counts(aligner, estimate, segmental=True)
-                estimate = updated(estimate, statistics, PARAMETERS, prior)
+            with Runner(speech, self._labels, self._resources, beam=self._beam) as runner:
+                estimate, statistics = mode, runner.statistics(expected_counts, mode, segmental=True)
+                if prior is not None:
+                    estimate = updated(mode, statistics, PARAMETERS, prior)
+                    statistics = runner.statistics(expected_counts, estimate, segmental=True)
+                    estimate = updated(estimate, statistics, PARAMETERS, prior)
             yield estimate, statistics
 
 
@@ -192,7 +190,7 @@ def _context_parents(model: Model, senones: Array) -> Array:
     rows = first[parent[senones]] + np.arange(len(senones)) - first[senones]
     parameters = model.outputs.pseudo_counts(1.0)
     copied = (sizes == sizes[parent]).all() and all(
-        np.array_equal(parameters[name], parameters[name][rows]) for name in row_names(parameters)
+        np.array_equal(parameters[name], parameters[name][rows]) for name in model.outputs.prior_rows().names
     )
     if (parent == np.arange(len(parent))).all() or not copied:
         raise InputError(

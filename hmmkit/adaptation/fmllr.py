@@ -1,12 +1,13 @@
 """fMLLR: an affine map of one speaker's frames that makes them likeliest under a model's Gaussians."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from hmmkit.data.features import Features
+from hmmkit.data.shards import in_batches
 from hmmkit.data.speakers import by_speaker
 from hmmkit.errors import UsageError
 from hmmkit.model.gaussian import GaussianMixtures
@@ -14,7 +15,6 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.model.projection import FrameView, Projection
 from hmmkit.parallel import ordered_map
-from hmmkit.search.supervision.references import in_batches
 from hmmkit.training.transforms.row_by_row import best_step, improved_rows
 from hmmkit.training.transforms.senone_alignment import senone_weights
 
@@ -93,11 +93,11 @@ class FmllrEstimator:
     """Finds speakers' transforms to a model's `outputs`, for its frames after its own projection."""
 
     def __init__(self, model: Model, settings: Fmllr | None = None) -> None:
-        if not isinstance(model.outputs, GaussianMixtures):
+        if (gaussians := model.outputs.mixtures) is None:
             raise UsageError(f"fMLLR needs Gaussian mixtures, and {model.name} is {model.outputs.kind}")
         if model.outputs.dimension > MAX_DIMENSION:
             raise UsageError(f"fMLLR takes at most {MAX_DIMENSION} dimensions; reduce them with train-lda")
-        self.model, self.settings, self._gaussians = model, settings or Fmllr(), model.outputs
+        self.model, self.settings, self._gaussians = model, settings or Fmllr(), gaussians
         self._weights = senone_weights(model, self.settings.silence_weight)
 
     def transforms(
@@ -126,17 +126,25 @@ class FmllrEstimator:
         self, features: Features, senones: Mapping[int, Array], start: Array | None = None, *, rounds: int = 1
     ) -> Array | None:
         """One transform for all the aligned utterances, by `rounds` of EM; None if they say too little."""
-        frames = sum(self._weights[each[each >= 0]].sum() for each in senones.values())
-        if not frames or frames < self.settings.diagonal_frames:
+        frames, transform = self.speech_frames(senones), start
+        if not self.is_enough(frames):
             return None
-        transform = start
         for _ in range(rounds):
-            statistics = sum(self._statistics(features, senones, transform), self._prior)
-            if frames >= self.settings.full_frames * self._gaussians.dimension:
-                transform = full_transform(statistics, transform)
-            else:
-                transform = diagonal_transform(statistics)
+            transform = self.maximise(self.statistics(features, senones, transform), frames, transform)
         return transform
+
+    def speech_frames(self, senones: Mapping[int, Array]) -> float:
+        return sum(self._weights[each[each >= 0]].sum() for each in senones.values())
+
+    def is_enough(self, frames: float) -> bool:
+        return frames > 0 and frames >= self.settings.diagonal_frames
+
+    def maximise(self, parts: Iterable[FmllrStatistics], frames: float, start: Array | None) -> Array:
+        """A full transform if so many frames of speech suffice for one, or else a diagonal one."""
+        statistics = sum(parts, self._prior)
+        if frames >= self.settings.full_frames * self._gaussians.dimension:
+            return full_transform(statistics, start)
+        return diagonal_transform(statistics)
 
     def projections(self, transforms: Mapping[str, Array]) -> dict[str, Projection]:
         """Each speaker's whole map, from the front end's frames."""
@@ -151,7 +159,7 @@ class FmllrEstimator:
         frames = max(self.settings.prior_frames, 1e-3)  # some prior keeps every G_i invertible
         return prior_statistics(self._gaussians, counts * frames / counts.sum())
 
-    def _statistics(
+    def statistics(
         self, features: Features, senones: Mapping[int, Array], transform: Array | None
     ) -> Iterator[FmllrStatistics]:
         view, indices = FrameView(features, self.model.projection), list(senones)
@@ -169,7 +177,7 @@ def log_jacobian(transform: Array) -> float:
     return float(np.linalg.slogdet(transform[:, :-1])[1])
 
 
-def summary(transforms: Mapping[str, Array], features: Features) -> str:
+def transform_summary(transforms: Mapping[str, Array], features: Features) -> str:
     """How many speakers got which kind of transform, for the log."""
     full = sum(np.count_nonzero(each[:, :-1]) > len(each) for each in transforms.values())
     none = len(by_speaker(features.utterances)) - len(transforms)

@@ -1,4 +1,4 @@
-"""The statistics of an adaptation, kept so that more speech can refine it without the earlier audio."""
+"""Incremental adaptation: kept statistics let more speech refine a model without the earlier audio."""
 
 import hashlib
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import listed, refuse
 from hmmkit.model.model import Model
-from hmmkit.search.aligner import Aligner
+from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics, expected_counts
 from hmmkit.training.statistics_file import StoredStatistics
 
@@ -59,11 +59,11 @@ def statistics_to_keep(
     kept: Sequence[StoredStatistics] = (),
     *,
     labels: Labels | None = None,
-    jobs: int | None = None,
+    resources: Resources | None = None,
 ) -> StoredStatistics:
     """`kept` and the statistics of this speech, as `adapted` aligns it, for the next adaptation of `seed`."""
-    aligner = Aligner(adapted, features, labels, beam=settings.beam, jobs=jobs)
-    statistics = expected_counts(aligner, adapted, segmental=settings.segmental)
+    with Runner(features, labels, resources, beam=settings.beam) as runner:
+        statistics = runner.statistics(expected_counts, adapted, segmental=settings.segmental)
     used = {digest for digest, name in _digests(features).items() if name not in statistics.skipped}
     heard = {"heard": sorted(used.union(*map(_heard, kept)))}
     total = sum((stored.statistics for stored in kept), statistics)

@@ -3,12 +3,12 @@
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hmmkit.adaptation.conjugate import log_density, posterior
-from hmmkit.adaptation.prior import Prior, seed_prior
+from hmmkit.adaptation.prior import Prior, log_density, posterior, seed_prior
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import UsageError
@@ -85,7 +85,7 @@ def train_map(
     tau = TAU if settings.tau is None else settings.tau
     counts = seed_prior(model, tau) if prior is None else prior.counts
     if earlier is not None:
-        counts = posterior(counts, earlier)
+        counts = posterior(model, counts, earlier)
     start = mode_of(model, counts, chosen)
     highest = log_density(start, counts)
 
@@ -100,23 +100,10 @@ def train_map(
             )
         return updated(current, statistics, chosen, total)
 
-    strength = {"tau": tau} if prior is None else {"prior": prior.fingerprint}
-    return reestimate(
-        "train-map",
-        start,
-        features,
-        settings.training,
-        labels=labels,
-        resources=resources,
-        segmental=settings.segmental,
-        update=step,
-        facts={
-            **strength,
-            "segmental": settings.segmental,
-            "earlier_frames": earlier and earlier.frames,
-            **(facts or {}),
-        },
-    )
+    strength: dict[str, Any] = {"tau": tau} if prior is None else {"prior": prior.fingerprint}
+    own = {"segmental": settings.segmental, "earlier_frames": earlier and earlier.frames, **(facts or {})}
+    loop = partial(reestimate, segmental=settings.segmental, update=step, facts=strength | own)
+    return loop("train-map", start, features, settings.training, labels, resources)
 
 
 def mode_of(model: Model, counts: PseudoCounts, update: frozenset[str]) -> Model:
@@ -152,4 +139,4 @@ def _transformed(
             f"--fmllr takes up the speaker-adaptive outputs of {model.name}, "
             "and a prior describes its other outputs; give --tau instead"
         )
-    return adapted_to_speaker(model, features, labels=labels, jobs=resources.jobs)
+    return adapted_to_speaker(model, features, labels=labels, resources=resources)

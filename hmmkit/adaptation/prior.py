@@ -11,7 +11,8 @@ import numpy as np
 from hmmkit.data.container import fingerprint, read_container, well_formed, write_container
 from hmmkit.errors import InputError
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import Array, prefixed, unprefixed
+from hmmkit.model.outputs import Array, log_dirichlet, prefixed, unprefixed
+from hmmkit.training.statistics import Statistics
 from hmmkit.training.update import PseudoCounts
 
 VERSION = 1
@@ -69,6 +70,19 @@ class Prior:
 def seed_prior(model: Model, tau: float) -> PseudoCounts:
     """The prior whose mode is `model`, with the weight of `tau` frames."""
     return PseudoCounts(model.outputs.pseudo_counts(tau), tau * model.transitions)
+
+
+def log_density(model: Model, prior: PseudoCounts) -> float:
+    """log G(λ) of the paper's eq. 16, less a constant: the log likelihood of the pseudo-counts."""
+    total = 0.0 if prior.transitions is None else log_dirichlet(prior.transitions, model.transitions)
+    return total if prior.sums is None else total + model.outputs.log_prior(prior.sums)
+
+
+def posterior(model: Model, prior: PseudoCounts, statistics: Statistics) -> PseudoCounts:
+    """The density after some speech, which is the prior of the next (the paper's eq. 6 to 10)."""
+    assert prior.sums is not None
+    sums = model.outputs.posterior(prior.sums, statistics.sums)
+    return PseudoCounts(sums, prior.transitions + statistics.transitions)
 
 
 def read_prior(path: str | Path) -> Prior:

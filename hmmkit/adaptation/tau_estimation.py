@@ -4,7 +4,6 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from hmmkit.adaptation.conjugate import Rows
 from hmmkit.model.outputs import Array
 
 MIN_TAU, MAX_TAU = 0.1, 1000.0
@@ -23,11 +22,11 @@ class Variation:
     second: Array  # [P], Σ |x|²
 
     @classmethod
-    def of(cls, rows: Rows, scales: Array | float, parents: Array) -> "Variation":
+    def of(cls, moments: tuple[Array, Array, Array], scales: Array | float, parents: Array) -> "Variation":
         """Each row is one class's sample of the distribution `parents[row]`; `scales` are variances."""
-        seen = rows.count >= MIN_FRAMES
-        count, first = rows.count[seen], (rows.first / np.sqrt(scales))[seen]
-        second = (rows.second / scales)[seen].sum(axis=1)
+        seen = moments[0] >= MIN_FRAMES
+        count, first = moments[0][seen], (moments[1] / np.sqrt(scales))[seen]
+        second = (moments[2] / scales)[seen].sum(axis=1)
         parts = (np.ones(len(count)), count, count**2, first, (first**2).sum(axis=1) / count, second)
         return cls(*(summed_by(parents[seen], part, parents.max() + 1) for part in parts))
 

@@ -8,10 +8,10 @@ from hmmkit.adaptation.prior import Prior
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Transcript
 from hmmkit.errors import InputError
+from hmmkit.failures import report_skipped
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
 from hmmkit.search.decoder import Decoder, Decoding
-from hmmkit.search.supervision.references import report_skipped
 from hmmkit.search.task import Language
 from hmmkit.training.runner import Resources
 from hmmkit.training.statistics import Statistics
@@ -84,8 +84,8 @@ def pseudo_labelled(
 
 
 def _confident(transcript: Transcript, threshold: float) -> Transcript:
-    """The transcript less its doubtful words and their phones. The gaps are left out of training."""
-    doubtful = [
+    """The transcript without its low-confidence words and their phones. The gaps are left out of training."""
+    unconfident = [
         (word.start or 0, word.end or 0)
         for word in transcript.level("word")
         if (word.confidence or 0) < threshold
@@ -93,6 +93,6 @@ def _confident(transcript: Transcript, threshold: float) -> Transcript:
     segments = (
         segment
         for segment in transcript.segments
-        if not any(start <= (segment.start or 0) < end for start, end in doubtful)
+        if not any(start <= (segment.start or 0) < end for start, end in unconfident)
     )
     return replace(transcript, segments=tuple(segments))

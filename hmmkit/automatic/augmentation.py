@@ -1,4 +1,4 @@
-"""Copies of recordings as other talkers, microphones and rooms might have given them."""
+"""Data augmentation: copies of recordings as other speakers, microphones and rooms might give them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from hmmkit.data.features import Features, features_in_memory
+from hmmkit.data.shards import in_batches
 from hmmkit.data.utterance import Utterance
 from hmmkit.frontend import perturbation
-from hmmkit.frontend.audio import read_audio, resample
+from hmmkit.frontend.audio import read_utterance, resample
 from hmmkit.frontend.extractor import extract
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
-from hmmkit.search.supervision.references import in_batches
 
 _SPEEDS = np.linspace(0.9, 1.1, 11)
 _WARPS = np.linspace(0.94, 1.06, 7)
@@ -26,20 +26,22 @@ _CROP_DB = (8, 25)  # below the peak: where a careless cut may fall
 def augmented(
     features: Features, front_ends: Sequence[FrontEnd], count: int, *, seed: int, jobs: int | None
 ) -> list[list[Features]]:
-    """For each front end, the utterances' features and then those of `count` copies, in the same order."""
+    """For each front end, first that of `features`: the utterances, then `count` copies in the same order."""
     utterances, rate = features.utterances, front_ends[0].rate or 0
 
     def work(indices: Sequence[int]) -> list[list[list[Array]]]:
-        recordings = (
-            _recordings(utterances[i], rate, count, np.random.default_rng([seed, i])) for i in indices
-        )
-        return [
-            [[extract(samples, rate, each, warp=warp) for each in front_ends] for samples, warp in versions]
-            for versions in recordings
-        ]
+        found = []
+        for index in indices:
+            original, *copies = _recordings(
+                utterances[index], rate, count, np.random.default_rng([seed, index])
+            )
+            own = [features.frames(index), *(extract(original[0], rate, each) for each in front_ends[1:])]
+            others = ([extract(copy, rate, each, warp=warp) for each in front_ends] for copy, warp in copies)
+            found.append([own, *others])
+        return found
 
     batches = list(in_batches(range(len(features)), features.lengths.tolist(), 1024))
-    arrays = [versions for batch in ordered_map(work, batches, jobs, "copies") for versions in batch]
+    arrays = [versions for batch in ordered_map(work, batches, jobs, "augmenting") for versions in batch]
     named = [
         utterances,
         *([replace(u, id=f"{u.id} (copy {n + 1})") for u in utterances] for n in range(count)),
@@ -57,8 +59,7 @@ def _recordings(
     utterance: Utterance, rate: int, count: int, rng: np.random.Generator
 ) -> Iterator[tuple[Array, float]]:
     """The samples as they are and then changed, each with the warp of its vocal tract."""
-    assert utterance.audio is not None
-    samples = resample(*read_audio(utterance.audio, start=utterance.start, end=utterance.end), rate)
+    samples = resample(*read_utterance(utterance), rate)
     yield samples, 1.0
     one_word = len(utterance.words) == 1
     if one_word:

@@ -1,4 +1,4 @@
-"""Estimating a way of training by its errors on speech that it did not see."""
+"""Estimating the word error rate (WER) of a way of training, by cross-validation."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence

@@ -52,7 +52,7 @@ def build(
     *,
     sentences: bool,
 ) -> Model:
-    """Train on the speech and its changed copies."""
+    """Train on the speech and its augmented copies."""
     speech = replace(join_features([original, *copies]), name=original.name)
     frames = int(original.lengths.sum())
     # A voice or a room that training lacked strays further than the training frames show. Whole words,

@@ -1,7 +1,6 @@
 """From a corpus to a good model in one call."""
 
 import logging
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,20 +8,20 @@ from functools import partial
 
 from hmmkit.automatic.augmentation import augmented
 from hmmkit.automatic.cross_validation import estimate_error, has_speakers
-from hmmkit.automatic.labelled import cut_at_pauses, with_label_text
 from hmmkit.automatic.stages import ROUGH_STATES, build, word_states
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
+from hmmkit.failures import report_skipped
 from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
-from hmmkit.search.supervision.references import report_skipped
-from hmmkit.search.supervision.supervision_set import SupervisionSet
-from hmmkit.training.init.flat import Structure, flat_model
+from hmmkit.search.supervision.references import cut_at_pauses, with_label_text
+from hmmkit.search.supervision.supervision_set import TOO_SHORT, SupervisionSet
+from hmmkit.training.init.flat import WORD_STATES, Structure, flat_model
 from hmmkit.training.runner import Resources
 
 log = logging.getLogger(__name__)
@@ -31,6 +30,7 @@ _TARGET_FRAMES = 450_000  # copies make the speech up to this much: 75 minutes
 _TRIAL_FRAMES = 250_000  # and up to this much for the models that are tried on held-out speech
 _MAX_COPIES = 12
 _HELD_OUT_FRAMES = 2_000_000  # that the rounds of one estimate may train on
+_STEPS = ("hmmkit.training", "hmmkit.search", "hmmkit.failures")  # loggers
 
 
 def train(
@@ -46,14 +46,17 @@ def train(
     Without a lexicon each word gets an HMM of its own. Features, unlike audio, are used as they are.
     """
     resources = resources or Resources()
-    features = _usable(_features_of(corpus, labels, resources), lexicon, resources.strict)
+    features, shortest = _usable(_features_of(corpus, labels, resources), lexicon, resources.strict)
     sentences = _are_sentences(features.utterances)
     log.info(_about_speech(features))
     versions = [[features]] if isinstance(corpus, Features) else _versions(features, seed, resources.jobs)
-    with _quiet_steps():
-        structure = Structure(lexicon=lexicon, states=None if lexicon else word_states(features, resources))
-        supervisions = SupervisionSet(flat_model(features, structure), features, None)
-    shortest = [supervisions.min_frames(own[0]) if own else math.inf for own in supervisions.supervisions]
+    structure = Structure(lexicon=lexicon)
+    if lexicon is None:
+        with _quiet_steps():
+            structure = Structure(states=(states := word_states(features, resources)))
+        shortest = [sum(states.get(word, WORD_STATES) for word in u.words) for u in features.utterances]
+    spans = zip(features.utterances, features.lengths, shortest, strict=True)
+    too_short = {u.id: TOO_SHORT for u, length, least in spans if length < least}
 
     def trained(version: list[Features], indices: Sequence[int]) -> Model:
         original, *copies = (
@@ -71,7 +74,7 @@ def train(
         log.info(f"{_about_front_end(version[0])}: {estimate or 'too little speech to hold any out'}")
         estimates.append(estimate)
     best = min(range(len(versions)), key=lambda at: found.score.errors if (found := estimates[at]) else 0)
-    report_skipped(supervisions.skipped, strict=resources.strict)
+    report_skipped(too_short, strict=resources.strict)
     model, estimate = trained(versions[best], range(len(features))), estimates[best]
     log.info(f"chose {_about_front_end(versions[best][0])}; {_about_model(model)}")
     if estimate is not None:
@@ -102,17 +105,15 @@ def _features_of(
     )
 
 
-def _usable(features: Features, lexicon: Lexicon | None, strict: bool) -> Features:
-    """Less the utterances that no model could learn from, which are listed."""
+def _usable(features: Features, lexicon: Lexicon | None, strict: bool) -> tuple[Features, list[float]]:
+    """The utterances that a model can learn from, and the frames that each needs. The others are listed."""
     rough = flat_model(features, Structure(lexicon=lexicon, states=None if lexicon else ROUGH_STATES))
-    skipped = SupervisionSet(rough, features, None).skipped
-    report_skipped(
-        {name: why for name, why in skipped.items() if name not in features.failures}, strict=strict
-    )
-    kept = [index for index, utterance in enumerate(features.utterances) if utterance.id not in skipped]
-    if not kept:
+    found = SupervisionSet(rough, features, None)
+    report_skipped({n: why for n, why in found.skipped.items() if n not in features.failures}, strict=strict)
+    shortest = {index: found.min_frames(own[0]) for index, own in enumerate(found.by_utterance) if own}
+    if not shortest:
         raise InputError(f"{features.name}: no utterance is left to train on")
-    return features.take(kept)
+    return features.take(list(shortest)), list(shortest.values())
 
 
 def _versions(features: Features, seed: int, jobs: int | None) -> list[list[Features]]:
@@ -123,7 +124,7 @@ def _versions(features: Features, seed: int, jobs: int | None) -> list[list[Feat
         front_ends.append(replace(front_ends[0], mean_share=0.0, energy="log"))
     count = min(_MAX_COPIES, max(0, round(_TARGET_FRAMES / features.lengths.sum()) - 1))
     if count:
-        log.info(f"copies of each recording, changed in speed, voice, channel, echo and noise: {count}")
+        log.info(f"data augmentation (speed, vocal tract, channel, reverberation, noise): {count} copies")
     elif len(front_ends) == 1:
         return [[features]]
     return augmented(features, front_ends, count, seed=seed, jobs=jobs)
@@ -132,7 +133,7 @@ def _versions(features: Features, seed: int, jobs: int | None) -> list[list[Feat
 @contextmanager
 def _quiet_steps() -> Iterator[None]:
     """Keep the passes of trial models out of the log."""
-    steps = {(step := logging.getLogger(name)): step.level for name in ("hmmkit.training", "hmmkit.search")}
+    steps = {(step := logging.getLogger(name)): step.level for name in _STEPS}
     for step in steps:
         step.setLevel(logging.ERROR)
     try:

@@ -1,16 +1,22 @@
 """Joins what batch jobs wrote: feature archives, labels or statistics."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
 from pathlib import Path
+from typing import Any
 
 from hmmkit.data.archive import write_features
 from hmmkit.data.atomic import check_writable
-from hmmkit.data.container import KINDS, container_kind
-from hmmkit.data.features import join_features, read_features
+from hmmkit.data.container import KINDS, container_kind, fingerprint
+from hmmkit.data.features import front_end_difference, join_features, read_features
 from hmmkit.data.labels import join_labels
-from hmmkit.data.shards import check_shards
-from hmmkit.errors import InputError, Problems, refuse
+from hmmkit.data.shards import MARK_LENGTH, check_shards, selection_of
+from hmmkit.errors import InputError, Problems, read_all, refuse
 from hmmkit.formats.load_labels import load_labels, save_labels
+from hmmkit.model.model import Model
+from hmmkit.training.statistics_file import StoredStatistics, read_statistics
 
 _SUFFIXES = {".feats": "features", ".stats": "statistics"}
 
@@ -23,18 +29,11 @@ def merge(paths: Sequence[str | Path], output: str | Path, *, encoding: str | No
         wanted = _SUFFIXES[Path(output).suffix]
         raise InputError(f"{paths[0]}: is not {KINDS[wanted]}, so it cannot be merged into {output}")
     if kind == "statistics":
-        from hmmkit.batch.accumulate import sum_statistics
-
         sum_statistics(paths).save(output)
     elif kind == "features":
         _merge_features(paths, output)
     else:
-        named, problems = [], Problems()
-        for path in paths:
-            with problems:
-                named.append((str(path), load_labels(path, encoding)))
-        problems.refuse()
-        save_labels(output, join_labels(named))
+        save_labels(output, join_labels(read_all(lambda p: (str(p), load_labels(p, encoding)), paths)))
 
 
 def _common_kind(paths: Sequence[Path]) -> str:
@@ -50,12 +49,76 @@ def _common_kind(paths: Sequence[Path]) -> str:
 
 
 def _merge_features(paths: Sequence[str | Path], output: str | Path) -> None:
-    parts, problems = [], Problems()
-    for path in paths:
-        with problems:
-            parts.append(read_features(path))
-    problems.refuse()
+    parts = read_all(read_features, paths)
     check_shards([(part.name, part.shard) for part in parts])
     features = join_features(sorted(parts, key=lambda part: part.shard or ()))
     features.verify()
     write_features(output, features.front_end, features.items())
+
+
+def sum_statistics(paths: Sequence[str | Path], model: Model | None = None) -> StoredStatistics:
+    """Add `.stats` files: every shard of one pass, or whole passes over different speech.
+
+    They must come from one model, `model` if it is given. The order of the files changes no bit.
+    """
+    parts, problems = read_all(read_statistics, paths), Problems()
+    usual = _commonest([part for part in parts if model and part.model == model.fingerprint] or parts)
+    problems.found += [problem for part in parts if (problem := _difference(part, usual, model))]
+    with problems:
+        check_shards([(part.name, part.shard) for part in parts])
+    problems.found += _repeats([part for part in parts if part.shard is None])
+    problems.refuse()
+    parts.sort(key=lambda part: (part.shard or (), part.features))
+    first = parts[0]
+    speech = selection_of(first.shard) or fingerprint({"parts": [part.features for part in parts]}, {})
+    return replace(
+        first,
+        statistics=reduce(add, (part.statistics for part in parts)),
+        shard=None,
+        features=speech if parts[1:] else first.features,
+        name=first.name + (" and the rest" if parts[1:] else ""),
+    )
+
+
+def _commonest(parts: Sequence[StoredStatistics]) -> StoredStatistics:
+    """A file of the kind that most are, so that a message blames the odd one out."""
+    kinds: dict[str, list[StoredStatistics]] = {}
+    for part in parts:
+        kinds.setdefault(repr((part.model, part.method, part.settings)), []).append(part)
+    return max(kinds.values(), key=len)[0]
+
+
+def _difference(part: StoredStatistics, usual: StoredStatistics, model: Model | None) -> str:
+    """Why `part` cannot be added to `usual` or used for `model`; "" if it can."""
+    if model is not None and part.model != model.fingerprint:
+        return (
+            f"{part.name}: was accumulated with another model than {model.name}; "
+            f"leave it out, or run: hmmkit accumulate {model.name} ..."
+        )
+    if part.model != usual.model:
+        return f"{part.name}: was accumulated with another model than {usual.name}; give those of one pass"
+    ours, theirs = ({"method": each.method, **each.settings} for each in (part, usual))
+    if part.method != usual.method:
+        ours, theirs = {"method": part.method}, {"method": usual.method}
+    if difference := front_end_difference(ours, theirs):
+        return f"{part.name}: has other settings than {usual.name} ({difference}); accumulate them alike"
+    shapes = _shapes(part.statistics.sums, part.statistics.transitions)
+    wanted = _shapes(usual.statistics.sums, usual.statistics.transitions)
+    if model is not None:
+        wanted = _shapes(model.outputs.zero_sums(), model.transitions)
+    # An empty shard lacks the sums that corrective training adds to the outputs' own.
+    fits = all(shapes.get(name, None if model else shape) == shape for name, shape in wanted.items())
+    return "" if fits else f"{part.name}: is damaged (its sums have the wrong shape); make it again"
+
+
+def _shapes(sums: Mapping[str, Any], transitions: Any) -> dict[str, tuple[int, ...]]:
+    return {"": transitions.shape} | {name: value.shape for name, value in sums.items()}
+
+
+def _repeats(wholes: Sequence[StoredStatistics]) -> list[str]:
+    owners: dict[str, StoredStatistics] = {}
+    return [
+        f"{part.name}: is repeated: {owner.name} counts the same speech; give only one of them"
+        for part in wholes
+        if part.features and (owner := owners.setdefault(part.features[:MARK_LENGTH], part)) is not part
+    ]

@@ -1,79 +1,97 @@
-"""The next model from stored statistics: one round of ML, MAP or corrective training."""
+"""The next model from stored statistics: one iteration of ML, MAP or corrective training."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
-from hmmkit.adaptation.prior import Prior, seed_prior
+from hmmkit.adaptation.map import ADAPTED, TAU, map_update
+from hmmkit.adaptation.prior import Prior, read_prior
+from hmmkit.data.container import container_kind
 from hmmkit.errors import InputError, UsageError
+from hmmkit.formats.load_model import load_model
 from hmmkit.model.model import Model
+from hmmkit.training.pass_log import PassLog
 from hmmkit.training.schedule import Progress, mixture_sizes
 from hmmkit.training.settings import Training, likelihood_update, split_mixtures, with_floors
 from hmmkit.training.statistics_file import StoredStatistics
-from hmmkit.training.trainer import PassLog
 
 log = logging.getLogger(__name__)
 
-_SIZES_LEFT = "sizes_left"  # in the last step of a model that is part-way through a schedule
+SIZES_LEFT = "sizes_left"  # in the last step of a model that is part-way through a schedule
 
 
-def ml_round(model: Model, stored: StoredStatistics, settings: Training | None = None) -> Model:
-    """The ML update. Then the mixtures are split, if the settings ask for larger ones."""
-    settings = settings or Training()
-    size = mixture_sizes(model, settings)[-1]
-    point = _noted(stored, 1, model.outputs.components)
-    model = likelihood_update(with_floors(model, settings), stored.statistics, settings)
-    model = split_mixtures(model, size, settings.frames_per_component)
-    facts = settings.facts() | {"tolerance": None} | dict(stored.settings)
-    return model.after("update", **facts, features=stored.features, curve=[point])
+def update_method(stored: StoredStatistics | None, *, schedule: bool, bayesian: bool) -> str:
+    """Which update these statistics and options call for: corrective, schedule, map or ml."""
+    if stored is not None and stored.method != "ml":
+        return "corrective"
+    return "schedule" if stored is None or schedule else "map" if bayesian else "ml"
 
 
-def scheduled_round(model: Model, stored: StoredStatistics | None, settings: Training) -> tuple[Model, bool]:
-    """One round of what `train_bw` or `train_skm` would do, and whether another must follow.
-
-    Without statistics the schedule begins. Between rounds, the model's history holds how far it has come.
-    """
-    facts = settings.facts()
-    if stored is None:
-        progress = Progress.begin(model, settings)
-    else:
-        step = model.history[-1] if model.history else {}
-        if not step.get(_SIZES_LEFT):
-            raise InputError(
-                f"{model.name}: is not part-way through a schedule; "
-                f"begin one with: hmmkit update {model.name} --schedule ... -o FILE"
-            )
-        progress = Progress(model, tuple(step[_SIZES_LEFT]), tuple(step["curve"]))
-        point = _noted(stored, len(progress.curve) + 1, progress.sizes[0])
-        model = likelihood_update(replace(model, history=model.history[:-1]), stored.statistics, settings)
-        progress = progress.after(point, model, settings)
-        facts |= dict(stored.settings) | {"features": stored.features}
-    facts |= {"curve": list(progress.curve), _SIZES_LEFT: list(progress.sizes) or None}
-    return progress.model.after("update", **facts), bool(progress.sizes)
-
-
-def map_round(
+def update_model(
     model: Model,
-    stored: StoredStatistics,
+    stored: StoredStatistics | None,
+    settings: Training,
     *,
+    schedule: bool = False,
     tau: float | None = None,
     prior: Prior | Model | None = None,
-    update: Iterable[str] = (),
+    parameters: Sequence[str] = (),
 ) -> Model:
-    """The MAP update. The prior must stay the same in every round: a `Prior`, or else the seed model.
+    """Apply the update of the trainer that `update_method` picks. `parameters` are those that MAP changes."""
+    method = update_method(stored, schedule=schedule, bayesian=tau is not None or prior is not None)
+    if stored is None or method == "schedule":
+        return _scheduled(model, stored, settings)
+    point = PassLog(stored.name).note(stored.statistics, 1, model.outputs.components)
+    if method == "corrective":
+        point |= stored.statistics.tallies
+        model, facts = _corrected(model, stored, tau)
+    elif method == "map":
+        model, facts = _adapted(model, stored, tau, prior, list(parameters or ADAPTED))
+    else:
+        size, facts = mixture_sizes(model, settings)[-1], settings.facts() | {"tolerance": None}
+        model = likelihood_update(with_floors(model, settings), stored.statistics, settings)
+        model = split_mixtures(model, size, settings.frames_per_component)
+    given = {} if method == "corrective" else stored.settings
+    return model.after("update", **{**facts, **given}, features=stored.features, curve=[point])
 
-    In the first round the seed is `model` itself, and need not be given.
-    """
-    from hmmkit.adaptation.map import ADAPTED, TAU, map_update
 
+def read_prior_or_seed(path: Path, encoding: str | None = None) -> Prior | Model:
+    is_prior = path.suffix == ".prior" or container_kind(path) == "prior"
+    return read_prior(path) if is_prior else load_model(path, encoding=encoding)
+
+
+def _scheduled(model: Model, stored: StoredStatistics | None, settings: Training) -> Model:
+    """One iteration of `train_bw`'s loop, or its beginning. The model's history keeps the place."""
+    facts, step = settings.facts(), model.history[-1] if model.history else {}
+    if stored is None:
+        progress = Progress.begin(model, settings)
+    elif not step.get(SIZES_LEFT):
+        raise InputError(
+            f"{model.name}: is not part-way through a schedule; "
+            f"begin one with: hmmkit update {model.name} --schedule ... -o FILE"
+        )
+    else:
+        earlier = replace(model, history=model.history[:-1])
+        progress = Progress(earlier, settings, tuple(step[SIZES_LEFT]), tuple(step["curve"]))
+        progress = progress.advance(stored.statistics, PassLog(stored.name))
+        facts |= dict(stored.settings) | {"features": stored.features}
+    facts |= {"curve": list(progress.curve), SIZES_LEFT: list(progress.sizes) or None}
+    return progress.model.after("update", **facts)
+
+
+def _adapted(
+    model: Model, stored: StoredStatistics, tau: float | None, prior: Prior | Model | None, update: list[str]
+) -> tuple[Model, dict[str, Any]]:
+    """The prior must stay the same in every iteration: a `Prior`, or else the seed, at first `model`."""
     step = model.history[-1] if model.history else {}
     if prior is None and step.keys() & {"seed", "prior"} and step.get("features") == stored.features:
         raise UsageError(
             f"{model.name} is already adapted to this speech, which would now count twice; "
             "give the first round's model, or its prior, as --prior"
         )
-    facts = {"update": list(update or ADAPTED), **stored.settings}
+    facts: dict[str, Any] = {"update": update}
     if isinstance(prior, Prior):
         facts["prior"] = prior.fingerprint
     else:
@@ -81,31 +99,20 @@ def map_round(
         if seed.fingerprint not in (model.fingerprint, step.get("seed")):
             raise InputError(f"{seed.name}: is not the seed from which {model.name} was adapted; give that")
         facts |= {"seed": seed.fingerprint, "tau": weight}
-        sums, transitions = seed_prior(seed, weight)
-        assert sums is not None and transitions is not None
+        sums, transitions = seed.outputs.pseudo_counts(weight), weight * seed.transitions
         prior, tau = Prior(sums, transitions, model.fingerprint), None
-    point = _noted(stored, 1, model.outputs.components)
-    adapted = map_update(model, stored.statistics, tau=tau, prior=prior, update=update or ADAPTED)
-    return adapted.after("update", **facts, features=stored.features, curve=[point])
+    return map_update(model, stored.statistics, tau=tau, prior=prior, update=update), facts
 
 
-def corrective_round(model: Model, stored: StoredStatistics, *, tau: float | None = None) -> Model:
-    """The corrective update, with the settings that the statistics were accumulated under."""
+def _corrected(model: Model, stored: StoredStatistics, tau: float | None) -> tuple[Model, dict[str, Any]]:
+    """With the settings that the statistics were accumulated under."""
     from hmmkit.training.discriminative.corrective import corrective_update
     from hmmkit.training.discriminative.settings import Correction
 
-    facts: dict[str, Any] = {**stored.settings, "method": stored.method}
-    if tau is not None:
-        facts["tau"] = tau
+    facts: dict[str, Any] = {**stored.settings, "method": stored.method} | (
+        {} if tau is None else {"tau": tau}
+    )
     plain = {each.name for each in fields(Correction) if each.repr} - {"beam"}
     settings = Correction(**{name: value for name, value in facts.items() if name in plain})
-    point = _noted(stored, 1, model.outputs.components) | dict(stored.statistics.tallies)
-    log.info(
-        ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in stored.statistics.tallies.items())
-    )
-    corrected = corrective_update(model, stored.statistics, settings)
-    return corrected.after("update", **facts, features=stored.features, curve=[point])
-
-
-def _noted(stored: StoredStatistics, iteration: int, components: int) -> dict[str, Any]:
-    return PassLog(stored.name).note(stored.statistics, iteration, components)
+    log.info(", ".join(f"{n} {name.replace('_', ' ')}" for name, n in stored.statistics.tallies.items()))
+    return corrective_update(model, stored.statistics, settings), facts

@@ -6,7 +6,6 @@ import click
 
 from hmmkit.cli import options, recognition
 from hmmkit.cli.training import settings_from, together
-from hmmkit.errors import Problems, UsageError
 
 if TYPE_CHECKING:
     from hmmkit.training.discriminative.settings import Correction
@@ -37,8 +36,8 @@ correction = together(
     click.option(
         "--margin",
         type=options.Number(min=0),
-        help="map: a sentence is barely right within this much log likelihood.  "
-        "[default: suits the model; 26 for 39 dimensions]",
+        help="map: a correct sentence is still trained on if it wins by less log likelihood.  "
+        "[default: set from the model; 26 for 39 dimensions]",
     ),
     click.option("--ict", is_flag=True, help="map: recognise with a narrow beam, to find more errors."),
     click.option(
@@ -52,20 +51,7 @@ correction = together(
 
 def read_correction(given: dict[str, Any]) -> "Correction":
     """The settings among these options, with their grammar and lexicon read."""
-    from hmmkit.formats.load_model import load_lexicon
     from hmmkit.training.discriminative.settings import Correction
 
-    if sum(bool(given.get(name)) for name in ("loop", "grammar", "lm")) > 1:
-        raise UsageError("give only one of --loop, --grammar and --lm")
-    loaded: dict[str, Any] = {}
-    problems, encoding = Problems(), given.get("encoding")
-    with problems:
-        if path := given.get("grammar") or given.get("lm"):
-            from hmmkit.formats.load_language import load_language
-
-            loaded["language"] = load_language(path, encoding)
-    with problems:
-        if given.get("lexicon") is not None:
-            loaded["lexicon"] = load_lexicon(given["lexicon"], encoding=encoding)
-    problems.refuse()
-    return settings_from(Correction, given | loaded)
+    language, lexicon = recognition.read_task(given)
+    return settings_from(Correction, given | {"language": language, "lexicon": lexicon})

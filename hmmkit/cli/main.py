@@ -23,16 +23,32 @@ _EXTRAS = {
     "dask": "cluster",
     "distributed": "cluster",
 }
+_GROUPS = {
+    "Main commands": "train decode align score",
+    "Check data and results": "validate inspect report plot classify",
+    "Features": "featurize vq folds",
+    "Train step by step": "init-linear init-entropic train-skm train-bw train-lda correct",
+    "Triphones, tying and smoothing": "expand cluster unseen semicontinuous smooth",
+    "Adapt to speakers": "train-map prior train-sat",
+    "Lexicons, language models and corpora": "g2p lm select-words synth",
+    "Batch jobs": "accumulate update merge",
+    "Other tools": "convert completion",
+}
 
 
 class _Commands(click.Group):
     """Imports a command's module only when the command is named."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        files = os.listdir(os.path.join(os.path.dirname(__file__), "commands"))
-        return sorted(
-            name[:-3].replace("_", "-") for name in files if name.endswith(".py") and name[0] != "_"
-        )
+        return " ".join(_GROUPS.values()).split()
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """By task, each with the whole first line of its own help."""
+        width = max(map(len, self.list_commands(ctx)))
+        for title, names in _GROUPS.items():
+            helps = {name: getattr(self.get_command(ctx, name), "help", "") for name in names.split()}
+            with formatter.section(title):
+                formatter.write_dl([(n.ljust(width), text.split("\n")[0]) for n, text in helps.items()])
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):

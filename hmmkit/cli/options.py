@@ -1,6 +1,8 @@
 """The options that several commands share, so that each means the same everywhere."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +41,16 @@ class _Shard(click.ParamType):
         if not (index.isdecimal() and count.isdecimal() and 1 <= int(index) <= int(count)):
             self.fail(f"'{value}' is not a shard such as 3/16; shards count from 1", param, ctx)
         return int(index), int(count)
+
+
+def text_output(path: Path | None) -> Callable[[str], None]:
+    """Check -o before the work, and give the function that writes there, or else to standard output."""
+    from hmmkit.data.atomic import check_writable, write_text
+
+    if path is None:
+        return partial(click.echo, nl=False)
+    check_writable(path)
+    return partial(write_text, path)
 
 
 output = click.option("-o", "--output", type=PATH, required=True, help="The file to write.")

@@ -23,12 +23,12 @@ task = together(
     click.option(
         "--lm-weight",
         type=options.Number(min=0),
-        help="Multiplies the words' log probabilities.  [default: suits the model; 13 for 39 dimensions]",
+        help="The language model weight.  [default: set from the model; 13 for 39 dimensions]",
     ),
     click.option(
         "--insertion-penalty",
         type=options.Number(),
-        help="Subtracted from the score for each word.  [default: 0]",
+        help="The word insertion penalty, in log likelihood.  [default: 0]",
     ),
 )
 
@@ -39,11 +39,13 @@ def levels(default: Sequence[str]) -> Any:
         "levels",
         multiple=True,
         type=click.Choice(["word", "phone", "state"]),
-        help=f"What to give times for. Repeatable.  [default: {', '.join(default)}]",
+        help=f"The level to give times for. Repeatable.  [default: {', '.join(default)}]",
     )
 
 
-def read_task(given: dict[str, Any], model: "Model") -> tuple["Language | None", "Lexicon | None"]:
+def read_task(
+    given: dict[str, Any], model: "Model | None" = None
+) -> tuple["Language | None", "Lexicon | None"]:
     """The grammar or language model, and the lexicon. The faults of both are refused at once."""
     from hmmkit.formats.load_model import load_lexicon
     from hmmkit.search.vocabulary import fitted_lexicon, unmodelled_phones
@@ -60,7 +62,7 @@ def read_task(given: dict[str, Any], model: "Model") -> tuple["Language | None",
     with problems:
         if given["lexicon"] is not None:
             lexicon = load_lexicon(given["lexicon"], encoding=given["encoding"])
-            if problems.found:  # the decoder, which would find these, is not going to be built
+            if problems.found and model:  # the decoder, which would find these, is not going to be built
                 fitted = fitted_lexicon(model, lexicon)
                 refuse(unmodelled_phones(model, fitted, fitted.entries))
     problems.refuse()

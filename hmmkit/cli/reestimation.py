@@ -1,14 +1,9 @@
 """The options of maximum-likelihood re-estimation."""
 
-from typing import TYPE_CHECKING, Any
-
 import click
 
 from hmmkit.cli import options
-from hmmkit.cli.training import beam, floors, pdf_smoothing, settings_from, together, update
-
-if TYPE_CHECKING:
-    from hmmkit.training.settings import Training
+from hmmkit.cli.training import beam, floors, pdf_smoothing, together, update
 
 METHODS = ("floor", "csm", "phone-csm", "clustered-csm", "covariance")
 _SHARE = options.Number(min=0, max=1)
@@ -23,7 +18,7 @@ smoothing = together(
     click.option(
         "--sharpness",
         type=options.Number(min=0, min_open=True),
-        help="Smooth the covariance of Gaussians so many times sharper than their fellows.  [default: 1]",
+        help="Smooth the Gaussians that are this many times sharper than their mixture's mean.  [default: 1]",
     ),
     click.option(
         "--covariance-weight",
@@ -39,12 +34,12 @@ reestimation = together(
         help="Converged when a pass gains less log likelihood a frame.  [default: 0.01]",
     ),
     click.option(
-        "--mixtures", type=options.COUNT, help="Double the mixtures until they have so many components."
+        "--mixtures", type=options.COUNT, help="Split the Gaussians until each state has this many."
     ),
     click.option(
         "--frames-per-component",
         type=options.Number(min=0),
-        help="Give no state more components than it has this many frames for.",
+        help="Limit each state to one Gaussian for every so many of its frames.",
     ),
     update,
     floors,
@@ -58,9 +53,3 @@ reestimation = together(
     smoothing,
     beam,
 )
-
-
-def read_settings(given: dict[str, Any]) -> "Training":
-    from hmmkit.training.settings import Training
-
-    return settings_from(Training, given)

@@ -69,7 +69,7 @@ def file_checksums(given: dict[str, Any], *names: str) -> dict[str, str]:
     }
 
 
-def _comma_separated(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> tuple[str, ...]:
+def comma_separated(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(name.strip() for value in values for name in value.split(","))
 
 
@@ -100,18 +100,18 @@ model_argument = click.argument("model", type=options.PATH)
 features_argument = click.argument("features", nargs=-1, required=True, type=options.PATH)
 corpus = together(options.labels, options.where, options.strict, options.jobs, options.encoding)
 scheduler = click.option(
-    "--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster, as in tcp://head:8786."
+    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, as in tcp://head:8786."
 )
 passes = together(corpus, scheduler, _checkpointed)  # for commands that pass over the corpus many times
 beam = click.option(
     "--beam",
     type=options.Number(min=0, min_open=True, infinite=True),
-    help="Drop paths this far below the best, in log likelihood; inf drops none.  [default: suits the model]",
+    help="The pruning beam, in log likelihood; inf prunes nothing.  [default: set from the model]",
 )
 update = click.option(
     "--update",
     multiple=True,
-    callback=_comma_separated,
+    callback=comma_separated,
     metavar="NAMES",
     help="What to re-estimate, between commas: means, variances, weights (discrete probabilities too), "
     "outputs (those three), transitions, initial.  [default: all]",
@@ -120,7 +120,7 @@ floors = together(
     click.option(
         "--variance-floor",
         type=options.Number(min=0, min_open=True),
-        help="Clip variances at this fraction of the overall variance.  "
+        help="The least variance, as a fraction of the global variance.  "
         "[default: the model's, at first 0.01]",
     ),
     click.option(
@@ -134,7 +134,7 @@ pdf_smoothing = click.option(
     "--pdf-smoothing",
     type=options.Number(min=0),
     metavar="TAU",
-    help="Draw each component towards its state's single Gaussian, with the weight of so many frames.",
+    help="Smooth each component towards its state's single Gaussian, with a prior of TAU frames.",
 )
 structure = together(
     click.option("--states", type=options.COUNT, help="States in each HMM.  [default: 8 a word, 3 a phone]"),
@@ -161,6 +161,20 @@ class Inputs:
     features: "Features"
     labels: "Labels | None"
     resources: "Resources"
+
+
+def check_other_outputs(given: dict[str, Any], *names: str) -> Problems:
+    """The faults of the outputs that these options name beside -o. No two may be the same file."""
+    from hmmkit.data.atomic import check_writable
+
+    problems, taken = Problems(), {given["output"].resolve(): "-o"}
+    for name in filter(given.get, names):
+        option = f"--{name.replace('_', '-')}"
+        if (other := taken.setdefault(given[name].resolve(), option)) != option:
+            raise UsageError(f"{option} and {other} name the same file; they must name different files")
+        with problems:
+            check_writable(given[name])
+    return problems
 
 
 def read_inputs(
@@ -193,6 +207,7 @@ def read_inputs(
             where=given["where"],
             shard=given.get("shard"),
             jobs=given["jobs"],
+            scheduler=given.get("scheduler"),
             encoding=encoding,
         )
     problems.refuse()

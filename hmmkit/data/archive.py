@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import zlib
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,10 +18,20 @@ from hmmkit.data.container import read_container, stream_container, well_formed
 from hmmkit.data.shards import Shard, as_shard, stored_shard
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
+from hmmkit.failures import Failure, FailureKind
 
 VERSION = 1
-NO_FRAMES = "it is too short to give a frame"
+NO_FRAMES = Failure(FailureKind.TOO_SHORT, "it is too short to give a frame")
+# A row's failure is stored as "KIND: MESSAGE". Older archives lack the kind; their messages end so.
+_ENDINGS_WITHOUT_KIND = {
+    FailureKind.TOO_SHORT: r"too short (for one|to give a) frame$",
+    FailureKind.MISSING_AUDIO: r"(no such audio file|no such file|has no audio|has no file)$",
+    FailureKind.EMPTY_AUDIO: r"is empty$",
+    FailureKind.BAD_SEGMENT: r"is not within its \S+ s$",
+}
 _CACHED_ROWS = 5000  # beyond these, rows are parsed at each use, so that memory stays flat
+
+Item = tuple[Utterance, np.ndarray | Failure]  # the frames, or why there are none
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +64,14 @@ class Archive:
             self._parsed[row] = utterance
         return utterance
 
-    def failure(self, row: int) -> str:
+    def failure(self, row: int) -> Failure:
         with well_formed(self.name):
-            return self._row(row)[6] or NO_FRAMES
+            stored = self._row(row)[6] or NO_FRAMES.message
+            kind, _, message = stored.partition(": ")
+            if kind in list(FailureKind):
+                return Failure(FailureKind(kind), message)
+            kinds = (kind for kind, ending in _ENDINGS_WITHOUT_KIND.items() if re.search(ending, stored))
+            return Failure(next(kinds, FailureKind.CORRUPT_AUDIO), stored)
 
     def verify(self, rows: np.ndarray) -> None:
         """Refuse the archive if the frames of any of these rows have changed since it was written."""
@@ -111,7 +127,7 @@ def open_archive(path: str | Path) -> Archive:
 def write_features(
     path: str | Path,
     front_end: dict[str, Any],
-    items: Iterable[tuple[Utterance, np.ndarray | str]],
+    items: Iterable[Item],
     shard: Shard | None = None,
 ) -> None:
     """Stream each utterance's frames [T, D], or the reason why it has none, to an archive."""
@@ -125,7 +141,8 @@ def write_features(
             frames, failure = frames_or_failure(item)
             audio = None if utterance.audio is None else relative(utterance.audio)
             times = [None if time is None else float(time) for time in (utterance.start, utterance.end)]
-            row = [utterance.id, audio, utterance.text, *times, dict(utterance.columns), failure]
+            reason = failure and f"{failure.kind}: {failure}"
+            row = [utterance.id, audio, utterance.text, *times, dict(utterance.columns), reason]
             table.extend(json.dumps(row, separators=(",", ":")).encode() + b"\n")
             table_offsets.append(len(table))
             keys.extend(_key(utterance))
@@ -148,16 +165,16 @@ def write_features(
     stream_container(path, "features", VERSION, metadata, name="frames", blocks=blocks(), index=index)
 
 
-def frames_or_failure(item: np.ndarray | str) -> tuple[np.ndarray, str | None]:
+def frames_or_failure(item: np.ndarray | Failure) -> tuple[np.ndarray, Failure | None]:
     """Frames as they are stored, or no frames and the reason. A NaN never gets past here."""
     nothing = np.zeros((0, 0), np.float32)
-    if isinstance(item, str):
+    if isinstance(item, Failure):
         return nothing, item
     frames = np.ascontiguousarray(item, np.float32)
     if frames.size == 0:
         return nothing, NO_FRAMES
     if not np.isfinite(frames).all():
-        return nothing, "its features hold NaN or infinity"
+        return nothing, Failure(FailureKind.CORRUPT_AUDIO, "its features hold NaN or infinity")
     return frames, None
 
 

@@ -1,21 +1,15 @@
-"""Choosing utterances from a corpus, and writing it as a table."""
+"""Choosing utterances from a corpus."""
 
 import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hmmkit.data.audio_paths import default_id
-from hmmkit.data.corpus_table import write_table
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import FIELDS, Utterance, duplicate_ids
 from hmmkit.errors import InputError, UsageError, refuse, suggestion
 
 log = logging.getLogger(__name__)
-
-
-def write_corpus(path: str | Path, utterances: Iterable[Utterance]) -> None:
-    """Write a corpus table, with audio paths relative to it."""
-    write_table(Path(path), utterances)
 
 
 def utterances_of_audio(paths: Iterable[str | Path]) -> tuple[Utterance, ...]:

@@ -11,10 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from hmmkit.data.archive import Archive, check_dimension, frames_or_failure, open_archive, utterance_keys
+from hmmkit.data.archive import (
+    NO_FRAMES,
+    Archive,
+    Item,
+    check_dimension,
+    frames_or_failure,
+    open_archive,
+    utterance_keys,
+)
 from hmmkit.data.shards import Shard, marked, shard_indices
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import refuse
+from hmmkit.failures import Failure
 
 Indices = Sequence[int] | np.ndarray
 
@@ -26,7 +35,7 @@ class _Memory:
     frames: np.ndarray
     offsets: np.ndarray
     utterances: tuple[Utterance, ...]
-    reasons: tuple[str | None, ...]
+    failures: tuple[Failure | None, ...]
 
     @cached_property
     def checksums(self) -> np.ndarray:
@@ -40,8 +49,8 @@ class _Memory:
     def utterance(self, row: int) -> Utterance:
         return self.utterances[row]
 
-    def failure(self, row: int) -> str:
-        return self.reasons[row] or ""
+    def failure(self, row: int) -> Failure:
+        return self.failures[row] or NO_FRAMES
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +112,7 @@ class Features:
         return self._rows if self._replaced is None else self._replaced
 
     @cached_property
-    def failures(self) -> Mapping[str, str]:
+    def failures(self) -> Mapping[str, Failure]:
         """Why each utterance without frames has none, by id."""
         rows = self._rows
         return {
@@ -174,7 +183,7 @@ class Features:
             raise ValueError(f"{len(replaced)} utterances for the frames of {len(self)}")
         return replace(self, _replaced=replaced)
 
-    def items(self) -> Iterator[tuple[Utterance, np.ndarray | str]]:
+    def items(self) -> Iterator[Item]:
         """Each utterance with its frames or its failure, as `write_features` takes them."""
         for index, utterance in enumerate(self.utterances):
             yield utterance, self.frames(index) if self.lengths[index] else self.failures[utterance.id]
@@ -199,20 +208,17 @@ def read_features(path: str | Path) -> Features:
 
 def features_in_memory(
     utterances: Iterable[Utterance],
-    arrays: Iterable[np.ndarray | str | None],
+    arrays: Iterable[np.ndarray | Failure],
     front_end: dict[str, Any],
-    failures: Mapping[str, str] | None = None,
     *,
     name: str = "the features",
     shard: Shard | None = None,
 ) -> Features:
-    """Features from an array [T, D] for each utterance. That of an id in `failures` is ignored."""
-    utterances, failures = tuple(utterances), failures or {}
+    """Features from an array [T, D], or a failure, for each utterance."""
+    utterances = tuple(utterances)
     blocks, lengths, reasons, dimension = [], [0], [], None
     for utterance, array in zip(utterances, arrays, strict=True):
-        frames, reason = frames_or_failure(
-            failures.get(utterance.id, np.zeros(0) if array is None else array)
-        )
+        frames, reason = frames_or_failure(array)
         if len(frames):
             dimension = check_dimension(utterance, frames, dimension)
             blocks.append(frames)

@@ -1,4 +1,4 @@
-"""Dealing a corpus out into folds, for cross-validation."""
+"""Dividing a corpus into folds, for cross-validation."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from hmmkit.errors import InputError, listed
 def with_folds(features: Features, count: int = 5, *, by: str | None = None) -> Features:
     """The features with a `fold` column, from 1 to at most `count`. An utterance without frames gets none.
 
-    The values of the column `by` are dealt out in turn, so each stays within one fold. Without it, the
+    The values of the column `by` go to the folds in turn, so each stays within one fold. Without it, the
     utterances of each text are.
     """
     utterances = list(features.utterances)

@@ -10,7 +10,7 @@ from hmmkit.data.atomic import atomic_path
 from hmmkit.data.cells import find_header, guard, join_row, parse_number, split_rows, unguard
 from hmmkit.data.corpus_table import is_corpus_header
 from hmmkit.data.shards import Shard, as_shard, check_shards, stored_shard
-from hmmkit.data.text import read_text, split_words
+from hmmkit.data.text import split_words
 from hmmkit.errors import InputError, refuse, suggestion
 
 Level = Literal["word", "phone", "state"]
@@ -96,11 +96,6 @@ def label_lines(labels: Labels) -> Iterator[str]:
             numbers = map(_number, (s.start, s.end, s.score, s.confidence))
             yield join_row((*key, s.level, guard(s.label), *numbers))
     yield "#end\n"
-
-
-def read_labels(path: str | Path, encoding: str | None = None) -> Labels:
-    """Read a `.labels` file, or the lines of `id<TAB>words` that `decode` prints."""
-    return parse_labels(read_text(path, encoding), str(path))
 
 
 def has_labels_header(lines: Sequence[str]) -> bool:

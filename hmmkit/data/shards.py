@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, pairwise
 from typing import Any
 
@@ -10,6 +10,7 @@ from hmmkit.errors import UsageError, refuse
 
 Shard = tuple[int, int]  # index from 1, count
 MARK_LENGTH = 16  # hexadecimal digits that name a selection
+BATCH_FRAMES = 8192  # enough to hide Python's overhead, and few enough to stay in the cache
 
 
 class _Cut(tuple[int, int]):
@@ -112,3 +113,19 @@ def _owners(durations: Iterable[float], count: int) -> Any:
         lengths = np.ones_like(lengths)
     middles = np.cumsum(lengths) - lengths / 2
     return np.maximum.accumulate(np.minimum(np.floor(middles * count / lengths.sum()), count - 1))
+
+
+def in_batches(
+    indices: Sequence[int], lengths: Sequence[int], frames: int = BATCH_FRAMES
+) -> Iterator[list[int]]:
+    """Runs of these utterances with about so many frames. They do not depend on the number of threads."""
+    batch: list[int] = []
+    total = 0
+    for index in indices:
+        batch.append(index)
+        total += lengths[index]
+        if total >= frames:
+            yield batch
+            batch, total = [], 0
+    if batch:
+        yield batch

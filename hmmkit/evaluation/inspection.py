@@ -10,6 +10,7 @@ from hmmkit.data.corpus import select
 from hmmkit.data.labels import LEVELS, Labels
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError
+from hmmkit.failures import messages
 from hmmkit.formats.load_features import load_features
 from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.formats.load_model import is_mmf, load_lexicon, load_model
@@ -133,7 +134,7 @@ def _features(path: Path, where: Sequence[str], encoding: str | None) -> Facts:
         "frames": frames,
         "seconds": round(frames * front_end.frame_shift, 2),
         **_utterances(features.utterances),
-        "skipped": dict(features.failures),
+        "skipped": messages(features.failures),
     }
 
 

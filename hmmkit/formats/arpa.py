@@ -2,9 +2,7 @@
 
 import math
 import re
-from pathlib import Path
 
-from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, refuse
 from hmmkit.formats.htk.escapes import unescape
 from hmmkit.language.ngram import MARKS, MAX_ORDER, NEVER, Gram, NGram
@@ -18,13 +16,8 @@ _LARGEST = 1e6  # in size, of a logarithm that is not meant as minus infinity
 _MAX_PROBLEMS = 100
 
 
-def read_arpa(path: Path | str, encoding: str | None = None) -> NGram:
-    """Read an ARPA file. HTK's !ENTER and !EXIT become <s> and </s>."""
-    return parse_arpa(read_text(Path(path), encoding), str(path), encoding)
-
-
 def parse_arpa(text: str, name: str, encoding: str | None = None) -> NGram:
-    """As `read_arpa`, for the text of the file `name`."""
+    """As `load_language`, for the text of the file `name`."""
     data = DATA_LINE.search(text)  # what comes before is free text, and may mention the format's marks
     if data is None:
         raise InputError(f"{name}: no \\data\\ line: give a language model in ARPA format")

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from hmmkit.data.archive import write_features
 from hmmkit.data.atomic import check_writable, write_text
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES
-from hmmkit.data.corpus import select, write_corpus
+from hmmkit.data.corpus import select
+from hmmkit.data.corpus_table import write_table
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import LEVELS, Labels, join_labels
 from hmmkit.data.utterance import Utterance, duplicate_ids
@@ -169,7 +170,7 @@ def _corpus(inputs: Sequence[Path], output: Path, form: str, settings: Conversio
     utterances = [u for path in inputs for u in _utterances(path, settings)]
     refuse(duplicate_ids(utterances))
     writers = {
-        "table": write_corpus,
+        "table": write_table,
         "kaldi": kaldi.write_kaldi_folder,
         "sphinx": sphinx.write_sphinx_lists,
         "scp": scp.write_script,

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -11,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from hmmkit.data.archive import frames_or_failure
+from hmmkit.data.archive import Item, frames_or_failure
 from hmmkit.data.atomic import atomic_path
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES
 from hmmkit.data.corpus_table import format_table
 from hmmkit.data.features import Features, features_in_memory
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed, refuse
+from hmmkit.failures import Failure, FailureKind
 from hmmkit.formats.corpus_export import FRAMES_COLUMN
 from hmmkit.formats.htk.features import Parameters, as_kind, format_parameters, read_header, read_parameters
 from hmmkit.formats.htk.scp import format_script
@@ -26,8 +28,6 @@ from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 
 log = logging.getLogger(__name__)
-
-Item = tuple[Utterance, np.ndarray | str]  # the frames, or why there are none
 
 
 def holds_features(path: Path) -> bool:
@@ -63,7 +63,7 @@ def stream_external(
     if like and any(delta.method != "regression" for delta in like.deltas):
         target = None
 
-    def read() -> Iterator[Parameters | str]:
+    def read() -> Iterator[Parameters | Failure]:
         with ExitStack() as stack:
             archives: dict[Path, Any] = {}
             for utterance in utterances:
@@ -73,27 +73,29 @@ def stream_external(
                     found = _part(found, utterance)
                     yield as_kind(found, target, spans) if target else found
                 except InputError as error:
-                    yield str(error)
+                    yield Failure(_failure_kind(utterance), str(error))
                 except OSError as error:
-                    yield f"{utterance.audio}: cannot be read: {error.strerror}"
+                    yield Failure(
+                        _failure_kind(utterance), f"{utterance.audio}: cannot be read: {error.strerror}"
+                    )
 
     reasons = []
     for first in read():
-        if not isinstance(first, str):
+        if not isinstance(first, Failure):
             break
-        reasons.append(first)
+        reasons.append(first.message)
     else:
         raise InputError(*reasons[:20] or [f"{name}: holds no features"])
     model = first
 
     def items() -> Iterator[Item]:
         for utterance, found in zip(utterances, read(), strict=True):
-            if not isinstance(found, str) and _form(found) != _form(model):
+            if not isinstance(found, Failure) and _form(found) != _form(model):
                 raise InputError(
                     f"{utterance.origin}: '{utterance.id}' has {_form(found)}, but the first has "
                     f"{_form(model)}; make all the features the same way, with a row for each frame"
                 )
-            yield utterance, found if isinstance(found, str) else found.frames
+            yield utterance, found if isinstance(found, Failure) else found.frames
 
     return FrontEnd.external(model.frames.shape[1], model.frame_shift or shift, model.kind), items()
 
@@ -104,9 +106,13 @@ def all_or_refused(items: Iterable[Item]) -> Iterator[np.ndarray]:
     for utterance, item in items:
         frames, failure = frames_or_failure(item)
         if failure:
-            problems.append(failure if isinstance(item, str) else f"{utterance.audio}: {failure}")
+            problems.append(failure.message if failure is item else f"{utterance.audio}: {failure}")
         yield frames
     refuse(problems)
+
+
+def _failure_kind(utterance: Utterance) -> FailureKind:
+    return FailureKind.CORRUPT_AUDIO if os.path.exists(utterance.audio or "") else FailureKind.MISSING_AUDIO
 
 
 def _form(found: Parameters) -> str:
@@ -190,7 +196,7 @@ def write_feature_npz(path: Path, features: Features) -> None:
 def _with_frames(features: Features) -> list[int]:
     if features.failures:
         if len(features.failures) == len(features):
-            raise InputError(*dict.fromkeys(features.failures.values()))
+            raise InputError(*dict.fromkeys(map(str, features.failures.values())))
         log.warning("%s: no frames, and so no file, for %s", features.name, listed(features.failures))
     return np.flatnonzero(features.lengths).tolist()
 

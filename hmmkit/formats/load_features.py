@@ -12,7 +12,7 @@ from hmmkit.data.features import Features, join_features, read_features
 from hmmkit.data.shards import Shard, check_shards, marked
 from hmmkit.data.speakers import speaker_shard_indices
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError, Problems, UsageError
+from hmmkit.errors import InputError, UsageError, read_all
 from hmmkit.formats.load_corpus import load_sources
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model.model import Model
@@ -28,6 +28,7 @@ def load_features(
     shard: Shard | None = None,
     whole_speakers: bool = False,
     jobs: int | None = None,
+    scheduler: str | None = None,
     encoding: str | None = None,
 ) -> Features:
     """The selected utterances of feature archives, of HTK's and NumPy's files or of lists of those.
@@ -59,12 +60,14 @@ def load_features(
             f"features or, for an MMF, a front end: hmmkit convert {model.name} -c hcopy.cfg -o MODEL.hmm"
         )
     else:
-        from hmmkit.frontend.extraction import featurize_selection
+        from hmmkit.frontend.extraction import featurize, resolve_rate, selected
 
-        features = featurize_selection(
-            corpus, model.front_end, where=where, shard=shard, whole_speakers=whole_speakers, jobs=jobs
+        chosen, shard = selected(corpus, where, shard, whole_speakers)
+        front_end = resolve_rate(model.front_end, corpus)
+        features = featurize(
+            chosen, front_end, jobs=jobs, scheduler=scheduler, require_any=False, corpus=corpus
         )
-        features = replace(features, name=name)
+        features = replace(features, name=name, shard=shard)
     return features if model is None else _checked(features, model)
 
 
@@ -113,11 +116,7 @@ def _checked(features: Features, model: Model) -> Features:
 
 
 def _from_archives(paths: Sequence[Path], where: Sequence[str]) -> Features:
-    parts, problems = [], Problems()
-    for path in paths:
-        with problems:
-            parts.append(read_features(path))
-    problems.refuse()
+    parts = read_all(read_features, paths)
     if len(parts) > 1 and all(part.shard for part in parts):
         check_shards([(part.name, part.shard) for part in parts])
         parts.sort(key=lambda part: part.shard or ())  # a shell puts 10.feats before 2.feats

@@ -19,7 +19,7 @@ from hmmkit.data.labels import (
 )
 from hmmkit.data.text import read_text
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError, Problems
+from hmmkit.errors import InputError, read_all
 from hmmkit.formats.label_formats import form_of_name, form_of_text, parse_form, stem_of, write_form
 from hmmkit.formats.load_corpus import read_corpus
 
@@ -86,13 +86,13 @@ def _label_folder(folder: Path, encoding: str | None) -> Labels | None:
     files = files_under(folder)
     if named_files(files, (*AUDIO_SUFFIXES, *FEATURE_SUFFIXES)):
         return None
-    parts, problems = [], Problems()
-    for _, name in named_files(files, (".lab", ".rec", ".textgrid")) or named_files(files, (".txt",)):
-        with problems:
-            text = read_text(path := folder / name, encoding)
-            form = form_of_text(text, path) or "lab"
-            parts.append((str(path), parse_form(form, text, path, stem_of(name), encoding)))
-    problems.refuse()
+
+    def read(name: str) -> tuple[str, Labels]:
+        text = read_text(path := folder / name, encoding)
+        return str(path), parse_form(form_of_text(text, path) or "lab", text, path, stem_of(name), encoding)
+
+    named = named_files(files, (".lab", ".rec", ".textgrid")) or named_files(files, (".txt",))
+    parts = read_all(read, (name for _, name in named))
     return join_labels(parts) if parts else None
 
 

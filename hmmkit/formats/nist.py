@@ -8,7 +8,7 @@ from hmmkit.data.cells import parse_number
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.text import split_words
 from hmmkit.errors import InputError, refuse
-from hmmkit.formats.recordings import Part, Recording, transcript_of
+from hmmkit.formats.recordings import PlacedUtterance, Recording, transcript_of
 
 _REMARK = re.compile(r";; utterance (\d{1,9}\.\d+) (.+)")
 _POCKETSPHINX_SCORE = re.compile(r" -\d+$")
@@ -76,7 +76,7 @@ def parse_ctm(text: str, name: str) -> Labels:
         raise InputError(f"{name}: is empty; make it again")
     channels = Counter(recording for recording, _ in groups)
     parts = (
-        Part(
+        PlacedUtterance(
             f"{recording}-{channel}" if channel and channels[recording] > 1 else recording,
             start,
             start,

@@ -10,7 +10,7 @@ from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.utterance import Utterance
 
 
-class Part(NamedTuple):
+class PlacedUtterance(NamedTuple):
     """An utterance within its recording. The times of its segments count from the recording's start."""
 
     utterance: str
@@ -26,7 +26,7 @@ class Recording:
     name: str
     audio: Path | None
     cut: bool
-    parts: list[Part] = field(default_factory=list)
+    parts: list[PlacedUtterance] = field(default_factory=list)
 
 
 def is_part(utterance: Utterance) -> bool:
@@ -61,13 +61,13 @@ def recordings_of(labels: Labels, utterances: Sequence[Utterance] = ()) -> list[
         segments = shifted(transcript.segments, start)
         end = max([utterance.end or start, *(segment.end or 0.0 for segment in segments)])
         recording = recordings.setdefault(key, Recording(key, utterance.audio, name in cut))
-        recording.parts.append(Part(name, start, end, segments))
+        recording.parts.append(PlacedUtterance(name, start, end, segments))
     for recording in recordings.values():
         recording.parts.sort(key=lambda part: part.start)
     return list(recordings.values())
 
 
-def transcript_of(part: Part) -> Transcript:
+def transcript_of(part: PlacedUtterance) -> Transcript:
     """The part on its own clock again."""
     return Transcript(part.utterance, shifted(part.segments, -part.start))
 

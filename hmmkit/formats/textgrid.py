@@ -11,7 +11,7 @@ from praatio.utilities.textgrid_io import getTextgridAsStr, parseTextgridStr
 
 from hmmkit.data.labels import LEVELS, Labels, Level, Segment
 from hmmkit.errors import InputError, listed
-from hmmkit.formats.recordings import Part, Recording, transcript_of
+from hmmkit.formats.recordings import PlacedUtterance, Recording, transcript_of
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def parse_textgrid(text: str, name: str, utterance: str) -> Labels:
         ]
         return sorted(found, key=lambda segment: (LEVELS.index(segment.level), segment.start))
 
-    parts = [] if lanes else [Part(utterance, 0.0, 0.0, tuple(segments(None)))]
+    parts = [] if lanes else [PlacedUtterance(utterance, 0.0, 0.0, tuple(segments(None)))]
     for lane in lanes:
         spans = tiers[lane + _PARTS]
         members: list[list[Segment]] = [[] for _ in spans]
@@ -47,7 +47,8 @@ def parse_textgrid(text: str, name: str, utterance: str) -> Labels:
             middle = ((segment.start or 0) + (segment.end or 0)) / 2
             members[max(0, bisect_right(starts, middle) - 1)].append(segment)
         parts += [
-            Part(id, start, end, tuple(own)) for (start, end, id), own in zip(spans, members, strict=True)
+            PlacedUtterance(id, start, end, tuple(own))
+            for (start, end, id), own in zip(spans, members, strict=True)
         ]
     return Labels(tuple(map(transcript_of, parts)))
 
@@ -91,8 +92,8 @@ def format_textgrid(recording: Recording, duration: float = 0.0) -> str:
     return getTextgridAsStr(grid, "long_textgrid", includeBlankSpaces=True, minimumIntervalLength=1e-9)
 
 
-def _lanes(parts: Sequence[Part]) -> list[list[Part]]:
-    lanes: list[list[Part]] = []
+def _lanes(parts: Sequence[PlacedUtterance]) -> list[list[PlacedUtterance]]:
+    lanes: list[list[PlacedUtterance]] = []
     for part in parts:
         part = part._replace(end=max(part.end, part.start + 1e-3))
         lane = next((lane for lane in lanes if lane[-1].end <= part.start), None)
@@ -102,7 +103,7 @@ def _lanes(parts: Sequence[Part]) -> list[list[Part]]:
     return lanes
 
 
-def _intervals(parts: Sequence[Part], level: str) -> list[_Interval]:
+def _intervals(parts: Sequence[PlacedUtterance], level: str) -> list[_Interval]:
     intervals: list[_Interval] = []
     for part in parts:
         for segment in sorted((s for s in part.segments if s.level == level), key=lambda s: (s.start, s.end)):

@@ -1,6 +1,6 @@
 import numpy as np
 
-from hmmkit.frontend.analysis import Layout, Tables
+from hmmkit.frontend.cepstra import Layout, Tables
 
 class Analyser:
     def __init__(self, tables: Tables) -> None: ...

@@ -15,7 +15,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from hmmkit.errors import InputError
+from hmmkit.data.utterance import Utterance
+from hmmkit.failures import AudioError, FailureKind
 
 MIN_RATE, MAX_RATE = 1_000, 768_000
 MAX_CHANNELS = 64
@@ -37,6 +38,7 @@ _WAV_ENCODINGS = {
     (7, 8): "ULAW",
 }
 _EXTENSIBLE = 0xFFFE
+_RECORD_AGAIN = "record it again or remove it"
 
 AudioPath = str | os.PathLike[str]
 _Read = Callable[[int, int], np.ndarray]  # (first, count) to float32 [up to count, channels]
@@ -84,13 +86,20 @@ def read_audio(
                 filled += len(block)
             samples = samples[:filled]
     if not len(samples):
-        raise InputError(f"{path}: the audio is empty")
+        raise AudioError(f"{path}: the audio is empty; {_RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
     peak = 1 if info.fixed_point else max(samples.max(), -samples.min())
     if not peak <= 1:
         if not np.isfinite(peak):
-            raise InputError(f"{path}: the audio holds samples that are NaN or infinite; export it again")
+            raise AudioError(f"{path}: the audio holds samples that are NaN or infinite; export it again")
         samples = samples / peak
     return samples, info.rate
+
+
+def read_utterance(utterance: Utterance) -> tuple[np.ndarray, int]:
+    """The samples and rate of an utterance's part of its recording."""
+    if utterance.audio is None:
+        raise AudioError(f"'{utterance.id}' has no audio; give its path", FailureKind.MISSING_AUDIO)
+    return read_audio(utterance.audio, start=utterance.start, end=utterance.end)
 
 
 def resample(samples: np.ndarray, rate: float, to: float) -> np.ndarray:
@@ -120,17 +129,19 @@ def _mono(block: np.ndarray) -> np.ndarray:
 def _span(path: AudioPath, info: AudioInfo, start: float | None, end: float | None) -> tuple[int, int]:
     """The first sample to read and the one after the last."""
     if info.length == 0:
-        raise InputError(f"{path}: the audio is empty")
+        raise AudioError(f"{path}: the audio is empty; {_RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
     first, last = 0, info.length
     if start is not None or end is not None:
         start, end = start or 0.0, info.duration if end is None else end
         if not (0 <= start < min(end, info.duration) and end <= info.duration + END_TOLERANCE):
-            raise InputError(
-                f"{path}: the segment from {start:g} to {end:g} s is not within its {info.duration:g} s"
+            raise AudioError(
+                f"{path}: the segment from {start:g} to {end:g} s is not within its {info.duration:g} s; "
+                "correct start and end, which are in seconds",
+                FailureKind.BAD_SEGMENT,
             )
         first, last = round(start * info.rate), min(round(end * info.rate), last)
     if last - first > min(MAX_SAMPLES, MAX_SECONDS * info.rate):
-        raise InputError(
+        raise AudioError(
             f"{path}: the header claims {(last - first) / info.rate / 3600:.3g} hours, which is too long for "
             "one utterance; split it, or give start and end columns"
         )
@@ -139,13 +150,15 @@ def _span(path: AudioPath, info: AudioInfo, start: float | None, end: float | No
 
 @contextmanager
 def _opened(path: AudioPath) -> Iterator[tuple[AudioInfo, _Read]]:
-    """An open file's header and a function that decodes it. Every failure becomes an InputError."""
+    """An open file's header and a function that decodes it. Every failure becomes an AudioError."""
     try:
         status = os.stat(path)
         if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{path}: not a regular file, so it cannot be read as audio")
+            raise AudioError(
+                f"{path}: not a regular file, so it cannot be read as audio; replace or remove it"
+            )
         if status.st_size == 0:
-            raise InputError(f"{path}: the file is empty")
+            raise AudioError(f"{path}: the file is empty; {_RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
         with open(path, "rb", buffering=0) as file:
             if wav := _open_wav(path, file, status.st_size):
                 yield wav
@@ -153,16 +166,19 @@ def _opened(path: AudioPath) -> Iterator[tuple[AudioInfo, _Read]]:
                 with _open_other(path, file) as other:
                     yield other
     except FileNotFoundError:
-        raise InputError(f"{path}: no such audio file") from None
+        raise AudioError(
+            f"{path}: no such audio file; correct the path or remove the row", FailureKind.MISSING_AUDIO
+        ) from None
     except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot read the audio: {getattr(error, 'strerror', error)}") from None
+        reason = getattr(error, "strerror", error)
+        raise AudioError(f"{path}: cannot read the audio: {reason}; replace or remove it") from None
 
 
 def _checked_info(
     path: AudioPath, rate: int, channels: int, length: int, fixed_point: bool = False
 ) -> AudioInfo:
     if not (MIN_RATE <= rate <= MAX_RATE and 1 <= channels <= MAX_CHANNELS):
-        raise InputError(
+        raise AudioError(
             f"{path}: the header claims {channels} channels at {rate} Hz; "
             f"hmmkit reads 1 to {MAX_CHANNELS} channels at {MIN_RATE} to {MAX_RATE} Hz"
         )
@@ -185,7 +201,7 @@ def _open_other(path: AudioPath, file: BinaryIO) -> Iterator[tuple[AudioInfo, _R
         with soundfile.SoundFile(os.dup(file.fileno())) as sound:
             yield _checked_info(path, sound.samplerate, sound.channels, sound.frames), read
     except soundfile.LibsndfileError as error:
-        raise InputError(
+        raise AudioError(
             f"{path}: corrupt, or not a known audio format ({error.error_string.rstrip('. ')}); "
             "save it as WAV, FLAC, Ogg, MP3, AIFF or uncompressed SPHERE"
         ) from None

@@ -3,14 +3,15 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from hmmkit.data.archive import write_features
+from hmmkit.data.archive import Item, write_features
 from hmmkit.data.atomic import check_writable
 from hmmkit.data.corpus import select
 from hmmkit.data.features import Features, features_in_memory
@@ -18,7 +19,8 @@ from hmmkit.data.shards import Shard, shard_indices, shard_of
 from hmmkit.data.speakers import speaker_shard_indices
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse
-from hmmkit.frontend.audio import audio_info, read_audio
+from hmmkit.failures import AudioError, Failure, FailureKind
+from hmmkit.frontend.audio import audio_info, read_utterance
 from hmmkit.frontend.extractor import extract, require_audio_front_end
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.speaker_normalisation import Normaliser, speaker_normalisers
@@ -26,7 +28,6 @@ from hmmkit.parallel import available_cpus, ordered_map
 
 log = logging.getLogger(__name__)
 
-Item = tuple[Utterance, np.ndarray | str]  # the frames, or why there are none
 _HEADERS = 128  # read to find a corpus's rate
 _BATCH_BYTES, _BATCH_UTTERANCES = 1 << 20, 64  # of audio, handed to a thread at once
 _THREADED_BYTES = 1 << 14  # on smaller files, threads lose more in passing the GIL than they gain
@@ -56,6 +57,7 @@ def stream_features(
     front_end: FrontEnd,
     *,
     jobs: int | None = None,
+    scheduler: str | None = None,
     corpus: Sequence[Utterance] | None = None,
 ) -> Iterator[Item]:
     """Each utterance in turn with its frames [T, D], or with the reason why it has none.
@@ -68,19 +70,17 @@ def stream_features(
     band = min(front_end.high_frequency or front_end.rate, front_end.rate / 2)
     sizes = [_file_size(utterance) for utterance in utterances[:: len(utterances) // _HEADERS + 1]]
     threads = 1 if sum(sizes) < _THREADED_BYTES * len(sizes) else jobs or available_cpus()
-    batches = _batches(utterances) if threads > 1 else [[utterance] for utterance in utterances]
+    batches = _batches(utterances) if threads > 1 or scheduler else [[utterance] for utterance in utterances]
     normalisers = {}
     if front_end.normalise_by == "speaker" and front_end.normalise != "none":
         speakers = {utterance.speaker for utterance in utterances}
         theirs = [utterance for utterance in corpus or utterances if utterance.speaker in speakers]
         normalisers = speaker_normalisers(theirs, front_end, jobs=threads)
-
-    def work(batch: list[Utterance]) -> list[tuple[Utterance, np.ndarray | str, int | None]]:
-        return [_one(utterance, front_end, normalisers.get(utterance.speaker or "")) for utterance in batch]
-
+    work = partial(_extract_batch, front_end, normalisers, "" if scheduler is None else os.getcwd())
     noticed = warned = False
-    for batch in ordered_map(work, batches, threads, "features"):
-        for utterance, frames, rate in batch:
+    results = ordered_map(work, batches, threads, "features", scheduler)
+    for found, batch in zip(results, batches, strict=True):
+        for utterance, (frames, rate) in zip(batch, found, strict=True):
             if rate and rate / 2 < 0.95 * band and not warned:
                 noticed = warned = True
                 log.warning(
@@ -99,6 +99,7 @@ def featurize(
     front_end: FrontEnd,
     *,
     jobs: int | None = None,
+    scheduler: str | None = None,
     strict: bool = False,
     require_any: bool = True,
     corpus: Sequence[Utterance] | None = None,
@@ -108,23 +109,9 @@ def featurize(
     It is an error if any fails and `strict` is set, or if all fail and `require_any` is.
     """
     front_end = resolve_rate(front_end, utterances)
-    items = _reported(stream_features(utterances, front_end, jobs=jobs, corpus=corpus), strict, require_any)
+    stream = stream_features(utterances, front_end, jobs=jobs, scheduler=scheduler, corpus=corpus)
+    items = _reported(stream, strict, require_any)
     return features_in_memory(utterances, [frames for _, frames in items], front_end.to_dict())
-
-
-def featurize_selection(
-    corpus: Sequence[Utterance],
-    front_end: FrontEnd,
-    *,
-    where: Sequence[str] = (),
-    shard: Shard | None = None,
-    whole_speakers: bool = False,
-    jobs: int | None = None,
-) -> Features:
-    """In memory, what `featurize_to_file` would write. It is no error if no audio can be used."""
-    utterances, shard = _selected(corpus, where, shard, whole_speakers)
-    front_end = resolve_rate(front_end, corpus)
-    return replace(featurize(utterances, front_end, jobs=jobs, require_any=False, corpus=corpus), shard=shard)
 
 
 def featurize_to_file(
@@ -135,11 +122,12 @@ def featurize_to_file(
     where: Sequence[str] = (),
     shard: Shard | None = None,
     jobs: int | None = None,
+    scheduler: str | None = None,
     strict: bool = False,
 ) -> None:
     """Stream the features of a corpus's selected utterances, or of one shard of them, to an archive."""
     check_writable(path)
-    utterances, shard = _selected(corpus, where, shard)
+    utterances, shard = selected(corpus, where, shard)
     front_end = resolve_rate(front_end, corpus)
     # One shard may hold only bad audio while the whole is usable.
     require_any = shard is None or len(utterances) > _LISTED
@@ -147,9 +135,9 @@ def featurize_to_file(
 
     def items() -> Iterator[Item]:
         nonlocal frames
-        stream = stream_features(utterances, front_end, jobs=jobs, corpus=corpus)
+        stream = stream_features(utterances, front_end, jobs=jobs, scheduler=scheduler, corpus=corpus)
         for item in _reported(stream, strict, require_any):
-            frames += 0 if isinstance(item[1], str) else len(item[1])
+            frames += 0 if isinstance(item[1], Failure) else len(item[1])
             yield item
 
     write_features(path, front_end.to_dict(), items(), shard)
@@ -159,7 +147,7 @@ def featurize_to_file(
     )
 
 
-def _selected(
+def selected(
     corpus: Sequence[Utterance], where: Sequence[str], shard: Shard | None, whole_speakers: bool = False
 ) -> tuple[list[Utterance], Shard | None]:
     """The utterances to take, and the shard marked with the whole that it is cut from."""
@@ -174,30 +162,38 @@ def _selected(
     return [utterances[index] for index in indices], shard_of(shard, (each.id for each in utterances))
 
 
-def _one(
-    utterance: Utterance, front_end: FrontEnd, normaliser: Normaliser | None
-) -> tuple[Utterance, np.ndarray | str, int | None]:
-    """The utterance, its frames or its failure, and the rate of its audio."""
-    if utterance.audio is None:
-        return utterance, "it has no audio", None
-    try:
-        samples, rate = read_audio(utterance.audio, start=utterance.start, end=utterance.end)
-    except InputError as error:
-        return utterance, str(error), None
-    frames = (extract if normaliser is None else normaliser.extract)(samples, rate, front_end)
-    if not len(frames):
-        seconds = len(samples) / rate
-        return utterance, f"{utterance.audio}: {seconds:.3f} s of audio is too short for one frame", None
-    return utterance, frames, rate
+def _extract_batch(
+    front_end: FrontEnd, normalisers: Mapping[str, Normaliser], folder: str, batch: list[Utterance]
+) -> list[tuple[np.ndarray | Failure, int | None]]:
+    """Each utterance's frames and rate, or its failure. A Dask worker is told the caller's `folder`."""
+    if folder and not os.path.isdir(folder):
+        raise InputError(f"{folder}: a worker cannot see it; work on a file system that all share")
+    results: list[tuple[np.ndarray | Failure, int | None]] = []
+    for utterance in batch:
+        if folder and utterance.audio:
+            utterance = replace(utterance, audio=Path(folder, utterance.audio))
+        try:
+            samples, rate = read_utterance(utterance)
+        except AudioError as error:
+            results.append((error.failure, None))
+            continue
+        normaliser = normalisers.get(utterance.speaker or "")
+        frames = (extract if normaliser is None else normaliser.extract)(samples, rate, front_end)
+        if len(frames):
+            results.append((frames, rate))
+        else:
+            message = f"{utterance.audio}: {len(samples) / rate:.3f} s of audio is too short for one frame"
+            results.append((Failure(FailureKind.TOO_SHORT, message), None))
+    return results
 
 
 def _reported(items: Iterable[Item], strict: bool, require_any: bool) -> Iterator[Item]:
     """Pass the items on, then list those that failed."""
     failures, count = [], 0
     for count, (utterance, frames) in enumerate(items, 1):  # noqa: B007
-        if isinstance(frames, str):
+        if isinstance(frames, Failure):
             place = utterance.origin or utterance.id
-            failures.append(frames if frames.startswith(place) else f"{place}: {frames}")
+            failures.append(frames.message if place == str(utterance.audio) else f"{place}: {frames}")
         yield utterance, frames
     if strict:
         refuse(failures)

@@ -1,16 +1,21 @@
 """One recording's samples to its feature vectors."""
 
-from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 
 from hmmkit.errors import InputError, UsageError
-from hmmkit.frontend import analysis
-from hmmkit.frontend._analysis import Analyser, Assembler
 from hmmkit.frontend.audio import resample
-from hmmkit.frontend.psf import psf_statics
+from hmmkit.frontend.cepstra import CepstralExtractor
 from hmmkit.frontend.settings import FrontEnd
+
+
+class Extractor(Protocol):
+    """What every kind of front end provides. It is made once, and then called from any thread."""
+
+    def __call__(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Float32 samples at the front end's rate to features [T, D], and the log energy of each window."""
 
 
 def require_audio_front_end(front_end: FrontEnd) -> None:
@@ -40,19 +45,13 @@ def extract_with_energy(
         raise UsageError("the samples must be one channel of floats between -1 and 1")
     if not 0.5 <= warp <= 2:
         raise UsageError(f"the warp must be from 0.5 to 2, not {warp}")
-    target, analyse, assemble = _kernels(front_end, rate, warp)
-    statics, log_energy = analyse(np.ascontiguousarray(resample(samples, rate, target)))
-    return assemble(statics, log_energy), log_energy
+    target, extractor = _extractor(front_end, rate, warp)
+    return extractor(np.ascontiguousarray(resample(samples, rate, target)))
 
 
 @lru_cache(maxsize=64)
-def _kernels(
-    front_end: FrontEnd, rate: int, warp: float
-) -> tuple[int, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], Assembler]:
-    """The rate to analyse at and the two stages, kept because they cost more to set up than to run."""
+def _extractor(front_end: FrontEnd, rate: int, warp: float) -> tuple[int, Extractor]:
+    """The rate to analyse at and the extractor, kept because it costs more to set up than to run."""
     front_end = front_end.at_rate(rate)
     assert front_end.rate is not None
-    assemble = Assembler(analysis.layout(front_end))
-    if front_end.kind == "psf":
-        return front_end.rate, partial(psf_statics, front_end=front_end, warp=warp), assemble
-    return front_end.rate, Analyser(analysis.tables(front_end, warp)), assemble
+    return front_end.rate, CepstralExtractor(front_end, warp)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hmmkit.frontend.analysis import taper
 from hmmkit.frontend.audio import resample
+from hmmkit.frontend.cepstra import taper
 from hmmkit.frontend.settings import FrontEnd
 
 _BLOCK = 2000  # frames a call: the library holds several float64 copies of every window

@@ -1,4 +1,4 @@
-"""Mean and variance normalisation over all of a speaker's utterances."""
+"""Cepstral mean and variance normalisation (CMVN) over all of a speaker's utterances."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError
-from hmmkit.frontend.analysis import NEPERS_PER_DECIBEL
-from hmmkit.frontend.audio import read_audio
+from hmmkit.failures import AudioError
+from hmmkit.frontend.audio import read_utterance
+from hmmkit.frontend.cepstra import NEPERS_PER_DECIBEL
 from hmmkit.frontend.extractor import extract, extract_with_energy
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.parallel import ordered_map
@@ -61,10 +61,9 @@ def speaker_normalisers(
     """One pass over the audio of the utterances that name a speaker. It keeps no frames."""
 
     def work(utterance: Utterance) -> np.ndarray | None:
-        assert utterance.audio is not None
         try:
-            samples, rate = read_audio(utterance.audio, start=utterance.start, end=utterance.end)
-        except InputError:
+            samples, rate = read_utterance(utterance)
+        except AudioError:
             return None  # the pass that makes the features lists it
         return frame_moments(samples, rate, front_end)
 

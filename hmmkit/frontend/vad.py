@@ -1,4 +1,4 @@
-"""Finds where speech starts and ends in an endless stream of samples.
+"""Voice activity detection (VAD): where speech starts and ends in an endless stream of samples.
 
 The noise floor of a few broad bands is the least smoothed power of the last seconds (minimum statistics).
 Frames not yet given out are judged again as the floor changes, so a stream may open with speech, and a

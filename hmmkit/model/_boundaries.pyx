@@ -44,14 +44,14 @@ cdef class Criterion:
         reach = max(0, min(reach, self.frames))
         cdef vector[double] costs = vector[double](reach + 1)
         cdef vector[int] moves  # frame, source, target
-        cdef Py_ssize_t passage, k, at, free_from, frame
+        cdef Py_ssize_t supervision, k, at, free_from, frame
         cdef int j, count, shift, left, right
         cdef double least
         with nogil:
-            for passage in range(first.shape[0] - 1):
-                if first[passage] < first[passage + 1]:
-                    free_from = starts[first[passage]]
-                for k in range(first[passage], first[passage + 1] - 1):
+            for supervision in range(first.shape[0] - 1):
+                if first[supervision] < first[supervision + 1]:
+                    free_from = starts[first[supervision]]
+                for k in range(first[supervision], first[supervision + 1] - 1):
                     at, left, right, shift, least = ends[k], senones[k], senones[k + 1], 0, -TIE
                     if left != right:
                         count = min(reach, at - free_from)

@@ -11,6 +11,7 @@ import numpy as np
 from hmmkit.frontend.codebook import Codebook
 from hmmkit.model._entropy import entropies
 from hmmkit.model._outputs import CodeScorer, Scorer, add_codes
+from hmmkit.model.conditional_entropy import FrozenCounts, of_codewords
 from hmmkit.model.outputs import (
     MIN_OCCUPANCY,
     OUTPUT_PARAMETERS,
@@ -18,7 +19,9 @@ from hmmkit.model.outputs import (
     Occupancy,
     Outputs,
     Pool,
+    PriorRows,
     Sums,
+    log_dirichlet,
     prefixed,
     unprefixed,
 )
@@ -32,6 +35,7 @@ class DiscreteOutputs(Outputs):
     """The streams' codewords lie side by side in K columns. The sums are `counts` [senones, K]."""
 
     kind = "discrete"
+    quantises = True
 
     codebook: Codebook
     probabilities: Array  # [senones, K]; each stream's part of a row sums to one
@@ -97,6 +101,19 @@ class DiscreteOutputs(Outputs):
     def pseudo_counts(self, tau: float | Array) -> Sums:
         """A Dirichlet of `tau` frames in all; `tau` may be given for each senone."""
         return {"counts": np.reshape(tau, (-1, 1)) * self.probabilities}
+
+    def log_prior(self, prior: Sums) -> float:
+        return log_dirichlet(prior["counts"], self.probabilities.astype(float))
+
+    def prior_rows(self) -> PriorRows:
+        return PriorRows(("counts",), np.arange(self.senones), 1.0)
+
+    def row_moments(self, sums: Sums) -> tuple[Array, Array, Array]:
+        """A codeword counts as a vector of zeros with a single one, which is its own square."""
+        return self.occupancy(sums), sums["counts"], sums["counts"]
+
+    def conditional_entropy(self, sums: Sums, *, exact: bool) -> FrozenCounts:
+        return of_codewords(self, sums, exact)
 
     def normalised(self, counts: Array) -> Array:
         """Floored distributions from counts [senones, K]; a senone with none keeps its own."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from hmmkit.model._entropy import entropies
 from hmmkit.model._outputs import GaussianScorer, PackedGaussians, Scorer, add_moments
+from hmmkit.model.conditional_entropy import FrozenCounts, of_gaussians
 from hmmkit.model.outputs import (
     MIN_OCCUPANCY,
     OUTPUT_PARAMETERS,
@@ -16,8 +17,10 @@ from hmmkit.model.outputs import (
     Occupancy,
     Outputs,
     Pool,
+    PriorRows,
     Sums,
     floored_distributions,
+    log_dirichlet,
 )
 
 VARIANCE_FLOOR = 0.01  # of the overall variance
@@ -91,6 +94,10 @@ class GaussianMixtures(Outputs):
     def components(self) -> int:
         return int(self.sizes.max())
 
+    @property
+    def mixtures(self) -> Self:
+        return self
+
     @cached_property
     def sizes(self) -> Array:
         """The number of components of each senone."""
@@ -133,6 +140,26 @@ class GaussianMixtures(Outputs):
         count = np.broadcast_to(tau, self.weights.shape).astype(float)
         weights = self.by_senone(count)[self.owners] * self.weights
         return moments(count, self.means, self.variances) | {"weights": weights}
+
+    def log_prior(self, prior: Sums) -> float:
+        return log_dirichlet(prior["weights"], self.weights) + self.log_normal_wishart(prior)
+
+    def log_normal_wishart(self, prior: Sums) -> float:
+        count = prior["count"][:, None]
+        scatter = prior["second"] - 2 * prior["first"] * self.means + count * self.means**2
+        return -0.5 * float((count * np.log(self.variances) + scatter / self.variances).sum())
+
+    def posterior(self, prior: Sums, sums: Sums) -> Sums:
+        return super().posterior(prior, sums | {"weights": sums["count"]})
+
+    def prior_rows(self) -> PriorRows:
+        return PriorRows(("count", "first", "second", "weights"), self.owners, self.variances)
+
+    def row_moments(self, sums: Sums) -> tuple[Array, Array, Array]:
+        return sums["count"], sums["first"], sums["second"]
+
+    def conditional_entropy(self, sums: Sums, *, exact: bool) -> FrozenCounts:
+        return of_gaussians(self, sums, exact)
 
     def smoothing_counts(self, sums: Sums, tau: float) -> Sums:
         count = self.occupancy(sums)[self.owners]

@@ -11,7 +11,9 @@ from hmmkit.errors import UsageError
 from hmmkit.model._outputs import Scorer
 
 if TYPE_CHECKING:
+    from hmmkit.model.conditional_entropy import FrozenCounts
     from hmmkit.model.discrete import DiscreteOutputs
+    from hmmkit.model.gaussian import GaussianMixtures
 
 Array = NDArray[Any]
 Sums = dict[str, Array]  # float64 sufficient statistics, by name; those of two sets of frames add
@@ -35,10 +37,19 @@ class Pool(NamedTuple):
     shares: Array
 
 
+class PriorRows(NamedTuple):
+    """The R distributions that may each have a tau of their own: Gaussians, or senones' codewords."""
+
+    names: tuple[str, ...]  # of the pseudo-counts that have a row for each; any others are shared
+    senones: Array  # [R]; a senone's rows lie together
+    scales: Array | float  # what a squared deviation is measured against, so that dimensions count alike
+
+
 class Outputs(ABC):
     """The output distributions of all a model's senones. Instances never change."""
 
     kind: ClassVar[str]
+    quantises: ClassVar[bool] = False  # whether a frame counts only by its nearest codeword
 
     @property
     @abstractmethod
@@ -58,6 +69,11 @@ class Outputs(ABC):
     def components(self) -> int:
         """The size of the largest mixture."""
         return 1
+
+    @property
+    def mixtures(self) -> "GaussianMixtures | None":
+        """Each senone's own Gaussians, for the methods that transform or export them."""
+        return None
 
     @property
     def observer(self) -> object | None:
@@ -89,6 +105,25 @@ class Outputs(ABC):
     @abstractmethod
     def pseudo_counts(self, tau: float | Array) -> Sums:
         """The conjugate prior whose mode is these outputs, as the sums that `tau` frames would add."""
+
+    @abstractmethod
+    def log_prior(self, prior: Sums) -> float:
+        """The log density of these parameters under a prior's pseudo-counts, less a constant."""
+
+    def posterior(self, prior: Sums, sums: Sums) -> Sums:
+        """The pseudo-counts after some frames."""
+        return {name: part + sums[name] for name, part in prior.items()}
+
+    @abstractmethod
+    def prior_rows(self) -> PriorRows: ...
+
+    @abstractmethod
+    def row_moments(self, sums: Sums) -> tuple[Array, Array, Array]:
+        """The count [R], and the first and second moments [R, D], of each of the `prior_rows`."""
+
+    @abstractmethod
+    def conditional_entropy(self, sums: Sums, *, exact: bool) -> "FrozenCounts":
+        """H(V|S) of these sums, and the cost of a boundary's move by SENT1 (`exact`) or SENT2."""
 
     def smoothing_counts(self, sums: Sums, tau: float) -> Sums:
         """The prior of p.d.f. smoothing: each senone's single Gaussian, for all its components."""
@@ -169,6 +204,11 @@ def floored_distributions(counts: Array, rows: Array, floor: float | Array) -> A
         if not below.any():
             return probabilities
         floored |= below
+
+
+def log_dirichlet(counts: Array, probabilities: Array) -> float:
+    possible = probabilities > 0
+    return float(counts[possible] @ np.log(probabilities[possible]))
 
 
 def prefixed(prefix: str, tensors: Mapping[str, Array]) -> dict[str, Array]:

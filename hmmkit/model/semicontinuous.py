@@ -34,6 +34,7 @@ class SemicontinuousOutputs(DiscreteOutputs):
     """
 
     kind = "semicontinuous"
+    quantises = False
 
     gaussians: tuple[GaussianMixtures, ...]
 
@@ -72,7 +73,7 @@ class SemicontinuousOutputs(DiscreteOutputs):
         return SemicontinuousScorer(self.probabilities, *observations[1:])
 
     def zero_sums(self) -> Sums:
-        return super().zero_sums() | _joined([each.zero_sums() for each in self.gaussians])
+        return super().zero_sums() | joined_streams([each.zero_sums() for each in self.gaussians])
 
     def share(self, observations: Candidates, occupancy: Occupancy) -> Any:
         _, codes, densities, _ = observations
@@ -90,7 +91,17 @@ class SemicontinuousOutputs(DiscreteOutputs):
     def pseudo_counts(self, tau: float | Array) -> Sums:
         """The Dirichlet of discrete outputs, and `tau` frames (or their mean) for each Gaussian."""
         strength = float(np.mean(tau))
-        return super().pseudo_counts(tau) | _joined([each.pseudo_counts(strength) for each in self.gaussians])
+        return super().pseudo_counts(tau) | joined_streams(
+            [each.pseudo_counts(strength) for each in self.gaussians]
+        )
+
+    def log_prior(self, prior: Sums) -> float:
+        shared = (each.log_normal_wishart(_of_stream(at, prior)) for at, each in enumerate(self.gaussians))
+        return super().log_prior(prior) + sum(shared)
+
+    def posterior(self, prior: Sums, sums: Sums) -> Sums:
+        counts = {f"{at}.weights": sums[f"{at}.count"] for at in range(len(self.gaussians))}
+        return super().posterior(prior, sums | counts)
 
     def reestimate(
         self, sums: Sums, update: frozenset[str] = OUTPUT_PARAMETERS, prior: Sums | None = None
@@ -122,7 +133,7 @@ class SemicontinuousOutputs(DiscreteOutputs):
 
     def to_parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
         metadata, tensors = super().to_parts()
-        return metadata, tensors | _joined([each.to_parts()[1] for each in self.gaussians])
+        return metadata, tensors | joined_streams([each.to_parts()[1] for each in self.gaussians])
 
     @classmethod
     def from_parts(cls, metadata: Mapping[str, Any], tensors: Mapping[str, Array]) -> Self:
@@ -134,7 +145,7 @@ class SemicontinuousOutputs(DiscreteOutputs):
         return cls(codebook, tensors["probabilities"], metadata["floor"], gaussians)
 
 
-def _joined(streams: list[Sums]) -> Sums:
+def joined_streams(streams: list[Sums]) -> Sums:
     return {name: array for at, each in enumerate(streams) for name, array in prefixed(str(at), each).items()}
 
 

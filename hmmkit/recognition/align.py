@@ -1,17 +1,21 @@
 """Forced alignment: the times of known words, and of their phones and states."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from hmmkit.data.features import Features
-from hmmkit.data.labels import LEVELS, Labels, Segment, Transcript
+from hmmkit.data.labels import LEVELS, Labels, Transcript
 from hmmkit.errors import InputError, refuse
+from hmmkit.failures import Failure, report_skipped
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
-from hmmkit.search.aligner import Aligner, Batch
+from hmmkit.search.aligner import Batch
 from hmmkit.search.paths import Path
-from hmmkit.search.supervision.references import report_skipped
+from hmmkit.search.supervision.references import without_times
 from hmmkit.search.vocabulary import fitted_lexicon, unmodelled_phones
+from hmmkit.training.runner import Part, Resources, Runner
 
 
 def align(
@@ -24,6 +28,7 @@ def align(
     beam: float | None = None,
     strict: bool = False,
     jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Labels:
     """Viterbi-align each utterance with its text, or with the words of `labels`.
 
@@ -36,35 +41,31 @@ def align(
         model = replace(model, lexicon=model.lexicon.merged(lexicon))
     if not len(features):
         return Labels((), features.shard, source)
-    aligner = Aligner(model, features, labels and without_times(labels), beam=beam, jobs=jobs)
-
-    def work(batch: Batch) -> list[Transcript | tuple[str, str]]:
-        found: list[Transcript | tuple[str, str]] = []
-        for supervision, path in zip(batch.supervisions, aligner.paths(model, batch), strict=True):
-            name = features.utterances[supervision.utterance].id
-            if isinstance(path, Path):
-                segments = path.segments(levels, model.front_end.frame_shift)
-                found.append(Transcript(name, tuple(segments), score=path.score))
-            else:
-                found.append((name, path))
-        return found
-
-    results = [result for batch in aligner.map_batches(work, "aligning") for result in batch]
-    transcripts = tuple(result for result in results if isinstance(result, Transcript))
-    skipped: Mapping[str, str] = aligner.skipped | dict(
-        result for result in results if isinstance(result, tuple)
-    )
-    report_skipped(skipped, strict=strict)
+    resources = Resources(jobs=jobs, scheduler=scheduler)
+    timed = partial(_transcript, levels=levels, shift=model.front_end.frame_shift)
+    labels = labels and without_times(labels)
+    with Runner(features, labels, resources, beam=beam, two_a_worker=True) as runner:
+        aligned = runner.total(forced_alignments, model, timed)
+    results = [(features.utterances[index].id, found) for index, found in aligned]
+    report_skipped({name: found for name, found in results if isinstance(found, Failure)}, strict=strict)
+    transcripts = tuple(replace(t, utterance=name) for name, t in results if isinstance(t, Transcript))
     if not transcripts and features.shard is None:
         raise InputError(f"{features.name}: no utterance could be aligned")
     return Labels(transcripts, features.shard, source)
 
 
-def without_times(labels: Labels) -> Labels:
-    """Only the words of each best transcript."""
-    return Labels(
-        tuple(
-            Transcript(name, tuple(Segment("word", word) for word in transcript.words))
-            for name, transcript in labels.best().items()
-        )
-    )
+def forced_alignments(part: Part, model: Model, summarise: Callable[[Path], Any]) -> list[tuple[int, Any]]:
+    """For each utterance of untimed words, its index and `summarise` of its path, or else its failure."""
+    aligner = part.aligner(model)
+
+    def work(batch: Batch) -> dict[int, Any]:
+        pairs = zip(batch.utterances, aligner.paths(model, batch), strict=True)
+        return {at: summarise(path) if isinstance(path, Path) else path for at, path in pairs}
+
+    found = {at: each for results in aligner.map_batches(work, "aligning") for at, each in results.items()}
+    pairs = enumerate(zip(part.indices, part.features.utterances, strict=True))
+    return [(index, found.get(at) or aligner.skipped[utterance.id]) for at, (index, utterance) in pairs]
+
+
+def _transcript(path: Path, levels: Collection[str], shift: float) -> Transcript:
+    return Transcript("", tuple(path.segments(levels, shift)), score=path.score)

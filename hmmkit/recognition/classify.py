@@ -1,14 +1,16 @@
 """Phone classification: which phone each segment of known speech is taken for."""
 
 import logging
+from collections import Counter, defaultdict
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.errors import InputError
+from hmmkit.failures import Failure, report_skipped
 from hmmkit.model.model import Model
-from hmmkit.search.aligner import Aligner, Batch
+from hmmkit.search.aligner import Batch
 from hmmkit.search.competitors import Competitors, PhoneCompetitors, Rescorer
-from hmmkit.search.supervision.references import report_skipped
+from hmmkit.training.runner import Part, Resources, Runner
 
 log = logging.getLogger(__name__)
 
@@ -28,25 +30,31 @@ def classify(
     """
     if not len(features):
         return Labels((), features.shard, model.fingerprint)
-    aligner = Aligner(model, features, labels, jobs=jobs)
+    with Runner(features, labels, Resources(jobs=jobs)) as runner:
+        results = runner.total(_classify, model, summing)
+    report_skipped({t.utterance: failure for t, _, failure in results if failure}, strict=strict)
+    if not (segments := sum(len(transcript.segments) for transcript, *_ in results)):
+        raise InputError(f"{features.name}: has no phone segment to classify")
+    log.info(f"{sum(errors for _, errors, _ in results)} of {segments} segments were taken for another phone")
+    return Labels(tuple(transcript for transcript, *_ in results), features.shard, model.fingerprint)
+
+
+def _classify(part: Part, model: Model, summing: bool) -> list[tuple[Transcript, int, Failure | None]]:
+    """Each utterance's phones, how many of them are errors, and why any segments were skipped."""
+    aligner = part.aligner(model)
     phones, shift = PhoneCompetitors(aligner, model), model.front_end.frame_shift
 
-    def work(batch: Batch) -> list[Competitors | str]:
+    def work(batch: Batch) -> list[Competitors | Failure]:
         rescorer = Rescorer(model, aligner.observations(model, batch), summing=summing)
         return [phones.competitors(rescorer, token, within=0.0) for token in phones.tokens(model, batch)]
 
-    found: list[list[Segment]] = [[] for _ in range(len(features))]
-    errors = 0
+    found: dict[int, list[Segment]] = defaultdict(list)
+    errors: Counter[int] = Counter()
     for batch, tokens in zip(aligner.batches, aligner.map_batches(work, "classifying"), strict=True):
         for token, reference, _, others, _ in (each for each in tokens if isinstance(each, Competitors)):
             best, offset = others[0] if others else reference, batch.offsets[token.utterance]
             start, end = (round((frame - offset) * shift, 7) for frame in (token.start, token.end))
             found[token.utterance].append(Segment("phone", best.label, start, end, best.score))
-            errors += bool(others)
-    report_skipped(aligner.skipped, strict=strict)
-    if not any(found):
-        raise InputError(f"{features.name}: has no phone segment to classify")
-    log.info(f"{errors} of {sum(map(len, found))} segments were taken for another phone")
-    pairs = zip(features.utterances, found, strict=True)
-    transcripts = tuple(Transcript(utterance.id, tuple(segments)) for utterance, segments in pairs)
-    return Labels(transcripts, features.shard, model.fingerprint)
+            errors[token.utterance] += bool(others)
+    names = enumerate(utterance.id for utterance in part.features.utterances)
+    return [(Transcript(name, tuple(found[at])), errors[at], aligner.skipped.get(name)) for at, name in names]

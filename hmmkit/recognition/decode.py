@@ -1,19 +1,26 @@
-"""Recognising a corpus, in two passes where the model and the table allow it.
+"""Recognising a corpus, in two passes where the model and the table allow it."""
 
-It stands above `search` because adapting to a speaker is training.
-"""
-
+import logging
 import math
 from collections.abc import Sequence
+from functools import reduce
+from operator import ior
+from typing import Any
 
+from hmmkit.adaptation.fmllr import transform_summary
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Transcript
-from hmmkit.errors import UsageError
+from hmmkit.errors import InputError, UsageError, listed
+from hmmkit.failures import FailureKind, report_skipped
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array
+from hmmkit.recognition.two_pass import decode_adapted
 from hmmkit.search.decoder import Decoder, Decoding, Recognised
-from hmmkit.search.supervision.references import report_skipped
 from hmmkit.search.task import Language
+from hmmkit.training.runner import Part, Resources, Runner
+
+log = logging.getLogger(__name__)
 
 
 def decode(
@@ -27,6 +34,7 @@ def decode(
     passes: int = 2,
     strict: bool = False,
     jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Labels:
     """Recognise each utterance. One that fails is logged and gets an empty transcript.
 
@@ -36,32 +44,49 @@ def decode(
     """
     models = [model] if isinstance(model, Model) else model
     decoders = [Decoder(each, settings, language=language, lexicon=lexicon) for each in models]
-    return decode_with(decoders, features, adapt=adapt, passes=passes, strict=strict, jobs=jobs)
+    resources = Resources(jobs=jobs, strict=strict, scheduler=scheduler)
+    return decode_with(decoders, features, resources, adapt=adapt, passes=passes)
 
 
 def decode_with(
     decoders: Sequence[Decoder],
     features: Features,
+    resources: Resources,
     *,
     adapt: bool | None = None,
     passes: int = 2,
-    strict: bool = False,
-    jobs: int | None = None,
 ) -> Labels:
     """The same, with decoders that are already built."""
     if passes < 2:
         raise UsageError("adaptation takes at least 2 passes")
+    has_speakers = adapt or any(utterance.speaker for utterance in features.utterances)
+    adapting = [has_speakers and may_adapt([decoder.model], adapt) for decoder in decoders]
+    results = []
+    with Runner(features, resources=resources, whole_speakers=any(adapting), two_a_worker=True) as runner:
+        for decoder, adapts in zip(decoders, adapting, strict=True):
+            parts = runner.total(_decode_part, decoder, passes if adapts else 1, bool(adapt))
+            found, failures, transforms = (reduce(ior, each) for each in zip(*parts, strict=True))
+            if adapts:
+                log.info(transform_summary(transforms, features))
+            results.append(([found[index] for index in range(len(features))], failures))
+    return _likeliest(decoders, results, features, strict=resources.strict)
 
-    def results(decoder: Decoder) -> Recognised:
-        if not may_adapt([decoder.model], adapt) or not (
-            adapt or any(u.speaker for u in features.utterances)
-        ):
-            return decoder.decode(features, jobs=jobs)
-        from hmmkit.recognition.two_pass import decode_adapted
 
-        return decode_adapted(decoder, features, passes=passes, unnamed=bool(adapt), jobs=jobs)
+def refuse_unread(features: Features) -> None:
+    """Fail if any audio could not be read. A recording that is merely too short is no fault."""
+    if unread := [name for name, why in features.failures.items() if why.kind is not FailureKind.TOO_SHORT]:
+        raise InputError(f"the audio of {listed(unread)} could not be read; each has an empty result")
 
-    return _likeliest(decoders, [results(decoder) for decoder in decoders], features, strict=strict)
+
+def _decode_part(part: Part, decoder: Decoder, passes: int, unnamed: bool) -> list[tuple[Any, ...]]:
+    """Hypotheses by index, failures by id and transforms by speaker."""
+    if passes == 1:
+        (found, failures), transforms = decoder.decode(part.features, jobs=part.jobs), dict[str, Array]()
+    else:
+        (found, failures), transforms = decode_adapted(
+            decoder, part.features, passes=passes, unnamed=unnamed, jobs=part.jobs
+        )
+    return [(dict(zip(part.indices, found, strict=True)), failures, transforms)]
 
 
 def may_adapt(models: Sequence[Model], adapt: bool | None) -> bool:

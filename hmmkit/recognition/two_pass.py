@@ -1,23 +1,21 @@
-"""Recognition that adapts to each speaker with no transcripts: a first pass stands in for them."""
+"""Recognition that adapts to each speaker with no transcripts: the first pass gives them."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
-from hmmkit.adaptation.fmllr import Fmllr, FmllrEstimator, log_jacobian, summary
+from hmmkit.adaptation.fmllr import FmllrEstimator, log_jacobian
 from hmmkit.adaptation.speaker_adaptive_training import adaptive_form
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Transcript
+from hmmkit.data.shards import BATCH_FRAMES, in_batches
 from hmmkit.data.speakers import by_speaker
+from hmmkit.failures import Failure
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.projection import FrameView, Projection
 from hmmkit.parallel import ordered_map
 from hmmkit.search.decoder import Decoder, Recognised
-from hmmkit.search.supervision.references import BATCH_FRAMES, in_batches
-
-log = logging.getLogger(__name__)
 
 _ROUNDS = 3  # of EM for a transform, after each pass
 
@@ -28,16 +26,15 @@ def decode_adapted(
     *,
     passes: int = 2,
     unnamed: bool = True,
-    fmllr: Fmllr | None = None,
     jobs: int | None = None,
-) -> Recognised:
+) -> tuple[Recognised, dict[str, Array]]:
     """As `Decoder.decode`, but each pass after the first has the transforms that the one before it gave.
 
     A speaker who says too little for a transform is recognised without one, by the model's own outputs. So is
     an utterance that names no speaker, unless `unnamed` makes it a speaker of its own.
     An utterance's score includes its transform's Jacobian, so that those of several models compare.
     """
-    estimator = FmllrEstimator(adaptive_form(decoder.model), fmllr)
+    estimator = FmllrEstimator(adaptive_form(decoder.model))
     decoder.model.check_features(features)
     speakers, lengths = by_speaker(features.utterances), features.lengths.tolist()
     least = estimator.settings.diagonal_frames
@@ -52,7 +49,6 @@ def decode_adapted(
         senones = _best_senones(decoder, model, features, indices, estimator.projections(transforms), jobs)
         transforms = estimator.transforms(features, senones, transforms, rounds=_ROUNDS, jobs=jobs)
         model, candidates = estimator.model, list(transforms)
-    log.info(summary(transforms, features))
 
     jacobians = {i: log_jacobian(transform) for name, transform in transforms.items() for i in speakers[name]}
     adapted, plain = sorted(jacobians), [index for index in range(len(features)) if index not in jacobians]
@@ -65,7 +61,7 @@ def decode_adapted(
     }
     found, plain_failures = decoder.decode(features.take(plain), jobs=jobs)
     results.update(zip(plain, found, strict=True))
-    return [results[index] for index in range(len(features))], failures | plain_failures
+    return ([results[index] for index in range(len(features))], failures | plain_failures), transforms
 
 
 def _raised(transcript: Transcript, gain: float) -> Transcript:
@@ -87,7 +83,7 @@ def _best_senones(
         search = decoder.search(model, model.outputs.observe(view.stack(batch)))
         bounds = pairwise(accumulate((lengths[index] for index in batch), initial=0))
         paths = {index: decoder.paths(search, *span) for index, span in zip(batch, bounds, strict=True)}
-        return {index: found[0].senones for index, found in paths.items() if not isinstance(found, str)}
+        return {index: found[0].senones for index, found in paths.items() if not isinstance(found, Failure)}
 
     batches = list(in_batches(indices, lengths, BATCH_FRAMES // 4))
     return {i: each for found in ordered_map(work, batches, jobs, "first pass") for i, each in found.items()}

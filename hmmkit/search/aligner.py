@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
+from hmmkit.data.shards import in_batches
+from hmmkit.failures import Failure
 from hmmkit.language.network import sequence
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
@@ -16,8 +18,7 @@ from hmmkit.search._search import Search
 from hmmkit.search.graph import CompiledGraph
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam, retry_with_wider_beam
-from hmmkit.search.supervision.references import Supervision, in_batches
-from hmmkit.search.supervision.supervision_set import SupervisionSet
+from hmmkit.search.supervision.supervision_set import Supervision, SupervisionSet
 from hmmkit.search.vocabulary import with_sentence_marks
 
 Result = TypeVar("Result")
@@ -67,6 +68,7 @@ class Aligner:
         self._model, self._beam = model, beam
         self._graphs: dict[object, CompiledGraph] = {}
         self._cached_arcs = 0
+        self.kept: dict[str, Any] = {}  # what a training method builds once for this corpus
         self._observations: dict[int, tuple[object, Any]] = {}
 
         found = SupervisionSet(model, features, labels)
@@ -75,7 +77,7 @@ class Aligner:
             found.compiler,
             found.skipped,
         )
-        supervisions, lengths = found.supervisions, features.lengths.tolist()
+        supervisions, lengths = found.by_utterance, features.lengths.tolist()
         self.batches: list[Batch] = []
         for indices in in_batches([index for index, own in enumerate(supervisions) if own], lengths):
             offsets = dict(zip(indices, accumulate((lengths[i] for i in indices), initial=0), strict=False))
@@ -123,12 +125,10 @@ class Aligner:
 
     def count(self, search: Search, supervision: Supervision, *, summing: bool, weight: float = 1.0) -> float:
         """Add forward-backward (`summing`) or Viterbi counts to the search's, and give the score."""
-        graph = self.graph(supervision)
+        graph, start, end = self.graph(supervision), supervision.start, supervision.end
         return retry_with_wider_beam(
             self._pruning(graph, supervision, summing),
-            lambda pruning: search.count(
-                graph.states, supervision.start, supervision.end, pruning, summing, weight
-            ),
+            lambda pruning: search.count(graph.states, start, end, pruning, summing, weight),
         )
 
     def align(self, model: Model, batch: Batch, *, summing: bool) -> Alignment:
@@ -139,16 +139,14 @@ class Aligner:
         occupancy, transitions = search.counts()
         return Alignment(observations, Occupancy(*occupancy), transitions, scores)
 
-    def paths(self, model: Model, batch: Batch) -> list[Path | str]:
+    def paths(self, model: Model, batch: Batch) -> list[Path | Failure]:
         """Each supervision's Viterbi path, or why it has none."""
         search = Search(model.outputs.scorer(self.observations(model, batch)), model.log_transitions)
-        found: list[Path | str] = []
-        for supervision in batch.supervisions:
-            graph = self.graph(supervision)
-            paths = best_paths(
-                search, graph, supervision.start, supervision.end, self._pruning(graph, supervision, False)
-            )
-            found.append(paths if isinstance(paths, str) else paths[0])
+        found: list[Path | Failure] = []
+        for each in batch.supervisions:
+            graph = self.graph(each)
+            paths = best_paths(search, graph, each.start, each.end, self._pruning(graph, each, False))
+            found.append(paths if isinstance(paths, Failure) else paths[0])
         return found
 
     def _pruning(self, graph: CompiledGraph, supervision: Supervision, summing: bool) -> Pruning:

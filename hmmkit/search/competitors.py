@@ -10,6 +10,7 @@ import numpy as np
 
 from hmmkit.data.text import match_case
 from hmmkit.errors import InputError
+from hmmkit.failures import Failure, FailureKind
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import WordArc, WordNetwork, normalised, sequence
 from hmmkit.model.hmm_set import Unit, monophone
@@ -21,8 +22,8 @@ from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.decoder import Decoder
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.paths import Path
-from hmmkit.search.pruning import EXACT, Pruning, default_beam, failure, retry_with_wider_beam
-from hmmkit.search.supervision.references import Supervision
+from hmmkit.search.pruning import EXACT, Pruning, default_beam, retry_with_wider_beam, search_failure
+from hmmkit.search.supervision.supervision_set import Supervision
 from hmmkit.search.vocabulary import SENTENCE_MARKS
 
 _SMALL_GRAPH = 60  # nodes; these are searched without a beam
@@ -39,13 +40,13 @@ class Hypothesis(NamedTuple):
 
 
 class Competitors(NamedTuple):
-    """A token's true reading against its competitors, best first."""
+    """A token's reference against its competitors, best first."""
 
     token: Supervision
     reference: Hypothesis
-    likelihood: float  # log P(u|w): the truth's score, less what the language adds outside its graph
+    likelihood: float  # log P(u|w): the reference's score, less what the language adds outside its graph
     hypotheses: list[Hypothesis]
-    misrecognised: bool = False  # a search chose a competitor, if only because its beam lost the truth
+    misrecognised: bool = False  # a search chose a competitor, if only because its beam lost the reference
 
     def margins(self) -> list[float]:
         """log P(u|w) − log P(u|ω) for each competitor ω. One that the recogniser chose has none."""
@@ -93,7 +94,7 @@ class Rescorer:
 
 
 class PhoneCompetitors:
-    """Sets a phone segment against every other phone in the same context. Silence takes no part."""
+    """Finds a phone segment's competitors: all other phones in the same context, silence apart."""
 
     def __init__(self, aligner: Aligner, model: Model) -> None:
         self._aligner, self._hmm_set = aligner, model.hmm_set
@@ -110,19 +111,11 @@ class PhoneCompetitors:
 
     def tokens(self, model: Model, batch: Batch) -> Iterator[Supervision]:
         """The batch's phone segments: from its time labels, or else from a forced alignment."""
-        if all(supervision.unit is not None for supervision in batch.supervisions):
-            segments = batch.supervisions
-        else:
+        segments = batch.supervisions
+        if any(each.unit is None for each in segments):
             segments = [
-                Supervision(
-                    supervision.utterance,
-                    supervision.start + span.start,
-                    supervision.start + span.end,
-                    unit=unit,
-                )
-                for supervision, path in zip(
-                    batch.supervisions, self._aligner.paths(model, batch), strict=True
-                )
+                Supervision(each.utterance, each.start + span.start, each.start + span.end, unit=unit)
+                for each, path in zip(segments, self._aligner.paths(model, batch), strict=True)
                 if isinstance(path, Path)
                 for unit, span in path.units()
             ]
@@ -133,13 +126,13 @@ class PhoneCompetitors:
 
     def competitors(
         self, rescorer: Rescorer, token: Supervision, *, within: float = math.inf
-    ) -> Competitors | str:
+    ) -> Competitors | Failure:
         """The token against the phones whose margin is at most `within` times |log P(u|w)|."""
         assert token.unit is not None
         own = self._graph(token.unit)
         reference = Hypothesis(token.unit.phone, own, rescorer.score(own, token))
         if not math.isfinite(reference.score):
-            return failure(reference.score)
+            return search_failure(reference.score)
         least = reference.score - within * abs(reference.score) if within < math.inf else -math.inf
         others = self._phones_in_context(token.unit)
         if self._senones and within < math.inf:
@@ -171,9 +164,9 @@ class PhoneCompetitors:
 
 
 class WordCompetitors:
-    """Sets a word or a sentence against the decoder's `nbest` others or, if that is None, all its words.
+    """Finds the competitors of a word or a sentence: the decoder's `nbest` or, if None, all its words.
 
-    Strings that sound the same, such as "two" and "to", are one reading: no output can tell them apart.
+    Strings that sound the same, such as "two" and "to", are one hypothesis: no output can tell them apart.
     """
 
     def __init__(self, decoder: Decoder, said: Collection[str], nbest: int | None) -> None:
@@ -186,35 +179,33 @@ class WordCompetitors:
         self._prepared = lru_cache(_CACHED_GRAPHS)(self._prepare)
 
     def search(self, rescorer: Rescorer) -> Search:
-        """The kernel that `competitors` recognises with. It serves all the tokens of the judge's batch."""
+        """The kernel that `competitors` recognises with. It serves all the tokens of the rescorer's batch."""
         return self.decoder.search(rescorer.model, rescorer.observations)
 
-    def competitors(self, rescorer: Rescorer, search: Search, token: Supervision) -> Competitors | str:
+    def competitors(self, rescorer: Rescorer, search: Search, token: Supervision) -> Competitors | Failure:
         """The token against its competitors, or why it cannot be."""
         said = [word for word in token.words if word not in SENTENCE_MARKS]
         if not all(word in self._spelling for word in said):
-            return "the competitors' vocabulary lacks some of its words"
+            return Failure(FailureKind.OOV, "the competitors' vocabulary lacks some of its words")
         words = self._spoken(self._spelling[word] for word in said)
         if (prepared := self._prepared(words)) is None:
-            return "the grammar does not allow its words"
+            return Failure(FailureKind.OUTSIDE_GRAMMAR, "the grammar does not allow its words")
         graph, language = prepared
         likelihood = rescorer.score(graph, token)
         if not math.isfinite(likelihood):
-            return failure(likelihood)
+            return search_failure(likelihood)
         strings = self._strings(search, token)
-        right = self._pronunciation_key(words)
+        right = self._sound_key(words)
         distinct: dict[tuple[int, ...], tuple[str, ...]] = {}
         for string in strings:
-            distinct.setdefault(self._pronunciation_key(string), string)
+            distinct.setdefault(self._sound_key(string), string)
         wrong = [string for key, string in distinct.items() if key != right][: self._nbest]
         hypotheses = [
             Hypothesis(" ".join(string), ready[0], rescorer.score(ready[0], token) + ready[1])
             for string in wrong
             if (ready := self._prepared(string))
         ]
-        misrecognised = (
-            self._nbest is not None and bool(strings) and self._pronunciation_key(strings[0]) != right
-        )
+        misrecognised = self._nbest is not None and bool(strings) and self._sound_key(strings[0]) != right
         reference = Hypothesis(" ".join(words), graph, likelihood + language)
         finite = [competitor for competitor in hypotheses if math.isfinite(competitor.score)]
         return Competitors(token, reference, likelihood, _best_first(finite), misrecognised)
@@ -223,14 +214,14 @@ class WordCompetitors:
         if self._nbest is None:
             return [(word,) for word in self.decoder.task.words]
         paths = self.decoder.paths(search, token.start, token.end, self._nbest + 1)
-        if isinstance(paths, str):
+        if isinstance(paths, Failure):
             return []
         return [self._spoken(path.spoken) for path in paths]
 
     def _spoken(self, words: Iterable[str]) -> tuple[str, ...]:
         return tuple(word for word in words if word not in self._silent)
 
-    def _pronunciation_key(self, words: Sequence[str]) -> tuple[int, ...]:
+    def _sound_key(self, words: Sequence[str]) -> tuple[int, ...]:
         return tuple(self._homophone_numbers[word] for word in words)
 
     def _prepare(self, words: tuple[str, ...]) -> tuple[Graph, float] | None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any, Literal
 
@@ -10,7 +11,9 @@ import numpy as np
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Segment, Transcript
+from hmmkit.data.shards import BATCH_FRAMES, in_batches
 from hmmkit.errors import UsageError
+from hmmkit.failures import Failure, FailureKind
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import sequence
 from hmmkit.model.model import Model
@@ -22,10 +25,9 @@ from hmmkit.search._search import Search
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam
-from hmmkit.search.supervision.references import BATCH_FRAMES, in_batches
 from hmmkit.search.task import Language, recognition_task
 
-Recognised = tuple[list[list[Transcript]], dict[str, str]]
+Recognised = tuple[list[list[Transcript]], dict[str, Failure]]
 
 _RESCORED = 20  # word strings whose forward scores are compared
 _SMALL_GRAPH = 400  # nodes; these are searched without a beam
@@ -63,7 +65,7 @@ class Decoder:
         lexicon: Lexicon | None = None,
     ) -> None:
         self.model, self.settings = model, settings or Decoding()
-        settings = self.settings
+        settings, self._given = self.settings, dict[str, Any](language=language, lexicon=lexicon)
         if settings.nbest < 1 or settings.max_active < 1:
             raise UsageError("nbest and max_active must be at least 1")
         self.task = task = recognition_task(
@@ -95,6 +97,10 @@ class Decoder:
             word_start_beam = beam / 2 if settings.beam is None and settings.nbest == 1 else math.inf
             self.pruning = Pruning(beam, across_histories, settings.max_active, word_start_beam)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A Dask worker compiles its own graph."""
+        return partial(Decoder, **self._given), (self.model, self.settings)
+
     def decode(
         self,
         features: Features,
@@ -114,7 +120,7 @@ class Decoder:
         results = [[Transcript(name)] for name in names]
         failures = dict(features.failures)
 
-        def work(indices: list[int]) -> list[list[Transcript] | str]:
+        def work(indices: list[int]) -> list[list[Transcript] | Failure]:
             frames = view.stack(indices)
             search = self.search(model, model.outputs.observe(frames))
             bounds = pairwise(accumulate((lengths[index] for index in indices), initial=0))
@@ -127,14 +133,14 @@ class Decoder:
         batches = list(in_batches(usable, lengths, BATCH_FRAMES // 4))
         for indices, found in zip(batches, ordered_map(work, batches, jobs, "decoding"), strict=True):
             for index, hypotheses in zip(indices, found, strict=True):
-                if isinstance(hypotheses, str):
+                if isinstance(hypotheses, Failure):
                     failures[names[index]] = hypotheses
                 else:
                     results[index] = hypotheses
         return results, failures
 
     def recognise(self, samples: Array, rate: int, name: str = "") -> Transcript:
-        """The best reading of one recording: mono samples between -1 and 1. It is empty if there is none."""
+        """The best hypothesis for one recording, of mono samples between -1 and 1; empty if it has none."""
         from hmmkit.frontend.extractor import extract
 
         frames = extract(samples, rate, self.model.front_end)
@@ -144,7 +150,7 @@ class Decoder:
             frames = self.model.projection.apply(frames)
         search = self.search(self.model, self.model.outputs.observe(frames))
         hypotheses = self._hypotheses(self.model, search, name, frames, 0, len(frames))
-        return Transcript(name) if isinstance(hypotheses, str) else hypotheses[0]
+        return Transcript(name) if isinstance(hypotheses, Failure) else hypotheses[0]
 
     def search(self, model: Model, observations: Any) -> Search:
         """A kernel for `graph` over these observations, with the task's n-gram."""
@@ -153,19 +159,19 @@ class Decoder:
             language = LanguageModel(self._automaton, len(self.task.words), self.lm_weight)
         return Search(model.outputs.scorer(observations), model.log_transitions, language)
 
-    def paths(self, search: Search, start: int, end: int, count: int = 1) -> list[Path] | str:
+    def paths(self, search: Search, start: int, end: int, count: int = 1) -> list[Path] | Failure:
         """The best path of each of the `count` best word strings, or why there is none."""
         if end - start < self.graph.states.min_frames:
-            return "shorter than any word's model"
+            return Failure(FailureKind.TOO_SHORT, "shorter than any word's model")
         return best_paths(search, self.graph, start, end, self.pruning, count)
 
     def _hypotheses(
         self, model: Model, search: Search, name: str, frames: Array, start: int, end: int
-    ) -> list[Transcript] | str:
+    ) -> list[Transcript] | Failure:
         settings = self.settings
         forward = settings.scores == "forward"
         paths = self.paths(search, start, end, max(settings.nbest, _RESCORED) if forward else settings.nbest)
-        if isinstance(paths, str):
+        if isinstance(paths, Failure):
             return paths
         scores = [path.score for path in paths]
         rated = settings.confidence or settings.reject is not None

@@ -1,9 +1,10 @@
-"""How hard a search prunes, and how it relents when no path gets through."""
+"""How hard a search prunes, and how it widens its beam when no path gets through."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from hmmkit.failures import Failure, FailureKind
 from hmmkit.model.outputs import Outputs
 from hmmkit.search._search import Search
 from hmmkit.search.graph import CompiledGraph
@@ -39,7 +40,7 @@ def retry_with_wider_beam(pruning: Pruning, search: Callable[[Pruning], float]) 
 
 def best_paths(
     search: Search, graph: CompiledGraph, start: int, end: int, pruning: Pruning, count: int = 1
-) -> list[Path] | str:
+) -> list[Path] | Failure:
     """The best path of each of the `count` best word strings, or why there is none."""
     found: list[Path] = []
 
@@ -49,11 +50,12 @@ def best_paths(
         return score
 
     score = retry_with_wider_beam(pruning, attempt)
-    return found or failure(score)
+    return found or search_failure(score)
 
 
-def failure(score: float) -> str:
+def search_failure(score: float) -> Failure:
     """Why a search that ended with this infinite score found no path."""
+    message = "no path through its model, even with a wider beam"
     if score > 0:
-        return "too long to search in memory; cut it with start and end columns, or give time labels"
-    return "no path through its model, even with a wider beam"
+        message = "too long to search in memory; cut it with start and end columns, or give time labels"
+    return Failure(FailureKind.NO_PATH, message)

@@ -11,6 +11,7 @@ from hmmkit.language.lexicon import Lexicon, Pronunciation, whole_word_lexicon
 from hmmkit.language.network import WordNetwork, one_of, word_loop
 from hmmkit.language.ngram import NGram
 from hmmkit.model.model import Model
+from hmmkit.search.supervision.oov import look_up
 from hmmkit.search.vocabulary import (
     SENTENCE_MARKS,
     fitted_lexicon,
@@ -84,9 +85,8 @@ def recognition_task(
 
 def _for_language(lexicon: Lexicon, language: Language) -> tuple[Lexicon, list[str]]:
     """The lexicon with an entry under each of the language's spellings, and the words that it lacks."""
-    words = set(language.words)
-    lexicon = lexicon.covering(words - SENTENCE_MARKS - match_case(words, lexicon.entries).keys())
-    spelling = match_case(words, lexicon.entries)
+    lexicon, spelling, oov = look_up(set(language.words) - SENTENCE_MARKS, lexicon)
+    spelling |= match_case(SENTENCE_MARKS.intersection(language.words), lexicon.entries)
     aliases: Mapping[str, tuple[Pronunciation, ...]] = {
         word: tuple(
             pron._replace(output=own) if pron.output is None else pron for pron in lexicon.entries[own]
@@ -94,5 +94,5 @@ def _for_language(lexicon: Lexicon, language: Language) -> tuple[Lexicon, list[s
         for word, own in spelling.items()
         if word != own
     }
-    missing = [word for word in language.words if word not in spelling and word not in SENTENCE_MARKS]
+    missing = [word for word in language.words if word in oov]
     return (lexicon.merged(Lexicon(aliases)) if aliases else lexicon), missing

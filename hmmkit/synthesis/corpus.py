@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from hmmkit.data.atomic import check_writable
-from hmmkit.data.corpus import write_corpus
+from hmmkit.data.corpus_table import write_table
 from hmmkit.data.text import read_lines
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError, refuse
@@ -57,7 +57,7 @@ def synthesise_corpus(
 ) -> Path:
     """Have synthetic speakers say each line of `word_list`, and return the path of the corpus table.
 
-    With `words_per_speaker`, the list is dealt out in turn and starts again when it is spent.
+    With `words_per_speaker`, speakers take the next words of the list, which then starts again.
     """
     texts, folder = _read_texts(word_list, encoding), Path(folder)
     share = len(texts) if words_per_speaker is None else words_per_speaker
@@ -105,7 +105,7 @@ def synthesise_corpus(
             table.unlink()  # no table may list a mixture of old and new audio
         for said in utterances:
             os.replace(staging / said.id, str(said.audio))
-        write_corpus(table, utterances)
+        write_table(table, utterances)
     log.info("%s: %d synthetic utterances by %d speakers", table, len(utterances), speakers)
     return table
 

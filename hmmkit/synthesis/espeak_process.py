@@ -16,7 +16,7 @@ _Callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes
 class _Voice(ctypes.Structure):
     """The leading fields of espeak_VOICE."""
 
-    x = (("name", ctypes.c_char_p), ("languages", ctypes.c_void_p), ("identifier", ctypes.c_char_p))
+    _fields_ = (("name", ctypes.c_char_p), ("languages", ctypes.c_void_p), ("identifier", ctypes.c_char_p))
 
 
 def _languages(espeak: ctypes.CDLL) -> dict[str, str]:

@@ -1,36 +1,30 @@
-"""Passes over a corpus, wherever they run: in threads, on Dask's workers, or out of a checkpoint."""
+"""The one runner of passes over a corpus: in threads, on Dask's workers, or out of a checkpoint."""
 
-import hashlib
-import logging
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial, reduce
 from operator import add
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from hmmkit import __version__
-from hmmkit.data.container import fingerprint
 from hmmkit.data.features import Features
-from hmmkit.data.labels import Labels, label_lines
+from hmmkit.data.label_ids import labels_for
+from hmmkit.data.labels import Labels
 from hmmkit.data.shards import shard_bounds
+from hmmkit.data.speakers import speaker_shards
 from hmmkit.model.model import Model
 from hmmkit.search.aligner import Aligner
+from hmmkit.training.pass_log import PassLog
 from hmmkit.training.statistics import Statistics
 
 if TYPE_CHECKING:
-    from hmmkit.scheduler import Scheduler
     from hmmkit.training.checkpoint import Checkpoint
 
-log = logging.getLogger(__name__)
-
-Count = Callable[..., Statistics]  # of an Aligner and a Model; a module's function, or a partial of one
-Pass = Callable[..., Statistics]  # of a Model
-
-KEPT_FRAMES = 1_000_000  # up to these, near three hours, transcripts and graphs are kept between passes
-STRETCH_FRAMES = 360_000  # more speech is taken an hour at a time
+KEPT_FRAMES = 1_000_000  # up to these, near three hours, supervisions and graphs are kept between passes
+PART_FRAMES = 360_000  # more speech is taken an hour at a time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,120 +46,112 @@ class Resources:
         return Checkpoint(self.checkpoint)
 
 
-@contextmanager
-def passes_over(
-    features: Features,
-    count: Count,
-    *,
-    labels: Labels | None = None,
-    beam: float | None = None,
-    resources: Resources | None = None,
-    facts: Mapping[str, Any] | None = None,
-) -> Iterator[Pass]:
-    """Yield a function from a model to its statistics over the speech. The models must share an HMM set.
-
-    Its keyword arguments, of JSON's types, go on to `count`. For the checkpoint, `facts` must tell this
-    `count` from any other.
-    """
-    resources = resources or Resources()
-    speech, checkpoint = _Shard(features, labels, count, beam, resources.jobs), resources.finished_passes
-    with ExitStack() as stack:
-        run: Pass = speech.statistics
-        if resources.scheduler is not None:
-            from hmmkit.scheduler import connected
-
-            run = _on_workers(speech, stack.enter_context(connected(resources.scheduler)))
-        if checkpoint is not None:
-            inputs = [__version__, features.fingerprint, labels_fingerprint(labels), beam, facts]
-            run = _remembered(run, checkpoint, inputs)
-        yield run
-
-
-def labels_fingerprint(labels: Labels | None) -> str | None:
-    """Identifies labels by their contents."""
-    if labels is None:
-        return None
-    digest = hashlib.sha256()
-    for line in label_lines(labels):
-        digest.update(line.encode(errors="surrogatepass"))
-    return digest.hexdigest()
-
-
 @dataclass(frozen=True, eq=False)
-class _Shard:
-    """A corpus or a shard, counted a stretch at a time so that memory does not grow with it."""
+class Part:
+    """The utterances that one call of a pass's work gets. `indices` place them in the whole corpus."""
 
     features: Features
+    indices: Sequence[int]
     labels: Labels | None
-    count: Count
     beam: float | None
     jobs: int | None
+    whole_speakers: bool
 
-    def statistics(self, model: Model, **extra: Any) -> Statistics:
-        model.check_features(self.features)
+    def aligner(self, model: Model) -> Aligner:
+        """The part's supervisions and graphs. They are built once, so the models must share an HMM set."""
+        if not self._aligners:
+            self._aligners.append(Aligner(model, self.features, self.labels, beam=self.beam, jobs=self.jobs))
+        return self._aligners[0]
+
+    def cut(self, count: int) -> Iterator["Part"]:
+        """So many parts of nearly equal duration. They are marked as shards, since some may lack text."""
+        if min(count, len(self.features)) <= 1:
+            yield self
+            return
+        utterances, lengths = self.features.utterances, self.features.lengths
+        if self.whole_speakers:
+            parts: Iterable[Sequence[int]] = speaker_shards(utterances, lengths.tolist(), count)
+        else:
+            parts = (range(*span) for span in shard_bounds(lengths, count))
+        ranked = None if self.labels is None else labels_for(self.labels, (u.id for u in utterances)).best()
+        for chosen in filter(None, parts):
+            features, labels = replace(self.features.take(chosen), shard=(1, count)), None
+            if ranked is not None:
+                labels = Labels(tuple(ranked[u.id] for u in features.utterances if u.id in ranked))
+            yield replace(self, features=features, indices=[self.indices[at] for at in chosen], labels=labels)
+
+    def total(self, work: Callable[["Part"], Any]) -> Any:
+        """The sum of `work` over pieces that are small enough for memory not to grow with the corpus."""
         frames = self.features.lengths.sum()
-        if frames <= KEPT_FRAMES:
-            if not self._kept:
-                self._kept.append(self._aligner(model, self.features))
-            return self.count(self._kept[0], model, **extra)
-        stretches = self.cut(math.ceil(frames / STRETCH_FRAMES))
-        return reduce(add, (self.count(self._aligner(model, each), model, **extra) for each in stretches))
-
-    def cut(self, count: int) -> Iterator[Features]:
-        """So many runs of adjacent utterances, of nearly equal duration. As shards, they may lack text."""
-        if count <= 1:
-            return iter([self.features])
-        bounds = shard_bounds(self.features.lengths, count)
-        return (replace(self.features.take(range(*span)), shard=(1, count)) for span in bounds)
+        count = 1 if frames <= KEPT_FRAMES else math.ceil(frames / PART_FRAMES)
+        return reduce(add, map(work, self.cut(count)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Graphs stay behind when Dask moves a shard to another worker."""
-        return _Shard, (self.features, self.labels, self.count, self.beam, self.jobs)
+        """Graphs stay behind when Dask moves a part to another worker."""
+        return Part, tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
-    def _kept(self) -> list[Aligner]:
+    def _aligners(self) -> list[Aligner]:
         return []
 
-    def _aligner(self, model: Model, stretch: Features) -> Aligner:
-        return Aligner(model, stretch, self.labels, beam=self.beam, jobs=self.jobs)
 
+class Runner(ExitStack):
+    """Runs passes over one corpus, inside a `with` block. Work must be a module's function, to be pickled.
 
-def _on_workers(speech: _Shard, scheduler: "Scheduler") -> Pass:
-    """The shards depend on the corpus alone, and are added in order, so the workers change no bit.
-
-    Their number grows as the root of the corpus, which balances a shard's work against adding its result.
+    On Dask the parts depend on the corpus alone and are added in order, so the workers change no bit. Their
+    number grows as the root of the corpus, which balances a part's work against adding its result. Work whose
+    result does not depend on the cut may ask for `two_a_worker`.
     """
-    if not speech.features.sources:
-        log.info("sending frames to the workers; given a feature archive, they would read their own")
-    parts = speech.cut(math.ceil(math.sqrt(speech.features.lengths.sum() / 4096)))
-    ranked = None if speech.labels is None else speech.labels.best()
-    shards = []
-    for part in parts:
-        labels = None
-        if ranked is not None:
-            names = dict.fromkeys(name for u in part.utterances for name in (u.id, u.id.rpartition("/")[2]))
-            labels = Labels(tuple(ranked[name] for name in names if name in ranked))
-        shards.append(scheduler.place(replace(speech, features=part.detached(), labels=labels, jobs=1)))
 
-    def run(model: Model, **extra: Any) -> Statistics:
-        return reduce(add, scheduler.ordered_map(_on_worker, shards, scheduler.place((model, extra))))
+    def __init__(
+        self,
+        features: Features,
+        labels: Labels | None = None,
+        resources: Resources | None = None,
+        *,
+        beam: float | None = None,
+        whole_speakers: bool = False,
+        two_a_worker: bool = False,
+    ) -> None:
+        super().__init__()
+        self._resources, self._two_a_worker = resources or Resources(), two_a_worker
+        self._whole = Part(features, range(len(features)), labels, beam, self._resources.jobs, whole_speakers)
+        self.log = PassLog(features.name, self._resources.strict)
 
-    return run
+    def __enter__(self) -> Self:
+        if self._resources.scheduler is not None:
+            from hmmkit.scheduler import connected
+
+            self._scheduler = self.enter_context(connected(self._resources.scheduler))
+            self._placed: list[Any] = []
+        return self
+
+    def total(self, work: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """One pass: the sum of `work(part, *arguments, **options)`: of statistics, lists or counts."""
+        call = partial(_call, work, arguments, options)
+        if self._resources.scheduler is None:
+            return self._whole.total(call)
+        if not self._placed:
+            count = math.ceil(math.sqrt(self._whole.features.lengths.sum() / 4096))
+            for part in self._whole.cut(max(count, 2 * self._scheduler.threads * self._two_a_worker)):
+                sent = replace(part, features=part.features.detached(), jobs=1)
+                self._placed.append(self._scheduler.place(sent))
+        return reduce(add, self._scheduler.ordered_map(Part.total, self._placed, self._scheduler.place(call)))
+
+    def statistics(self, count: Callable[..., Statistics], model: Model, **options: Any) -> Statistics:
+        """One pass of `count(aligner, model, **options)`, unless the checkpoint holds its result."""
+        whole, checkpoint = self._whole, self._resources.finished_passes
+        model.check_features(whole.features)
+        run = partial(self.total, _count, count, model, options)
+        if checkpoint is None:
+            return run()
+        inputs = [__version__, whole.features, whole.labels, whole.beam, count, model, options]
+        return checkpoint.result_of(run, inputs)
 
 
-def _on_worker(shard: _Shard, call: tuple[Model, dict[str, Any]]) -> Statistics:
-    from threadpoolctl import threadpool_limits
-
-    threadpool_limits(1)  # a task has one of its worker's CPUs
-    return shard.statistics(call[0], **call[1])
+def _call(work: Callable[..., Any], arguments: Sequence[Any], options: dict[str, Any], part: Part) -> Any:
+    return work(part, *arguments, **options)
 
 
-def _remembered(run: Pass, checkpoint: "Checkpoint", inputs: list[Any]) -> Pass:
-    def run_once(model: Model, **extra: Any) -> Statistics:
-        key = fingerprint({"model": model.fingerprint, "inputs": inputs, "extra": extra}, {})
-        statistics = checkpoint.recall(key)
-        if statistics is None:
-            checkpoint.keep(key, statistics := run(model, **extra))
-        return statistics
-
-    return run_once
+def _count(part: Part, count: Callable[..., Statistics], model: Model, options: dict[str, Any]) -> Statistics:
+    return count(part.aligner(model), model, **options)

@@ -1,6 +1,7 @@
-"""The course of a re-estimation: how many passes each mixture size gets, and when mixtures are split."""
+"""The training schedule: how many passes each mixture size gets, and when mixtures are split."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,11 +10,15 @@ import numpy as np
 from hmmkit.errors import UsageError
 from hmmkit.model.gaussian import MAX_COMPONENTS
 from hmmkit.model.model import Model
-from hmmkit.training.settings import Training, split_mixtures, with_floors
+from hmmkit.training.pass_log import PassLog
+from hmmkit.training.settings import Training, likelihood_update, split_mixtures, with_floors
+from hmmkit.training.statistics import Statistics
 
 log = logging.getLogger(__name__)
 
 MAX_ITERATIONS = 40  # at each mixture size, when waiting for convergence
+
+Update = Callable[[Model, Statistics, Training], Model]
 
 
 @dataclass(frozen=True)
@@ -21,23 +26,26 @@ class Progress:
     """A model that is ready for its next pass, or finished if no `sizes` are left."""
 
     model: Model
+    settings: Training
     sizes: tuple[int, ...]  # the present mixture size, and those to come
     curve: tuple[dict[str, Any], ...] = ()  # a point for each pass so far
 
     @classmethod
     def begin(cls, model: Model, settings: Training) -> Self:
         sizes = mixture_sizes(model, settings)
-        return cls(with_floors(model, settings), sizes)._split_if_due(settings)
+        return cls(with_floors(model, settings), settings, sizes)._split_if_due()
 
-    def after(self, point: dict[str, Any], model: Model, settings: Training) -> Self:
-        """Where one more pass, and the `model` that its update gave, leave the training."""
-        return replace(self, model=model, curve=(*self.curve, point))._split_if_due(settings)
+    def advance(self, statistics: Statistics, pass_log: PassLog, update: Update = likelihood_update) -> Self:
+        """One iteration, whether its pass ran in this process or as batch jobs."""
+        point = pass_log.note(statistics, len(self.curve) + 1, self.sizes[0])
+        model = update(self.model, statistics, self.settings)
+        return replace(self, model=model, curve=(*self.curve, point))._split_if_due()
 
-    def _split_if_due(self, settings: Training) -> Self:
+    def _split_if_due(self) -> Self:
         model, sizes = self.model, self.sizes
-        while sizes and _finished(self._scores(sizes[0]), settings):
+        while sizes and _finished(self._scores(sizes[0]), self.settings):
             if sizes := sizes[1:]:
-                model = split_mixtures(model, sizes[0], settings.frames_per_component)
+                model = split_mixtures(model, sizes[0], self.settings.frames_per_component)
         return replace(self, model=model, sizes=sizes)
 
     def _scores(self, size: int) -> list[float]:

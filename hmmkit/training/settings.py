@@ -21,7 +21,7 @@ class Training(Smoothing):
     iterations: int | None = None  # at each mixture size; None: until convergence
     tolerance: float = 0.01  # converged when the log likelihood a frame gains less
     mixtures: int | None = None  # double the mixtures until they have this many components
-    frames_per_component: float = 0.0  # but give no senone more components than its frames pay for
+    frames_per_component: float = 0.0  # but at most one component for so many frames of a senone
     update: tuple[str, ...] = ("all",)
     pdf_smoothing: float = 0.0  # frames of its senone's single Gaussian that each component starts with
     beam: float | None = None
@@ -55,7 +55,7 @@ def with_floors(model: Model, settings: Training) -> Model:
 
 
 def split_mixtures(model: Model, size: int, frames_per_component: float = 0.0) -> Model:
-    """Grow each mixture to `size` components, or to as many as its occupancy pays for."""
+    """Grow each mixture to `size` components, or to one for every `frames_per_component`."""
     if size <= model.outputs.components:
         return model
     sizes = np.full(model.outputs.senones, size)

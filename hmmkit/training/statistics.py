@@ -8,10 +8,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from hmmkit.failures import messages
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Sums
 from hmmkit.search.aligner import Aligner, Alignment, Batch
-from hmmkit.search.pruning import failure
+from hmmkit.search.pruning import search_failure
 
 Shares = TypeVar("Shares")
 
@@ -25,8 +26,9 @@ class Statistics:
     log_likelihood: float = 0.0
     frames: int = 0
     utterances: int = 0
-    skipped: Mapping[str, str] = field(default_factory=dict)  # why, by id
+    skipped: Mapping[str, str] = field(default_factory=dict)  # the message, by id
     tallies: Mapping[str, int] = field(default_factory=dict)  # whatever else a method counts, such as errors
+    local: Mapping[str, Array] = field(default_factory=dict)  # of one speaker or batch: joined, not added
 
     def __add__(self, other: "Statistics") -> "Statistics":
         return Statistics(
@@ -40,6 +42,7 @@ class Statistics:
                 name: self.tallies.get(name, 0) + other.tallies.get(name, 0)
                 for name in {**self.tallies, **other.tallies}
             },
+            {**self.local, **other.local},
         )
 
     @property
@@ -79,7 +82,7 @@ def aligned_pass(
         return share(batch, alignment), alignment.transitions, alignment.scores
 
     transitions = np.zeros(len(model.transitions))
-    log_likelihood, frames, utterances, skipped = 0.0, 0, 0, dict(aligner.skipped)
+    log_likelihood, frames, utterances, skipped = 0.0, 0, 0, messages(aligner.skipped)
     for batch, (shares, counts, scores) in zip(
         aligner.batches, aligner.map_batches(work, "aligning"), strict=True
     ):
@@ -92,7 +95,7 @@ def aligned_pass(
                 frames += supervision.end - supervision.start
                 used.add(supervision.utterance)
             else:
-                skipped[aligner.features.utterances[supervision.utterance].id] = failure(score)
+                skipped[aligner.features.utterances[supervision.utterance].id] = search_failure(score).message
         utterances += len(used)
     return Statistics({}, transitions, log_likelihood, frames, utterances, skipped)
 

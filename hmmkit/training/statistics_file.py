@@ -9,7 +9,7 @@ import numpy as np
 
 from hmmkit.data.container import read_container, well_formed, write_container
 from hmmkit.data.shards import Shard, as_shard, stored_shard
-from hmmkit.model.outputs import Array, prefixed
+from hmmkit.model.outputs import Array, prefixed, unprefixed
 from hmmkit.training.statistics import Statistics
 
 VERSION = 1
@@ -60,7 +60,7 @@ def statistics_parts(statistics: Statistics) -> tuple[dict[str, Any], dict[str, 
     """Metadata and tensors for a file."""
     names = ("log_likelihood", "frames", "utterances", "skipped", "tallies")
     tensors = {"transitions": statistics.transitions, **prefixed("sums", statistics.sums)}
-    return {name: getattr(statistics, name) for name in names}, tensors
+    return {name: getattr(statistics, name) for name in names}, tensors | prefixed("local", statistics.local)
 
 
 def statistics_from_parts(metadata: Mapping[str, Any], tensors: Mapping[str, Array]) -> Statistics:
@@ -75,4 +75,5 @@ def statistics_from_parts(metadata: Mapping[str, Any], tensors: Mapping[str, Arr
         int(metadata["utterances"]),
         dict(metadata["skipped"]),
         {name: int(count) for name, count in metadata["tallies"].items()},
+        unprefixed("local", tensors),
     )

@@ -20,11 +20,11 @@ import numpy as np
 from hmmkit.data.features import Features
 from hmmkit.formats.load_features import load_features
 from hmmkit.model.model import Model, read_model
-from hmmkit.search.aligner import Aligner
-from hmmkit.training.init.entropic import Entropic, estimated, linear_start, minimise_entropy
+from hmmkit.training.init.entropic import Entropic, estimated, minimise_entropy
 from hmmkit.training.init.flat import Structure, flat_model
-from hmmkit.training.init.linear import transition_counts
-from hmmkit.training.statistics import Statistics, expected_counts
+from hmmkit.training.init.linear import linear_counts
+from hmmkit.training.runner import Part, Resources, Runner
+from hmmkit.training.statistics import expected_counts
 from hmmkit.training.update import updated
 
 SEGMENTERS = ("sl+vt", "sent1", "sent2")
@@ -39,14 +39,20 @@ def timed(step: str) -> Iterator[None]:
     seconds[step] += process_time() - start
 
 
-def warmed(model: Model, features: Features) -> Aligner:
-    """An aligner whose frames are quantised and whose graphs are compiled."""
-    aligner = Aligner(model, features, jobs=1)
+def warm(part: Part, model: Model) -> list[None]:
+    aligner = part.aligner(model)
     for batch in aligner.batches:
         aligner.observations(model, batch)
         for supervision in batch.supervisions:
             aligner.graph(supervision)
-    return aligner
+    return []
+
+
+def warmed(model: Model, features: Features) -> Runner:
+    """A runner whose frames are quantised and whose graphs are compiled."""
+    runner = Runner(features, resources=Resources(jobs=1))
+    runner.total(warm, model)
+    return runner
 
 
 def checked(step: str, model: Model, saved: Model) -> None:
@@ -55,11 +61,11 @@ def checked(step: str, model: Model, saved: Model) -> None:
         sys.exit(f"Error: {saved.name} is not what {step} gives here; run the recipe again from stage 3")
 
 
-def reestimated(step: str, model: Model, aligner: Aligner, saved: Model, *, segmental: bool) -> Model:
+def reestimated(step: str, model: Model, runner: Runner, saved: Model, *, segmental: bool) -> Model:
     count = len(saved.history[-1]["curve"])
     with timed(step):
         for _ in range(count):
-            model = updated(model, expected_counts(aligner, model, segmental=segmental))
+            model = updated(model, runner.statistics(expected_counts, model, segmental=segmental))
     passes[step] += count
     checked(step, model, saved)
     return model
@@ -69,16 +75,15 @@ def time_fold(features: Features, folder: Path) -> None:
     saved = {step: read_model(folder / f"{step}.hmm") for step in seconds}
     shaped = Structure(states=saved["sl"].history[0]["states"], silence=bool(saved["sl"].hmm_set.silence))
     flat = flat_model(features, replace(shaped, codebook=saved["sl"].outputs.observer))
-    aligner = warmed(flat, features)
+    runner = warmed(flat, features)
     with timed("sl"):
-        linear = linear_start(aligner, flat)
+        linear = runner.statistics(linear_counts, flat, keep=True)
     with timed("sl+vt"):
-        transitions = sum(transition_counts(flat, each) for each in linear.segmentations)
-        start = updated(flat, Statistics(linear.sums, transitions))
-    models = {"sl+vt": reestimated("sl+vt", start, aligner, saved["sl+vt"], segmental=True)}
+        start = updated(flat, linear)
+    models = {"sl+vt": reestimated("sl+vt", start, runner, saved["sl+vt"], segmental=True)}
     for method in ("sent1", "sent2"):
         with timed(method):
-            final, curve = minimise_entropy(aligner, flat, linear, Entropic(method=method))
+            final, curve = minimise_entropy(runner, flat, linear, Entropic(method=method))
             models[method] = estimated(flat, final)
         passes[method] += len(curve) - 1
         checked(method, models[method], saved[method])

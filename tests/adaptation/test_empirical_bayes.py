@@ -17,7 +17,7 @@ from hmmkit.training.init.linear import init_linear
 from hmmkit.training.tying.expansion import expand
 from tests import toy
 
-RELEASED = Path(__file__).parents[2] / "released" / "prior-v1.prior"
+RELEASED = Path(__file__).parents[1] / "released" / "prior-v1.prior"
 
 
 def spoken_by(arrays, texts, speakers):

@@ -16,9 +16,15 @@ from hmmkit.adaptation.fmllr import (
 )
 from hmmkit.model.outputs import Occupancy
 from hmmkit.model.topology import left_to_right
-from hmmkit.training.transforms.row_by_row import auxiliary
 from tests import toy
 from tests.training import voices
+
+
+def auxiliary(transform, frames, quadratic, linear):
+    """Q(W), which the row-by-row update maximises."""
+    volume = np.linalg.slogdet(transform[:, : len(transform)])[1]
+    spread = (quadratic @ transform[:, :, None])[:, :, 0]
+    return float(frames * volume + np.sum(transform * (linear - spread / 2)))
 
 
 def drawn(rng, outputs, count, voice):

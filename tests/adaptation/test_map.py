@@ -6,10 +6,9 @@ import pytest
 from scipy import stats
 
 from hmmkit import decode
-from hmmkit.adaptation.conjugate import log_density
 from hmmkit.adaptation.incremental import earlier_statistics, statistics_to_keep
 from hmmkit.adaptation.map import Adaptation, map_update, train_map
-from hmmkit.adaptation.prior import Prior, seed_prior
+from hmmkit.adaptation.prior import Prior, log_density, seed_prior
 from hmmkit.adaptation.unsupervised import PseudoLabelling, pseudo_labelled
 from hmmkit.errors import InputError, UsageError
 from hmmkit.frontend.lbg import train_codebook

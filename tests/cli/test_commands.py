@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from hmmkit.data.labels import read_labels
+from hmmkit.formats.load_labels import load_labels
 from tests import toy
 
 ROOT = Path(__file__).parents[2]
@@ -69,7 +69,7 @@ def test_align_finds_the_planted_pause(folder, run, tmp_path):
     soundfile.write(tmp_path / "a.wav", toy.tune(np.random.default_rng(0), ["rise", "fall"], pause=0.5), 8000)
     (tmp_path / "a.tsv").write_text("audio\ttext\na.wav\trise fall\n")
     run("align", folder / "words.hmm", tmp_path / "a.tsv", "-o", tmp_path / "a.labels")
-    rise, fall = read_labels(tmp_path / "a.labels").transcripts[0].level("word")
+    rise, fall = load_labels(tmp_path / "a.labels").transcripts[0].level("word")
     assert (rise.start, fall.start - rise.end) == pytest.approx((0.5, 0.5), abs=0.12)
 
 

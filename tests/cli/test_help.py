@@ -3,6 +3,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import click
 import pytest
@@ -78,3 +79,13 @@ def test_bash_completes(tmp_path, typed, offered):
 @pytest.mark.parametrize("shell", ["zsh", "fish"])
 def test_other_shells_get_their_own_script(run, shell):
     assert f"_HMMKIT_COMPLETE={shell}_complete" in run("completion", shell).stdout
+
+
+def test_help_groups_every_command_with_its_whole_summary(run):
+    text = " ".join(run("--help").stdout.split())
+    modules = {path.stem for path in (Path(__file__).parents[2] / "hmmkit/cli/commands").glob("[!_]*.py")}
+    assert sorted(NAMES) == sorted(name.replace("_", "-") for name in modules)
+    assert "Main commands: train Train" in text and "..." not in text.partition("Options:")[2]
+    for name in NAMES:
+        summary = program.get_command(None, name).help.partition("\n\n")[0]
+        assert f"{name}{summary}".replace(" ", "") in text.replace(" ", "")

@@ -14,7 +14,7 @@ from safetensors.numpy import load_file
 
 from hmmkit.data.container import read_container, write_container
 from hmmkit.data.features import read_features
-from hmmkit.data.labels import read_labels
+from hmmkit.formats.load_labels import load_labels
 from hmmkit.model.model import read_model
 from tests.toy import TUNES, tune, tune_corpus
 
@@ -114,7 +114,7 @@ def call(run, tmp_path):
 def numbers(path):
     """An output's content, less the history that names its inputs."""
     if path.suffix == ".labels":
-        return [(t.utterance, t.score) for t in read_labels(path).transcripts]
+        return [(t.utterance, t.score) for t in load_labels(path).transcripts]
     return {name: tensor.tolist() for name, tensor in load_file(path).items()}
 
 

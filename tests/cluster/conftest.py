@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from tests.cluster.processes import ROOT
+from tests.cluster.steps import LEXICON
 from tests.toy import tune_corpus
 
 
@@ -16,11 +17,14 @@ def pytest_configure(config):
 
 @pytest.fixture(scope="session")
 def tunes(tmp_path_factory, run):
-    """A folder with corpus.tsv, its all.feats and a first model, 0.hmm."""
+    """A folder with corpus.tsv, its all.feats, and first models: 0.hmm of words and triphones.hmm."""
     folder = tmp_path_factory.mktemp("tunes")
     texts = ["rise", "fall", "hill"] * 6 + ["rise fall hill", "hill rise", "fall fall rise"] * 12
     run("featurize", tune_corpus(folder, texts), "-o", folder / "all.feats")
     run("init-linear", folder / "all.feats", "--states", 3, "-o", folder / "0.hmm")
+    (folder / "words.dic").write_text(LEXICON)
+    run("init-linear", folder / "all.feats", "--lexicon", folder / "words.dic", "-o", folder / "phones.hmm")
+    run("expand", folder / "phones.hmm", folder / "all.feats", "-o", folder / "triphones.hmm")
     return folder
 
 

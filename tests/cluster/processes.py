@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from safetensors.numpy import load_file
 
-from hmmkit.data.labels import read_labels
+from hmmkit.formats.load_labels import load_labels
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = 120  # seconds; only a hang comes near it
@@ -45,4 +45,4 @@ def assert_same_model(path, other, tolerance=1e-6):
 
 
 def words(path):
-    return {name: transcript.words for name, transcript in read_labels(path).best().items()}
+    return {name: transcript.words for name, transcript in load_labels(path).best().items()}

@@ -11,6 +11,7 @@ import pytest
 from hmmkit.data.features import read_features
 from hmmkit.model.model import read_model
 from tests.cluster.processes import PATIENCE, assert_same_model, hmmkit, python, read_until, wait_until, words
+from tests.cluster.steps import STEPS
 
 distributed = pytest.importorskip("distributed", reason="needs the 'cluster' extra")
 
@@ -92,6 +93,22 @@ def test_tables_labels_and_discrete_models(run, cluster, tunes, tmp_path, monkey
         run(*call, "-o", "local")
         run(*call, "--scheduler", cluster.address, "-o", "remote")
         assert_same_model("remote", "local")
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_every_step_runs_on_workers(run, cluster, tunes, tmp_path, monkeypatch, step):
+    monkeypatch.chdir(tunes)
+    run(*step.split(), "-o", tmp_path / "local")
+    monkeypatch.setattr("hmmkit.training.runner.Aligner", None)  # so only the workers can align
+    run(*step.split(), "--scheduler", cluster.address, "-o", tmp_path / "remote")
+    assert_same_model(tmp_path / "remote", tmp_path / "local", 1e-4)
+
+
+def test_two_pass_decoding_keeps_speakers_whole(run, cluster, tunes, monkeypatch):
+    monkeypatch.chdir(tunes)
+    call = ("decode", "0.hmm", "corpus.tsv", "--loop", "--adapt", "--nbest", 2)
+    local, remote = run(*call), run(*call, "--scheduler", cluster.address)
+    assert (remote.stdout, remote.stderr) == (local.stdout, local.stderr) and "3 full" in remote.stderr
 
 
 def test_featurize_align_and_decode(run, cluster, tunes, tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from hmmkit.model.model import read_model
 from hmmkit.training import runner
 from hmmkit.training.statistics_file import read_statistics
 from tests.cluster.processes import assert_same_model, words
+from tests.cluster.steps import STEPS
 
 
 @pytest.fixture(autouse=True)
@@ -210,13 +211,23 @@ def test_a_long_corpus_is_counted_in_stretches(run, monkeypatch):
     run("train-bw", "0.hmm", "all.feats", "--iterations", 2, "-o", "whole.hmm")
     sizes, aligner = [], runner.Aligner
     monkeypatch.setattr(runner, "KEPT_FRAMES", 1000)
-    monkeypatch.setattr(runner, "STRETCH_FRAMES", 1000)
+    monkeypatch.setattr(runner, "PART_FRAMES", 1000)
     monkeypatch.setattr(
         runner, "Aligner", lambda m, f, *a, **k: sizes.append(f.lengths.sum()) or aligner(m, f, *a, **k)
     )
     run("train-bw", "0.hmm", "all.feats", "--iterations", 2, "-o", "1.hmm")
     assert np.max(sizes) < 1200
     assert_same_model("1.hmm", "whole.hmm", 1e-9)
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_every_step_takes_a_long_corpus_in_parts(run, tunes, tmp_path, monkeypatch, step):
+    monkeypatch.chdir(tunes)
+    run(*step.split(), "-o", tmp_path / "whole")
+    monkeypatch.setattr(runner, "KEPT_FRAMES", 1000)
+    monkeypatch.setattr(runner, "PART_FRAMES", 1000)
+    run(*step.split(), "-o", tmp_path / "parts")
+    assert_same_model(tmp_path / "parts", tmp_path / "whole", 1e-4)
 
 
 def test_an4_in_shards(run, shards, an4, data):

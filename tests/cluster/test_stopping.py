@@ -14,6 +14,7 @@ from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
 from hmmkit.training.trainer import train_bw, train_skm
 from tests.cluster.processes import PATIENCE, ROOT, hmmkit, python, read_until, wait_until
+from tests.cluster.steps import STEPS
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
@@ -42,6 +43,18 @@ def test_no_finished_pass_of_any_step_is_repeated(tunes, tmp_path, monkeypatch):
     first = two_steps()
     monkeypatch.setattr("hmmkit.training.runner.Aligner", None)
     assert two_steps() == first
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_every_step_resumes_from_its_checkpoint(run, tunes, tmp_path, monkeypatch, step):
+    monkeypatch.chdir(tunes)
+    call = (*step.split(), "--checkpoint", tmp_path / "progress", "-o")
+    with monkeypatch.context() as stopped:
+        stopped.setattr("pathlib.Path.unlink", lambda *_, **__: None)  # the checkpoint stays
+        run(*call, tmp_path / "first")
+    monkeypatch.setattr("hmmkit.training.runner.Aligner", None)
+    assert "resuming" in run(*call, tmp_path / "again").stderr
+    assert (tmp_path / "again").read_bytes() == (tmp_path / "first").read_bytes()
 
 
 @pytest.mark.parametrize(

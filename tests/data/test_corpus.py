@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from hmmkit.data.corpus import select, utterances_of_audio, write_corpus
+from hmmkit.data.corpus import select, utterances_of_audio
+from hmmkit.data.corpus_table import write_table
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError
 from hmmkit.formats.load_corpus import read_corpus
@@ -113,7 +114,7 @@ def test_write_then_read(tmp_path, name):
         Utterance("#1", tmp_path / "a b/c.wav", '=SUM(1, "2")', 0.1, 0.3, {"sex": "f"}),
         Utterance("b", tmp_path / "d.wav", "'em", columns={"sex": ""}),
     )
-    write_corpus(tmp_path / name, corpus)
+    write_table(tmp_path / name, corpus)
     assert read_corpus(tmp_path) == corpus
     assert "'=SUM" in (tmp_path / name).read_text() and str(tmp_path) not in (tmp_path / name).read_text()
 

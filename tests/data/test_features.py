@@ -12,9 +12,11 @@ from hmmkit.data.container import read_container, write_container
 from hmmkit.data.features import features_in_memory, front_end_difference, join_features, read_features
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
+from hmmkit.failures import Failure, FailureKind
 from tests.fuzzing import survives
 
 FRONT_END = {"rate": 8000, "mel": {"filters": 26}}
+CORRUPT = Failure(FailureKind.CORRUPT_AUDIO, "corrupt")
 ARRAYS = [np.random.default_rng(n).normal(size=(n, 3)).astype(np.float32) for n in (4, 0, 2, 5)]
 
 
@@ -23,7 +25,7 @@ def items(tmp_path):
     return [
         (
             Utterance(f"u{i}", tmp_path / f"wav/{i}.wav", "한글", 0.5, None, {"sex": "f"}),
-            a if len(a) else "corrupt",
+            a if len(a) else CORRUPT,
         )
         for i, a in enumerate(ARRAYS)
     ]
@@ -37,7 +39,7 @@ def archive(path, items, front_end=FRONT_END, shard=None):
 @pytest.fixture(params=["archive", "memory", "shards"])
 def features(request, tmp_path, items):
     if request.param == "memory":
-        return features_in_memory([u for u, _ in items], ARRAYS, FRONT_END, {"u1": "corrupt"})
+        return features_in_memory(*zip(*items, strict=True), FRONT_END)
     if request.param == "archive":
         return archive(tmp_path / "a.feats", items)
     parts = [items[:1], [], items[1:2], items[2:]]
@@ -48,7 +50,7 @@ def test_every_store_gives_the_same(features, items, tmp_path):
     features.verify()
     assert list(features.utterances) == [utterance for utterance, _ in items]
     assert (features.lengths.tolist(), features.dimension) == ([4, 0, 2, 5], 3)
-    assert (features.failures, features.front_end) == ({"u1": "corrupt"}, FRONT_END)
+    assert (features.failures, features.front_end) == ({"u1": CORRUPT}, FRONT_END)
     for index, array in enumerate(ARRAYS):
         np.testing.assert_array_equal(features.frames(index), array, strict=True)
     for indices in ([0, 1, 2, 3], [3, 0, 2], [2, 2], [1]):
@@ -107,7 +109,7 @@ def test_joining_lists_other_front_ends_and_duplicates(tmp_path, items):
 
 def test_bad_frames(tmp_path):
     features = archive(tmp_path / "a.feats", [(Utterance("u"), np.full((2, 2), np.nan))])
-    assert "NaN" in features.failures["u"]
+    assert "NaN" in features.failures["u"].message
     with pytest.raises(InputError, match="shape"):
         archive(tmp_path / "b.feats", [(Utterance("u"), np.ones((2, 2))), (Utterance("v"), np.ones((2, 3)))])
     assert [path.name for path in tmp_path.iterdir()] == ["a.feats"]

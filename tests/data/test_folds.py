@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hmmkit.data.archive import write_features
+from hmmkit.data.archive import NO_FRAMES, write_features
 from hmmkit.data.features import features_in_memory, read_features
 from hmmkit.data.folds import with_folds
 from hmmkit.data.utterance import Utterance
@@ -14,7 +14,7 @@ def corpus(speakers, texts):
         Utterance(f"u{index}", text=text, columns={"speaker": speaker})
         for index, (speaker, text) in enumerate(zip(speakers, texts, strict=True))
     ]
-    arrays = ["unreadable" if text == "?" else np.ones((2, 1), np.float32) for text in texts]
+    arrays = [NO_FRAMES if text == "?" else np.ones((2, 1), np.float32) for text in texts]
     return features_in_memory(utterances, arrays, FrontEnd.external(1).to_dict())
 
 

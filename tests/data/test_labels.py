@@ -3,16 +3,9 @@ import io
 
 import pytest
 
-from hmmkit.data.labels import (
-    Labels,
-    Segment,
-    Transcript,
-    join_labels,
-    parse_labels,
-    read_labels,
-    write_labels,
-)
+from hmmkit.data.labels import Labels, Segment, Transcript, join_labels, parse_labels, write_labels
 from hmmkit.errors import InputError
+from hmmkit.formats.load_labels import load_labels
 from tests.fuzzing import survives
 
 AWKWARD = ("=1+1", "-ing", "+noise+", "@", "#end", "'em", "'=x", '"', "a,b;c", "NA", "1", "<b>", "\\", "한글")
@@ -40,7 +33,7 @@ def test_write_then_read(text, tmp_path):
     assert parse_labels(text, "a") == LABELS
     assert LABELS.best()["a b"].words == ("uno",)
     write_labels(tmp_path / "none.labels", Labels((), (2, 2)))
-    assert read_labels(tmp_path / "none.labels") == Labels((), (2, 2))
+    assert load_labels(tmp_path / "none.labels") == Labels((), (2, 2))
 
 
 def test_no_word_is_a_formula(text):
@@ -62,7 +55,7 @@ def test_saved_by_a_spreadsheet(text, tmp_path, delimiter, quoting):
         cells = [cell.replace(".", ",") for cell in row] + [""] * (8 - len(row))
         csv.writer(saved, delimiter=delimiter, quoting=quoting).writerow(cells)
     (tmp_path / "b.labels").write_bytes(saved.getvalue().encode("utf-16"))
-    assert read_labels(tmp_path / "b.labels") == LABELS
+    assert load_labels(tmp_path / "b.labels") == LABELS
 
 
 @pytest.mark.parametrize(
@@ -117,5 +110,5 @@ def test_join():
 
 
 def test_fuzz(text, tmp_path):
-    assert survives(read_labels, text, tmp_path, ".labels")
-    assert survives(read_labels, "a\tuno dos\nb\t\n", tmp_path, ".txt")
+    assert survives(load_labels, text, tmp_path, ".labels")
+    assert survives(load_labels, "a\tuno dos\nb\t\n", tmp_path, ".txt")

@@ -3,8 +3,10 @@
 from pathlib import Path
 
 from hmmkit.data.features import read_features
-from hmmkit.data.labels import Labels, Segment, Transcript, read_labels
+from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.utterance import Utterance
+from hmmkit.failures import Failure, FailureKind
+from hmmkit.formats.load_labels import load_labels
 
 RELEASED = Path(__file__).resolve().parents[1] / "released"
 
@@ -18,7 +20,7 @@ def test_features_version_1():
     ]
     assert features.frames(0).tolist() == [[0, 1, 2], [3, 4, 5]]
     assert (features.failures, features.front_end, features.shard) == (
-        {"b": "corrupt"},
+        {"b": Failure(FailureKind.CORRUPT_AUDIO, "corrupt")},
         {"rate": 8000},
         (1, 2),
     )
@@ -35,4 +37,4 @@ def test_labels_version_1():
         Transcript("a", (Segment("word", "=x"),), 2),
         Transcript("b"),
     )
-    assert read_labels(RELEASED / "labels-v1.labels") == Labels(transcripts, (1, 2), "0123abcd")
+    assert load_labels(RELEASED / "labels-v1.labels") == Labels(transcripts, (1, 2), "0123abcd")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from hmmkit.errors import InputError
+from hmmkit.failures import FailureKind
 from hmmkit.formats.htk.features import format_parameters, read_parameters
 from hmmkit.formats.load_corpus import read_corpus
 from hmmkit.formats.load_features import load_features
@@ -73,7 +74,7 @@ def test_a_script_file_names_parts_of_files(tmp_path):
     features = load_features(script)
     assert [u.id for u in features.utterances] == ["a b", "part", "gone"]
     assert (features.frames(1) == FRAMES[1:3]).all()
-    assert "no such file" in features.failures["gone"]
+    assert features.failures["gone"].kind is FailureKind.MISSING_AUDIO
 
 
 @pytest.mark.parametrize(

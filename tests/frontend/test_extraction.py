@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import soundfile
@@ -5,11 +7,14 @@ import soundfile
 from hmmkit.data.features import join_features, read_features
 from hmmkit.errors import InputError
 from hmmkit.formats.load_corpus import read_corpus
+from hmmkit.formats.load_features import load_features
 from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend import extraction
 from hmmkit.frontend.audio import read_audio
-from hmmkit.frontend.extraction import featurize, featurize_selection
+from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.extractor import extract
+from hmmkit.model.topology import left_to_right
+from tests import toy
 
 
 @pytest.fixture
@@ -45,7 +50,9 @@ def test_selections_and_shards_share_the_whole_tables_rate(run, table):
         run("featurize", table, "--shard", f"{shard}/2", "-o", f"{shard}.feats")
     shards = [read_features("1.feats"), read_features("2.feats")]
     assert [len(shard) for shard in shards] == [1, 6]
-    in_memory = featurize_selection(read_corpus(table), load_front_end("mfcc"), shard=(2, 2))
+    model = toy.random_model(np.random.default_rng(0), {"a": left_to_right(1)}, dimension=39)
+    model = replace(model, front_end=load_front_end("mfcc"))
+    in_memory = load_features(table, model=model, shard=(2, 2))
     assert (in_memory.fingerprint, in_memory.shard) == (shards[1].fingerprint, (2, 2))
     assert join_features(shards).fingerprint == read_features("all.feats").fingerprint
 

@@ -6,7 +6,7 @@ import pytest
 from hmmkit.data.features import read_features
 from hmmkit.formats.load_corpus import read_corpus
 from hmmkit.formats.load_front_end import load_front_end
-from hmmkit.frontend.extraction import featurize, featurize_selection, featurize_to_file
+from hmmkit.frontend.extraction import featurize, featurize_to_file
 from hmmkit.frontend.parameter_kind import htk_kind
 from tests import toy
 
@@ -55,9 +55,7 @@ def test_shards_and_selections_get_the_frames_of_the_whole(corpus, tmp_path):
         part = read_features(tmp_path / f"{index}.feats")
         parts.append(part.stack(range(len(part))))
     assert np.array_equal(np.concatenate(parts), whole.stack(range(15)))
-    assert np.array_equal(
-        featurize_selection(corpus, front_end, where=["id=corpus4"]).frames(0), whole.frames(4)
-    )
+    assert np.array_equal(featurize(corpus[4:5], front_end, corpus=corpus).frames(0), whole.frames(4))
 
 
 def test_hcopy_has_no_such_setting(tmp_path):

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from hmmkit.errors import InputError
-from hmmkit.formats.arpa import format_arpa, parse_arpa, read_arpa
+from hmmkit.formats.arpa import format_arpa, parse_arpa
+from hmmkit.formats.load_language import load_language
 from hmmkit.language.ngram import NGram
 from tests.fuzzing import survives
 
@@ -73,11 +74,11 @@ def test_a_history_like_its_back_off_gets_no_state():
 
 
 def test_the_models_of_sphinx_and_htk(data):
-    unigram = read_arpa(data / "an4/etc/an4.lm")
+    unigram = load_language(data / "an4/etc/an4.lm")
     assert len(unigram.words) == 104
     assert len(unigram.automaton(unigram.words).final) == 2
     assert unigram.sentence_log_probability(["YES", "?"]) == pytest.approx(3 * -2.0253 * math.log(10))
-    bigram = read_arpa(data / "htk-reference/triphones/bigram.arpa")
+    bigram = load_language(data / "htk-reference/triphones/bigram.arpa")
     assert len(bigram.words) == 101
     assert bigram.log_probability("A", ["<s>"]) == pytest.approx(-1.8154 * math.log(10))
     assert bigram.log_probability("</s>", ["ZERO"]) == pytest.approx(-0.3133 * math.log(10))
@@ -102,7 +103,7 @@ def test_damage_is_named(old, new, message):
 
 def test_fuzz(tmp_path):
     def compile_model(path):
-        model = read_arpa(path)
+        model = load_language(path)
         assert np.isfinite(model.automaton(model.words).log_probability).all()
 
     assert survives(compile_model, SAMPLE, tmp_path, ".arpa")

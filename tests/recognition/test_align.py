@@ -29,7 +29,9 @@ def test_variants_and_silence_are_found_and_bad_utterances_skipped(caplog):
     assert [s.label for s in found.level("phone")] == ["b", "a", "sil", "a"]
     with pytest.raises(InputError, match=r"(?s)u1.*shorter than its model.*u2.*'what'"):
         align(model, features, strict=True)
-    assert len(align(model, features, lexicon=toy.lexicon_of(what=["a"])).transcripts) == 2
+    first, third = align(model, features, lexicon=toy.lexicon_of(what=["a"])).transcripts
+    assert (first.segments, third.utterance) == (found.segments, "u2")
+    assert [(s.label, s.start, s.end) for s in third.level("word")] == [("x", 0, 0.03), ("what", 0.06, 0.08)]
 
 
 def test_boundaries_in_joined_recordings_match_those_alone(data):
@@ -46,19 +48,24 @@ def test_boundaries_in_joined_recordings_match_those_alone(data):
         )
         return align(model, features).transcripts[0].level("word")
 
-    errors = []
+    errors, overlaps = [], []
     for speaker in sorted({u.id.split("_")[1] for u in corpus}):
         tests = [u for u in corpus if u.id.split("_")[1] == speaker and int(u.id.split("_")[2]) < 5]
         for chosen in rng.permutation(len(tests)).reshape(-1, 5):
-            parts, expected = [], []
+            parts, expected, spans = [], [], []
             for utterance in (tests[index] for index in chosen):
                 samples, _ = read_audio(utterance.audio)
                 parts.append(np.zeros(80 * rng.integers(10, 50), np.float32))
                 [alone] = words_of(samples, utterance.text)
                 expected.append(np.array([alone.start, alone.end]) + sum(map(len, parts)) / 8000)
+                spans.append((sum(map(len, parts)) + np.array([0, len(samples)])) / 8000)
                 parts.append(samples)
             joined = words_of(np.concatenate(parts), " ".join(tests[index].text for index in chosen))
+            assert [word.label for word in joined] == [tests[index].text for index in chosen]
+            for word, (start, end) in zip(joined, spans, strict=True):
+                overlaps.append((min(end, word.end) - max(start, word.start)) / (word.end - word.start))
             errors += (
                 np.abs(np.array([(word.start, word.end) for word in joined]) - expected).ravel().tolist()
             )
     assert np.mean(np.array(errors) <= 0.0301) >= 0.9
+    assert np.percentile(overlaps, 1) > 0.8  # each word lies where its recording was put

@@ -25,7 +25,7 @@ from hmmkit.cli.correction import correction, read_correction
 )
 @correction
 def command(**given: Any) -> None:
-    """Write the statistics of one pass, for `hmmkit update`.
+    """Accumulate the statistics of one pass, for update.
 
     A feature archive that is itself a shard needs no --shard.
 

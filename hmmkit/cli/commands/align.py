@@ -3,7 +3,6 @@ from typing import Any
 import click
 
 from hmmkit.cli import options, recognition, training
-from hmmkit.cli.scheduling import scheduled
 
 _LEVELS = ("word", "phone", "state")
 
@@ -17,9 +16,9 @@ _LEVELS = ("word", "phone", "state")
 @options.optional_output
 @options.shard
 @training.corpus
-@scheduled(".labels")
+@training.scheduler
 def command(**given: Any) -> None:
-    """Find when each word, phone and state of known text was said.
+    """Forced alignment: find the times of words, phones and states.
 
     The output's extension picks its format: .labels, .TextGrid, .ctm, .mlf, .lab or .audacity.txt. A
     TextGrid holds one recording, so for several OUT.TextGrid becomes the folder OUT_TextGrid. --lexicon adds
@@ -45,6 +44,7 @@ def command(**given: Any) -> None:
         beam=given["beam"],
         strict=given["strict"],
         jobs=given["jobs"],
+        scheduler=given["scheduler"],
     )
     if given["output"] is not None:
         save_labels(given["output"], labels, inputs.features.utterances)

@@ -17,7 +17,7 @@ from hmmkit.cli import options, training
 @options.shard
 @training.corpus
 def command(**given: Any) -> None:
-    """Say which phone each labelled segment sounds like.
+    """Phone classification: recognise each labelled phone segment.
 
     The segments are the timed phones of -l, or else those of a forced alignment. Silence is left out. Without
     -o, prints id<TAB>phones, a line an utterance.

@@ -16,12 +16,12 @@ from hmmkit.cli import options, training
 @click.option(
     "--senones",
     type=options.COUNT,
-    help="How many, besides the monophones kept to back off to.  [default: suits the amount of speech]",
+    help="The number of tied states, without the back-off monophones.  [default: by the amount of speech]",
 )
 @click.option(
     "--unseen",
     type=click.Choice(["backoff", "mmcm", "tree"]),
-    help="How a triphone that training lacks gets its senones.  [default: tree; bottom-up: mmcm]",
+    help="How an unseen triphone gets its senones.  [default: tree; bottom-up: mmcm]",
 )
 @click.option(
     "--classes",
@@ -50,15 +50,17 @@ from hmmkit.cli import options, training
     metavar="FRAMES",
     help="Tree: the fewest frames in a leaf.  [default: 50]",
 )
-@click.option("--min-gain", type=options.Number(min=0), help="Tree: the nats that a split must gain.")
+@click.option(
+    "--min-gain", type=options.Number(min=0), help="Tree: the least entropy gain of a split, in nats."
+)
 @click.option(
     "--keep-smoothing", is_flag=True, help="Compare the model's trained distributions, not raw counts."
 )
-@click.option("--single-gaussians", is_flag=True, help="Give each senone one Gaussian, to grow afresh.")
+@click.option("--single-gaussians", is_flag=True, help="Give each senone one Gaussian, to be split again.")
 @options.output
-@training.corpus
+@training.passes
 def command(**given: Any) -> None:
-    """Tie the states of phones in context into senones.
+    """Tie triphone states into senones, by decision trees or bottom-up.
 
     MODEL comes from `expand`, with or without training since. Train the result further with `train-bw`.
 

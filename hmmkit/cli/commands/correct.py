@@ -4,7 +4,6 @@ import click
 
 from hmmkit.cli import options, training
 from hmmkit.cli.correction import correction, read_correction
-from hmmkit.errors import Problems, UsageError
 
 
 @click.command("correct")
@@ -59,22 +58,18 @@ def command(**given: Any) -> None:
       hmmkit correct 2.hmm train.feats --method ct --rivals phones --dev dev.feats -o 3.hmm
       hmmkit correct gmm.hmm train.feats --method map --grammar words.pairs --ict -o 3.hmm
     """
-    from hmmkit.data.atomic import check_writable, write_text
+    from hmmkit.data.atomic import write_text
     from hmmkit.formats.load_features import load_features
     from hmmkit.formats.load_model import load_model
-    from hmmkit.training.curve import curve_table
     from hmmkit.training.discriminative.corrective import correct
     from hmmkit.training.discriminative.settings import usual_method
+    from hmmkit.training.pass_log import curve_table
 
-    if given["table"] is not None and given["table"].resolve() == given["output"].resolve():
-        raise UsageError("--table and -o name the same file")
-    model, problems = load_model(given["model"], encoding=given["encoding"]), Problems()
+    problems = training.check_other_outputs(given, "table")
+    model = load_model(given["model"], encoding=given["encoding"])
     with problems:
         settings = read_correction(given | {"method": given["method"] or usual_method(model)})
         settings.check(model)
-    with problems:
-        if given["table"] is not None:
-            check_writable(given["table"])
     inputs = training.read_inputs(given, model, problems)
     development = None
     if given["dev"] or given["dev_where"]:

@@ -4,8 +4,9 @@ from typing import Any
 import click
 
 from hmmkit.cli import options, recognition, training
-from hmmkit.cli.scheduling import scheduled
-from hmmkit.errors import InputError, UsageError, listed
+from hmmkit.errors import UsageError
+
+_NOT_FOR_STREAMS = ("features", "output", "where", "shard", "scheduler", "also", "nbest", "adapt", "passes")
 
 
 @click.command("decode")
@@ -14,10 +15,8 @@ from hmmkit.errors import InputError, UsageError, listed
 @recognition.task
 @click.option("--phones", is_flag=True, help="Recognise phones, in a loop or under --lm.")
 @training.beam
-@click.option("--max-active", type=options.COUNT, help="The most paths kept at a frame.  [default: 5000]")
-@click.option(
-    "--nbest", type=click.IntRange(1, 10_000), help="Give this many distinct word strings, best first."
-)
+@click.option("--max-active", type=options.COUNT, help="The most active tokens at a frame.  [default: 5000]")
+@click.option("--nbest", type=click.IntRange(1, 10_000), help="Give an N-best list of distinct word strings.")
 @click.option(
     "--scores",
     type=click.Choice(["viterbi", "forward"]),
@@ -36,13 +35,11 @@ from hmmkit.errors import InputError, UsageError, listed
 @click.option(
     "--adapt/--no-adapt",
     default=None,
-    help="Recognise twice, adapting to each speaker by fMLLR in between.  "
+    help="Decode in two passes, with fMLLR for each speaker between them.  "
     "[default: for a model from train-sat, if the table names speakers]",
 )
-@click.option(
-    "--passes", type=click.IntRange(2, 10), help="Recognise so many times when adapting.  [default: 2]"
-)
-@click.option("--stream", is_flag=True, help="Listen to raw 16-bit mono audio on standard input.")
+@click.option("--passes", type=click.IntRange(2, 10), help="Decoding passes when adapting.  [default: 2]")
+@click.option("--stream", is_flag=True, help="Read raw 16-bit mono audio from standard input; VAD cuts it.")
 @click.option(
     "--rate", type=click.IntRange(1000, 768_000), help="The stream's sample rate.  [default: the model's]"
 )
@@ -52,9 +49,9 @@ from hmmkit.errors import InputError, UsageError, listed
 @options.strict
 @options.jobs
 @options.encoding
-@scheduled(".labels", whole=["stream"])
+@training.scheduler
 def command(**given: Any) -> None:
-    """Recognise speech.
+    """Recognise speech in files or in a live stream.
 
     With no grammar, each utterance is one word of the vocabulary. Without -o, prints id<TAB>words, a line an
     utterance. --lexicon takes the place of the model's own. When adapting, a shard holds whole speakers.
@@ -68,8 +65,9 @@ def command(**given: Any) -> None:
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.load_features import load_features
     from hmmkit.formats.load_model import load_model
-    from hmmkit.recognition.decode import decode_with, may_adapt
+    from hmmkit.recognition.decode import decode_with, may_adapt, refuse_unread
     from hmmkit.search.decoder import Decoder, Decoding
+    from hmmkit.training.runner import Resources
 
     _check_call(given)
     encoding, output = given["encoding"], given["output"]
@@ -81,12 +79,12 @@ def command(**given: Any) -> None:
     decoders = [Decoder(model, settings, language=language, lexicon=lexicon) for model in models]
     if given["stream"]:
         return _listen(decoders[0], given["rate"])
-    selection = {name: given[name] for name in ("where", "shard", "jobs", "encoding")}
+    selection = {name: given[name] for name in ("where", "shard", "jobs", "scheduler", "encoding")}
     if given["shard"] and may_adapt(models, given["adapt"]):
         selection["whole_speakers"] = True
     features = load_features(given["features"], model=models[0], **selection)
-    running = {name: given[name] for name in ("adapt", "passes", "strict", "jobs") if given[name] is not None}
-    labels = decode_with(decoders, features, **running)
+    resources = training.settings_from(Resources, given)
+    labels = decode_with(decoders, features, resources, adapt=given["adapt"], passes=given["passes"] or 2)
     if output is not None:
         from hmmkit.formats.load_labels import save_labels
 
@@ -94,8 +92,7 @@ def command(**given: Any) -> None:
     else:
         for transcript in labels.transcripts:
             recognition.echo_transcript(transcript, ranked=settings.nbest > 1)
-    if unread := [name for name, reason in features.failures.items() if "too short" not in reason]:
-        raise InputError(f"the audio of {listed(unread)} could not be read; each has an empty result")
+    refuse_unread(features)
 
 
 def _check_call(given: dict[str, Any]) -> None:
@@ -104,11 +101,9 @@ def _check_call(given: dict[str, Any]) -> None:
             raise UsageError("give features, a corpus table or audio files, or --stream")
         if given["rate"]:
             raise UsageError("--rate is for --stream: a file states its own rate")
-    elif any(
-        given[name] for name in ("features", "output", "where", "shard", "also", "nbest", "adapt", "passes")
-    ):
+    elif any(map(given.get, _NOT_FOR_STREAMS)):
         raise UsageError(
-            "--stream reads standard input and prints one reading of each command, from one model"
+            "--stream reads standard input and prints one hypothesis for each command, from one model"
         )
 
 

@@ -19,7 +19,7 @@ from hmmkit.cli import options, training
 @options.output
 @training.corpus
 def command(**given: Any) -> None:
-    """Make a model of phones in context from one of monophones.
+    """Turn monophones into triphones or diphones.
 
     Each context in the transcripts gets its own copy of the phone's states. Tie them with `cluster`.
 

@@ -1,9 +1,9 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
-from hmmkit.cli import options
-from hmmkit.cli.scheduling import scheduled
+from hmmkit.cli import options, training
 
 
 @click.command("featurize")
@@ -30,19 +30,11 @@ from hmmkit.cli.scheduling import scheduled
 @options.strict
 @options.jobs
 @options.encoding
-@scheduled(".feats")
+@training.scheduler
 def command(
-    sources: tuple[Path, ...],
-    config: str,
-    overrides: tuple[str, ...],
-    output: Path,
-    where: tuple[str, ...],
-    shard: tuple[int, int] | None,
-    strict: bool,
-    jobs: int | None,
-    encoding: str | None,
+    sources: tuple[Path, ...], config: str, overrides: tuple[str, ...], output: Path, **given: Any
 ) -> None:
-    """Compute the features of a corpus.
+    """Compute the features of a corpus, such as MFCCs with CMVN.
 
     The archive keeps the table's columns and the front end. Audio that cannot be read is skipped and listed.
 
@@ -55,6 +47,7 @@ def command(
     from hmmkit.formats.load_front_end import load_front_end
     from hmmkit.frontend.extraction import featurize_to_file
 
+    encoding = given.pop("encoding")
     front_end = load_front_end(config, overrides=overrides, encoding=encoding)
     corpus = load_sources(sources, encoding)
-    featurize_to_file(corpus, front_end, output, where=where, shard=shard, jobs=jobs, strict=strict)
+    featurize_to_file(corpus, front_end, output, **given)

@@ -3,7 +3,6 @@ from typing import Any
 import click
 
 from hmmkit.cli import options, training
-from hmmkit.data.archive import write_features
 
 
 @click.command("folds")
@@ -15,15 +14,16 @@ from hmmkit.data.archive import write_features
 @options.output
 @options.where
 def command(**given: Any) -> None:
-    """Copy features with a new fold column, for cross-validation.
+    """Add a fold column to features, for cross-validation.
 
-    Without --by, the utterances of each text are dealt out in turn.
+    Without --by, the utterances of each text go to the folds in turn.
 
     \b
     Example:
       hmmkit folds all.feats --by speaker -o folded.feats
       hmmkit init-linear folded.feats --where fold!=1 -o 0.hmm
     """
+    from hmmkit.data.archive import write_features
     from hmmkit.data.atomic import check_writable
     from hmmkit.data.folds import with_folds
     from hmmkit.formats.load_features import load_features

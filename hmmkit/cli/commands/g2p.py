@@ -1,5 +1,3 @@
-"""`hmmkit g2p`: a lexicon from a word list."""
-
 from pathlib import Path
 
 import click
@@ -21,22 +19,17 @@ from hmmkit.cli import options
 def command(
     words: Path, language: str, exceptions: Path | None, encoding: str | None, output: Path | None
 ) -> None:
-    """Write a lexicon for a list of words, by the spelling rules of their language.
+    """Grapheme to phoneme (G2P): write a lexicon for a word list.
 
     \b
     Example:
       hmmkit g2p words.txt --language ko -o words.dic
     """
-    from hmmkit.data.atomic import check_writable, write_text
     from hmmkit.formats.lexicon_text import format_lexicon, read_lexicon
     from hmmkit.language.g2p import pronounce_words
     from hmmkit.language.word_list import read_word_list
 
-    if output:
-        check_writable(output)
+    emit = options.text_output(output)
     listed = read_lexicon(exceptions, encoding) if exceptions else None
     text = format_lexicon(pronounce_words(read_word_list(words, encoding), language, exceptions=listed))
-    if output:
-        write_text(output, text)
-    else:
-        click.echo(text, nl=False)
+    emit(text)

@@ -3,7 +3,6 @@ from typing import Any
 import click
 
 from hmmkit.cli import options, training
-from hmmkit.errors import Problems, UsageError
 
 
 @click.command("init-entropic")
@@ -12,7 +11,7 @@ from hmmkit.errors import Problems, UsageError
 @click.option(
     "--method",
     type=click.Choice(["sent1", "sent2"]),
-    help="Judge a move by the exact change in entropy, or by its faster first order.  [default: sent2]",
+    help="Score a move by the exact change in entropy, or by a faster approximation.  [default: sent2]",
 )
 @click.option(
     "--delta", type=options.COUNT, help="The most frames that a boundary moves at a time.  [default: 1]"
@@ -31,7 +30,7 @@ from hmmkit.errors import Problems, UsageError
     help="Write here how the entropy varies with each boundary of the first utterance, at the start.",
 )
 @options.output
-@training.corpus
+@training.passes
 def command(**given: Any) -> None:
     """Make a model by entropic segmentation.
 
@@ -43,18 +42,12 @@ def command(**given: Any) -> None:
       hmmkit init-entropic train.feats --states 7 --codebook vq.codebook --method sent2 -o 0.hmm
       hmmkit init-entropic train.feats --lexicon words.dic --segmentation states.labels -o 0.hmm
     """
-    from hmmkit.data.atomic import check_writable, write_text
-    from hmmkit.training.curve import curve_table
+    from hmmkit.data.atomic import write_text
     from hmmkit.training.init.entropic import Entropic, segment_entropically
     from hmmkit.training.init.entropic_labels import boundary_table, segmentation_labels
+    from hmmkit.training.pass_log import curve_table
 
-    paths = [given[name] for name in ("output", "segmentation", "table", "boundaries") if given[name]]
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise UsageError("-o, --segmentation, --table and --boundaries must name different files")
-    problems = Problems()
-    for path in paths[1:]:
-        with problems:
-            check_writable(path)
+    problems = training.check_other_outputs(given, "segmentation", "table", "boundaries")
     with problems:
         structure, inputs = training.read_structure_and_inputs(given)
     problems.refuse()

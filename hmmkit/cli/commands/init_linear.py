@@ -8,15 +8,13 @@ from hmmkit.cli import options, training
 @click.command("init-linear")
 @training.features_argument
 @training.structure
-@click.option(
-    "--flat", is_flag=True, help="A flat start: give every state the same output, for train-bw to part."
-)
+@click.option("--flat", is_flag=True, help="A flat start: give every state the global mean and variance.")
 @options.output
-@training.corpus
+@training.passes
 def command(**given: Any) -> None:
     """Make a model by linear segmentation.
 
-    Each word, or with a lexicon each phone, gets an HMM, and each utterance is dealt out evenly among the
+    Each word, or with a lexicon each phone, gets an HMM, and each utterance is divided evenly among the
     states of its words.
 
     \b

@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -21,16 +22,7 @@ from hmmkit.errors import Problems, UsageError
 @options.as_json
 @options.where
 @options.encoding
-def command(
-    files: tuple[Path, ...],
-    values: str | None,
-    pronunciations: bool,
-    front_end: bool,
-    tree: str | None,
-    as_json: bool,
-    where: tuple[str, ...],
-    encoding: str | None,
-) -> None:
+def command(files: tuple[Path, ...], values: str | None, tree: str | None, **given: Any) -> None:
     """Show what a file holds and how it was made.
 
     FILE is features, a codebook, a model, a prior, statistics, labels, a corpus, a lexicon, a grammar or
@@ -43,14 +35,15 @@ def command(
       hmmkit inspect words.hmm --front-end > mine.toml
       hmmkit inspect tied.hmm --tree AH
     """
-    of_one_file = pronunciations + front_end + (tree is not None)
+    where, encoding, as_json = given["where"], given["encoding"], given["as_json"]
+    of_one_file = given["pronunciations"] + given["front_end"] + (tree is not None)
     if of_one_file + (values is not None) > 1:
         raise UsageError("give only one of --values, --pronunciations, --front-end and --tree")
     if of_one_file and (len(files) > 1 or where or as_json):
         raise UsageError("--pronunciations, --front-end and --tree take one file, and no --where or --json")
     if values is not None:
         _print_values(files, values, where, encoding, as_json)
-    elif front_end:
+    elif given["front_end"]:
         from hmmkit.evaluation.inspection import front_end_of
         from hmmkit.formats.front_end_toml import front_end_toml
 

@@ -1,5 +1,3 @@
-"""`hmmkit lm`: estimate a language model, or measure one."""
-
 import logging
 from pathlib import Path
 
@@ -70,7 +68,6 @@ def command(
       hmmkit lm train.tsv --kind class-bigram --classes 20 -o words.classlm
       hmmkit lm test.tsv --model trigram.arpa
     """
-    from hmmkit.data.atomic import check_writable, write_text
     from hmmkit.formats.lexicon_text import read_lexicon
     from hmmkit.formats.load_language import format_language_model, read_language_model
     from hmmkit.formats.load_sentences import load_sentences
@@ -84,8 +81,7 @@ def command(
     for name in given:
         if model or kind not in _KINDS_OF_OPTION[name]:
             raise click.UsageError(f"--{name} does not go with {'--model' if model else '--kind ' + kind}")
-    if output:
-        check_writable(output)
+    emit = options.text_output(output)
     sentences = load_sentences(texts, where=where, encoding=encoding)
     measured = [(", ".join(map(str, texts)), sentences)]
     measured += [(str(path), load_sentences([path], encoding=encoding)) for path in test]
@@ -105,7 +101,4 @@ def command(
         log.info("%s with a vocabulary of %d words", kind, len(built.words))
         for name, text in measured:
             log.info("%s: %s", name, perplexity(built, text))
-    if output:
-        write_text(output, result)
-    else:
-        click.echo(result, nl=False)
+    emit(result)

@@ -16,7 +16,7 @@ from hmmkit.cli import options
 @options.output
 @options.encoding
 def command(table: Path, output: Path, **settings: Any) -> None:
-    """Plot columns of a tab-separated table (needs the 'plot' extra).
+    """Plot columns of a tab-separated table (needs the plot extra).
 
     \b
     Example:

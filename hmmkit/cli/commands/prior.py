@@ -25,9 +25,9 @@ from hmmkit.cli import options, training
 )
 @training.beam
 @options.output
-@training.corpus
+@training.passes
 def command(**given: Any) -> None:
-    """Estimate a prior for train-map from how classes of speech differ.
+    """Estimate a prior for train-map by empirical Bayes.
 
     Give the model that is to be adapted, and the speech that trained it.
 

@@ -27,7 +27,7 @@ from hmmkit.cli import options
 @options.where
 @options.encoding
 def command(output: Path, **given: Any) -> None:
-    """Write a web page on a run's errors.
+    """Write a web page that shows a run's errors.
 
     The one file holds the error with its interval, the confusion matrix, errors by speaker, training curves,
     and the worst utterances with their audio. REFERENCE and HYPOTHESES are as for score.

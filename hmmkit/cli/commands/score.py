@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -27,23 +28,8 @@ from hmmkit.cli import options
 )
 @options.seed
 @options.encoding
-def command(
-    reference: Path,
-    hypotheses: Path,
-    second: Path | None,
-    where: tuple[str, ...],
-    labels: Path | None,
-    level: str,
-    by: str | None,
-    confusions: bool,
-    ignore: tuple[str, ...],
-    ignore_case: bool,
-    as_json: bool,
-    row: tuple[str, str] | None,
-    seed: int,
-    encoding: str | None,
-) -> None:
-    """Count errors, or compare two systems.
+def command(reference: Path, hypotheses: Path, second: Path | None, as_json: bool, **given: Any) -> None:
+    """Compute the word error rate (WER), or compare two systems.
 
     REFERENCE is a corpus, a feature archive or labels. HYPOTHESES is what decode wrote or printed.
     Given a SECOND system's hypotheses, score tests whether the two differ.
@@ -58,22 +44,13 @@ def command(
     from hmmkit.evaluation.score_summary import result_row, summarise, summary_text
     from hmmkit.evaluation.scoring import score_files
 
+    row, by, confusions, seed = map(given.pop, ("row", "by", "confusions", "seed"))
     if row and (second or as_json or by or confusions):
         raise click.UsageError("--row takes one file of hypotheses, and no --json, --by or --confusions")
-    scores = score_files(
-        reference,
-        [hypotheses, second] if second else [hypotheses],
-        where=where,
-        labels=labels,
-        level=level,
-        ignore=ignore,
-        ignore_case=ignore_case,
-        encoding=encoding,
-    )
+    scores = score_files(reference, [hypotheses, second] if second else [hypotheses], **given)
     if row:
         click.echo(result_row(scores[0], *row))
         return
     summary = summarise(scores, by=by, confusions=confusions, seed=seed)
-    click.echo(
-        json.dumps(summary, indent=2, ensure_ascii=False) if as_json else summary_text(summary, level=level)
-    )
+    text = summary_text(summary, level=given["level"])
+    click.echo(json.dumps(summary, indent=2, ensure_ascii=False) if as_json else text)

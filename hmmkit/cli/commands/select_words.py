@@ -1,7 +1,6 @@
-"""`hmmkit select-words`: choose a vocabulary to record or to test on."""
-
 import logging
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -29,25 +28,11 @@ log = logging.getLogger(__name__)
 @options.seed
 @options.encoding
 @options.optional_output
-def command(
-    words: Path | None,
-    wordfreq: str | None,
-    language: str | None,
-    lexicon: Path | None,
-    cover: str | None,
-    balanced: int | None,
-    known: Path | None,
-    triphones: str | None,
-    size: int | None,
-    pool: int | None,
-    min_phones: int,
-    seed: int,
-    encoding: str | None,
-    output: Path | None,
-) -> None:
-    """Choose words that cover or balance a language's sounds, and print one on each line.
+def command(words: Path | None, output: Path | None, encoding: str | None, **given: Any) -> None:
+    """Choose words that cover or balance a language's phones.
 
-    WORDS lists the candidates, the most frequent first; by default they are the lexicon's words.
+    WORDS lists the candidates, the most frequent first; by default they are the lexicon's words. The
+    chosen words are printed one on each line.
 
     \b
     Example:
@@ -55,45 +40,39 @@ def command(
       hmmkit select-words words.txt --lexicon words.dic --cover triphones -o train.txt
       hmmkit select-words words.txt --lexicon words.dic --known train.txt --triphones seen --size 50
     """
+    wordfreq, language, known, balanced = map(given.get, ("wordfreq", "language", "known", "balanced"))
     for wrong, cure in (
-        (sum(map(bool, (cover, balanced, known))) != 1, "give one of --cover, --balanced and --known"),
-        (bool(known) != bool(triphones), "--known and --triphones go together"),
-        (balanced and size, "--balanced is a size already: leave out --size"),
-        (not (language or lexicon), "give --language or --lexicon, to pronounce the words"),
+        ([given["cover"], balanced, known].count(None) != 2, "give one of --cover, --balanced and --known"),
+        (bool(known) != bool(given["triphones"]), "--known and --triphones go together"),
+        (balanced and given["size"], "--balanced is a size already: leave out --size"),
+        (not (language or given["lexicon"]), "give --language or --lexicon, to pronounce the words"),
         (words and wordfreq, "give WORDS or --wordfreq, not both"),
         (language and not (words or wordfreq), "give WORDS or --wordfreq"),
     ):
         if wrong:
             raise click.UsageError(cure)
 
-    from hmmkit.data.atomic import check_writable, write_text
     from hmmkit.formats.lexicon_text import read_lexicon
     from hmmkit.language import selection
     from hmmkit.language.g2p import pronunciations_for
     from hmmkit.language.word_list import frequent_words, read_word_list
 
-    if output:
-        check_writable(output)
-    listed = read_lexicon(lexicon, encoding) if lexicon else None
+    emit = options.text_output(output)
+    listed = given["lexicon"] and read_lexicon(given["lexicon"], encoding)
     if words:
         origins = read_word_list(words, encoding)
     else:
-        origins = dict.fromkeys(
-            frequent_words(wordfreq) if wordfreq else listed.entries if listed else (), ""
-        )
+        origins = dict.fromkeys(frequent_words(wordfreq) if wordfreq else listed.entries, "")
     pronounced = pronunciations_for(origins, language=language, lexicon=listed, skip_missing=not words)
-    candidates = selection.candidates(pronounced, pool=pool, min_phones=min_phones)
+    candidates = selection.candidates(pronounced, pool=given["pool"], min_phones=given["min_phones"])
     if known:
         heard = pronunciations_for(read_word_list(known, encoding), language=language, lexicon=listed)
-        chosen = selection.new_words(candidates, heard, unseen=triphones == "unseen", size=size, seed=seed)
+        unseen = given["triphones"] == "unseen"
+        chosen = selection.new_words(candidates, heard, unseen=unseen, size=given["size"], seed=given["seed"])
     elif balanced:
         chosen = selection.balanced_words(candidates, balanced)
     else:
-        units = selection.phones_of if cover == "phones" else selection.triphones_of
-        chosen = selection.covering_words(candidates, units, size=size)
+        units = selection.phones_of if given["cover"] == "phones" else selection.triphones_of
+        chosen = selection.covering_words(candidates, units, size=given["size"])
     log.info("%s", selection.summary(chosen, candidates))
-    text = "".join(f"{word}\n" for word in chosen)
-    if output:
-        write_text(output, text)
-    else:
-        click.echo(text, nl=False)
+    emit("".join(f"{word}\n" for word in chosen))

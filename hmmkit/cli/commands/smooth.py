@@ -21,9 +21,9 @@ from hmmkit.cli.reestimation import METHODS, smoothing
 @smoothing
 @training.floors
 @options.output
-@training.corpus
+@training.passes
 def command(**given: Any) -> None:
-    """Smooth a trained model's outputs.
+    """Smooth a trained model's output distributions.
 
     Given the training speech as FEATURES, co-occurrence smoothing finds its weights by deleted
     interpolation. To smooth during training, use `train-bw --smooth`.

@@ -31,11 +31,11 @@ def _snr_range(ctx: click.Context, param: click.Parameter, value: str) -> tuple[
     "--variation",
     type=options.Number(0, 5),
     default=1.0,
-    help="Scales the spread of pitch, tempo, vocal tract, channel, echo and level.",
+    help="Scales the spread of pitch, tempo, vocal tract, channel, reverberation and level.",
 )
 @click.option("--folds", type=options.COUNT, default=5, help="Groups of speakers for cross-validation.")
 @click.option(
-    "--words-per-speaker", type=options.COUNT, help="Deal the lines out, this many to each speaker."
+    "--words-per-speaker", type=options.COUNT, help="Divide the lines among speakers, this many each."
 )
 @click.option("--first-speaker", type=options.COUNT, default=1, help="Start here, to get other speakers.")
 @options.seed

@@ -13,10 +13,10 @@ from hmmkit.errors import Problems
 @options.seed
 @training.passes
 def command(**given: Any) -> None:
-    """Train a good model from recordings and their text, with no settings to choose.
+    """Train a recogniser from recordings and their text, with no settings to choose.
 
-    Each word gets its own HMM or, with --lexicon, is built of phones. It says what it chose, and estimates
-    its error on speech that it holds out. Name the speakers in the table, and that is the error on new ones.
+    Each word gets its own HMM or, with --lexicon, is built of phones. It logs its choices, and estimates the
+    word error rate (WER) by cross-validation. With a speaker column, that is the WER on new speakers.
 
     \b
     Example:
@@ -41,6 +41,5 @@ def command(**given: Any) -> None:
         corpus = load_audio_or_features(given["features"], where=given["where"], encoding=encoding)
     problems.refuse()
     resources = training.settings_from(Resources, given)
-    train(corpus, lexicon=lexicon, labels=labels, seed=given["seed"], resources=resources).save(
-        given["output"]
-    )
+    model = train(corpus, lexicon=lexicon, labels=labels, seed=given["seed"], resources=resources)
+    model.save(given["output"])

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from hmmkit.cli import options, training
-from hmmkit.cli.reestimation import read_settings, reestimation
+from hmmkit.cli.reestimation import reestimation
 
 
 @click.command("train-bw")
@@ -19,9 +19,10 @@ def command(**given: Any) -> None:
     Example:
       hmmkit train-bw 1.hmm train.feats --iterations 5 --mixtures 4 -o 2.hmm
     """
+    from hmmkit.training.settings import Training
     from hmmkit.training.trainer import train_bw
 
     model, inputs = training.read_model_and_inputs(given)
-    settings = read_settings(given)
+    settings = training.settings_from(Training, given)
     trained = train_bw(model, inputs.features, settings, labels=inputs.labels, resources=inputs.resources)
     trained.save(given["output"])

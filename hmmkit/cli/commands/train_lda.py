@@ -32,12 +32,12 @@ _SETTINGS = (
 @click.option(
     "--variance-floor",
     type=options.Number(min=0, min_open=True),
-    help="Clip variances at this fraction of the overall variance.  [default: the model's]",
+    help="The least variance, as a fraction of the global variance.  [default: the model's]",
 )
 @training.pdf_smoothing
 @training.beam
 @options.output
-@training.corpus
+@training.passes
 def command(**given: Any) -> None:
     """Replace deltas with spliced frames, LDA and MLLT.
 

@@ -14,14 +14,14 @@ from hmmkit.cli import options, training
 @click.option(
     "--variance-floor",
     type=options.Number(min=0, min_open=True),
-    help="Clip the adaptive variances at this fraction of the overall variance.  [default: the model's]",
+    help="The least variance, as a fraction of the global variance.  [default: the model's]",
 )
 @training.pdf_smoothing
 @training.beam
 @options.output
-@training.corpus
+@training.passes
 def command(**given: Any) -> None:
-    """Make a Gaussian model speaker-adaptive, by fMLLR.
+    """Speaker-adaptive training (SAT) with fMLLR.
 
     The model gains a second set of Gaussians, for frames adapted to their speaker. decode then takes two
     passes whenever its table has a speaker column. Train the speaker-independent model fully first.

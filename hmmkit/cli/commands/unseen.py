@@ -16,7 +16,7 @@ from hmmkit.cli import options, training
 @options.output
 @options.encoding
 def command(model: Path, method: str, output: Path, encoding: str | None) -> None:
-    """Change how a tied model treats triphones that it never heard.
+    """Choose how a tied model backs off for unseen triphones.
 
     \b
     Example:

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from hmmkit.cli import options, training
-from hmmkit.cli.reestimation import read_settings, reestimation
+from hmmkit.cli.reestimation import reestimation
 from hmmkit.errors import UsageError
 
 
@@ -26,7 +26,7 @@ from hmmkit.errors import UsageError
 @options.output
 @options.encoding
 def command(**given: Any) -> None:
-    """Make the next model from the statistics of `hmmkit accumulate`.
+    """Re-estimate a model from the statistics that accumulate wrote.
 
     The update is ML, and --mixtures splits after it. With --tau or --prior it is MAP, by default of means and
     weights. Corrective statistics get their own update. A shard that is missing or repeated, or that comes
@@ -38,45 +38,33 @@ def command(**given: Any) -> None:
       hmmkit update seed.hmm anna.stats --tau 10 -o anna1.hmm
       hmmkit update anna1.hmm again.stats --tau 10 --prior seed.hmm -o anna2.hmm
     """
-    from hmmkit.batch import update as rounds
-    from hmmkit.batch.accumulate import sum_statistics
+    from hmmkit.batch.merge import sum_statistics
+    from hmmkit.batch.update import SIZES_LEFT, read_prior_or_seed, update_method, update_model
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.load_model import load_model
+    from hmmkit.training.settings import Training
 
-    if given["schedule"]:
-        training.refuse_options(["tau", "prior"], "with --schedule")
-    elif not given["statistics"]:
+    schedule, tau, of_ml = given["schedule"], given["tau"], training.option_names(reestimation)
+    if not (schedule or given["statistics"]):
         raise UsageError("give the .stats files that `hmmkit accumulate` wrote")
+    if schedule:
+        training.refuse_options(["tau", "prior"], "with --schedule")
     else:
         training.refuse_options(["iterations", "tolerance"], "without --schedule")
     training.refuse_options(["beam"], "here: give it to `hmmkit accumulate`")
     check_writable(given["output"])
     model = load_model(given["model"], encoding=given["encoding"])
     stored = sum_statistics(given["statistics"], model) if given["statistics"] else None
-    of_ml, more = training.option_names(reestimation), False
-    if stored is not None and stored.method != "ml":
+    method = update_method(stored, schedule=schedule, bayesian=tau is not None or bool(given["prior"]))
+    if method == "corrective":
         training.refuse_options([*of_ml, "prior", "schedule"], "with corrective statistics")
-        model = rounds.corrective_round(model, stored, tau=given["tau"])
-    elif stored is None or given["schedule"]:
-        model, more = rounds.scheduled_round(model, stored, read_settings(given))
-    elif given["tau"] is not None or given["prior"]:
-        training.refuse_options([name for name in of_ml if name != "update"], "in a MAP update")
-        prior = _read_prior(given)
-        model = rounds.map_round(model, stored, tau=given["tau"], prior=prior, update=given["update"])
-    else:
-        model = rounds.ml_round(model, stored, read_settings(given))
+    if method == "map":
+        training.refuse_options(set(of_ml) - {"update"}, "in a MAP update")
+    prior = given["prior"] and read_prior_or_seed(given["prior"], given["encoding"])
+    settings = training.settings_from(Training, given)
+    model = update_model(
+        model, stored, settings, schedule=schedule, tau=tau, prior=prior, parameters=given["update"]
+    )
     model.save(given["output"])
-    if given["schedule"]:
-        click.echo("more" if more else "done")
-
-
-def _read_prior(given: dict[str, Any]) -> Any:
-    from hmmkit.adaptation.prior import read_prior
-    from hmmkit.data.container import container_kind
-    from hmmkit.formats.load_model import load_model
-
-    if (path := given["prior"]) is None:
-        return None
-    if path.suffix == ".prior" or container_kind(path) == "prior":
-        return read_prior(path)
-    return load_model(path, encoding=given["encoding"])
+    if schedule:
+        click.echo("more" if SIZES_LEFT in model.history[-1] else "done")

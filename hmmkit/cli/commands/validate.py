@@ -20,7 +20,7 @@ from hmmkit.errors import UsageError
 @click.option(
     "--margin",
     type=options.Number(min=0),
-    help="How much better other words must fit before a label is doubted; lower finds more.  [default: 8]",
+    help="The score margin by which other words must beat a label; lower finds more.  [default: 8]",
 )
 @click.option("--strict", is_flag=True, help="Fail on warnings too.")
 @options.as_json
@@ -29,10 +29,10 @@ from hmmkit.errors import UsageError
 @options.jobs
 @options.encoding
 def command(strict: bool, as_json: bool, grammar: Any, lm: Any, **given: Any) -> None:
-    """List all the problems of a corpus, lexicon and grammar.
+    """List the problems of a corpus: bad audio, OOV words, wrong labels.
 
-    CORPUS is a table, a folder or features. An error would stop a command or lose it an utterance, and makes
-    the exit status 1. A warning deserves a look.
+    CORPUS is a table, a folder or features. An error would stop a command or make it skip an utterance, and
+    gives exit status 1. A warning does neither.
 
     \b
     Example:

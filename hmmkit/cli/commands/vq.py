@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -26,18 +27,8 @@ from hmmkit.cli import options
 @options.seed
 @options.jobs
 @options.encoding
-def command(
-    features: tuple[Path, ...],
-    size: int,
-    weighting: str,
-    output: Path,
-    where: tuple[str, ...],
-    iterations: int | None,
-    seed: int,
-    jobs: int | None,
-    encoding: str | None,
-) -> None:
-    """Train a codebook for each stream of some features.
+def command(features: tuple[Path, ...], weighting: str, output: Path, **given: Any) -> None:
+    """Train a vector quantisation (VQ) codebook for discrete HMMs.
 
     \b
     Example:
@@ -49,9 +40,7 @@ def command(
     from hmmkit.frontend.weighting import load_weighting
 
     check_writable(output)
+    where, encoding = given.pop("where"), given.pop("encoding")
     weights = load_weighting(weighting, encoding)
     selected = load_features(features, where=where, encoding=encoding)
-    codebook = train_codebook(
-        selected, size=size, weighting=weights, seed=seed, jobs=jobs, iterations=iterations
-    )
-    codebook.save(output)
+    train_codebook(selected, weighting=weights, **given).save(output)

@@ -198,8 +198,8 @@ def _worst(score: Score, model: Model | None, count: int) -> Element:
     remark = f"{len(chosen)} of the {len(wrong)} with errors." if wrong else "No utterance has an error."
     if wrong and not references and model is None:
         remark += " Give --model to align what was said."
-    exhibits = (utterance_report(scored, tiers(scored.utterance.id)) for scored in chosen)
-    return tag("section", tag("h2", "Worst utterances"), tag("p", remark, class_="note"), exhibits)
+    reports = (utterance_report(scored, tiers(scored.utterance.id)) for scored in chosen)
+    return tag("section", tag("h2", "Worst utterances"), tag("p", remark, class_="note"), reports)
 
 
 def _most_wrong(wrong: Sequence[ScoredUtterance], count: int) -> list[ScoredUtterance]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError, listed
+from hmmkit.errors import listed
 from hmmkit.evaluation.validation.findings import Finding, about, counted, place_of
-from hmmkit.frontend.audio import read_audio
+from hmmkit.failures import AudioError, Failure
+from hmmkit.frontend.audio import read_utterance
 from hmmkit.parallel import ordered_map
 
 SILENT_LEVEL = -70.0  # dB of full scale, for the loudest 20 ms
@@ -39,19 +39,19 @@ class Recording:
         return self.level < SILENT_LEVEL or steady
 
 
-def measure_recordings(utterances: Sequence[Utterance], *, jobs: int | None = None) -> list[Recording | str]:
+def measure_recordings(
+    utterances: Sequence[Utterance], *, jobs: int | None = None
+) -> list[Recording | Failure]:
     """Each utterance's measurements, or why its audio cannot be read."""
 
-    def measured(utterance: Utterance) -> Recording | str:
-        if utterance.audio is None:
-            return f"'{utterance.id}' has no audio"
+    def measured(utterance: Utterance) -> Recording | Failure:
         try:
-            return measure(*read_audio(utterance.audio, start=utterance.start, end=utterance.end))
-        except InputError as error:
-            return str(error)
+            return measure(*read_utterance(utterance))
+        except AudioError as error:
+            return error.failure
 
     runs = [utterances[first : first + 32] for first in range(0, len(utterances), 32)]
-    done = ordered_map(lambda run: [measured(utterance) for utterance in run], runs, jobs, "listening")
+    done = ordered_map(lambda run: [measured(utterance) for utterance in run], runs, jobs, "reading audio")
     return [recording for run in done for recording in run]
 
 
@@ -81,12 +81,14 @@ def clipped_share(samples: np.ndarray) -> float:
     return clipped / len(samples) if clipped >= CLIPPED_SAMPLES else 0.0
 
 
-def check_audio(utterances: Sequence[Utterance], recordings: Sequence[Recording | str]) -> Iterator[Finding]:
+def check_audio(
+    utterances: Sequence[Utterance], recordings: Sequence[Recording | Failure]
+) -> Iterator[Finding]:
     """The faults of each recording, and those among them."""
     first_with: dict[bytes, Utterance] = {}
     for utterance, recording in zip(utterances, recordings, strict=True):
-        if isinstance(recording, str):
-            yield unreadable(utterance, recording)
+        if isinstance(recording, Failure):
+            yield about(utterance, "error", recording.kind.value, recording.message)
             continue
         if recording.silent:
             level = (
@@ -105,19 +107,6 @@ def check_audio(utterances: Sequence[Utterance], recordings: Sequence[Recording 
     yield from _mixed_rates(utterances, recordings)
 
 
-def unreadable(utterance: Utterance, reason: str) -> Finding:
-    """The error for audio that could not be read, for this reason."""
-    if utterance.audio is None or not os.path.exists(utterance.audio):
-        check, cure = "missing-audio", "correct the path or remove the row"
-    elif reason.endswith("is empty"):
-        check, cure = "empty-audio", "record it again or remove it"
-    elif "is not within" in reason:
-        check, cure = "bad-segment", "correct start and end, which are in seconds"
-    else:
-        check, cure = "corrupt-audio", "replace or remove it"
-    return about(utterance, "error", check, reason if "; " in reason else f"{reason}; {cure}")
-
-
 def _duplicate(utterance: Utterance, first: Utterance) -> Finding:
     same = f"{utterance.audio} is a duplicate of {first.audio} ({place_of(first)})"
     ours, theirs = (" ".join(each.words) for each in (utterance, first))
@@ -128,7 +117,9 @@ def _duplicate(utterance: Utterance, first: Utterance) -> Finding:
     return about(utterance, "warning", "duplicate-audio", message)
 
 
-def _mixed_rates(utterances: Sequence[Utterance], recordings: Sequence[Recording | str]) -> Iterator[Finding]:
+def _mixed_rates(
+    utterances: Sequence[Utterance], recordings: Sequence[Recording | Failure]
+) -> Iterator[Finding]:
     rates = [recording.rate if isinstance(recording, Recording) else 0 for recording in recordings]
     counts = Counter(filter(None, rates)).most_common()
     for rate, count in counts[1:]:

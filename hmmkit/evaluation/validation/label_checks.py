@@ -7,16 +7,19 @@ from itertools import groupby
 import numpy as np
 
 from hmmkit.data.features import Features
-from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.labels import Labels
 from hmmkit.data.utterance import Utterance
 from hmmkit.evaluation.edit_distance import align_words
 from hmmkit.evaluation.validation.findings import Finding, about
+from hmmkit.failures import Failure, FailureKind
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
-from hmmkit.search.aligner import Aligner, Batch
+from hmmkit.recognition.align import forced_alignments
 from hmmkit.search.decoder import Decoder, Decoding
 from hmmkit.search.paths import Path, Span
+from hmmkit.search.supervision.references import without_times
 from hmmkit.search.vocabulary import spoken_words
+from hmmkit.training.runner import Resources, Runner
 
 # What competitor words must gain over the label, in log likelihood over the model's language weight.
 MARGIN = 8.0
@@ -46,7 +49,7 @@ def check_labels(
 ) -> Iterator[Finding]:
     """Utterances that cannot be aligned with their words, or that other words fit much better."""
     for utterance, found in zip(features.utterances, suspect_labels(model, features, jobs=jobs), strict=True):
-        if isinstance(found, str):
+        if isinstance(found, Failure):
             yield _unaligned(utterance, found)
         elif found := [suspect for suspect in found if suspect.margin > margin]:
             yield about(utterance, "warning", "mislabelled", _message(utterance, found))
@@ -54,7 +57,7 @@ def check_labels(
 
 def suspect_labels(
     model: Model, features: Features, *, jobs: int | None = None
-) -> list[list[SuspectLabel] | str]:
+) -> list[list[SuspectLabel] | Failure]:
     """For each utterance, where free recognition departs from its label; or why that cannot be aligned.
 
     Both word strings are then aligned by force, so that only the sound counts and no language model does.
@@ -73,12 +76,9 @@ def suspect_labels(
         for index, (utterance, hypothesis) in enumerate(zip(features.utterances, hypotheses, strict=True))
         if hypothesis.words and hypothesis.words != utterance.words and isinstance(said[index], _Alignment)
     ]
-    untimed = tuple(
-        Transcript(hypotheses[i].utterance, tuple(Segment("word", word) for word in hypotheses[i].words))
-        for i in differing
-    )
-    realignments = _alignments(model, features.take(differing), Labels(untimed), jobs) if differing else []
-    found: list[list[SuspectLabel] | str] = [each if isinstance(each, str) else [] for each in said]
+    untimed = without_times(Labels(tuple(hypotheses[index] for index in differing)))
+    realignments = _alignments(model, features.take(differing), untimed, jobs) if differing else []
+    found: list[list[SuspectLabel] | Failure] = [each if isinstance(each, Failure) else [] for each in said]
     for index, recognised in zip(differing, realignments, strict=True):
         if isinstance(label := said[index], _Alignment) and isinstance(recognised, _Alignment):
             found[index] = list(_differences(label, recognised, model))
@@ -87,20 +87,9 @@ def suspect_labels(
 
 def _alignments(
     model: Model, features: Features, labels: Labels | None, jobs: int | None
-) -> list[_Alignment | str]:
-    aligner = Aligner(model, features, labels, jobs=jobs)
-
-    def work(batch: Batch) -> list[tuple[int, _Alignment]]:
-        paths = zip(batch.supervisions, aligner.paths(model, batch), strict=True)
-        return [
-            (supervision.utterance, _alignment(path)) for supervision, path in paths if isinstance(path, Path)
-        ]
-
-    found = dict(pair for pairs in aligner.map_batches(work, "aligning") for pair in pairs)
-    return [
-        found.get(index) or aligner.skipped.get(utterance.id, "no path")
-        for index, utterance in enumerate(features.utterances)
-    ]
+) -> list[_Alignment | Failure]:
+    with Runner(features, labels, Resources(jobs=jobs)) as runner:
+        return [found for _, found in runner.total(forced_alignments, model, _alignment)]
 
 
 def _alignment(path: Path) -> _Alignment:
@@ -138,9 +127,9 @@ def _message(utterance: Utterance, found: Sequence[SuspectLabel]) -> str:
     return f"{name} sounds like {', and like '.join(map(difference, found))}; listen, and correct its text"
 
 
-def _unaligned(utterance: Utterance, reason: str) -> Finding:
+def _unaligned(utterance: Utterance, reason: Failure) -> Finding:
     name = utterance.audio or utterance.id
-    if "short" in reason:
+    if reason.kind is FailureKind.TOO_SHORT:
         message = f"{name} is shorter than the model of its words; check its text, or use fewer --states"
         return about(utterance, "error", "too-short", message)
     message = f"{name} cannot be aligned with its words ({reason}); listen, and correct its text"

@@ -4,16 +4,13 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 from hmmkit.data.corpus import select
 from hmmkit.data.corpus_table import parse_table
 from hmmkit.data.features import Features
-from hmmkit.data.label_ids import labels_for
-from hmmkit.data.labels import Labels
 from hmmkit.data.text import read_text
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError
+from hmmkit.errors import Content, InputError
 from hmmkit.evaluation.validation import word_checks
 from hmmkit.evaluation.validation.audio_checks import Recording, check_audio, measure_recordings
 from hmmkit.evaluation.validation.findings import Finding, Validation, about, finding
@@ -27,11 +24,10 @@ from hmmkit.formats.load_model import load_lexicon, load_model
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.search.supervision.references import with_label_text
 from hmmkit.training.init.flat import PHONE_STATES, WORD_STATES
 
 MIN_EXAMPLES = 5
-
-Content = TypeVar("Content")
 
 
 def validate(
@@ -65,7 +61,7 @@ def validate(
     except InputError as error:
         found += [finding("error", "bad-selection", problem) for problem in error.problems]
         chosen = []
-    utterances = _relabelled([everything[index] for index in chosen], transcripts)
+    utterances = with_label_text([everything[index] for index in chosen], transcripts)
     features = speech.take(chosen).with_utterances(utterances) if isinstance(speech, Features) else None
     seconds, audio_findings = _check_speech(utterances, features, jobs)
     found += audio_findings
@@ -146,14 +142,6 @@ class _Files:
                 for word, prons in entries.items()
             }
         )
-
-
-def _relabelled(utterances: list[Utterance], labels: Labels | None) -> list[Utterance]:
-    """The utterances with the words of `labels` as their text."""
-    if labels is None:
-        return utterances
-    best = labels_for(labels, [utterance.id for utterance in utterances]).best()
-    return [replace(u, text=" ".join(best[u.id].words) if u.id in best else None) for u in utterances]
 
 
 def _check_speech(

@@ -13,6 +13,7 @@ from hmmkit.language.lexicon import Lexicon, whole_word_lexicon
 from hmmkit.language.ngram import NGram
 from hmmkit.language.silence import is_silence
 from hmmkit.model.model import Model
+from hmmkit.search.supervision.oov import look_up
 from hmmkit.search.task import Language
 from hmmkit.search.vocabulary import SENTENCE_MARKS, fitted_lexicon, unmodelled_phones, without_short_pauses
 
@@ -46,12 +47,12 @@ class Vocabulary:
             lexicon = self.model.lexicon
         else:
             lexicon = without_short_pauses(self.given) if self.given else whole_word_lexicon(self.uses)
-        return lexicon.covering(self._wanted - match_case(self._wanted, lexicon.entries).keys())
+        return look_up(self._wanted, lexicon).lexicon
 
     @cached_property
     def spelling(self) -> Mapping[str, str]:
         """The lexicon's form of each word of the transcripts and the grammar that it has."""
-        return match_case(self._wanted, self.lexicon.entries)
+        return look_up(self._wanted, self.lexicon).spelling
 
     @cached_property
     def whole_words(self) -> bool:

@@ -3,10 +3,8 @@
 import re
 from collections.abc import Iterator
 from itertools import count, pairwise
-from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.formats.htk.escapes import unescape
 from hmmkit.language.network import WordArc, WordNetwork, normalised
@@ -45,13 +43,8 @@ def _combined(kind: str, parts: list[_Expression]) -> _Expression:
     return _Expression(kind, tuple(parts), None, min(arcs, MAX_ARCS + 1))
 
 
-def read_grammar(path: Path | str, encoding: str | None = None) -> WordNetwork:
-    """Read definitions such as `$digit = one | two;` and then one expression. All weights are 0."""
-    return parse_grammar(read_text(Path(path), encoding), str(path), encoding)
-
-
 def parse_grammar(text: str, name: str, encoding: str | None = None) -> WordNetwork:
-    """As `read_grammar`, for the text of the file `name`."""
+    """As `load_language`, for the text of the file `name`."""
     parser = _Parser(text, name, encoding)
     main = parser.grammar()
     if main.arcs > MAX_ARCS:

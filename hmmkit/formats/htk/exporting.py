@@ -17,7 +17,6 @@ from hmmkit.formats.lexicon_text import format_htk_dictionary
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.silence import SHORT_PAUSE
-from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.hmm_set import EDGE, Hmm, HmmSet, Unit
 from hmmkit.model.model import Model
 from hmmkit.model.topology import NO_OUTPUT, Topology
@@ -62,7 +61,7 @@ def export_model(model: Model, path: str | Path, *, binary: bool = False) -> Non
 
 
 def _obstacles(model: Model) -> Iterator[str]:
-    if not isinstance(model.outputs, GaussianMixtures):
+    if model.outputs.mixtures is None:
         yield f"its outputs are {model.outputs.kind}; train one with Gaussian mixtures"
     if model.projection is not None:
         yield "it has a projection (LDA or MLLT); export a model from before that step"
@@ -123,8 +122,8 @@ def _names(unit: Unit, edges: list[str]) -> Iterator[str]:
 
 
 def _macro_file(model: Model, physical: dict[Hmm, str]) -> MacroFile:
-    outputs, hmm_set = model.outputs, model.hmm_set
-    assert isinstance(outputs, GaussianMixtures)
+    outputs, hmm_set = model.outputs.mixtures, model.hmm_set
+    assert outputs is not None
     weights = np.where(outputs.weights > 0, np.maximum(outputs.weights, 1.001 * DEFUNCT_WEIGHT), 0)
     components = list(map(Component, weights, outputs.means, outputs.variances))
     states = [components[start:end] for start, end in pairwise(outputs.first)]

@@ -4,9 +4,7 @@ import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, refuse
 from hmmkit.formats.htk.escapes import escape, unescape
 from hmmkit.language.network import WordArc, WordNetwork, normalised
@@ -16,11 +14,6 @@ _SHORT_NAMES = {"NODES": "N", "LINKS": "L", "WORD": "W", "START": "S", "END": "E
 _LARGEST = 1e30
 _MAX_PROBLEMS = 100
 _Link = tuple[int, int, float]  # source, target, log probability
-
-
-def read_slf(path: Path | str, encoding: str | None = None) -> WordNetwork:
-    """Read a network with words on nodes or links. Of the scores, only the language model's (l=) count."""
-    return parse_slf(read_text(Path(path), encoding), str(path), encoding)
 
 
 def parse_slf(text: str, name: str, encoding: str | None = None) -> WordNetwork:

@@ -1,29 +1,18 @@
-"""What each stretch of a corpus is known to say, from its transcripts or from labels with times."""
+"""What each utterance is known to say, from its text or from labels."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from hmmkit.data.features import Features
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.text import split_words
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
-from hmmkit.model.hmm_set import Unit
 
-log = logging.getLogger(__name__)
-
-BATCH_FRAMES = 8192  # enough to hide Python's overhead, and few enough to stay in the cache
-
-
-class Supervision(NamedTuple):
-    """Frames `start` to `end` of an utterance. They say `words`, or else they are one `unit`."""
-
-    utterance: int
-    start: int
-    end: int
-    words: tuple[str, ...] = ()
-    unit: Unit | None = None
+_MARGIN = 0.15  # seconds of a pause that go with the speech beside it
 
 
 class Reference(NamedTuple):
@@ -65,35 +54,36 @@ def _reference(transcript: Transcript | None) -> Reference | None:
     return Reference(transcript.words) if transcript.words else None
 
 
-def frame_span(segment: Segment, shift: float, length: int) -> tuple[int, int]:
-    """A timed segment's first frame and the frame after its last, within an utterance of `length` frames."""
-    start, end = (min(length, round((seconds or 0) / shift)) for seconds in (segment.start, segment.end))
-    return start, end
+def with_label_text(utterances: Sequence[Utterance], labels: Labels | None) -> Sequence[Utterance]:
+    """The utterances with the words of `labels`, if there are any, as their text."""
+    if labels is None:
+        return utterances
+    best = labels_for(labels, [utterance.id for utterance in utterances]).best()
+    return [replace(u, text=" ".join(best[u.id].words) if u.id in best else None) for u in utterances]
 
 
-def in_batches(
-    indices: Sequence[int], lengths: Sequence[int], frames: int = BATCH_FRAMES
-) -> Iterator[list[int]]:
-    """Runs of these utterances with about so many frames. They do not depend on the number of threads."""
-    batch: list[int] = []
-    total = 0
-    for index in indices:
-        batch.append(index)
-        total += lengths[index]
-        if total >= frames:
-            yield batch
-            batch, total = [], 0
-    if batch:
-        yield batch
+def cut_at_pauses(utterances: Sequence[Utterance], labels: Labels) -> Iterator[Utterance]:
+    """The same, but each labelled stretch between pauses becomes an utterance, with some of each pause."""
+    transcripts = labels_for(labels, [utterance.id for utterance in utterances]).best()
+    for utterance in with_label_text(utterances, labels):
+        words = transcripts[utterance.id].level("word") if utterance.text else ()
+        timed = [(word.start, word.end, word.label) for word in words if word.start is not None and word.end]
+        if not timed or len(timed) < len(words):
+            yield utterance
+            continue
+        breaks = [at for at in range(1, len(timed)) if timed[at][0] - timed[at - 1][1] >= 2 * _MARGIN]
+        offset = utterance.start or 0
+        for number, (first, last) in enumerate(pairwise([0, *breaks, len(timed)]), 1):
+            yield replace(
+                utterance,
+                id=f"{utterance.id}#{number}",
+                text=" ".join(label for *_, label in timed[first:last]),
+                start=offset + max(0, timed[first][0] - _MARGIN),
+                end=offset + timed[last - 1][1] + _MARGIN,
+            )
 
 
-def report_skipped(skipped: Mapping[str, str], *, strict: bool = False) -> None:
-    """Count and list utterances by the reason that each id maps to. If `strict`, any is an error."""
-    by_reason: dict[str, list[str]] = {}
-    for name, reason in skipped.items():
-        by_reason.setdefault(reason, []).append(name)
-    lines = [f"skipped {len(names)} ({listed(names, 50)}): {reason}" for reason, names in by_reason.items()]
-    if lines and strict:
-        raise InputError(*lines)
-    for line in lines:
-        log.warning(line)
+def without_times(labels: Labels) -> Labels:
+    """Only the words of each best transcript."""
+    best = labels.best().items()
+    return Labels(tuple(Transcript(name, tuple(Segment("word", w) for w in t.words)) for name, t in best))

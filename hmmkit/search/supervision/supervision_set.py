@@ -1,129 +1,123 @@
-"""Dividing a corpus into the supervisions that a model can be aligned with, and saying why not the rest."""
+"""Dividing a corpus into the segments that a model can be aligned with, and saying why not the rest."""
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
+from typing import NamedTuple
 
 from hmmkit.data.features import Features
-from hmmkit.data.labels import Labels
-from hmmkit.data.text import match_case, split_words
+from hmmkit.data.labels import Labels, Segment
+from hmmkit.data.text import split_words
 from hmmkit.errors import listed
+from hmmkit.failures import Failure, FailureKind
 from hmmkit.language.network import sequence
 from hmmkit.language.silence import is_silence
 from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.search.graph import GraphCompiler
-from hmmkit.search.supervision.references import Reference, Supervision, frame_span, references_of
+from hmmkit.search.supervision.oov import look_up
+from hmmkit.search.supervision.references import Reference, references_of
+
+TOO_SHORT = Failure(FailureKind.TOO_SHORT, "shorter than its model")
+_PARTS_TOO_SHORT = Failure(FailureKind.TOO_SHORT, "some labelled segments are shorter than their models")
+
+
+class Supervision(NamedTuple):
+    """Frames `start` to `end` of an utterance. They say `words`, or else they are one `unit`."""
+
+    utterance: int
+    start: int
+    end: int
+    words: tuple[str, ...] = ()
+    unit: Unit | None = None
 
 
 class SupervisionSet:
-    """`supervisions` holds a list for each utterance; `skipped` gives, by id, why one lost some or all."""
+    """`by_utterance` holds a list for each utterance; `skipped` gives, by id, why one lost some or all."""
 
     def __init__(self, model: Model, features: Features, labels: Labels | None) -> None:
         self._model, self._features = model, features
-        said = references_of(features, labels)
-        words = {word for each in said if each for word in each.words}
-        self.lexicon = model.lexicon.covering(words - match_case(words, model.lexicon.entries).keys())
-        self._spelling = match_case(words, self.lexicon.entries)
+        references = references_of(features, labels)
+        words = {word for each in references if each for word in each.words}
+        self.lexicon, self._spelling, oov = look_up(words, model.lexicon)
         self.compiler = GraphCompiler(model.hmm_set, self.lexicon)
         self._shortest: dict[str | Unit, float] = {}
-        self.skipped: dict[str, str] = {}
-        lengths = features.lengths.tolist()
-        self.supervisions = [
-            self._supervisions(index, each, lengths[index]) for index, each in enumerate(said)
-        ]
-
-    def _supervisions(self, index: int, said: Reference | None, length: int) -> list[Supervision]:
-        """An utterance's usable supervisions. Whatever it loses is noted in `skipped`."""
-        utterance = self._features.utterances[index]
-        reason = ""
-        supervisions: list[Supervision] = []
-        if not length:
-            reason = self._features.failures[utterance.id]
-        elif said is None:
-            reason = "no transcript"
-        elif said.timed and said.timed[0].level == "phone":
-            supervisions, reason = self._of_timed_phones(index, said, length)
-        elif missing := [word for word in dict.fromkeys(said.words) if not self._is_known(word)]:
-            place = f"{utterance.origin}: " if utterance.origin else ""
-            reason = f"{place}no pronunciation for {listed(map(repr, missing))}; add to the lexicon"
-        elif said.timed:
-            supervisions = self._of_timed_words(index, said, length)
-        else:
-            supervisions = [Supervision(index, 0, length, tuple(self._spelling[word] for word in said.words))]
-        usable = [
-            supervision
-            for supervision in supervisions
-            if supervision.end - supervision.start >= self.min_frames(supervision)
-        ]
-        if len(usable) < len(supervisions):
-            whole = len(supervisions) == 1
-            reason = (
-                "shorter than its model" if whole else "some labelled segments are shorter than their models"
-            )
-        if reason:
-            self.skipped[utterance.id] = reason
-        return usable
-
-    def _is_known(self, word: str) -> bool:
-        return word in self._spelling and self._word_frames(self._spelling[word]) < math.inf
-
-    def _word_frames(self, word: str) -> float:
-        """The frames of the word's shortest path; infinite if a phone has no HMM, as a spelled word's may."""
-        if word not in self._shortest:
-            phones = {phone for pron in self.lexicon.entries[word] for phone in pron.phones}
-            known = phones <= self._model.hmm_set.phones
-            self._shortest[word] = (
-                self.compiler.compile(sequence([word])).states.min_frames if known else math.inf
-            )
-        return self._shortest[word]
+        self._oov = oov | {word for word, own in self._spelling.items() if self._frames_of(own) == math.inf}
+        self.skipped: dict[str, Failure] = {}
+        self.by_utterance: list[list[Supervision]] = []
+        for index, length in enumerate(features.lengths.tolist()):
+            found = self._supervise(index, references[index], length)
+            usable = [] if isinstance(found, Failure) else list(filter(self._fits, found))
+            if not isinstance(found, Failure) and len(usable) < len(found):
+                found = TOO_SHORT if len(found) == 1 else _PARTS_TOO_SHORT
+            if isinstance(found, Failure):
+                self.skipped[features.utterances[index].id] = found
+            self.by_utterance.append(usable)
 
     def min_frames(self, supervision: Supervision) -> float:
         """The length of the shortest path through a supervision's graph."""
-        if supervision.unit is None:
-            return max(1, sum(map(self._word_frames, supervision.words)))
-        return max(1, self._frames_of(supervision.unit))
+        parts = supervision.words if supervision.unit is None else [supervision.unit]
+        return max(1, sum(map(self._frames_of, parts)))
 
-    def _frames_of(self, unit: Unit) -> float:
-        if unit not in self._shortest:
-            self._shortest[unit] = self.compiler.single(unit).states.min_frames
-        return self._shortest[unit]
+    def _fits(self, supervision: Supervision) -> bool:
+        return supervision.end - supervision.start >= self.min_frames(supervision)
 
-    def _of_timed_words(self, index: int, said: Reference, length: int) -> list[Supervision]:
+    def _supervise(self, index: int, reference: Reference | None, length: int) -> list[Supervision] | Failure:
+        if not length:
+            return self._features.failures[self._features.utterances[index].id]
+        if reference is None:
+            return Failure(FailureKind.NO_TRANSCRIPT, "no transcript")
+        if reference.timed and reference.timed[0].level == "phone":
+            return self._of_timed_phones(index, reference, length)
+        if oov := [repr(word) for word in dict.fromkeys(reference.words) if word in self._oov]:
+            place = f"{origin}: " if (origin := self._features.utterances[index].origin) else ""
+            return Failure(FailureKind.OOV, f"{place}no pronunciation for {listed(oov)}; add to the lexicon")
+        if reference.timed:
+            return self._of_timed_words(index, reference, length)
+        return [Supervision(index, 0, length, self._spelled(reference.words))]
+
+    def _spelled(self, words: Iterable[str]) -> tuple[str, ...]:
+        return tuple(self._spelling[word] for word in words)
+
+    def _frames_of(self, part: str | Unit) -> float:
+        """The frames of a word's or a unit's shortest path; infinite if one of its phones has no HMM."""
+        if part not in self._shortest:
+            if isinstance(part, Unit):
+                self._shortest[part] = self.compiler.single(part).states.min_frames
+            elif all(self._model.hmm_set.phones.issuperset(p.phones) for p in self.lexicon.entries[part]):
+                self._shortest[part] = self.compiler.compile(sequence([part])).states.min_frames
+        return self._shortest.get(part, math.inf)
+
+    def _span(self, segment: Segment, length: int) -> tuple[int, int]:
+        """A timed segment's first frame and the frame after its last, in an utterance of `length` frames."""
+        shift = self._model.front_end.frame_shift
+        start, end = (min(length, round((seconds or 0) / shift)) for seconds in (segment.start, segment.end))
+        return start, end
+
+    def _of_timed_words(self, index: int, reference: Reference, length: int) -> list[Supervision]:
         """A supervision for each timed word, and one of silence for each gap that is long enough."""
-        shift, silence = self._model.front_end.frame_shift, self._model.hmm_set.silence
         words = [
-            Supervision(
-                index, *frame_span(s, shift, length), tuple(self._spelling[w] for w in split_words(s.label))
-            )
-            for s in said.timed
+            Supervision(index, *self._span(s, length), self._spelled(split_words(s.label)))
+            for s in reference.timed
         ]
-        if silence is None:
+        if (silence := self._model.hmm_set.silence) is None:
             return words
         ends, starts = [0, *(word.end for word in words)], [*(word.start for word in words), length]
-        gaps = [
-            Supervision(index, start, end, unit=monophone(silence))
-            for start, end in zip(ends, starts, strict=True)
-        ]
-        gaps = [gap for gap in gaps if gap.end - gap.start >= self.min_frames(gap)]
-        return sorted(words + gaps, key=lambda supervision: supervision.start)
+        gaps = [Supervision(index, *gap, unit=monophone(silence)) for gap in zip(ends, starts, strict=True)]
+        return sorted([*words, *filter(self._fits, gaps)], key=lambda each: each.start)
 
-    def _of_timed_phones(self, index: int, said: Reference, length: int) -> tuple[list[Supervision], str]:
+    def _of_timed_phones(self, index: int, reference: Reference, length: int) -> list[Supervision] | Failure:
         """A supervision for each timed phone, in the context of its neighbours."""
-        hmm_set, shift = self._model.hmm_set, self._model.front_end.frame_shift
-        phones = [
-            hmm_set.silence
-            if hmm_set.silence and s.label not in hmm_set.phones and is_silence(s.label)
-            else s.label
-            for s in said.timed
-        ]
-        if missing := [phone for phone in dict.fromkeys(phones) if phone not in hmm_set.phones]:
-            return [], f"no HMM for the labelled phones {listed(map(repr, missing))}"
-        spans = [frame_span(segment, shift, length) for segment in said.timed]
+        hmms = self._model.hmm_set
+        known, silence, context = hmms.phones, hmms.silence, hmms.context
+        names = [segment.label for segment in reference.timed]
+        phones = [silence if silence and name not in known and is_silence(name) else name for name in names]
+        if missing := [repr(phone) for phone in dict.fromkeys(phones) if phone not in known]:
+            return Failure(FailureKind.OOV, f"no HMM for the labelled phones {listed(missing)}")
+        spans = [self._span(segment, length) for segment in reference.timed]
         bounds = [0, len(phones)]
-        if not hmm_set.context.across_words:
-            edges = {frame for word in said.timed_words for frame in frame_span(word, shift, length)}
+        if not context.across_words:
+            edges = {frame for word in reference.timed_words for frame in self._span(word, length)}
             bounds = sorted({*bounds, *(at for at, (start, _) in enumerate(spans) if start in edges)})
-        units = [
-            unit for first, last in pairwise(bounds) for unit in hmm_set.context.units(phones[first:last])
-        ]
-        return [Supervision(index, *span, unit=unit) for span, unit in zip(spans, units, strict=True)], ""
+        units = [unit for first, last in pairwise(bounds) for unit in context.units(phones[first:last])]
+        return [Supervision(index, *span, unit=unit) for span, unit in zip(spans, units, strict=True)]

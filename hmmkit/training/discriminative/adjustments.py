@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hmmkit.failures import Failure, messages
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.search.aligner import Aligner, Batch
@@ -27,7 +28,7 @@ def gamma(margin: float, delta: float, beta: float) -> float:
 
 
 def competitor_weights(competitors: Competitors, model: Model, settings: Correction) -> list[float]:
-    """How much of each competitor's counts to subtract. The truth's are added as much as all of theirs."""
+    """How much of each competitor's counts to subtract. The reference's are added with their sum."""
     margins = competitors.margins()
     if settings.method != "map":
         return [
@@ -40,7 +41,7 @@ def competitor_weights(competitors: Competitors, model: Model, settings: Correct
 
 @dataclass
 class _Tally:
-    """What some batches' contests came to. Utterances are known by their index."""
+    """The totals of some batches' tokens. Utterances are known by their index."""
 
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(TALLIES, 0))
     log_likelihood: float = 0.0
@@ -71,32 +72,34 @@ class _Tally:
         self.skipped |= other.skipped
 
 
-def adjust(
-    tokens: Tokens,
+def corrective_counts(
+    aligner: Aligner,
     model: Model,
+    settings: Correction,
     *,
     counting: bool = True,
     listing: bool = False,
     only: Collection[str] | None = None,
 ) -> Statistics:
-    """The statistics of all utterances, or of `only` those with these ids.
+    """The signed sums of all utterances' adjustments, or of `only` those with these ids.
 
+    For ct and sct, a model that carries no running counts yet gets the plain counts of the speech too.
     Without `counting` there are only tallies; with `listing` they also name the adjusted utterances. For map,
     the sums also hold `opposed` [senones]: the frames that count against each senone.
     """
-    aligner, settings, outputs = tokens.aligner, tokens.settings, model.outputs
+    if (key := repr(settings)) not in aligner.kept:
+        aligner.kept[key] = Tokens(aligner, model, settings)
+    tokens, outputs = aligner.kept[key], model.outputs
     utterances, is_map, wanted = aligner.features.utterances, settings.method == "map", frozenset(only or ())
     chosen = None if only is None else {index for index, each in enumerate(utterances) if each.id in wanted}
     starting = counting and not is_map and model.corrective_counts is None and settings.counts == "speech"
 
     def work(batch: Batch) -> tuple[_Tally, Any, Array]:
-        rescorer, tally = (
-            Rescorer(model, aligner.observations(model, batch), summing=settings.summing),
-            _Tally(),
-        )
+        rescorer = Rescorer(model, aligner.observations(model, batch), summing=settings.summing)
+        tally = _Tally()
         for token, competitors in tokens.of(rescorer, batch, chosen):
-            if isinstance(competitors, str):
-                tally.skipped[token.utterance] = competitors
+            if isinstance(competitors, Failure):
+                tally.skipped[token.utterance] = competitors.message
                 continue
             weights = competitor_weights(competitors, model, settings)
             tally.note(competitors, weights)
@@ -127,7 +130,7 @@ def adjust(
         total.log_likelihood,
         total.frames,
         len(total.used),
-        aligner.skipped | skipped,
+        messages(aligner.skipped) | skipped,
         total.counts | named,
     )
 
@@ -137,25 +140,8 @@ def adjusted_ids(statistics: Statistics) -> list[str]:
     return sorted(name.removeprefix(_ADJUSTED) for name in statistics.tallies if name.startswith(_ADJUSTED))
 
 
-class CorrectiveCounter:
-    """`adjust` as a function of an aligner. It keeps its graphs for as long as the aligner stays the same."""
-
-    def __init__(self, settings: Correction) -> None:
-        self._settings = settings
-        self._tokens: Tokens | None = None
-
-    def __call__(self, aligner: Aligner, model: Model, **options: Any) -> Statistics:
-        tokens = self._tokens
-        if tokens is None or tokens.aligner is not aligner:
-            tokens = self._tokens = Tokens(aligner, model, self._settings)
-        return adjust(tokens, model, **options)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return CorrectiveCounter, (self._settings,)
-
-
 def _netted(occupancy: Occupancy, senones: int) -> Occupancy:
-    """One weight for each frame and senone, so that where truth and competitor agree nothing is left."""
+    """One weight for each frame and senone, so that where reference and competitor agree nothing is left."""
     keys, which = np.unique(
         occupancy.frames.astype(np.int64) * senones + occupancy.senones, return_inverse=True
     )

@@ -3,11 +3,12 @@
 import hashlib
 import math
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any, Literal
 
+from hmmkit.data.labels import Labels, Transcript
 from hmmkit.errors import UsageError
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.model import Model
 from hmmkit.search.task import Language
 
@@ -15,7 +16,7 @@ Method = Literal["ct", "sct", "map"]
 
 
 def usual_method(model: Model) -> Method:
-    return "map" if isinstance(model.outputs, GaussianMixtures) else "sct"
+    return "sct" if model.outputs.mixtures is None else "map"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +40,7 @@ class Correction:
     segmental: bool = False
     ict: bool = False  # recognise with a narrow beam, to find more errors
 
-    # The recogniser that proposes words as rivals
+    # The recogniser that proposes competing words
     nbest: int | None = None
     loop: bool = False
     language: Language | None = field(default=None, repr=False)
@@ -72,9 +73,16 @@ class Correction:
         if min(self.beta, self.tau) <= 0 or self.delta < 0 or self.adaptations < 1:
             raise UsageError("beta, tau and adaptations must be positive, and delta may not be negative")
 
-    def task_checksum(self) -> str:
-        """Tells this grammar and lexicon from others."""
-        task = repr((self.language, self.lexicon and self.lexicon.to_dict()))
+    def token_labels(self, labels: Labels | None) -> Labels | None:
+        """Where words are to compete, the labels without their phones, which would become the tokens."""
+        if labels is None or self.rivals != "words":
+            return labels
+        return Labels(tuple(Transcript(name, best.level("word")) for name, best in labels.best().items()))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Tells a pass with these settings, this grammar and this lexicon from others."""
+        task = repr((self.facts(), self.language, self.lexicon and self.lexicon.to_dict()))
         return hashlib.sha256(task.encode(errors="surrogatepass")).hexdigest()
 
     def facts(self) -> dict[str, Any]:

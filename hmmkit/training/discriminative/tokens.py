@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterator
 
+from hmmkit.failures import Failure
 from hmmkit.model.model import Model
 from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.competitors import Competitors, PhoneCompetitors, Rescorer, WordCompetitors
 from hmmkit.search.decoder import Decoder, Decoding
 from hmmkit.search.pruning import default_beam
-from hmmkit.search.supervision.references import Supervision
+from hmmkit.search.supervision.supervision_set import Supervision
 from hmmkit.training.discriminative.settings import Correction
 
 SMALL_VOCABULARY = 30  # words; among so few, every other word is a competitor
@@ -18,29 +19,24 @@ ICT_BEAM = 0.3  # of the usual beam
 class Tokens:
     """Holds the graphs and decoders of one corpus, for every model with this one's HMMs.
 
-    Without a grammar, a single word meets the other words, and a sentence meets any string of words.
+    Without a grammar, a single word competes with the other words, and a sentence with any string of words.
     """
 
     def __init__(self, aligner: Aligner, model: Model, settings: Correction) -> None:
         settings.check(model)
-        self.aligner, self.settings = aligner, settings
+        self.settings = settings
         self._phones = PhoneCompetitors(aligner, model)
         self._words: dict[bool, WordCompetitors] = {}  # by whether the token has several words
         if settings.rivals != "phones":
-            said = {
-                supervision.words
-                for batch in aligner.batches
-                for supervision in batch.supervisions
-                if supervision.words
-            }
+            said = {each.words for batch in aligner.batches for each in batch.supervisions if each.words}
             vocabulary = {word for words in said for word in words}
             for several in {self._is_string(words) for words in said}:
                 self._words[several] = _word_competitors(model, settings, vocabulary, several)
 
     def of(
         self, rescorer: Rescorer, batch: Batch, only: Collection[int] | None = None
-    ) -> Iterator[tuple[Supervision, Competitors | str]]:
-        """Each token of the batch, or of `only` those utterances, with its contest or why it has none."""
+    ) -> Iterator[tuple[Supervision, Competitors | Failure]]:
+        """Each token of the batch, or of `only` those utterances, with its competitors or a failure."""
         settings = self.settings
         within = float("inf") if settings.method == "map" else settings.delta
         tokens = (

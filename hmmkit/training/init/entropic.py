@@ -4,19 +4,20 @@ import logging
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import UsageError
-from hmmkit.model.conditional_entropy import FrozenCounts, freeze
+from hmmkit.model.conditional_entropy import FrozenCounts
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import Occupancy, Sums
+from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.training.init.flat import Structure, flat_model
-from hmmkit.training.init.linear import Segmentation, segment_linearly
+from hmmkit.training.init.linear import Segmentation, linear_counts
 from hmmkit.training.init.skip_transitions import with_skips
-from hmmkit.training.runner import Resources
+from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics
-from hmmkit.training.trainer import PassLog
 from hmmkit.training.update import updated
 
 log = logging.getLogger(__name__)
@@ -34,20 +35,13 @@ class Entropic:
     iterations: int | None = None  # or after exactly this many
 
 
-class Segmented(NamedTuple):
-    """A segmentation of each of an aligner's batches, and the outputs' sums over it."""
-
-    segmentations: list[Segmentation]
-    sums: Sums
-
-
 class EntropicResult(NamedTuple):
     """The new model, and how its speech was divided at first and at last."""
 
     model: Model
-    aligner: Aligner
-    linear: Segmented
-    final: Segmented
+    runner: Runner
+    linear: Statistics  # `local` holds the segmentation
+    final: Statistics
 
 
 def init_entropic(
@@ -71,59 +65,38 @@ def segment_entropically(
     resources: Resources | None = None,
 ) -> EntropicResult:
     """The same, with the segmentations."""
-    structure, settings, resources = (
-        structure or Structure(),
-        settings or Entropic(),
-        resources or Resources(),
-    )
+    structure, settings = structure or Structure(), settings or Entropic()
     if settings.method not in ("sent1", "sent2") or settings.delta < 1 or not settings.threshold >= 0:
         raise UsageError("the method is sent1 or sent2, delta is at least 1 and the threshold at least 0")
     flat = flat_model(features, structure, labels)
-    aligner = Aligner(flat, features, labels, jobs=resources.jobs)
-    used = sum(len(batch.utterances) for batch in aligner.batches)
-    speech = Statistics({}, flat.transitions, utterances=used, skipped=aligner.skipped)
-    PassLog(features.name, resources.strict).check(speech)
-    log.info(f"{used} utterances used, {len(aligner.skipped)} skipped")
-    linear = linear_start(aligner, flat)
-    final, curve = minimise_entropy(aligner, flat, linear, settings)
+    with Runner(features, labels, resources) as runner:
+        runner.log.check(linear := runner.statistics(linear_counts, flat, keep=True))
+        log.info(f"{linear.utterances} utterances used, {len(linear.skipped)} skipped")
+        final, curve = minimise_entropy(runner, flat, linear, settings)
     facts = structure.facts() | asdict(settings) | {"features": features.fingerprint, "curve": curve}
-    return EntropicResult(estimated(flat, final).after("init-entropic", **facts), aligner, linear, final)
-
-
-def linear_start(aligner: Aligner, model: Model) -> Segmented:
-    """The linear segmentation, counted."""
-
-    def work(batch: Batch) -> tuple[Segmentation, Any]:
-        segmentation = segment_linearly(aligner, model, batch)
-        return segmentation, model.outputs.share(aligner.observations(model, batch), segmentation.occupancy())
-
-    start = Segmented([], model.outputs.zero_sums())
-    for segmentation, shares in aligner.map_batches(work, "segmenting"):
-        start.segmentations.append(segmentation)
-        model.outputs.add(start.sums, shares)
-    return start
+    return EntropicResult(estimated(flat, final).after("init-entropic", **facts), runner, linear, final)
 
 
 def minimise_entropy(
-    aligner: Aligner, model: Model, start: Segmented, settings: Entropic
-) -> tuple[Segmented, list[dict[str, Any]]]:
+    runner: Runner, model: Model, start: Statistics, settings: Entropic
+) -> tuple[Statistics, list[dict[str, Any]]]:
     """Move and recount until the entropy stops falling. Gives the result, and each iteration's entropy.
 
     All boundaries move at once, so together they may overshoot and swing to and fro. An iteration that
     raises the entropy is therefore undone, and is the last.
     """
     exact = settings.method == "sent1"
-    current, frozen = start, freeze(model.outputs, start.sums, exact=exact)
+    current, frozen = start, model.outputs.conditional_entropy(start.sums, exact=exact)
     curve = [_point(0, frozen, 0)]
     for iteration in range(1, 1 + (MAX_ITERATIONS if settings.iterations is None else settings.iterations)):
-        following, moved = _moved(aligner, model, current, frozen, settings.delta)
-        before, frozen = frozen, freeze(model.outputs, following.sums, exact=exact)
+        following = runner.statistics(_moved, model, current=current, frozen=frozen, delta=settings.delta)
+        before, frozen = frozen, model.outputs.conditional_entropy(following.sums, exact=exact)
         gain = before.entropy - frozen.entropy
         if settings.iterations is None and gain < 0:
             log.info(f"stopped: another iteration would raise the entropy by {-gain:.2g}")
             return current, curve
         current = following
-        curve.append(_point(iteration, frozen, moved))
+        curve.append(_point(iteration, frozen, following.tallies["moved"]))
         if settings.iterations is None and gain <= settings.threshold * before.scale:
             log.info(f"converged: the last iteration gained {gain:.2g} a frame")
             return current, curve
@@ -132,31 +105,42 @@ def minimise_entropy(
     return current, curve
 
 
-def estimated(model: Model, segmented: Segmented) -> Model:
+def estimated(model: Model, segmented: Statistics) -> Model:
     """The outputs, skips and transition probabilities that a segmentation gives a flat model."""
-    model, transitions = with_skips(model, segmented.segmentations)
+    model, transitions = with_skips(model, joined(segmented))
     return updated(model, Statistics(segmented.sums, transitions))
 
 
+def joined(segmented: Statistics) -> Segmentation:
+    """All the batches' segments as one supervision. Only their lengths and senones still mean anything."""
+    starts, ends, senones = (
+        np.concatenate([array for key, array in sorted(segmented.local.items()) if key.endswith(name)])
+        for name in Segmentation._fields[1:]
+    )
+    return Segmentation(np.array([0, len(starts)]), starts, ends, senones)
+
+
 def _moved(
-    aligner: Aligner, model: Model, current: Segmented, frozen: FrozenCounts, delta: int
-) -> tuple[Segmented, int]:
-    """One iteration, and how many frames changed state. Only those are recounted."""
+    aligner: Aligner, model: Model, *, current: Statistics, frozen: FrozenCounts, delta: int
+) -> Statistics:
+    """One iteration: only frames that change state are recounted. One part carries the old sums."""
 
-    def work(batch: Batch) -> tuple[Segmentation, Any, int]:
-        old, observations = current.segmentations[batch.number], aligner.observations(model, batch)
-        new = old._replace(starts=old.starts.copy(), ends=old.ends.copy())
+    def work(batch: Batch) -> tuple[dict[str, Array], Any, int]:
+        new = Segmentation.recalled(current.local, aligner, batch)
+        observations = aligner.observations(model, batch)
         reach = min(delta, batch.supervisions[-1].end)
-        changes = frozen.criterion(observations).move(new.first, new.starts, new.ends, new.senones, reach)
-        return new, model.outputs.share(observations, Occupancy(*changes)), len(changes[0]) // 2
+        changes = frozen.criterion(observations).move(*new, reach)
+        shares = model.outputs.share(observations, Occupancy(*changes))
+        return new.stored(aligner, batch), shares, len(changes[0]) // 2
 
-    following = Segmented([], {name: value.copy() for name, value in current.sums.items()})
-    moved = 0
-    for segmentation, shares, count in aligner.map_batches(work):
-        following.segmentations.append(segmentation)
-        model.outputs.add(following.sums, shares)
+    sums, segmentations, moved = model.outputs.zero_sums(), {}, 0
+    if min(current.local).startswith(aligner.features.fingerprint[:16]):
+        sums = {name: value.copy() for name, value in current.sums.items()}
+    for stored, shares, count in aligner.map_batches(work):
+        segmentations.update(stored)
+        model.outputs.add(sums, shares)
         moved += count
-    return following, moved
+    return Statistics(sums, np.zeros(len(model.transitions)), tallies={"moved": moved}, local=segmentations)
 
 
 def _point(iteration: int, frozen: FrozenCounts, moved: int) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """Linear segmentation: each supervision's frames are divided evenly among its states."""
 
 import logging
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +14,10 @@ from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.search.aligner import Aligner, Alignment, Batch
-from hmmkit.search.supervision.references import Supervision
+from hmmkit.search.supervision.supervision_set import Supervision
 from hmmkit.training.init.flat import Structure, flat_model
-from hmmkit.training.runner import Resources, passes_over
+from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics, gather
-from hmmkit.training.trainer import PassLog
 from hmmkit.training.update import updated
 
 log = logging.getLogger(__name__)
@@ -27,14 +28,21 @@ _QUIET = 0.25  # of the way from a supervision's background level to its loudest
 class Segmentation(NamedTuple):
     """A batch's frames in K segments, one for each state of each supervision's HMMs. Some are empty.
 
-    Supervision p has the segments `first[p]` to `first[p + 1]`, and `units[p]` are its HMMs in order.
+    Supervision p has the segments `first[p]` to `first[p + 1]`.
     """
 
     first: Array  # [supervisions + 1]
     starts: Array  # [K]
     ends: Array  # [K]
     senones: Array  # [K]
-    units: list[tuple[Unit, ...]]
+
+    def stored(self, aligner: Aligner, batch: Batch) -> dict[str, Array]:
+        """As a batch's entries in `Statistics.local`."""
+        return dict(zip(_keys(aligner, batch), self, strict=True))
+
+    @classmethod
+    def recalled(cls, local: Mapping[str, Array], aligner: Aligner, batch: Batch) -> "Segmentation":
+        return cls(*(local[key].copy() for key in _keys(aligner, batch)))
 
     def occupancy(self) -> Occupancy:
         lengths = self.ends - self.starts
@@ -52,45 +60,53 @@ def init_linear(
     resources: Resources | None = None,
 ) -> Model:
     """A new model from the linear segmentation or, if `flat`, with all its outputs alike."""
-    structure, resources = structure or Structure(), resources or Resources()
+    structure = structure or Structure()
     model = flat_model(features, structure, labels)
-    with passes_over(
-        features, _linear_counts, labels=labels, resources=resources, facts={"linear": True}
-    ) as run:
-        statistics = run(model)
-    PassLog(features.name, resources.strict).check(statistics)
+    with Runner(features, labels, resources) as runner:
+        runner.log.check(statistics := runner.statistics(linear_counts, model))
     log.info(f"{statistics.utterances} utterances used, {len(statistics.skipped)} skipped")
     if not flat:
         model = updated(model, statistics)
     return model.after("init-linear", **structure.facts(), flat=flat or None, features=features.fingerprint)
 
 
-def _linear_counts(aligner: Aligner, model: Model) -> Statistics:
+def linear_counts(aligner: Aligner, model: Model, *, keep: bool = False) -> Statistics:
+    """The statistics of the linear segmentation and, with `keep`, the segmentation itself."""
+    local: dict[str, Array] = {}
+
     def align(batch: Batch) -> Alignment:
         segmentation = segment_linearly(aligner, model, batch)
+        local.update(segmentation.stored(aligner, batch) if keep else {})
         transitions, scores = transition_counts(model, segmentation), [0.0] * len(batch.supervisions)
         return Alignment(aligner.observations(model, batch), segmentation.occupancy(), transitions, scores)
 
-    return gather(aligner, model, align)
+    return replace(gather(aligner, model, align), local=local)
+
+
+def spoken_units(aligner: Aligner, supervision: Supervision) -> tuple[Unit, ...]:
+    """A supervision's HMMs, with each word in its first pronunciation."""
+    phones = (phone for word in supervision.words for phone in aligner.lexicon.entries[word][0].phones)
+    return tuple(map(monophone, phones)) if supervision.unit is None else (supervision.unit,)
+
+
+def _keys(aligner: Aligner, batch: Batch) -> list[str]:
+    return [f"{aligner.features.fingerprint[:16]}.{batch.number}.{name}" for name in Segmentation._fields]
 
 
 def segment_linearly(aligner: Aligner, model: Model, batch: Batch) -> Segmentation:
-    """Words take their first pronunciation. Silence, if the model has it, takes the quiet ends."""
+    """Silence, if the model has it, takes the quiet ends."""
     hmm_set = model.hmm_set
     loudness = _loudness(aligner.frames(model, batch), model.front_end) if hmm_set.silence else None
     silence = (monophone(hmm_set.silence),) if hmm_set.silence else ()
     senones_of: dict[tuple[Unit, ...], list[int]] = {}
-    spoken: dict[tuple[str, ...], tuple[Unit, ...]] = {}
+    spoken: dict[object, tuple[Unit, ...]] = {}
     runs: list[tuple[int, int, int]] = []  # (start, end, segments)
     senones: list[int] = []
-    first, all_units = [0], []
+    first = [0]
     for supervision in batch.supervisions:
-        if supervision.unit is None and supervision.words not in spoken:
-            phones = [
-                phone for word in supervision.words for phone in aligner.lexicon.entries[word][0].phones
-            ]
-            spoken[supervision.words] = tuple(map(monophone, phones))
-        units = spoken[supervision.words] if supervision.unit is None else (supervision.unit,)
+        if (key := supervision.unit or supervision.words) not in spoken:
+            spoken[key] = spoken_units(aligner, supervision)
+        units = spoken[key]
         for each in (units, silence):
             if each not in senones_of:
                 senones_of[each] = [senone for unit in each for senone in hmm_set.hmms[unit].senones]
@@ -106,12 +122,11 @@ def segment_linearly(aligner: Aligner, model: Model, batch: Batch) -> Segmentati
             runs.append((start, end, len(senones_of[each])))
             senones += senones_of[each]
         first.append(len(senones))
-        all_units.append(tuple(unit for *_, each in parts for unit in each))
     counts = np.array([count for *_, count in runs])
     start, end, count = np.repeat(np.array(runs), counts, axis=0).T
     place = np.arange(len(senones)) - np.repeat(np.cumsum(counts) - counts, counts)
     starts, ends = (start + ((end - start) * index + count // 2) // count for index in (place, place + 1))
-    return Segmentation(np.array(first), starts, ends, np.array(senones), all_units)
+    return Segmentation(np.array(first), starts, ends, np.array(senones))
 
 
 def transition_counts(model: Model, segmentation: Segmentation) -> Array:

@@ -1,7 +1,6 @@
 """Transitions from a segmentation: where segments are empty, the HMMs gain skips."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,15 +11,14 @@ from hmmkit.model.topology import NO_OUTPUT, Topology, on_states
 from hmmkit.training.init.linear import Segmentation, transition_counts
 
 
-def with_skips(model: Model, segmentations: Sequence[Segmentation]) -> tuple[Model, Array]:
+def with_skips(model: Model, segmentation: Segmentation) -> tuple[Model, Array]:
     """A new model's HMMs with every jump that the segments make, and a count for each of its transitions.
 
     Silence, and HMMs with outputs on their arcs, keep their shape and take only their durations. An HMM that
     is left out whole gains no transition for that.
     """
     hmm_set = model.hmm_set
-    joined = _joined(segmentations)
-    jumps, durations = _jumps(model, joined), transition_counts(model, joined)
+    jumps, durations = _jumps(model, segmentation), transition_counts(model, segmentation)
     topologies, probabilities, counts = [], [], []
     owners = {hmm.topology: (unit, hmm) for unit, hmm in hmm_set.hmms.items()}
     for number, topology in enumerate(hmm_set.topologies):
@@ -52,12 +50,6 @@ def _has_outputs_on_states(topology: Topology) -> bool:
         arc.output == (NO_OUTPUT if arc.target == topology.exit else arc.target - 1)
         for arc in topology.transitions
     )
-
-
-def _joined(segmentations: Sequence[Segmentation]) -> Segmentation:
-    """All the segments as one supervision. Only their lengths and senones still mean anything."""
-    starts, ends, senones = (np.concatenate([each[field] for each in segmentations]) for field in (1, 2, 3))
-    return Segmentation(np.array([0, len(starts)]), starts, ends, senones, [])
 
 
 def _jumps(model: Model, segmentation: Segmentation) -> dict[int, dict[tuple[int, int], float]]:

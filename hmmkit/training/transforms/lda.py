@@ -10,13 +10,12 @@ from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError, UsageError
 from hmmkit.model.gaussian import ComponentShares, GaussianMixtures
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import MIN_OCCUPANCY, Array
+from hmmkit.model.outputs import MIN_OCCUPANCY, Array, Sums
 from hmmkit.model.projection import MAX_SPLICE, MAX_SPLICED_WIDTH, FrameView, Projection, spliced
 from hmmkit.search.aligner import Aligner, Alignment, Batch
-from hmmkit.training.runner import Resources
+from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.settings import Training, likelihood_update, with_floors
 from hmmkit.training.statistics import Statistics
-from hmmkit.training.trainer import PassLog
 from hmmkit.training.transforms.mllt import FullMoments, diagonal_likelihood, estimate_mllt
 from hmmkit.training.transforms.senone_alignment import senone_weights, viterbi_pass
 
@@ -48,38 +47,35 @@ def train_lda(
     Each estimate of the Gaussians comes with one of MLLT. Silence counts for `silence_weight` in both
     transforms. Frames that span fewer dimensions than `dimension` keep those they have.
     """
-    resources = resources or Resources()
     columns = model.front_end.static_dimension
     _check_sizes(columns, context, dimension, model.outputs.senones)
     settings = Training(variance_floor=variance_floor, pdf_smoothing=pdf_smoothing)
-    aligner = Aligner(model, features, labels, beam=beam, jobs=resources.jobs)
-    passes, weights = PassLog(features.name, resources.strict), senone_weights(model, silence_weight)
-
-    projection = _discriminant(aligner, model, context, dimension, weights, passes)
-    size = len(projection.matrix)
-    mixtures = model.outputs if keep_mixtures and isinstance(model.outputs, GaussianMixtures) else None
-    if mixtures is not None and len(mixtures.weights) * size**2 > MAX_MOMENTS:
-        log.warning("too many Gaussians for MLLT: starting from one a senone; grow them again with train-bw")
-        mixtures = None
-
-    curve = []
-    for iteration in range(iterations + 1):
-        moments, statistics = _full_moments(aligner, model, mixtures, projection)
-        if iteration:  # the first pass scores other frames
-            curve.append(passes.note(statistics, iteration, model.outputs.components))
-        rotation = np.eye(size)
-        if mllt:
-            classes = moments.covariances(weights if mixtures is None else weights[mixtures.owners])
-            rotation = estimate_mllt(*classes)
-            gain = diagonal_likelihood(rotation, *classes) - diagonal_likelihood(np.eye(size), *classes)
-            log.info(f"MLLT gains {gain:.4f} a frame")
-        projection = projection.then(np.c_[rotation, np.zeros(size)])
-        statistics = replace(statistics, sums=moments.rotated(rotation))
-        start = _starting_gaussians(model, mixtures, statistics)
-        model = model.rebuilt(model.hmm_set, start, model.occupancy, projection=projection)
-        model = likelihood_update(with_floors(model, settings), statistics, settings)
-        assert isinstance(model.outputs, GaussianMixtures)
-        mixtures = model.outputs
+    weights, curve = senone_weights(model, silence_weight), []
+    with Runner(features, labels, resources, beam=beam) as runner:
+        runner.log.check(
+            statistics := runner.statistics(_class_moments, model, context=context, weights=weights)
+        )
+        projection = _discriminant(features.name, statistics.sums, columns, context, dimension)
+        size, mixtures = len(projection.matrix), model.outputs.mixtures if keep_mixtures else None
+        if mixtures is not None and len(mixtures.weights) * size**2 > MAX_MOMENTS:
+            log.warning("too many Gaussians for MLLT: starting from one a senone; grow them with train-bw")
+            mixtures = None
+        for iteration in range(iterations + 1):
+            statistics = runner.statistics(_full_moments, model, projection=projection, mixed=bool(mixtures))
+            if iteration:  # the first pass scores other frames
+                curve.append(runner.log.note(statistics, iteration, model.outputs.components))
+            moments, rotation = FullMoments(**statistics.sums), np.eye(size)
+            if mllt:
+                classes = moments.covariances(weights if mixtures is None else weights[mixtures.owners])
+                rotation = estimate_mllt(*classes)
+                gain = diagonal_likelihood(rotation, *classes) - diagonal_likelihood(np.eye(size), *classes)
+                log.info(f"MLLT gains {gain:.4f} a frame")
+            projection = projection.then(np.c_[rotation, np.zeros(size)])
+            statistics = replace(statistics, sums=moments.rotated(rotation))
+            start = _starting_gaussians(model, mixtures, statistics)
+            model = model.rebuilt(model.hmm_set, start, model.occupancy, projection=projection)
+            model = likelihood_update(with_floors(model, settings), statistics, settings)
+            mixtures = model.outputs.mixtures
     return model.after(
         "train-lda",
         context=context,
@@ -130,10 +126,16 @@ def _check_sizes(columns: int, context: int, dimension: int, senones: int) -> No
         raise UsageError(f"{senones} senones are too many for {dimension} dimensions; tie them with cluster")
 
 
-def _discriminant(
-    aligner: Aligner, model: Model, context: int, dimension: int, weights: Array, passes: PassLog
-) -> Projection:
-    """One pass: the LDA of the spliced statics, whose classes are the senones."""
+def _discriminant(name: str, sums: Sums, columns: int, context: int, dimension: int) -> Projection:
+    matrix, width = estimate_lda(**sums, dimension=dimension), len(sums["second"])
+    if not len(matrix):
+        raise InputError(f"{name}: all its frames are the same, so LDA has nothing to find")
+    log.info(f"LDA: {len(matrix)} dimensions from {width} ({2 * context + 1} frames of {columns} values)")
+    return Projection(columns, context, matrix)
+
+
+def _class_moments(aligner: Aligner, model: Model, *, context: int, weights: Array) -> Statistics:
+    """The moments of the spliced statics, whose classes are the senones."""
     features, columns = aligner.features, model.front_end.static_dimension
     width = columns * (2 * context + 1)
     count, first, second = np.zeros(len(weights)), np.zeros((len(weights), width)), np.zeros((width, width))
@@ -145,12 +147,7 @@ def _discriminant(
         present, starts = np.unique(senones[order], return_index=True)
         frames, weight = stack[rows[order]].astype(float), (occupancy * weights[senones])[order]
         weighted = frames * weight[:, None]
-        return (
-            present,
-            np.add.reduceat(weight, starts),
-            np.add.reduceat(weighted, starts),
-            weighted.T @ frames,
-        )
+        return present, *(np.add.reduceat(each, starts) for each in (weight, weighted)), weighted.T @ frames
 
     def add(shares: tuple[Array, ...]) -> None:
         present, *sums = shares
@@ -158,20 +155,13 @@ def _discriminant(
         first[present] += sums[1]
         second[:] += sums[2]
 
-    passes.check(viterbi_pass(aligner, model, share, add))
-    matrix = estimate_lda(count, first, second, dimension)
-    if not len(matrix):
-        raise InputError(f"{features.name}: all its frames are the same, so LDA has nothing to find")
-    log.info(f"LDA: {len(matrix)} dimensions from {width} ({2 * context + 1} frames of {columns} values)")
-    return Projection(columns, context, matrix)
+    sums = {"count": count, "first": first, "second": second}
+    return replace(viterbi_pass(aligner, model, share, add), sums=sums)
 
 
-def _full_moments(
-    aligner: Aligner, model: Model, mixtures: GaussianMixtures | None, projection: Projection
-) -> tuple[FullMoments, Statistics]:
-    """One pass: the model shares out the frames, among its mixtures' components or else its senones, and
-    the moments are those of the same frames under `projection`.
-    """
+def _full_moments(aligner: Aligner, model: Model, *, projection: Projection, mixed: bool) -> Statistics:
+    """The moments, under `projection`, of the frames that each component (if `mixed`) or senone takes."""
+    mixtures = model.outputs.mixtures if mixed else None
     view = FrameView(aligner.features, projection)
     moments = FullMoments.zeros(
         model.outputs.senones if mixtures is None else len(mixtures.weights), len(projection.matrix)
@@ -183,7 +173,7 @@ def _full_moments(
             return ComponentShares(data, *alignment.occupancy)
         return mixtures.share(alignment.observations, alignment.occupancy)._replace(data=data)
 
-    return moments, viterbi_pass(aligner, model, share, moments.add)
+    return replace(viterbi_pass(aligner, model, share, moments.add), sums=vars(moments))
 
 
 def _starting_gaussians(
@@ -196,8 +186,8 @@ def _starting_gaussians(
     count, first, second = (statistics.sums[name] for name in ("count", "first", "second"))
     mean = first.sum(axis=0) / count.sum()
     gaussians = GaussianMixtures.flat(len(count), mean, second.sum(axis=0) / count.sum() - mean**2)
-    if isinstance(model.outputs, GaussianMixtures):
-        floor = float(np.median(model.outputs.floor / model.outputs.overall_variance))
+    if (own := model.outputs.mixtures) is not None:
+        floor = float(np.median(own.floor / own.overall_variance))
         gaussians = gaussians.with_floors(variance=floor)
     if old is None:
         return gaussians

@@ -7,18 +7,11 @@ import numpy as np
 from hmmkit.model.outputs import Array
 
 
-def auxiliary(transform: Array, frames: float, quadratic: Array, linear: Array) -> float:
-    """Q(W) = β log |det A| + Σ_i (w_i k_iᵀ − ½ w_i G_i w_iᵀ).
+def improved_rows(transform: Array, frames: float, quadratic: Array, linear: Array, sweeps: int) -> Array:
+    """Move each row in turn to the maximum of Q(W) = β log |det A| + Σ_i (w_i k_iᵀ − ½ w_i G_i w_iᵀ).
 
     W [D, N] begins with the square A. `quadratic` [D, N, N] holds each G_i and `linear` [D, N] each k_i.
     """
-    volume = np.linalg.slogdet(transform[:, : len(transform)])[1]
-    spread = (quadratic @ transform[:, :, None])[:, :, 0]
-    return float(frames * volume + np.sum(transform * (linear - spread / 2)))
-
-
-def improved_rows(transform: Array, frames: float, quadratic: Array, linear: Array, sweeps: int) -> Array:
-    """Move each row in turn to the maximum of Q given the others, so that Q never falls."""
     size = len(transform)
     transform = transform.copy()
     inverses = np.linalg.inv(quadratic)

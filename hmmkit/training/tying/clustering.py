@@ -18,10 +18,8 @@ from hmmkit.model.outputs import Array, Pool, Sums
 from hmmkit.model.trees import Tree
 from hmmkit.model.tying import UNSEEN, Tying
 from hmmkit.parallel import ordered_map
-from hmmkit.search.aligner import Aligner
-from hmmkit.training.runner import Resources
+from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import expected_counts
-from hmmkit.training.trainer import PassLog
 from hmmkit.training.tying.backoff import with_fresh_backoffs
 from hmmkit.training.tying.bottom_up import agglomerate
 from hmmkit.training.tying.context_classes import FROM_DATA, context_classes
@@ -85,8 +83,8 @@ def cluster(
         raise InputError(f"{model.name}: has no phones in context to tie; run hmmkit expand first")
     tokens = hmm_set.tying.tokens if hmm_set.tying else dict.fromkeys(units, 1)
     apart = untied(model, hmm_set.hmms, tokens, hmm_set.context)
-    statistics = expected_counts(Aligner(apart, features, labels, jobs=resources.jobs), apart)
-    PassLog(features.name, resources.strict).check(statistics)
+    with Runner(features, labels, resources) as runner:
+        runner.log.check(statistics := runner.statistics(expected_counts, apart))
     sums = statistics.sums
     if settings.keep_smoothing:
         sums = apart.outputs.expected_sums(apart.outputs.occupancy(sums))
@@ -273,7 +271,7 @@ def _diphones(states: _States, tied: dict[Unit, Hmm], members: list[Array]) -> d
 
 
 def _report(senones: int, backoffs: int, states: int, settings: Clustering) -> None:
-    log.info(f"tied {states} states: {senones} senones, and {backoffs} of monophones to back off to")
+    log.info(f"tied {states} states: {senones} senones, and {backoffs} of back-off monophones")
     if settings.senones is not None and senones > settings.senones:
         log.warning(f"the constraints allow no fewer than {senones} senones")
     elif settings.senones is not None and senones < settings.senones:

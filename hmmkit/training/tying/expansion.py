@@ -1,5 +1,6 @@
 """From monophones to diphones or triphones: each unit that the transcripts hold gets senones of its own."""
 
+import json
 import logging
 from collections import Counter
 from collections.abc import Mapping
@@ -10,11 +11,13 @@ import numpy as np
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError, UsageError
+from hmmkit.failures import messages, report_skipped
 from hmmkit.model.hmm_set import Context, Hmm, HmmSet, Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.tying import Tying
 from hmmkit.search.aligner import Aligner
-from hmmkit.search.supervision.references import report_skipped
+from hmmkit.training.runner import Runner
+from hmmkit.training.statistics import Statistics
 
 log = logging.getLogger(__name__)
 
@@ -110,18 +113,23 @@ def count_tokens(
     old = model.hmm_set
     plain = {monophone(unit.phone): hmm for unit, hmm in old.hmms.items()}
     every = _UntiedHmmSet(old.topologies, plain, old.silence, context)
-    aligner = Aligner(replace(model, hmm_set=every), features, labels)
-    report_skipped(aligner.skipped, strict=strict)
-    supervisions = [supervision for batch in aligner.batches for supervision in batch.supervisions]
-    repeats = Counter(supervision.unit or supervision.words for supervision in supervisions)
-    tokens: Counter[Unit] = Counter()
-    for key, supervision in {
-        supervision.unit or supervision.words: supervision for supervision in supervisions
-    }.items():
-        for arc in aligner.graph(supervision).units:
-            if arc.unit is not None and not arc.unit.is_monophone:
-                tokens[arc.unit] += repeats[key]
+    with Runner(features, labels) as runner:
+        statistics = runner.statistics(_token_counts, replace(model, hmm_set=every))
+    report_skipped(statistics.skipped, strict=strict)
+    tokens = {Unit(*json.loads(unit)): count for unit, count in statistics.tallies.items()}
     if not tokens:
         raise InputError(f"{features.name}: no utterance is left to take contexts from")
     order = sorted(tokens, key=lambda unit: (unit.phone, unit.left or "", unit.right or ""))
     return {unit: tokens[unit] for unit in order}
+
+
+def _token_counts(aligner: Aligner, model: Model) -> Statistics:
+    supervisions = [each for batch in aligner.batches for each in batch.supervisions]
+    repeats = Counter(each.unit or each.words for each in supervisions)
+    tokens: Counter[Unit] = Counter()
+    for key, supervision in {each.unit or each.words: each for each in supervisions}.items():
+        for arc in aligner.graph(supervision).units:
+            if arc.unit is not None and not arc.unit.is_monophone:
+                tokens[arc.unit] += repeats[key]
+    tallies = {json.dumps(unit): count for unit, count in tokens.items()}
+    return Statistics({}, np.zeros(0), skipped=messages(aligner.skipped), tallies=tallies)

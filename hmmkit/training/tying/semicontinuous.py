@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from hmmkit.data.features import Features
+from hmmkit.data.shards import in_batches
 from hmmkit.errors import InputError
+from hmmkit.failures import report_skipped
+from hmmkit.frontend.codebook import Codebook
 from hmmkit.model.gaussian import ComponentShares, GaussianMixtures, moments
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import Array, Sums
-from hmmkit.model.projection import FrameView
-from hmmkit.model.semicontinuous import SemicontinuousOutputs
+from hmmkit.model.outputs import Array, Sums, unprefixed
+from hmmkit.model.projection import FrameView, Projection
+from hmmkit.model.semicontinuous import SemicontinuousOutputs, joined_streams
 from hmmkit.parallel import ordered_map
-from hmmkit.search.supervision.references import in_batches, report_skipped
+from hmmkit.training.runner import Part, Resources, Runner
+from hmmkit.training.statistics import Statistics
 
 _PRIOR_FRAMES = 1.0  # of the overall variance in every cell, so that one with a single frame has a width
 
@@ -21,7 +25,7 @@ def semicontinuous(
     model: Model, features: Features, *, jobs: int | None = None, strict: bool = False
 ) -> Model:
     """The codewords' probabilities become mixture weights. Re-estimation then trains the codebooks too."""
-    if model.outputs.kind != "discrete":
+    if not model.outputs.quantises:
         raise InputError(
             f"{model.name}: is {model.outputs.kind}; start from a discrete model (init-linear --codebook)"
         )
@@ -30,8 +34,20 @@ def semicontinuous(
     if not features.lengths.any():
         raise InputError(f"{features.name}: no utterance has frames")
     discrete = model.outputs.over_codewords("a semicontinuous model")
-    codebook, view = discrete.codebook, FrameView(features, model.projection)
+    codebook = discrete.codebook
     cells = [_unit_gaussians(centroids) for centroids in codebook.centroids]
+    with Runner(features, resources=Resources(jobs=jobs)) as runner:
+        sums = runner.total(_cell_moments, codebook, model.projection, cells).sums
+    gaussians = tuple(_fitted(each, unprefixed(str(number), sums)) for number, each in enumerate(cells))
+    outputs = SemicontinuousOutputs(codebook, discrete.probabilities, discrete.floor, gaussians)
+    converted = model.rebuilt(model.hmm_set, outputs, model.occupancy)
+    return converted.after("semicontinuous", features=features.fingerprint)
+
+
+def _cell_moments(
+    part: Part, codebook: Codebook, projection: Projection | None, cells: list[GaussianMixtures]
+) -> Statistics:
+    view, lengths = FrameView(part.features, projection), part.features.lengths
     sums = [each.zero_sums() for each in cells]
 
     def quantised(batch: list[int]) -> list[ComponentShares]:
@@ -42,14 +58,11 @@ def semicontinuous(
             for columns, codes in zip(codebook.streams, codebook.quantise(frames).T, strict=True)
         ]
 
-    batches = list(in_batches(np.flatnonzero(features.lengths).tolist(), features.lengths.tolist()))
-    for shares in ordered_map(quantised, batches, jobs, "quantising"):
+    batches = list(in_batches(np.flatnonzero(lengths).tolist(), lengths.tolist()))
+    for shares in ordered_map(quantised, batches, part.jobs, "quantising"):
         for each, own_sums, own_shares in zip(cells, sums, shares, strict=True):
             each.add(own_sums, own_shares)
-    gaussians = tuple(map(_fitted, cells, sums))
-    outputs = SemicontinuousOutputs(codebook, discrete.probabilities, discrete.floor, gaussians)
-    converted = model.rebuilt(model.hmm_set, outputs, model.occupancy)
-    return converted.after("semicontinuous", features=features.fingerprint)
+    return Statistics(joined_streams(sums), np.zeros(0))
 
 
 def _unit_gaussians(centroids: Array) -> GaussianMixtures:

@@ -10,10 +10,10 @@ from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.data.speakers import speaker_of
 from hmmkit.errors import InputError, UsageError, suggestion
+from hmmkit.failures import report_skipped
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array
-from hmmkit.search.supervision.references import report_skipped
-from hmmkit.training.runner import Resources, passes_over
+from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import expected_counts
 from hmmkit.training.tying.backoff import with_fresh_backoffs
 
@@ -149,10 +149,8 @@ def _held_out_weights(
     for half in (0, 1):
         chosen = np.flatnonzero(numbers % 2 == half).tolist()
         if chosen:
-            with passes_over(
-                features.take(chosen), expected_counts, labels=labels, resources=resources
-            ) as run:
-                statistics = run(model)
+            with Runner(features.take(chosen), labels, resources) as runner:
+                statistics = runner.statistics(expected_counts, model)
             report_skipped(statistics.skipped, strict=resources.strict)
         if not chosen or not statistics.utterances:
             raise InputError(

@@ -5,7 +5,8 @@ from itertools import product
 import pytest
 
 from hmmkit.errors import InputError
-from hmmkit.formats.htk.ebnf import parse_grammar, read_grammar
+from hmmkit.formats.htk.ebnf import parse_grammar
+from hmmkit.formats.load_language import load_language
 from tests.fuzzing import survives
 
 SAMPLE = r"""/* two
@@ -76,4 +77,4 @@ def test_limits_come_before_expansion():
 
 
 def test_fuzz(tmp_path):
-    assert survives(read_grammar, SAMPLE, tmp_path, ".gram")
+    assert survives(load_language, SAMPLE, tmp_path, ".gram")

@@ -16,7 +16,8 @@ from hmmkit.model.topology import left_to_right, on_states
 from hmmkit.recognition.classify import classify
 from hmmkit.search.aligner import Aligner
 from hmmkit.search.decoder import Decoding
-from hmmkit.training.discriminative.corrective import correct, corrective_counts, corrective_update
+from hmmkit.training.discriminative.adjustments import corrective_counts
+from hmmkit.training.discriminative.corrective import correct, corrective_update
 from hmmkit.training.discriminative.settings import Correction
 from hmmkit.training.runner import Resources
 from hmmkit.training.trainer import train_bw
@@ -116,7 +117,7 @@ def test_phone_segments_come_from_labels_or_from_an_alignment():
     assert [(s.label, s.start) for s in transcript.segments] == [("a", 0), ("c", pytest.approx(3 * shift))]
 
 
-def test_homophones_are_not_rivals_and_words_outside_the_grammar_are_skipped():
+def test_homophones_are_not_competitors_and_words_outside_the_grammar_are_skipped():
     lexicon = lexicon_of(to=["a"], two=["a"], bee=["b"])
     model, features = discrete([[0, 0], [1, 1]], ["two", "bee"], [[0.9, 0.1], [0.1, 0.9]], lexicon=lexicon)
     assert counted(model, features).tallies["adjustments"] == 0
@@ -127,7 +128,7 @@ def test_homophones_are_not_rivals_and_words_outside_the_grammar_are_skipped():
 
 
 @pytest.mark.parametrize("pause", ["pause", "<s>"])
-def test_a_grammars_silent_words_take_their_frames_in_truth_and_rival_alike(pause):
+def test_a_grammars_silent_words_take_their_frames_in_reference_and_competitor_alike(pause):
     lexicon = Lexicon({**lexicon_of(a=["a"], b=["b"]).entries, pause: (Pronunciation(("s",), output=""),)})
     probabilities = [[0.6, 0.3, 0.1], [0.3, 0.6, 0.1], [0.05, 0.05, 0.9]]
     model, features = discrete([[2, 2, 1, 1]], ["a"], probabilities, "abs", lexicon=lexicon)

@@ -3,13 +3,13 @@ import pytest
 from scipy.stats import entropy as shannon
 from scipy.stats import norm
 
-from hmmkit.data.labels import read_labels
-from hmmkit.model.conditional_entropy import freeze
+from hmmkit.formats.load_labels import load_labels
 from hmmkit.model.hmm_set import monophone
 from hmmkit.model.model import read_model
 from hmmkit.training.init.entropic import Entropic, segment_entropically
 from hmmkit.training.init.entropic_labels import boundary_table, segmentation_labels
 from hmmkit.training.init.flat import Structure
+from hmmkit.training.init.linear import Segmentation
 from tests.toy import features_of, lexicon_of, tune_corpus
 from tests.training.codewords import coded
 
@@ -39,9 +39,22 @@ def owners_of(segmentation):
     return np.repeat(segmentation.senones, segmentation.ends - segmentation.starts)
 
 
+def aligner_of(result):
+    return result.runner.total(lambda part: part.aligner(result.model))
+
+
+def segmentations_of(result):
+    """The linear and the final segmentation of the first batch."""
+    aligner = aligner_of(result)
+    return [
+        Segmentation.recalled(s.local, aligner, aligner.batches[0]) for s in (result.linear, result.final)
+    ]
+
+
 def criterion_of(result, exact):
-    observations = result.aligner.observations(result.model, result.aligner.batches[0])
-    return freeze(result.model.outputs, result.linear.sums, exact=exact).criterion(observations)
+    aligner, outputs = aligner_of(result), result.model.outputs
+    observations = aligner.observations(result.model, aligner.batches[0])
+    return outputs.conditional_entropy(result.linear.sums, exact=exact).criterion(observations)
 
 
 def planted(rng, count, noise, states=3, shortest=4, longest=14):
@@ -68,8 +81,11 @@ def test_sent1_chooses_as_a_recount_from_scratch_does(kind, delta):
     else:
         tokens = [rng.integers(0, 4, (n, 1 + (kind == "two streams"))) for n in lengths]
     result = segmented(tokens, None if gaussian else 4, states=4, method="sent1", delta=delta, iterations=1)
-    frames, floor = result.aligner.features.stack(range(5)), result.model.outputs.floor if gaussian else None
-    (old,), (new,) = result.linear.segmentations, result.final.segmentations
+    frames, floor = (
+        aligner_of(result).features.stack(range(5)),
+        result.model.outputs.floor if gaussian else None,
+    )
+    old, new = segmentations_of(result)
     owners, criterion = owners_of(old), criterion_of(result, exact=True)
     before = recounted(frames, owners, floor)
     for k in set(range(len(old.ends))) - set(old.first[1:] - 1):
@@ -93,7 +109,7 @@ def test_sent1_chooses_as_a_recount_from_scratch_does(kind, delta):
 def test_sent2_agrees_with_sent1_where_counts_are_large_and_the_printed_equation_does_not():
     tokens, _ = planted(np.random.default_rng(0), 250, noise=0.4)
     exact, first_order = (segmented(tokens, 6, method=method, iterations=1) for method in METHODS)
-    (old,), codes = exact.linear.segmentations, np.concatenate(tokens)
+    old, codes = segmentations_of(exact)[0], np.concatenate(tokens)
     inner = np.setdiff1d(np.arange(len(old.ends)), old.first[1:] - 1)
     at, left, right = old.ends[inner], old.senones[inner], old.senones[inner + 1]
     counts = exact.linear.sums["counts"]
@@ -102,7 +118,7 @@ def test_sent2_agrees_with_sent1_where_counts_are_large_and_the_printed_equation
     corrected, printed = (
         np.argmin([back, np.ones(len(at)), last], axis=0) - 1 for last in (forth, 1 / forth)
     )
-    sent1, sent2 = (each.final.segmentations[0].ends[inner] - at for each in (exact, first_order))
+    sent1, sent2 = (segmentations_of(each)[1].ends[inner] - at for each in (exact, first_order))
     assert (sent2 == corrected).all()
     assert (sent2 == sent1).mean() > 0.97
     assert (printed == sent1).mean() < 0.5
@@ -137,8 +153,8 @@ def test_planted_boundaries_are_found(method, delta, size):
             10 * (token[:, None] // 2 == np.arange(3)) + rng.normal(size=(len(token), 3)) for token in tokens
         ]
     result = segmented(tokens, size, method=method, delta=delta)
-    assert (owners_of(result.linear.segmentations[0]) != truth).mean() > 0.1
-    assert (owners_of(result.final.segmentations[0]) == truth).all()
+    assert (owners_of(segmentations_of(result)[0]) != truth).mean() > 0.1
+    assert (owners_of(segmentations_of(result)[1]) == truth).all()
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -213,7 +229,7 @@ def test_the_command_makes_a_model_that_recognises_whatever_the_threads(run, tmp
     assert (
         result.stderr.count("H(V|S)") == len(curve) == len((tmp_path / "t.tsv").read_text().splitlines()) - 1
     )
-    word = read_labels(tmp_path / "s.labels").transcripts[0].level("word")[0]
+    word = load_labels(tmp_path / "s.labels").transcripts[0].level("word")[0]
     assert (word.label, word.start) == ("rise", pytest.approx(0.13, abs=0.07))
     heard = run("decode", tmp_path / "1.hmm", feats).stdout.split()[1::2]
     assert heard == ["rise", "fall", "hill"] * 40

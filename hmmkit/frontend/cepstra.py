@@ -1,4 +1,4 @@
-"""Turns a front end's settings into the tables that its kernels run on.
+"""The cepstral extractor (MFCC, filter bank, LPC cepstra): the tables that its kernels run on.
 
 Every kind takes one route: frames, power spectrum, a matrix (mel filters, or the cosines that give
 autocorrelations), a non-linear step (logarithm, or the LPC recursions), and another matrix (DCT and lifter).
@@ -6,9 +6,11 @@ autocorrelations), a non-linear step (logarithm, or the LPC recursions), and ano
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from hmmkit.frontend._analysis import Analyser, Assembler
 from hmmkit.frontend.settings import Delta, FrontEnd
 
 NEPERS_PER_DECIBEL = math.log(10) / 10  # of energy
@@ -55,6 +57,21 @@ class Layout:
     mean_share: float
     dropped_column: int
     average: int
+
+
+class CepstralExtractor:
+    """An `Extractor` of two kernels: samples to statics, and statics to feature vectors."""
+
+    def __init__(self, front_end: FrontEnd, warp: float) -> None:
+        from hmmkit.frontend.psf import psf_statics
+
+        self._assemble = Assembler(layout(front_end))
+        psf = partial(psf_statics, front_end=front_end, warp=warp)
+        self._analyse = psf if front_end.kind == "psf" else Analyser(tables(front_end, warp))
+
+    def __call__(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        statics, log_energy = self._analyse(samples)
+        return self._assemble(statics, log_energy), log_energy
 
 
 def mel(frequency: np.ndarray | float) -> np.ndarray:
