@@ -74,6 +74,12 @@ lexicon = click.option(
     metavar="FILE|letters",
     help="Pronunciations in CMUdict's, HTK's or Kaldi's form; or 'letters', to spell the words.",
 )
+encoder = click.option(
+    "--encoder",
+    metavar="NAME|FOLDER",
+    help="Use a pretrained encoder as the front end: whisper-tiny, whisper-base (290 MB, downloaded once), "
+    "whisper-small, a model hub's name or a folder.",
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 iterations = click.option(
     "--iterations",

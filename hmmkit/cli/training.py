@@ -137,7 +137,11 @@ pdf_smoothing = click.option(
     help="Smooth each component towards its state's single Gaussian, with a prior of TAU frames.",
 )
 structure = together(
-    click.option("--states", type=options.COUNT, help="States in each HMM.  [default: 8 a word, 3 a phone]"),
+    click.option(
+        "--states",
+        type=options.COUNT,
+        help="States in each HMM.  [default: 8 a word, 3 a phone; for an encoder, 6 and 2]",
+    ),
     click.option(
         "--topology",
         metavar="NAME|FILE",

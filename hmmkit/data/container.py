@@ -136,7 +136,7 @@ def read_container(path: str | Path, kind: str, version: int) -> Container:
                 f"{path}: has format version {found}, newer than the {version} that this hmmkit reads; "
                 "upgrade hmmkit"
             )
-        tensors = {name: _tensor(data, entry) for name, entry in header.items()}
+        tensors = {name: mapped_tensor(data, entry) for name, entry in header.items()}
         if _checksum(metadata, tensors, envelope.get("streamed")) != envelope["checksum"]:
             raise InputError(f"{path}: was altered or damaged (wrong checksum); copy or make it again")
         for old in range(found, version):
@@ -247,7 +247,7 @@ def _allow_open_files(descriptor: int) -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
-def _tensor(data: memoryview, entry: Mapping[str, Any]) -> np.ndarray:
+def mapped_tensor(data: memoryview, entry: Mapping[str, Any]) -> np.ndarray:
     shape: Sequence[int] = entry["shape"]
     tensor = np.frombuffer(data, _DTYPES[entry["dtype"]], math.prod(shape), entry["data_offsets"][0])
     return (tensor if tensor.flags.aligned else tensor.copy()).reshape(shape)

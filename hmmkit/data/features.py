@@ -224,7 +224,8 @@ def features_in_memory(
             blocks.append(frames)
         lengths.append(len(frames))
         reasons.append(reason)
-    frames = np.concatenate(blocks) if blocks else np.zeros((0, 0), np.float32)
+    blocks = blocks or [np.zeros((0, 0), np.float32)]
+    frames = np.concatenate(blocks) if blocks[1:] else blocks[0].view()  # one long recording is not copied
     frames.flags.writeable = False
     store = _Memory(frames, np.cumsum(lengths, dtype=np.int64), utterances, tuple(reasons))
     return _whole(store, name, json.loads(json.dumps(front_end)), shard)
@@ -270,6 +271,11 @@ def join_features(parts: Sequence[Features]) -> Features:
 def front_end_difference(a: Mapping[str, Any], b: Mapping[str, Any]) -> str:
     """The settings in which two front ends differ, as in "rate: 8000 against 16000"; "" if none do."""
     left, right = _flatten(a), _flatten(b)
+    if "checksum" in left and left["checksum"] == right.get("checksum"):  # one encoder, wherever it was found
+        left |= {key: right.get(key) for key in ("encoder", "revision")}
+    elif "encoder" in (left.get("kind"), right.get("kind")):  # the other settings would only distract
+        naming: list[str] = ["kind", "encoder", "checksum"]
+        left, right = ({key: each[key] for key in naming if key in each} for each in (left, right))
     return ", ".join(
         f"{key}: {left.get(key, 'unset')} against {right.get(key, 'unset')}"
         for key in left | right

@@ -45,6 +45,11 @@ def _front_end_line(settings: Mapping[str, Any]) -> str:
     parts = [settings["kind"], f"{settings['dimension']} values every {1000 * settings['frame_shift']:g} ms"]
     if settings["kind"] != "external":
         parts += [f"{settings['rate']} Hz" if settings["rate"] else "the corpus's rate"]
+    if settings["kind"] == "encoder":
+        revision = f" at revision {settings['revision'][:12]}" if settings["revision"] else ""
+        parts += [f"layer {settings['layer']} of {settings['encoder']}{revision}"]
+        parts += [f"checksum {settings['checksum'][:12]}"]
+    elif settings["kind"] != "external":
         parts += [f"normalise {settings['normalise']}"]
     if len(settings["streams"]) > 1:
         parts.append(f"{len(settings['streams'])} streams")

@@ -1,5 +1,6 @@
 """Opens a front end's settings: TOML, an HCopy configuration, hmmkit's own files, and `--set`."""
 
+import os
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,10 +10,18 @@ from hmmkit.data.config import find_config, place_of_key, read_config, shipped_c
 from hmmkit.data.container import MIGRATIONS, container_kind, read_container, well_formed
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, UsageError
-from hmmkit.frontend.schema import EXTERNAL_SETTINGS, SETTINGS, checked, checked_setting
+from hmmkit.frontend.encoder.download import CONFIG, SHORT_NAMES
+from hmmkit.frontend.schema import (
+    ENCODER_SETTINGS,
+    checked,
+    checked_setting,
+    schema_of,
+)
 from hmmkit.frontend.settings import FrontEnd
 
 _MAX_EXTENDS = 16
+_ENCODER = {"kind": "encoder", "mean_share": 0.25}
+_OF_THE_WEIGHTS = ("revision", "checksum", "width", "layer")
 
 
 def load_front_end(
@@ -20,23 +29,41 @@ def load_front_end(
 ) -> FrontEnd:
     """A front end from a shipped name, a TOML file, an HCopy configuration or a file made with one.
 
-    Each override is a setting such as "normalise=none", with its value in TOML or as a bare word.
+    Each override is a setting such as "normalise=none", with its value in TOML or as a bare word. An
+    encoder's short name, such as "whisper-base", or its folder gives that encoder's front end.
     """
-    changes = dict(map(parse_override, overrides))
     settings, origin = read_settings(name_or_path, encoding)
-    schema = EXTERNAL_SETTINGS if settings.get("kind") == "external" else SETTINGS
+    return _front_end(settings, overrides, Path(name_or_path).stem, origin)
+
+
+def load_encoder(name: str | Path, *, overrides: Sequence[str] = ()) -> FrontEnd:
+    """The front end of a pretrained encoder: a short name, a model hub's name or a folder."""
+    return _front_end(_ENCODER | {"encoder": str(name)}, overrides, Path(name).name, str(name))
+
+
+def _front_end(settings: dict[str, Any], overrides: Sequence[str], name: str, origin: str) -> FrontEnd:
+    changes = dict(map(parse_override, overrides))
     try:
         for key, value in changes.items():
-            checked_setting(key, value, schema)
+            checked_setting(key, value, schema_of(settings.get("kind")))
     except ValueError as error:
         raise UsageError(f"--set: {error}") from None
-    return FrontEnd.from_dict(settings | changes, name=Path(name_or_path).stem, origin=origin)
+    if "encoder" in changes:
+        settings = {key: value for key, value in settings.items() if key not in _OF_THE_WEIGHTS}
+    settings = settings | changes
+    if settings.get("kind") == "encoder" and "encoder" in settings and "checksum" not in settings:
+        from hmmkit.frontend.encoder.weights import pinned
+
+        settings = pinned(checked(_ENCODER | settings, ENCODER_SETTINGS, lambda key: origin))
+    return FrontEnd.from_dict(settings, name=name, origin=origin)
 
 
 def read_settings(
     name_or_path: str | Path, encoding: str | None, depth: int = 0
 ) -> tuple[dict[str, Any], str]:
     """The settings in a source and those that it extends, with the source's name for messages."""
+    if str(name_or_path) in SHORT_NAMES or os.path.isfile(os.path.join(name_or_path, CONFIG)):
+        return _ENCODER | {"encoder": str(name_or_path)}, str(name_or_path)
     path = find_config(name_or_path)
     if kind := container_kind(path):
         newest = 1 + max((version for of, version in MIGRATIONS if of == kind), default=0)
@@ -58,9 +85,9 @@ def read_settings(
                 f"{place_of_key('extends', path)}: extends must name another front end, and not in a circle"
             )
         inherited, _ = read_settings(
-            base if base in shipped_configs() else path.parent / base, encoding, depth + 1
+            base if base in (*shipped_configs(), *SHORT_NAMES) else path.parent / base, encoding, depth + 1
         )
-    schema = EXTERNAL_SETTINGS if (inherited | table).get("kind") == "external" else SETTINGS
+    schema = schema_of((inherited | table).get("kind"))
     return inherited | checked(table, schema, lambda key: place_of_key(key, path)), str(path)
 
 

@@ -54,4 +54,8 @@ def _extractor(front_end: FrontEnd, rate: int, warp: float) -> tuple[int, Extrac
     """The rate to analyse at and the extractor, kept because it costs more to set up than to run."""
     front_end = front_end.at_rate(rate)
     assert front_end.rate is not None
+    if front_end.kind == "encoder":
+        from hmmkit.frontend.encoder.extractor import EncoderExtractor
+
+        return front_end.rate, EncoderExtractor(front_end, warp)
     return front_end.rate, CepstralExtractor(front_end, warp)

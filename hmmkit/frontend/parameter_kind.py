@@ -17,8 +17,8 @@ _MEAN_SETTINGS = ("loud_range", "mean_share", "normalise_by")
 def htk_kind(front_end: FrontEnd) -> str | None:
     """HTK's name for these features, if HCopy can compute the same values."""
     settings = front_end.to_dict()
-    if settings["kind"] == "external":
-        return settings["htk_kind"]
+    if settings["kind"] in ("external", "encoder"):
+        return front_end.htk_kind
     base = next((name for name, kind in HTK_KINDS.items() if kind == settings["kind"]), None)
     energy = next(qualifiers for qualifiers, name in HTK_ENERGIES.items() if name == settings["energy"])
     deltas, centred = settings["deltas"], settings["normalise"] == "mean"

@@ -119,6 +119,20 @@ EXTERNAL_SETTINGS: dict[str, Check] = {
     "htk_kind": optional(_word),
     "streams": _streams,
 }
+ENCODER_SETTINGS: dict[str, Check] = {
+    "kind": choice("encoder"),
+    "encoder": _word,
+    "revision": optional(_word),
+    "checksum": _word,
+    "width": number(8, MAX_DIMENSION - 1, whole=True),
+    "layer": number(1, 256, whole=True),
+    **{key: SETTINGS[key] for key in ("rate", "max_rate", "mean_share", "streams")},
+}
+
+
+def schema_of(kind: object) -> dict[str, Check]:
+    """The settings that a front end of this kind has."""
+    return EXTERNAL_SETTINGS if kind == "external" else ENCODER_SETTINGS if kind == "encoder" else SETTINGS
 
 
 def checked_setting(key: str, value: Any, schema: Mapping[str, Check]) -> Any:

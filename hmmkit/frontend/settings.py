@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import Any
 
 from hmmkit.errors import InputError, refuse
-from hmmkit.frontend.schema import EXTERNAL_SETTINGS, SETTINGS, checked
+from hmmkit.frontend.schema import ENCODER_SETTINGS, EXTERNAL_SETTINGS, SETTINGS, checked, schema_of
+
+ENCODER_SHIFT = 0.02  # seconds
 
 Columns = tuple[int, ...]
 _FIELD_OF_KEY = {"streams": "stream_members", "dimension": "width", "frame_shift": "shift"}
@@ -61,14 +63,18 @@ class FrontEnd:
     loud_range: float | None = None
     mean_share: float = 1.0
     stream_members: tuple[tuple[str | int, ...], ...] = ()
-    width: int = 0  # this and htk_kind describe external features only
-    htk_kind: str | None = None
+    width: int = 0  # of external features, or of an encoder's layers
+    htk_kind: str | None = None  # of external features
+    encoder: str = ""  # a model hub's name, or a folder's absolute path
+    revision: str | None = None
+    checksum: str = ""
+    layer: int = 0
 
     def __post_init__(self) -> None:
         if self.rate is not None:
             object.__setattr__(self, "max_rate", None)
         if not self.name:
-            object.__setattr__(self, "name", self.htk_kind or self.kind)
+            object.__setattr__(self, "name", self.htk_kind or self.encoder or self.kind)
 
     @classmethod
     def external(cls, dimension: int, frame_shift: float = 0.01, htk_kind: str | None = None) -> "FrontEnd":
@@ -85,6 +91,9 @@ class FrontEnd:
             raise InputError(f"{origin}: the front end is not a table of settings")
         if settings.get("kind") == "external":
             values = checked({"dimension": None, **settings}, EXTERNAL_SETTINGS, lambda key: origin)
+        elif settings.get("kind") == "encoder":
+            required = dict.fromkeys(("encoder", "checksum", "width", "layer"))
+            values = checked({**required, **settings}, ENCODER_SETTINGS, lambda key: origin)
         else:
             values = checked(settings, SETTINGS, lambda key: origin)
             values["deltas"] = tuple(Delta(**block) for block in values.get("deltas", ()))
@@ -94,8 +103,7 @@ class FrontEnd:
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting, in JSON's types. Equal front ends give equal dictionaries, whatever their names."""
-        keys = EXTERNAL_SETTINGS if self.kind == "external" else SETTINGS
-        settings = {key: getattr(self, _FIELD_OF_KEY.get(key, key)) for key in keys}
+        settings = {key: getattr(self, _FIELD_OF_KEY.get(key, key)) for key in schema_of(self.kind)}
         settings["streams"] = [list(members) for members in self.stream_members]
         if "deltas" in settings:
             settings["deltas"] = [asdict(block) for block in self.deltas]
@@ -117,6 +125,8 @@ class FrontEnd:
     @property
     def frame_shift(self) -> float:
         """Seconds between output frames."""
+        if self.kind == "encoder":
+            return ENCODER_SHIFT
         if self.rate is None:
             return self.shift * self.average
         if self.kind == "psf":  # python_speech_features rounds where HTK truncates
@@ -141,6 +151,8 @@ class FrontEnd:
         """The columns of "static", "energy", and of NAME and "NAME-energy" for each block of deltas."""
         if self.kind == "external":
             return self._external_groups()
+        if self.kind == "encoder":
+            return {"static": tuple(range(self.width)), "energy": (self.width,)}
         labels = []
         for block in ("static", *(delta.name for delta in self.deltas)):
             for column in range(self.block_width):

@@ -49,7 +49,8 @@ class Projection:
     def apply(self, frames: Array) -> Array:
         """One utterance's frames [T, ...], projected to float32 [T, D]."""
         weights, offset = self._single_precision
-        return spliced(frames[:, : self.columns], self.context) @ weights + offset
+        own = frames[:, : self.columns]
+        return (spliced(own, self.context) if self.context else own) @ weights + offset
 
     @cached_property
     def _single_precision(self) -> tuple[Array, Array]:

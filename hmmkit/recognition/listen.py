@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 
 from hmmkit.data.labels import Transcript
-from hmmkit.frontend.extractor import require_audio_front_end
+from hmmkit.frontend.extractor import extract
 from hmmkit.frontend.vad import Speech, VoiceActivityDetector
 from hmmkit.model.outputs import Array
 from hmmkit.search.decoder import Decoder
@@ -24,8 +24,8 @@ class Listener:
 
     def __init__(self, decoder: Decoder, rate: int | None = None) -> None:
         front_end = decoder.model.front_end
-        require_audio_front_end(front_end)
         self._decoder, self._rate = decoder, rate or front_end.rate or 16000
+        extract(np.zeros(0, np.float32), self._rate, front_end)  # an encoder loads now, not at the first word
         self._vad = VoiceActivityDetector(self._rate)
 
     def feed(self, samples: Array) -> list[Transcript]:

@@ -17,6 +17,7 @@ from hmmkit.cli import options, training
     help="The front end: mfcc, mfcc-streams, fbank, lpcc, psf-mfcc, entropic, corrective, flexible or map38; "
     "a TOML or HCopy configuration; or the features, codebook or model whose front end to use again.",
 )
+@options.encoder
 @click.option(
     "--set",
     "overrides",
@@ -42,12 +43,17 @@ def command(
     Example:
       hmmkit featurize train.tsv -c mfcc -o train.feats
       hmmkit featurize test.tsv -c train.feats -o test.feats
+      hmmkit featurize train.tsv --encoder whisper-base -o train.feats
     """
     from hmmkit.formats.load_corpus import load_sources
-    from hmmkit.formats.load_front_end import load_front_end
+    from hmmkit.formats.load_front_end import load_encoder, load_front_end
     from hmmkit.frontend.extraction import featurize_to_file
 
-    encoding = given.pop("encoding")
-    front_end = load_front_end(config, overrides=overrides, encoding=encoding)
+    encoding, encoder = given.pop("encoding"), given.pop("encoder")
     corpus = load_sources(sources, encoding)
+    if encoder is None:
+        front_end = load_front_end(config, overrides=overrides, encoding=encoding)
+    else:
+        training.refuse_options(["config"], "with --encoder")
+        front_end = load_encoder(encoder, overrides=overrides)
     featurize_to_file(corpus, front_end, output, **given)

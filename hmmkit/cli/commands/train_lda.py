@@ -13,8 +13,16 @@ _SETTINGS = (
 @click.command("train-lda")
 @training.model_argument
 @training.features_argument
-@click.option("--context", type=click.IntRange(min=0), help="Frames spliced on each side.  [default: 3]")
-@click.option("--dimension", type=options.COUNT, help="Values kept of each spliced frame.  [default: 40]")
+@click.option(
+    "--context",
+    type=click.IntRange(min=0),
+    help="Frames spliced on each side.  [default: 3; for an encoder, 0]",
+)
+@click.option(
+    "--dimension",
+    type=options.COUNT,
+    help="Values kept of each spliced frame.  [default: 40; for an encoder, 64]",
+)
 @click.option("--mllt/--no-mllt", default=True, help="Rotate to suit diagonal Gaussians.  [default: yes]")
 @click.option(
     "--iterations", type=click.IntRange(min=0), help="Exactly this many, in the new space.  [default: 3]"

@@ -21,12 +21,16 @@ from hmmkit.model.outputs import Array, Outputs
 from hmmkit.model.topology import Prototype
 from hmmkit.model.topology_file import TopologyFile
 from hmmkit.search.supervision.oov import pronounceable, trainable_phones
+from hmmkit.training.transforms.pca import principal_components
 
 if TYPE_CHECKING:
     from hmmkit.frontend.codebook import Codebook
 
 
 WORD_STATES, PHONE_STATES = 8, 3
+ENCODER_WORD_STATES, ENCODER_PHONE_STATES = 6, 2  # its frames are twice as long
+_ENCODER_DIMENSION = 96
+_ENCODER_FLOORS = 0.8, 0.2  # for words and for phones
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +57,10 @@ class Structure:
 
 
 def flat_model(features: Features, structure: Structure, labels: Labels | None = None) -> Model:
-    """HMMs for all that the transcripts use. Each output is the overall Gaussian, or uniform."""
+    """HMMs for all that the transcripts use. Each output is the overall Gaussian, or uniform.
+
+    Gaussians over an encoder's frames get a PCA projection.
+    """
     front_end = FrontEnd.from_dict(features.front_end, origin=features.name)
     if not features.lengths.any():
         raise InputError(
@@ -68,7 +75,10 @@ def flat_model(features: Features, structure: Structure, labels: Labels | None =
     shapes = TopologyFile(structure.topology, structure.encoding)
     if shapes.fixed and structure.states is not None:
         raise UsageError(f"{shapes.path} lists its own states: leave out --states")
-    usual = WORD_STATES if structure.lexicon is None else PHONE_STATES
+    encoded, of_phones = front_end.kind == "encoder", structure.lexicon is not None
+    usual = ((ENCODER_WORD_STATES, ENCODER_PHONE_STATES) if encoded else (WORD_STATES, PHONE_STATES))[
+        of_phones
+    ]
     states = (
         structure.states if isinstance(structure.states, Mapping) else dict.fromkeys(phones, structure.states)
     )
@@ -76,10 +86,18 @@ def flat_model(features: Features, structure: Structure, labels: Labels | None =
     if silence is not None:
         prototypes[silence] = TopologyFile("silence").prototype(1)
     hmm_set, transitions = hmm_set_of(prototypes, silence)
-    outputs = _flat_outputs(features, structure.codebook, hmm_set.senones)
+    projection = None
+    if encoded and structure.codebook is None:
+        projection, variances = principal_components(features, front_end.width, _ENCODER_DIMENSION)
+        gaussians = GaussianMixtures.flat(hmm_set.senones, np.zeros(len(variances)), variances)
+        outputs: Outputs = gaussians.with_floors(
+            variance=structure.variance_floor or _ENCODER_FLOORS[of_phones]
+        )
+    else:
+        outputs = _flat_outputs(features, structure.codebook, hmm_set.senones)
     outputs = outputs.with_floors(variance=structure.variance_floor, probability=structure.probability_floor)
     lexicon = pronounceable(lexicon, hmm_set.phones)
-    return Model(front_end, lexicon, hmm_set, transitions, outputs, np.zeros(outputs.senones))
+    return Model(front_end, lexicon, hmm_set, transitions, outputs, np.zeros(outputs.senones), (), projection)
 
 
 def hmm_set_of(prototypes: Mapping[str, Prototype], silence: str | None) -> tuple[HmmSet, Array]:

@@ -96,7 +96,9 @@ def _keys(aligner: Aligner, batch: Batch) -> list[str]:
 def segment_linearly(aligner: Aligner, model: Model, batch: Batch) -> Segmentation:
     """Silence, if the model has it, takes the quiet ends."""
     hmm_set = model.hmm_set
-    loudness = _loudness(aligner.frames(model, batch), model.front_end) if hmm_set.silence else None
+    loudness = (
+        _loudness(aligner.features.stack(batch.utterances), model.front_end) if hmm_set.silence else None
+    )
     silence = (monophone(hmm_set.silence),) if hmm_set.silence else ()
     senones_of: dict[tuple[Unit, ...], list[int]] = {}
     spoken: dict[object, tuple[Unit, ...]] = {}

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,12 +25,22 @@ log = logging.getLogger(__name__)
 MAX_MOMENTS = 1 << 25  # Gaussians × dimension²; MLLT holds twice so many doubles
 
 
+class _Defaults(NamedTuple):
+    context: int
+    dimension: int
+    shrinkage: float
+
+
+_FOR_CEPSTRA = _Defaults(context=3, dimension=40, shrinkage=0.0)
+_FOR_ENCODERS = _Defaults(context=0, dimension=64, shrinkage=0.15)  # their frames hold context already
+
+
 def train_lda(
     model: Model,
     features: Features,
     *,
-    context: int = 3,
-    dimension: int = 40,
+    context: int | None = None,
+    dimension: int | None = None,
     mllt: bool = True,
     iterations: int = 3,
     keep_mixtures: bool = True,
@@ -47,15 +58,22 @@ def train_lda(
     Each estimate of the Gaussians comes with one of MLLT. Silence counts for `silence_weight` in both
     transforms. Frames that span fewer dimensions than `dimension` keep those they have.
     """
-    columns = model.front_end.static_dimension
+    encoded = model.front_end.kind == "encoder"
+    usual = _FOR_ENCODERS if encoded else _FOR_CEPSTRA
+    columns = model.front_end.width if encoded else model.front_end.static_dimension
+    context = usual.context if context is None else context
+    dimension = usual.dimension if dimension is None else dimension
     _check_sizes(columns, context, dimension, model.outputs.senones)
     settings = Training(variance_floor=variance_floor, pdf_smoothing=pdf_smoothing)
     weights, curve = senone_weights(model, silence_weight), []
     with Runner(features, labels, resources, beam=beam) as runner:
-        runner.log.check(
-            statistics := runner.statistics(_class_moments, model, context=context, weights=weights)
+        statistics = runner.statistics(
+            _class_moments, model, columns=columns, context=context, weights=weights
         )
-        projection = _discriminant(features.name, statistics.sums, columns, context, dimension)
+        runner.log.check(statistics)
+        projection = _discriminant(
+            features.name, statistics.sums, columns, context, dimension, usual.shrinkage
+        )
         size, mixtures = len(projection.matrix), model.outputs.mixtures if keep_mixtures else None
         if mixtures is not None and len(mixtures.weights) * size**2 > MAX_MOMENTS:
             log.warning("too many Gaussians for MLLT: starting from one a senone; grow them with train-bw")
@@ -73,6 +91,8 @@ def train_lda(
             projection = projection.then(np.c_[rotation, np.zeros(size)])
             statistics = replace(statistics, sums=moments.rotated(rotation))
             start = _starting_gaussians(model, mixtures, statistics)
+            if encoded:  # by default, no state is narrower than the pooled within-class variance
+                start = replace(start, floor=np.ones(size))
             model = model.rebuilt(model.hmm_set, start, model.occupancy, projection=projection)
             model = likelihood_update(with_floors(model, settings), statistics, settings)
             mixtures = model.outputs.mixtures
@@ -90,17 +110,21 @@ def train_lda(
     )
 
 
-def estimate_lda(count: Array, first: Array, second: Array, dimension: int) -> Array:
+def estimate_lda(count: Array, first: Array, second: Array, dimension: int, shrinkage: float = 0.0) -> Array:
     """The affine map [at most `dimension`, N + 1] with the greatest ratios of total to within-class variance.
 
     `count` [S] and `first` [S, N] are each class's, and `second` [N, N] is that of all frames. Its frames
     have zero mean and about unit variance within classes. Directions that never vary are left out.
+    `shrinkage` is the share of the within-class covariance that is replaced by a sphere of its mean variance.
     """
     frames, seen = count.sum(), count > 0
     mean = first.sum(axis=0) / frames
     total = second / frames - np.outer(mean, mean)
     offsets = first[seen] / count[seen, None] - mean
     within = total - (offsets.T * count[seen]) @ offsets / frames
+
+    if shrinkage:
+        within = (1 - shrinkage) * within + shrinkage * np.trace(within) / len(mean) * np.eye(len(mean))
 
     variances = np.diag(total)
     varies = variances > 1e-10 * np.square(mean) + 1e-20  # more than float32's rounding does
@@ -126,18 +150,21 @@ def _check_sizes(columns: int, context: int, dimension: int, senones: int) -> No
         raise UsageError(f"{senones} senones are too many for {dimension} dimensions; tie them with cluster")
 
 
-def _discriminant(name: str, sums: Sums, columns: int, context: int, dimension: int) -> Projection:
-    matrix, width = estimate_lda(**sums, dimension=dimension), len(sums["second"])
+def _discriminant(
+    name: str, sums: Sums, columns: int, context: int, dimension: int, shrinkage: float
+) -> Projection:
+    matrix, width = estimate_lda(**sums, dimension=dimension, shrinkage=shrinkage), len(sums["second"])
     if not len(matrix):
         raise InputError(f"{name}: all its frames are the same, so LDA has nothing to find")
     log.info(f"LDA: {len(matrix)} dimensions from {width} ({2 * context + 1} frames of {columns} values)")
     return Projection(columns, context, matrix)
 
 
-def _class_moments(aligner: Aligner, model: Model, *, context: int, weights: Array) -> Statistics:
+def _class_moments(
+    aligner: Aligner, model: Model, *, columns: int, context: int, weights: Array
+) -> Statistics:
     """The moments of the spliced statics, whose classes are the senones."""
-    features, columns = aligner.features, model.front_end.static_dimension
-    width = columns * (2 * context + 1)
+    features, width = aligner.features, columns * (2 * context + 1)
     count, first, second = np.zeros(len(weights)), np.zeros((len(weights), width)), np.zeros((width, width))
 
     def share(batch: Batch, alignment: Alignment) -> tuple[Array, ...]:

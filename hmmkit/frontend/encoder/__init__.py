@@ -1,0 +1,1 @@
+"""A pretrained speech encoder as a front end: Whisper, on NumPy and BLAS."""
