@@ -17,6 +17,7 @@ class FailureKind(StrEnum):
     EMPTY_AUDIO = "empty-audio"
     CORRUPT_AUDIO = "corrupt-audio"
     BAD_SEGMENT = "bad-segment"
+    SILENT = "silent"
     TOO_SHORT = "too-short"
     NO_TRANSCRIPT = "no-transcript"
     OOV = "unknown-word"

@@ -1,22 +1,26 @@
 """From a corpus to a good model in one call."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
-from hmmkit.automatic.augmentation import augmented
-from hmmkit.automatic.cross_validation import estimate_error, has_speakers
-from hmmkit.automatic.stages import ROUGH_STATES, build, word_states
-from hmmkit.data.features import Features
+from hmmkit.automatic.augmentation import augmented, copy_count
+from hmmkit.automatic.cross_validation import Estimate, estimate_error, has_speakers
+from hmmkit.automatic.presets import Preset, preset_for
+from hmmkit.automatic.stages import build
+from hmmkit.automatic.word_times import ROUGH_STATES, timed_words, word_spans, word_states
+from hmmkit.data.features import Features, join_features
 from hmmkit.data.labels import Labels
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError
+from hmmkit.errors import InputError, UsageError
 from hmmkit.failures import report_skipped
-from hmmkit.formats.load_front_end import load_front_end
+from hmmkit.formats.load_front_end import load_encoder, load_front_end
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.word_span import WordSpan
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
 from hmmkit.search.supervision.references import cut_at_pauses, with_label_text
@@ -26,10 +30,9 @@ from hmmkit.training.runner import Resources
 
 log = logging.getLogger(__name__)
 
-_TARGET_FRAMES = 450_000  # copies make the speech up to this much: 75 minutes
-_TRIAL_FRAMES = 250_000  # and up to this much for the models that are tried on held-out speech
-_MAX_COPIES = 12
+_TRIAL_FRAMES = 250_000  # with copies, for the models that are tried on held-out speech
 _HELD_OUT_FRAMES = 2_000_000  # that the rounds of one estimate may train on
+_HIGH_WER = 10.0  # percent; from here on, the encoder is suggested
 _STEPS = ("hmmkit.training", "hmmkit.search", "hmmkit.failures")  # loggers
 
 
@@ -38,49 +41,75 @@ def train(
     *,
     lexicon: Lexicon | None = None,
     labels: Labels | None = None,
+    encoder: str | Path | None = None,
     seed: int = 0,
     resources: Resources | None = None,
 ) -> Model:
     """Choose a front end and a model's size for this speech, train the model, and estimate its error.
 
     Without a lexicon each word gets an HMM of its own. Features, unlike audio, are used as they are.
+    `encoder` names a pretrained front end, such as "whisper-base", to use in place of cepstra.
     """
-    resources = resources or Resources()
-    features, shortest = _usable(_features_of(corpus, labels, resources), lexicon, resources.strict)
-    sentences = _are_sentences(features.utterances)
+    resources, from_audio = resources or Resources(), not isinstance(corpus, Features)
+    features, shortest = _usable(_features_of(corpus, labels, encoder, resources), lexicon, resources.strict)
+    encoded = features.front_end["kind"] == "encoder"
+    preset = preset_for(sentences=_are_sentences(features.utterances), encoder=encoded)
+    spans: dict[str, WordSpan] = {}
+    if from_audio and not preset.sentences:
+        spans, silent = word_spans(features, resources.jobs)
+        report_skipped(silent, strict=resources.strict)
+        kept = [index for index, utterance in enumerate(features.utterances) if utterance.id not in silent]
+        features, shortest = features.take(kept), [shortest[index] for index in kept]
     log.info(_about_speech(features))
-    versions = [[features]] if isinstance(corpus, Features) else _versions(features, seed, resources.jobs)
+    versions = [[features]]
+    if from_audio:
+        versions, spans = _versions(features, spans, preset, seed, resources.jobs)
     structure = Structure(lexicon=lexicon)
     if lexicon is None:
         with _quiet_steps():
-            structure = Structure(states=(states := word_states(features, resources)))
+            structure = Structure(states=(states := word_states(features, spans, preset, resources)))
         shortest = [sum(states.get(word, WORD_STATES) for word in u.words) for u in features.utterances]
-    spans = zip(features.utterances, features.lengths, shortest, strict=True)
-    too_short = {u.id: TOO_SHORT for u, length, least in spans if length < least}
 
     def trained(version: list[Features], indices: Sequence[int]) -> Model:
-        original, *copies = (
-            each.take([i for i in indices if each.lengths[i] >= shortest[i]]) for each in version
+        fitting = [[i for i in indices if each.lengths[i] >= shortest[i]] for each in version]
+        parts = [each.take(chosen) for each, chosen in zip(version, fitting, strict=True)]
+        speech = replace(join_features(parts), name=features.name)
+        times = (
+            timed_words(speech, spans, [shortest[i] for chosen in fitting for i in chosen]) if spans else None
         )
-        return build(original, copies, structure, resources, sentences=sentences)
+        return build(parts[0], speech, len(parts) - 1, times, structure, preset, resources)
 
-    estimates = []
-    frames = int(features.lengths.sum())
-    for version in versions:
-        trial = version[: max(1, round(_TRIAL_FRAMES / frames))]
-        rounds = max(1, _HELD_OUT_FRAMES // (frames * len(trial) * (4 if sentences else 1)))
-        with _quiet_steps():
-            estimate = estimate_error(trial[0], partial(trained, trial), rounds=rounds, jobs=resources.jobs)
-        log.info(f"{_about_front_end(version[0])}: {estimate or 'too little speech to hold any out'}")
-        estimates.append(estimate)
-    best = min(range(len(versions)), key=lambda at: found.score.errors if (found := estimates[at]) else 0)
-    report_skipped(too_short, strict=resources.strict)
+    estimates = [_estimate(version, trained, preset, resources.jobs) for version in versions]
+    best = _best(estimates)
+    needs = zip(features.utterances, features.lengths, shortest, strict=True)
+    report_skipped({u.id: TOO_SHORT for u, length, least in needs if length < least}, strict=resources.strict)
     model, estimate = trained(versions[best], range(len(features))), estimates[best]
     log.info(f"chose {_about_front_end(versions[best][0])}; {_about_model(model)}")
     if estimate is not None:
         log.info(f"estimate, from models that saw two thirds of the speech: {estimate}")
+        if from_audio and not encoded and (estimate.score.wer or 0) >= _HIGH_WER:
+            log.info("that is high: --encoder whisper-base often makes far fewer errors (a 290 MB download)")
     facts = {"seed": seed, "copies": len(versions[0]) - 1, "estimate": str(estimate) if estimate else None}
     return model.after("train", **facts, features=features.fingerprint)
+
+
+def _estimate(
+    version: list[Features], trained: Callable[..., Model], preset: Preset, jobs: int | None
+) -> Estimate | None:
+    """Cross-validate one front end, with as many copies and rounds as are quick."""
+    frames = int(version[0].lengths.sum())
+    trial = version[: max(1, round(_TRIAL_FRAMES / frames))]
+    rounds = max(1, _HELD_OUT_FRAMES // (frames * len(trial) * (4 if preset.sentences else 1)))
+    with _quiet_steps():
+        estimate = estimate_error(trial[0], partial(trained, trial), rounds=rounds, jobs=jobs)
+    log.info(f"{_about_front_end(version[0])}: {estimate or 'too little speech to hold any out'}")
+    return estimate
+
+
+def _best(estimates: Sequence[Estimate | None]) -> int:
+    """The first, unless another has fewer errors by more than their standard deviation."""
+    errors = [estimate.score.errors if estimate else 0 for estimate in estimates]
+    return errors.index(min(errors)) if min(errors) < errors[0] - errors[0] ** 0.5 else 0
 
 
 def _are_sentences(utterances: Sequence[Utterance]) -> bool:
@@ -90,19 +119,21 @@ def _are_sentences(utterances: Sequence[Utterance]) -> bool:
 
 
 def _features_of(
-    corpus: Sequence[Utterance] | Features, labels: Labels | None, resources: Resources
+    corpus: Sequence[Utterance] | Features, labels: Labels | None, encoder: str | Path | None, how: Resources
 ) -> Features:
     if isinstance(corpus, Features):
-        report_skipped(corpus.failures, strict=resources.strict)
-        return (
-            corpus if labels is None else corpus.with_utterances(with_label_text(corpus.utterances, labels))
-        )
+        if encoder is not None:
+            raise UsageError(
+                f"--encoder needs audio, and {corpus.name} holds features; give the corpus table"
+            )
+        report_skipped(corpus.failures, strict=how.strict)
+        return corpus.with_utterances(with_label_text(corpus.utterances, labels)) if labels else corpus
     utterances = corpus if labels is None else list(cut_at_pauses(corpus, labels))
-    front_end = load_front_end("sentences" if _are_sentences(utterances) else "words")
-    features = featurize(utterances, front_end, jobs=resources.jobs, strict=resources.strict)
-    return replace(
-        features, name=utterances[0].origin.rpartition(":")[0] or utterances[0].origin or "the corpus"
-    )
+    cepstra = "sentences" if _are_sentences(utterances) else "isolated-words"
+    front_end = load_front_end(cepstra) if encoder is None else load_encoder(encoder)
+    features = featurize(utterances, front_end, jobs=how.jobs, scheduler=how.scheduler, strict=how.strict)
+    origin = utterances[0].origin
+    return replace(features, name=origin.rpartition(":")[0] or origin or "the corpus")
 
 
 def _usable(features: Features, lexicon: Lexicon | None, strict: bool) -> tuple[Features, list[float]]:
@@ -116,18 +147,19 @@ def _usable(features: Features, lexicon: Lexicon | None, strict: bool) -> tuple[
     return features.take(list(shortest)), list(shortest.values())
 
 
-def _versions(features: Features, seed: int, jobs: int | None) -> list[list[Features]]:
-    """The speech and its copies, through each front end that is worth trying."""
+def _versions(
+    features: Features, spans: dict[str, WordSpan], preset: Preset, seed: int, jobs: int | None
+) -> tuple[list[list[Features]], dict[str, WordSpan]]:
+    """The speech and its copies through each front end that is worth trying, and the spans of them all."""
     front_ends = [FrontEnd.from_dict(features.front_end)]
-    if has_speakers(features.utterances) and not _are_sentences(features.utterances):
+    if has_speakers(features.utterances) and not (preset.sentences or preset.encoder):
         # The usual one gives up some of the word to resist microphones and rumble. That may not pay.
         front_ends.append(replace(front_ends[0], mean_share=0.0, energy="log"))
-    count = min(_MAX_COPIES, max(0, round(_TARGET_FRAMES / features.lengths.sum()) - 1))
-    if count:
+    if count := copy_count(features, preset):
         log.info(f"data augmentation (speed, vocal tract, channel, reverberation, noise): {count} copies")
     elif len(front_ends) == 1:
-        return [[features]]
-    return augmented(features, front_ends, count, seed=seed, jobs=jobs)
+        return [[features]], spans
+    return augmented(features, front_ends, spans, preset, seed=seed, jobs=jobs)
 
 
 @contextmanager
@@ -155,6 +187,8 @@ def _about_front_end(features: Features) -> str:
     front_end = FrontEnd.from_dict(features.front_end)
     if front_end.kind == "external":
         return "the given features"
+    if front_end.kind == "encoder":
+        return f"layer {front_end.layer} of {front_end.encoder}"
     removed = front_end.mean_share * (front_end.normalise != "none")
     kind = f"{front_end.kind} at {front_end.rate} Hz"
     return f"{kind} with {removed:.0%} of the mean removed (energy: {front_end.energy})"
@@ -166,8 +200,9 @@ def _about_model(model: Model) -> str:
     states = sorted({len(hmm.senones) for hmm in hmms})
     whole = all(prons[0].phones == (word,) for word, prons in model.lexicon.entries.items())
     units = "whole words" if whole else "tied triphones" if hmm_set.context.left else "phones"
+    transforms = "; LDA" if model.front_end.kind == "encoder" else "; LDA and MLLT"
     return (
         f"{units} of {states[0]}{f' to {states[-1]}' if states[1:] else ''} states; "
         f"{model.outputs.senones} senones with mixtures of up to {model.outputs.components}"
-        f"{'; LDA and MLLT' if model.projection else ''}"
+        f"{transforms if model.projection else ''}"
     )

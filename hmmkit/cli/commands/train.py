@@ -9,6 +9,7 @@ from hmmkit.errors import Problems
 @click.command("train")
 @click.argument("features", nargs=-1, required=True, type=options.PATH, metavar="TABLE|FOLDER...")
 @options.lexicon
+@options.encoder
 @options.output
 @options.seed
 @training.passes
@@ -18,9 +19,12 @@ def command(**given: Any) -> None:
     Each word gets its own HMM or, with --lexicon, is built of phones. It logs its choices, and estimates the
     word error rate (WER) by cross-validation. With a speaker column, that is the WER on new speakers.
 
+    For voices that are not in the recordings, or for noise, --encoder makes several times fewer errors.
+
     \b
     Example:
       hmmkit train train.tsv -o words.hmm
+      hmmkit train train.tsv --encoder whisper-base -o words.hmm
       hmmkit train sentences.tsv --lexicon words.dic -o phones.hmm
     """
     from hmmkit.automatic.train import train
@@ -41,5 +45,6 @@ def command(**given: Any) -> None:
         corpus = load_audio_or_features(given["features"], where=given["where"], encoding=encoding)
     problems.refuse()
     resources = training.settings_from(Resources, given)
-    model = train(corpus, lexicon=lexicon, labels=labels, seed=given["seed"], resources=resources)
+    seed, encoder = given["seed"], given["encoder"]
+    model = train(corpus, lexicon=lexicon, labels=labels, encoder=encoder, seed=seed, resources=resources)
     model.save(given["output"])

@@ -1,0 +1,65 @@
+"""The fixed settings of `train`, for isolated words and for sentences, with cepstra and with an encoder."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preset:
+    sentences: bool
+    encoder: bool = False
+
+    # Data augmentation
+    max_copies: int
+    target_seconds: float = 4500  # copies make the speech up to this much
+    max_warp: float  # of the vocal tract's length
+    noisy_share: float = 0.6  # of the copies
+    snr_db: tuple[float, float] = (10, 35)
+
+    # The model
+    state_seconds: float = 0.03  # of a whole word's usual duration, for each of its states
+    word_floor: float  # the variance floor. Narrow states suffer most from a new voice, so it is high.
+    phone_floor: float
+    iterations: int  # at each mixture size
+    pdf_smoothing: float
+    frames_per_component: float  # of original speech; its copies count for less
+
+
+_WORDS = Preset(
+    sentences=False,
+    max_copies=24,
+    max_warp=0.15,
+    word_floor=0.4,
+    phone_floor=0.4,
+    iterations=2,
+    pdf_smoothing=20.0,
+    frames_per_component=4,
+)
+_SENTENCES = Preset(
+    sentences=True,
+    max_copies=12,
+    max_warp=0.06,
+    word_floor=0.15,
+    phone_floor=0.02,
+    iterations=3,
+    pdf_smoothing=5.0,
+    frames_per_component=25,
+)
+
+
+def preset_for(*, sentences: bool, encoder: bool) -> Preset:
+    preset = _SENTENCES if sentences else _WORDS
+    if not encoder:
+        return preset
+    return replace(
+        preset,
+        encoder=True,
+        max_copies=16,
+        target_seconds=1500,  # encoding them is most of the cost
+        noisy_share=0.8,
+        snr_db=(3, 25),
+        state_seconds=0.08,
+        word_floor=0.8,
+        phone_floor=0.2 if sentences else 0.8,
+        pdf_smoothing=5.0,
+        frames_per_component=100,
+    )

@@ -1,0 +1,41 @@
+"""Voice activity detection (VAD) in a recording of one word, whose whole length shows its background."""
+
+import numpy as np
+
+WordSpan = tuple[float, float]  # start and end, in seconds
+
+_BAND_STARTS = np.array([100, 500, 1000, 2000, 4000])  # Hz
+_NOISE_PERCENTILE = 15
+_OVER_NOISE = 4.0  # a power ratio that steady noise seldom reaches
+# Shares of the peak's power:
+_DIGITAL_SILENCE, _WEAKEST_SPEECH, _VOWEL = 1e-9, 1e-4, 0.1
+_VOWEL_WEIGHT = 5.0
+_SHORTEST = 6  # frames, which are 30 ms long and 10 ms apart
+
+
+def speech_span(samples: np.ndarray, rate: int) -> WordSpan | None:
+    """Where the word is, or None if nothing as long as a syllable rises above the background."""
+    hop = rate // 100
+    if len(samples) < (_SHORTEST + 2) * hop:
+        return None
+    excess = _power_above_noise(samples, rate, hop)
+    peak = excess.max()
+    # The run with the most speech, less its pauses, takes in a stop's closure but not a far click.
+    votes = np.select([excess > _VOWEL * peak, excess > _WEAKEST_SPEECH * peak], [_VOWEL_WEIGHT, 1.0], -1.0)
+    running = np.r_[0, np.cumsum(votes)]
+    end = int((running - np.minimum.accumulate(running)).argmax())
+    start = int(running[: end + 1].argmin())
+    if np.count_nonzero(excess[start:end]) < _SHORTEST:
+        return None
+    return (start + 1) * hop / rate, (end + 1) * hop / rate
+
+
+def _power_above_noise(samples: np.ndarray, rate: int, hop: int) -> np.ndarray:
+    """Each frame's power after spectral subtraction in broad bands, so that rumble hides no fricative."""
+    frames = np.lib.stride_tricks.sliding_window_view(samples, 3 * hop)[::hop]
+    spectra = np.abs(np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * np.hanning(3 * hop))) ** 2
+    starts = np.round(_BAND_STARTS[0.45 * rate > _BAND_STARTS] * 3 * hop / rate).astype(int)
+    bands = np.add.reduceat(spectra, starts, axis=1)
+    power = bands.sum(axis=1)
+    noise = np.percentile(bands[power >= _DIGITAL_SILENCE * power.max()], _NOISE_PERCENTILE, axis=0)
+    return np.maximum(bands - _OVER_NOISE * noise, 0).sum(axis=1)
