@@ -16,6 +16,7 @@ os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL
 
 import against_htk
 import against_python
+import encoder
 import limits
 from workload import Workload
 
@@ -31,6 +32,8 @@ BENCHMARKS = {
     "kernels": limits.kernels,
     "vocabulary": limits.large_vocabulary,
     "long-recording": limits.long_recording,
+    "pytorch": encoder.against_pytorch,
+    "encoder": encoder.commands,
 }
 
 

@@ -118,6 +118,13 @@ plot() {
     MPLCONFIGDIR=$work/stages/matplotlib hmmkit plot "$@" || echo "No plot of $1" >&2
 }
 
+# Prints the Python that hmmkit is installed in.
+hmmkit_python() {
+    local python
+    python=$(dirname "$(realpath "$(command -v hmmkit)")")/python
+    if [[ -x $python ]]; then echo "$python"; else echo python3; fi
+}
+
 # download URL FOLDER: unpack a .tar.gz that holds one folder. FOLDER appears only when it is whole.
 download() {
     [[ ! -d $2 ]] || return 0

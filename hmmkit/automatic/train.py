@@ -153,8 +153,9 @@ def _versions(
     """The speech and its copies through each front end that is worth trying, and the spans of them all."""
     front_ends = [FrontEnd.from_dict(features.front_end)]
     if has_speakers(features.utterances) and not (preset.sentences or preset.encoder):
-        # The usual one gives up some of the word to resist microphones and rumble. That may not pay.
-        front_ends.append(replace(front_ends[0], mean_share=0.0, energy="log"))
+        # The usual one gives up some of the word to resist microphones and noise, which may be absent.
+        plain = load_front_end("words", overrides=["mean_share=0", "energy=log"])
+        front_ends.append(plain.at_rate(front_ends[0].rate or 0))
     if count := copy_count(features, preset):
         log.info(f"data augmentation (speed, vocal tract, channel, reverberation, noise): {count} copies")
     elif len(front_ends) == 1:

@@ -18,7 +18,17 @@ def speech_span(samples: np.ndarray, rate: int) -> WordSpan | None:
     hop = rate // 100
     if len(samples) < (_SHORTEST + 2) * hop:
         return None
-    excess = _power_above_noise(samples, rate, hop)
+    bands = _band_powers(samples, rate, hop)
+    power = bands.sum(axis=1)
+    # Digital zeros are usually padding, and say nothing of the room. But they may be all the background.
+    audible = bands[power >= _DIGITAL_SILENCE * power.max()]
+    return _span(bands, audible, hop / rate) or _span(bands, bands, hop / rate)
+
+
+def _span(bands: np.ndarray, audible: np.ndarray, shift: float) -> WordSpan | None:
+    """By each frame's power after spectral subtraction in broad bands, so that rumble hides no fricative."""
+    noise = np.percentile(audible, _NOISE_PERCENTILE, axis=0)
+    excess = np.maximum(bands - _OVER_NOISE * noise, 0).sum(axis=1)
     peak = excess.max()
     # The run with the most speech, less its pauses, takes in a stop's closure but not a far click.
     votes = np.select([excess > _VOWEL * peak, excess > _WEAKEST_SPEECH * peak], [_VOWEL_WEIGHT, 1.0], -1.0)
@@ -27,15 +37,11 @@ def speech_span(samples: np.ndarray, rate: int) -> WordSpan | None:
     start = int(running[: end + 1].argmin())
     if np.count_nonzero(excess[start:end]) < _SHORTEST:
         return None
-    return (start + 1) * hop / rate, (end + 1) * hop / rate
+    return (start + 1) * shift, (end + 1) * shift
 
 
-def _power_above_noise(samples: np.ndarray, rate: int, hop: int) -> np.ndarray:
-    """Each frame's power after spectral subtraction in broad bands, so that rumble hides no fricative."""
+def _band_powers(samples: np.ndarray, rate: int, hop: int) -> np.ndarray:
     frames = np.lib.stride_tricks.sliding_window_view(samples, 3 * hop)[::hop]
     spectra = np.abs(np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * np.hanning(3 * hop))) ** 2
     starts = np.round(_BAND_STARTS[0.45 * rate > _BAND_STARTS] * 3 * hop / rate).astype(int)
-    bands = np.add.reduceat(spectra, starts, axis=1)
-    power = bands.sum(axis=1)
-    noise = np.percentile(bands[power >= _DIGITAL_SILENCE * power.max()], _NOISE_PERCENTILE, axis=0)
-    return np.maximum(bands - _OVER_NOISE * noise, 0).sum(axis=1)
+    return np.add.reduceat(spectra, starts, axis=1)

@@ -1,10 +1,13 @@
 #!/usr/bin/env bash
 # `hmmkit train` with no options, on real speech in two languages.
 #
-# usage: run.sh --corpus DIR [--work DIR] [--jobs N] [--stage N]
+# usage: run.sh --corpus DIR [--encoder NAME] [--work DIR] [--jobs N] [--stage N]
 #
 # DIR holds fsdd, as published, and korean-digits, whose corpus.tsv has speaker and repetition columns.
+# With --encoder whisper-base, that is the front end.
 source "$(dirname "${BASH_SOURCE[0]}")/../stages.sh"
+own_options=(encoder)
+encoder=""
 begin no-options "$@"
 [[ -n $corpus ]] || fail "give --corpus; see --help" 2
 korean=$corpus/korean-digits/corpus.tsv
@@ -17,7 +20,7 @@ for_each_speaker() {
     for speaker in "${folds[@]}"; do
         mkdir -p "folds/$speaker"
         timed "train/$1" hmmkit train "$2" --where "speaker$3$speaker" ${4:+--where "$4"} --jobs "$jobs" \
-            -o "folds/$speaker/$1.hmm"
+            ${encoder:+--encoder "$encoder"} -o "folds/$speaker/$1.hmm"
         launch hmmkit decode "folds/$speaker/$1.hmm" "$2" --where "speaker=$speaker" ${5:+--where "$5"} \
             -o "folds/$speaker/$1.labels"
     done

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from hmmkit import align, load_features
 from hmmkit.model.model import read_model
 from tests import toy
 
@@ -102,3 +103,34 @@ def test_features_train_as_they_are(tmp_path, run):
     run("featurize", toy.tune_corpus(tmp_path, WORDS * 3), "-c", "fbank", "-o", tmp_path / "f.feats")
     run("train", tmp_path / "f.feats", "-o", tmp_path / "m.hmm")
     assert errors(run, tmp_path, tmp_path / "m.hmm", WORDS * 2) == 0
+
+
+def test_background_stays_in_the_silence_model_and_a_clip_without_a_word_is_skipped(tmp_path, run):
+    rng, table = np.random.default_rng(0), toy.tune_corpus(tmp_path, WORDS * 4)
+    for index in (0, 3):  # two of the four clips of one word are long, and far noisier than all the others
+        samples = toy.tune(rng, [WORDS[0]], pause=0.5)
+        soundfile.write(tmp_path / f"corpus{index}.wav", samples + 0.04 * rng.normal(size=len(samples)), 8000)
+    soundfile.write(tmp_path / "corpus1.wav", 0.01 * rng.normal(size=8000), 8000)
+    log = run("train", table, "-o", tmp_path / "m.hmm").stderr
+    assert "skipped 1 (corpus1): no speech rises above the background" in log
+    model = read_model(tmp_path / "m.hmm")
+    for transcript in align(
+        model, load_features(table, model=model, where=["id=corpus0,corpus3"])
+    ).transcripts:
+        [word] = transcript.level("word")
+        assert word.start == pytest.approx(0.5, abs=0.05) and word.end - word.start < 0.45
+
+
+def test_a_tightly_cut_steady_sound_is_not_taken_for_background(tmp_path, run):
+    table = toy.tune_corpus(tmp_path, WORDS * 3)
+    soundfile.write(tmp_path / "corpus0.wav", 0.3 * np.sin(np.arange(2800) * 0.7), 8000)
+    assert run("train", table, "--strict", "-o", tmp_path / "m.hmm").stderr.startswith("9 utterances")
+
+
+def test_the_encoder_is_suggested_only_when_the_estimate_is_high(trained, tmp_path, run):
+    assert "--encoder" not in trained[1]
+    table = toy.tune_corpus(tmp_path, WORDS * 3)
+    table.write_text(
+        table.read_text().replace("0.wav\tfall", "0.wav\trise").replace("1.wav\thill", "1.wav\tfall")
+    )
+    assert "--encoder whisper-base" in run("train", table, "-o", tmp_path / "m.hmm").stderr

@@ -12,6 +12,7 @@ from hmmkit.data.features import read_features
 from hmmkit.model.model import read_model
 from tests.cluster.processes import PATIENCE, assert_same_model, hmmkit, python, read_until, wait_until, words
 from tests.cluster.steps import STEPS
+from tests.tiny_whisper import write_encoder
 
 distributed = pytest.importorskip("distributed", reason="needs the 'cluster' extra")
 
@@ -109,6 +110,20 @@ def test_two_pass_decoding_keeps_speakers_whole(run, cluster, tunes, monkeypatch
     call = ("decode", "0.hmm", "corpus.tsv", "--loop", "--adapt", "--nbest", 2)
     local, remote = run(*call), run(*call, "--scheduler", cluster.address)
     assert (remote.stdout, remote.stderr) == (local.stdout, local.stderr) and "3 full" in remote.stderr
+
+
+def test_workers_run_the_encoder(run, cluster, tunes, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    call = ("featurize", tunes / "corpus.tsv", "--encoder", write_encoder(tmp_path / "weights").name)
+    run(*call, "-o", "local.feats")
+    run("init-linear", "local.feats", "-o", "0.hmm")
+    local = run("decode", "0.hmm", "local.feats", "--loop").stdout
+    monkeypatch.setattr("hmmkit.frontend.encoder.extractor.encoder_of", None)
+    run(*call, "--scheduler", cluster.address, "-o", "remote.feats")
+    assert (tmp_path / "remote.feats").read_bytes() == (tmp_path / "local.feats").read_bytes()
+    assert (
+        run("decode", "0.hmm", tunes / "corpus.tsv", "--loop", "--scheduler", cluster.address).stdout == local
+    )
 
 
 def test_featurize_align_and_decode(run, cluster, tunes, tmp_path, monkeypatch):

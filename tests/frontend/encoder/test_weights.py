@@ -1,0 +1,194 @@
+"""Finding weights: in folders, and on a model hub that these tests serve on 127.0.0.1."""
+
+import hashlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+from safetensors.numpy import load_file
+
+import hmmkit
+from hmmkit.frontend.encoder.weights import read_weights
+from tests import toy
+from tests.cluster.processes import ROOT
+from tests.tiny_whisper import CONFIG, random_tensors, write_encoder
+
+REVISION = "ab" * 20
+
+
+@pytest.fixture
+def trained(tmp_path, run, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_encoder(tmp_path / "weights")
+    run(
+        "featurize", toy.tune_corpus(tmp_path, sorted(toy.TUNES) * 2), "--encoder", "weights", "-o", "a.feats"
+    )
+    run("init-linear", "a.feats", "-o", "0.hmm")
+
+
+def refusal(run, *call):
+    [line] = run(*call, code=1).stderr.splitlines()
+    return line
+
+
+def test_the_model_holds_the_name_the_checksum_and_a_projection_but_no_weights(trained, tmp_path, run):
+    facts = json.loads(run("inspect", "0.hmm", "--json").stdout)
+    assert facts["front_end"]["encoder"] == str(tmp_path / "weights")
+    assert facts["front_end"]["checksum"] == read_weights(tmp_path / "weights").checksum
+    assert facts["projection"] == {"columns": 32, "context": 0, "to": 31}  # a normalised frame sums to zero
+    assert not [name for name in load_file("0.hmm") if "conv" in name or "layers" in name]
+    assert "layer 2 of" in run("inspect", "0.hmm").stdout
+    (tmp_path / "again.toml").write_text(run("inspect", "0.hmm", "--front-end").stdout)
+    assert hmmkit.load_front_end("again.toml") == hmmkit.load_model("0.hmm").front_end
+
+
+@pytest.mark.parametrize("source", ["corpus.tsv", "--stream"])
+def test_missing_and_different_weights(trained, tmp_path, run, monkeypatch, source):
+    expected = run("decode", "0.hmm", "corpus.tsv").stdout
+    shutil.move("weights", "moved")
+    assert "weights is missing" in refusal(run, "decode", "0.hmm", source)
+    assert run("decode", "0.hmm", "a.feats").stdout == expected  # features need no weights
+    write_encoder(tmp_path / "weights", seed=1)
+    assert "holds different weights" in refusal(run, "decode", "0.hmm", source)
+    monkeypatch.setenv("HMMKIT_ENCODER", "moved")
+    assert run("decode", "0.hmm", "corpus.tsv").stdout == expected
+
+
+def test_features_fit_by_their_weights_and_not_by_where_those_were(trained, tmp_path, run):
+    for name, seed in (("same", 0), ("other", 1)):
+        run("featurize", "corpus.tsv", "-c", write_encoder(tmp_path / name, seed), "-o", f"{name}.feats")
+    run("featurize", "corpus.tsv", "-o", "mfcc.feats")
+    run("featurize", "corpus.tsv", "-c", "0.hmm", "--set", "layer=1", "-o", "first.feats")
+    assert run("decode", "0.hmm", "same.feats").stdout == run("decode", "0.hmm", "a.feats").stdout
+    assert "checksum: " in refusal(run, "decode", "0.hmm", "other.feats")
+    assert "(kind: mfcc against encoder" in refusal(run, "decode", "0.hmm", "mfcc.feats")
+    assert "(layer: 1 against 2)" in refusal(run, "decode", "0.hmm", "first.feats")
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "message"),
+    [
+        ("model.safetensors", lambda raw: raw[: len(raw) // 2], "is incomplete or damaged"),
+        ("model.safetensors", lambda raw: b"", "is incomplete or damaged"),
+        ("model.safetensors", None, "lacks model.safetensors"),
+        ("config.json", lambda raw: raw[:20], "is incomplete or damaged"),
+        ("config.json", lambda raw: raw.replace(b'"whisper"', b'"wav2vec2"'), "describes a wav2vec2 model"),
+        (
+            "config.json",
+            lambda raw: json.dumps(CONFIG | {"d_model": 64}).encode(),
+            "does not fit config.json",
+        ),
+        ("config.json", lambda raw: json.dumps(CONFIG | {"d_model": "x"}).encode(), "lacks the encoder's"),
+    ],
+)
+def test_a_bad_folder_gets_one_message(trained, tmp_path, run, file, content, message):
+    path = write_encoder(tmp_path / "bad") / file
+    path.unlink() if content is None else path.write_bytes(content(path.read_bytes()))
+    assert message in refusal(run, "train", "corpus.tsv", "--encoder", "bad", "-o", "1.hmm")
+
+
+def test_wrong_calls(trained, run):
+    train = ("train", "corpus.tsv", "-o", "1.hmm", "--encoder")
+    assert "did you mean 'whisper-base'" in refusal(run, *train, "whisper_base")
+    assert "give the folder" in refusal(run, *train, "weights/model.safetensors")
+    assert "needs audio" in run("train", "a.feats", "--encoder", "weights", "-o", "1.hmm", code=2).stderr
+    featurize = ("featurize", "corpus.tsv", "--encoder", "weights", "-o", "b.feats")
+    assert "has 3 layers" in run(*featurize, "--set", "layer=4", code=2).stderr
+    assert "cannot be used with --encoder" in run(*featurize, "-c", "fbank", code=2).stderr
+
+
+@pytest.mark.parametrize(("prefix", "dtype"), [("encoder.", np.float32), ("", np.float16)])
+def test_other_layouts_of_the_same_weights(tmp_path, prefix, dtype):
+    found = read_weights(write_encoder(tmp_path, prefix=prefix, dtype=dtype)).whisper.tensors
+    for name, tensor in random_tensors().items():
+        assert np.array_equal(found[name], tensor.astype(dtype)) and found[name].dtype == np.float32
+
+
+class Hub(BaseHTTPRequestHandler):
+    """Serves the server's `folder` as acme/small. With `cut_off`, it sends half of the weights."""
+
+    def do_HEAD(self):
+        self.server.requests.append(self.path)
+        name = self.path.rpartition("/")[2]
+        found = self.path.startswith("/acme/small/resolve/") and (self.server.folder / name).exists()
+        body = (self.server.folder / name).read_bytes() if found else b""
+        self.send_response(200 if found else 404)
+        headers = {"X-Repo-Commit": REVISION, "ETag": hashlib.sha256(body).hexdigest()}
+        for key, value in (headers if found else {"X-Error-Code": "RepoNotFound"}).items():
+            self.send_header(key, value)
+        self.send_header("Content-Length", len(body))
+        self.end_headers()
+        return body[: len(body) // 2] if self.server.cut_off and name != "config.json" else body
+
+    def do_GET(self):
+        self.wfile.write(self.do_HEAD())
+
+    def log_message(self, *details):
+        pass
+
+
+@pytest.fixture
+def hub(tmp_path):
+    pytest.importorskip("huggingface_hub", reason="needs the 'encoder' extra")
+    toy.tune_corpus(tmp_path, sorted(toy.TUNES))
+    with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
+        server.folder, server.requests, server.cut_off = write_encoder(tmp_path / "served"), [], False
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def with_hub(hub, call, code=0, before=""):
+    """The log of a process of its own, since the hub's library reads its variables once. It never waits."""
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("HF_")} | {
+        "HF_ENDPOINT": f"http://127.0.0.1:{hub.server_port}",
+        "HF_HOME": str(hub.folder.parent / "cache"),
+        "HF_HUB_DISABLE_TELEMETRY": "1",
+        "HF_HUB_DISABLE_XET": "1",
+        "no_proxy": "127.0.0.1",
+        "PYTHONPATH": str(ROOT),
+    }
+    program = f"import sys, time; time.sleep = abs; {before}from hmmkit.cli.main import main; main()"
+    command = [sys.executable, "-c", program, "-q", *call.split()]
+    done = subprocess.run(command, cwd=hub.folder.parent, env=environment, capture_output=True, text=True)
+    assert done.returncode == code, done.stderr
+    return done.stderr.splitlines()
+
+
+FEATURIZE = "featurize corpus.tsv --encoder acme/small -o a.feats"
+
+
+def test_weights_are_downloaded_once_and_only_when_asked_for(hub, tmp_path):
+    with_hub(hub, "train corpus.tsv -o cepstra.hmm")
+    assert not hub.requests and not (tmp_path / "cache").exists()
+    assert with_hub(hub, FEATURIZE) == []
+    stored = hmmkit.load_front_end(tmp_path / "a.feats")
+    assert (stored.encoder, stored.revision) == ("acme/small", REVISION)
+    hub.requests.clear()
+    with_hub(hub, FEATURIZE)
+    with_hub(hub, "featurize corpus.tsv -c a.feats -o b.feats")
+    assert not hub.requests
+    shutil.rmtree(tmp_path / "cache")  # as on another machine, which must fetch the stored revision
+    with_hub(hub, "featurize corpus.tsv -c a.feats -o c.feats")
+    assert f"/acme/small/resolve/{REVISION}/model.safetensors" in hub.requests
+    assert (tmp_path / "c.feats").read_bytes() == (tmp_path / "a.feats").read_bytes()
+
+
+def test_each_fault_of_a_download_gets_one_message(hub, tmp_path):
+    [line] = with_hub(hub, FEATURIZE, 1, before="sys.modules['huggingface_hub'] = None; ")
+    assert "install hmmkit's 'encoder' extra" in line
+    [line] = with_hub(hub, FEATURIZE.replace("small", "absent"), 1)
+    assert "has no such public model" in line
+    hub.cut_off = True
+    [line] = with_hub(hub, FEATURIZE, 1)
+    assert "the download stopped before its end" in line
+    hub.shutdown()
+    hub.server_close()
+    [line] = with_hub(hub, FEATURIZE, 1)
+    assert "the model hub cannot be reached" in line and not (tmp_path / "a.feats").exists()
