@@ -57,7 +57,7 @@ def build(
         model = cluster(expand(model, original), speech, Clustering(senones=senones), resources=resources)
     if preset.encoder:
         model = trained(model, iterations=3)
-        model = train_lda(model, speech, mllt=False, iterations=1, silence_weight=0.3, resources=resources)
+        model = train_lda(model, speech, mllt=False, iterations=0, silence_weight=0.3, resources=resources)
     elif not preset.sentences:
         return _with_pooled_variances(trained(model, mixtures=_WORD_MIXTURES))
     elif seconds >= _LDA_SECONDS:

@@ -20,9 +20,10 @@ def speech_span(samples: np.ndarray, rate: int) -> WordSpan | None:
         return None
     bands = _band_powers(samples, rate, hop)
     power = bands.sum(axis=1)
-    # Digital zeros are usually padding, and say nothing of the room. But they may be all the background.
-    audible = bands[power >= _DIGITAL_SILENCE * power.max()]
-    return _span(bands, audible, hop / rate) or _span(bands, bands, hop / rate)
+    # Digital zeros are usually padding, and say nothing of the room. Around a steady sound they are the room.
+    audible = power >= _DIGITAL_SILENCE * power.max()
+    span, steady = _span(bands, bands[audible], hop / rate), np.median(power[audible]) > _VOWEL * power.max()
+    return _span(bands, bands, hop / rate) if span is None and steady else span
 
 
 def _span(bands: np.ndarray, audible: np.ndarray, shift: float) -> WordSpan | None:

@@ -26,3 +26,9 @@ def test_loud_rumble_and_a_far_click_are_left_out():
 @pytest.mark.parametrize("length", [10, 16000])
 def test_background_alone_has_no_word(level, length):
     assert speech_span(level * np.random.default_rng(0).normal(size=length), 16000) is None
+
+
+def test_a_recording_that_stops_at_the_onset_has_no_word():
+    samples = word_in(0.01 * np.random.default_rng(0).normal(size=16000), start=0.38)
+    samples[6400:] = 0
+    assert speech_span(samples, 16000) is None
