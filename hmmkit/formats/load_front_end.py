@@ -87,6 +87,10 @@ def read_settings(
         inherited, _ = read_settings(
             base if base in (*shipped_configs(), *SHORT_NAMES) else path.parent / base, encoding, depth + 1
         )
+    if isinstance(folder := table.get("encoder"), str) and os.path.isdir(path.parent / folder):
+        table["encoder"] = os.path.abspath(path.parent / folder)
+    if "encoder" in table:
+        inherited = {key: value for key, value in inherited.items() if key not in _OF_THE_WEIGHTS}
     schema = schema_of((inherited | table).get("kind"))
     return inherited | checked(table, schema, lambda key: place_of_key(key, path)), str(path)
 

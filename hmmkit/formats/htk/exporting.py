@@ -63,7 +63,9 @@ def export_model(model: Model, path: str | Path, *, binary: bool = False) -> Non
 def _obstacles(model: Model) -> Iterator[str]:
     if model.outputs.mixtures is None:
         yield f"its outputs are {model.outputs.kind}; train one with Gaussian mixtures"
-    if model.projection is not None:
+    if model.front_end.kind == "encoder":
+        yield "its front end is a pretrained encoder, which HTK lacks; train one on cepstra"
+    elif model.projection is not None:
         yield "it has a projection (LDA or MLLT); export a model from before that step"
     if model.adaptive_outputs is not None:
         yield "it adapts to its speaker (fMLLR); export a model from before that step"

@@ -93,10 +93,18 @@ def test_a_bad_folder_gets_one_message(trained, tmp_path, run, file, content, me
     assert message in refusal(run, "train", "corpus.tsv", "--encoder", "bad", "-o", "1.hmm")
 
 
+def test_a_configuration_names_a_folder_beside_itself(trained, tmp_path):
+    write_encoder(tmp_path / "conf/other", seed=1)
+    (tmp_path / "conf/mine.toml").write_text('extends = "../0.hmm"\nencoder = "other"\nlayer = 1\n')
+    found = hmmkit.load_front_end("conf/mine.toml")
+    assert (found.layer, found.checksum) == (1, read_weights(tmp_path / "conf/other").checksum)
+
+
 def test_wrong_calls(trained, run):
     train = ("train", "corpus.tsv", "-o", "1.hmm", "--encoder")
     assert "did you mean 'whisper-base'" in refusal(run, *train, "whisper_base")
     assert "give the folder" in refusal(run, *train, "weights/model.safetensors")
+    assert "which HTK lacks" in refusal(run, "convert", "0.hmm", "-o", "0.mmf")
     assert "needs audio" in run("train", "a.feats", "--encoder", "weights", "-o", "1.hmm", code=2).stderr
     featurize = ("featurize", "corpus.tsv", "--encoder", "weights", "-o", "b.feats")
     assert "has 3 layers" in run(*featurize, "--set", "layer=4", code=2).stderr
