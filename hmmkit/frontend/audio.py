@@ -73,6 +73,11 @@ def read_audio(
     """
     with _opened(path) as (info, read):
         first, last = _span(path, info, start, end)
+        if last - first > min(MAX_SAMPLES, MAX_SECONDS * info.rate):
+            raise AudioError(
+                f"{path}: the header claims {(last - first) / info.rate / 3600:.3g} hours, which is too long "
+                "for one utterance; split it, or give start and end columns"
+            )
         step = _BLOCK // info.channels
         if last - first <= step:
             samples = _mono(read(first, last - first))
@@ -97,9 +102,19 @@ def read_audio(
 
 def read_utterance(utterance: Utterance) -> tuple[np.ndarray, int]:
     """The samples and rate of an utterance's part of its recording."""
+    return read_audio(_audio_of(utterance), start=utterance.start, end=utterance.end)
+
+
+def utterance_span(utterance: Utterance) -> tuple[range, int]:
+    """Which samples of its recording an utterance is, however many, and their rate."""
+    info = audio_info(path := _audio_of(utterance))
+    return range(*_span(path, info, utterance.start, utterance.end)), info.rate
+
+
+def _audio_of(utterance: Utterance) -> AudioPath:
     if utterance.audio is None:
         raise AudioError(f"'{utterance.id}' has no audio; give its path", FailureKind.MISSING_AUDIO)
-    return read_audio(utterance.audio, start=utterance.start, end=utterance.end)
+    return utterance.audio
 
 
 def resample(samples: np.ndarray, rate: float, to: float) -> np.ndarray:
@@ -140,11 +155,6 @@ def _span(path: AudioPath, info: AudioInfo, start: float | None, end: float | No
                 FailureKind.BAD_SEGMENT,
             )
         first, last = round(start * info.rate), min(round(end * info.rate), last)
-    if last - first > min(MAX_SAMPLES, MAX_SECONDS * info.rate):
-        raise AudioError(
-            f"{path}: the header claims {(last - first) / info.rate / 3600:.3g} hours, which is too long for "
-            "one utterance; split it, or give start and end columns"
-        )
     return first, last
 
 

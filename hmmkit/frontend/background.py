@@ -1,4 +1,4 @@
-"""Synthetic background sounds for data augmentation: nothing here is recorded.
+"""Synthetic background sounds, for data augmentation and the filler model: nothing here is recorded.
 
 They are of the kinds that steady noise does not prepare a model for: noise that comes and goes, clicks, and
 pitched sounds such as engines, alarms and cries.
@@ -6,9 +6,10 @@ pitched sounds such as engines, alarms and cries.
 
 import numpy as np
 
-from hmmkit.frontend.perturbation import add_noise, loud_power, random_channel
+from hmmkit.frontend.perturbation import add_noise, change_speed, loud_power, random_channel, reverberate
 
 _HARMONICS = 24
+_INHUMAN_SPEEDS = (0.3, 0.4, 0.5, 2, 2.5, 3, 4)  # at these, speech sounds like animals and machines
 
 
 def add_background(samples: np.ndarray, rate: int, rng: np.random.Generator, snr_db: float) -> np.ndarray:
@@ -21,6 +22,47 @@ def add_background(samples: np.ndarray, rate: int, rng: np.random.Generator, snr
     sound = random_channel(make(len(samples), rate, rng).astype(np.float32), rate, rng, 8.0)
     gain = np.sqrt(loud_power(samples, rate) / (np.mean(sound**2) + 1e-20)) * 10 ** (-snr_db / 20)
     return samples + np.float32(gain) * sound
+
+
+def random_sound(
+    length: int, rate: int, rng: np.random.Generator, speech: np.ndarray | None = None
+) -> np.ndarray:
+    """One or two sounds that are not words, in a random room. Some are `speech`, grossly distorted."""
+    sound = _one_sound(length, rate, rng, speech)
+    if rng.random() < 0.4:
+        sound = sound + _one_sound(length, rate, rng, speech) * np.float32(10 ** rng.uniform(-1.5, 0))
+    if rng.random() < 0.6:
+        sound = reverberate(sound, rate, rng, rng.uniform(0.1, 1), rng.uniform(-5, 15))
+    if rng.random() < 0.7:
+        sound = add_noise(sound, rate, rng, rng.uniform(5, 45))
+    return sound * np.float32(10 ** rng.uniform(-1.5, 0) / (np.abs(sound).max() + 1e-9))
+
+
+def _one_sound(length: int, rate: int, rng: np.random.Generator, speech: np.ndarray | None) -> np.ndarray:
+    kind = rng.integers(4 if speech is None else 6)
+    if kind < 3:
+        sound = (_bursts, _clicks, _tones)[kind](length, rate, rng)
+    elif speech is None or kind == 3:  # steady noise, or a beep
+        beep = np.sin(np.arange(length) * rng.uniform(0.05, 1.5)).astype(np.float32)
+        sound = add_noise(beep, rate, rng, rng.choice([-40, -40, 50]))
+    else:
+        excerpt = speech[rng.integers(len(speech) // 2) :][:: rng.choice([1, -1])]
+        sound = np.resize(change_speed(excerpt, rate, rng.choice(_INHUMAN_SPEEDS)), length)
+    sound = sound / (sound.std() + 1e-9) * (_notes(length, rate, rng) if rng.random() < 0.5 else 1)
+    return random_channel(sound.astype(np.float32), rate, rng, 10.0)
+
+
+def _notes(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """The envelope of separate events, each with an attack and a decay."""
+    envelope = np.zeros(length)
+    for start in rng.integers(length, size=1 + rng.poisson(length / rate * rng.uniform(0.3, 3))):
+        duration = round(rate * np.exp(rng.uniform(np.log(0.06), 0)))
+        along = np.arange(min(duration, length - start)) / duration
+        shape = np.minimum(1, along / rng.uniform(0.005, 0.3)) * np.minimum(1, (1 - along) / 0.05)
+        envelope[start : start + len(along)] += (
+            rng.lognormal(0, 0.5) * shape * np.exp(-rng.uniform(0, 6) * along)
+        )
+    return envelope
 
 
 def _wandering(length: int, rate: int, rng: np.random.Generator, per_second: float) -> np.ndarray:

@@ -69,7 +69,9 @@ class CepstralExtractor:
         psf = partial(psf_statics, front_end=front_end, warp=warp)
         self._analyse = psf if front_end.kind == "psf" else Analyser(tables(front_end, warp))
 
-    def __call__(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(
+        self, samples: np.ndarray, ends: tuple[bool, bool] = (True, True)
+    ) -> tuple[np.ndarray, np.ndarray]:
         statics, log_energy = self._analyse(samples)
         return self._assemble(statics, log_energy), log_energy
 

@@ -14,8 +14,11 @@ from hmmkit.frontend.settings import FrontEnd
 class Extractor(Protocol):
     """What every kind of front end provides. It is made once, and then called from any thread."""
 
-    def __call__(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Float32 samples at the front end's rate to features [T, D], and the log energy of each window."""
+    def __call__(self, samples: np.ndarray, ends: tuple[bool, bool] = ...) -> tuple[np.ndarray, np.ndarray]:
+        """Float32 samples at the front end's rate to features [T, D], and the log energy of each window.
+
+        `ends` says whether the recording starts where the samples do, and whether it stops where they do.
+        """
 
 
 def require_audio_front_end(front_end: FrontEnd) -> None:
@@ -35,8 +38,20 @@ def extract(samples: np.ndarray, rate: int, front_end: FrontEnd, *, warp: float 
     return extract_with_energy(samples, rate, front_end, warp=warp)[0]
 
 
+def extract_excerpt(
+    samples: np.ndarray, rate: int, front_end: FrontEnd, ends: tuple[bool, bool]
+) -> np.ndarray:
+    """The same for a part of a recording, which has `ends` as in `Extractor`."""
+    return extract_with_energy(samples, rate, front_end, ends=ends)[0]
+
+
 def extract_with_energy(
-    samples: np.ndarray, rate: int, front_end: FrontEnd, *, warp: float = 1.0
+    samples: np.ndarray,
+    rate: int,
+    front_end: FrontEnd,
+    *,
+    warp: float = 1.0,
+    ends: tuple[bool, bool] = (True, True),
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same features, and the log energy of each window."""
     require_audio_front_end(front_end)
@@ -46,7 +61,7 @@ def extract_with_energy(
     if not 0.5 <= warp <= 2:
         raise UsageError(f"the warp must be from 0.5 to 2, not {warp}")
     target, extractor = _extractor(front_end, rate, warp)
-    return extractor(np.ascontiguousarray(resample(samples, rate, target)))
+    return extractor(np.ascontiguousarray(resample(samples, rate, target)), ends)
 
 
 @lru_cache(maxsize=64)

@@ -30,7 +30,9 @@ class EncoderExtractor:
     def __init__(self, front_end: FrontEnd, warp: float) -> None:
         self._front_end, self._warp = front_end, warp
 
-    def __call__(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(
+        self, samples: np.ndarray, ends: tuple[bool, bool] = (True, True)
+    ) -> tuple[np.ndarray, np.ndarray]:
         front_end, whisper = self._front_end, encoder_of(self._front_end)
         samples = resample(samples, front_end.rate or RATE, RATE)
         count = len(samples) // STRIDE
@@ -42,7 +44,7 @@ class EncoderExtractor:
         log_energy = np.log(powers + np.float32(_FAINTEST))
         offset, gain = samples.mean(dtype=np.float64), _LEVEL / math.exp(log_energy.max() / 2)
         ones = np.ones(whisper.width, np.float32)
-        for window, kept in windows(count, min(_WINDOW_FRAMES, whisper.positions)):
+        for window, kept in windows(count, min(_WINDOW_FRAMES, whisper.positions), ends):
             spectrogram = log_mel(_excerpt(samples, window, offset, gain), whisper.bands, self._warp)
             hidden = whisper.encode(spectrogram, front_end.layer)
             own = hidden[kept.start - window.start : kept.stop - window.start]
@@ -52,13 +54,15 @@ class EncoderExtractor:
         return frames, log_energy
 
 
-def windows(count: int, longest: int) -> Iterator[tuple[range, range]]:
+def windows(
+    count: int, longest: int, ends: tuple[bool, bool] = (True, True)
+) -> Iterator[tuple[range, range]]:
     """Overlapping runs of at most `longest` frames, each with the frames that are taken from it.
 
-    The latter cover `count` frames once. A run reaches past the recording's ends, into added silence.
+    The latter cover `count` frames once. A run reaches past the recording's own `ends`, into added silence.
     """
     context = round(_CONTEXT_SHARE * longest)
-    lead, tail = min(_LEAD, context), min(_TAIL, context)
+    lead, tail = ends[0] * min(_LEAD, context), ends[1] * min(_TAIL, context)
     pieces = 1 if lead + count + tail <= longest else math.ceil(count / (longest - 2 * context))
     for first, last in pairwise(count * piece // pieces for piece in range(pieces + 1)):
         yield range(max(first - context, -lead), min(last + context, count + tail)), range(first, last)

@@ -12,6 +12,7 @@ from hmmkit.frontend.encoder._activations import gelu, layer_norm, softmax
 RATE = 16000
 WINDOW, HOP = 400, 160  # samples of the spectrogram
 STRIDE = 2 * HOP  # samples between the encoder's frames
+_FEW_ROWS = 48
 _DYNAMIC_RANGE = 8.0  # powers of ten below the spectrogram's peak
 
 
@@ -34,6 +35,11 @@ def _mel_filters(bands: int, warp: float) -> np.ndarray:
     low, centre, high = corners[:-2], corners[1:-1], corners[2:]
     triangles = np.minimum((hertz - low) / (centre - low), (high - hertz) / (high - centre))
     return (np.maximum(triangles, 0) * 2 / (high - low)).astype(np.float32)
+
+
+def _product(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """`rows @ weights.T`. For the few frames of a stream's window, OpenBLAS is faster the other way round."""
+    return rows @ weights.T if len(rows) > _FEW_ROWS else np.ascontiguousarray((weights @ rows.T).T)
 
 
 def tensor_shapes(
@@ -87,15 +93,15 @@ class Whisper:
         """A convolution over three frames as one matrix product, then GELU."""
         padded = np.pad(rows, ((1, 1), (0, 0)))
         triples = np.hstack([padded[:-2:stride], padded[1:-1:stride], padded[2::stride]], dtype=np.float32)
-        outputs = triples @ self._kernels[name]
+        outputs = _product(triples, self._kernels[name])
         gelu(outputs, self.tensors[f"{name}.bias"])
         return outputs
 
     @cached_property
     def _kernels(self) -> dict[str, np.ndarray]:
-        """The convolutions' weights as matrices [3 × inputs, outputs]."""
+        """The convolutions' weights as matrices [outputs, 3 × inputs]."""
         weights = {name: self.tensors[f"{name}.weight"] for name in ("conv1", "conv2")}
-        return {name: each.transpose(0, 2, 1).reshape(len(each), -1).T for name, each in weights.items()}
+        return {name: each.transpose(0, 2, 1).reshape(len(each), -1) for name, each in weights.items()}
 
     def _attend(self, hidden: np.ndarray, name: str) -> None:
         normalised, size = self._normalised(hidden, f"{name}_layer_norm"), self.width // self.heads
@@ -109,12 +115,14 @@ class Whisper:
         hidden += self._linear(normalised, f"{name}.out_proj")
 
     def _feed_forward(self, hidden: np.ndarray, name: str) -> None:
-        inner = self._normalised(hidden, f"{name}.final_layer_norm") @ self.tensors[f"{name}.fc1.weight"].T
+        inner = _product(
+            self._normalised(hidden, f"{name}.final_layer_norm"), self.tensors[f"{name}.fc1.weight"]
+        )
         gelu(inner, self.tensors[f"{name}.fc1.bias"])
         hidden += self._linear(inner, f"{name}.fc2")
 
     def _linear(self, rows: np.ndarray, name: str) -> np.ndarray:
-        outputs = rows @ self.tensors[f"{name}.weight"].T
+        outputs = _product(rows, self.tensors[f"{name}.weight"])
         if (bias := self.tensors.get(f"{name}.bias")) is not None:
             outputs += bias
         return outputs
