@@ -43,6 +43,10 @@ class _Shard(click.ParamType):
         return int(index), int(count)
 
 
+def comma_separated(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name.strip() for value in values for name in value.split(","))
+
+
 def text_output(path: Path | None) -> Callable[[str], None]:
     """Check -o before the work, and give the function that writes there, or else to standard output."""
     from hmmkit.data.atomic import check_writable, write_text
@@ -79,6 +83,16 @@ encoder = click.option(
     metavar="NAME|FOLDER",
     help="Use a pretrained encoder as the front end: whisper-tiny, whisper-base (290 MB, downloaded once), "
     "whisper-small, a model hub's name or a folder.",
+)
+keywords = click.option(
+    "--words",
+    multiple=True,
+    metavar="KEYWORDS",
+    callback=comma_separated,
+    help="The keywords, between commas, as in 'stop,lights on'. Repeatable.",
+)
+detection = click.option(
+    "--detection", is_flag=True, help="Count misses and false alarms, as for the output of spot."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 iterations = click.option(

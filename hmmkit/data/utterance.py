@@ -30,6 +30,11 @@ class Utterance:
         return split_words(self.text or "")
 
     @property
+    def is_negative(self) -> bool:
+        """Whether its text says that it holds no word of the vocabulary: it is empty, or `<unk>`."""
+        return self.text is not None and all(word.lower() == "<unk>" for word in self.words)
+
+    @property
     def speaker(self) -> str | None:
         return self.columns.get("speaker") or None
 

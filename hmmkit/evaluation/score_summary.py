@@ -1,13 +1,13 @@
 """Scores as JSON, as text for people, and as a row of a results table."""
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from hmmkit.data.cells import guard, join_row
+from hmmkit.evaluation.figures import interval_text, percent, text_table
 from hmmkit.evaluation.scoring import Score, compare
-from hmmkit.evaluation.significance import wilson_interval
+from hmmkit.evaluation.significance import Interval, wilson_interval
 
 Summary = dict[str, Any]
 
@@ -36,8 +36,12 @@ def summary_text(summary: Summary, *, level: str = "word") -> str:
 
 def result_row(score: Score, system: str, test: str) -> str:
     """System, test, errors, total, error rate and its interval, between tabs."""
-    rates = (score.wer, *(score.interval or (None, None)))
-    numbers = [str(score.errors), str(score.words), *("" if r is None else f"{r:.2f}" for r in rates)]
+    return counts_row(system, test, score.errors, score.words, score.interval)
+
+
+def counts_row(system: str, test: str, errors: int, total: int, interval: Interval | None) -> str:
+    rates = (100 * errors / total if total else None, *(interval or (None, None)))
+    numbers = [str(errors), str(total), *("" if r is None else f"{r:.2f}" for r in rates)]
     return join_row([guard(system), guard(test), *numbers]).removesuffix("\n")
 
 
@@ -78,11 +82,11 @@ def _details(score: Score, by: str | None, confusions: bool) -> Summary:
 
 
 def _system_lines(s: Summary, level: str) -> list[str]:
-    def rate(title: str, percent: float | None, errors: int, total: int, remark: str) -> str:
-        return f"{title:<15}{_percent(percent):>7}  ({errors} of {total}; {remark})"
+    def rate(title: str, value: float | None, errors: int, total: int, remark: str) -> str:
+        return f"{title:<15}{percent(value):>7}  ({errors} of {total}; {remark})"
 
     interval, sentence_interval = (
-        f"95% interval {_span(s[key])}" for key in ("wer_interval", "ser_interval")
+        f"95% interval {interval_text(s[key])}" for key in ("wer_interval", "ser_interval")
     )
     lines = [
         rate(f"{level.capitalize()} error", s["wer"], s["errors"], s["words"], interval),
@@ -99,19 +103,19 @@ def _system_lines(s: Summary, level: str) -> list[str]:
             [
                 value or "(none)",
                 *(str(g[key]) for key in counts),
-                _percent(g["wer"]),
-                _span(g["wer_interval"]),
+                percent(g["wer"]),
+                interval_text(g["wer_interval"]),
             ]
             for value, g in groups.items()
         ]
-        lines += ["", *_table(rows, left=1)]
+        lines += ["", *text_table(rows, left=1)]
     if s.get("confusions"):
         rows = [["reference", "hypothesis", "count"]]
         rows += [
             [c["reference"] or "(inserted)", c["hypothesis"] or "(deleted)", str(c["count"])]
             for c in s["confusions"]
         ]
-        lines += ["", *_table(rows, left=2)]
+        lines += ["", *text_table(rows, left=2)]
     return lines
 
 
@@ -122,31 +126,8 @@ def _comparison_lines(summary: Summary) -> list[str]:
     verdict = f"{better} is better" if c["significant"] else "The difference is not significant"
     difference = "n/a" if c["difference"] is None else f"{c['difference']:+.2f}"
     return [
-        f"Second less first: {difference} points (95% interval {_span(c['interval'])})",
+        f"Second less first: {difference} points (95% interval {interval_text(c['interval'])})",
         f"Sentences wrong in the first only: {c['only_first_wrong']}, in the second only: "
         f"{c['only_second_wrong']} (McNemar p = {c['mcnemar_p']:.2g})",
         f"{verdict} at the 5% level ({test}, p = {c['p_value']:.2g}).",
     ]
-
-
-def _percent(rate: float | None) -> str:
-    return "n/a" if rate is None else f"{rate:.2f}%"
-
-
-def _span(interval: Sequence[float] | None) -> str:
-    return "n/a" if interval is None else f"{interval[0]:.2f} to {interval[1]:.2f}"
-
-
-def _table(rows: list[list[str]], *, left: int) -> list[str]:
-    """Columns lined up, the first `left` of them to the left. Hangul takes two cells of a terminal."""
-
-    def width(cell: str) -> int:
-        return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in cell)
-
-    widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
-
-    def padded(index: int, cell: str) -> str:
-        padding = " " * (widths[index] - width(cell))
-        return cell + padding if index < left else padding + cell
-
-    return ["  ".join(padded(index, cell) for index, cell in enumerate(row)) for row in rows]

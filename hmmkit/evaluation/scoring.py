@@ -6,8 +6,10 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from hmmkit.data.corpus import column_problem, select
+from hmmkit.data.detections import SPOTTED
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels, Transcript
 from hmmkit.data.utterance import Utterance
@@ -17,6 +19,7 @@ from hmmkit.evaluation.significance import Comparison, Interval, compare_errors,
 from hmmkit.formats.load_labels import (
     labels_of_utterances,
     load_corpus_or_labels,
+    load_hypotheses,
     load_labels,
     utterances_of_labels,
 )
@@ -104,30 +107,44 @@ class Score:
 
     def by(self, column: str) -> dict[str, "Score"]:
         """A score for each value of a column, such as each speaker, in order of value."""
-        if problem := column_problem([scored.utterance for scored in self.utterances], column, "--by"):
-            raise InputError(problem)
-        groups: dict[str, list[ScoredUtterance]] = {}
-        for scored in self.utterances:
-            groups.setdefault(scored.utterance.value(column) or "", []).append(scored)
-        values = sorted(groups, key=lambda value: value.zfill(20) if value.isdecimal() else value)
-        return {value: Score(self.name, tuple(groups[value])) for value in values}
+        groups = groups_by([scored.utterance for scored in self.utterances], column)
+        return {
+            value: Score(self.name, tuple(self.utterances[index] for index in indices))
+            for value, indices in groups.items()
+        }
 
 
-def score_files(
+def groups_by(utterances: Sequence[Utterance], column: str) -> dict[str, list[int]]:
+    """The indices of the utterances with each value of a column, in order of value."""
+    if problem := column_problem(utterances, column, "--by"):
+        raise InputError(problem)
+    groups: dict[str, list[int]] = {}
+    for index, utterance in enumerate(utterances):
+        groups.setdefault(utterance.value(column) or "", []).append(index)
+    return dict(
+        sorted(groups.items(), key=lambda item: item[0].zfill(20) if item[0].isdecimal() else item[0])
+    )
+
+
+class Test(NamedTuple):
+    """The chosen utterances, what they say, and each system's name and hypotheses."""
+
+    utterances: list[Utterance]
+    truth: Labels
+    systems: list[tuple[str, Labels]]
+    detection: bool  # whether the hypotheses are detections of keywords, and not whole transcripts
+
+
+def load_test(
     reference: str | Path,
     hypotheses: Sequence[str | Path],
     *,
     where: Sequence[str] = (),
     labels: str | Path | None = None,
-    level: str = "word",
-    ignore: Collection[str] = (),
-    ignore_case: bool = False,
+    detection: bool = False,
     encoding: str | None = None,
-) -> list[Score]:
-    """Score each hypothesis file against a corpus, feature archive or label file.
-
-    `labels` replaces the reference's text. The words in `ignore` are dropped from both sides.
-    """
+) -> Test:
+    """Open hypothesis files with their corpus, feature archive or label file. `labels` replaces its text."""
     found = load_corpus_or_labels(reference, encoding)
     corpus = utterances_of_labels(found, str(reference)) if isinstance(found, Labels) else tuple(found)
     known = dict.fromkeys(utterance.id for utterance in corpus)
@@ -135,8 +152,12 @@ def score_files(
         found = labels_for(load_labels(labels, encoding), known)
     truth = found if isinstance(found, Labels) else labels_of_utterances(corpus)
     chosen = [corpus[index] for index in select(corpus, where)]
-    systems = [(str(path), labels_for(load_labels(path, encoding), known)) for path in hypotheses]
-    problems = _untranscribed(chosen, truth, str(labels or reference))
+    systems = [
+        (str(path), labels_for(load_hypotheses(path, encoding, detection=detection), known))
+        for path in hypotheses
+    ]
+    detection = detection or any(system.source.startswith(SPOTTED) for _, system in systems)
+    problems = [] if detection and chosen else _untranscribed(chosen, truth, str(labels or reference))
     for name, system in systems:
         if strangers := [id for id in system.best() if id not in known]:
             problems.append(
@@ -144,11 +165,17 @@ def score_files(
                 f"{suggestion(strangers[0], list(known)[:5000])}; score against the corpus that was decoded"
             )
     refuse(problems)
+    return Test(chosen, truth, systems, detection)
+
+
+def score_test(
+    test: Test, *, level: str = "word", ignore: Collection[str] = (), ignore_case: bool = False
+) -> list[Score]:
+    """Score each system. The words in `ignore` are dropped from both sides."""
+    how: dict[str, Any] = {"level": level, "ignore": ignore, "ignore_case": ignore_case}
     return [
-        score_labels(
-            chosen, system, truth=truth, name=name, level=level, ignore=ignore, ignore_case=ignore_case
-        )
-        for name, system in systems
+        score_labels(test.utterances, system, truth=test.truth, name=name, **how)
+        for name, system in test.systems
     ]
 
 

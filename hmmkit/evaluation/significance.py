@@ -37,6 +37,13 @@ def wilson_interval(errors: float, total: float) -> Interval:
     return (0.0 if errors <= 0 else low), (100.0 if errors >= total else high)
 
 
+def poisson_interval(count: int) -> Interval:
+    """The exact 95% interval for the mean of a count of rare, independent events."""
+    from scipy.special import gammaincinv
+
+    return float(gammaincinv(count, 0.025)) if count else 0.0, float(gammaincinv(count + 1, 0.975))
+
+
 def error_interval(errors: Sequence[int], words: Sequence[int]) -> Interval | None:
     """The 95% interval of a word error rate, from each utterance's errors and reference words.
 

@@ -8,6 +8,7 @@ from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, LIST_SUFFI
 from hmmkit.data.cells import find_header
 from hmmkit.data.corpus import select
 from hmmkit.data.corpus_table import is_corpus_header, parse_table
+from hmmkit.data.detections import SPOTTED, detections_delimiter, parse_detections
 from hmmkit.data.labels import (
     Labels,
     Segment,
@@ -37,6 +38,17 @@ def load_labels(path: str | Path, encoding: str | None = None) -> Labels:
     """The labels in a file, or the transcripts of a corpus as labels without times."""
     found = load_corpus_or_labels(path, encoding)
     return found if isinstance(found, Labels) else labels_of_utterances(found)
+
+
+def load_hypotheses(path: str | Path, encoding: str | None = None, *, detection: bool = False) -> Labels:
+    """The same, but for `detection` an empty file is no fault: `spot` may have found nothing."""
+    if not os.path.isfile(path) or os.path.getsize(path):
+        return load_labels(path, encoding)
+    if not detection:
+        raise InputError(
+            f"{path}: is empty or truncated; make it again or, if spot found nothing, give --words"
+        )
+    return Labels((), source=SPOTTED)
 
 
 def save_labels(
@@ -72,6 +84,8 @@ def load_corpus_or_labels(path: str | Path, encoding: str | None = None) -> Sequ
         return parse_labels(text, str(path))
     if form := form_of_text(text, path):
         return parse_form(form, text, path, stem_of(path.name), encoding)
+    if (delimiter := detections_delimiter(lines)) and find_header(lines, is_corpus_header) is None:
+        return parse_detections(lines, delimiter, str(path))
     if path.suffix.lower() == ".csv" or _has_corpus_header(lines):
         return parse_table(text, path)
     return parse_labels(text, str(path))

@@ -22,6 +22,8 @@ from hmmkit.cli import options
 )
 @click.option("--ignore", metavar="WORD", multiple=True, help="Drop this word from both sides. Repeatable.")
 @click.option("--ignore-case", is_flag=True, help="Ignore case even where it tells two words apart.")
+@options.detection
+@options.keywords
 @options.output
 @options.labels
 @options.where
@@ -30,7 +32,8 @@ def command(output: Path, **given: Any) -> None:
     """Write a web page that shows a run's errors.
 
     The one file holds the error with its interval, the confusion matrix, errors by speaker, training curves,
-    and the worst utterances with their audio. REFERENCE and HYPOTHESES are as for score.
+    and the worst utterances with their audio. REFERENCE and HYPOTHESES are as for score. For the
+    output of spot, it holds the DET curve and the surest false alarms.
 
     \b
     Example:

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options
+from hmmkit.cli import options, training
 
 
 @click.command("score")
@@ -19,6 +19,8 @@ from hmmkit.cli import options
 @click.option("--confusions", is_flag=True, help="List the errors, commonest first.")
 @click.option("--ignore", metavar="WORD", multiple=True, help="Drop this word from both sides. Repeatable.")
 @click.option("--ignore-case", is_flag=True, help="Ignore case even where it tells two words apart.")
+@options.detection
+@options.keywords
 @options.as_json
 @click.option(
     "--row",
@@ -29,28 +31,41 @@ from hmmkit.cli import options
 @options.seed
 @options.encoding
 def command(reference: Path, hypotheses: Path, second: Path | None, as_json: bool, **given: Any) -> None:
-    """Compute the word error rate (WER), or compare two systems.
+    """Compute the word error rate (WER) or detection errors, or compare two systems.
 
     REFERENCE is a corpus, a feature archive or labels. HYPOTHESES is what decode wrote or printed.
-    Given a SECOND system's hypotheses, score tests whether the two differ.
+    Given a SECOND system's hypotheses, score tests whether the two differ. For the output of spot, it
+    counts misses and false alarms instead, and shows how they trade off (the DET curve).
 
     \b
     Example:
       hmmkit score test.tsv hyp.labels --by speaker --confusions
       hmmkit score test.tsv old.labels new.labels
+      hmmkit score test.tsv spotted.labels --by keyword
     """
     import json
 
-    from hmmkit.evaluation.score_summary import result_row, summarise, summary_text
-    from hmmkit.evaluation.scoring import score_files
+    from hmmkit.evaluation import detection_summary, score_summary
+    from hmmkit.evaluation.detection import score_detections
+    from hmmkit.evaluation.scoring import load_test, score_test
 
-    row, by, confusions, seed = map(given.pop, ("row", "by", "confusions", "seed"))
+    row, by, confusions, words = (given[name] for name in ("row", "by", "confusions", "words"))
     if row and (second or as_json or by or confusions):
         raise click.UsageError("--row takes one file of hypotheses, and no --json, --by or --confusions")
-    scores = score_files(reference, [hypotheses, second] if second else [hypotheses], **given)
-    if row:
-        click.echo(result_row(scores[0], *row))
-        return
-    summary = summarise(scores, by=by, confusions=confusions, seed=seed)
-    text = summary_text(summary, level=given["level"])
+    files = {name: given[name] for name in ("where", "labels", "encoding")}
+    systems = [hypotheses, second] if second else [hypotheses]
+    test = load_test(reference, systems, detection=given["detection"] or bool(words), **files)
+    if test.detection:
+        training.refuse_options(("level", "confusions", "ignore"), "when scoring detection")
+        found = score_detections(test, words)
+        if row:
+            return click.echo(detection_summary.detection_row(found, *row))
+        summary = detection_summary.summarise_detection(found, by=by)
+        text = detection_summary.detection_text(summary)
+    else:
+        scores = score_test(test, **{name: given[name] for name in ("level", "ignore", "ignore_case")})
+        if row:
+            return click.echo(score_summary.result_row(scores[0], *row))
+        summary = score_summary.summarise(scores, by=by, confusions=confusions, seed=given["seed"])
+        text = score_summary.summary_text(summary, level=given["level"])
     click.echo(json.dumps(summary, indent=2, ensure_ascii=False) if as_json else text)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -85,6 +85,49 @@ def training_curves(history: Sequence[Mapping[str, Any]]) -> list[Element]:
                     )
     titles = {"log_likelihood": "log likelihood a frame"}
     return [_curve(titles.get(name, name.replace("_", " ")), points) for name, points in series.items()]
+
+
+def det_curve(points: Sequence[tuple[float, float, float]], unit: str) -> Element:
+    """Misses against false alarms, from (threshold, percent missed, false alarms) in order of threshold.
+
+    Both axes are logarithmic, with a place for zero before their first decade.
+    """
+    left, right, top, bottom = 70, 880, 14, 330
+
+    def axis(
+        values: Sequence[float], first: float, last: float
+    ) -> tuple[Callable[[float], float], list[float]]:
+        logs = [math.log10(value) for value in values if value] or [0.0]
+        low = math.floor(min(logs))
+        high = max(math.ceil(max(logs)), low + 1)
+
+        def place(value: float) -> float:
+            share = 0.08 + 0.92 * (math.log10(value) - low) / (high - low) if value else 0.0
+            return first + (last - first) * share
+
+        steps = (1, 2, 5) if high - low < 4 else (1,)
+        return place, [0, *(step * 10.0**power for power in range(low, high) for step in steps), 10.0**high]
+
+    x, across = axis([false_alarms for *_, false_alarms in points], left, right)
+    y, up = axis([missed for _, missed, _ in points], bottom, top)
+    parts = [tag("text", unit, x=(left + right) // 2, y=bottom + 36)]
+    parts.append(tag("text", "missed", transform=f"translate(14 {(top + bottom) // 2}) rotate(-90)"))
+    for value in across:
+        parts.append(tag("path", d=f"M{x(value):.1f} {top}V{bottom}", class_="grid"))
+        parts.append(tag("text", f"{value:g}", x=x(value), y=bottom + 18))
+    for value in up:
+        parts.append(tag("path", d=f"M{left} {y(value):.1f}H{right}", class_="grid"))
+        parts.append(tag("text", f"{value:g}%", x=left - 8, y=y(value) + 4, class_="end"))
+    places = [(x(false_alarms), y(missed)) for _, missed, false_alarms in points]
+    parts.append(tag("polyline", points=" ".join(f"{a:.1f},{b:.1f}" for a, b in places), class_="line"))
+    drawn = {
+        (round(a / 3), round(b / 3)): (a, b, point) for (a, b), point in zip(places, points, strict=True)
+    }
+    parts += [
+        tag("circle", tag("title", f"threshold {point[0]:.4f}"), cx=a, cy=b, r=2.5, class_="dot")
+        for a, b, point in drawn.values()
+    ]
+    return tag("svg", parts, viewBox="0 0 900 374", role="img", aria_label="DET curve", class_="wide")
 
 
 def ticks(low: float, high: float, most: int) -> list[float]:

@@ -4,6 +4,11 @@ import base64
 from collections.abc import Iterable, Sequence
 from xml.etree.ElementTree import Element, tostring
 
+from hmmkit import __version__
+from hmmkit.evaluation.report.style import STYLE
+
+_POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
+
 Child = Element | str | None
 
 
@@ -45,5 +50,22 @@ def data_uri(media_type: str, content: bytes) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
-def document(html: Element) -> str:
-    return f"<!DOCTYPE html>\n{tostring(html, encoding='unicode', method='html')}\n"
+def figure(title: str, value: str, *remarks: str) -> Element:
+    """A headline figure."""
+    return tag("div", tag("span", title), tag("strong", value), (tag("span", line) for line in remarks))
+
+
+def document(heading: str, name: str, sources: str, sections: Iterable[Child]) -> str:
+    """A whole page as text."""
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", f"hmmkit report: {name}"),
+        tag("style", STYLE),
+    )
+    footer = tag("footer", f"Made by hmmkit {__version__}.", class_="note")
+    body = tag("body", tag("h1", heading), tag("p", sources, class_="note"), sections, footer)
+    page = tostring(tag("html", head, body, lang="en"), encoding="unicode", method="html")
+    return f"<!DOCTYPE html>\n{page}\n"

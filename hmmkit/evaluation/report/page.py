@@ -6,17 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from hmmkit import __version__
 from hmmkit.data.atomic import check_writable, write_text
 from hmmkit.data.labels import Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, Problems
+from hmmkit.evaluation.detection import score_detections
+from hmmkit.evaluation.figures import interval_text, percent
 from hmmkit.evaluation.report import charts
-from hmmkit.evaluation.report.markup import document, table, tag
-from hmmkit.evaluation.report.style import STYLE
+from hmmkit.evaluation.report.detection_page import detection_page
+from hmmkit.evaluation.report.markup import document, figure, table, tag
 from hmmkit.evaluation.report.utterance_report import Tiers, utterance_report
-from hmmkit.evaluation.scoring import Score, ScoredUtterance, score_files
-from hmmkit.evaluation.significance import Interval, wilson_interval
+from hmmkit.evaluation.scoring import Score, ScoredUtterance, load_test, score_test
+from hmmkit.evaluation.significance import wilson_interval
 from hmmkit.evaluation.validation.findings import counted
 from hmmkit.formats.load_model import load_model
 from hmmkit.frontend.audio import audio_info
@@ -29,7 +30,6 @@ log = logging.getLogger(__name__)
 
 WORST = 10
 _GROUPS, _CONFUSIONS = 100, 15  # rows of a table
-_POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
 
 
 def write_report(
@@ -44,32 +44,31 @@ def write_report(
     worst: int = WORST,
     ignore: Sequence[str] = (),
     ignore_case: bool = False,
+    detection: bool = False,
+    words: Sequence[str] = (),
     encoding: str | None = None,
-) -> Score:
-    """Score `hypotheses` as `score_files` does, and write the page. Returns the score."""
+) -> None:
+    """Score `hypotheses` as `score` does, and write the page."""
     problems = Problems()
     with problems:
         check_writable(path)
     with problems:
         hmms = None if model is None else load_model(model, encoding=encoding)
     with problems:
-        [score] = score_files(
-            reference,
-            [hypotheses],
-            where=where,
-            labels=labels,
-            ignore=ignore,
-            ignore_case=ignore_case,
-            encoding=encoding,
+        detection = detection or bool(words)
+        test = load_test(
+            reference, [hypotheses], where=where, labels=labels, detection=detection, encoding=encoding
         )
     problems.refuse()
+    if test.detection:
+        page = detection_page(score_detections(test, words), reference=str(reference), by=by, worst=worst)
+        return write_text(path, page)
+    [score] = score_test(test, ignore=ignore, ignore_case=ignore_case)
     if hmms is not None and score.source and hmms.fingerprint not in score.source:
         log.warning(
             "%s was not made with %s, whose curves and alignments the report shows", hypotheses, model
         )
-    page = report_page(score, reference=str(reference), model=hmms, by=by, worst=worst)
-    write_text(path, page)
-    return score
+    write_text(path, report_page(score, reference=str(reference), model=hmms, by=by, worst=worst))
 
 
 def report_page(
@@ -84,51 +83,36 @@ def report_page(
     if not by and any(scored.utterance.speaker for scored in score.utterances):
         by = ["speaker"]
     sources = f"{score.name} against {reference}" + (f", with {model.name}" if model else "")
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("title", f"hmmkit report: {score.name}"),
-        tag("style", STYLE),
-    )
-    body = tag(
-        "body",
-        tag("h1", "Recognition report"),
-        tag("p", sources, class_="note"),
+    sections = [
         _figures(score),
         _confusions(score),
-        (_groups(score, column.lower()) for column in by),
+        *(_groups(score, column.lower()) for column in by),
         _training(model),
         _worst(score, model, worst) if worst else None,
-        tag("footer", f"Made by hmmkit {__version__}.", class_="note"),
-    )
-    return document(tag("html", head, body, lang="en"))
+    ]
+    return document("Recognition report", score.name, sources, sections)
 
 
 def _figures(score: Score) -> Element:
-    def figure(title: str, value: str, *remarks: str) -> Element:
-        return tag("div", tag("span", title), tag("strong", value), (tag("span", line) for line in remarks))
-
     sentences, wrong = len(score.utterances), score.sentence_errors
     kinds = {"substitution": score.substitutions, "deletion": score.deletions, "insertion": score.insertions}
     figures = [
         figure(
             "Word error",
-            _percent(score.wer),
-            f"95% interval {_span(score.interval)}",
+            percent(score.wer),
+            f"95% interval {interval_text(score.interval)}",
             f"{score.errors} of {counted(score.words, 'word')}",
         ),
         figure(
             "Sentence error",
-            _percent(100 * wrong / sentences),
-            f"95% interval {_span(wilson_interval(wrong, sentences))}",
+            percent(100 * wrong / sentences),
+            f"95% interval {interval_text(wilson_interval(wrong, sentences))}",
             f"{wrong} of {counted(sentences, 'utterance')}",
         ),
         figure("Errors", str(score.errors), *(counted(count, kind) for kind, count in kinds.items())),
     ]
     if score.nbest > 1 and score.words:
-        oracle = _percent(100 * score.oracle_errors / score.words)
+        oracle = percent(100 * score.oracle_errors / score.words)
         figures.append(figure("Oracle error", oracle, f"the best of {score.nbest} hypotheses"))
     if missing := sum(not scored.hypotheses for scored in score.utterances):
         figures.append(figure("No hypothesis", str(missing), "their words count as deleted"))
@@ -162,7 +146,7 @@ def _groups(score: Score, column: str) -> Element:
         rate, interval = group.wer, group.interval
         counts = (len(group.utterances), group.words, group.substitutions, group.deletions, group.insertions)
         bar = "" if rate is None or interval is None else charts.error_bar(rate, interval, most)
-        return [value or "(none)", *map(str, counts), _percent(rate), _span(interval), bar]
+        return [value or "(none)", *map(str, counts), percent(rate), interval_text(interval), bar]
 
     header = [column, "utterances", "words", "sub", "del", "ins", "error", "95% interval", ""]
     return tag(
@@ -237,11 +221,3 @@ def _audible(utterance: Utterance) -> bool:
         return utterance.audio is not None and audio_info(utterance.audio).length > 0
     except InputError:
         return False
-
-
-def _percent(rate: float | None) -> str:
-    return "n/a" if rate is None else f"{rate:.2f}%"
-
-
-def _span(interval: Interval | None) -> str:
-    return "n/a" if interval is None else f"{interval[0]:.2f} to {interval[1]:.2f}"

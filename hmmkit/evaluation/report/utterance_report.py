@@ -26,18 +26,20 @@ def utterance_report(scored: ScoredUtterance, tiers: Tiers) -> Element:
     utterance = scored.utterance
     facts = [utterance.speaker, f"{counted(scored.errors, 'error')} in {counted(scored.words, 'word')}"]
     heading = tag("h3", utterance.id, " ", tag("small", " · ".join(filter(None, facts))))
+    return tag("article", heading, _pairs(scored), recording(utterance, tiers))
+
+
+def recording(utterance: Utterance, tiers: Tiers) -> list[Element | None]:
+    """The spectrogram over the tiers, and a player; or why there is no audio."""
     try:
         samples, rate, cut = _excerpt(utterance)
     except InputError as error:
-        return tag("article", heading, _pairs(scored), tag("p", f"No audio: {error}", class_="note"))
-    return tag(
-        "article",
-        heading,
-        _pairs(scored),
+        return [tag("p", f"No audio: {error}", class_="note")]
+    return [
         _picture(samples, rate, tiers),
         tag("audio", controls="", preload="metadata", src=data_uri("audio/wav", wav(samples, rate))),
         tag("p", f"These are its first {MAX_SECONDS:g} seconds.", class_="note") if cut else None,
-    )
+    ]
 
 
 def _excerpt(utterance: Utterance) -> tuple[np.ndarray, int, bool]:

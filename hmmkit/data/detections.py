@@ -1,0 +1,49 @@
+"""The lines that `spot` prints: id, start, end, word and confidence, one detection each."""
+
+import re
+from collections.abc import Sequence
+
+from hmmkit.data.cells import DELIMITERS, parse_number, split_rows
+from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.errors import refuse
+
+SPOTTED = "spot+"  # opens the `source` of labels that hold detections, and not whole transcripts
+_COLUMNS = ("id", "start", "end", "word", "confidence")
+_SECONDS = re.compile(r"\d+([.,]\d+)?([eE][-+]?\d+)?")
+_LOOKED_AT = 20  # lines
+
+
+def detection_line(utterance: str, found: Segment) -> str:
+    return f"{utterance}\t{found.start:.2f}\t{found.end:.2f}\t{found.label}\t{found.confidence:.4f}"
+
+
+def detections_delimiter(lines: Sequence[str]) -> str | None:
+    """What parts the cells, if one of the first lines is a detection. A spreadsheet may have changed it."""
+    for line in lines[:_LOOKED_AT]:
+        for delimiter in "\t" if "\t" in line else DELIMITERS:
+            if line.count(delimiter) >= len(_COLUMNS) - 1:
+                _, cells = next(split_rows([line], delimiter, ""), (0, []))
+                if len(cells) >= len(_COLUMNS) and all(_SECONDS.fullmatch(cells[at]) for at in (1, 2, 4)):
+                    return delimiter
+    return None
+
+
+def parse_detections(lines: Sequence[str], delimiter: str, name: str) -> Labels:
+    found: dict[str, list[Segment]] = {}
+    problems = []
+    for number, cells in split_rows(lines, delimiter, name):
+        try:
+            found.setdefault(cells[0], []).append(_segment(cells))
+        except ValueError as error:
+            problems.append(f"{name}:{number}: {error}")
+    refuse(problems)
+    return Labels(tuple(Transcript(id, tuple(segments)) for id, segments in found.items()), source=SPOTTED)
+
+
+def _segment(cells: list[str]) -> Segment:
+    if sum(map(bool, cells)) != len(_COLUMNS) or any(cells[len(_COLUMNS) :]):
+        raise ValueError(f"expected {', '.join(_COLUMNS)}, as spot prints them")
+    start, end, confidence = (parse_number(cells[at], _COLUMNS[at]) or 0.0 for at in (1, 2, 4))
+    if not 0 <= start <= end:
+        raise ValueError(f"start '{cells[1]}' and end '{cells[2]}' are not seconds in order from 0")
+    return Segment("word", cells[3], start, end, confidence=confidence)
