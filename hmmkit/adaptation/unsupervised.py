@@ -57,6 +57,7 @@ def pseudo_labelled(
         levels=("word", "phone"),
         confidence=True,
     )
+    model = replace(model, detector=None)  # it would distrust a new voice, and does not adapt with the model
     decoder = Decoder(model, decoding, language=language, lexicon=lexicon)
     current, number = model, 1
     while True:

@@ -27,6 +27,7 @@ KINDS = {
     "prior": "a prior",
     "statistics": "a statistics file",
     "checkpoint": "a checkpoint",
+    "background": "a background model",
 }
 
 Tensors = Mapping[str, np.ndarray]

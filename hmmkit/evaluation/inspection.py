@@ -87,6 +87,9 @@ def describe_model(model: Model) -> Facts:
         "senones": model.outputs.senones,
         **{name.replace(" ", "_"): value for name, value in model.outputs.describe().items()},
         "speaker_adaptive": model.adaptive_outputs is not None,
+        "detector": model.detector
+        and {"threshold": model.detector.threshold, "filler_components": len(model.detector.filler_means)},
+        "phrases": [text for text in model.detector.phrases if " " in text] if model.detector else [],
         "context": names.get((context.left, context.right), "none"),
         "across_words": context.across_words,
         "trained_units": tying and len(tying.tokens),
@@ -177,6 +180,14 @@ def _codebook(path: Path, encoding: str | None) -> Facts:
     }
 
 
+def _background(path: Path, encoding: str | None) -> Facts:
+    from hmmkit.training.detection.background_model import read_background
+
+    background = read_background(path)
+    sizes = {"speech_components": len(background.speech), "sound_components": len(background.sounds)}
+    return {"kind": "background model", "front_end": _front_end(background.front_end), **sizes}
+
+
 def _prior(path: Path, encoding: str | None) -> Facts:
     from hmmkit.adaptation.prior import read_prior
 
@@ -252,6 +263,7 @@ _DESCRIBERS: Mapping[str, Callable[[Path, str | None], Facts]] = {
     "model": _model,
     "codebook": _codebook,
     "prior": _prior,
+    "background": _background,
     "statistics": _statistics,
     "audio": _audio,
     "lexicon": _lexicon,

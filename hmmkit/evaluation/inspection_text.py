@@ -20,7 +20,7 @@ def facts_text(facts: Mapping[str, Any]) -> str:
             continue
         if name == "front_end":
             rows.append(("front end", _front_end_line(value)))
-        elif name in ("words", "phones"):
+        elif name in ("words", "phrases", "phones"):
             rows.append((name, f"{len(value)}: {listed(value, _LISTED)}"))
         elif name == "columns":
             rows += [(f"column {key}", f"{len(cells)}: {listed(cells, 12)}") for key, cells in value.items()]

@@ -15,6 +15,7 @@ from hmmkit.errors import InputError
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.detector import Detector
 from hmmkit.model.hmm_set import HmmSet
 from hmmkit.model.outputs import Array, Outputs, prefixed, unprefixed
 from hmmkit.model.projection import Projection
@@ -41,6 +42,7 @@ class Model:
     projection: Projection | None = None
     adaptive_outputs: Outputs | None = None  # the same senones, for frames that are adapted to their speaker
     corrective_counts: Array | None = None  # what discrete corrective training carries between iterations
+    detector: Detector | None = None  # for keyword spotting and rejection
     name: str = field(default="the model", repr=False)  # for messages
 
     def __post_init__(self) -> None:
@@ -56,6 +58,10 @@ class Model:
         for outputs in (self.outputs, self.adaptive_outputs or self.outputs):
             if outputs.senones < self.hmm_set.senones or outputs.dimension != dimension:
                 raise ValueError("the outputs do not fit the HMMs or the front end")
+        if (own := self.detector) and (
+            len(own.means) < self.hmm_set.senones or own.projection.columns > self.front_end.dimension
+        ):
+            raise ValueError("the detector does not fit the HMMs or the front end")
 
     @cached_property
     def log_transitions(self) -> Array:
@@ -74,7 +80,7 @@ class Model:
 
     def rebuilt(self, hmm_set: HmmSet, outputs: Outputs, occupancy: Array, **changes: Any) -> "Model":
         """This model with other senones, less what was tied to the old ones."""
-        stale: dict[str, Any] = {"adaptive_outputs": None, "corrective_counts": None}
+        stale: dict[str, Any] = {"adaptive_outputs": None, "corrective_counts": None, "detector": None}
         return replace(self, hmm_set=hmm_set, outputs=outputs, occupancy=occupancy, **stale | changes)
 
     def check_features(self, features: Features) -> None:
@@ -115,6 +121,9 @@ class Model:
             tensors["projection"] = self.projection.matrix
         if self.corrective_counts is not None:
             tensors["corrective_counts"] = self.corrective_counts
+        if self.detector is not None:
+            metadata["detector"], own_tensors = self.detector.to_parts()
+            tensors |= prefixed("detector", own_tensors)
         return metadata, tensors
 
 
@@ -131,7 +140,7 @@ def read_model(path: str | Path) -> Model:
         )
 
     with well_formed(path):
-        spliced = metadata.get("projection")
+        spliced, detector = metadata.get("projection"), metadata.get("detector")
         return Model(
             front_end=FrontEnd.from_dict(metadata["front_end"], origin=str(path)),
             lexicon=Lexicon.from_dict(metadata["lexicon"]),
@@ -143,6 +152,7 @@ def read_model(path: str | Path) -> Model:
             projection=Projection(**spliced, matrix=np.array(tensors["projection"])) if spliced else None,
             adaptive_outputs=outputs("adaptive_outputs") if "adaptive_outputs" in metadata else None,
             corrective_counts=tensors.get("corrective_counts"),
+            detector=Detector.from_parts(detector, unprefixed("detector", tensors)) if detector else None,
             name=str(path),
         )
 

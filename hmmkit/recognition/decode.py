@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import ior
 from typing import Any
@@ -11,7 +11,7 @@ from hmmkit.adaptation.fmllr import transform_summary
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Transcript
 from hmmkit.errors import InputError, UsageError, listed
-from hmmkit.failures import FailureKind, report_skipped
+from hmmkit.failures import Failure, FailureKind, report_skipped
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
@@ -72,9 +72,9 @@ def decode_with(
     return _likeliest(decoders, results, features, strict=resources.strict)
 
 
-def refuse_unread(features: Features) -> None:
+def refuse_unread(failures: Mapping[str, Failure]) -> None:
     """Fail if any audio could not be read. A recording that is merely too short is no fault."""
-    if unread := [name for name, why in features.failures.items() if why.kind is not FailureKind.TOO_SHORT]:
+    if unread := [name for name, why in failures.items() if why.kind is not FailureKind.TOO_SHORT]:
         raise InputError(f"the audio of {listed(unread)} could not be read; each has an empty result")
 
 

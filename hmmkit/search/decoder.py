@@ -4,10 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import Any, Literal
-
-import numpy as np
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Segment, Transcript
@@ -22,6 +20,7 @@ from hmmkit.model.projection import FrameView, Projection
 from hmmkit.parallel import ordered_map
 from hmmkit.search._graph import LanguageModel
 from hmmkit.search._search import Search
+from hmmkit.search.confidence import filler_of, frame_ratios, rejection_threshold, word_confidences
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam
@@ -47,7 +46,7 @@ class Decoding:
     scores: Literal["viterbi", "forward"] = "viterbi"
     levels: tuple[str, ...] = ("word",)  # words are always among them
     confidence: bool = False
-    reject: float | None = None  # drop words whose confidence is lower
+    reject: float | Literal["auto"] | None = None  # drop words under this confidence, or the model's own
 
 
 class Decoder:
@@ -68,6 +67,7 @@ class Decoder:
         settings, self._given = self.settings, dict[str, Any](language=language, lexicon=lexicon)
         if settings.nbest < 1 or settings.max_active < 1:
             raise UsageError("nbest and max_active must be at least 1")
+        self._threshold = rejection_threshold(model, settings.reject)
         self.task = task = recognition_task(
             model, language, lexicon, loop=settings.loop, phones=settings.phones
         )
@@ -123,10 +123,10 @@ class Decoder:
         def work(indices: list[int]) -> list[list[Transcript] | Failure]:
             frames = view.stack(indices)
             search = self.search(model, model.outputs.observe(frames))
-            bounds = pairwise(accumulate((lengths[index] for index in indices), initial=0))
+            starts = accumulate((lengths[index] for index in indices), initial=0)
             return [
-                self._hypotheses(model, search, names[index], frames, start, end)
-                for index, (start, end) in zip(indices, bounds, strict=True)
+                self._hypotheses(model, search, names[index], features.frames(index), frames, start)
+                for index, start in zip(indices, starts, strict=False)
             ]
 
         usable = [index for index, length in enumerate(lengths) if length]
@@ -146,10 +146,9 @@ class Decoder:
         frames = extract(samples, rate, self.model.front_end)
         if not len(frames):
             return Transcript(name)
-        if self.model.projection is not None:
-            frames = self.model.projection.apply(frames)
-        search = self.search(self.model, self.model.outputs.observe(frames))
-        hypotheses = self._hypotheses(self.model, search, name, frames, 0, len(frames))
+        projected = frames if self.model.projection is None else self.model.projection.apply(frames)
+        search = self.search(self.model, self.model.outputs.observe(projected))
+        hypotheses = self._hypotheses(self.model, search, name, frames, projected, 0)
         return Transcript(name) if isinstance(hypotheses, Failure) else hypotheses[0]
 
     def search(self, model: Model, observations: Any) -> Search:
@@ -166,33 +165,33 @@ class Decoder:
         return best_paths(search, self.graph, start, end, self.pruning, count)
 
     def _hypotheses(
-        self, model: Model, search: Search, name: str, frames: Array, start: int, end: int
+        self, model: Model, search: Search, name: str, frames: Array, stack: Array, start: int
     ) -> list[Transcript] | Failure:
-        settings = self.settings
+        """For one utterance's `frames`, which are projected in the search's `stack` from `start` on."""
+        settings, end = self.settings, start + len(frames)
         forward = settings.scores == "forward"
         paths = self.paths(search, start, end, max(settings.nbest, _RESCORED) if forward else settings.nbest)
         if isinstance(paths, Failure):
             return paths
         scores = [path.score for path in paths]
-        rated = settings.confidence or settings.reject is not None
-        if forward or rated:
-            scorer = model.outputs.scorer(model.outputs.observe(frames[start:end]))
         if forward:
-            plain = Search(scorer, model.log_transitions)
+            plain = Search(
+                model.outputs.scorer(model.outputs.observe(stack[start:end])), model.log_transitions
+            )
             scores = [
                 score + self._forward_gain(plain, path, end - start)
                 for score, path in zip(scores, paths, strict=True)
             ]
-        table = scorer.table() if rated else None
+        rated = settings.confidence or self._threshold is not None
+        ratios = frame_ratios(model, frames, stack[start:end]) if rated else None
         transcripts = []
         for rank, index in enumerate(
             sorted(range(len(paths)), key=lambda at: -scores[at])[: settings.nbest], 1
         ):
             segments = paths[index].segments({"word", *settings.levels}, model.front_end.frame_shift)
-            if table is not None:
-                segments = _with_confidences(
-                    segments, confidences(paths[index], table, model), settings.reject or 0.0
-                )
+            if ratios is not None:
+                confidences = word_confidences(paths[index], ratios, filler_of(model))
+                segments = _with_confidences(segments, confidences, self._threshold or 0.0)
             transcripts.append(Transcript(name, tuple(segments), rank, scores[index]))
         return transcripts
 
@@ -206,22 +205,10 @@ class Decoder:
         return summed - best if math.isfinite(summed) and math.isfinite(best) else 0.0
 
 
-def confidences(path: Path, table: Array, model: Model) -> list[float]:
-    """For each word, from 0 to 1: how near its senones come to the best senone of each frame.
-
-    `table` [T, senones] holds every score. The mean shortfall is scaled to the range of the model's scores.
-    """
-    shortfall = table.max(axis=1) - table[np.arange(len(table)), path.senones]
-    scale = model.outputs.language_weight / 2
-    return [
-        math.exp(-shortfall[w.start : w.end].sum() / max(1, w.end - w.start) / scale) for w in path.words()
-    ]
-
-
 def _with_confidences(
-    segments: Sequence[Segment], word_confidences: list[float], threshold: float
+    segments: Sequence[Segment], confidences: list[float], threshold: float
 ) -> list[Segment]:
     """Word segments, which come first, with their confidences; those under the threshold are dropped."""
     words = [segment for segment in segments if segment.level == "word"]
-    rated = [replace(word, confidence=value) for word, value in zip(words, word_confidences, strict=False)]
+    rated = [replace(word, confidence=value) for word, value in zip(words, confidences, strict=False)]
     return [word for word in rated if (word.confidence or 0) >= threshold] + list(segments[len(words) :])

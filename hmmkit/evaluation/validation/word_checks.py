@@ -34,7 +34,7 @@ class Vocabulary:
         """For each word, the utterance of each time that it is said."""
         uses: dict[str, list[Utterance]] = {}
         for utterance in self.utterances:
-            for word in utterance.words:
+            for word in () if utterance.is_negative else utterance.words:
                 uses.setdefault(word, []).append(utterance)
         return uses
 
@@ -84,7 +84,8 @@ def check_transcripts(vocabulary: Vocabulary) -> Iterator[Finding]:
         yield about(blank[0], "warning", "no-transcript", message)
         return
     for utterance in blank:
-        message = f"'{utterance.id}' has no transcript, so training will skip it; write its words"
+        fate = "train takes it as a sound to reject" if utterance.is_negative else "training will skip it"
+        message = f"'{utterance.id}' has no transcript, so {fate}; if it has words, write them"
         yield about(utterance, "warning", "no-transcript", message)
     first_spellings: dict[str, str] = {}
     for word, uses in sorted(vocabulary.uses.items(), key=lambda item: -len(item[1])):

@@ -114,7 +114,7 @@ def count_tokens(
     plain = {monophone(unit.phone): hmm for unit, hmm in old.hmms.items()}
     every = _UntiedHmmSet(old.topologies, plain, old.silence, context)
     with Runner(features, labels) as runner:
-        statistics = runner.statistics(_token_counts, replace(model, hmm_set=every))
+        statistics = runner.statistics(_token_counts, replace(model, hmm_set=every, detector=None))
     report_skipped(statistics.skipped, strict=strict)
     tokens = {Unit(*json.loads(unit)): count for unit, count in statistics.tallies.items()}
     if not tokens:

@@ -1,0 +1,109 @@
+"""The detector: how much better each senone explains a frame than a filler model of all other sounds."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hmmkit.model.outputs import Array
+from hmmkit.model.projection import Projection
+
+_BLOCK = 4096  # frames scored at a time
+_SHORTEST_STATE = 0.06  # seconds
+
+
+def least_state_frames(shift: float) -> int:
+    return max(1, round(_SHORTEST_STATE / shift))
+
+
+def weighted_mean_ratio(ratios: Array, senones: Array, least_frames: int) -> float:
+    """The mean of log likelihood ratios [T, senones] along a word's senones.
+
+    A path rushes through the states of any part that was not said, so each counts for `least_frames`
+    at least.
+    """
+    if not len(senones):
+        return -math.inf
+    starts = np.flatnonzero(np.diff(senones, prepend=-1))
+    lengths = np.diff(starts, append=len(senones))
+    means = np.add.reduceat(ratios[np.arange(len(senones)), senones], starts) / lengths
+    return float(np.average(means, weights=np.maximum(lengths, least_frames)))
+
+
+@dataclass(frozen=True, eq=False)
+class Detector:
+    """Gaussians of unit variance over frames of its own `projection`: one a senone, and the filler's.
+
+    A word's confidence is a logistic function of its mean log likelihood ratio. Training sets `centre`,
+    the ratio that divides words from other sounds, so the default threshold is always a half.
+    """
+
+    threshold: ClassVar[float] = 0.5
+
+    projection: Projection
+    means: Array  # [senones, D]
+    filler_means: Array  # [K, D]; a frame takes the best of them
+    filler_log_weights: Array  # [K]
+    least_frames: int = 1  # that a state counts for in a word's mean
+    centre: float = 0.0
+    scale: float = 1.0
+    phrases: tuple[str, ...] = ()  # what the training recordings say, if they repeat a few texts
+
+    def __post_init__(self) -> None:
+        [count], dimension = self.filler_log_weights.shape, len(self.projection.matrix)
+        if not count or self.filler_means.shape != (count, dimension) or self.means.shape[1:] != (dimension,):
+            raise ValueError("the detector's arrays differ in shape")
+        numbers = (self.means, self.filler_means, self.filler_log_weights, self.centre, self.scale)
+        if not (all(np.isfinite(each).all() for each in numbers) and self.scale > 0):
+            raise ValueError("the detector has a parameter that is out of range")
+
+    def log_ratios(self, frames: Array) -> Array:
+        """Each senone's log likelihood less the filler's, [T, senones], for the front end's frames."""
+        (weights, constants), senones = self._linear, len(self.means)
+        ratios, context = np.empty((len(frames), senones), np.float32), self.projection.context
+        for start in range(0, len(frames), _BLOCK):
+            first = max(0, start - context)
+            projected = self.projection.apply(frames[first : start + _BLOCK + context])
+            scores = projected[start - first :][:_BLOCK] @ weights + constants
+            ratios[start : start + _BLOCK] = scores[:, :senones] - scores[:, senones:].max(axis=1)[:, None]
+        return ratios
+
+    def mean_ratio(self, ratios: Array, senones: Array) -> float:
+        return weighted_mean_ratio(ratios, senones, self.least_frames)
+
+    def confidence(self, ratio: float) -> float:
+        return 0.5 + 0.5 * math.tanh((ratio - self.centre) / self.scale / 2)
+
+    def search_floor(self, threshold: float) -> float:
+        """The ratio a frame that a keyword must beat in the search, to be rated against this threshold."""
+        odds = np.clip(threshold, 0.01, 0.5)
+        return self.centre + self.scale * (math.log(odds / (1 - odds)) - 1)
+
+    @cached_property
+    def _linear(self) -> tuple[Array, Array]:
+        """With equal variances, the term in the frame's square cancels out of every ratio."""
+        means = np.concatenate([self.means, self.filler_means])
+        constants = np.append(np.zeros(len(self.means)), self.filler_log_weights) - (means**2).sum(axis=1) / 2
+        return np.ascontiguousarray(means.T, np.float32), constants.astype(np.float32)
+
+    def to_parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        metadata = {"columns": self.projection.columns, "context": self.projection.context}
+        metadata |= {name: getattr(self, name) for name in ("least_frames", "centre", "scale", "phrases")}
+        tensors = {name: getattr(self, name) for name in ("means", "filler_means", "filler_log_weights")}
+        return metadata, tensors | {"projection": self.projection.matrix}
+
+    @classmethod
+    def from_parts(cls, metadata: Mapping[str, Any], tensors: Mapping[str, Array]) -> "Detector":
+        return cls(
+            Projection(metadata["columns"], metadata["context"], tensors["projection"]),
+            tensors["means"],
+            tensors["filler_means"],
+            tensors["filler_log_weights"],
+            least_frames=int(metadata["least_frames"]),
+            centre=float(metadata["centre"]),
+            scale=float(metadata["scale"]),
+            phrases=tuple(map(str, metadata["phrases"])),
+        )
