@@ -61,7 +61,7 @@ def augmented(
         original = Version(resample(*read_utterance(utterance), rate), 1.0, spans.get(utterance.id))
         own = [features.frames(index), *(extract(original.samples, rate, each) for each in front_ends[1:])]
         found = [(own, original.span)]
-        copies = _copies(original, rate, len(utterance.words) == 1, preset, rng)
+        copies = _copies(original, rate, bool(original.span) or len(utterance.words) == 1, preset, rng)
         for samples, warp, span in islice(copies, count):
             found.append(([extract(samples, rate, each, warp=warp) for each in front_ends], span))
         return found

@@ -14,8 +14,7 @@ from hmmkit.language.building import build_language_model
 from hmmkit.language.ngram import NGram
 from hmmkit.model.model import Model
 from hmmkit.search.decoder import Decoder
-
-_FOLDS = 3
+from hmmkit.training.detection.detector import FOLDS
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Estimate:
 def has_speakers(utterances: Sequence[Utterance]) -> bool:
     """Whether there are enough named speakers to hold whole ones out."""
     speakers = {utterance.speaker for utterance in utterances}
-    return len(speakers) >= _FOLDS and all(speakers)
+    return len(speakers) >= FOLDS and all(speakers)
 
 
 def estimate_error(
@@ -49,10 +48,10 @@ def estimate_error(
     utterances = list(features.utterances)
     by_speaker = has_speakers(utterances)
     sentences = any(len(utterance.words) > 1 for utterance in utterances)
-    folds = _folds(utterances, by_speaker=by_speaker, sentences=sentences)
+    folds = folds_of(utterances, sentences=sentences)
     tested: list[Utterance] = []
     heard: list[Transcript] = []
-    for fold in range(min(rounds, _FOLDS)):
+    for fold in range(min(rounds, FOLDS)):
         kept = [index for index, own in enumerate(folds) if own != fold]
         if not 0 < len(kept) < len(folds):
             continue
@@ -71,15 +70,15 @@ def estimate_error(
     return Estimate(score_labels(tested, Labels(tuple(heard))), by_speaker, sentences) if tested else None
 
 
-def _folds(utterances: Sequence[Utterance], *, by_speaker: bool, sentences: bool) -> list[int]:
+def folds_of(utterances: Sequence[Utterance], *, sentences: bool) -> list[int]:
     """Each utterance's fold: its speaker's, or its turn among the recordings of its word."""
-    if by_speaker:
+    if has_speakers(utterances):
         place = {name: number for number, name in enumerate(sorted({u.speaker or "" for u in utterances}))}
-        return [place[u.speaker or ""] % _FOLDS for u in utterances]
+        return [place[u.speaker or ""] % FOLDS for u in utterances]
     turns: Counter[tuple[str, ...]] = Counter()
     folds = []
     for utterance in utterances:
         group = () if sentences else utterance.words
-        folds.append(turns[group] % _FOLDS)
+        folds.append(turns[group] % FOLDS)
         turns[group] += 1
     return folds

@@ -10,6 +10,7 @@ from pathlib import Path
 from hmmkit.automatic.augmentation import augmented, copy_count
 from hmmkit.automatic.cross_validation import Estimate, estimate_error, has_speakers
 from hmmkit.automatic.presets import Preset, preset_for
+from hmmkit.automatic.rejection import fixed_phrases, with_detector
 from hmmkit.automatic.stages import build
 from hmmkit.automatic.word_times import ROUGH_STATES, timed_words, word_spans, word_states
 from hmmkit.data.features import Features, join_features
@@ -30,6 +31,8 @@ from hmmkit.training.runner import Resources
 
 log = logging.getLogger(__name__)
 
+Corpus = Sequence[Utterance] | Features
+
 _TRIAL_FRAMES = 250_000  # with copies, for the models that are tried on held-out speech
 _HELD_OUT_FRAMES = 2_000_000  # that the rounds of one estimate may train on
 _HIGH_WER = 10.0  # percent; from here on, the encoder is suggested
@@ -37,7 +40,7 @@ _STEPS = ("hmmkit.training", "hmmkit.search", "hmmkit.failures")  # loggers
 
 
 def train(
-    corpus: Sequence[Utterance] | Features,
+    corpus: Corpus,
     *,
     lexicon: Lexicon | None = None,
     labels: Labels | None = None,
@@ -49,14 +52,16 @@ def train(
 
     Without a lexicon each word gets an HMM of its own. Features, unlike audio, are used as they are.
     `encoder` names a pretrained front end, such as "whisper-base", to use in place of cepstra.
+    Utterances whose text is empty or "<unk>" show what to reject.
     """
     resources, from_audio = resources or Resources(), not isinstance(corpus, Features)
-    features, shortest = _usable(_features_of(corpus, labels, encoder, resources), lexicon, resources.strict)
+    features, negatives = _features_of(corpus, labels, lexicon, encoder, resources)
+    features, shortest = _usable(features, lexicon, resources.strict)
     encoded = features.front_end["kind"] == "encoder"
-    preset = preset_for(sentences=_are_sentences(features.utterances), encoder=encoded)
+    preset = preset_for(sentences=_are_sentences(features.utterances, lexicon), encoder=encoded)
     spans: dict[str, WordSpan] = {}
     if from_audio and not preset.sentences:
-        spans, silent = word_spans(features, resources.jobs)
+        spans, silent = word_spans(features, resources.jobs, phrases=bool(fixed_phrases(features.utterances)))
         report_skipped(silent, strict=resources.strict)
         kept = [index for index, utterance in enumerate(features.utterances) if utterance.id not in silent]
         features, shortest = features.take(kept), [shortest[index] for index in kept]
@@ -79,7 +84,8 @@ def train(
         )
         return build(parts[0], speech, len(parts) - 1, times, structure, preset, resources)
 
-    estimates = [_estimate(version, trained, preset, resources.jobs) for version in versions]
+    choice = len({utterance.words for utterance in features.utterances}) > 1  # else no word can be wrong
+    estimates = [_estimate(each, trained, preset, resources.jobs) if choice else None for each in versions]
     best = _best(estimates)
     needs = zip(features.utterances, features.lengths, shortest, strict=True)
     report_skipped({u.id: TOO_SHORT for u, length, least in needs if length < least}, strict=resources.strict)
@@ -89,6 +95,7 @@ def train(
         log.info(f"estimate, from models that saw two thirds of the speech: {estimate}")
         if from_audio and not encoded and (estimate.score.wer or 0) >= _HIGH_WER:
             log.info("that is high: --encoder whisper-base often makes far fewer errors (a 290 MB download)")
+    model = with_detector(model, versions[best], negatives, preset, seed, resources)
     facts = {"seed": seed, "copies": len(versions[0]) - 1, "estimate": str(estimate) if estimate else None}
     return model.after("train", **facts, features=features.fingerprint)
 
@@ -112,28 +119,42 @@ def _best(estimates: Sequence[Estimate | None]) -> int:
     return errors.index(min(errors)) if min(errors) < errors[0] - errors[0] ** 0.5 else 0
 
 
-def _are_sentences(utterances: Sequence[Utterance]) -> bool:
-    """Whether most of the words are said among others."""
+def _are_sentences(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> bool:
+    """Whether most of the words are said among others. Whole words in fixed phrases count as isolated."""
     lengths = [len(utterance.words) for utterance in utterances]
-    return sum(length for length in lengths if length > 1) > lengths.count(1)
+    among_others = sum(length for length in lengths if length > 1) > lengths.count(1)
+    return among_others and not (lexicon is None and fixed_phrases(utterances))
 
 
 def _features_of(
-    corpus: Sequence[Utterance] | Features, labels: Labels | None, encoder: str | Path | None, how: Resources
-) -> Features:
+    corpus: Corpus, labels: Labels | None, lexicon: Lexicon | None, encoder: str | Path | None, how: Resources
+) -> tuple[Features, Corpus]:
+    """The features of the speech to train on, and the negative examples."""
     if isinstance(corpus, Features):
         if encoder is not None:
             raise UsageError(
                 f"--encoder needs audio, and {corpus.name} holds features; give the corpus table"
             )
         report_skipped(corpus.failures, strict=how.strict)
-        return corpus.with_utterances(with_label_text(corpus.utterances, labels)) if labels else corpus
+        corpus = corpus.with_utterances(with_label_text(corpus.utterances, labels)) if labels else corpus
+        positive, negative = _divided(corpus.utterances, corpus.name)
+        return corpus.take(positive), corpus.take(negative)
+    origin = corpus[0].origin if corpus else ""
+    name = origin.rpartition(":")[0] or origin or "the corpus"
     utterances = corpus if labels is None else list(cut_at_pauses(corpus, labels))
-    cepstra = "sentences" if _are_sentences(utterances) else "isolated-words"
+    speech, negatives = ([utterances[at] for at in indices] for indices in _divided(utterances, name))
+    cepstra = "sentences" if _are_sentences(speech, lexicon) else "isolated-words"
     front_end = load_front_end(cepstra) if encoder is None else load_encoder(encoder)
-    features = featurize(utterances, front_end, jobs=how.jobs, scheduler=how.scheduler, strict=how.strict)
-    origin = utterances[0].origin
-    return replace(features, name=origin.rpartition(":")[0] or origin or "the corpus")
+    features = featurize(speech, front_end, jobs=how.jobs, scheduler=how.scheduler, strict=how.strict)
+    return replace(features, name=name), negatives
+
+
+def _divided(utterances: Sequence[Utterance], name: str) -> tuple[list[int], list[int]]:
+    """The indices of the utterances that may hold words, and of the negative examples."""
+    negative = [utterance.is_negative for utterance in utterances]
+    if all(negative):
+        raise InputError(f"{name}: has no transcripts; fill in the text column, or give labels with -l")
+    return [at for at, own in enumerate(negative) if not own], [at for at, own in enumerate(negative) if own]
 
 
 def _usable(features: Features, lexicon: Lexicon | None, strict: bool) -> tuple[Features, list[float]]:

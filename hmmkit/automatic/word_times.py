@@ -26,22 +26,26 @@ _ROOM_FOR_BACKGROUND = 1.5  # times its word's usual duration; a shorter recordi
 _NO_SPEECH = Failure(FailureKind.SILENT, "no speech rises above the background")
 
 
-def word_spans(features: Features, jobs: int | None) -> tuple[dict[str, WordSpan], dict[str, Failure]]:
-    """By id: what VAD finds in each utterance of one word, and those that hold only background."""
+def word_spans(
+    features: Features, jobs: int | None, *, phrases: bool
+) -> tuple[dict[str, WordSpan], dict[str, Failure]]:
+    """By id: what VAD finds in each single word (or in all `phrases`), and those with only background."""
     front_end = FrontEnd.from_dict(features.front_end)
     rate = front_end.rate or 0
 
     def find(utterance: Utterance) -> WordSpan | None:
         return speech_span(resample(*read_utterance(utterance), rate), rate)
 
-    single = [utterance for utterance in features.utterances if len(utterance.words) == 1]
+    single = [utterance for utterance in features.utterances if phrases or len(utterance.words) == 1]
     found = zip(single, ordered_map(find, single, jobs, "finding speech"), strict=True)
     spans = {utterance.id: span for utterance, span in found if span}
     usual = {word: np.median(seconds) for word, seconds in _span_durations(features, spans).items()}
+    seconds = dict(zip(features.utterances, features.lengths * front_end.frame_shift, strict=True))
     return spans, {
         u.id: _NO_SPEECH
-        for u, seconds in zip(features.utterances, features.lengths * front_end.frame_shift, strict=True)
-        if u.id not in spans and seconds > _ROOM_FOR_BACKGROUND * usual.get(" ".join(u.words), np.inf)
+        for u in single
+        if u.id not in spans
+        and seconds[u] > _ROOM_FOR_BACKGROUND * sum(usual.get(w, np.inf) for w in u.words)
     }
 
 
@@ -65,12 +69,11 @@ def timed_words(speech: Features, spans: Mapping[str, WordSpan], min_frames: Seq
     shift, transcripts = FrontEnd.from_dict(speech.front_end).frame_shift, []
     for utterance, length, least in zip(speech.utterances, speech.lengths, min_frames, strict=True):
         start, end = spans.get(utterance.id, (0.0, 0.0))
-        times = (
-            (start, end) if min(length, round(end / shift)) - round(start / shift) >= least else (None, None)
-        )
-        transcripts.append(
-            Transcript(utterance.id, tuple(Segment("word", w, *times) for w in utterance.words))
-        )
+        if min(length, round(end / shift)) - round(start / shift) >= least:
+            segments = [Segment("word", " ".join(utterance.words), start, end)]
+        else:
+            segments = [Segment("word", word) for word in utterance.words]
+        transcripts.append(Transcript(utterance.id, tuple(segments)))
     return Labels(tuple(transcripts))
 
 
@@ -78,7 +81,9 @@ def _span_durations(features: Features, spans: Mapping[str, WordSpan]) -> dict[s
     durations: dict[str, list[float]] = {}
     for utterance in features.utterances:
         if span := spans.get(utterance.id):
-            durations.setdefault(utterance.words[0], []).append(span[1] - span[0])
+            letters = sum(map(len, utterance.words))  # the words of a phrase share its span by their length
+            for word in utterance.words:
+                durations.setdefault(word, []).append((span[1] - span[0]) * (len(word) / letters))
     return durations
 
 

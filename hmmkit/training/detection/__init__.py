@@ -1,0 +1,1 @@
+"""Training what keyword spotting and rejection need: the background model and the detector."""
