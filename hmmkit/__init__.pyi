@@ -28,6 +28,8 @@ from hmmkit.model.model import Model as Model
 from hmmkit.recognition.align import align as align
 from hmmkit.recognition.decode import decode as decode
 from hmmkit.recognition.listen import Listener as Listener
+from hmmkit.recognition.spot import spot as spot
+from hmmkit.recognition.spotter import Spotter as Spotter
 from hmmkit.search.decoder import Decoder as Decoder
 from hmmkit.search.decoder import Decoding as Decoding
 from hmmkit.training.discriminative.corrective import correct as correct

@@ -41,6 +41,9 @@ use() {
     hmmkit train train.tsv -o words.hmm
     hmmkit decode words.hmm test.tsv -o hyp.labels
     at_most 3
+    hmmkit train train.tsv --where speaker=theo --where repetition=5,6,7 -o own.hmm
+    hmmkit inspect own.hmm | grep 'filler_components=7' # so the background models were installed
+    hmmkit spot own.hmm "$fsdd/recordings/7_theo_0.wav" | grep $'\tseven\t'
 }
 
 python3 -m venv builder && builder/bin/pip install --quiet build

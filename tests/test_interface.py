@@ -23,6 +23,7 @@ MEMBERS = {
     "Score": "words errors substitutions deletions insertions wer interval",
     "Decoder": "recognise",
     "Listener": "feed finish listen",
+    "Spotter": "feed finish listen",
 }
 NO_PUBLIC_CONSTRUCTOR = ("Features", "FrontEnd", "Model", "Score")
 

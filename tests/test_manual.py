@@ -53,7 +53,8 @@ def test_the_tutorial(tmp_path):
 def test_the_python_examples(recordings, monkeypatch, capsys):
     monkeypatch.chdir(recordings)
     exec("".join(blocks("docs/api.md", "python")), {})
-    score, aligned, recognised, heard = capsys.readouterr().out.splitlines()
+    score, aligned, recognised, heard, found, spotted = capsys.readouterr().out.splitlines()
+    assert (found, spotted.split()[0]) == ("('fall',)", "fall")
     assert (score, recognised) == ("0 errors in 6 words", "('fall',)")
     samples, rate = hmmkit.read_audio("train0.wav")  # its tones lie between pauses of 0.15 s
     word, start, end = aligned.split()

@@ -24,7 +24,7 @@ _EXTRAS = {
     "distributed": "cluster",
 }
 _GROUPS = {
-    "Main commands": "train decode align score",
+    "Main commands": "train decode spot align score",
     "Check data and results": "validate inspect report plot classify",
     "Features": "featurize vq folds",
     "Train step by step": "init-linear init-entropic train-skm train-bw train-lda correct",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hmmkit.cli import options
-from hmmkit.cli.training import together
+from hmmkit.cli.training import refuse_options, together
 from hmmkit.errors import Problems, UsageError, refuse
 
 if TYPE_CHECKING:
@@ -30,6 +30,16 @@ task = together(
         type=options.Number(),
         help="The word insertion penalty, in log likelihood.  [default: 0]",
     ),
+)
+
+
+threshold = click.option(
+    "--threshold",
+    type=options.Number(0, 1),
+    help="The least confidence to accept.  [default: the model's, which is 0.5 if train calibrated it]",
+)
+rate = click.option(
+    "--rate", type=click.IntRange(1000, 768_000), help="The stream's sample rate.  [default: the model's]"
 )
 
 
@@ -69,7 +79,20 @@ def read_task(
     return language, lexicon
 
 
-def echo_transcript(transcript: "Transcript", *, ranked: bool = False) -> None:
-    """Print `id<TAB>words`, and for an N-best list the rank and score too."""
+def check_source(given: dict[str, Any], not_for_streams: Sequence[str]) -> None:
+    """The audio must come from files or from --stream, and the options must suit that."""
+    if not given["stream"]:
+        if not given["features"]:
+            raise UsageError("give features, a corpus table or audio files, or --stream")
+        if given["rate"]:
+            raise UsageError("--rate is for --stream: a file states its own rate")
+    elif given["features"]:
+        raise UsageError("--stream reads standard input, so it takes no files")
+    else:
+        refuse_options(not_for_streams, "with --stream")
+
+
+def transcript_line(transcript: "Transcript", *, ranked: bool = False) -> str:
+    """`id<TAB>words`, and for an N-best list the rank and score too."""
     extra = f"\t{transcript.rank}\t{transcript.score:.3f}" if ranked and transcript.score is not None else ""
-    click.echo(f"{transcript.utterance}\t{' '.join(transcript.words)}{extra}")
+    return f"{transcript.utterance}\t{' '.join(transcript.words)}{extra}"

@@ -69,10 +69,6 @@ def file_checksums(given: dict[str, Any], *names: str) -> dict[str, str]:
     }
 
 
-def comma_separated(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(name.strip() for value in values for name in value.split(","))
-
-
 def _checkpointed(command: Command) -> Command:
     """Add --checkpoint, and remove its file once the command has written its output."""
 
@@ -111,7 +107,7 @@ beam = click.option(
 update = click.option(
     "--update",
     multiple=True,
-    callback=comma_separated,
+    callback=options.comma_separated,
     metavar="NAMES",
     help="What to re-estimate, between commas: means, variances, weights (discrete probabilities too), "
     "outputs (those three), transitions, initial.  [default: all]",

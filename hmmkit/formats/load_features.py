@@ -84,6 +84,18 @@ def load_audio_or_features(
     return [corpus[index] for index in select(corpus, where)]
 
 
+def load_for_spotting(
+    paths: Sequence[Path], model: Model, *, where: Sequence[str], shard: Shard | None, encoding: str | None
+) -> tuple[Sequence[Utterance] | Features, Shard | None]:
+    """As `load_features`, with the shard; but audio is left unread, since it may be of any length."""
+    if any(map(is_archive, paths)) or names_features(corpus := load_sources(paths, encoding)):
+        features = load_features(paths, model=model, where=where, shard=shard, encoding=encoding)
+        return features, features.shard
+    from hmmkit.frontend.extraction import selected
+
+    return selected(corpus, where, shard)
+
+
 def names_features(corpus: Sequence[Utterance]) -> bool:
     """Whether a corpus's files hold features, not audio."""
     from hmmkit.formats.feature_files import holds_features

@@ -1,4 +1,3 @@
-import sys
 from typing import Any
 
 import click
@@ -6,7 +5,13 @@ import click
 from hmmkit.cli import options, recognition, training
 from hmmkit.errors import UsageError
 
-_NOT_FOR_STREAMS = ("features", "output", "where", "shard", "scheduler", "also", "nbest", "adapt", "passes")
+_NOT_FOR_STREAMS = ("output", "where", "shard", "scheduler", "also", "nbest", "adapt", "passes")
+
+
+def _number_or_auto(ctx: click.Context, param: click.Parameter, value: str | None) -> float | str | None:
+    if value is None or value.lower() == "auto":
+        return value and "auto"
+    return options.Number(0, 1).convert(value, param, ctx)
 
 
 @click.command("decode")
@@ -24,7 +29,13 @@ _NOT_FOR_STREAMS = ("features", "output", "where", "shard", "scheduler", "also",
 )
 @recognition.levels(["word"])
 @click.option("--confidence", is_flag=True, help="Give each word in the labels a confidence from 0 to 1.")
-@click.option("--reject", type=options.Number(0, 1), help="Drop words whose confidence is below this.")
+@click.option(
+    "--reject",
+    metavar="auto|NUMBER",
+    callback=_number_or_auto,
+    help="Drop words whose confidence is below the model's threshold, or below this number from 0 to 1.",
+)
+@recognition.threshold
 @click.option(
     "--also",
     multiple=True,
@@ -40,9 +51,7 @@ _NOT_FOR_STREAMS = ("features", "output", "where", "shard", "scheduler", "also",
 )
 @click.option("--passes", type=click.IntRange(2, 10), help="Decoding passes when adapting.  [default: 2]")
 @click.option("--stream", is_flag=True, help="Read raw 16-bit mono audio from standard input; VAD cuts it.")
-@click.option(
-    "--rate", type=click.IntRange(1000, 768_000), help="The stream's sample rate.  [default: the model's]"
-)
+@recognition.rate
 @options.optional_output
 @options.where
 @options.shard
@@ -60,7 +69,7 @@ def command(**given: Any) -> None:
     Example:
       hmmkit decode words.hmm one.wav
       hmmkit decode phones.hmm test.feats --lm bigram.arpa -o hyp.labels
-      arecord -q -t raw -f S16_LE -r 16000 | hmmkit decode words.hmm --stream --rate 16000
+      arecord -q -t raw -f S16_LE -r 16000 | hmmkit decode words.hmm --stream --rate 16000 --reject auto
     """
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.load_features import load_features
@@ -69,7 +78,12 @@ def command(**given: Any) -> None:
     from hmmkit.search.decoder import Decoder, Decoding
     from hmmkit.training.runner import Resources
 
-    _check_call(given)
+    # --no-adapt asks for what a stream does anyway.
+    recognition.check_source(given, [name for name in _NOT_FOR_STREAMS if given[name]])
+    if given["threshold"] is not None:
+        if given["reject"] not in (None, "auto"):
+            raise UsageError("give the threshold once: to --reject or to --threshold")
+        given["reject"] = given["threshold"]
     encoding, output = given["encoding"], given["output"]
     if output is not None:
         check_writable(output)
@@ -91,25 +105,13 @@ def command(**given: Any) -> None:
         save_labels(output, labels, features.utterances)
     else:
         for transcript in labels.transcripts:
-            recognition.echo_transcript(transcript, ranked=settings.nbest > 1)
-    refuse_unread(features)
-
-
-def _check_call(given: dict[str, Any]) -> None:
-    if not given["stream"]:
-        if not given["features"]:
-            raise UsageError("give features, a corpus table or audio files, or --stream")
-        if given["rate"]:
-            raise UsageError("--rate is for --stream: a file states its own rate")
-    elif any(map(given.get, _NOT_FOR_STREAMS)):
-        raise UsageError(
-            "--stream reads standard input and prints one hypothesis for each command, from one model"
-        )
+            click.echo(recognition.transcript_line(transcript, ranked=settings.nbest > 1))
+    refuse_unread(features.failures)
 
 
 def _listen(decoder: Any, rate: int | None) -> None:
-    from hmmkit.recognition.listen import Listener, raw_samples
+    from hmmkit.cli.stream import print_live
+    from hmmkit.recognition.listen import Listener
 
     listener = Listener(decoder, rate)
-    for transcript in listener.listen(raw_samples(sys.stdin.buffer)):
-        recognition.echo_transcript(transcript)
+    print_live(lambda chunks: map(recognition.transcript_line, listener.listen(chunks)))

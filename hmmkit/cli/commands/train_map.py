@@ -15,7 +15,7 @@ from hmmkit.errors import UsageError
 @click.option(
     "--update",
     multiple=True,
-    callback=training.comma_separated,
+    callback=options.comma_separated,
     metavar="NAMES",
     help="What to re-estimate, between commas: means, variances, weights (discrete probabilities too), "
     "outputs (those three), transitions, initial, all.  [default: means,weights]",

@@ -73,6 +73,26 @@ def test_five_recordings_a_word_serve_other_voices(data):
     model = hmmkit.train(train, encoder="whisper-base")
     dev = hmmkit.load_features(table, model=model, where=["part=dev", "known=yes"])
     assert hmmkit.score_labels(dev.utterances, hmmkit.decode(model, dev)).wer < 5
+    others = hmmkit.load_features(table, model=model, where=["part=dev", "known=no"])
+    kept, accepted = (
+        np.mean(
+            [bool(t.words) for t in hmmkit.decode(model, each, hmmkit.Decoding(reject="auto")).transcripts]
+        )
+        for each in (dev, others)
+    )
+    assert kept > 0.94 and accepted < 0.25
+
+
+@real_weights
+def test_a_wake_word_is_found_in_a_stream_of_other_voices(data):
+    table = data / "wake-words/corpus.tsv"
+    train = hmmkit.load_utterances(table, where=["part=train", "text=computer", "number=1,2,3,4,5"])
+    spotter = hmmkit.Spotter(hmmkit.train(train, encoder="whisper-base"))
+    dev = hmmkit.load_utterances(table, where=["part=dev"])[::5]
+    clips = [hmmkit.read_audio(utterance.audio)[0] for utterance in dev]
+    ends = np.cumsum([len(clip) / 16000 for clip in clips])
+    found = [np.searchsorted(ends, keyword.start) for keyword in spotter.listen(clips)]
+    assert found == [at for at, utterance in enumerate(dev) if utterance.text == "computer"]
 
 
 if __name__ == "__main__":

@@ -1,0 +1,69 @@
+from typing import Any
+
+import click
+
+from hmmkit.cli import options, recognition, training
+
+
+@click.command("spot")
+@training.model_argument
+@click.argument("features", nargs=-1, type=options.PATH, metavar="AUDIO|TABLE|FEATURES...")
+@options.keywords
+@options.lexicon
+@recognition.threshold
+@click.option("--stream", is_flag=True, help="Read raw 16-bit mono audio from standard input.")
+@recognition.rate
+@options.optional_output
+@options.where
+@options.shard
+@options.strict
+@options.jobs
+@options.encoding
+def command(**given: Any) -> None:
+    """Find keywords or a wake word anywhere in recordings or in a live stream.
+
+    Without -o, prints id<TAB>start<TAB>end<TAB>word<TAB>confidence, a line a detection, in seconds.
+    The keywords are the words or phrases that the model was trained on. With a model of phones, --words may
+    name any that its lexicon or --lexicon can pronounce.
+
+    \b
+    Example:
+      hmmkit spot wake.hmm podcast.mp3
+      hmmkit spot phones.hmm calls.tsv --words 'refund,credit card' --lexicon words.dic -o found.labels
+      arecord -q -t raw -f S16_LE -r 16000 | hmmkit spot wake.hmm --stream --rate 16000
+    """
+    from hmmkit.data.atomic import check_writable
+    from hmmkit.data.detections import detection_line
+    from hmmkit.failures import report_skipped
+    from hmmkit.formats.load_features import load_for_spotting
+    from hmmkit.formats.load_labels import save_labels
+    from hmmkit.formats.load_model import load_lexicon, load_model
+    from hmmkit.recognition.decode import refuse_unread
+    from hmmkit.recognition.spot import Scan
+    from hmmkit.search.keywords import KeywordSearch
+
+    recognition.check_source(given, ("output", "where", "shard"))
+    encoding, output = given["encoding"], given["output"]
+    if output is not None:
+        check_writable(output)
+    model = load_model(given["model"], encoding=encoding)
+    lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=encoding)
+    task: dict[str, Any] = {"words": given["words"], "lexicon": lexicon, "threshold": given["threshold"]}
+    if given["stream"]:
+        from hmmkit.cli.stream import print_live
+        from hmmkit.recognition.spotter import Spotter
+
+        spotter = Spotter(model, given["rate"], **task)
+        return print_live(lambda chunks: (detection_line("stdin", each) for each in spotter.listen(chunks)))
+    search = KeywordSearch(model, **task)
+    selection = {name: given[name] for name in ("where", "shard", "encoding")}
+    corpus, shard = load_for_spotting(given["features"], model, **selection)
+    scan = Scan(model, corpus, search, given["jobs"])
+    if output is None:
+        for utterance, found in scan:
+            click.echo(detection_line(utterance.id, found))
+    labels = output and scan.labels(shard)
+    report_skipped(scan.failures, strict=given["strict"])
+    if labels:
+        save_labels(output, labels, scan.utterances)
+    refuse_unread(scan.failures)
