@@ -18,6 +18,7 @@ import against_htk
 import against_python
 import encoder
 import limits
+import spotting
 from workload import Workload
 
 BENCHMARKS = {
@@ -34,6 +35,8 @@ BENCHMARKS = {
     "long-recording": limits.long_recording,
     "pytorch": encoder.against_pytorch,
     "encoder": encoder.commands,
+    "spot": spotting.speed,
+    "spot-memory": spotting.memory,
 }
 
 
