@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -26,17 +25,12 @@ def run(*command: object, cwd: Path | None = None) -> Usage:
         words[:1] = [sys.executable, "-m", "hmmkit"]
     # An installed package has its byte code, so a checkout may keep its own too.
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        start = time.perf_counter()
-        process = subprocess.Popen(words, cwd=cwd, env=environment, stdout=output, stderr=errors)
-        _, status, usage = os.wait4(process.pid, 0)
-        wall = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        errors.seek(0)
-        if process.returncode:
-            sys.exit(f"{' '.join(words)} failed:\n{errors.read()}")
-        return Usage(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1024, output.read())
+    with tempfile.NamedTemporaryFile("r") as usage:
+        launched = [sys.executable, "-S", ROOT / "benchmarks/launcher.py", usage.name, *words]
+        done = subprocess.run(launched, cwd=cwd, env=environment, capture_output=True, text=True)
+        if done.returncode:
+            sys.exit(f"{' '.join(words)} failed:\n{done.stderr}")
+        return Usage(*map(float, usage.read().split()), done.stdout)
 
 
 def least(measure: Callable[[], float], repeats: int = 3) -> float:
@@ -45,10 +39,10 @@ def least(measure: Callable[[], float], repeats: int = 3) -> float:
 
 
 def data_folder() -> Path:
-    """The folder that holds `fsdd` and `an4`."""
+    """The folder that holds the corpora."""
     folder = os.environ.get("HMMKIT_DATA")
     if not folder:
-        sys.exit("set HMMKIT_DATA to the folder that holds fsdd and an4")
+        sys.exit("set HMMKIT_DATA to the folder that holds the corpora: see benchmarks/README.md")
     return Path(folder).resolve()
 
 
