@@ -65,7 +65,12 @@ def commands(work: Workload) -> Iterator[str]:
     soundfile.write(work.folder / "clip.wav", speech(1), RATE)
     wall = least(lambda: work.run("hmmkit decode encoder.hmm clip.wav").wall)
     yield f"decode one clip: {wall:.2f} s on the clock"
-    for minutes in (1, 20):
+    for minutes in (20, 60):
         soundfile.write(work.folder / "long.wav", speech(60 * minutes), RATE)
-        usage = work.run("hmmkit decode encoder.hmm long.wav --loop -j 1")
-        yield f"decode {minutes} min: {60 * minutes / usage.cpu:.0f} times real time, {usage.peak_mb:.0f} MB"
+        for command, rest in (
+            ("featurize", f"long.wav --encoder {NAME} -o long.feats"),
+            ("decode", "encoder.hmm long.wav --loop"),
+        ):
+            usage = work.run(f"hmmkit {command} {rest} -j 1")
+            speed = 60 * minutes / usage.cpu
+            yield f"{command} {minutes} min: {speed:.0f} times real time, {usage.peak_mb:.0f} MB"

@@ -15,6 +15,7 @@ import numpy as np
 
 from hmmkit.data.audio_paths import relative_namer
 from hmmkit.data.container import read_container, stream_container, well_formed
+from hmmkit.data.scratch import row_blocks
 from hmmkit.data.shards import Shard, as_shard, stored_shard
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
@@ -147,10 +148,12 @@ def write_features(
             table_offsets.append(len(table))
             keys.extend(_key(utterance))
             offsets.append(offsets[-1] + len(frames))
-            checksums.append(zlib.crc32(frames.data))
+            checksums.append(0)
             if len(frames):
                 dimension = check_dimension(utterance, frames, dimension)
-                yield frames
+            for block in row_blocks(frames):
+                checksums[-1] = zlib.crc32(frames[block].data, checksums[-1])
+                yield frames[block]
 
     def index() -> dict[str, np.ndarray]:
         return {
@@ -173,7 +176,7 @@ def frames_or_failure(item: np.ndarray | Failure) -> tuple[np.ndarray, Failure |
     frames = np.ascontiguousarray(item, np.float32)
     if frames.size == 0:
         return nothing, NO_FRAMES
-    if not np.isfinite(frames).all():
+    if not all(np.isfinite(frames[block]).all() for block in row_blocks(frames)):
         return nothing, Failure(FailureKind.CORRUPT_AUDIO, "its features hold NaN or infinity")
     return frames, None
 

@@ -217,7 +217,7 @@ def _map(path: Path, kind: str) -> tuple[dict[str, Any], memoryview]:
         if path.stat().st_size == 0:
             raise InputError(f"{path}: is empty, or a pipe; give a file that holds {KINDS[kind]}")
         with open(path, "rb") as file:
-            _allow_open_files(file.fileno())
+            allow_open_files(file.fileno())
             data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
         with safe_open(path, "numpy") as vetted:
             if _KEY not in (vetted.metadata() or {}):
@@ -235,7 +235,7 @@ def _map(path: Path, kind: str) -> tuple[dict[str, Any], memoryview]:
         return json.loads(bytes(data[8:end])), data[end:]
 
 
-def _allow_open_files(descriptor: int) -> None:
+def allow_open_files(descriptor: int) -> None:
     """Each map holds a file open, and a thousand shards would pass the usual soft limit."""
     with suppress(ImportError, ValueError, OSError):  # Windows has no such limit
         import resource

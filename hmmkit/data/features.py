@@ -20,6 +20,7 @@ from hmmkit.data.archive import (
     open_archive,
     utterance_keys,
 )
+from hmmkit.data.scratch import concatenated
 from hmmkit.data.shards import Shard, marked, shard_indices
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import refuse
@@ -224,8 +225,7 @@ def features_in_memory(
             blocks.append(frames)
         lengths.append(len(frames))
         reasons.append(reason)
-    blocks = blocks or [np.zeros((0, 0), np.float32)]
-    frames = np.concatenate(blocks) if blocks[1:] else blocks[0].view()  # one long recording is not copied
+    frames = concatenated(blocks or [np.zeros((0, 0), np.float32)])
     frames.flags.writeable = False
     store = _Memory(frames, np.cumsum(lengths, dtype=np.int64), utterances, tuple(reasons))
     return _whole(store, name, json.loads(json.dumps(front_end)), shard)

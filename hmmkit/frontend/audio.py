@@ -5,6 +5,7 @@ files spends longer in libsndfile's open than in analysis. Other formats go to l
 """
 
 import io
+import math
 import os
 import stat
 import struct
@@ -15,6 +16,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from hmmkit.data.scratch import release, row_blocks, row_mean, scratch_array
 from hmmkit.data.utterance import Utterance
 from hmmkit.failures import AudioError, FailureKind
 
@@ -23,7 +25,7 @@ MAX_CHANNELS = 64
 MAX_SECONDS = 4 * 3600
 MAX_SAMPLES = 700_000_000  # four hours at 48 kHz
 END_TOLERANCE = 0.5  # seconds that a segment's end may lie past its recording's
-_BLOCK = 1 << 20  # values decoded at a time, so that only the mono result is ever held whole
+_BLOCK = 1 << 20  # values decoded or resampled at a time
 _MP3_LEAD = 1 << 15  # samples to decode and drop after a seek: MP3 frames borrow bits from earlier ones
 _HEAD = 1 << 15  # bytes read at first, which for a word is the whole file
 _MAX_CHUNKS = 1000
@@ -82,21 +84,23 @@ def read_audio(
         if last - first <= step:
             samples = _mono(read(first, last - first))
         else:
-            samples, filled = np.empty(last - first, np.float32), 0
+            samples, filled = scratch_array(last - first), 0
             while filled < len(samples):
                 block = _mono(read(first + filled, min(step, len(samples) - filled)))
                 if not len(block):
                     break
                 samples[filled : filled + len(block)] = block
                 filled += len(block)
+                release(samples)
             samples = samples[:filled]
     if not len(samples):
         raise AudioError(f"{path}: the audio is empty; {_RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
-    peak = 1 if info.fixed_point else max(samples.max(), -samples.min())
+    peak = 1 if info.fixed_point else np.max([np.abs(samples[part]).max() for part in row_blocks(samples)])
     if not peak <= 1:
         if not np.isfinite(peak):
             raise AudioError(f"{path}: the audio holds samples that are NaN or infinite; export it again")
-        samples = samples / peak
+        for part in row_blocks(samples):
+            samples[part] /= peak
     return samples, info.rate
 
 
@@ -124,14 +128,15 @@ def resample(samples: np.ndarray, rate: float, to: float) -> np.ndarray:
         return samples
     import soxr
 
-    offset = np.float32(samples.mean(dtype=np.float64))
+    offset = np.float32(row_mean(samples))
     # 16-bit quality: the next grade spends a millisecond on its filter, longer than a word takes.
     stream = soxr.ResampleStream(rate, to, 1, dtype="float32", quality="MQ")
-    blocks = [
-        stream.resample_chunk(samples[at : at + _BLOCK] - offset, last=at + _BLOCK >= len(samples)) + offset
-        for at in range(0, len(samples), _BLOCK)
-    ]
-    return np.concatenate(blocks)
+    resampled, filled = scratch_array(math.ceil(len(samples) * to / rate) + 1), 0
+    for part in row_blocks(samples, resampled, rows=_BLOCK):
+        block = stream.resample_chunk(samples[part] - offset, last=part.stop == len(samples))
+        resampled[filled : filled + len(block)] = block + offset
+        filled += len(block)
+    return resampled[:filled]
 
 
 def _mono(block: np.ndarray) -> np.ndarray:

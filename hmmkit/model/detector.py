@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from hmmkit.data.scratch import row_blocks, scratch_array
 from hmmkit.model.outputs import Array
-from hmmkit.model.projection import Projection
+from hmmkit.model.projection import BLOCK_FRAMES, Projection
 
-_BLOCK = 4096  # frames scored at a time
 _SHORTEST_STATE = 0.06  # seconds
 
 
@@ -63,12 +63,10 @@ class Detector:
     def log_ratios(self, frames: Array) -> Array:
         """Each senone's log likelihood less the filler's, [T, senones], for the front end's frames."""
         (weights, constants), senones = self._linear, len(self.means)
-        ratios, context = np.empty((len(frames), senones), np.float32), self.projection.context
-        for start in range(0, len(frames), _BLOCK):
-            first = max(0, start - context)
-            projected = self.projection.apply(frames[first : start + _BLOCK + context])
-            scores = projected[start - first :][:_BLOCK] @ weights + constants
-            ratios[start : start + _BLOCK] = scores[:, :senones] - scores[:, senones:].max(axis=1)[:, None]
+        ratios = scratch_array(len(frames), senones)
+        for block in row_blocks(frames, ratios, rows=BLOCK_FRAMES):
+            scores = self.projection.apply_to_block(frames, block) @ weights + constants
+            ratios[block] = scores[:, :senones] - scores[:, senones:].max(axis=1)[:, None]
         return ratios
 
     def mean_ratio(self, ratios: Array, senones: Array) -> float:

@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from hmmkit.data.features import Features
+from hmmkit.data.scratch import concatenated, row_blocks, scratch_array
 from hmmkit.data.speakers import speaker_of
 from hmmkit.model.outputs import Array
 
 MAX_SPLICE = 50  # frames on each side
 MAX_SPLICED_WIDTH = 2048  # values that LDA takes in
+BLOCK_FRAMES = 4096  # projected at a time
 
 
 def spliced(frames: Array, context: int) -> Array:
@@ -48,9 +50,20 @@ class Projection:
 
     def apply(self, frames: Array) -> Array:
         """One utterance's frames [T, ...], projected to float32 [T, D]."""
-        weights, offset = self._single_precision
-        own = frames[:, : self.columns]
-        return (spliced(own, self.context) if self.context else own) @ weights + offset
+        if len(frames) <= BLOCK_FRAMES:
+            return self.apply_to_block(frames, slice(0, len(frames)))
+        projected = scratch_array(len(frames), len(self.matrix))
+        for block in row_blocks(frames, projected, rows=BLOCK_FRAMES):
+            projected[block] = self.apply_to_block(frames, block)
+        return projected
+
+    def apply_to_block(self, frames: Array, block: slice) -> Array:
+        """The same for some of the frames. Their context comes from those around them."""
+        (weights, offset), first = self._single_precision, max(0, block.start - self.context)
+        own = frames[first : block.stop + self.context, : self.columns]
+        if self.context:
+            own = spliced(own, self.context)[block.start - first : block.stop - first]
+        return own @ weights + offset
 
     @cached_property
     def _single_precision(self) -> tuple[Array, Array]:
@@ -69,7 +82,7 @@ class FrameView:
         """These utterances' frames, float32 [sum T, D]."""
         if self.projection is None and not self.by_speaker:
             return self.features.stack(indices)
-        return np.concatenate([self._projected(index) for index in indices])
+        return concatenated([self._projected(index) for index in indices])
 
     def _projected(self, index: int) -> Array:
         projection = self.by_speaker.get(speaker_of(self.features.utterances[index]), self.projection)

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from hmmkit.data.scratch import release, row_blocks, row_mean, scratch_array
 from hmmkit.frontend.audio import resample
 from hmmkit.frontend.cepstra import NEPERS_PER_DECIBEL
 from hmmkit.frontend.encoder._activations import layer_norm
@@ -21,7 +22,6 @@ _CONTEXT_SHARE = 0.1  # of a window, at each end, that only gives context to the
 _LEVEL = 0.1  # the rms to which the loudest frame is scaled
 _FAINTEST = 1e-10  # a frame's power, under which it counts as digital silence
 _ENERGY_RANGE = 50 * NEPERS_PER_DECIBEL
-_BLOCK = 4096  # frames whose energy is measured at a time
 
 
 class EncoderExtractor:
@@ -36,21 +36,25 @@ class EncoderExtractor:
         front_end, whisper = self._front_end, encoder_of(self._front_end)
         samples = resample(samples, front_end.rate or RATE, RATE)
         count = len(samples) // STRIDE
-        frames = np.empty((count, whisper.width + 1), np.float32)
+        frames = scratch_array(count, whisper.width + 1)
         if not count:
             return frames, np.empty(0, np.float32)
         rows = samples[: count * STRIDE].reshape(count, STRIDE)
-        powers = np.concatenate([rows[at : at + _BLOCK].var(axis=1) for at in range(0, count, _BLOCK)])
+        powers = np.concatenate([rows[block].var(axis=1) for block in row_blocks(rows)])
         log_energy = np.log(powers + np.float32(_FAINTEST))
-        offset, gain = samples.mean(dtype=np.float64), _LEVEL / math.exp(log_energy.max() / 2)
+        offset, gain = row_mean(samples), _LEVEL / math.exp(log_energy.max() / 2)
         ones = np.ones(whisper.width, np.float32)
         for window, kept in windows(count, min(_WINDOW_FRAMES, whisper.positions), ends):
             spectrogram = log_mel(_excerpt(samples, window, offset, gain), whisper.bands, self._warp)
             hidden = whisper.encode(spectrogram, front_end.layer)
             own = hidden[kept.start - window.start : kept.stop - window.start]
             frames[kept.start : kept.stop, :-1] = layer_norm(own, ones, 0 * ones)
-        frames[:, :-1] -= (front_end.mean_share * frames[:, :-1].mean(axis=0, dtype=float)).astype(np.float32)
-        frames[:, -1] = np.maximum(log_energy - log_energy.max(), -_ENERGY_RANGE)
+            release(samples, frames)
+        mean = (front_end.mean_share * row_mean(frames[:, :-1])).astype(np.float32)
+        below_peak = np.maximum(log_energy - log_energy.max(), -_ENERGY_RANGE)
+        for block in row_blocks(frames):
+            frames[block, :-1] -= mean
+            frames[block, -1] = below_peak[block]
         return frames, log_energy
 
 
@@ -68,7 +72,7 @@ def windows(
         yield range(max(first - context, -lead), min(last + context, count + tail)), range(first, last)
 
 
-def _excerpt(samples: np.ndarray, window: range, offset: float, gain: float) -> np.ndarray:
+def _excerpt(samples: np.ndarray, window: range, offset: np.ndarray, gain: float) -> np.ndarray:
     """A window's samples. Whisper centres a frame on its first sample, so they start half a frame late."""
     start = window.start * STRIDE + STRIDE // 2
     excerpt = np.zeros(len(window) * STRIDE, np.float32)

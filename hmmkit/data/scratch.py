@@ -1,0 +1,76 @@
+"""Arrays as long as a recording. Large ones live in temporary files, so memory does not grow with them."""
+
+import logging
+import math
+import mmap
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hmmkit.data.container import allow_open_files
+
+log = logging.getLogger(__name__)
+
+_LARGE_BYTES = 1 << 25  # nine minutes of audio at 16 kHz
+_BLOCK_BYTES = 1 << 22
+
+
+class _ScratchFile(mmap.mmap):
+    """A shared map of a file with no name. Unlike a caller's own map, it can drop pages and lose nothing."""
+
+
+def scratch_array(*shape: int) -> np.ndarray:
+    """An uninitialised float32 array. A large one is in a temporary file, where the system allows it."""
+    size = 4 * math.prod(shape)
+    if size > _LARGE_BYTES and hasattr(os, "posix_fallocate"):
+        try:
+            with tempfile.TemporaryFile() as file:
+                allow_open_files(file.fileno())
+                os.posix_fallocate(file.fileno(), 0, size)  # or else a full disk would kill the process later
+                return np.ndarray(shape, np.float32, _ScratchFile(file.fileno(), size))
+        except OSError as error:
+            log.info("Keeping %d MB in memory, not in a temporary file: %s", size >> 20, error.strerror)
+    return np.empty(shape, np.float32)
+
+
+def release(*arrays: np.ndarray) -> None:
+    """Free the memory of any of these that are in temporary files. They are read back when next used."""
+    for array in arrays:
+        if (file := _file_of(array)) is not None:
+            file.madvise(mmap.MADV_DONTNEED)
+
+
+def row_blocks(array: np.ndarray, *others: np.ndarray, rows: int | None = None) -> Iterator[slice]:
+    """Slices that cover an array's rows, a few megabytes at a time. All are released after each."""
+    rows = rows or max(1, _BLOCK_BYTES // max(1, array[:1].nbytes))
+    for start in range(0, len(array), rows):
+        yield slice(start, min(start + rows, len(array)))
+        release(array, *others)
+
+
+def row_mean(array: np.ndarray) -> np.ndarray:
+    """The mean of the rows, in float64."""
+    return np.sum([array[block].sum(axis=0, dtype=float) for block in row_blocks(array)], axis=0) / len(array)
+
+
+def concatenated(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Float32 arrays end to end, in a temporary file if any is in one. A single array is not copied."""
+    if len(arrays) == 1:
+        return arrays[0].view()
+    if all(_file_of(array) is None for array in arrays):
+        return np.concatenate(arrays)
+    rest = whole = scratch_array(sum(map(len, arrays)), *arrays[0].shape[1:])
+    for array in arrays:
+        for block in row_blocks(array, whole):
+            rest[block] = array[block]
+        rest = rest[len(array) :]
+    return whole
+
+
+def _file_of(array: np.ndarray) -> _ScratchFile | None:
+    owner: object = array
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    return owner if isinstance(owner, _ScratchFile) else None
