@@ -193,12 +193,10 @@ def _distance(target: Segment, detection: Segment) -> float:
 
 
 def _seconds(utterance: Utterance) -> float | None:
-    from hmmkit.frontend.audio import audio_info
+    from hmmkit.frontend.audio import utterance_duration
 
-    end = utterance.end
-    if end is None:
-        try:
-            end = audio_info(utterance.audio).duration if utterance.audio else None
-        except InputError as error:
-            log.warning(f"false alarms an hour need every recording's length: {error}")
-    return None if end is None else max(0.0, end - (utterance.start or 0))
+    try:
+        return utterance_duration(utterance)
+    except InputError as error:
+        log.warning(f"false alarms an hour need every recording's length: {error}")
+        return None

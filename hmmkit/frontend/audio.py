@@ -18,6 +18,7 @@ import numpy as np
 
 from hmmkit.data.scratch import release, row_blocks, row_mean, scratch_array
 from hmmkit.data.utterance import Utterance
+from hmmkit.errors import UsageError
 from hmmkit.failures import AudioError, FailureKind
 
 MIN_RATE, MAX_RATE = 1_000, 768_000
@@ -113,6 +114,22 @@ def utterance_span(utterance: Utterance) -> tuple[range, int]:
     """Which samples of its recording an utterance is, however many, and their rate."""
     info = audio_info(path := _audio_of(utterance))
     return range(*_span(path, info, utterance.start, utterance.end)), info.rate
+
+
+def utterance_duration(utterance: Utterance) -> float | None:
+    """Its seconds, by its end or else its audio's header; None if it has neither."""
+    end = utterance.end
+    if end is None and utterance.audio is not None:
+        end = audio_info(utterance.audio).duration
+    return None if end is None else max(end - (utterance.start or 0), 0.0)
+
+
+def checked_samples(samples: np.ndarray) -> np.ndarray:
+    """A caller's samples as an array, which must be mono floats."""
+    samples = np.asarray(samples)
+    if samples.ndim != 1 or samples.dtype.kind != "f":
+        raise UsageError("the samples must be one channel of floats between -1 and 1")
+    return samples
 
 
 def _audio_of(utterance: Utterance) -> AudioPath:

@@ -20,7 +20,7 @@ from hmmkit.data.speakers import speaker_shard_indices
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse
 from hmmkit.failures import AudioError, Failure, FailureKind
-from hmmkit.frontend.audio import audio_info, read_utterance
+from hmmkit.frontend.audio import audio_info, read_utterance, utterance_duration
 from hmmkit.frontend.extractor import extract, require_audio_front_end
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.speaker_normalisation import Normaliser, speaker_normalisers
@@ -227,8 +227,7 @@ def _file_size(utterance: Utterance) -> int:
 
 
 def _duration(utterance: Utterance) -> float:
-    end = utterance.end
-    if end is None and utterance.audio is not None:
-        with suppress(InputError):
-            end = audio_info(utterance.audio).duration
-    return max((end or 0) - (utterance.start or 0), 0)
+    try:
+        return utterance_duration(utterance) or 0
+    except InputError:
+        return 0

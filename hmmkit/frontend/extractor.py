@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from hmmkit.errors import InputError, UsageError
-from hmmkit.frontend.audio import resample
+from hmmkit.frontend.audio import checked_samples, resample
 from hmmkit.frontend.cepstra import CepstralExtractor
 from hmmkit.frontend.settings import FrontEnd
 
@@ -55,9 +55,7 @@ def extract_with_energy(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same features, and the log energy of each window."""
     require_audio_front_end(front_end)
-    samples = np.asarray(samples)
-    if samples.ndim != 1 or samples.dtype.kind != "f":
-        raise UsageError("the samples must be one channel of floats between -1 and 1")
+    samples = checked_samples(samples)
     if not 0.5 <= warp <= 2:
         raise UsageError(f"the warp must be from 0.5 to 2, not {warp}")
     target, extractor = _extractor(front_end, rate, warp)
