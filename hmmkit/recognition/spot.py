@@ -20,6 +20,7 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
 from hmmkit.recognition.spotter import Detections, Windows
+from hmmkit.search.confidence import span_ratios
 from hmmkit.search.keywords import KeywordSearch
 
 _PIECE_SECONDS = 30.0  # of a recording, that one thread reads and scores
@@ -120,10 +121,7 @@ class Scan:
     def _of_frames(self, frames: Array, piece: _Piece) -> _Scored:
         shift = self._model.front_end.frame_shift
         start, end = (len(frames) * number // piece.total for number in (piece.number, piece.number + 1))
-        context = round(_WAIT / shift)  # for frames that are spliced
-        first = max(0, start - context)
-        ratios = self._search.filler.log_ratios(frames[first : end + context])
-        return _Scored(start, ratios[start - first : end - first], shift)
+        return _Scored(start, span_ratios(self._search.filler, frames, start, end), shift)
 
     def _of_audio(self, utterance: Utterance, piece: _Piece) -> _Scored:
         span, rate = utterance_span(utterance)

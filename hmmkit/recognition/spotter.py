@@ -8,11 +8,12 @@ import numpy as np
 
 from hmmkit.data.labels import Segment
 from hmmkit.errors import UsageError
-from hmmkit.frontend.audio import MAX_RATE, MIN_RATE
+from hmmkit.frontend.audio import MAX_RATE, MIN_RATE, checked_samples
 from hmmkit.frontend.extractor import extract_excerpt
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
+from hmmkit.search.confidence import span_ratios
 from hmmkit.search.keywords import KeywordSearch
 
 
@@ -91,8 +92,7 @@ class Windows:
         """Those of the frames from `number` hops on. The next window's are to replace those past its hop."""
         before = min(number * self.hop, self._before)
         frames = extract_excerpt(samples, self._rate, self._front_end, (before == number * self.hop, last))
-        spliced = min(before, self._filler.projection.context if self._filler.projection else 0)
-        return self._filler.log_ratios(frames[before - spliced :])[spliced:]
+        return span_ratios(self._filler, frames, before, len(frames))
 
 
 class Spotter:
@@ -125,9 +125,7 @@ class Spotter:
 
     def feed(self, samples: Array) -> list[Segment]:
         """Take more mono samples, between -1 and 1; return the keywords that have now ended."""
-        samples = np.asarray(samples)
-        if samples.ndim != 1 or samples.dtype.kind != "f":
-            raise UsageError("the samples must be one channel of floats between -1 and 1")
+        samples = checked_samples(samples)
         self._samples = np.concatenate(
             [self._samples, np.nan_to_num(samples, posinf=0, neginf=0)], dtype=np.float32
         )

@@ -66,6 +66,13 @@ def frame_ratios(model: Model, frames: Array, projected: Array) -> Array:
     return model.detector.log_ratios(frames) if model.detector else FreeLoop(model).of_projected(projected)
 
 
+def span_ratios(filler: Filler, frames: Array, start: int, end: int) -> Array:
+    """The filler's `log_ratios` from frame `start` to `end`, spliced with the frames around them."""
+    context = filler.projection.context if filler.projection else 0
+    first = max(0, start - context)
+    return filler.log_ratios(frames[first : end + context])[start - first : end - first]
+
+
 def word_confidences(path: Path, ratios: Array, filler: Filler) -> list[float]:
     """For each word of the path, from 0 to 1."""
     senones = path.senones
