@@ -31,15 +31,15 @@ def summarise_detection(score: DetectionScore, *, by: str | None = None) -> Summ
     }
     if by is not None:
         column = by.lower()
-        summary["by"] = {column: {value: _figures(group) for value, group in groups(score, column).items()}}
+        summary["by"] = {column: figures_by(score, column)}
     return summary
 
 
-def groups(score: DetectionScore, column: str) -> dict[str, DetectionScore]:
-    """A score for each value of a column or, for "keyword", for each keyword."""
-    return (
-        {word: score.of_keyword(word) for word in score.keywords} if column == "keyword" else score.by(column)
-    )
+def figures_by(score: DetectionScore, column: str) -> dict[str, Summary]:
+    """The figures for each value of a column or, for "keyword", for each keyword."""
+    if column == "keyword":
+        return {word: _figures(score.of_keyword(word)) for word in score.keywords}
+    return {value: _figures(group) for value, group in score.by(column).items()}
 
 
 def detection_text(s: Summary) -> str:

@@ -6,7 +6,13 @@ from xml.etree.ElementTree import Element
 
 from hmmkit.data.labels import Segment
 from hmmkit.evaluation.detection import DetectionScore, Trials
-from hmmkit.evaluation.detection_summary import COLUMNS, cells, summarise_detection, turning_points
+from hmmkit.evaluation.detection_summary import (
+    COLUMNS,
+    cells,
+    figures_by,
+    summarise_detection,
+    turning_points,
+)
 from hmmkit.evaluation.figures import interval_text, percent
 from hmmkit.evaluation.report.charts import det_curve
 from hmmkit.evaluation.report.markup import document, figure, table, tag
@@ -64,7 +70,7 @@ def _trade_off(s: Summary) -> Element:
 
 
 def _groups(score: DetectionScore, column: str) -> Element:
-    groups = list(summarise_detection(score, by=column)["by"][column].items())
+    groups = list(figures_by(score, column).items())
     rows = ([value or "(none)", str(group["words"]), *cells(group)] for value, group in groups[:_GROUPS])
     return tag(
         "section",
