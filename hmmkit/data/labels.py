@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, cast
 
@@ -25,7 +25,10 @@ _REMARK = re.compile(r'[ \t,;"]*#(hmmkit-labels|source|shard|end)\b[ \t]*([^\s,;
 
 @dataclass(frozen=True, slots=True)
 class Segment:
-    """A word, phone or state, in seconds from its utterance's start. Silence is not a word."""
+    """A word, phone or state, in seconds from its utterance's start. Silence is not a word.
+
+    Alignment fills in `written`, the word with its punctuation, for subtitles. `.labels` does not keep it.
+    """
 
     level: Level
     label: str
@@ -33,6 +36,20 @@ class Segment:
     end: float | None = None
     score: float | None = None
     confidence: float | None = None
+    written: str | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Mismatch:
+    """Where alignment found that speech and text differ, in seconds from the utterance's start.
+
+    Untranscribed speech has no text, and unspoken text takes no time. A doubtful word fits its sound badly.
+    """
+
+    kind: Literal["untranscribed", "unspoken", "doubtful"]
+    start: float
+    end: float
+    text: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +60,7 @@ class Transcript:
     segments: tuple[Segment, ...] = ()
     rank: int = 1
     score: float | None = None
+    mismatches: tuple[Mismatch, ...] = field(default=(), compare=False)  # `.labels` does not keep them
 
     @property
     def words(self) -> tuple[str, ...]:
