@@ -25,7 +25,7 @@ class PseudoLabelling:
 
     loop: bool = False
     lm_weight: float | None = None
-    insertion_penalty: float = 0.0
+    insertion_penalty: float | None = None
     reject: float = 0.4  # words of lower confidence are not learnt from
     rounds: int = 2  # of recognition; each after the first uses the model adapted so far
 

@@ -28,7 +28,7 @@ task = together(
     click.option(
         "--insertion-penalty",
         type=options.Number(),
-        help="The word insertion penalty, in log likelihood.  [default: 0]",
+        help="The word insertion penalty, in log likelihood.  [default: 0, or with --lm the model's]",
     ),
 )
 

@@ -87,6 +87,8 @@ def describe_model(model: Model) -> Facts:
         "senones": model.outputs.senones,
         **{name.replace(" ", "_"): value for name, value in model.outputs.describe().items()},
         "speaker_adaptive": model.adaptive_outputs is not None,
+        "lm_weight": model.lm_weight,
+        "insertion_penalty": model.insertion_penalty,
         "detector": model.detector
         and {"threshold": model.detector.threshold, "filler_components": len(model.detector.filler_means)},
         "phrases": [text for text in model.detector.phrases if " " in text] if model.detector else [],

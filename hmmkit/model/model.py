@@ -1,5 +1,6 @@
 """The model: all that turns audio into scores for words, and the record of how it was made."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -21,6 +22,7 @@ from hmmkit.model.outputs import Array, Outputs, prefixed, unprefixed
 from hmmkit.model.projection import Projection
 
 VERSION = 1
+_DECODING_DEFAULTS = ("lm_weight", "insertion_penalty")
 _OUTPUT_KINDS = {
     "gaussian": "GaussianMixtures",
     "discrete": "DiscreteOutputs",
@@ -43,6 +45,8 @@ class Model:
     adaptive_outputs: Outputs | None = None  # the same senones, for frames that are adapted to their speaker
     corrective_counts: Array | None = None  # what discrete corrective training carries between iterations
     detector: Detector | None = None  # for keyword spotting and rejection
+    lm_weight: float | None = None  # with the penalty, the decoder's defaults for words under an n-gram
+    insertion_penalty: float | None = None
     name: str = field(default="the model", repr=False)  # for messages
 
     def __post_init__(self) -> None:
@@ -62,6 +66,8 @@ class Model:
             len(own.means) < self.hmm_set.senones or own.projection.columns > self.front_end.dimension
         ):
             raise ValueError("the detector does not fit the HMMs or the front end")
+        if not (0 <= (self.lm_weight or 0) < math.inf and math.isfinite(self.insertion_penalty or 0)):
+            raise ValueError("the language model weight or the insertion penalty is out of range")
 
     @cached_property
     def log_transitions(self) -> Array:
@@ -80,7 +86,9 @@ class Model:
 
     def rebuilt(self, hmm_set: HmmSet, outputs: Outputs, occupancy: Array, **changes: Any) -> "Model":
         """This model with other senones, less what was tied to the old ones."""
-        stale: dict[str, Any] = {"adaptive_outputs": None, "corrective_counts": None, "detector": None}
+        stale: dict[str, Any] = dict.fromkeys(
+            ("adaptive_outputs", "corrective_counts", "detector", *_DECODING_DEFAULTS)
+        )
         return replace(self, hmm_set=hmm_set, outputs=outputs, occupancy=occupancy, **stale | changes)
 
     def check_features(self, features: Features) -> None:
@@ -109,6 +117,9 @@ class Model:
             "lexicon": self.lexicon.to_dict(),
             "inventory": self.hmm_set.to_dict(),
             "history": list(self.history),
+        }
+        metadata |= {
+            key: float(value) for key in _DECODING_DEFAULTS if (value := getattr(self, key)) is not None
         }
         tensors = {"transitions": self.transitions, "occupancy": self.occupancy}
         for key, outputs in (("outputs", self.outputs), ("adaptive_outputs", self.adaptive_outputs)):
@@ -153,6 +164,8 @@ def read_model(path: str | Path) -> Model:
             adaptive_outputs=outputs("adaptive_outputs") if "adaptive_outputs" in metadata else None,
             corrective_counts=tensors.get("corrective_counts"),
             detector=Detector.from_parts(detector, unprefixed("detector", tensors)) if detector else None,
+            lm_weight=metadata.get("lm_weight"),
+            insertion_penalty=metadata.get("insertion_penalty"),
             name=str(path),
         )
 

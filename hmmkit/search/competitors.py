@@ -227,7 +227,7 @@ class WordCompetitors:
     def _prepare(self, words: tuple[str, ...]) -> tuple[Graph, float] | None:
         """A string's graph, and what the decoder's language adds to its score; None if that forbids it."""
         decoder, task = self.decoder, self.decoder.task
-        weight, penalty = decoder.lm_weight, decoder.settings.insertion_penalty
+        weight, penalty = decoder.lm_weight, decoder.insertion_penalty
         log_probability = task.ngram.sentence_log_probability(words) if task.ngram else 0.0
         network: WordNetwork | None = sequence(words)
         if self._silent:  # the graph must hold whichever of them the grammar allows, and so its odds too

@@ -24,7 +24,7 @@ from hmmkit.search.confidence import filler_of, frame_ratios, rejection_threshol
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam
-from hmmkit.search.task import Language, recognition_task
+from hmmkit.search.task import Language, Task, recognition_task
 
 Recognised = tuple[list[list[Transcript]], dict[str, Failure]]
 
@@ -39,7 +39,7 @@ class Decoding:
     loop: bool = False  # any number of words, where the default is one
     phones: bool = False  # recognise phones instead of words
     lm_weight: float | None = None
-    insertion_penalty: float = 0.0  # subtracted from the log score for each word
+    insertion_penalty: float | None = None  # subtracted from the log score for each word
     beam: float | None = None  # infinity turns all pruning off
     max_active: int = 5000
     nbest: int = 1
@@ -71,9 +71,9 @@ class Decoder:
         self.task = task = recognition_task(
             model, language, lexicon, loop=settings.loop, phones=settings.phones
         )
-        # Phones are several times as many as words, so each must cost less.
-        usual_weight = model.outputs.language_weight / (3 if settings.phones else 1)
-        self.lm_weight = usual_weight if settings.lm_weight is None else settings.lm_weight
+        weight, penalty = _usual_weights(model, task, phones=settings.phones)
+        self.lm_weight = weight if settings.lm_weight is None else settings.lm_weight
+        self.insertion_penalty = penalty if settings.insertion_penalty is None else settings.insertion_penalty
         self._automaton, look_ahead = None, None
         if task.ngram is not None:
             self._automaton = task.ngram.automaton(task.words)
@@ -83,7 +83,7 @@ class Decoder:
             task.network,
             numbers={word: number for number, word in enumerate(task.words)},
             weight=self.lm_weight,
-            penalty=settings.insertion_penalty,
+            penalty=self.insertion_penalty,
             look_ahead=look_ahead,
         )
         small = self.graph.states.node_count <= _SMALL_GRAPH and task.ngram is None
@@ -203,6 +203,16 @@ class Decoder:
         )
         summed, best = (search.score(graph, 0, frames, pruning, summing) for summing in (True, False))
         return summed - best if math.isfinite(summed) and math.isfinite(best) else 0.0
+
+
+def _usual_weights(model: Model, task: Task, *, phones: bool) -> tuple[float, float]:
+    """The language model weight and the insertion penalty where the user gives none."""
+    weight = model.outputs.language_weight
+    if phones:  # they are several times as many as words, so each must cost less
+        return weight / 3, 0.0
+    if task.ngram is None:
+        return weight, 0.0
+    return weight if model.lm_weight is None else model.lm_weight, model.insertion_penalty or 0.0
 
 
 def _with_confidences(

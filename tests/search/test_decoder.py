@@ -1,13 +1,14 @@
 """Decoding against brute force over word strings."""
 
 import math
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from hmmkit import decode
+from hmmkit import decode, load_model
 from hmmkit.errors import InputError
 from hmmkit.formats.lexicon_text import read_lexicon
 from hmmkit.formats.load_language import load_language
@@ -102,6 +103,23 @@ def test_best_path_and_n_best_equal_brute_force(tmp_path, kind, across_words):
         assert_best(
             decode(model, toy.features_of([frames]), settings, language=language).transcripts, expected, count
         )
+
+
+def test_a_models_own_weight_and_penalty_are_the_defaults_under_an_n_gram(tmp_path):
+    rng = np.random.default_rng(0)
+    small_model(rng, None).save(tmp_path / "plain.hmm")
+    plain, features = load_model(tmp_path / "plain.hmm"), toy.features_of([rng.normal(size=(9, 2))])
+    replace(plain, lm_weight=3, insertion_penalty=-2).save(tmp_path / "tuned.hmm")
+    (tmp_path / "lm").write_text(TRIGRAM)
+    tuned, trigram = load_model(tmp_path / "tuned.hmm"), load_language(tmp_path / "lm")
+
+    def heard(model, language=trigram, **settings):
+        return decode(model, features, Decoding(**settings), language=language).transcripts
+
+    assert heard(tuned) == heard(plain, lm_weight=3, insertion_penalty=-2) != heard(plain)
+    assert heard(tuned, insertion_penalty=0) == heard(plain, lm_weight=3)
+    assert heard(tuned, None, loop=True) == heard(plain, None, loop=True)
+    assert tuned.rebuilt(tuned.hmm_set, tuned.outputs, tuned.occupancy).fingerprint == plain.fingerprint
 
 
 def test_forward_scores_sum_all_paths():

@@ -46,7 +46,7 @@ class Correction:
     language: Language | None = field(default=None, repr=False)
     lexicon: Lexicon | None = field(default=None, repr=False)
     lm_weight: float | None = None
-    insertion_penalty: float = 0.0
+    insertion_penalty: float | None = None
     beam: float | None = None
 
     @property
