@@ -28,6 +28,7 @@ KINDS = {
     "statistics": "a statistics file",
     "checkpoint": "a checkpoint",
     "background": "a background model",
+    "g2p": "a G2P model",
 }
 
 Tensors = Mapping[str, np.ndarray]

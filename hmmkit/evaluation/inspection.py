@@ -190,6 +190,13 @@ def _background(path: Path, encoding: str | None) -> Facts:
     return {"kind": "background model", "front_end": _front_end(background.front_end), **sizes}
 
 
+def _g2p(path: Path, encoding: str | None) -> Facts:
+    from hmmkit.language.joint_sequence import JointSequenceModel
+
+    model = JointSequenceModel.load(path)
+    return {"kind": "G2P model", "letters": list(model.alphabet), "graphones": len(model.graphones)}
+
+
 def _prior(path: Path, encoding: str | None) -> Facts:
     from hmmkit.adaptation.prior import read_prior
 
@@ -266,6 +273,7 @@ _DESCRIBERS: Mapping[str, Callable[[Path, str | None], Facts]] = {
     "codebook": _codebook,
     "prior": _prior,
     "background": _background,
+    "g2p": _g2p,
     "statistics": _statistics,
     "audio": _audio,
     "lexicon": _lexicon,

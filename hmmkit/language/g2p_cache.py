@@ -1,0 +1,61 @@
+"""Keeps the G2P model of a lexicon in the user's cache folder, so that it is learned once."""
+
+import hashlib
+import logging
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from hmmkit.errors import InputError
+from hmmkit.language.graphemes import training_words
+from hmmkit.language.joint_sequence import JointSequenceModel
+from hmmkit.language.lexicon import Lexicon
+
+log = logging.getLogger(__name__)
+
+FOLDER_VARIABLE = "HMMKIT_CACHE"
+MIN_SECONDS = 1.0  # a model that is learned faster is not kept
+MAX_MODELS = 8
+_METHOD = 1  # raise it with any change to what is learned from a lexicon
+_SLOW_LETTERS = 300_000
+
+
+def g2p_model(lexicon: Lexicon) -> JointSequenceModel | None:
+    """A lexicon's model, or None if it has nothing to learn from. A cache that fails only costs time."""
+    path = _cache_path(lexicon)
+    if path is not None:
+        with suppress(InputError, OSError):
+            cached = JointSequenceModel.load(path)
+            with suppress(OSError):
+                os.utime(path)
+            return cached
+    start = time.process_time()
+    words = training_words(lexicon)
+    if sum(len(letters) for letters, _ in words) > _SLOW_LETTERS:
+        log.info(f"learning G2P from {len(words):,} pronunciations; the model is cached for later runs")
+    model = JointSequenceModel.learn(words)
+    if model is not None and path is not None and time.process_time() - start >= MIN_SECONDS:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            model.save(path)
+            for unused in sorted(path.parent.glob("[!.]*.g2p"), key=os.path.getmtime)[:-MAX_MODELS]:
+                unused.unlink()
+        except (InputError, OSError) as error:
+            log.debug(f"the G2P cache is not updated: {error}")
+    return model
+
+
+def _cache_path(lexicon: Lexicon) -> Path | None:
+    folder = os.path.expanduser(os.environ.get(FOLDER_VARIABLE, ""))
+    if not folder:
+        shared = os.environ.get("XDG_CACHE_HOME", "")
+        folder = os.path.join(shared if os.path.isabs(shared) else os.path.expanduser("~/.cache"), "hmmkit")
+        if not os.path.isabs(folder):
+            return None  # the user has no home
+    digest = hashlib.sha256(f"{_METHOD}\n".encode())
+    for word in sorted(lexicon.entries):
+        for pron in lexicon.entries[word]:
+            line = f"{word}\t{pron.output == ''}\t{' '.join(pron.phones)}\n"
+            digest.update(line.encode(errors="surrogatepass"))
+    return Path(folder, "g2p", f"{digest.hexdigest()[:32]}.g2p")
