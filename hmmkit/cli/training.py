@@ -178,31 +178,39 @@ def check_other_outputs(given: dict[str, Any], *names: str) -> Problems:
 
 
 def read_inputs(
-    given: dict[str, Any], model: "Model | None" = None, problems: Problems | None = None
+    given: dict[str, Any],
+    model: "Model | None" = None,
+    problems: Problems | None = None,
+    *,
+    transcripts_beside: bool = True,
 ) -> Inputs:
     """Check the output, then read the features and labels. All problems are refused at once."""
     from hmmkit.data.atomic import check_writable
     from hmmkit.data.corpus import select
     from hmmkit.formats.load_corpus import load_sources
     from hmmkit.formats.load_features import is_archive, load_features
-    from hmmkit.formats.load_labels import load_labels
+    from hmmkit.formats.load_references import load_references
+    from hmmkit.formats.load_transcripts import with_transcripts_beside
     from hmmkit.training.runner import Resources
 
     problems = problems or Problems()
-    encoding, labels = given["encoding"], None
+    sources, encoding, labels = given["features"], given["encoding"], None
     with problems:
         if given["output"] is not None:
             check_writable(given["output"])
     with problems:
-        labels = load_labels(given["labels"], encoding) if given.get("labels") else None
-    if model is not None and not all(is_archive(Path(path)) for path in given["features"]):
+        if given.get("labels"):
+            labels = load_references(given["labels"], sources, encoding)
+        elif transcripts_beside:
+            sources = with_transcripts_beside(sources, encoding)
+    if model is not None and not all(is_archive(Path(path)) for path in sources):
         if problems.found and given["where"]:
             with problems:
-                select(load_sources(given["features"], encoding), given["where"])
+                select(load_sources(sources, encoding), given["where"])
         problems.refuse()  # before any audio is analysed
     with problems:
         features = load_features(
-            given["features"],
+            sources,
             model=model,
             where=given["where"],
             shard=given.get("shard"),

@@ -10,6 +10,7 @@ from hmmkit.data.text import composed
 AUDIO_SUFFIXES = frozenset(
     [".wav", ".wave", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc", ".au", ".caf"]
 ) | {".sph", ".nist", ".w64", ".m4a"}
+TRANSCRIPT_SUFFIXES = (".lab", ".txt", ".textgrid", ".srt", ".vtt")  # in order of preference
 LIST_SUFFIXES = (".scp", ".fileids")
 FEATURE_SUFFIXES = (".npy", ".htk", ".mfc", ".mfcc", ".fbk", ".fbank", ".plp", ".fea")
 

@@ -4,7 +4,6 @@ import logging
 import os
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +13,8 @@ from hmmkit.data.labels import LEVELS, Labels
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
-from hmmkit.formats.recordings import recordings_of
+from hmmkit.formats.recordings import recording_duration, recordings_of, transcript_of_turns
+from hmmkit.formats.subtitles import parse_subtitles, subtitle_form
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +58,8 @@ def form_of_text(text: str, path: Path) -> str | None:
         return "mlf"
     if "ooTextFile" in start[:100]:
         return "textgrid"
+    if form := subtitle_form(start):
+        return form
     lines = [line.strip() for line in start.split("\n")[:20] if line.strip() and not line.startswith(";;")]
     looks = (form for form, look in _LOOKS.items() if lines and all(map(look.fullmatch, lines)))
     return form_of_name(path) or next(looks, None)
@@ -81,6 +83,8 @@ def parse_form(form: str, text: str, path: Path, utterance: str, encoding: str |
         from hmmkit.formats.textgrid import parse_textgrid
 
         return parse_textgrid(text, name, utterance)
+    if form in ("srt", "vtt"):
+        return Labels((transcript_of_turns(utterance, parse_subtitles(text, name)),))
     if form == "audacity":
         from hmmkit.formats.audacity import parse_audacity
 
@@ -160,12 +164,4 @@ def _format_recordings(form: str, labels: Labels, utterances: Sequence[Utterance
         return {recording.name: format_audacity(recording) for recording in recordings}
     from hmmkit.formats.textgrid import format_textgrid
 
-    return {each.name: format_textgrid(each, _duration(each.audio)) for each in recordings}
-
-
-def _duration(audio: Path | None) -> float:
-    from hmmkit.frontend.audio import audio_info
-
-    with suppress(InputError):
-        return audio_info(audio).duration if audio else 0.0
-    return 0.0
+    return {each.name: format_textgrid(each, recording_duration(each.audio)) for each in recordings}

@@ -38,14 +38,19 @@ def _read_list(path: Path, encoding: str | None) -> list[Utterance]:
 
 
 def load_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utterance]:
-    """The utterances of any mixture of tables, lists, folders, audio files and feature files."""
+    """The utterances of any mixture of tables, lists, folders, and recordings with or without transcripts."""
     from hmmkit.formats.feature_files import holds_features
+    from hmmkit.formats.load_transcripts import paired_transcripts, read_transcript
 
+    transcripts = paired_transcripts(paths, encoding)
+    texts = set(transcripts.values())
     utterances: list[Utterance] = []
     problems = Problems()
-    for path in paths:
+    for path in (path for path in paths if path not in texts):
         with problems:
-            if path.is_dir():
+            if path in transcripts:
+                utterances += read_transcript(utterances_of_audio([path])[0], transcripts[path], encoding)
+            elif path.is_dir():
                 utterances += read_corpus(path, encoding)
             elif path.suffix.lower() == ".npz":
                 from hmmkit.formats.numpy_arrays import npz_names

@@ -76,7 +76,11 @@ def load_corpus_or_labels(path: str | Path, encoding: str | None = None) -> Sequ
         from hmmkit.data.features import read_features
 
         return read_features(path).utterances
-    text = read_text(path, encoding)
+    return parse_corpus_or_labels(read_text(path, encoding), path, encoding)
+
+
+def parse_corpus_or_labels(text: str, path: Path, encoding: str | None) -> Sequence[Utterance] | Labels:
+    """Whichever the text of the file at `path` holds."""
     if "<BEGINHMM>" in text[:100_000].upper():
         raise InputError(f"{path}: is HTK's model, not a corpus or labels; check the order of the arguments")
     lines = text.split("\n")

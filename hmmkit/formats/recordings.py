@@ -1,13 +1,16 @@
 """Labels on the clock of their recording, for formats that describe audio files and not utterances."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.utterance import Utterance
+from hmmkit.errors import InputError
 
 
 class PlacedUtterance(NamedTuple):
@@ -31,6 +34,28 @@ class Recording:
 
 def is_part(utterance: Utterance) -> bool:
     return utterance.start is not None or utterance.end is not None
+
+
+def parts_of(recording: Utterance, turns: Iterable[Utterance]) -> list[Utterance]:
+    """Cues or intervals as utterances of a recording, with the ids that a table's rows would get."""
+    uses: Counter[str] = Counter()
+    parts = []
+    for turn in turns:
+        uses[name := f"{recording.id}_{turn.start or 0:.3f}"] += 1
+        name += f"_{uses[name]}" if uses[name] > 1 else ""
+        parts.append(
+            replace(turn, id=name, audio=recording.audio, columns={**recording.columns, **turn.columns})
+        )
+    return parts
+
+
+def recording_duration(audio: Path | None) -> float:
+    """Its seconds, or 0 if it cannot be read."""
+    from hmmkit.frontend.audio import audio_info
+
+    with suppress(InputError):
+        return audio_info(audio).duration if audio else 0.0
+    return 0.0
 
 
 def recording_names(utterances: Iterable[Utterance], taken: Iterable[str] = ()) -> dict[Path, str]:
@@ -65,6 +90,11 @@ def recordings_of(labels: Labels, utterances: Sequence[Utterance] = ()) -> list[
     for recording in recordings.values():
         recording.parts.sort(key=lambda part: part.start)
     return list(recordings.values())
+
+
+def transcript_of_turns(name: str, turns: Iterable[Utterance]) -> Transcript:
+    """A whole recording's transcript, with a label for each cue or interval."""
+    return Transcript(name, tuple(Segment("word", turn.text or "", turn.start, turn.end) for turn in turns))
 
 
 def transcript_of(part: PlacedUtterance) -> Transcript:

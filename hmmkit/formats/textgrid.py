@@ -10,7 +10,9 @@ from praatio.utilities.errors import PraatioException
 from praatio.utilities.textgrid_io import getTextgridAsStr, parseTextgridStr
 
 from hmmkit.data.labels import LEVELS, Labels, Level, Segment
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
+from hmmkit.formats.plain_transcript import without_pauses
 from hmmkit.formats.recordings import PlacedUtterance, Recording, transcript_of
 
 log = logging.getLogger(__name__)
@@ -51,6 +53,13 @@ def parse_textgrid(text: str, name: str, utterance: str) -> Labels:
             for (start, end, id), own in zip(spans, members, strict=True)
         ]
     return Labels(tuple(map(transcript_of, parts)))
+
+
+def parse_textgrid_transcript(text: str, name: str) -> str | list[Utterance]:
+    """The recording's words or, if the tiers are speakers', an utterance without id for each interval."""
+    tiers, _ = _interval_tiers(text, name)
+    named = [title for title in tiers if title.lower().endswith(("word", "words"))]
+    return without_pauses(label for *_, label in tiers[(named or list(tiers))[0]])
 
 
 def _interval_tiers(text: str, name: str) -> tuple[dict[str, list[_Interval]], list[str]]:

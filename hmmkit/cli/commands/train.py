@@ -30,8 +30,9 @@ def command(**given: Any) -> None:
     from hmmkit.automatic.train import train
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.load_features import load_audio_or_features
-    from hmmkit.formats.load_labels import load_labels
     from hmmkit.formats.load_model import load_lexicon
+    from hmmkit.formats.load_references import load_references
+    from hmmkit.formats.load_transcripts import with_transcripts_beside
     from hmmkit.training.runner import Resources
 
     encoding, problems = given["encoding"], Problems()
@@ -40,9 +41,12 @@ def command(**given: Any) -> None:
     with problems:
         lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=encoding)
     with problems:
-        labels = given["labels"] and load_labels(given["labels"], encoding)
+        labels = given["labels"] and load_references(given["labels"], given["features"], encoding)
     with problems:
-        corpus = load_audio_or_features(given["features"], where=given["where"], encoding=encoding)
+        sources = (
+            given["features"] if given["labels"] else with_transcripts_beside(given["features"], encoding)
+        )
+        corpus = load_audio_or_features(sources, where=given["where"], encoding=encoding)
     problems.refuse()
     resources = training.settings_from(Resources, given)
     seed, encoder = given["seed"], given["encoder"]

@@ -8,6 +8,7 @@ from hmmkit.errors import UsageError
 
 @click.command("validate")
 @click.argument("corpus", type=options.PATH)
+@click.argument("more", nargs=-1, type=options.PATH, metavar="[CORPUS]...")
 @options.lexicon
 @click.option("--grammar", type=options.PATH, help="HTK's EBNF, an SLF network or a word-pair grammar.")
 @click.option("--lm", type=options.PATH, help="An ARPA n-gram or a class bigram.")
@@ -31,8 +32,8 @@ from hmmkit.errors import UsageError
 def command(strict: bool, as_json: bool, grammar: Any, lm: Any, **given: Any) -> None:
     """List the problems of a corpus: bad audio, OOV words, wrong labels.
 
-    CORPUS is a table, a folder or features. An error would stop a command or make it skip an utterance, and
-    gives exit status 1. A warning does neither.
+    CORPUS is a table, a folder, features, or recordings and their transcripts. An error would stop a command
+    or make it skip an utterance, and gives exit status 1. A warning does neither.
 
     \b
     Example:
@@ -45,6 +46,7 @@ def command(strict: bool, as_json: bool, grammar: Any, lm: Any, **given: Any) ->
 
     if grammar and lm:
         raise UsageError("give only one of --grammar and --lm")
+    given["corpus"] = [given["corpus"], *given.pop("more")]
     result = validate(language=grammar or lm, **{k: v for k, v in given.items() if v is not None})
     click.echo(json.dumps(result.to_dict(), indent=2, ensure_ascii=False) if as_json else str(result))
     if result.errors or (strict and result.warnings):

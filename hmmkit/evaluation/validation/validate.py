@@ -18,9 +18,10 @@ from hmmkit.evaluation.validation.label_checks import MARGIN, check_labels
 from hmmkit.evaluation.validation.word_checks import Vocabulary
 from hmmkit.formats.load_corpus import load_sources
 from hmmkit.formats.load_features import is_archive, load_features, names_features
-from hmmkit.formats.load_labels import load_labels
 from hmmkit.formats.load_language import load_language
 from hmmkit.formats.load_model import load_lexicon, load_model
+from hmmkit.formats.load_references import load_references
+from hmmkit.formats.load_transcripts import with_transcripts_beside
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
@@ -31,7 +32,7 @@ MIN_EXAMPLES = 5
 
 
 def validate(
-    corpus: str | Path,
+    corpus: str | Path | Sequence[str | Path],
     *,
     lexicon: str | Path | None = None,
     language: str | Path | None = None,
@@ -48,11 +49,13 @@ def validate(
     `language` is a grammar or an n-gram. A table or lexicon with bad lines is checked without them.
     """
     files = _Files(encoding)
-    speech = files.read("corpus", corpus, files.speech, salvage=files.table)
+    sources = [Path(corpus)] if isinstance(corpus, str | Path) else [Path(path) for path in corpus]
+    salvage = None if sources[1:] else files.table
+    speech = files.read("corpus", sources[0], lambda _: files.speech(sources, labels is None), salvage)
     pronunciations = files.read("lexicon", lexicon, files.lexicon, salvage=files.lexicon_text)
     grammar = files.read("grammar", language, lambda path: load_language(path, encoding))
     hmms = files.read("model", model, lambda path: load_model(path, encoding=encoding))
-    transcripts = files.read("labels", labels, lambda path: load_labels(path, encoding))
+    transcripts = files.read("labels", labels, lambda path: load_references(path, sources, encoding))
     found = files.findings
 
     everything = speech.utterances if isinstance(speech, Features) else speech or ()
@@ -120,9 +123,10 @@ class _Files:
         self.unread[role] = path
         return None
 
-    def speech(self, path: Path) -> Features | Sequence[Utterance]:
-        if is_archive(path) or names_features(corpus := load_sources([path], self.encoding)):
-            return load_features(path, encoding=self.encoding)
+    def speech(self, paths: Sequence[Path], transcripts_beside: bool) -> Features | Sequence[Utterance]:
+        paths = with_transcripts_beside(paths, self.encoding) if transcripts_beside else paths
+        if any(map(is_archive, paths)) or names_features(corpus := load_sources(paths, self.encoding)):
+            return load_features(paths, encoding=self.encoding)
         return corpus
 
     def table(self, text: str, path: Path) -> Features | Sequence[Utterance]:
