@@ -7,13 +7,15 @@ import re
 import zlib
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hmmkit.data.audio_paths import relative_namer
+from hmmkit.data.channels import foreign_cell
 from hmmkit.data.container import read_container, stream_container, well_formed
 from hmmkit.data.scratch import row_blocks
 from hmmkit.data.shards import Shard, as_shard, stored_shard
@@ -61,9 +63,16 @@ class Archive:
             if audio is not None:
                 audio = Path(os.path.normpath(os.path.join(self.path, os.pardir, audio)))
             utterance = Utterance(name, audio, text, start, end, columns, f"{self.name}:{row + 1}")
+            if utterance.channel and not self._names_channels:
+                utterance = replace(utterance, averaged=True)
         if len(self._parsed) < _CACHED_ROWS:
             self._parsed[row] = utterance
         return utterance
+
+    @cached_property
+    def _names_channels(self) -> bool:
+        cells = set(re.findall(rb'[{,]"channel":"((?:[^"\\]|\\.)*)"', self.table.data))
+        return foreign_cell(cell.decode() for cell in cells) is None
 
     def failure(self, row: int) -> Failure:
         with well_formed(self.name):

@@ -1,15 +1,20 @@
 """A corpus as a table: a header, then a row for each utterance."""
 
+import logging
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from hmmkit.data.atomic import write_text
 from hmmkit.data.audio_paths import audio_finder, default_id, relative_namer
 from hmmkit.data.cells import find_header, guard, join_row, parse_number, split_rows, unguard
+from hmmkit.data.channels import foreign_cell
 from hmmkit.data.text import read_text
 from hmmkit.data.utterance import FIELDS, Utterance, duplicate_ids, span_problem
 from hmmkit.errors import InputError, refuse
+
+log = logging.getLogger(__name__)
 
 _ALIASES = {
     "audio": ("audio", "path", "file", "wav", "filename", "file_name"),
@@ -55,13 +60,16 @@ def parse_table(text: str, path: Path) -> list[Utterance]:
 
     find_audio = audio_finder(path.parent)
     uses = Counter(record.get("audio") for _, record in records)
-    utterances = []
+    utterances, unnamed = [], []
     for number, record in records:
         try:
-            shared = uses[record.get("audio")] > 1
+            shared, has_id = uses[record.get("audio")] > 1, bool(record.get("id"))
             utterances.append(_utterance(record, f"{path}:{number}", find_audio, shares_audio=shared))
+            unnamed.append(not has_id)
         except ValueError as error:
             problems.append(f"{path}:{number}: {error}")
+    if "channel" in names:
+        utterances = _with_channels(utterances, unnamed)
     refuse(problems + duplicate_ids(utterances))
     if not utterances:
         raise InputError(f"{path}: has a header but no rows; add a row for each utterance")
@@ -101,6 +109,22 @@ def _column_names(titles: list[str], place: str) -> list[str]:
         if alias := next((alias for alias in aliases if alias in names), None):
             names[names.index(alias)] = column
     return names
+
+
+def _with_channels(utterances: list[Utterance], unnamed: list[bool]) -> list[Utterance]:
+    """Rows whose default ids are alike get their channel's number too, if the column does name channels."""
+    if (foreign := foreign_cell(u.columns["channel"] for u in utterances)) is not None:
+        if any(u.channel for u in utterances):
+            log.warning(
+                "%s: channel '%s' is not 1, 2, ..., A, B, left or right, so this column chooses no channels",
+                *(next(u.origin for u in utterances if u.columns["channel"] == foreign), foreign),
+            )
+        return [replace(u, averaged=True) for u in utterances]
+    uses = Counter(u.id for u in utterances)
+    return [
+        replace(u, id=f"{u.id}-{u.channel}") if default and u.channel and uses[u.id] > 1 else u
+        for u, default in zip(utterances, unnamed, strict=True)
+    ]
 
 
 def _utterance(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from hmmkit.data.channels import channel_number
 from hmmkit.data.text import split_words
 
 FIELDS = ("id", "audio", "text", "start", "end")
@@ -14,7 +15,8 @@ class Utterance:
     """A recording, or its part from `start` to `end` seconds, and what is known of it.
 
     `text` is None when there is no transcript and "" when nothing is said. `columns` holds the table's
-    other columns, `speaker` among them. `origin` is the "file:line" to name in messages.
+    other columns, `speaker` among them. `origin` is the "file:line" to name in messages. `averaged` says that
+    the table's `channel` column has another meaning, so that it chooses no channel.
     """
 
     id: str
@@ -24,6 +26,7 @@ class Utterance:
     end: float | None = None
     columns: Mapping[str, str] = field(default_factory=dict, hash=False)
     origin: str = field(default="", compare=False)
+    averaged: bool = field(default=False, compare=False, repr=False, kw_only=True)
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -37,6 +40,11 @@ class Utterance:
     @property
     def speaker(self) -> str | None:
         return self.columns.get("speaker") or None
+
+    @property
+    def channel(self) -> int | None:
+        """The channel of the recording to use, from 1, or None for the mean of them all."""
+        return None if self.averaged else channel_number(self.columns.get("channel", ""))
 
     def value(self, column: str) -> str | None:
         """The cell in any column, as text, or None if the utterance has no such column."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed, refuse
+from hmmkit.formats.recordings import needs_channel
 
 FRAMES_COLUMN = "htk_frames"  # "first-last", from a script file's name=file[first,last]
 
@@ -19,6 +20,11 @@ def check_exportable(output: Path, utterances: Sequence[Utterance], form: str, h
     columns = {name: None for u in utterances for name in (*u.columns, *["text"] * bool(u.text))}
     if FRAMES_COLUMN in columns and FRAMES_COLUMN not in held:
         raise InputError(f"{output}: {form} cannot name frames of a feature file; write a .tsv or .scp")
+    if "channel" not in held and (stereo := [u.id for u in utterances if needs_channel(u)]):
+        raise InputError(
+            f"{output}: {form} cannot name the channel of {listed(stereo, 5)}; convert --to kaldi first, "
+            "which writes a file for each channel, and then convert that folder"
+        )
     if lost := [name for name in columns if name not in held]:
         log.warning("%s: no place in %s for the columns %s", output, form, listed(lost))
 

@@ -1,9 +1,12 @@
 """A corpus as a Kaldi data folder: wav.scp, and perhaps text, segments, utt2spk and spk2gender."""
 
+import io
 import logging
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from hmmkit.data.audio_paths import audio_finder
@@ -13,7 +16,7 @@ from hmmkit.data.utterance import Utterance, span_problem
 from hmmkit.errors import InputError, refuse
 from hmmkit.formats.corpus_export import check_exportable, without_spaces
 from hmmkit.formats.output_folders import write_folder
-from hmmkit.formats.recordings import is_part, recording_names
+from hmmkit.formats.recordings import is_part, needs_channel, recording_names
 
 log = logging.getLogger(__name__)
 
@@ -98,7 +101,9 @@ def _segment(rest: str) -> tuple[str, float | None, float | None]:
 
 def write_kaldi_folder(folder: Path, utterances: Sequence[Utterance]) -> None:
     """Write the files that the corpus can fill, sorted as Kaldi wants. Without speakers, each is its own."""
-    check_exportable(folder, utterances, "a Kaldi folder", {"text", "speaker", "sex"})
+    held = {"text", "speaker", "sex", *["channel"] * any(u.channel for u in utterances)}
+    check_exportable(folder, utterances, "a Kaldi folder", held)
+    utterances, channels = _on_mono_files(folder, utterances)
     ids = without_spaces((u.id for u in utterances), folder)
     speakers = without_spaces((u.speaker or u.id for u in utterances), folder)
     cut = any(map(is_part, utterances))
@@ -124,6 +129,34 @@ def write_kaldi_folder(folder: Path, utterances: Sequence[Utterance]) -> None:
         name: [f"{key} {rest}".rstrip() for key, rest in sorted(rows.items())]
         for name, rows in tables.items()
     }
-    write_folder(folder, ((name, "\n".join([*rows, ""]).encode()) for name, rows in lines.items() if rows))
+    lists = ((name, "\n".join([*rows, ""]).encode()) for name, rows in lines.items() if rows)
+    write_folder(folder, chain(((name, _mono_wav(*source)) for name, source in channels.items()), lists))
     for stale in (name for name, rows in lines.items() if not rows):
         (folder / stale).unlink(missing_ok=True)
+
+
+def _on_mono_files(
+    folder: Path, utterances: Sequence[Utterance]
+) -> tuple[list[Utterance], dict[str, tuple[Path, int | None]]]:
+    """The utterances with a file in `folder` for each channel, and the source of each such file.
+
+    Kaldi reads the first channel of every file, unless wav.scp holds a command.
+    """
+    picked = {u.id: u for u in utterances if needs_channel(u)}
+    names = recording_names(picked.values())
+    files = {id: f"wav/{names[u.audio]}-{u.channel}.wav" for id, u in picked.items() if u.audio}
+    sources = {files[id]: (u.audio, u.channel) for id, u in picked.items() if u.audio}
+    return [replace(u, audio=folder / files[u.id]) if u.id in files else u for u in utterances], sources
+
+
+def _mono_wav(audio: Path, channel: int | None) -> bytes:
+    import soundfile
+
+    from hmmkit.frontend.audio import read_audio
+
+    samples, rate = read_audio(audio, channel=channel)
+    content = io.BytesIO()
+    soundfile.write(
+        content, (samples * 32768).round().clip(-32768, 32767).astype("int16"), rate, format="WAV"
+    )
+    return content.getvalue()

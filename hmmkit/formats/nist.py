@@ -100,17 +100,23 @@ def _ctm_word(fields: list[str]) -> Segment:
 
 
 def format_ctm(recordings: Sequence[Recording]) -> str:
-    """Sorted by recording, as sclite wants. Remarks keep the ids that the lines alone would lose."""
+    """Sorted by recording and channel, as sclite wants. Remarks keep ids that the lines alone would lose."""
     lines, after_empty = [], False
     for recording in sorted(recordings, key=lambda recording: recording.name):
         name = "_".join(recording.name.split())
-        for part in recording.parts:
+        for part in sorted(recording.parts, key=lambda part: part.channel):
             if part.utterance != name or part.start or not part.segments or after_empty:
                 lines.append(f";; utterance {part.start:.7f} {part.utterance}")
             after_empty = not part.segments  # its remark must not claim the next one's words
             for word in part.segments:
                 start, end = word.start or 0.0, word.end or 0.0
-                fields = [name, "1", _seconds(start), _seconds(end - start), "_".join(word.label.split())]
+                fields = [
+                    name,
+                    part.channel,
+                    _seconds(start),
+                    _seconds(end - start),
+                    "_".join(word.label.split()),
+                ]
                 lines.append(
                     " ".join(fields + [f"{word.confidence or 0:.4f}"] * (word.confidence is not None))
                 )

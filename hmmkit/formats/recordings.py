@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.labels import Labels, Mismatch, Segment, Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 
@@ -20,11 +20,14 @@ class PlacedUtterance(NamedTuple):
     start: float
     end: float
     segments: tuple[Segment, ...]
+    speaker: str | None = None
+    channel: str = "1"  # as CTM writes it
+    mismatches: tuple[Mismatch, ...] = ()
 
 
 @dataclass
 class Recording:
-    """`cut` if its utterances are parts of it. If not, it has one, whose id is its name."""
+    """`cut` if its utterances are parts or channels of it. If not, it has one, whose id is its name."""
 
     name: str
     audio: Path | None
@@ -34,6 +37,16 @@ class Recording:
 
 def is_part(utterance: Utterance) -> bool:
     return utterance.start is not None or utterance.end is not None
+
+
+def needs_channel(utterance: Utterance) -> bool:
+    """Whether its audio file holds more than its channel."""
+    from hmmkit.frontend.audio import audio_info
+
+    if utterance.channel == 1 and utterance.audio is not None:
+        with suppress(InputError):
+            return audio_info(utterance.audio).channels > 1
+    return utterance.channel is not None and utterance.channel > 1
 
 
 def parts_of(recording: Utterance, turns: Iterable[Utterance]) -> list[Utterance]:
@@ -76,20 +89,38 @@ def recordings_of(labels: Labels, utterances: Sequence[Utterance] = ()) -> list[
     """The best transcripts by recording. One that `utterances` does not place is a recording by itself."""
     best = labels.best()
     known = {utterance.id: utterance for utterance in utterances if utterance.id in best}
-    cut = {name: u for name, u in known.items() if u.audio is not None and is_part(u)}
+    channels = Counter(audio for audio, _ in {(u.audio, u.channel) for u in utterances})
+    cut = {
+        name: u
+        for name, u in known.items()
+        if u.audio is not None and (is_part(u) or channels[u.audio] > 1 or needs_channel(u))
+    }
     names = recording_names(cut.values(), taken=best.keys() - cut.keys())
     recordings: dict[str, Recording] = {}
     for name, transcript in best.items():
         utterance = known.get(name) or Utterance(name)
         key = names[utterance.audio] if name in cut and utterance.audio else name
-        start = (utterance.start or 0.0) if name in cut else 0.0
-        segments = shifted(transcript.segments, start)
-        end = max([utterance.end or start, *(segment.end or 0.0 for segment in segments)])
         recording = recordings.setdefault(key, Recording(key, utterance.audio, name in cut))
-        recording.parts.append(PlacedUtterance(name, start, end, segments))
+        recording.parts.append(
+            placed(transcript, utterance if name in cut else replace(utterance, start=None))
+        )
     for recording in recordings.values():
         recording.parts.sort(key=lambda part: part.start)
     return list(recordings.values())
+
+
+def placed(transcript: Transcript, utterance: Utterance) -> PlacedUtterance:
+    """The transcript on the clock of the utterance's recording."""
+    start = utterance.start or 0.0
+    segments = shifted(transcript.segments, start)
+    end = max([utterance.end or start, *(segment.end or 0.0 for segment in segments)])
+    letter = utterance.columns.get("channel", "").upper()
+    channel = letter if utterance.channel and letter in ("A", "B") else str(utterance.channel or 1)
+    mismatches = tuple(
+        replace(each, start=round(each.start + start, 7), end=round(each.end + start, 7))
+        for each in transcript.mismatches
+    )
+    return PlacedUtterance(transcript.utterance, start, end, segments, utterance.speaker, channel, mismatches)
 
 
 def transcript_of_turns(name: str, turns: Iterable[Utterance]) -> Transcript:

@@ -16,13 +16,13 @@ from typing import BinaryIO
 
 import numpy as np
 
+from hmmkit.data.channels import MAX_CHANNELS
 from hmmkit.data.scratch import release, row_blocks, row_mean, scratch_array
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import UsageError
 from hmmkit.failures import AudioError, FailureKind
 
 MIN_RATE, MAX_RATE = 1_000, 768_000
-MAX_CHANNELS = 64
 MAX_SECONDS = 4 * 3600
 MAX_SAMPLES = 700_000_000  # four hours at 48 kHz
 END_TOLERANCE = 0.5  # seconds that a segment's end may lie past its recording's
@@ -68,13 +68,15 @@ def audio_info(path: AudioPath) -> AudioInfo:
 
 
 def read_audio(
-    path: AudioPath, *, start: float | None = None, end: float | None = None
+    path: AudioPath, *, start: float | None = None, end: float | None = None, channel: int | None = None
 ) -> tuple[np.ndarray, int]:
     """Mono float32 samples in [-1, 1] and their rate, from `start` to `end` seconds.
 
-    Channels are averaged. Floating-point audio that exceeds full scale is scaled down, not clipped.
+    Channels are averaged, unless `channel` picks one, from 1. Floating-point audio that exceeds full scale is
+    scaled down, not clipped.
     """
     with _opened(path) as (info, read):
+        _check_channel(path, info, channel)
         first, last = _span(path, info, start, end)
         if last - first > min(MAX_SAMPLES, MAX_SECONDS * info.rate):
             raise AudioError(
@@ -83,11 +85,11 @@ def read_audio(
             )
         step = _BLOCK // info.channels
         if last - first <= step:
-            samples = _mono(read(first, last - first))
+            samples = _mono(read(first, last - first), channel)
         else:
             samples, filled = scratch_array(last - first), 0
             while filled < len(samples):
-                block = _mono(read(first + filled, min(step, len(samples) - filled)))
+                block = _mono(read(first + filled, min(step, len(samples) - filled)), channel)
                 if not len(block):
                     break
                 samples[filled : filled + len(block)] = block
@@ -107,12 +109,15 @@ def read_audio(
 
 def read_utterance(utterance: Utterance) -> tuple[np.ndarray, int]:
     """The samples and rate of an utterance's part of its recording."""
-    return read_audio(_audio_of(utterance), start=utterance.start, end=utterance.end)
+    return read_audio(
+        _audio_of(utterance), start=utterance.start, end=utterance.end, channel=utterance.channel
+    )
 
 
 def utterance_span(utterance: Utterance) -> tuple[range, int]:
     """Which samples of its recording an utterance is, however many, and their rate."""
     info = audio_info(path := _audio_of(utterance))
+    _check_channel(path, info, utterance.channel)
     return range(*_span(path, info, utterance.start, utterance.end)), info.rate
 
 
@@ -156,7 +161,18 @@ def resample(samples: np.ndarray, rate: float, to: float) -> np.ndarray:
     return resampled[:filled]
 
 
-def _mono(block: np.ndarray) -> np.ndarray:
+def _check_channel(path: AudioPath, info: AudioInfo, channel: int | None) -> None:
+    if channel is not None and not 1 <= channel <= info.channels:
+        raise AudioError(
+            f"{path}: has no channel {channel}, only {info.channels}; correct the channel column, which "
+            "counts from 1, or rename it if it means something else",
+            FailureKind.BAD_SEGMENT,
+        )
+
+
+def _mono(block: np.ndarray, channel: int | None) -> np.ndarray:
+    if channel is not None:
+        return np.ascontiguousarray(block[:, channel - 1])
     if block.shape[1] == 1:
         return block[:, 0]
     with np.errstate(invalid="ignore", over="ignore"):

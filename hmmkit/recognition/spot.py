@@ -129,7 +129,9 @@ class Scan:
         total = windows.count(len(span))
         numbers = range(total * piece.number // piece.total, total * (piece.number + 1) // piece.total)
         read = span[windows.samples(numbers[0])[0] : windows.samples(numbers[-1])[1]]
-        samples, _ = read_audio(utterance.audio or "", start=read.start / rate, end=read.stop / rate)
+        samples, _ = read_audio(
+            utterance.audio or "", start=read.start / rate, end=read.stop / rate, channel=utterance.channel
+        )
         blocks = []
         for number in numbers:
             start, end = (span.start + at - read.start for at in windows.samples(number))

@@ -1,6 +1,7 @@
 """One utterance in the report: its words against those heard, its spectrogram, alignments and a player."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -13,7 +14,7 @@ from hmmkit.evaluation.report.markup import data_uri, tag
 from hmmkit.evaluation.report.media import png, spectrogram, wav
 from hmmkit.evaluation.scoring import ScoredUtterance
 from hmmkit.evaluation.validation.findings import counted
-from hmmkit.frontend.audio import audio_info, read_audio, resample
+from hmmkit.frontend.audio import audio_info, read_utterance, resample
 
 MAX_SECONDS, MAX_PAIRS = 30.0, 200  # shown of one utterance
 _LEFT, _RIGHT, _HEIGHT, _TIER = 60, 890, 130, 22
@@ -47,7 +48,7 @@ def _excerpt(utterance: Utterance) -> tuple[np.ndarray, int, bool]:
     if utterance.audio is None:
         raise InputError("the reference names no recording")
     start, end = utterance.start or 0.0, utterance.end or audio_info(utterance.audio).duration
-    samples, rate = read_audio(utterance.audio, start=start, end=min(end, start + MAX_SECONDS))
+    samples, rate = read_utterance(replace(utterance, start=start, end=min(end, start + MAX_SECONDS)))
     playable = min(max(rate, 8000), 16000)
     resampled = resample(samples, rate, playable)
     return (resampled if len(resampled) else samples), playable, end > start + MAX_SECONDS
