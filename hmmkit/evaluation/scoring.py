@@ -23,6 +23,7 @@ from hmmkit.formats.load_labels import (
     load_labels,
     utterances_of_labels,
 )
+from hmmkit.formats.load_turns import of_one_recording
 from hmmkit.language.silence import SILENCE_PHONES
 
 log = logging.getLogger(__name__)
@@ -156,6 +157,8 @@ def load_test(
         (str(path), labels_for(load_hypotheses(path, encoding, detection=detection), known))
         for path in hypotheses
     ]
+    if len(corpus) == 1:
+        systems = [(path, of_one_recording(each, corpus[0].id, [reference, path])) for path, each in systems]
     detection = detection or any(system.source.startswith(SPOTTED) for _, system in systems)
     problems = [] if detection and chosen else _untranscribed(chosen, truth, str(labels or reference))
     for name, system in systems:

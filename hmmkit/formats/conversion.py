@@ -24,6 +24,7 @@ from hmmkit.formats.load_labels import (
     save_labels,
     utterances_of_labels,
 )
+from hmmkit.formats.load_turns import load_turns
 from hmmkit.formats.output_folders import check_folder
 
 log = logging.getLogger(__name__)
@@ -191,7 +192,9 @@ def _labels(inputs: Sequence[Path], output: Path, form: str, settings: Conversio
     parts, problems = [], Problems()
     for path in inputs:
         with problems:
-            found = load_corpus_or_labels(path, settings.encoding)
+            turns = None if settings.corpus else load_turns(path, form, settings.encoding)
+            found = turns[0] if turns else load_corpus_or_labels(path, settings.encoding)
+            corpus += turns[1] if turns else ()
             if not isinstance(found, Labels):
                 corpus, found = [*corpus, *found], labels_of_utterances(found)
             if not found.transcripts:
@@ -254,7 +257,7 @@ _IMPORTING = ("tied_list", "lexicon", "config", "overrides", "frame_shift", "acr
 _DESCRIBING = ("labels", "short_ids", "where")
 _OF_FEATURES = (*_DESCRIBING, "config", "frame_shift")
 _OF_LABELS = ("corpus", "levels", "short_ids", "where")
-_FOLDERS = ("htk", "npy", "lab", "textgrid", "audacity")
+_FOLDERS = ("htk", "npy", "lab", "textgrid", "audacity", "srt", "vtt")
 FORMATS = {
     "hmm": _Format(_model, (".hmm",), _IMPORTING),
     "mmf": _Format(_model, (".mmf", "hmmdefs"), (*_IMPORTING, "binary")),

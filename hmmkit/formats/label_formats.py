@@ -13,8 +13,9 @@ from hmmkit.data.labels import LEVELS, Labels
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
+from hmmkit.formats.cues import cues_of
 from hmmkit.formats.recordings import recording_duration, recordings_of, transcript_of_turns
-from hmmkit.formats.subtitles import parse_subtitles, subtitle_form
+from hmmkit.formats.subtitles import format_srt, format_vtt, parse_subtitles, subtitle_form
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,9 @@ FORMS = {
     "ctm": _Form((".ctm",), frozenset(["times", "confidences"]), needs_times=True),
     "textgrid": _Form((".TextGrid",), frozenset(["times", "levels"]), needs_times=True, file_each=True),
     "audacity": _Form((".audacity.txt",), frozenset(["times"]), needs_times=True, file_each=True),
+    "srt": _Form((".srt",), frozenset(["times"]), needs_times=True, file_each=True),
+    "vtt": _Form((".vtt",), frozenset(["times"]), needs_times=True, file_each=True),
+    "json": _Form((".json",), frozenset(["times", "confidences", "levels"])),
     "text": _Form((), frozenset()),
 }
 _SECONDS = r"\d+[.,]\d+"
@@ -62,7 +66,8 @@ def form_of_text(text: str, path: Path) -> str | None:
         return form
     lines = [line.strip() for line in start.split("\n")[:20] if line.strip() and not line.startswith(";;")]
     looks = (form for form, look in _LOOKS.items() if lines and all(map(look.fullmatch, lines)))
-    return form_of_name(path) or next(looks, None)
+    named = form_of_name(path)
+    return named if named and (named != "json" or start[:1] in "{[") else next(looks, None)
 
 
 def stem_of(path: str | Path) -> str:
@@ -85,6 +90,8 @@ def parse_form(form: str, text: str, path: Path, utterance: str, encoding: str |
         return parse_textgrid(text, name, utterance)
     if form in ("srt", "vtt"):
         return Labels((transcript_of_turns(utterance, parse_subtitles(text, name)),))
+    if form == "json":
+        raise InputError(f"{name}: hmmkit writes JSON but does not read it; give .labels, or a TextGrid")
     if form == "audacity":
         from hmmkit.formats.audacity import parse_audacity
 
@@ -97,6 +104,10 @@ def parse_form(form: str, text: str, path: Path, utterance: str, encoding: str |
 def write_form(form: str, path: Path, labels: Labels, utterances: Sequence[Utterance] = ()) -> None:
     """Write one file or, where the format needs several, a folder: OUT_TextGrid for OUT.TextGrid."""
     labels = _fitted(form, labels, path)
+    if form == "json":
+        from hmmkit.formats.labels_json import format_json
+
+        return write_text(path, format_json(path, labels, utterances))
     if not FORMS[form].file_each:
         return write_text(path, _format_corpus(form, labels, utterances))
     texts = _format_recordings(form, labels, utterances)
@@ -162,6 +173,10 @@ def _format_recordings(form: str, labels: Labels, utterances: Sequence[Utterance
     recordings = recordings_of(labels, utterances)
     if form == "audacity":
         return {recording.name: format_audacity(recording) for recording in recordings}
+    if form in ("srt", "vtt"):
+        return {
+            each.name: (format_srt if form == "srt" else format_vtt)(cues_of(each)) for each in recordings
+        }
     from hmmkit.formats.textgrid import format_textgrid
 
     return {each.name: format_textgrid(each, recording_duration(each.audio)) for each in recordings}

@@ -1,5 +1,6 @@
 """Opens and saves labels in any format, and opens a corpus's transcripts as labels."""
 
+import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,8 +22,10 @@ from hmmkit.data.labels import (
 from hmmkit.data.text import read_text
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, read_all
-from hmmkit.formats.label_formats import form_of_name, form_of_text, parse_form, stem_of, write_form
+from hmmkit.formats.label_formats import FORMS, form_of_name, form_of_text, parse_form, stem_of, write_form
 from hmmkit.formats.load_corpus import read_corpus
+
+log = logging.getLogger(__name__)
 
 
 def load_utterances(
@@ -56,10 +59,15 @@ def save_labels(
 ) -> None:
     """Write labels in `form`, or in the format that the extension names; if it names none, as `.labels`.
 
-    `utterances` place them in their recordings, for TextGrid, CTM and Audacity.
+    `utterances` place them in their recordings, for TextGrid, CTM, Audacity, subtitles and JSON.
     """
-    form = form or form_of_name(path) or "labels"
-    if form == "labels":
+    form = form or form_of_name(path)
+    if form is None and (suffix := Path(path).suffix).lower() not in ("", ".labels"):
+        known = ", ".join([".labels", *(each.suffixes[0] for each in FORMS.values() if each.suffixes)])
+        log.warning(
+            "%s: %s names no format, so it is written as .labels; the known ones are %s", path, suffix, known
+        )
+    if form is None or form == "labels":
         write_labels(path, labels)
     else:
         write_form(form, Path(path), labels, utterances)
@@ -110,6 +118,7 @@ def _label_folder(folder: Path, encoding: str | None) -> Labels | None:
         return str(path), parse_form(form_of_text(text, path) or "lab", text, path, stem_of(name), encoding)
 
     named = named_files(files, (".lab", ".rec", ".textgrid")) or named_files(files, (".txt",))
+    named = named or named_files(files, (".srt",)) or named_files(files, (".vtt",))
     parts = read_all(read, (name for _, name in named))
     return join_labels(parts) if parts else None
 

@@ -41,7 +41,7 @@ def load_references(path: str | Path, sources: Sequence[Path], encoding: str | N
     prose = labels_of_utterances([Utterance(name, text=parse_plain_transcript(text, path, encoding))])
     if form in ("lab", "audacity") and _is_running_text(text, path):
         return prose
-    if form and FORMS.get(form, FORMS["lab"]).file_each:
+    if form and FORMS[form].file_each:
         labels = parse_form(form, text, path, name, encoding)
         if len(labels.best()) > 1:
             return labels

@@ -11,6 +11,7 @@ from hmmkit.data.labels import has_labels_header
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, UsageError
 from hmmkit.formats.load_labels import load_utterances
+from hmmkit.formats.subtitles import parse_subtitles, subtitle_form
 from hmmkit.language.ngram import MARKS, UNKNOWN
 
 _CORPUS_SUFFIXES = (".tsv", ".csv", ".feats", ".labels", ".mlf", ".lab", ".ctm", ".textgrid")
@@ -41,7 +42,10 @@ def _plain_lines(path: Path, encoding: str | None) -> list[str] | None:
     """The lines of a file, or None if it has columns or a header."""
     if path.suffix.lower() in _CORPUS_SUFFIXES or os.path.isdir(path):
         return None
-    lines = [line.strip() for line in read_text(path, encoding).split("\n") if line.strip()]
+    text = read_text(path, encoding)
+    if path.suffix.lower() in (".srt", ".vtt") or subtitle_form(text):
+        return [cue.text or "" for cue in parse_subtitles(text, str(path))]
+    lines = [line.strip() for line in text.split("\n") if line.strip()]
     if lines and (
         has_labels_header(lines)
         or lines[0] == "#!MLF!#"

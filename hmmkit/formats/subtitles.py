@@ -8,12 +8,13 @@ from collections.abc import Iterator, Sequence
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse
+from hmmkit.formats.cues import Cue
 
 log = logging.getLogger(__name__)
 
 _TIME = r"(?:(\d{1,4}): ?)?(\d{1,3}): ?(\d\d?)(?:[.,:] ?(\d{1,9}))?"
-_TIMING = re.compile(rf"{_TIME}\s*(?:-+ ?>|[–—]>|→)\s*{_TIME}(?:\s.*)?")
-_DAMAGED_TIMING = re.compile(r"-?\d+:\d\S*\s*-->|.*-->\s*\d+:\d|\d+:\d\d:\d\d[.,]\d{3}\W+\d+:\d\d")
+_TIMING = re.compile(rf"{_TIME}\s*(?:-+|[–—])>\s*{_TIME}(?:\s.*)?")
+_DAMAGED_TIMING = re.compile(r"-?\d+:\d\S*\s*-->|.*-->\s*\d+:\d|\d+:\d\d:\d\d[.,]\d{3}\W+\d+:\d\d:")
 _OTHER_BLOCK = re.compile(r"NOTE(\s.*)?|STYLE|REGION")
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?(?:\s+([^<>]*))?>|</v>")
 _INNER_TIME = re.compile(r"<[\d:]+[.,]\d+>")
@@ -25,6 +26,9 @@ _STYLING = re.compile(
 )
 _SPACING = re.compile(r"<(?:br|BR) ?/?>|\\[Nh]")
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,31});")
+# SRT defines no escapes, and some players show an entity as it is. So only what could be markup gets one.
+_SRT_MARKUP = re.compile(rf"<(?=[/\w])|(?<=[-–—])>|(?={_ENTITY.pattern})&|\{{(?=\\|/?\w\}}|\w:)|\\(?=[Nnh])")
+_VTT_MARKUP = re.compile(r"[&<>]|\{(?=\\|/?\w\}|\w:)|\\(?=[Nh])")
 
 
 def subtitle_form(text: str) -> str | None:
@@ -131,3 +135,33 @@ def _plain(marked: str) -> str:
     text = _STYLING.sub("", _SPACING.sub(" ", marked))
     text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
     return composed(" ".join(re.sub("[\u200e\u200f\u202a-\u202e]", "", text).split()))
+
+
+def format_srt(cues: Sequence[Cue]) -> str:
+    """SRT has no place for a speaker."""
+    return "".join(
+        f"{number}\n{_timing(cue, ',')}\n{_escaped(cue.lines, _SRT_MARKUP)}\n\n"
+        for number, cue in enumerate(cues, 1)
+    )
+
+
+def format_vtt(cues: Sequence[Cue]) -> str:
+    blocks = ["WEBVTT\n"]
+    for cue in cues:
+        voice = f"<v {_escaped([' '.join(cue.speaker.split())], _VTT_MARKUP)}>" if cue.speaker else ""
+        blocks.append(f"{_timing(cue, '.')}\n{voice}{_escaped(cue.lines, _VTT_MARKUP)}\n")
+    return "\n".join(blocks)
+
+
+def _timing(cue: Cue, point: str) -> str:
+    return " --> ".join(
+        f"{time // 3_600_000:02}:{time // 60_000 % 60:02}:{time // 1000 % 60:02}{point}{time % 1000:03}"
+        for time in (cue.start, cue.end)
+    )
+
+
+def _escaped(lines: Sequence[str], markup: re.Pattern[str]) -> str:
+    def entity(found: re.Match[str]) -> str:
+        return html.escape(found[0]) if found[0] in "&<>" else f"&#{ord(found[0])};"
+
+    return "\n".join(markup.sub(entity, line) for line in lines)

@@ -3,13 +3,13 @@
 import logging
 import re
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from praatio.utilities.errors import PraatioException
 from praatio.utilities.textgrid_io import getTextgridAsStr, parseTextgridStr
 
-from hmmkit.data.labels import LEVELS, Labels, Level, Segment
+from hmmkit.data.labels import LEVELS, Labels, Level, Mismatch, Segment
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
 from hmmkit.formats.plain_transcript import without_pauses
@@ -18,61 +18,173 @@ from hmmkit.formats.recordings import PlacedUtterance, Recording, transcript_of
 log = logging.getLogger(__name__)
 
 _PARTS = "utterance ids"  # the tier that divides a long recording
+_MISMATCHES = "mismatches"
 _LEVELS: tuple[Level, ...] = ("word", "phone", "state")
+_TITLE = re.compile(r"(.*?)[\s_:-]*(?<![^\W_])(word|phone|state|utterance)s?", re.IGNORECASE | re.DOTALL)
+_LANE = re.compile(r"(?:(.*) - )?(?:\d+ )?", re.DOTALL)  # "Ann - 2 " in "Ann - 2 words"
+_SHIELD = "\x01"  # the decoder of text files refuses it, so no label holds one
+_NOTES = ("note", "notes", "comment", "comments")
 _Interval = tuple[float, float, str]
+_Tiers = dict[str, list[_Interval]]
 
 
 def parse_textgrid(text: str, name: str, utterance: str) -> Labels:
-    """The tiers whose names end in "words", "phones" and "states"; failing those, the first is of words."""
-    tiers, unread = _interval_tiers(text, name)
-    levels = {t: level for t in tiers for level in _LEVELS if t.lower().removesuffix("s").endswith(level)}
-    levels = levels or {next(iter(tiers)): "word"}
-    lanes = [title.removesuffix(_PARTS) for title in tiers if title.endswith(_PARTS)]
-    if unread := unread + [t for t in tiers if t not in levels and not t.endswith(_PARTS) and tiers[t]]:
-        log.warning("%s: not read, as they are not of words, phones or states: %s", name, listed(unread))
-
-    def segments(lane: str | None) -> list[Segment]:
-        found = [
-            Segment(level, label, start, end)
-            for title, level in levels.items()
-            if lane is None or title == f"{lane}{level}s"
-            for start, end, label in tiers[title]
-        ]
-        return sorted(found, key=lambda segment: (LEVELS.index(segment.level), segment.start))
-
-    parts = [] if lanes else [PlacedUtterance(utterance, 0.0, 0.0, tuple(segments(None)))]
-    for lane in lanes:
-        spans = tiers[lane + _PARTS]
-        members: list[list[Segment]] = [[] for _ in spans]
-        starts = [start for start, _, _ in spans]
-        for segment in segments(lane) if spans else ():
-            middle = ((segment.start or 0) + (segment.end or 0)) / 2
-            members[max(0, bisect_right(starts, middle) - 1)].append(segment)
-        parts += [
-            PlacedUtterance(id, start, end, tuple(own))
-            for (start, end, id), own in zip(spans, members, strict=True)
-        ]
+    """A transcript for each interval of a tier of ids or, without one, for the whole recording."""
+    tiers, points = _interval_tiers(text, name)
+    levels = _levels(tiers)
+    _warn_of_unread(name, tiers, points, levels)
+    parts = _identified(tiers, levels) if _lanes_in(tiers) else [_whole(utterance, tiers, levels)]
     return Labels(tuple(map(transcript_of, parts)))
+
+
+def parse_textgrid_parts(text: str, name: str, utterance: str) -> list[PlacedUtterance]:
+    """The labels on the recording's clock: by the tiers of ids, or else by speaker. Empty without either."""
+    tiers, points = _interval_tiers(text, name)
+    levels = _levels(tiers)
+    speakers: dict[str, dict[str, Level]] = {}
+    for title, level in levels.items():
+        speakers.setdefault(_speaker_and_level(title)[0], {})[title] = level
+    if not _lanes_in(tiers) and len(speakers) < 2:
+        return []
+    _warn_of_unread(name, tiers, points, levels)
+    if _lanes_in(tiers):
+        return _identified(tiers, levels)
+    return [
+        _whole(f"{utterance}_{speaker}", tiers, own)._replace(speaker=speaker or None)
+        for speaker, own in speakers.items()
+    ]
 
 
 def parse_textgrid_transcript(text: str, name: str) -> str | list[Utterance]:
     """The recording's words or, if the tiers are speakers', an utterance without id for each interval."""
-    tiers, _ = _interval_tiers(text, name)
-    named = [title for title in tiers if title.lower().endswith(("word", "words"))]
-    return without_pauses(label for *_, label in tiers[(named or list(tiers))[0]])
+    tiers, points = _interval_tiers(text, name)
+    kinds = {title: _speaker_and_level(title) for title in tiers if not title.endswith(_PARTS)}
+    lanes = _lanes_in(tiers)
+    if lanes and lanes != [""]:
+        levels = _levels(tiers)
+        _warn_of_unread(name, tiers, points, levels)
+        top = min(levels.values(), key=LEVELS.index)
+        said = [
+            (p.speaker, (p.start, p.end, " ".join(s.label for s in p.segments if s.level == top)))
+            for p in _identified(tiers, levels)
+        ]
+        return _turns(said, name)
+    spoken = _spoken_tiers(kinds)
+    covered = {kinds[title][0] for title in spoken}
+    _warn_of_unread(
+        name,
+        tiers,
+        points,
+        [t for t, (who, level) in kinds.items() if t in spoken or (level and who in covered)],
+    )
+    if covered <= {""} and all(kinds[title][1] != "utterance" for title in spoken):
+        return without_pauses(label for title in spoken[:1] for *_, label in tiers[title])
+    return _turns([(kinds[title][0], each) for title in spoken for each in tiers[title]], name)
 
 
-def _interval_tiers(text: str, name: str) -> tuple[dict[str, list[_Interval]], list[str]]:
+def _speaker_and_level(title: str) -> tuple[str, str]:
+    """As in "Ann - words". Either may be empty."""
+    found = _TITLE.fullmatch(title)
+    return (found[1], found[2].lower()) if found else (title, "")
+
+
+def _spoken_tiers(kinds: dict[str, tuple[str, str]]) -> list[str]:
+    """A plain tier of words; else each speaker's tier of the longest units; else the first tier."""
+    words = [title for title, (_, level) in kinds.items() if level == "word"]
+    if words and not any(kinds[title][0] for title in words):
+        return words[:1]
+    chosen: dict[str, str] = {}
+    for wanted in ("", "utterance", "word"):
+        for title, (speaker, level) in kinds.items():
+            if level == wanted and title.lower() not in _NOTES:
+                chosen.setdefault(speaker, title)
+    return [title for title in kinds if title in chosen.values()] or list(kinds)[:1]
+
+
+def _turns(said: Iterable[tuple[str | None, _Interval]], name: str) -> list[Utterance]:
+    turns = [
+        Utterance("", None, words, start, end, {"speaker": speaker} if speaker else {}, f"{name}:1")
+        for speaker, (start, end, label) in said
+        if (words := without_pauses([label]))
+    ]
+    return sorted(turns, key=lambda turn: turn.start or 0)
+
+
+def _levels(tiers: _Tiers) -> dict[str, Level]:
+    """The tiers whose names end in "words", "phones" and "states"; failing those, the speakers' are of words.
+
+    A tier that mostly runs beside the first is taken for its translation or the like, and not for a speaker.
+    """
+    levels = {t: level for t in tiers for level in _LEVELS if t.lower().removesuffix("s").endswith(level)}
+    first, *others = tiers
+    speakers = (t for t in others if t.lower() not in _NOTES and not _runs_beside(tiers[t], tiers[first]))
+    return levels or dict.fromkeys([first, *speakers], "word")
+
+
+def _runs_beside(tier: Sequence[_Interval], first: Sequence[_Interval]) -> bool:
+    starts = [start for start, _, _ in first]
+    middles = [(start + end) / 2 for start, end, _ in tier]
+    within = sum(
+        at > 0 and time < first[at - 1][1] for time in middles for at in [bisect_right(starts, time)]
+    )
+    return within > 0.8 * len(tier)
+
+
+def _lanes_in(tiers: _Tiers) -> list[str]:
+    """What the names start with in each set of tiers that has a tier of ids."""
+    return [title.removesuffix(_PARTS) for title in tiers if title.endswith(_PARTS)]
+
+
+def _whole(utterance: str, tiers: _Tiers, levels: dict[str, Level]) -> PlacedUtterance:
+    found = [
+        Segment(level, label, start, end) for t, level in levels.items() for start, end, label in tiers[t]
+    ]
+    found.sort(key=lambda segment: (LEVELS.index(segment.level), segment.start))
+    return PlacedUtterance(utterance, 0.0, max((s.end or 0.0 for s in found), default=0.0), tuple(found))
+
+
+def _identified(tiers: _Tiers, levels: dict[str, Level]) -> list[PlacedUtterance]:
+    """An utterance for each interval of the tiers of ids, with the labels whose middle lies in it."""
+    parts = []
+    for lane in _lanes_in(tiers):
+        spans = tiers[lane + _PARTS]
+        members: list[list[Segment]] = [[] for _ in spans]
+        starts = [start for start, _, _ in spans]
+        own = {title: level for title, level in levels.items() if title == f"{lane}{level}s"}
+        for segment in _whole("", tiers, own).segments if spans else ():
+            middle = ((segment.start or 0) + (segment.end or 0)) / 2
+            members[max(0, bisect_right(starts, middle) - 1)].append(segment)
+        speaker = found[1] if (found := _LANE.fullmatch(lane)) else None
+        parts += [
+            PlacedUtterance(id, start, end, tuple(segments), speaker)
+            for (start, end, id), segments in zip(spans, members, strict=True)
+        ]
+    return parts
+
+
+def _warn_of_unread(name: str, tiers: _Tiers, points: Sequence[str], read: Collection[str]) -> None:
+    unread = [title for title in points if not title.endswith(_MISMATCHES)]
+    unread += [title for title in tiers if tiers[title] and title not in read and not title.endswith(_PARTS)]
+    if unread:
+        log.warning("%s: not read, as they are not of words, phones or states: %s", name, listed(unread))
+
+
+def _interval_tiers(text: str, name: str) -> tuple[_Tiers, list[str]]:
     """The labelled intervals of each tier, and the names of the tiers of points."""
-    tiers: dict[str, list[_Interval]] = {}
+    tiers: _Tiers = {}
     try:
-        found = parseTextgridStr(text.rstrip() + "\n", includeEmptyIntervals=True)["tiers"]
+        found = parseTextgridStr(_shielded(text.rstrip() + "\n"), includeEmptyIntervals=True)["tiers"]
         points = [tier["name"] for tier in found if tier["class"] != "IntervalTier"]
         for tier in (tier for tier in found if tier["class"] == "IntervalTier"):
-            intervals = [(float(start), float(end), label.strip()) for start, end, label in tier["entries"]]
+            intervals = [
+                (float(start), float(end), label.replace(_SHIELD, "[").strip())
+                for start, end, label in tier["entries"]
+            ]
             if not all(0 <= start <= end < 1e9 for start, end, _ in intervals):
                 raise ValueError("times out of order")
-            tiers.setdefault(tier["name"].strip(), []).extend(each for each in intervals if each[2])
+            tiers.setdefault(tier["name"].replace(_SHIELD, "[").strip(), []).extend(
+                each for each in intervals if each[2]
+            )
         promised = sum(map(int, re.findall(r"(?:intervals|points): size = (\d+)", text)))
         if not tiers or promised > sum(len(tier["entries"]) for tier in found):
             raise ValueError("truncated")
@@ -83,22 +195,59 @@ def _interval_tiers(text: str, name: str) -> tuple[dict[str, list[_Interval]], l
     return tiers, points
 
 
+def _shielded(text: str) -> str:
+    """The text without brackets in its labels: praatio takes "points [laughs]" for the start of a point."""
+    return re.sub(r'"[^"]*"', lambda label: label[0].replace("[", _SHIELD), text)
+
+
 def format_textgrid(recording: Recording, duration: float = 0.0) -> str:
-    """A tier for each level. Utterances that overlap go to further sets of tiers, "2 words" and so on."""
-    end = max(duration, *(part.end for part in recording.parts)) or 0.01
+    """A tier for each level, and for each of several speakers: "Ann - words".
+
+    A speaker's utterances that overlap go to further sets of tiers, "2 words" and so on.
+    """
+    mismatches = [each for part in recording.parts for each in part.mismatches]
+    end = max(duration, *(part.end for part in recording.parts), *(each.end for each in mismatches)) or 0.01
     present = {segment.level for part in recording.parts for segment in part.segments} or {"word"}
-    tiers: list[dict[str, Any]] = []
-    for number, parts in enumerate(_lanes(recording.parts), 1):
-        entries = {_PARTS: [(p.start, p.end, p.utterance) for p in parts]} if recording.cut else {}
-        for level in (level for level in _LEVELS if level in present):
-            entries[f"{level}s"] = _intervals(parts, level)
-        prefix = f"{number} " if number > 1 else ""
-        tiers += [
-            {"class": "IntervalTier", "name": prefix + title, "xmin": 0.0, "xmax": end, "entries": intervals}
-            for title, intervals in entries.items()
-        ]
-    grid = {"xmin": 0.0, "xmax": end, "tiers": tiers}
+    tiers: list[tuple[str, str, Sequence[Any]]] = []
+    for speaker, spoken in _by_speaker(recording.parts).items():
+        for number, parts in enumerate(_lanes(spoken), 1):
+            prefix = speaker + (f"{number} " if number > 1 else "")
+            if recording.cut:
+                tiers.append(
+                    ("IntervalTier", prefix + _PARTS, [(p.start, p.end, p.utterance) for p in parts])
+                )
+            tiers += [
+                ("IntervalTier", f"{prefix}{level}s", _intervals(parts, level))
+                for level in _LEVELS
+                if level in present
+            ]
+        if points := _points(each for part in spoken for each in part.mismatches):
+            tiers.append(("TextTier", speaker + _MISMATCHES, points))
+    whole = {"xmin": 0.0, "xmax": end}
+    grid = {
+        **whole,
+        "tiers": [{"class": kind, "name": name, **whole, "entries": e} for kind, name, e in tiers],
+    }
     return getTextgridAsStr(grid, "long_textgrid", includeBlankSpaces=True, minimumIntervalLength=1e-9)
+
+
+def _by_speaker(parts: Sequence[PlacedUtterance]) -> dict[str, list[PlacedUtterance]]:
+    """The parts by what their tiers' names start with. A channel stands in for a speaker without a name."""
+    stereo = len({part.channel for part in parts}) > 1
+    groups: dict[str, list[PlacedUtterance]] = {}
+    for part in parts:
+        speaker = " ".join((part.speaker or (f"channel {part.channel}" if stereo else "")).split())
+        groups.setdefault(speaker and f"{speaker} - ", []).append(part)
+    return groups if len(groups) > 1 else {"": list(parts)}
+
+
+def _points(mismatches: Iterable[Mismatch]) -> list[tuple[float, str]]:
+    """A point at the start of each. Praat keeps only one point at a time, so those that coincide share it."""
+    marks: dict[float, list[str]] = {}
+    for each in mismatches:
+        mark = each.kind + (f" until {each.end:.2f} s" if each.kind == "untranscribed" else "")
+        marks.setdefault(each.start, []).append(mark + (f": {each.text}" if each.text else ""))
+    return [(time, "; ".join(marks[time])) for time in sorted(marks)]
 
 
 def _lanes(parts: Sequence[PlacedUtterance]) -> list[list[PlacedUtterance]]:

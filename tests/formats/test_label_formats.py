@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from praatio.textgrid import openTextgrid
 
 from hmmkit.data.label_ids import labels_for
-from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.labels import Labels, Mismatch, Segment, Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from hmmkit.formats.load_labels import load_labels, save_labels
@@ -163,3 +164,64 @@ def test_damaged_files_give_clean_errors(tmp_path, suffix):
     assert survives(convert, text, tmp_path, f".{suffix}", 80) > 5
     if suffix == "mlf":
         assert survives(convert, MLF, tmp_path, ".mlf", 100) > 25
+
+
+ALIGNED = Transcript(
+    "u",
+    (
+        Segment("word", "go", 0.5, 1.0, confidence=0.75, written='"Go,'),
+        Segment("phone", "sil", 0.0, 0.5),
+        Segment("phone", "g", 0.5, 0.6),
+        Segment("phone", "ow", 0.6, 1.0),
+    ),
+    mismatches=(Mismatch("unspoken", 1.0, 1.0, 'my points [1] "x"'), Mismatch("untranscribed", 1.0, 3.0)),
+)
+
+
+def test_json_is_on_the_recordings_clock(tmp_path):
+    utterance = Utterance(
+        "u", tmp_path / "talk.wav", None, 10.0, 14.0, {"speaker": "Añn", "channel": "right"}
+    )
+    save_labels(tmp_path / "x.json", Labels((ALIGNED,)), [utterance])
+    phones = [{"phone": "g", "start": 10.5, "end": 10.6}, {"phone": "ow", "start": 10.6, "end": 11}]
+    assert json.loads((tmp_path / "x.json").read_text("utf-8"))["utterances"] == [
+        {
+            **{"id": "u", "audio": "talk.wav", "speaker": "Añn", "channel": 2, "start": 10, "end": 14},
+            "words": [
+                {
+                    "word": "go",
+                    "written": '"Go,',
+                    "start": 10.5,
+                    "end": 11,
+                    "confidence": 0.75,
+                    "phones": phones,
+                }
+            ],
+            "mismatches": [
+                {"kind": "unspoken", "start": 11, "end": 11, "text": 'my points [1] "x"'},
+                {"kind": "untranscribed", "start": 11, "end": 13, "text": ""},
+            ],
+        }
+    ]
+    with pytest.raises(InputError, match="does not read it"):
+        load_labels(tmp_path / "x.json")
+
+
+def test_a_textgrid_has_a_tier_of_mismatches_only_if_there_are_some(tmp_path, caplog):
+    utterances = [Utterance("u", tmp_path / "talk.wav", None, 10.0, 14.0)]
+    save_labels(path := tmp_path / "x.TextGrid", Labels((ALIGNED,)), utterances)
+    mark = 'number = 11 \n            mark = "unspoken: my points [1] ""x""; untranscribed until 13.00 s"'
+    assert mark in path.read_text()
+    assert spans(load_labels(path).best()["u"].segments) == spans(ALIGNED.segments)
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+    save_labels(path, Labels((replace(ALIGNED, mismatches=()),)), utterances)
+    assert "mismatches" not in path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "warned"), [("x.sub", True), ("x.txt", True), ("x.labels", False), ("x", False)]
+)
+def test_an_unknown_extension_gets_labels_and_a_warning(tmp_path, caplog, name, warned):
+    save_labels(tmp_path / name, labels := Labels((timed("a", "w"),)))
+    assert load_labels(tmp_path / name) == labels
+    assert (".TextGrid, .audacity.txt, .srt" in caplog.text) == warned

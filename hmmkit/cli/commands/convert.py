@@ -52,8 +52,8 @@ def command(inputs: tuple[Path, ...], output: Path, **given: Any) -> None:
       models      hmm, mmf
       features    feats, npz; htk, npy (one file, or a folder)
       corpora     table (.tsv, .csv), scp, sphinx (.fileids), kaldi (a folder)
-      labels      labels, mlf, trn, ctm, text (id<TAB>words);
-                  lab, textgrid, audacity (.txt) (one file, or a folder)
+      labels      labels, mlf, trn, ctm, json, text (id<TAB>words);
+                  lab, textgrid, srt, vtt, audacity (.txt) (one file, or a folder)
       lexicons    lexicon (.lex, .dic), dict (HTK's)
       grammars    slf, arpa
       front ends  toml, hcopy (.cfg)
