@@ -24,7 +24,7 @@ def training_words(lexicon: Lexicon) -> list[tuple[str, tuple[str, ...]]]:
     pauses = {phone for phone in lexicon.phones if is_silence(phone) or phone.lower() in _NOISE_PHONES}
     found = set()
     for word, prons in lexicon.entries.items():
-        if not _is_word(word):
+        if not is_word(word):
             continue
         letters = _letters(word)
         for pron in prons:
@@ -43,7 +43,7 @@ def known_letters(word: str, alphabet: Container[str]) -> str:
 
     An unknown letter falls back to its base letter. Unknown accents and punctuation are dropped.
     """
-    if not _is_word(word):
+    if not is_word(word):
         return ""
     try:
         letters = "".join(_fallback(letter, alphabet) for letter in _letters(word))
@@ -52,7 +52,8 @@ def known_letters(word: str, alphabet: Container[str]) -> str:
     return letters if len(letters) <= MAX_LETTERS and _LETTER.search(letters) else ""
 
 
-def _is_word(word: str) -> bool:
+def is_word(word: str) -> bool:
+    """Whether it has a letter and is not markup."""
     return bool(_LETTER.search(word)) and not _MARKUP.fullmatch(word)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 Spelling = tuple[str, tuple[str, ...]]  # letters, one a character, and their phones
 ITERATIONS = 8
 _MAX_PHONES = 6  # of one letter
-_BATCH = 2000
+_BATCH_CELLS = 200_000  # words times letters times phones
 
 
 class Segmentation(NamedTuple):
@@ -109,7 +109,11 @@ def _batches(words: Sequence[Spelling]) -> list[list[Spelling]]:
     shapes: dict[tuple[int, int], list[Spelling]] = {}
     for word in words:
         shapes.setdefault((len(word[0]), len(word[1])), []).append(word)
-    return [group[i : i + _BATCH] for group in shapes.values() for i in range(0, len(group), _BATCH)]
+    batches = []
+    for (letters, phones), group in shapes.items():
+        size = 1 + _BATCH_CELLS // (letters * (phones + 1))
+        batches += [group[i : i + size] for i in range(0, len(group), size)]
+    return batches
 
 
 def _numbered(

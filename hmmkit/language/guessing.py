@@ -27,9 +27,9 @@ def guess_pronunciations(
 
 def _guesses(words: list[str], lexicon: Lexicon, variants: int) -> dict[str, tuple[Pronunciation, ...]]:
     from hmmkit.language.g2p_cache import g2p_model
-    from hmmkit.language.graphemes import known_letters
+    from hmmkit.language.graphemes import is_word, known_letters
 
-    model = g2p_model(lexicon) if words else None
+    model = g2p_model(lexicon) if any(map(is_word, words)) else None
     if model is None:
         return {}
     spellings = {word: letters for word in words if (letters := known_letters(word, model.alphabet))}

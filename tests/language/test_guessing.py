@@ -58,7 +58,7 @@ def test_spelling_rules_are_learned(lexicon, held_out):
 def test_known_words_get_the_lexicons_pronunciations_without_learning(monkeypatch):
     monkeypatch.delattr(JointSequenceModel, "learn")
     prons = Pronunciation(("r", "iy", "d")), Pronunciation(("r", "eh", "d"), 0.5)
-    assert guess_pronunciations(iter(["Read"]), Lexicon({"read": prons})) == {"Read": prons}
+    assert guess_pronunciations(iter(["Read", "42", "[um]"]), Lexicon({"read": prons})) == {"Read": prons}
 
 
 def test_case_accents_and_punctuation():
