@@ -1,5 +1,6 @@
-"""Grapheme to phoneme: lexicons for the languages whose spelling rules are known."""
+"""Grapheme to phoneme: a lexicon for a word list, from a converter and a list of exceptions."""
 
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
@@ -7,7 +8,24 @@ from typing import NamedTuple
 from hmmkit.data.text import match_case
 from hmmkit.errors import UsageError, refuse
 from hmmkit.language import korean, spanish
+from hmmkit.language.guessing import guess_pronunciations
 from hmmkit.language.lexicon import Lexicon, Pronunciation
+
+Conversion = tuple[Pronunciation, ...] | str  # a word's pronunciations, or why it has none and the cure
+_ONE_IPA_PHONE = re.compile(r".|.?[ɐ-ʯ].?")
+_IPA_MODIFIERS = re.compile(r"[\u02b0-\u036f\d]")
+
+
+class Converter(NamedTuple):
+    """Converts many words at once. `phones` is None if it may give any phone of the IPA."""
+
+    phones: tuple[str, ...] | None
+    convert: Callable[[list[str]], Mapping[str, Conversion]]
+
+    def has_phone(self, name: str) -> bool:
+        if self.phones is None:
+            return bool(_ONE_IPA_PHONE.fullmatch(_IPA_MODIFIERS.sub("", name)))
+        return name in self.phones
 
 
 class SpellingRules(NamedTuple):
@@ -24,30 +42,62 @@ LANGUAGES = {
 }
 
 
-def pronounce_words(
-    words: Mapping[str, str], language: str, *, exceptions: Lexicon | None = None, skip_foreign: bool = False
-) -> Lexicon:
-    """A lexicon, in the given order, for `words`, which maps each word to its "file:line".
-
-    An exception gives phones or a respelling. Words that the rules cannot read are all refused at once, or
-    left out with `skip_foreign`.
-    """
+def rule_converter(language: str) -> Converter:
+    """The built-in rules of one of `LANGUAGES`."""
     if language not in LANGUAGES:
         raise UsageError(f"no spelling rules for '{language}': choose from {', '.join(LANGUAGES)}")
     rules = LANGUAGES[language]
-    problems: list[str] = []
-    listed = _resolved(exceptions, rules, problems) if exceptions else {}
+
+    def convert(word: str) -> Conversion:
+        try:
+            return (Pronunciation(rules.pronounce(word)),)
+        except ValueError as error:
+            return str(error)
+
+    return Converter(rules.phones, lambda words: {word: convert(word) for word in words})
+
+
+def learned_converter(lexicon: Lexicon, variants: int = 1) -> Converter:
+    """A lexicon's own pronunciations, and guesses for the words that it lacks."""
+    cure = "the lexicon does not show how to say it; write it in the letters of the lexicon's words"
+    return Converter(
+        lexicon.phones,
+        lambda words: {
+            **dict.fromkeys(words, cure),
+            **guess_pronunciations(words, lexicon, variants=variants),
+        },
+    )
+
+
+def pronounce_words(
+    words: Mapping[str, str],
+    converter: Converter,
+    *,
+    exceptions: Lexicon | None = None,
+    skip_foreign: bool = False,
+) -> Lexicon:
+    """A lexicon, in the given order, for `words`, which maps each word to its "file:line".
+
+    An exception gives phones or a respelling. Words that cannot be converted are all refused at once, or
+    left out with `skip_foreign`.
+    """
+    listed = exceptions.entries if exceptions else {}
     spelling = match_case(words, listed) if listed else {}
+    respellings = [text for prons in listed.values() for p in prons if (text := _respelling(p, converter))]
+    converted = converter.convert([*(word for word in words if word not in spelling), *respellings])
+    problems: list[str] = []
+    resolved = {
+        word: tuple(_resolved(pron, converter, converted, problems) for pron in prons)
+        for word, prons in listed.items()
+    }
     entries = {}
     for word, origin in words.items():
-        if spelling.get(word, word) in listed:
-            entries[word] = listed[spelling.get(word, word)]
-            continue
-        try:
-            entries[word] = (Pronunciation(rules.pronounce(word), origin=origin),)
-        except ValueError as error:
-            if not skip_foreign:
-                problems.append(f"{origin}: cannot pronounce '{word}': {error}, or list it as an exception")
+        if word in spelling:
+            entries[word] = resolved[spelling[word]]
+        elif not isinstance(found := converted[word], str):
+            entries[word] = tuple(pron._replace(origin=origin) for pron in found)
+        elif not skip_foreign:
+            problems.append(f"{origin}: cannot pronounce '{word}': {found}, or list it as an exception")
     refuse(problems)
     return Lexicon(entries)
 
@@ -61,7 +111,7 @@ def pronunciations_for(
     refused at once, or left out with `skip_missing`.
     """
     if language is not None:
-        return pronounce_words(words, language, exceptions=lexicon, skip_foreign=skip_missing)
+        return pronounce_words(words, rule_converter(language), exceptions=lexicon, skip_foreign=skip_missing)
     entries = lexicon.entries if lexicon else {}
     spelling = match_case(words, entries)
     if not skip_missing:
@@ -73,22 +123,24 @@ def pronunciations_for(
     return Lexicon({name: entries[name] for name in spelling.values()})
 
 
-def _resolved(
-    exceptions: Lexicon, rules: SpellingRules, problems: list[str]
-) -> dict[str, tuple[Pronunciation, ...]]:
-    def in_phones(pron: Pronunciation) -> Pronunciation:
-        strange = [phone for phone in pron.phones if phone not in rules.phones]
-        if not strange:
-            return pron
-        if len(pron.phones) == 1:
-            try:
-                return pron._replace(phones=rules.pronounce(strange[0]))
-            except ValueError:
-                pass
-        problems.append(
-            f"{pron.origin}: '{strange[0]}' is not a phone of this language: respell the word as it sounds, "
-            f"with no spaces, or use the phones {' '.join(rules.phones)}"
-        )
-        return pron
+def _respelling(exception: Pronunciation, converter: Converter) -> str | None:
+    first, *more = exception.phones
+    return None if more or converter.has_phone(first) else first
 
-    return {word: tuple(map(in_phones, prons)) for word, prons in exceptions.entries.items()}
+
+def _resolved(
+    exception: Pronunciation, converter: Converter, converted: Mapping[str, Conversion], problems: list[str]
+) -> Pronunciation:
+    """An exception in the converter's phones. One that cannot be is added to `problems`."""
+    respelling = _respelling(exception, converter)
+    if respelling and not isinstance(found := converted[respelling], str):
+        return exception._replace(phones=found[0].phones)
+    if converter.phones is None:
+        if respelling:
+            problems.append(f"{exception.origin}: cannot pronounce '{respelling}': {converted[respelling]}")
+    elif strange := [phone for phone in exception.phones if phone not in converter.phones]:
+        problems.append(
+            f"{exception.origin}: '{strange[0]}' is not a phone of this language: respell the word as it "
+            f"sounds, with no spaces, or use the phones {' '.join(converter.phones[:100])}"
+        )
+    return exception

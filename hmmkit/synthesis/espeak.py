@@ -1,4 +1,4 @@
-"""Speech from eSpeak NG.
+"""Speech and phonemes from eSpeak NG.
 
 eSpeak carries state from one text to the next and cannot be reset or shared between threads. So each batch
 gets a fresh process, and its samples depend on that batch alone.
@@ -47,6 +47,21 @@ def speak(prompts: Sequence[Prompt], voice: str, *, seed: int) -> tuple[list[np.
     header = json.loads(line)
     samples = np.frombuffer(sound, np.int16) * np.float32(1 / 32768)
     return np.split(samples, header["ends"][:-1]), header["rate"]
+
+
+def transcribe(words: Sequence[str], voice: str) -> list[str]:
+    """Each word's phonemes as eSpeak writes them: IPA and its own marks, with white space between.
+
+    A word on which eSpeak crashes, as it does on some numerals of Greenlandic, gets none.
+    """
+    try:
+        return [json.loads(line) for line in _ask({"voice": voice, "seed": 0, "words": words}).splitlines()]
+    except HmmkitError:
+        if not words:
+            raise
+    transcribe([], voice)  # raises if no word is to blame
+    half = len(words) // 2
+    return transcribe(words[:half], voice) + transcribe(words[half:], voice) if half else [""]
 
 
 def _ask(request: dict[str, Any]) -> bytes:

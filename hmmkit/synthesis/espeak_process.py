@@ -9,6 +9,7 @@ import json
 import sys
 
 _SYNCHRONOUS, _DO_NOT_EXIT, _UTF8, _BY_CHARACTER = 2, 0x8000, 1, 1
+_IPA_WITH_TABS = 2 | ord("\t") << 8
 _PARAMETERS = {"speed": 1, "volume": 2, "pitch": 3, "intonation": 4}
 _Callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
 
@@ -33,8 +34,18 @@ def _languages(espeak: ctypes.CDLL) -> dict[str, str]:
     return {code: identifier for _, code, identifier in sorted(offers, reverse=True)}
 
 
+def _phonemes(espeak: ctypes.CDLL, word: str) -> str:
+    """A word in IPA, with white space between the phonemes."""
+    espeak.espeak_TextToPhonemes.restype = ctypes.c_char_p
+    text = word.encode(errors="replace")
+    rest, clauses = ctypes.c_char_p(text), []
+    while rest.value:
+        clauses.append(espeak.espeak_TextToPhonemes(ctypes.byref(rest), _UTF8, _IPA_WITH_TABS) or b"")
+    return b" ".join(clauses).decode(errors="replace")
+
+
 def main() -> None:
-    """Answer with a line of JSON, and then each text's 16-bit samples."""
+    """Answer with a line of JSON and then each text's 16-bit samples, or with a line for each word."""
     request = json.load(sys.stdin)
     espeak = ctypes.CDLL(request["library"])
     rate = espeak.espeak_Initialize(_SYNCHRONOUS, 1000, b".", _DO_NOT_EXIT)
@@ -55,6 +66,10 @@ def main() -> None:
     espeak.espeak_ng_SetRandSeed(ctypes.c_long(request["seed"]))
     if espeak.espeak_SetVoiceByName(request["voice"].encode()):
         sys.exit(f"cannot load the voice {request['voice']}")
+    if "words" in request:
+        for word in request["words"]:
+            print(json.dumps(_phonemes(espeak, word)))
+        return
     ends = []
     for prompt in request["prompts"]:
         for name, number in _PARAMETERS.items():

@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 
 from hmmkit.language import spanish
@@ -39,6 +41,46 @@ def test_all_problems_are_listed_and_nothing_is_written(run, tmp_path):
     for part in (f"{words}:2: cannot pronounce '42'", f"{words}:4:", f"{exceptions}:1: 'zz'"):
         assert part in result.stderr
     assert not (tmp_path / "o").exists()
+
+
+@pytest.fixture
+def g2p(run, tmp_path, monkeypatch):
+    """Run the command on these words, beside a small lexicon."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lexicon").write_text("BAT B A T\nTAB T A B\nTAT T A T\nTA T A\nTA T E\n<unk> spn\n")
+
+    def invoke(words, *arguments, code=0):
+        (tmp_path / "w").write_text(words, encoding="utf-8")
+        return run("g2p", "w", *arguments, code=code)
+
+    return invoke
+
+
+def test_a_lexicon_gives_its_own_words_and_guesses_for_others(g2p):
+    assert g2p("ta báb <unk>", "--from", "lexicon").stdout == "<unk>\tspn\nbáb\tB A B\nta\tT A\nta\tT E\n"
+    first, second = g2p("bab", "--from", "lexicon", "--variants", 2).stdout.splitlines()
+    assert first == "bab\t1.0 B A B" and second.startswith("bab\t0.") and second.endswith(" B E B")
+
+
+def test_exceptions_to_a_lexicon(g2p, tmp_path):
+    (tmp_path / "e").write_text("bat B E T\n42 batab\n")
+    assert g2p("42 bat", "--from", "lexicon", "--exceptions", "e").stdout == "42\tB A T A B\nbat\tB E T\n"
+    (tmp_path / "e").write_text("bat B Q T\n")
+    errors = g2p("bat\n42\nжук", "--from", "lexicon", "--exceptions", "e", code=1).stderr
+    for part in ("e:1: 'Q'", "w:2: cannot pronounce '42'", "w:3: cannot pronounce 'жук'"):
+        assert part in errors
+
+
+def test_one_source_of_pronunciations_is_needed(g2p):
+    assert "either --from" in g2p("uno", code=2).stderr
+    assert "either --from" in g2p("uno", "--from", "lexicon", "--language", "es", code=2).stderr
+    assert "--variants needs --from" in g2p("uno", "--language", "es", "--variants", 2, code=2).stderr
+
+
+def test_only_built_in_languages_work_without_the_extra(g2p, monkeypatch):
+    monkeypatch.setitem(sys.modules, "espeakng_loader", None)
+    assert g2p("cero", "--language", "ES_419").stdout == "cero\ts e r o\n"
+    assert "'synth' extra" in g2p("un", "--language", "fr", code=1).stderr
 
 
 def test_word_lists_keep_their_order_unless_they_have_counts(tmp_path):

@@ -1,35 +1,87 @@
+from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from hmmkit.cli import options
+from hmmkit.errors import HmmkitError, UsageError
+
+if TYPE_CHECKING:
+    from hmmkit.language.g2p import Converter
+
+
+class _LanguageCode(click.Choice):
+    """Any code. The choices, which a shell completes, are those that need no extra."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return value.lower().replace("_", "-")
 
 
 @click.command("g2p")
 @click.argument("words", type=options.PATH)
 @click.option(
+    "--from", "source", type=options.PATH, metavar="LEXICON", help="Learn spelling from this lexicon."
+)
+@click.option(
     "--language",
-    type=click.Choice(["ko", "es", "es-419"]),
-    required=True,
-    help="Korean, Castilian Spanish or American Spanish.",
+    type=_LanguageCode(["ko", "es", "es-419"]),
+    metavar="CODE",
+    help="Use spelling rules: built in for ko, es and es-419, else eSpeak NG's (en-us, fr, de, ...).",
+)
+@click.option(
+    "--variants",
+    type=click.IntRange(1, 100),
+    metavar="N",
+    help="With --from, guess up to N pronunciations of a word, not one.",
 )
 @click.option("--exceptions", type=options.PATH, help="A lexicon of words with their phones, or respelt.")
 @options.encoding
 @options.optional_output
 def command(
-    words: Path, language: str, exceptions: Path | None, encoding: str | None, output: Path | None
+    words: Path,
+    source: Path | None,
+    language: str | None,
+    variants: int | None,
+    exceptions: Path | None,
+    encoding: str | None,
+    output: Path | None,
 ) -> None:
     """Grapheme to phoneme (G2P): write a lexicon for a word list.
 
     \b
-    Example:
+    Examples:
+      hmmkit g2p words.txt --from cmudict.dict -o words.dic
       hmmkit g2p words.txt --language ko -o words.dic
     """
     from hmmkit.formats.lexicon_text import format_lexicon, read_lexicon
-    from hmmkit.language.g2p import pronounce_words
+    from hmmkit.language.g2p import learned_converter, pronounce_words
     from hmmkit.language.word_list import read_word_list
 
+    if (source is None) == (language is None):
+        raise UsageError("give either --from LEXICON, to learn spelling, or --language CODE, to use rules")
+    if variants and source is None:
+        raise UsageError("--variants needs --from: rules give one pronunciation of a word")
     emit = options.text_output(output)
+    wanted = read_word_list(words, encoding)
     listed = read_lexicon(exceptions, encoding) if exceptions else None
-    text = format_lexicon(pronounce_words(read_word_list(words, encoding), language, exceptions=listed))
-    emit(text)
+    if source is None:
+        converter = _rules(language or "")
+    else:
+        converter = learned_converter(read_lexicon(source, encoding), variants or 1)
+    emit(format_lexicon(pronounce_words(wanted, converter, exceptions=listed)))
+
+
+def _rules(language: str) -> "Converter":
+    from hmmkit.language.g2p import LANGUAGES, rule_converter
+
+    if language in LANGUAGES:
+        return rule_converter(language)
+    if find_spec("espeakng_loader") is None:
+        raise HmmkitError(
+            f"only {', '.join(LANGUAGES)} are built in: for '{language}', install hmmkit's 'synth' extra, "
+            "which has eSpeak NG, or learn from a lexicon with --from"
+        )
+    from hmmkit.synthesis.espeak_g2p import espeak_converter
+
+    return espeak_converter(language)
