@@ -202,7 +202,7 @@ def read_inputs(
         if given.get("labels"):
             labels = load_references(given["labels"], sources, encoding)
         elif transcripts_beside:
-            sources = with_transcripts_beside(sources, encoding)
+            sources = with_transcripts_beside(sources, encoding, output=given["output"])
     if model is not None and not all(is_archive(Path(path)) for path in sources):
         if problems.found and given["where"]:
             with problems:

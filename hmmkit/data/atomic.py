@@ -21,7 +21,7 @@ def check_writable(path: str | Path) -> None:
             raise InputError(f"{path}: is a folder; name a file to write")
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"{path}: is read-only; name another output or change its permissions")
-        if not _is_stream(path):
+        if not is_stream(path):
             _create_beside(Path(os.path.realpath(path))).unlink()
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path}: the folder {path.parent} does not exist; create it first") from None
@@ -37,7 +37,7 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     """
     path = Path(path)
     check_writable(path)
-    stream = _is_stream(path)
+    stream = is_stream(path)
     target = Path(os.path.realpath(path))  # a symbolic link stays one
     if stream:
         import tempfile
@@ -66,8 +66,8 @@ def write_text(path: str | Path, text: str) -> None:
         temporary.write_bytes(text.encode("utf-8", "backslashreplace"))
 
 
-def _is_stream(path: Path) -> bool:
-    # /dev/stdout may lead to a regular file, which the shell holds open.
+def is_stream(path: Path) -> bool:
+    """Whether an output is a device or a pipe. /dev/stdout may lead to a file that the shell holds open."""
     named = os.path.abspath(path).startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/"))
     return named or (path.exists() and not path.is_file())
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.data.archive import write_features
-from hmmkit.data.atomic import check_writable, write_text
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES
+from hmmkit.data.atomic import check_writable, is_stream, write_text
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, TRANSCRIPT_SUFFIXES
 from hmmkit.data.corpus import select
 from hmmkit.data.corpus_table import write_table
 from hmmkit.data.label_ids import labels_for
@@ -16,6 +16,7 @@ from hmmkit.data.labels import LEVELS, Labels, join_labels
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, Problems, UsageError, listed, refuse
 from hmmkit.formats.label_formats import FORMS
+from hmmkit.formats.load_corpus import load_sources
 from hmmkit.formats.load_labels import (
     labels_of_utterances,
     load_corpus_or_labels,
@@ -65,7 +66,9 @@ def convert(inputs: Sequence[str | Path], output: str | Path, settings: Conversi
     ]
     if unfit:
         raise UsageError(f"writing {form} has no use for {', '.join(unfit)}")
-    if form == "kaldi" or (form in _FOLDERS and (output.is_dir() or not output.suffix)):
+    if form == "kaldi" or (
+        form in _FOLDERS and (output.is_dir() or not (output.suffix or is_stream(output)))
+    ):
         check_folder(output)
     else:
         check_writable(output)
@@ -114,7 +117,6 @@ def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion
 def _features(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
     from hmmkit.data.features import features_in_memory
     from hmmkit.formats import feature_files
-    from hmmkit.formats.load_corpus import load_sources
     from hmmkit.formats.load_features import is_archive, load_features, names_features
     from hmmkit.formats.load_front_end import load_front_end
 
@@ -168,7 +170,12 @@ def _corpus(inputs: Sequence[Path], output: Path, form: str, settings: Conversio
     from hmmkit.formats import kaldi, sphinx
     from hmmkit.formats.htk import scp
 
-    utterances = [u for path in inputs for u in _utterances(path, settings)]
+    if any(path.suffix.lower() in AUDIO_SUFFIXES for path in inputs) and any(
+        path.suffix.lower() in TRANSCRIPT_SUFFIXES for path in inputs
+    ):
+        utterances = load_sources(inputs, settings.encoding)
+    else:
+        utterances = [u for path in inputs for u in _utterances(path, settings)]
     refuse(duplicate_ids(utterances))
     writers = {
         "table": write_table,
@@ -181,8 +188,6 @@ def _corpus(inputs: Sequence[Path], output: Path, form: str, settings: Conversio
 
 def _utterances(path: Path, settings: Conversion) -> Sequence[Utterance]:
     if path.suffix.lower() in (".npz", ".tsv", *AUDIO_SUFFIXES, *FEATURE_SUFFIXES):
-        from hmmkit.formats.load_corpus import load_sources
-
         return load_sources([path], settings.encoding)
     return load_utterances(path, encoding=settings.encoding)
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.data.atomic import write_text
+from hmmkit.data.atomic import is_stream, write_text
 from hmmkit.data.labels import LEVELS, Labels
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
@@ -112,7 +112,7 @@ def write_form(form: str, path: Path, labels: Labels, utterances: Sequence[Utter
         return write_text(path, _format_corpus(form, labels, utterances))
     texts = _format_recordings(form, labels, utterances)
     named = bool(path.suffix) and not path.is_dir()
-    if named and len(texts) == 1:
+    if len(texts) == 1 and (named or (is_stream(path) and not path.is_dir())):
         return write_text(path, *texts.values())
     from hmmkit.formats.output_folders import file_names, write_folder
 

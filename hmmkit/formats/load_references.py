@@ -27,7 +27,7 @@ from hmmkit.formats.plain_transcript import parse_plain_transcript, timed_labels
 
 log = logging.getLogger(__name__)
 
-_ID = re.compile(r"[^\t]+\t|(?=\S*[^\W\d])\S*[\d_/]\S*(?<!\W)(?:\s|$)")  # before a tab, or such as utt1
+_ID = re.compile(r"(?=\S*[^\W\d])\S*[\d_/]\S*(?<!\W)")  # such as utt1
 
 
 def load_references(path: str | Path, sources: Sequence[Path], encoding: str | None = None) -> Labels:
@@ -47,9 +47,7 @@ def load_references(path: str | Path, sources: Sequence[Path], encoding: str | N
             return labels
         return Labels(tuple(replace(transcript, utterance=name) for transcript in labels.transcripts))
     lines = [line.strip() for line in text.split("\n") if line.strip()]
-    has_ids = (
-        form in ("mlf", "ctm") or has_labels_header(lines) or is_table(text) or all(map(_ID.match, lines))
-    )
+    has_ids = form in ("mlf", "ctm") or has_labels_header(lines) or is_table(text) or _start_with_ids(lines)
     try:
         found = parse_corpus_or_labels(text, path, encoding)
     except InputError:
@@ -92,6 +90,13 @@ def _is_running_text(text: str, path: Path) -> bool:
     lines = [line.split() for line in labels or text.split("\n") if line.strip()]
     scored = any(re.fullmatch(r"-?\d+\.\d+", field) for line in lines for field in line[1:])
     return not scored and (max(map(len, lines), default=0) > 3 or all(line[1:] for line in lines))
+
+
+def _start_with_ids(lines: Sequence[str]) -> bool:
+    """Whether each line starts with a cell or a name such as utt1, even if it is not the recording's."""
+    if all("\t" in line for line in lines):
+        return True
+    return len(lines) > 1 and all(_ID.fullmatch(line.split()[0]) for line in lines)
 
 
 def _ids_are_words(labels: Labels) -> bool:

@@ -54,6 +54,8 @@ def parse_subtitles(text: str, name: str) -> list[Utterance]:
             columns = {"speaker": speaker} if speaker else {}
             turns.append(Utterance("", None, words, start, end, columns, f"{name}:{number}"))
     refuse(problems)
+    if not turns:
+        log.warning("%s: has no cue with words, so nothing is said", name)
     return sorted(turns, key=lambda turn: turn.start or 0)
 
 

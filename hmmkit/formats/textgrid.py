@@ -3,7 +3,8 @@
 import logging
 import re
 from bisect import bisect_right
-from collections.abc import Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from praatio.utilities.errors import PraatioException
@@ -23,6 +24,8 @@ _LEVELS: tuple[Level, ...] = ("word", "phone", "state")
 _TITLE = re.compile(r"(.*?)[\s_:-]*(?<![^\W_])(word|phone|state|utterance)s?", re.IGNORECASE | re.DOTALL)
 _LANE = re.compile(r"(?:(.*) - )?(?:\d+ )?", re.DOTALL)  # "Ann - 2 " in "Ann - 2 words"
 _SHIELD = "\x01"  # the decoder of text files refuses it, so no label holds one
+_STRING = re.compile(r'(?:"[^"]*")+')
+_CLASSES = ("IntervalTier", "TextTier")
 _NOTES = ("note", "notes", "comment", "comments")
 _Interval = tuple[float, float, str]
 _Tiers = dict[str, list[_Interval]]
@@ -65,7 +68,7 @@ def parse_textgrid_transcript(text: str, name: str) -> str | list[Utterance]:
         _warn_of_unread(name, tiers, points, levels)
         top = min(levels.values(), key=LEVELS.index)
         said = [
-            (p.speaker, (p.start, p.end, " ".join(s.label for s in p.segments if s.level == top)))
+            (p.speaker, (p.start, p.end, " ".join(s.label for s in p.segments if s.level == top)), 1)
             for p in _identified(tiers, levels)
         ]
         return _turns(said, name)
@@ -79,7 +82,23 @@ def parse_textgrid_transcript(text: str, name: str) -> str | list[Utterance]:
     )
     if covered <= {""} and all(kinds[title][1] != "utterance" for title in spoken):
         return without_pauses(label for title in spoken[:1] for *_, label in tiers[title])
-    return _turns([(kinds[title][0], each) for title in spoken for each in tiers[title]], name)
+    lines = _label_lines(text)
+    return _turns([(kinds[t][0], each, next(lines[t], 1)) for t in spoken for each in tiers[t]], name)
+
+
+def _label_lines(text: str) -> dict[str, Iterator[int]]:
+    """The line numbers of each tier's labels, which praatio does not give."""
+    found: dict[str, list[int]] = {}
+    title, previous, line, place = "", "", 1, 0
+    for string in _STRING.finditer(text):
+        line, place = line + text.count("\n", place, string.start()), string.start()
+        content = string[0][1:-1].replace('""', '"').strip()
+        if previous in _CLASSES:
+            title = content
+        elif content and content not in _CLASSES:
+            found.setdefault(title, []).append(line)
+        previous = content
+    return defaultdict(lambda: iter(()), {title: iter(lines) for title, lines in found.items()})
 
 
 def _speaker_and_level(title: str) -> tuple[str, str]:
@@ -101,10 +120,10 @@ def _spoken_tiers(kinds: dict[str, tuple[str, str]]) -> list[str]:
     return [title for title in kinds if title in chosen.values()] or list(kinds)[:1]
 
 
-def _turns(said: Iterable[tuple[str | None, _Interval]], name: str) -> list[Utterance]:
+def _turns(said: Iterable[tuple[str | None, _Interval, int]], name: str) -> list[Utterance]:
     turns = [
-        Utterance("", None, words, start, end, {"speaker": speaker} if speaker else {}, f"{name}:1")
-        for speaker, (start, end, label) in said
+        Utterance("", None, words, start, end, {"speaker": speaker} if speaker else {}, f"{name}:{line}")
+        for speaker, (start, end, label), line in said
         if (words := without_pauses([label]))
     ]
     return sorted(turns, key=lambda turn: turn.start or 0)
@@ -197,7 +216,7 @@ def _interval_tiers(text: str, name: str) -> tuple[_Tiers, list[str]]:
 
 def _shielded(text: str) -> str:
     """The text without brackets in its labels: praatio takes "points [laughs]" for the start of a point."""
-    return re.sub(r'"[^"]*"', lambda label: label[0].replace("[", _SHIELD), text)
+    return _STRING.sub(lambda label: label[0].replace("[", _SHIELD), text)
 
 
 def format_textgrid(recording: Recording, duration: float = 0.0) -> str:

@@ -70,6 +70,8 @@ def test_tiers_are_speakers(tiers, form, caplog):
     Path("talk.wav").touch()
     assert [u.id for u in read_corpus(".")] == ["talk_0.000", "talk_0.000_2", "talk_2.000"]
     assert not caplog.text
+    lines = Path("talk.TextGrid").read_text().split("\n")
+    assert all(u.text in lines[int(u.origin.rpartition(":")[2]) - 1] for u in read_corpus("."))
 
 
 def test_tiers_that_are_not_read_are_named(caplog):

@@ -210,3 +210,9 @@ def test_only_different_speakers_overlap():
         ("Bob", 500, 1400),
         ("Ann", 600, 1500),
     ]
+
+
+def test_subtitles_go_to_standard_output(run, capfd):
+    Path("a.srt").write_text(SRT)
+    run("convert", "a.srt", "--to", "vtt", "-o", "/dev/stdout")
+    assert cues(capfd.readouterr().out) == CUES

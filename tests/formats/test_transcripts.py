@@ -41,6 +41,7 @@ PROSE = [
     "1,000 2,000 or\n3,000 4,000 more",
     "1.5 2.5 percent",
     "100 200 300",
+    "1st of May",
     "So it goes (laughs)",
     "text, audio, video\nare all here",
     "we like to\ntalk and we do",
@@ -122,4 +123,15 @@ def test_commands_take_a_recording_and_its_text(run, tmp_path):
         write({"corpus0.srt": "1\n00:00:00,000 --> 00:00:09,000\nhill\n", "corpus0.txt": "rise fall"})
     Path("corpus0.txt").unlink()
     assert run("decode", "m.hmm", "corpus0.wav").stdout == decoded
+    assert "would replace it" in run("align", "m.hmm", "corpus0.wav", "-o", "corpus0.srt", code=1).stderr
+    run("convert", "corpus0.wav", "corpus0.srt", "-o", "cues.tsv")
+    assert texts("cues.tsv") == {"corpus0_0.000": "hill"}
     run("classify", "m.hmm", "corpus0.wav", code=1)
+
+
+def test_train_takes_recordings_and_their_texts(run, tmp_path):
+    words = ["rise", "fall"] * 3
+    toy.tune_corpus(tmp_path, words)
+    write({f"corpus{number}.txt": word for number, word in enumerate(words)})
+    run("train", *(f"corpus{number}.wav" for number in range(6)), "corpus0.txt", "-o", "m.hmm")
+    assert run("decode", "m.hmm", "corpus1.wav").stdout == "corpus1\tfall\n"
