@@ -12,6 +12,7 @@ from hmmkit.data.features import features_in_memory
 from hmmkit.data.utterance import Utterance
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon, Pronunciation, whole_word_lexicon
+from hmmkit.language.ngram import NGram
 from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.hmm_set import monophone
 from hmmkit.model.model import Model
@@ -64,6 +65,18 @@ def with_context(rng, model, context):
             senones += len(plain.senones)
     outputs = random_outputs(rng, senones, model.outputs.dimension)
     return model.rebuilt(replace(hmm_set, hmms=hmms, context=context), outputs, np.zeros(senones))
+
+
+def random_ngram(rng, words, order=3):
+    """Unnormalised, with a quarter of the longer n-grams, and back-off weights on either side of 1."""
+    grams = [(word,) for word in (*words, "<s>", "</s>")]
+    for length in range(1, order):
+        histories = [gram for gram in grams if len(gram) == length and gram[-1] != "</s>"]
+        grams += [
+            (*history, word) for history in histories for word in (*words, "</s>") if rng.random() < 0.25
+        ]
+    weights = {gram: rng.uniform(-1, 0.3) for gram in grams if len(gram) < order}
+    return NGram(order, {gram: rng.uniform(-4, -0.2) for gram in grams}, weights)
 
 
 def features_of(arrays, texts=None):

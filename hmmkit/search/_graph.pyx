@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
-"""What the search runs on: a graph of HMM states and a language model. Each checks its indices when made."""
+"""What the search runs on: a graph of HMM states. It checks its indices when it is made."""
 
 cimport cython
 from libc.math cimport INFINITY
@@ -157,41 +157,3 @@ cdef class Graph:
             rows[index, 3], rows[index, 4] = arc.senone, arc.word
             rows[index, 5], rows[index, 6], rows[index, 7] = origin.source, arc.target, arc.transition
         return result
-
-
-@cython.final
-cdef class LanguageModel:
-    """A BackoffAutomaton over `words` words, times `weight`. It caches, so each thread needs its own."""
-
-    def __init__(self, automaton, int words, double weight):
-        a = automaton
-        states, arcs = len(a.backoff_state), len(a.word)
-        sound = (
-            len(a.first) == states + 1 and len(a.final) == len(a.backoff_weight) == states
-            and len(a.target) == len(a.log_probability) == arcs and 0 <= a.start < states
-            and a.first[0] == 0 and a.first[states] == arcs and (np.diff(a.first) >= 0).all()
-            and ((a.target >= 0) & (a.target < states)).all() and (a.backoff_state < np.arange(states)).all()
-        )
-        if not sound:
-            raise IndexError("the language model's automaton is not well formed")
-        self.first, self.word, self.target, self.backoff_state = a.first, a.word, a.target, a.backoff_state
-        self.log_probability, self.backoff_weight, self.final = a.log_probability, a.backoff_weight, a.final
-        self.start, self.words, self.weight = a.start, words, weight
-        self.cache.resize(1 << 15, Successor(-1, 0, 0))
-
-    cdef Successor look_up(self, int state, int word) noexcept nogil:
-        cdef double score = 0
-        cdef int low, high, middle
-        while state >= 0:
-            low, high = self.first[state], self.first[state + 1]
-            while low < high:
-                middle = (low + high) // 2
-                if self.word[middle] < word:
-                    low = middle + 1
-                else:
-                    high = middle
-            if low < self.first[state + 1] and self.word[low] == word:
-                return Successor(0, self.weight * (score + self.log_probability[low]), self.target[low])
-            score += self.backoff_weight[state]
-            state = self.backoff_state[state]
-        return Successor(0, -INFINITY, 0)

@@ -3,7 +3,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from hmmkit.model._outputs import Scorer
-from hmmkit.search._graph import Graph, LanguageModel
+from hmmkit.search._graph import Graph
+from hmmkit.search._language import LanguageModel
 
 _Array = NDArray[Any]
 _Pruning = tuple[float, float, int, float]
@@ -20,3 +21,6 @@ class Search:
     def paths(
         self, graph: Graph, start: int, end: int, pruning: _Pruning, count: int = 1
     ) -> tuple[float, list[tuple[float, _Array, _Array]]]: ...
+    def lattice(
+        self, graph: Graph, start: int, end: int, pruning: _Pruning, beam: float
+    ) -> tuple[float, list[tuple[float, _Array, _Array]], _Array]: ...

@@ -3,6 +3,7 @@
 
 Keeping the best path into each token is Viterbi; summing the paths is the forward algorithm. When the links
 between tokens are kept too, a sweep back over them gives occupancies, and an A* search gives the N best.
+Pruned as the search goes, the links make a lattice.
 """
 
 cimport cython
@@ -19,11 +20,14 @@ from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
 from hmmkit.model._outputs cimport BLOCK, Scorer
-from hmmkit.search._graph cimport Arc, Graph, LanguageModel, Node, Successor
+from hmmkit.search._graph cimport Arc, Graph, Node
+from hmmkit.search._language cimport LanguageModel, Successor
+from hmmkit.search._lattice cimport Step
 
 import numpy as np
 
 cdef double NEGLIGIBLE = 1e-6  # occupancies below this are not reported
+cdef double TIE = 1e-3  # in a lattice, a path that lost a tie scores this much less, so that it loses again
 cdef int FAN = 8  # arcs out of a node, from which on it counts as a fan
 cdef int COLLECT_AT = 1 << 16  # tokens; past this, those on no live path are dropped
 cdef int MAX_TOKENS = 1 << 23  # with their links, about 700 MB
@@ -37,6 +41,7 @@ cdef struct Token:  # all the paths that reach one node at one frame with one la
     int history
     int previous  # the best path's token before this one, or -1
     int arc  # and the arc from it
+    float ahead  # the part of the score that is the language model's look-ahead
 
 
 cdef struct Link:
@@ -93,14 +98,16 @@ cdef class Search:
     cdef LanguageModel language
     cdef Graph graph
     cdef const double[::1] log_transitions
+    cdef const int* word_sets  # of each arc, or NULL without a language model
     cdef double beam, history_beam, word_start_beam, cutoff, best, total
+    cdef double lattice_beam  # infinite unless links are pruned
     cdef int max_active
     cdef bint summing, linking
 
     cdef Token* tokens
     cdef Link* links
     cdef int token_count, token_room, link_count, link_room
-    cdef int begin, best_token, stamp, block, work, deepest
+    cdef int begin, best_token, stamp, block, work, deepest, named_links
     cdef vector[Slot] slots
     cdef vector[Cell] cells
     cdef vector[vector[int]] waiting  # tokens with empty arcs to follow, by their node's depth
@@ -109,6 +116,7 @@ cdef class Search:
     cdef vector[int] frame_links  # the first link of each frame
     cdef vector[pair[double, int]] endings  # (score, token) of the paths that end well
     cdef vector[double] ranking
+    cdef vector[uint64_t] strings  # for a lattice, the words on each token's best path
 
     cdef vector[int] out_frames, out_senones
     cdef vector[double] out_weights, transition_counts
@@ -130,11 +138,14 @@ cdef class Search:
             raise IndexError("the frames are out of range")
         if graph.senones > self.scorer.senones or graph.transitions != self.log_transitions.shape[0] - 1:
             raise IndexError("the graph was compiled for another model")
-        if self.language is not None and graph.words > self.language.words:
-            raise IndexError("the graph was compiled for another language model")
+        if self.language is not None and graph is not self.language.word_sets.graph:
+            raise IndexError("the language model was made for another graph")
         if self.language is not None and summing:
             raise ValueError("paths are summed only without a language model")
         self.graph, self.summing, self.linking = graph, summing, linking
+        self.lattice_beam = INFINITY
+        if self.language is not None:
+            self.word_sets = self.language.word_sets.of_arc.data()
         self.beam, self.history_beam, self.max_active, self.word_start_beam = pruning
         if self.slots.size() < graph.nodes.size():
             self.slots.resize(graph.nodes.size(), Slot(0, 0, -1))
@@ -174,7 +185,7 @@ cdef class Search:
             self._find(self.tokens[index].node, self.tokens[index].history, index)
         return 0
 
-    cdef inline int _pass(self, int source, int arc, int node, int history, double score) except -1 nogil:
+    cdef inline int _pass(self, int source, int arc, int node, int history, double score, float ahead) except -1 nogil:
         """Bring a path to `node` in the newest frame. Room has been reserved."""
         cdef Slot* slot = &self.slots[node]
         cdef int index = self.token_count, depth, better
@@ -189,7 +200,7 @@ cdef class Search:
             slot[0] = Slot(score, index, self.stamp)
         if index == self.token_count:
             self.token_count += 1
-            self.tokens[index] = Token(score, self.tokens[source].mass, node, history, source, arc)
+            self.tokens[index] = Token(score, self.tokens[source].mass, node, history, source, arc, ahead)
             depth = self.graph.nodes[node].depth
             if depth >= 0:
                 self.waiting[depth].push_back(index)
@@ -206,7 +217,7 @@ cdef class Search:
             token.score = max(token.score, score)
             token.previous ^= (token.previous ^ source) & better
             token.arc ^= (token.arc ^ arc) & better
-        if self.linking:
+        if self.linking and score >= self.tokens[index].score - self.lattice_beam:
             self.links[self.link_count] = Link(score, source, index, arc)
             self.link_count += 1
         if score > self.best:
@@ -228,6 +239,8 @@ cdef class Search:
         cdef const double* log_transitions = &self.log_transitions[0]
         cdef int* scored = self.scored.data()
         cdef float* scores = self.scores.data()
+        cdef const int* word_sets = self.word_sets
+        cdef float ahead
         cdef Successor successor
         for index in range(first, last):
             arc = &arcs[index]
@@ -239,14 +252,24 @@ cdef class Search:
                 score += scores[arc.senone * BLOCK + lane]
             if score <= self.cutoff:
                 continue
-            history = token.history
-            if arc.word >= 0 and self.language is not None:
-                successor = self.language.step(history, arc.word)
-                score, history = score + successor.score, successor.state
+            history, ahead = token.history, token.ahead
+            if word_sets != NULL and word_sets[index] >= 0:
+                successor = self._language_step(history, index)
+                score += successor.score + successor.ahead - ahead
+                history, ahead = successor.state, successor.ahead
                 if score <= self.cutoff:
                     continue
-            self._pass(source, index, arc.target, history, score)
+            self._pass(source, index, arc.target, history, score, ahead)
         return 0
+
+    cdef inline Successor _language_step(self, int history, int arc) noexcept nogil:
+        """Along an arc that has a word or changes the set of words ahead."""
+        cdef Successor word = Successor(0, 0, history, 0), successor
+        if self.graph.arcs[arc].word >= 0:
+            word = self.language.step(history, self.graph.arcs[arc].word)
+        successor = self.language.look_ahead(word.state, self.word_sets[arc])
+        successor.score += word.score
+        return successor
 
     cdef int _follow_empty_arcs(self) except -1 nogil:
         """Within the newest frame, in an order that completes each token before it is passed on."""
@@ -315,19 +338,90 @@ cdef class Search:
         self.begin, self.best_token, self.token_count = moved[self.begin], moved[self.best_token], kept
         return 0
 
+    cdef inline bint _is_best(self, const Link* link) noexcept nogil:
+        return self.tokens[link.target].previous == link.source and self.tokens[link.target].arc == link.arc
+
+    cdef int _name_strings(self) except -1 nogil:
+        """Give each new token a hash of the words on its best path."""
+        cdef int index
+        cdef const Link* link
+        self.strings.resize(self.token_count, 0)
+        for index in range(self.named_links, self.link_count):
+            link = &self.links[index]
+            if self._is_best(link):
+                self.strings[link.target] = self._extended(link)
+        return 0
+
+    cdef inline uint64_t _extended(self, const Link* link) noexcept nogil:
+        cdef int word = self.graph.arcs[link.arc].word
+        cdef uint64_t string = self.strings[link.source]
+        return string if word < 0 else ((string ^ string >> 29) + word + 1) * 0x9E3779B97F4A7C15ULL
+
+    cdef int _prune_links(self, bint ended) except -1 nogil:
+        """Keep what lies within the lattice beam of the best path to a token of the newest frame, or to the end.
+
+        A link that only aligns the words of its target's best path in another way is dropped too.
+        """
+        cdef vector[double] deficits = vector[double](self.token_count, INFINITY)
+        cdef vector[int] moved = vector[int](self.token_count, -1)
+        cdef int index, frame = 0, kept = 0
+        cdef double deficit
+        cdef Link* link
+        self._name_strings()
+        if ended:
+            for index in range(<int>self.endings.size()):
+                deficits[self.endings[index].second] = self.total - self.endings[index].first
+        else:
+            for index in range(self.begin, self.token_count):
+                deficits[index] = 0
+        for index in range(self.link_count - 1, -1, -1):
+            link = &self.links[index]
+            deficit = deficits[link.target]
+            if deficit <= self.lattice_beam:
+                deficit += self.tokens[link.target].score - link.score
+            if deficit <= self.lattice_beam and (self._is_best(link) or self._extended(link) != self.strings[link.target]):
+                deficits[link.source] = min(deficits[link.source], deficit)
+            else:
+                link.arc = -1
+        for index in range(self.token_count):
+            if deficits[index] <= self.lattice_beam:
+                moved[index] = kept
+                self.tokens[kept], self.strings[kept] = self.tokens[index], self.strings[index]
+                kept += 1
+        for index in range(1, kept):
+            self.tokens[index].previous = moved[self.tokens[index].previous]
+        for index in range(<int>self.endings.size()):
+            self.endings[index].second = moved[self.endings[index].second]
+        self.begin, self.best_token, self.token_count = moved[self.begin], moved[self.best_token], kept
+        kept = 0
+        for index in range(self.link_count + 1):
+            while frame < <int>self.frame_links.size() and self.frame_links[frame] == index:
+                self.frame_links[frame] = kept
+                frame += 1
+            link = &self.links[index]
+            if index < self.link_count and link.arc >= 0:
+                self.links[kept] = Link(link.score, moved[link.source], moved[link.target], link.arc)
+                kept += 1
+        self.link_count = self.named_links = kept
+        return 0
+
     cdef int _run(self, Py_ssize_t start, Py_ssize_t end) except -1 nogil:
         """Fill `endings` and `total`, which is -inf if no path ends and +inf if the tokens overflow."""
         cdef Py_ssize_t frame
         cdef int lane, index, active, collect_at = COLLECT_AT
         cdef double score
-        self.token_count = self.link_count = 0
+        cdef Successor opening = Successor(0, 0, 0, 0)
+        if self.language is not None:
+            opening = self.language.look_ahead(self.language.automaton.start, self.language.word_sets.of_start)
+        self.token_count = self.link_count = self.named_links = 0
+        self.strings.clear()
         self.frame_links.clear()
         self.endings.clear()
         self.total = -INFINITY
         self._open_frame()
         self._reserve(1)
         self.tokens[0].mass = 1
-        self._pass(0, -1, self.graph.start, 0 if self.language is None else self.language.start, 0)
+        self._pass(0, -1, self.graph.start, opening.state, opening.score + opening.ahead, opening.ahead)
         self.tokens[0].previous, self.link_count = -1, 0
         self._follow_empty_arcs()
         for frame in range(start, end):
@@ -335,11 +429,14 @@ cdef class Search:
             if lane == 0:
                 self.block += 1
                 self.scorer.seek(frame, min(<Py_ssize_t>BLOCK, end - frame))
+            if self.token_count > collect_at and (self.lattice_beam < INFINITY or not self.linking):
+                if self.linking:
+                    self._prune_links(False)
+                else:
+                    self._collect()
+                collect_at = max(COLLECT_AT, 3 * self.token_count)
             if self.linking:
                 self.frame_links.push_back(self.link_count)
-            elif self.token_count > collect_at:
-                self._collect()
-                collect_at = max(COLLECT_AT, 3 * self.token_count)
             if self.token_count > MAX_TOKENS or self.link_count > 3 * MAX_TOKENS:
                 self.total = INFINITY
                 return 0
@@ -355,7 +452,7 @@ cdef class Search:
             if self.tokens[index].node == self.graph.end:
                 score = self.tokens[index].score
                 if self.language is not None:
-                    score += self.language.finish(self.tokens[index].history)
+                    score += self.language.finish(self.tokens[index].history) - self.tokens[index].ahead
                 if score > -INFINITY:
                     self.endings.push_back(pair[double, int](score, index))
                     if score > self.total:
@@ -424,7 +521,56 @@ cdef class Search:
             index = self.tokens[index].previous
         reverse(arcs.begin(), arcs.end())
         reverse(scores.begin(), scores.end())
-        return self.total, _array(arcs.data(), arcs.size(), np.int32), _array(scores.data(), scores.size(), float)
+        return self._path(self.total, arcs, scores)
+
+    cdef _path(self, double total, const vector[int]& arcs, vector[double]& scores):
+        """Take the look-ahead and the early back-off out of a path's scores, so that each word has its own."""
+        cdef Successor searched, exact
+        cdef double excess
+        cdef size_t index
+        if self.language is not None:
+            exact.state = self.language.automaton.start
+            searched = self.language.look_ahead(exact.state, self.language.word_sets.of_start)
+            excess = searched.score
+            for index in range(arcs.size()):
+                if self.word_sets[arcs[index]] >= 0:
+                    searched = self._language_step(searched.state, arcs[index])
+                    excess += searched.score
+                if self.graph.arcs[arcs[index]].word >= 0:
+                    exact = self.language.step(exact.state, self.graph.arcs[arcs[index]].word)
+                    excess -= exact.score
+                scores[index] -= excess + searched.ahead
+        return total, _array(arcs.data(), arcs.size(), np.int32), _array(scores.data(), scores.size(), float)
+
+    cdef _steps(self):
+        """The links that `_prune_links` has left, and one from each ending to a further token."""
+        cdef vector[Step] steps
+        cdef int index, frame = 0, token
+        cdef const Link* link
+        cdef const Token* source
+        cdef double score
+        cdef Successor successor
+        for index in range(self.link_count):
+            while frame < <int>self.frame_links.size() and self.frame_links[frame] <= index:
+                frame += 1
+            link = &self.links[index]
+            source = &self.tokens[link.source]
+            score = link.score - source.score
+            if not self._is_best(link) and link.score > self.tokens[link.target].score - TIE:
+                score -= TIE
+            steps.push_back(Step(score, score, self.strings[link.source], link.source, link.target, link.arc, frame))
+            if self.language is not None and self.word_sets[link.arc] >= 0:
+                successor = self._language_step(source.history, link.arc)
+                steps.back().own -= successor.score + successor.ahead - source.ahead
+        for index in range(<int>self.endings.size()):
+            token = self.endings[index].second
+            if token >= 0:
+                score = -TIE if token != self.best_token and self.endings[index].first > self.total - TIE else 0
+                steps.push_back(Step(
+                    self.endings[index].first - self.tokens[token].score + score, score, self.strings[token],
+                    token, self.token_count, -1, self.frame_links.size(),
+                ))
+        return _array(steps.data(), steps.size() * sizeof(Step), np.uint8)
 
     cdef int _a_star(self, int count, vector[Suffix]& suffixes, vector[int]& found) except -1 nogil:
         """Grow paths back from the end. A token's score is the exact best way to it, so they finish in order.
@@ -526,12 +672,26 @@ cdef class Search:
             return self.total, [self._best_path()]
         paths = []
         for index in found:
-            total = suffixes[index].score
+            total = suffixes[index].score + self.tokens[0].score
             arcs.clear()
             scores.clear()
             while suffixes[index].rest >= 0:
                 arcs.push_back(suffixes[index].arc)
                 index = suffixes[index].rest
                 scores.push_back(total - suffixes[index].score)
-            paths.append((total, _array(arcs.data(), arcs.size(), np.int32), _array(scores.data(), scores.size(), float)))
+            paths.append(self._path(total, arcs, scores))
         return self.total, paths
+
+    def lattice(self, Graph graph not None, Py_ssize_t start, Py_ssize_t end, pruning, double beam):
+        """As `paths` for the best one, and the steps of those within `beam` of it, for `word_links`."""
+        if not 0 <= beam < INFINITY:
+            raise ValueError("the lattice beam must be finite")
+        self._prepare(graph, start, end, pruning, False, True)
+        self.lattice_beam = beam
+        with nogil:
+            self._run(start, end)
+            if -INFINITY < self.total < INFINITY:
+                self._prune_links(True)
+        if not -INFINITY < self.total < INFINITY:
+            return self.total, [], np.empty(0, np.uint8)
+        return self.total, [self._best_path()], self._steps()

@@ -18,18 +18,19 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.projection import FrameView, Projection
 from hmmkit.parallel import ordered_map
-from hmmkit.search._graph import LanguageModel
+from hmmkit.search._language import Automaton, LanguageModel, WordSets
 from hmmkit.search._search import Search
 from hmmkit.search.confidence import filler_of, frame_ratios, rejection_threshold, word_confidences
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.paths import Path
-from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam
+from hmmkit.search.pruning import EXACT, Pruning, best_paths, decoding_beam
 from hmmkit.search.task import Language, Task, recognition_task
 
 Recognised = tuple[list[list[Transcript]], dict[str, Failure]]
 
 _RESCORED = 20  # word strings whose forward scores are compared
 _SMALL_GRAPH = 400  # nodes; these are searched without a beam
+_LARGE_GRAPH = 20_000  # nodes: about a thousand words
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,28 +75,33 @@ class Decoder:
         weight, penalty = _usual_weights(model, task, phones=settings.phones)
         self.lm_weight = weight if settings.lm_weight is None else settings.lm_weight
         self.insertion_penalty = penalty if settings.insertion_penalty is None else settings.insertion_penalty
-        self._automaton, look_ahead = None, None
-        if task.ngram is not None:
-            self._automaton = task.ngram.automaton(task.words)
-            look_ahead = {word: self.lm_weight * task.ngram.log_probability(word) for word in task.words}
         self._compiler = GraphCompiler(model.hmm_set, task.lexicon, across_words=settings.phones)
         self.graph = self._compiler.compile(
             task.network,
             numbers={word: number for number, word in enumerate(task.words)},
             weight=self.lm_weight,
             penalty=self.insertion_penalty,
-            look_ahead=look_ahead,
+            share_suffixes=task.ngram is not None,
         )
-        small = self.graph.states.node_count <= _SMALL_GRAPH and task.ngram is None
-        if settings.beam == math.inf or (settings.beam is None and small):
-            self.pruning = EXACT
-        else:
-            beam = settings.beam or default_beam(model.outputs)
-            # Tokens in one state differ only in what the n-gram will add, so their beam can be narrower.
-            across_histories = beam * (0.25 if settings.nbest == 1 else 0.6) if task.ngram else math.inf
-            # A beam that the user sets, or an N-best list, is meant for all paths alike.
-            word_start_beam = beam / 2 if settings.beam is None and settings.nbest == 1 else math.inf
-            self.pruning = Pruning(beam, across_histories, settings.max_active, word_start_beam)
+        self._word_sets = None
+        if task.ngram is not None:
+            automaton = Automaton(task.ngram.automaton(task.words), len(task.words))
+            self._word_sets = WordSets(self.graph.states, self.graph.units, automaton)
+        self.pruning = self._pruning()
+
+    def _pruning(self) -> Pruning:
+        settings, ngram, nodes = self.settings, self.task.ngram is not None, self.graph.states.node_count
+        if settings.beam == math.inf or (settings.beam is None and nodes <= _SMALL_GRAPH and not ngram):
+            return EXACT
+        beam = settings.beam or decoding_beam(
+            self.model.outputs, self.lm_weight, self.insertion_penalty, large=ngram and nodes > _LARGE_GRAPH
+        )
+        # Tokens in one state differ only in what the n-gram will add, so their beam can be narrower.
+        across_histories = beam * (0.35 if settings.nbest == 1 else 0.6) if ngram else math.inf
+        # A beam that the user sets, or an N-best list, is meant for all paths alike.
+        own = settings.beam is None and settings.nbest == 1
+        word_start_beam = beam * (0.85 if ngram else 0.5) if own else math.inf
+        return Pruning(beam, across_histories, settings.max_active, word_start_beam)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A Dask worker compiles its own graph."""
@@ -153,9 +159,7 @@ class Decoder:
 
     def search(self, model: Model, observations: Any) -> Search:
         """A kernel for `graph` over these observations, with the task's n-gram."""
-        language = None
-        if self._automaton is not None:
-            language = LanguageModel(self._automaton, len(self.task.words), self.lm_weight)
+        language = None if self._word_sets is None else LanguageModel(self._word_sets, self.lm_weight)
         return Search(model.outputs.scorer(observations), model.log_transitions, language)
 
     def paths(self, search: Search, start: int, end: int, count: int = 1) -> list[Path] | Failure:

@@ -1,6 +1,7 @@
 """Compiling words to graphs: a transcript, a grammar and an n-gram's word loop all go the same way."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -24,8 +25,8 @@ MAX_UNITS = 5_000_000
 _LOG_HALF = math.log(0.5)
 
 # One pronunciation on one arc of a word network: its units, each with its HMM; the node that it leads to; its
-# word's number; its weight; the weight by which a shared prefix anticipates it; and its spelling.
-_Entry = tuple[tuple[tuple[Unit, Any], ...], int, int, float, float, tuple[str, str]]
+# word's number; its weight; and its spelling.
+_Entry = tuple[tuple[tuple[Unit, Any], ...], int, int, float, tuple[str, str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +84,12 @@ class GraphCompiler:
         numbers: Mapping[str, int] | None = None,
         weight: float = 1.0,
         penalty: float = 0.0,
-        look_ahead: Mapping[str, float] | None = None,
+        share_suffixes: bool = False,
     ) -> CompiledGraph:
         """The network's words in all their pronunciations, with optional silence around each.
 
         An arc's log probability counts `weight` times, and each word costs `penalty`. `numbers` labels words
-        for the kernel. `look_ahead` estimates what a language model will add for each word: it moves scores
-        along a path, for the sake of pruning, and changes no path's total.
+        for the kernel. With `share_suffixes`, words that end alike share their arcs after their labels.
         """
         arcs: list[UnitArc] = []
         size = network.size
@@ -119,21 +119,18 @@ class GraphCompiler:
                 arcs.append(UnitArc(source, target, None, NO_WORD, cost))
                 continue
             number = NO_WORD if numbers is None else numbers.get(word, NO_WORD)
-            ahead = look_ahead.get(word, 0.0) if look_ahead else 0.0
             for units, own_cost, printed in self._pronounce(word):
                 total = cost + own_cost - penalty
-                fans.setdefault(source, []).append(
-                    (units, arrival(target), number, total, total + ahead, (word, printed))
-                )
+                fans.setdefault(source, []).append((units, arrival(target), number, total, (word, printed)))
         for source, entries in fans.items():
-            size = _share_prefixes(source, entries, size, arcs)
+            size = _share_prefixes(source, entries, size, arcs, share_suffixes)
             _check_size(arcs)
         end = network.end
         if self._across_words:
             size, start, end, arcs = with_cross_word_context(
                 arcs, start, end, self.hmm_set.context, self.template
             )
-        return self._finish(size, start, end, arcs)
+        return self._finish(size, start, end, _with_short_cuts(arcs, end) if share_suffixes else arcs)
 
     def _pronounce(self, word: str) -> list[tuple[tuple[tuple[Unit, Any], ...], float, str]]:
         """A word's variants. Across words their HMMs are not yet known, and each phone stands for its own."""
@@ -170,13 +167,31 @@ def _check_size(arcs: list[UnitArc]) -> None:
         )
 
 
-def _share_prefixes(root: int, entries: list[_Entry], size: int, arcs: list[UnitArc]) -> int:
+def _with_short_cuts(arcs: list[UnitArc], end: int) -> list[UnitArc]:
+    """Lead empty arcs past the nodes that have no way on but one empty arc, which saves a token at each."""
+    ways = Counter(arc.source for arc in arcs)
+    only = {
+        arc.source: arc
+        for arc in arcs
+        if arc.unit is None and arc.spelling is None and ways[arc.source] == 1 and arc.source != end
+    }
+
+    def shortened(arc: UnitArc) -> UnitArc:
+        while arc.unit is None and (following := only.get(arc.target)):
+            arc = arc._replace(target=following.target, weight=arc.weight + following.weight)
+        return arc
+
+    return list(map(shortened, arcs))
+
+
+def _share_prefixes(root: int, entries: list[_Entry], size: int, arcs: list[UnitArc], suffixes: bool) -> int:
     """Add a tree of the pronunciations that leave `root`, with new nodes from `size` on; return the new size.
 
     A shared arc carries the best weight below it. A word's label and the rest of its weight go on its first
     arc of its own, which is as early as a language model can be asked about it.
     """
     pending = [(root, entries, 0, 0.0)]
+    tails: dict[tuple[str, Any, int], int] = {}  # the node from which a phone and its HMM lead to another
     while pending:
         node, group, depth, paid = pending.pop()
         role = INSIDE_WORD if depth else BEGINS_WORD
@@ -187,17 +202,25 @@ def _share_prefixes(root: int, entries: list[_Entry], size: int, arcs: list[Unit
             key = (units[depth][0].phone, units[depth][1]) if depth < len(units) - 1 else index
             branches.setdefault(key, []).append(entry)
         for branch in branches.values():
-            units, target, word, weight, _, spelling = branch[0]
+            units, target, word, weight, spelling = branch[0]
+            unit: Unit | None
             unit, hmm = units[depth]
             if len(branch) > 1:
-                best = max(entry[4] for entry in branch)
+                best = max(entry[3] for entry in branch)
                 arcs.append(UnitArc(node, size, hmm, NO_WORD, best - paid, unit, role))
                 pending.append((size, branch, depth + 1, best))
                 size += 1
                 continue
-            nodes = [*range(size, size + len(units) - depth - 1), target]
-            size += len(nodes) - 1
+            rest = units[depth + 1 :]
+            if suffixes and depth and not rest:  # label an empty arc, so that the last unit is shared too
+                rest, unit, hmm = units[depth:], None, None
+            while rest and (tail := (rest[-1][0].phone, rest[-1][1], target)) in tails:
+                rest, target = rest[:-1], tails[tail]
+            nodes = [*range(size, size + len(rest)), target]
+            size += len(rest)
             arcs.append(UnitArc(node, nodes[0], hmm, word, weight - paid, unit, role, spelling))
-            for index, (unit, hmm) in enumerate(units[depth + 1 :]):
+            for index, (unit, hmm) in enumerate(rest):
                 arcs.append(UnitArc(nodes[index], nodes[index + 1], hmm, NO_WORD, 0.0, unit))
+                if suffixes:
+                    tails[unit.phone, hmm, nodes[index + 1]] = nodes[index]
     return size

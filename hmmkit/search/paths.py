@@ -33,14 +33,17 @@ class Path:
         self._running = np.append(0, running)
         firsts = np.flatnonzero(self._steps[:, _ENTERS])
         bounds = [*firsts.tolist(), len(arcs)]
-        # Each use of an HMM, with its steps. The weights of empty arcs go to the HMM that follows them.
+        # Each use of an HMM, with its steps. Empty arcs give their weights and words to the next HMM.
         self._uses = []
-        opening = 0
+        opening, spelling = 0, None
         for index, closing in zip(self._steps[firsts, _UNIT].tolist(), bounds[1:], strict=True):
             arc = graph.units[index]
-            if arc.unit is not None:
-                self._uses.append((arc, arc.unit, opening, closing))
-                opening = closing
+            if arc.unit is None:
+                spelling = spelling or arc.spelling
+            else:
+                labelled = arc._replace(spelling=spelling) if spelling else arc
+                self._uses.append((labelled, arc.unit, opening, closing))
+                opening, spelling = closing, None
 
     @property
     def senones(self) -> Array:

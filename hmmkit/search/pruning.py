@@ -28,6 +28,16 @@ def default_beam(outputs: Outputs) -> float:
     return 100 + 8 * outputs.language_weight
 
 
+def decoding_beam(outputs: Outputs, lm_weight: float, penalty: float, *, large: bool) -> float:
+    """A beam that also leaves room for what a word costs.
+
+    With a `large` vocabulary, time grows steeply with the beam, so it is the least that loses no accuracy.
+    """
+    if large:
+        return 40 + 2.5 * outputs.language_weight + 6.5 * lm_weight + abs(penalty)
+    return default_beam(outputs) + 8 * max(0.0, lm_weight - outputs.language_weight) + abs(penalty)
+
+
 def retry_with_wider_beam(pruning: Pruning, search: Callable[[Pruning], float]) -> float:
     """The score of `search`. While no path ends, it runs again with twice the beam, four times, and none."""
     score = search(pruning)

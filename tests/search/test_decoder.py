@@ -12,6 +12,7 @@ from hmmkit import decode, load_model
 from hmmkit.errors import InputError
 from hmmkit.formats.lexicon_text import read_lexicon
 from hmmkit.formats.load_language import load_language
+from hmmkit.language.ngram import NGram
 from hmmkit.model.hmm_set import Context
 from hmmkit.model.topology import left_to_right
 from hmmkit.search.decoder import Decoder, Decoding
@@ -216,3 +217,39 @@ def test_missing_words_and_phones_are_listed_together(tmp_path):
         )
     for expected in ("grammar:3: 'nope'", "grammar:4: 'never'", "words.dic:2: the phone 'q'"):
         assert expected in str(caught.value)
+
+
+@pytest.mark.parametrize("across_words", [None, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_look_ahead_changes_no_score_under_a_sparse_n_gram(seed, across_words):
+    """Most histories back off early here, and words share their ends."""
+    rng = np.random.default_rng(seed)
+    lexicon = toy.lexicon_of(p=["a b"], q=["a a b"], r=["b a b", "b b"], s=["a a"], t=["b"])
+    model = replace(small_model(rng, across_words), lexicon=lexicon)
+    frames, ngram = rng.normal(size=(FRAMES, 2)).astype(np.float32), toy.random_ngram(rng, lexicon.entries)
+    expected = brute_force(model, frames, lambda words: 2 * ngram.sentence_log_probability(words))
+    settings = Decoding(lm_weight=2, beam=math.inf, nbest=30)
+    assert_best(decode(model, toy.features_of([frames]), settings, language=ngram).transcripts, expected, 30)
+
+
+def test_a_words_score_holds_its_own_probability_and_no_look_ahead():
+    model, say = planted(np.random.default_rng(0), toy.lexicon_of(ab=["a b"], ac=["a c"], cb=["c b"]))
+    features, ngram = (
+        toy.features_of([say("a c c b a b")]),
+        toy.random_ngram(np.random.default_rng(1), model.lexicon.entries),
+    )
+    plain, weighted = (
+        decode(model, features, Decoding(lm_weight=weight), language=ngram).transcripts[0]
+        for weight in (0, 2)
+    )
+    history = ["<s>", *weighted.words]
+    assert [
+        b.score - a.score for a, b in zip(plain.segments, weighted.segments, strict=True)
+    ] == pytest.approx([2 * ngram.log_probability(history[at], history[:at]) for at in (1, 2, 3)], abs=1e-3)
+
+
+def test_a_rare_word_that_its_history_predicts_survives_a_narrow_beam():
+    model, say = planted(np.random.default_rng(0), toy.lexicon_of(c=["c"], ab=["a b"], ac=["a c"], b=["b"]))
+    grams = {("c",): -1.0, ("b",): -1.0, ("ab",): -5000.0, ("ac",): -5000.0, ("c", "ab"): -1.0}
+    features, settings = toy.features_of([say("c a b")]), Decoding(lm_weight=1, beam=20)
+    assert decode(model, features, settings, language=NGram(2, grams, {})).transcripts[0].words == ("c", "ab")
