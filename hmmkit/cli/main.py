@@ -25,7 +25,7 @@ _EXTRAS = {
 }
 _GROUPS = {
     "Main commands": "train decode spot align score",
-    "Check data and results": "validate inspect report plot classify",
+    "Check data and results": "validate inspect report plot classify rescore",
     "Features": "featurize vq folds",
     "Train step by step": "init-linear init-entropic train-skm train-bw train-lda correct",
     "Triphones, tying and smoothing": "expand cluster unseen semicontinuous smooth",

@@ -1,6 +1,7 @@
 """What the commands that recognise speech share: their options, reading the task, and giving results."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,7 +11,8 @@ from hmmkit.cli.training import refuse_options, together
 from hmmkit.errors import Problems, UsageError, refuse
 
 if TYPE_CHECKING:
-    from hmmkit.data.labels import Transcript
+    from hmmkit.data.labels import Labels, Transcript
+    from hmmkit.data.utterance import Utterance
     from hmmkit.language.lexicon import Lexicon
     from hmmkit.model.model import Model
     from hmmkit.search.task import Language
@@ -90,6 +92,19 @@ def check_source(given: dict[str, Any], not_for_streams: Sequence[str]) -> None:
         raise UsageError("--stream reads standard input, so it takes no files")
     else:
         refuse_options(not_for_streams, "with --stream")
+
+
+def give_labels(
+    labels: "Labels", output: Path | None, utterances: Sequence["Utterance"] = (), *, ranked: bool = False
+) -> None:
+    """Write the labels to `output`, or else print a line for each transcript."""
+    if output is not None:
+        from hmmkit.formats.load_labels import save_labels
+
+        save_labels(output, labels, utterances)
+    else:
+        for transcript in labels.transcripts:
+            click.echo(transcript_line(transcript, ranked=ranked))
 
 
 def transcript_line(transcript: "Transcript", *, ranked: bool = False) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from hmmkit.data.cells import guard, join_row
 from hmmkit.evaluation.figures import interval_text, percent, text_table
-from hmmkit.evaluation.scoring import Score, compare
+from hmmkit.evaluation.scoring import LATTICES, Score, compare
 from hmmkit.evaluation.significance import Interval, wilson_interval
 
 Summary = dict[str, Any]
@@ -64,7 +64,8 @@ def _figures(score: Score) -> Summary:
     }
     if score.nbest > 1:
         rate = 100 * score.oracle_errors / score.words if score.words else None
-        figures |= {"nbest": score.nbest, "oracle_errors": score.oracle_errors, "oracle_wer": rate}
+        figures |= {} if score.source == LATTICES else {"nbest": score.nbest}
+        figures |= {"oracle_errors": score.oracle_errors, "oracle_wer": rate}
     return figures
 
 
@@ -93,8 +94,8 @@ def _system_lines(s: Summary, level: str) -> list[str]:
         " " * 24 + ", ".join(f"{kind} {s[kind]}" for kind in ("substitutions", "deletions", "insertions")),
         rate("Sentence error", s["ser"], s["sentence_errors"], s["sentences"], sentence_interval),
     ]
-    if "nbest" in s:
-        best = f"the best of {s['nbest']} hypotheses"
+    if "oracle_wer" in s:
+        best = f"the best of {s['nbest']} hypotheses" if "nbest" in s else "the best of the lattices' paths"
         lines.append(rate("Oracle error", s["oracle_wer"], s["oracle_errors"], s["words"], best))
     for column, groups in s.get("by", {}).items():
         counts = ("sentences", "words", "substitutions", "deletions", "insertions")

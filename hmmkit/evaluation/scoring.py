@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,10 +23,13 @@ from hmmkit.formats.load_labels import (
     load_labels,
     utterances_of_labels,
 )
+from hmmkit.formats.load_lattices import lattice_files, load_lattices
 from hmmkit.formats.load_turns import of_one_recording
 from hmmkit.language.silence import SILENCE_PHONES
 
 log = logging.getLogger(__name__)
+
+LATTICES = "lattices"  # as the source of hypotheses
 
 _Lists = Mapping[str, Sequence[tuple[str, ...]]]  # id -> its transcripts' words, best first
 
@@ -110,7 +113,7 @@ class Score:
         """A score for each value of a column, such as each speaker, in order of value."""
         groups = groups_by([scored.utterance for scored in self.utterances], column)
         return {
-            value: Score(self.name, tuple(self.utterances[index] for index in indices))
+            value: Score(self.name, tuple(self.utterances[index] for index in indices), self.source)
             for value, indices in groups.items()
         }
 
@@ -143,9 +146,13 @@ def load_test(
     where: Sequence[str] = (),
     labels: str | Path | None = None,
     detection: bool = False,
+    ignore: Collection[str] = (),
     encoding: str | None = None,
 ) -> Test:
-    """Open hypothesis files with their corpus, feature archive or label file. `labels` replaces its text."""
+    """Open hypothesis files with their corpus, feature archive or label file. `labels` replaces its text.
+
+    Lattices give their best paths and their oracle paths, in which the words in `ignore` do not count.
+    """
     found = load_corpus_or_labels(reference, encoding)
     corpus = utterances_of_labels(found, str(reference)) if isinstance(found, Labels) else tuple(found)
     known = dict.fromkeys(utterance.id for utterance in corpus)
@@ -153,10 +160,15 @@ def load_test(
         found = labels_for(load_labels(labels, encoding), known)
     truth = found if isinstance(found, Labels) else labels_of_utterances(corpus)
     chosen = [corpus[index] for index in select(corpus, where)]
-    systems = [
-        (str(path), labels_for(load_hypotheses(path, encoding, detection=detection), known))
-        for path in hypotheses
-    ]
+
+    def system_of(path: str | Path) -> Labels:
+        if not lattice_files(Path(path)):
+            return load_hypotheses(path, encoding, detection=detection)
+        from hmmkit.evaluation.lattices import with_oracles
+
+        return replace(with_oracles(load_lattices([path], encoding), truth, ignore), source=LATTICES)
+
+    systems = [(str(path), labels_for(system_of(path), known)) for path in hypotheses]
     if len(corpus) == 1:
         systems = [(path, of_one_recording(each, corpus[0].id, [reference, path])) for path, each in systems]
     detection = detection or any(system.source.startswith(SPOTTED) for _, system in systems)

@@ -548,7 +548,7 @@ cdef class Search:
         cdef int index, frame = 0, token
         cdef const Link* link
         cdef const Token* source
-        cdef double score
+        cdef double score, own
         cdef Successor successor
         for index in range(self.link_count):
             while frame < <int>self.frame_links.size() and self.frame_links[frame] <= index:
@@ -558,10 +558,11 @@ cdef class Search:
             score = link.score - source.score
             if not self._is_best(link) and link.score > self.tokens[link.target].score - TIE:
                 score -= TIE
-            steps.push_back(Step(score, score, self.strings[link.source], link.source, link.target, link.arc, frame))
+            own = score
             if self.language is not None and self.word_sets[link.arc] >= 0:
                 successor = self._language_step(source.history, link.arc)
-                steps.back().own -= successor.score + successor.ahead - source.ahead
+                own -= successor.score + successor.ahead - source.ahead
+            steps.push_back(Step(score, own, self.strings[link.source], link.source, link.target, link.arc, frame))
         for index in range(<int>self.endings.size()):
             token = self.endings[index].second
             if token >= 0:

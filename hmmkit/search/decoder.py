@@ -21,7 +21,7 @@ from hmmkit.parallel import ordered_map
 from hmmkit.search._language import Automaton, LanguageModel, WordSets
 from hmmkit.search._search import Search
 from hmmkit.search.confidence import filler_of, frame_ratios, rejection_threshold, word_confidences
-from hmmkit.search.graph import GraphCompiler
+from hmmkit.search.graph import CompiledGraph, GraphCompiler
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, best_paths, decoding_beam
 from hmmkit.search.task import Language, Task, recognition_task
@@ -76,18 +76,21 @@ class Decoder:
         self.lm_weight = weight if settings.lm_weight is None else settings.lm_weight
         self.insertion_penalty = penalty if settings.insertion_penalty is None else settings.insertion_penalty
         self._compiler = GraphCompiler(model.hmm_set, task.lexicon, across_words=settings.phones)
-        self.graph = self._compiler.compile(
-            task.network,
-            numbers={word: number for number, word in enumerate(task.words)},
-            weight=self.lm_weight,
-            penalty=self.insertion_penalty,
-            share_suffixes=task.ngram is not None,
-        )
-        self._word_sets = None
+        self.graph = self._compiled(self.lm_weight)
+        self._automaton = self._word_sets = None
         if task.ngram is not None:
-            automaton = Automaton(task.ngram.automaton(task.words), len(task.words))
-            self._word_sets = WordSets(self.graph.states, self.graph.units, automaton)
+            self._automaton = Automaton(task.ngram.automaton(task.words), len(task.words))
+            self._word_sets = WordSets(self.graph.states, self.graph.units, self._automaton)
         self.pruning = self._pruning()
+
+    def _compiled(self, lm_weight: float) -> CompiledGraph:
+        return self._compiler.compile(
+            self.task.network,
+            numbers={word: number for number, word in enumerate(self.task.words)},
+            weight=lm_weight,
+            penalty=self.insertion_penalty,
+            share_suffixes=self.task.ngram is not None,
+        )
 
     def _pruning(self) -> Pruning:
         settings, ngram, nodes = self.settings, self.task.ngram is not None, self.graph.states.node_count
@@ -168,13 +171,18 @@ class Decoder:
             return Failure(FailureKind.TOO_SHORT, "shorter than any word's model")
         return best_paths(search, self.graph, start, end, self.pruning, count)
 
+    def _paths_of(self, name: str, search: Search, start: int, end: int, count: int) -> list[Path] | Failure:
+        """The same, for the final hypotheses of a named utterance."""
+        return self.paths(search, start, end, count)
+
     def _hypotheses(
         self, model: Model, search: Search, name: str, frames: Array, stack: Array, start: int
     ) -> list[Transcript] | Failure:
         """For one utterance's `frames`, which are projected in the search's `stack` from `start` on."""
         settings, end = self.settings, start + len(frames)
         forward = settings.scores == "forward"
-        paths = self.paths(search, start, end, max(settings.nbest, _RESCORED) if forward else settings.nbest)
+        count = max(settings.nbest, _RESCORED) if forward else settings.nbest
+        paths = self._paths_of(name, search, start, end, count)
         if isinstance(paths, Failure):
             return paths
         scores = [path.score for path in paths]

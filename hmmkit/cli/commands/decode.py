@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 import click
@@ -5,7 +6,7 @@ import click
 from hmmkit.cli import options, recognition, training
 from hmmkit.errors import UsageError
 
-_NOT_FOR_STREAMS = ("output", "where", "shard", "scheduler", "also", "nbest", "adapt", "passes")
+_NOT_FOR_STREAMS = ("output", "where", "shard", "scheduler", "also", "nbest", "adapt", "passes", "lattices")
 
 
 def _number_or_auto(ctx: click.Context, param: click.Parameter, value: str | None) -> float | str | None:
@@ -26,6 +27,17 @@ def _number_or_auto(ctx: click.Context, param: click.Parameter, value: str | Non
     "--scores",
     type=click.Choice(["viterbi", "forward"]),
     help="Rank word strings by their best path, or by all their paths.  [default: viterbi]",
+)
+@click.option(
+    "--lattices",
+    type=options.PATH,
+    metavar="FOLDER",
+    help="Also write each utterance's word lattice, as SLF.",
+)
+@click.option(
+    "--lattice-beam",
+    type=options.Number(min=0, min_open=True),
+    help="Lattices keep paths this far below the best.  [default: 8 times the language model weight]",
 )
 @recognition.levels(["word"])
 @click.option("--confidence", is_flag=True, help="Give each word in the labels a confidence from 0 to 1.")
@@ -74,6 +86,7 @@ def command(**given: Any) -> None:
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.load_features import load_features
     from hmmkit.formats.load_model import load_model
+    from hmmkit.formats.output_folders import check_folder
     from hmmkit.recognition.decode import decode_with, may_adapt, refuse_unread
     from hmmkit.search.decoder import Decoder, Decoding
     from hmmkit.training.runner import Resources
@@ -84,13 +97,19 @@ def command(**given: Any) -> None:
         if given["reject"] not in (None, "auto"):
             raise UsageError("give the threshold once: to --reject or to --threshold")
         given["reject"] = given["threshold"]
+    if given["lattices"] is None:
+        training.refuse_options(["lattice_beam"], "without --lattices")
+    else:
+        training.refuse_options(["also"], "with --lattices")
+        check_folder(given["lattices"])
     encoding, output = given["encoding"], given["output"]
     if output is not None:
         check_writable(output)
     models = [load_model(path, encoding=encoding) for path in (given["model"], *given["also"])]
     language, lexicon = recognition.read_task(given, models[0])
     settings = training.settings_from(Decoding, given)
-    decoders = [Decoder(model, settings, language=language, lexicon=lexicon) for model in models]
+    kind = _lattice_decoder(given) if given["lattices"] else Decoder
+    decoders = [kind(model, settings, language=language, lexicon=lexicon) for model in models]
     if given["stream"]:
         return _listen(decoders[0], given["rate"])
     selection = {name: given[name] for name in ("where", "shard", "jobs", "scheduler", "encoding")}
@@ -98,15 +117,19 @@ def command(**given: Any) -> None:
         selection["whole_speakers"] = True
     features = load_features(given["features"], model=models[0], **selection)
     resources = training.settings_from(Resources, given)
+    if given["lattices"]:
+        given["lattices"].mkdir(exist_ok=True)
     labels = decode_with(decoders, features, resources, adapt=given["adapt"], passes=given["passes"] or 2)
-    if output is not None:
-        from hmmkit.formats.load_labels import save_labels
-
-        save_labels(output, labels, features.utterances)
-    else:
-        for transcript in labels.transcripts:
-            click.echo(recognition.transcript_line(transcript, ranked=settings.nbest > 1))
+    recognition.give_labels(labels, output, features.utterances, ranked=settings.nbest > 1)
     refuse_unread(features.failures)
+
+
+def _lattice_decoder(given: dict[str, Any]) -> Any:
+    from hmmkit.formats.load_lattices import save_lattice
+    from hmmkit.search.lattice_decoder import LatticeDecoder
+
+    keep = partial(save_lattice, given["lattices"].absolute())
+    return partial(LatticeDecoder, keep=keep, lattice_beam=given["lattice_beam"])
 
 
 def _listen(decoder: Any, rate: int | None) -> None:

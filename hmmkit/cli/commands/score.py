@@ -33,7 +33,8 @@ from hmmkit.cli import options, training
 def command(reference: Path, hypotheses: Path, second: Path | None, as_json: bool, **given: Any) -> None:
     """Compute the word error rate (WER) or detection errors, or compare two systems.
 
-    REFERENCE is a corpus, a feature archive or labels. HYPOTHESES is what decode wrote or printed.
+    REFERENCE is a corpus, a feature archive or labels. HYPOTHESES is what decode wrote or printed. For
+    N-best lists or a folder of lattices, score also gives the oracle error.
     Given a SECOND system's hypotheses, score tests whether the two differ. For the output of spot, it
     counts misses and false alarms instead, and shows how they trade off (the DET curve).
 
@@ -52,7 +53,7 @@ def command(reference: Path, hypotheses: Path, second: Path | None, as_json: boo
     row, by, confusions, words = (given[name] for name in ("row", "by", "confusions", "words"))
     if row and (second or as_json or by or confusions):
         raise click.UsageError("--row takes one file of hypotheses, and no --json, --by or --confusions")
-    files = {name: given[name] for name in ("where", "labels", "encoding")}
+    files = {name: given[name] for name in ("where", "labels", "ignore", "encoding")}
     systems = [hypotheses, second] if second else [hypotheses]
     test = load_test(reference, systems, detection=given["detection"] or bool(words), **files)
     if test.detection:

@@ -16,7 +16,7 @@ from hmmkit.evaluation.report import charts
 from hmmkit.evaluation.report.detection_page import detection_page
 from hmmkit.evaluation.report.markup import document, figure, table, tag
 from hmmkit.evaluation.report.utterance_report import Tiers, utterance_report
-from hmmkit.evaluation.scoring import Score, ScoredUtterance, load_test, score_test
+from hmmkit.evaluation.scoring import LATTICES, Score, ScoredUtterance, load_test, score_test
 from hmmkit.evaluation.significance import wilson_interval
 from hmmkit.evaluation.validation.findings import counted
 from hmmkit.formats.load_model import load_model
@@ -113,7 +113,8 @@ def _figures(score: Score) -> Element:
     ]
     if score.nbest > 1 and score.words:
         oracle = percent(100 * score.oracle_errors / score.words)
-        figures.append(figure("Oracle error", oracle, f"the best of {score.nbest} hypotheses"))
+        among = "the lattices' paths" if score.source == LATTICES else f"{score.nbest} hypotheses"
+        figures.append(figure("Oracle error", oracle, f"the best of {among}"))
     if missing := sum(not scored.hypotheses for scored in score.utterances):
         figures.append(figure("No hypothesis", str(missing), "their words count as deleted"))
     return tag("section", figures, class_="figures")

@@ -10,15 +10,23 @@ from hmmkit.formats.htk.escapes import escape, unescape
 from hmmkit.language.network import WordArc, WordNetwork, normalised
 
 _FIELD = re.compile(r'(\w+)=("(?:[^"\\]|\\.)*"(?!\S)|\S*)|\S+')
-_SHORT_NAMES = {"NODES": "N", "LINKS": "L", "WORD": "W", "START": "S", "END": "E", "language": "l"}
+_SHORT_NAMES = {
+    **{"NODES": "N", "LINKS": "L", "WORD": "W", "START": "S", "END": "E", "U": "UTTERANCE"},
+    **{"language": "l", "acoustic": "a", "time": "t"},
+}
 _LARGEST = 1e30
 _MAX_PROBLEMS = 100
 _Link = tuple[int, int, float]  # source, target, log probability
 
 
 def parse_slf(text: str, name: str, encoding: str | None = None) -> WordNetwork:
-    """As `read_slf`, for the text of the file `name`."""
-    lattice = _Lattice(name, encoding)
+    """The network in the text of the file `name`."""
+    return read_slf_file(text, name, encoding).network()
+
+
+def read_slf_file(text: str, name: str, encoding: str | None = None) -> "SlfFile":
+    """The header, nodes and links as the file states them."""
+    lattice = SlfFile(name, encoding)
     problems = []
     for number, line in enumerate(text.split("\n"), 1):
         if line.strip() and not line.lstrip().startswith("#"):
@@ -29,7 +37,7 @@ def parse_slf(text: str, name: str, encoding: str | None = None) -> WordNetwork:
                 if len(problems) == _MAX_PROBLEMS:
                     raise InputError(*problems, f"{name}: not read beyond line {number}") from None
     refuse(problems)
-    return lattice.network()
+    return lattice
 
 
 def _fields(line: str) -> dict[str, str]:
@@ -50,7 +58,7 @@ def _index(fields: dict[str, str], key: str, limit: int = 10**15) -> int:
     return int(value)
 
 
-def _number(fields: dict[str, str], key: str) -> float:
+def number_in(fields: dict[str, str], key: str) -> float:
     try:
         value = float(fields[key])
     except ValueError:
@@ -61,7 +69,7 @@ def _number(fields: dict[str, str], key: str) -> float:
 
 
 @dataclass
-class _Lattice:
+class SlfFile:
     name: str
     encoding: str | None
     size: tuple[int, int] | None = None  # nodes, links
@@ -70,6 +78,9 @@ class _Lattice:
     nodes: dict[int, str | None] = field(default_factory=dict)
     links: dict[int, WordArc] = field(default_factory=dict)
     origins: dict[str, str] = field(default_factory=dict)
+    header: dict[str, str] = field(default_factory=dict)
+    node_fields: dict[int, dict[str, str]] = field(default_factory=dict)  # of the nodes with times
+    link_fields: dict[int, dict[str, str]] = field(default_factory=dict)  # of the links with acoustic scores
 
     def add(self, fields: dict[str, str], origin: str) -> None:
         if "J" not in fields and ("SUBLAT" in fields or "S" in fields or fields.keys() >= {"I", "L"}):
@@ -83,16 +94,23 @@ class _Lattice:
             if link in self.links:
                 raise ValueError(f"link {link} is defined twice: give each link its own J=")
             source, target = _index(fields, "S", self.size[0]), _index(fields, "E", self.size[0])
-            self.links[link] = WordArc(source, target, self._word(fields, origin), self._weight(fields))
+            self.links[link] = WordArc(
+                source, target, self._word(fields, origin), self.logarithm(fields, "l")
+            )
+            if "a" in fields:
+                self.link_fields[link] = fields
         else:
             node = _index(fields, "I", self.size[0])
             if node in self.nodes:
                 raise ValueError(f"node {node} is defined twice: give each node its own I=")
             self.nodes[node] = self._word(fields, origin)
+            if "t" in fields:
+                self.node_fields[node] = fields
 
     def _add_header(self, fields: dict[str, str]) -> None:
+        self.header |= fields
         if "base" in fields:
-            base = _number(fields, "base")
+            base = number_in(fields, "base")
             if base < 0 or base == 1:
                 raise ValueError(f"base={fields['base']} is no base of logarithms: use 10, or 0 for none")
             self.base = base
@@ -111,14 +129,15 @@ class _Lattice:
         self.origins.setdefault(word, origin)
         return word
 
-    def _weight(self, fields: dict[str, str]) -> float:
-        if "l" not in fields:
+    def logarithm(self, fields: dict[str, str], key: str) -> float:
+        """A score as a natural logarithm; 0 if it is not given."""
+        if key not in fields:
             return 0.0
-        value = _number(fields, "l")
+        value = number_in(fields, key)
         if self.base:
             return value * math.log(self.base) if value > -math.inf else value
         if value < 0:
-            raise ValueError(f"l={fields['l']} is negative, but base=0 means plain probabilities")
+            raise ValueError(f"{key}={fields[key]} is negative, but base=0 means plain probabilities")
         return math.log(value) if value else -math.inf
 
     def _terminal(self, which: str, excluded: set[int]) -> int:
@@ -133,7 +152,8 @@ class _Lattice:
             )
         return found[0]
 
-    def network(self) -> WordNetwork:
+    def terminals(self) -> tuple[int, int]:
+        """The start and the end, once the file is known to be whole."""
         if self.size is None:
             raise InputError(f"{self.name}: no line such as N=4 L=5: give a network in HTK's lattice format")
         links = self.links.values()
@@ -143,7 +163,10 @@ class _Lattice:
                 f"{len(self.nodes)} nodes and {len(links)} links: correct it, or get the whole file"
             )
         start = self._terminal("start", {link.target for link in links})
-        end = self._terminal("end", {link.source for link in links})
+        return start, self._terminal("end", {link.source for link in links})
+
+    def network(self) -> WordNetwork:
+        (start, end), links = self.terminals(), self.links.values()
         # Node n is entered at 2n and left at 2n + 1. A word on a link overrides that of the link's end.
         arcs = [
             WordArc(2 * source + 1, 2 * target + (word is not None), word, weight)
