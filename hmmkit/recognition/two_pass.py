@@ -82,7 +82,9 @@ def _best_senones(
     def work(batch: list[int]) -> dict[int, Array]:
         search = decoder.search(model, model.outputs.observe(view.stack(batch)))
         bounds = pairwise(accumulate((lengths[index] for index in batch), initial=0))
-        paths = {index: decoder.paths(search, *span) for index, span in zip(batch, bounds, strict=True)}
+        paths = {
+            index: decoder.paths(search, *span, rough=True) for index, span in zip(batch, bounds, strict=True)
+        }
         return {index: found[0].senones for index, found in paths.items() if not isinstance(found, Failure)}
 
     batches = list(in_batches(indices, lengths, BATCH_FRAMES // 4))

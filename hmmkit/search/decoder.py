@@ -31,6 +31,7 @@ Recognised = tuple[list[list[Transcript]], dict[str, Failure]]
 _RESCORED = 20  # word strings whose forward scores are compared
 _SMALL_GRAPH = 400  # nodes; these are searched without a beam
 _LARGE_GRAPH = 20_000  # nodes: about a thousand words
+_ROUGH = 0.7  # of the beams
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +82,7 @@ class Decoder:
         if task.ngram is not None:
             self._automaton = Automaton(task.ngram.automaton(task.words), len(task.words))
             self._word_sets = WordSets(self.graph.states, self.graph.units, self._automaton)
+        self._large = task.ngram is not None and self.graph.states.node_count > _LARGE_GRAPH
         self.pruning = self._pruning()
 
     def _compiled(self, lm_weight: float) -> CompiledGraph:
@@ -97,7 +99,7 @@ class Decoder:
         if settings.beam == math.inf or (settings.beam is None and nodes <= _SMALL_GRAPH and not ngram):
             return EXACT
         beam = settings.beam or decoding_beam(
-            self.model.outputs, self.lm_weight, self.insertion_penalty, large=ngram and nodes > _LARGE_GRAPH
+            self.model.outputs, self.lm_weight, self.insertion_penalty, large=self._large
         )
         # Tokens in one state differ only in what the n-gram will add, so their beam can be narrower.
         across_histories = beam * (0.35 if settings.nbest == 1 else 0.6) if ngram else math.inf
@@ -165,11 +167,19 @@ class Decoder:
         language = None if self._word_sets is None else LanguageModel(self._word_sets, self.lm_weight)
         return Search(model.outputs.scorer(observations), model.log_transitions, language)
 
-    def paths(self, search: Search, start: int, end: int, count: int = 1) -> list[Path] | Failure:
-        """The best path of each of the `count` best word strings, or why there is none."""
+    def paths(
+        self, search: Search, start: int, end: int, count: int = 1, *, rough: bool = False
+    ) -> list[Path] | Failure:
+        """The best path of each of the `count` best word strings, or why there is none.
+
+        A `rough` path need only be good enough to adapt on, which saves most of a large task's time.
+        """
         if end - start < self.graph.states.min_frames:
             return Failure(FailureKind.TOO_SHORT, "shorter than any word's model")
-        return best_paths(search, self.graph, start, end, self.pruning, count)
+        narrow = rough and self._large and self.settings.beam is None
+        return best_paths(
+            search, self.graph, start, end, self.pruning.times(_ROUGH) if narrow else self.pruning, count
+        )
 
     def _paths_of(self, name: str, search: Search, start: int, end: int, count: int) -> list[Path] | Failure:
         """The same, for the final hypotheses of a named utterance."""

@@ -19,6 +19,12 @@ class Pruning(NamedTuple):
     max_active: int = UNLIMITED  # tokens a frame
     word_start_beam: float = math.inf  # the beam where many words begin
 
+    def times(self, factor: float) -> "Pruning":
+        """With every beam so many times as wide."""
+        return Pruning(
+            factor * self.beam, factor * self.history_beam, self.max_active, factor * self.word_start_beam
+        )
+
 
 EXACT = Pruning()
 
