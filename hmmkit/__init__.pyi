@@ -1,3 +1,4 @@
+from hmmkit.adaptation.discriminative import correct as correct
 from hmmkit.adaptation.map import Adaptation as Adaptation
 from hmmkit.adaptation.map import train_map as train_map
 from hmmkit.automatic.train import train as train
@@ -32,7 +33,6 @@ from hmmkit.recognition.spot import spot as spot
 from hmmkit.recognition.spotter import Spotter as Spotter
 from hmmkit.search.decoder import Decoder as Decoder
 from hmmkit.search.decoder import Decoding as Decoding
-from hmmkit.training.discriminative.corrective import correct as correct
 from hmmkit.training.discriminative.settings import Correction as Correction
 from hmmkit.training.init.entropic import Entropic as Entropic
 from hmmkit.training.init.entropic import init_entropic as init_entropic

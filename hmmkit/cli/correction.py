@@ -32,7 +32,11 @@ correction = together(
         help="ct, sct: start from the counts of this speech, or from the model's probabilities, which keeps "
         "its smoothing or adaptation.  [default: speech]",
     ),
-    click.option("--tau", type=_POSITIVE, help="map: the prior's weight, in frames.  [default: 200]"),
+    click.option(
+        "--tau",
+        type=_POSITIVE,
+        help="map: the prior's weight, in frames; mmi: that of I-smoothing.  [default: 200]",
+    ),
     click.option(
         "--margin",
         type=options.Number(min=0),

@@ -127,7 +127,7 @@ class Aligner:
         """Add forward-backward (`summing`) or Viterbi counts to the search's, and give the score."""
         graph, start, end = self.graph(supervision), supervision.start, supervision.end
         return retry_with_wider_beam(
-            self._pruning(graph, supervision, summing),
+            self.pruning(graph, supervision, summing),
             lambda pruning: search.count(graph.states, start, end, pruning, summing, weight),
         )
 
@@ -145,11 +145,11 @@ class Aligner:
         found: list[Path | Failure] = []
         for each in batch.supervisions:
             graph = self.graph(each)
-            paths = best_paths(search, graph, each.start, each.end, self._pruning(graph, each, False))
+            paths = best_paths(search, graph, each.start, each.end, self.pruning(graph, each, False))
             found.append(paths if isinstance(paths, Failure) else paths[0])
         return found
 
-    def _pruning(self, graph: CompiledGraph, supervision: Supervision, summing: bool) -> Pruning:
+    def pruning(self, graph: CompiledGraph, supervision: Supervision, summing: bool) -> Pruning:
         if self._beam == math.inf or (self._beam is None and graph.states.node_count <= _SMALL_GRAPH):
             return EXACT
         # Forward-backward keeps every token, so a long supervision gets fewer tokens a frame.

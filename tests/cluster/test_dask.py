@@ -142,6 +142,21 @@ def test_featurize_align_and_decode(run, cluster, tunes, tmp_path, monkeypatch):
     assert len(os.listdir(tmp_path)) == 4
 
 
+def test_workers_make_lattices_and_train_on_them(run, cluster, tunes, tmp_path):
+    inputs, remotely = (tunes / "0.hmm", tunes / "all.feats"), ("--scheduler", cluster.address)
+    for name, where in (("local", ()), ("remote", remotely)):
+        run("decode", *inputs, "--loop", "--lattices", tmp_path / name, *where)
+        run("correct", *inputs, "--method", "mmi", "--lm-weight", 500, *where, "-o", tmp_path / f"{name}.hmm")
+    local, remote = (
+        {p.name: p.read_text() for p in (tmp_path / name).iterdir()} for name in ("local", "remote")
+    )
+    assert local == remote != {}
+    start, here, there = (
+        read_model(path).outputs.means for path in (inputs[0], *sorted(tmp_path.glob("*.hmm")))
+    )
+    assert there == pytest.approx(here) != start
+
+
 def test_killing_workers_and_the_scheduler_loses_nothing(run, cluster, tunes, tmp_path):
     call = ("train-bw", tunes / "0.hmm", tunes / "all.feats", "--iterations", 12, "--mixtures", 2)
     run(*call, "--scheduler", cluster.address, "-o", tmp_path / "unbroken.hmm")

@@ -11,9 +11,9 @@ from hmmkit.cli.correction import correction, read_correction
 @training.features_argument
 @click.option(
     "--method",
-    type=click.Choice(["ct", "sct", "map"]),
-    help="ct (all paths) or sct (best paths) for discrete and semicontinuous models; map for Gaussian "
-    "mixtures.  [default: sct or map]",
+    type=click.Choice(["ct", "sct", "map", "mmi"]),
+    help="ct (all paths) or sct (best paths) for discrete and semicontinuous models; map or mmi (boosted "
+    "MMI on lattices) for Gaussian mixtures.  [default: sct or map]",
 )
 @correction
 @click.option("--segmental", is_flag=True, help="map: count along best paths, not over all paths.")
@@ -22,11 +22,16 @@ from hmmkit.cli.correction import correction, read_correction
     type=options.COUNT,
     help="map: updates on the wrong and barely right tokens that each iteration finds.  [default: 10]",
 )
+@click.option(
+    "--boost",
+    type=options.Number(0, 100),
+    help="mmi: what a competitor gains for each frame with a wrong phone; 0 is plain MMI.  [default: 0.1]",
+)
 @training.beam
 @click.option(
     "--iterations",
     type=click.IntRange(min=0),
-    help="Exactly this many.  [default: while anything is adjusted, up to 10; map: 3]",
+    help="Exactly this many.  [default: while anything is adjusted, up to 10; map: 3; mmi: 4]",
 )
 @click.option(
     "--keep",
@@ -46,22 +51,24 @@ from hmmkit.cli.correction import correction, read_correction
 @options.output
 @training.passes
 def command(**given: Any) -> None:
-    """Corrective training: reduce a model's errors on its training speech.
+    """Corrective or MMI training: reduce a model's errors on its training speech.
 
     Wherever a competing hypothesis beats the reference, or comes close, the outputs move towards the
     reference and away from the competitor. Give the grammar or language model that decoding will use. Without
-    one, a word competes with the other words, and a sentence with any string of words.
+    one, a word competes with the other words, and a sentence with any string of words. mmi needs none: it
+    makes lattices with a unigram of the transcripts.
 
     \b
     Example:
+      hmmkit correct sat.hmm train.feats --method mmi -o mmi.hmm
       hmmkit correct 2.hmm train.feats --method sct -o 3.hmm
       hmmkit correct 2.hmm train.feats --method ct --rivals phones --dev dev.feats -o 3.hmm
       hmmkit correct gmm.hmm train.feats --method map --grammar words.pairs --ict -o 3.hmm
     """
+    from hmmkit.adaptation.discriminative import correct
     from hmmkit.data.atomic import write_text
     from hmmkit.formats.load_features import load_features
     from hmmkit.formats.load_model import load_model
-    from hmmkit.training.discriminative.corrective import correct
     from hmmkit.training.discriminative.settings import usual_method
     from hmmkit.training.pass_log import curve_table
 

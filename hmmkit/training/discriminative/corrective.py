@@ -15,7 +15,7 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Sums
 from hmmkit.search.supervision.references import references_of
 from hmmkit.training.discriminative.adjustments import TALLIES, adjusted_ids, corrective_counts
-from hmmkit.training.discriminative.settings import Correction, usual_method
+from hmmkit.training.discriminative.settings import Correction
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics
 
@@ -24,20 +24,15 @@ log = logging.getLogger(__name__)
 MAX_ITERATIONS = {"ct": 10, "sct": 10, "map": 3}
 
 
-def correct(
+def train_corrective(
     model: Model,
     features: Features,
-    settings: Correction | None = None,
-    *,
-    labels: Labels | None = None,
-    development: Features | None = None,
-    resources: Resources | None = None,
+    settings: Correction,
+    labels: Labels | None,
+    development: Features | None,
+    resources: Resources | None,
 ) -> Model:
     """Correct the outputs. Keep the iteration that errs least: on `development`, or else in training."""
-    settings = settings or Correction(method=usual_method(model))
-    settings.check(model)
-    model.check_features(features)
-    labels = settings.token_labels(labels)
     last = MAX_ITERATIONS[settings.method] if settings.iterations is None else settings.iterations
     curve: list[dict[str, Any]] = []
     kept, kept_model, is_map = 0, model, settings.method == "map"
@@ -45,7 +40,7 @@ def correct(
         training = stack.enter_context(Runner(features, labels, resources))
         held_out = None
         if development is not None:
-            held_out = stack.enter_context(Runner(development, _if_named(labels, development), resources))
+            held_out = stack.enter_context(Runner(development, if_named(labels, development), resources))
         for iteration in range(last + 1):
             statistics = _checked(training, model, settings, counting=iteration < last, listing=is_map)
             point = {"iteration": iteration} | {name: statistics.tallies[name] for name in TALLIES}
@@ -114,7 +109,7 @@ def _checked(runner: Runner, model: Model, settings: Correction, **options: bool
     return statistics
 
 
-def _if_named(labels: Labels | None, features: Features) -> Labels | None:
+def if_named(labels: Labels | None, features: Features) -> Labels | None:
     """The labels, if they speak of these utterances too."""
     try:
         references_of(features, labels)

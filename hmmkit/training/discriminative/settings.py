@@ -12,7 +12,15 @@ from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
 from hmmkit.search.task import Language
 
-Method = Literal["ct", "sct", "map"]
+Method = Literal["ct", "sct", "map", "mmi"]
+
+_COMMON = {"rivals", "nbest", "beta"}
+_OWN = {  # the settings that only some methods take
+    "ct": {*_COMMON, "delta", "counts"},
+    "sct": {*_COMMON, "delta", "counts"},
+    "map": {*_COMMON, "tau", "margin", "adaptations", "segmental", "ict"},
+    "mmi": {"tau", "boost"},
+}
 
 
 def usual_method(model: Model) -> Method:
@@ -33,8 +41,13 @@ class Correction:
     delta: float = 0.02  # δ0: a near miss is within this fraction of |log P(u|w)|
     counts: Literal["speech", "model"] = "speech"  # where the running counts start
 
+    # map and mmi
+    tau: float = 200.0  # frames that hold a Gaussian to its present value
+
+    # mmi
+    boost: float = 0.1  # added to a path's scaled score for each frame with a wrong phone
+
     # map
-    tau: float = 200.0
     margin: float | None = None  # a sentence is barely right within this much log likelihood
     adaptations: int = 10  # updates to each recognition of all the speech
     segmental: bool = False
@@ -61,21 +74,28 @@ class Correction:
     def check(self, model: Model) -> None:
         """Refuse what cannot work, before any pass."""
         gaussian = usual_method(model) == "map"
-        if gaussian != (self.method == "map"):
-            cure = "map" if gaussian else "ct or sct"
+        if gaussian != (self.method in ("map", "mmi")):
+            cure = "map or mmi" if gaussian else "ct or sct"
             raise UsageError(f"{model.name} is a {model.outputs.kind} model: use --method {cure}")
         usual = Correction()
-        foreign = ("delta", "counts") if gaussian else ("tau", "margin", "adaptations", "segmental", "ict")
-        if given := [f"--{name}" for name in foreign if getattr(self, name) != getattr(usual, name)]:
+        if given := [f"--{name}" for name in self._foreign if getattr(self, name) != getattr(usual, name)]:
             raise UsageError(f"--method {self.method} takes no {' or '.join(given)}")
         if self.rivals == "phones" and (self.has_task or self.lexicon or self.nbest or self.ict):
             raise UsageError("--rivals phones takes no --loop, --grammar, --lm, --lexicon, --nbest or --ict")
         if min(self.beta, self.tau) <= 0 or self.delta < 0 or self.adaptations < 1:
             raise UsageError("beta, tau and adaptations must be positive, and delta may not be negative")
+        if not 0 <= self.boost < math.inf:
+            raise UsageError("boost may not be negative")
+
+    @property
+    def _foreign(self) -> list[str]:
+        """The settings that belong to other methods."""
+        others = set[str]().union(*_OWN.values()) - _OWN[self.method]
+        return [each.name for each in fields(self) if each.name in others]
 
     def token_labels(self, labels: Labels | None) -> Labels | None:
         """Where words are to compete, the labels without their phones, which would become the tokens."""
-        if labels is None or self.rivals != "words":
+        if labels is None or (self.rivals != "words" and self.method != "mmi"):
             return labels
         return Labels(tuple(Transcript(name, best.level("word")) for name, best in labels.best().items()))
 
@@ -87,8 +107,7 @@ class Correction:
 
     def facts(self) -> dict[str, Any]:
         """The settings that this method uses, for a model's history."""
-        unused = {"delta", "counts"} if self.method == "map" else {"tau", "adaptations", "segmental", "ict"}
         values = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
         facts = {key: "inf" if value == math.inf else value for key, value in values.items()}
         language = {"language": type(self.language).__name__} if self.language is not None else {}
-        return {key: value for key, value in facts.items() if key not in unused} | language
+        return {key: value for key, value in facts.items() if key not in self._foreign} | language

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from hmmkit import decode
+from hmmkit import correct, decode
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.errors import UsageError
 from hmmkit.language.lexicon import Lexicon, Pronunciation
@@ -17,7 +17,7 @@ from hmmkit.recognition.classify import classify
 from hmmkit.search.aligner import Aligner
 from hmmkit.search.decoder import Decoding
 from hmmkit.training.discriminative.adjustments import corrective_counts
-from hmmkit.training.discriminative.corrective import correct, corrective_update
+from hmmkit.training.discriminative.corrective import corrective_update
 from hmmkit.training.discriminative.settings import Correction
 from hmmkit.training.runner import Resources
 from hmmkit.training.trainer import train_bw
