@@ -31,6 +31,7 @@ from hmmkit.training.statistics import Statistics
 log = logging.getLogger(__name__)
 
 ITERATIONS = 4
+KAPPA = 0.5  # over the language model weight; flatter posteriors than decoding's generalise better
 _SIDES = {"numerator": 1, "denominator": -1}
 _NEGLIGIBLE = 1e-3  # of a frame
 
@@ -135,7 +136,7 @@ def mmi_counts(
     """The `numerator` and `denominator` sums, less what they share at each frame; and the `objective`."""
     lattices = aligner.kept.setdefault(lattices.fingerprint, lattices)
     aligner.speakers, outputs, utterances = speakers, model.outputs, aligner.features.utterances
-    scale, boost = 1 / max(1.0, lattices.decoder.lm_weight), lattices.settings.boost
+    scale, boost = KAPPA / max(1.0, lattices.decoder.lm_weight), lattices.settings.boost
     nothing = Statistics({"objective": np.zeros(1)}, np.zeros(len(model.transitions)))
 
     def work(batch: Batch) -> tuple[Statistics, dict[str, Any]]:

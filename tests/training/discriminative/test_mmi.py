@@ -26,7 +26,7 @@ from tests import toy
 from tests.training import voices
 from tests.training.discriminative.test_corrective import discrete
 
-MMI = Correction(method="mmi", lm_weight=3, tau=5)
+MMI = Correction(method="mmi", lm_weight=1.5, tau=5)  # so κ is 1/3
 LEXICON = toy.lexicon_of(ab=["a b"], ac=["a c"], cb=["c b"], b=["b"])
 
 
