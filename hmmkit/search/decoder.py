@@ -30,7 +30,7 @@ Recognised = tuple[list[list[Transcript]], dict[str, Failure]]
 
 _RESCORED = 20  # word strings whose forward scores are compared
 _SMALL_GRAPH = 400  # nodes; these are searched without a beam
-_LARGE_GRAPH = 20_000  # nodes: about a thousand words
+_LARGE_VOCABULARY = 1000
 _ROUGH = 0.7  # of the beams
 
 
@@ -82,7 +82,7 @@ class Decoder:
         if task.ngram is not None:
             self._automaton = Automaton(task.ngram.automaton(task.words), len(task.words))
             self._word_sets = WordSets(self.graph.states, self.graph.units, self._automaton)
-        self._large = task.ngram is not None and self.graph.states.node_count > _LARGE_GRAPH
+        self._large = task.ngram is not None and len(task.words) > _LARGE_VOCABULARY
         self.pruning = self._pruning()
 
     def _compiled(self, lm_weight: float) -> CompiledGraph:
