@@ -28,6 +28,7 @@ _KIND_OF_SUFFIX = {
     **dict.fromkeys((".toml", ".cfg", ".conf"), "front end"),
     **dict.fromkeys((".feats", ".npz", *FEATURE_SUFFIXES), "features"),
     ".codebook": "codebook",
+    ".lat": "lattice",
     ".prior": "prior",
     ".stats": "statistics",
 }
@@ -260,6 +261,22 @@ def _language(path: Path, encoding: str | None) -> Facts:
     return {**sizes, "words": list(language.words)}
 
 
+def _lattice(path: Path, encoding: str | None) -> Facts:
+    from hmmkit.formats.load_lattices import load_lattices
+
+    [lattice] = load_lattices([path], encoding)
+    return {
+        "kind": "lattice",
+        "utterance": lattice.utterance,
+        "nodes": len(lattice.times),
+        "links": len(lattice.word),
+        "lm_weight": lattice.lm_weight,
+        "insertion_penalty": lattice.insertion_penalty,
+        "best_path": list(lattice.transcript().words),
+        "words": sorted(word.name for word in lattice.words),
+    }
+
+
 def _configuration(path: Path, encoding: str | None) -> Facts:
     return {"kind": "front end", "front_end": _front_end(load_front_end(path, encoding=encoding))}
 
@@ -278,5 +295,6 @@ _DESCRIBERS: Mapping[str, Callable[[Path, str | None], Facts]] = {
     "audio": _audio,
     "lexicon": _lexicon,
     "language": _language,
+    "lattice": _lattice,
     "front end": _configuration,
 }

@@ -97,6 +97,7 @@ def test_htks_lattices_are_read(run, tmp_path):
     assert (word.label, word.start, word.end) == ("NO", 0.1, 0.5)
     assert word.confidence == pytest.approx(1 / (1 + math.exp(-0.5)))
     assert run("rescore", tmp_path / "one.lat", "--lm-weight", 4).stdout == "mfc/one\tYES\n"
+    assert json.loads(run("inspect", tmp_path / "one.lat", "--json").stdout)["best_path"] == ["NO"]
     (tmp_path / "lm").write_text(format_arpa(estimate_ngram([["yes"]])))
     result = run("rescore", tmp_path, "--lm", tmp_path / "lm")
     assert result.stdout == "mfc/one\tYES\n" and "lacks: NO" in result.stderr

@@ -87,7 +87,7 @@ def _lattice(file: SlfFile, utterance: str, start: int, end: int) -> Lattice:
         np.array(others[1]),
         np.array(others[2]),
         lm_weight,
-        -_finite(file.header, "wdpenalty", 0.0) * math.log(file.base or math.e),
+        0.0 - _finite(file.header, "wdpenalty", 0.0) * math.log(file.base or math.e),
     )
     if not len((lattice := lattice.take(np.arange(len(rows))).pruned()).word):
         raise ValueError("no path leads from its start to its end; make it again")
