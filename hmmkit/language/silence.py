@@ -3,6 +3,7 @@
 SILENCE = "sil"
 ESCAPED_SILENCE = "<sil>"  # a model's silence, where "sil" is one of its words
 SHORT_PAUSE = "sp"  # HTK's
+SPOKEN_NOISE = "spn"  # Kaldi's phone for a noise, or for a word with no pronunciation
 
 SILENCE_PHONES = frozenset({SILENCE, ESCAPED_SILENCE, SHORT_PAUSE})  # phone scoring leaves these out
 SILENCE_IN_WORD_LABELS = SILENCE_PHONES | {"<eps>"}  # Kaldi's gap between words
