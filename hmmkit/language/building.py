@@ -1,6 +1,6 @@
 """From sentences to a language model of any kind."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from hmmkit.data.text import match_case
 from hmmkit.errors import UsageError
@@ -8,6 +8,7 @@ from hmmkit.language.class_bigram import ClassBigram, estimate_class_bigram
 from hmmkit.language.estimation import estimate_ngram
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.ngram import MARKS, NGram
+from hmmkit.language.normalisation import NOISE, Normaliser, own_vocabulary
 from hmmkit.language.word_classes import find_word_classes
 from hmmkit.language.word_pair import WordPairs, estimate_word_pairs
 
@@ -24,7 +25,7 @@ def build_language_model(
     """Estimate an "ngram", a "word-pair" grammar or a "class-bigram".
 
     `classes` maps words to classes, or says how many to find. The words of `lexicon` join the vocabulary,
-    except those that print nothing. Where only case differs, the lexicon's spelling wins, else the classes'.
+    except those that print nothing. The text is normalised to its words, and to those of the classes.
     """
     entries = lexicon.entries if lexicon else {}
     vocabulary = [
@@ -33,9 +34,8 @@ def build_language_model(
     if isinstance(classes, Mapping):
         spelling = match_case(classes, vocabulary)
         classes = {spelling.get(word, word): group for word, group in classes.items()}
-    spoken = {word for sentence in sentences for word in sentence}
-    spelling = match_case(spoken, [*vocabulary, *(classes if isinstance(classes, Mapping) else ())])
-    sentences = [[spelling.get(word, word) for word in sentence] for sentence in sentences]
+    known = {*entries, *(classes if isinstance(classes, Mapping) else ())}
+    sentences = spoken_sentences(sentences, known, complete=lexicon is not None)
     if kind == "ngram":
         return estimate_ngram(sentences, order=order, smoothing=smoothing, vocabulary=vocabulary)
     if kind == "word-pair":
@@ -45,3 +45,18 @@ def build_language_model(
     if isinstance(classes, int):
         classes = find_word_classes(sentences, classes, vocabulary=vocabulary)
     return estimate_class_bigram(sentences, classes, smoothing=smoothing, vocabulary=vocabulary)
+
+
+def spoken_sentences(
+    sentences: Sequence[Sequence[str]], vocabulary: Collection[str], *, complete: bool
+) -> list[tuple[str, ...]]:
+    """Text as written in a vocabulary's words, each numeral in its likeliest reading and without noises.
+
+    Unless the vocabulary is `complete`, the text's own words join it, so numerals and hyphens stay.
+    """
+    known = {*vocabulary, *MARKS}
+    if not complete:
+        own = own_vocabulary(sentences)
+        known |= own - match_case(own, vocabulary).keys()
+    read = map(Normaliser(known).likeliest, sentences)
+    return [words for sentence in read if (words := tuple(word for word in sentence if word != NOISE))]

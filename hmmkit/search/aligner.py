@@ -9,7 +9,6 @@ from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.data.shards import in_batches
 from hmmkit.failures import Failure
-from hmmkit.language.network import sequence
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.model.projection import FrameView, Projection
@@ -18,6 +17,7 @@ from hmmkit.search._search import Search
 from hmmkit.search.graph import CompiledGraph
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam, retry_with_wider_beam
+from hmmkit.search.supervision.readings import readings_network
 from hmmkit.search.supervision.supervision_set import Supervision, SupervisionSet
 from hmmkit.search.vocabulary import with_sentence_marks
 
@@ -72,11 +72,8 @@ class Aligner:
         self._observations: dict[int, tuple[object, Any]] = {}
 
         found = SupervisionSet(model, features, labels)
-        self.lexicon, self.compiler, self.skipped = (
-            found.lexicon,
-            found.compiler,
-            found.skipped,
-        )
+        self.lexicon, self.compiler, self.skipped = found.lexicon, found.compiler, found.skipped
+        self._readings = found.readings
         supervisions, lengths = found.by_utterance, features.lengths.tolist()
         self.batches: list[Batch] = []
         for indices in in_batches([index for index, own in enumerate(supervisions) if own], lengths):
@@ -115,9 +112,8 @@ class Aligner:
             if supervision.unit is not None:
                 graph = self.compiler.single(supervision.unit)
             else:
-                graph = self.compiler.compile(
-                    with_sentence_marks(sequence(supervision.words), self._model, self.lexicon.entries)
-                )
+                network = readings_network([self._readings.get(w, [(w,)]) for w in supervision.words])
+                graph = self.compiler.compile(with_sentence_marks(network, self._model, self.lexicon.entries))
             if self._cached_arcs < _CACHED_ARCS:
                 self._cached_arcs += len(graph.states)
                 self._graphs[key] = graph
@@ -150,8 +146,15 @@ class Aligner:
         return found
 
     def pruning(self, graph: CompiledGraph, supervision: Supervision, summing: bool) -> Pruning:
-        if self._beam == math.inf or (self._beam is None and graph.states.node_count <= _SMALL_GRAPH):
-            return EXACT
+        pruning = alignment_pruning(self._model, graph, self._beam)
+        if not summing or pruning is EXACT:
+            return pruning
         # Forward-backward keeps every token, so a long supervision gets fewer tokens a frame.
-        active = max(200, _TOKENS // (supervision.end - supervision.start)) if summing else 10_000
-        return Pruning(self._beam or default_beam(self._model.outputs), math.inf, active)
+        return pruning._replace(max_active=max(200, _TOKENS // (supervision.end - supervision.start)))
+
+
+def alignment_pruning(model: Model, graph: CompiledGraph, beam: float | None) -> Pruning:
+    """How to search a transcript's graph for its best path."""
+    if beam == math.inf or (beam is None and graph.states.node_count <= _SMALL_GRAPH):
+        return EXACT
+    return Pruning(beam or default_beam(model.outputs), math.inf, 10_000)

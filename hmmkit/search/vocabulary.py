@@ -1,6 +1,7 @@
 """Fitting words to a lexicon, and a lexicon to a model."""
 
-from collections.abc import Collection, Iterable
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
 
 from hmmkit.data.text import match_case
 from hmmkit.errors import listed
@@ -30,14 +31,37 @@ def without_short_pauses(lexicon: Lexicon) -> Lexicon:
     return Lexicon(entries, lexicon.spelled)
 
 
-def fitted_lexicon(model: Model, lexicon: Lexicon) -> Lexicon:
-    """A lexicon from a file, spelled with the model's phones where only their case or `sp` differs."""
+def fitted_lexicon(model: Model, lexicon: Lexicon, *, keep_stress: bool = False) -> Lexicon:
+    """A file's lexicon, spelled with the model's phones where only their case, stress or `sp` differs."""
     phones = model.hmm_set.phones
     if SHORT_PAUSE not in phones:
         lexicon = without_short_pauses(lexicon)
     if phones.issuperset(lexicon.phones):
         return lexicon
-    spelling = match_case(lexicon.phones, phones)
+    spelling = {} if keep_stress else same_but_for_stress(lexicon.phones, phones)
+    return respelled(lexicon, spelling | match_case(lexicon.phones, phones))
+
+
+def same_but_for_stress(phones: Iterable[str], known: Collection[str]) -> dict[str, str]:
+    """For each phone that is not known: its stressless form, or else itself with another stress or tone."""
+
+    def stressless(phone: str) -> str:
+        return phone.strip("0123456789ˈˌ˥˦˧˨˩") or phone
+
+    forms = {stressless(phone): phone for phone in sorted(known, key=lambda p: (len(p), p), reverse=True)}
+    spelling = match_case({stressless(phone) for phone in phones if phone not in known}, forms)
+    missing = (phone for phone in phones if phone not in known and stressless(phone) in spelling)
+    return {phone: forms[spelling[stressless(phone)]] for phone in missing}
+
+
+def without_diacritics(phone: str) -> str:
+    """A phone less the marks of length, aspiration, nasality and the like; a letter less its accent."""
+    signs = unicodedata.normalize("NFD", phone)
+    return "".join(sign for sign in signs if unicodedata.category(sign) not in ("Mn", "Lm", "Sk"))
+
+
+def respelled(lexicon: Lexicon, spelling: Mapping[str, str]) -> Lexicon:
+    """The lexicon with other names for some of its phones."""
     entries = {
         word: tuple(pron._replace(phones=tuple(spelling.get(p, p) for p in pron.phones)) for pron in prons)
         for word, prons in lexicon.entries.items()
@@ -45,13 +69,15 @@ def fitted_lexicon(model: Model, lexicon: Lexicon) -> Lexicon:
     return Lexicon(entries, lexicon.spelled)
 
 
-def unmodelled_phones(model: Model, lexicon: Lexicon, words: Iterable[str]) -> list[str]:
-    """A problem for each phone of these words that the model has no HMM for."""
+def unmodelled_phones(
+    model: Model, lexicon: Lexicon, words: Iterable[str], among: Collection[str] = ()
+) -> list[str]:
+    """A problem for each phone of these words that the model has no HMM for, or only for those `among`."""
     users: dict[str, dict[str, str]] = {}
     for word in words:
         for pron in lexicon.entries[word]:
             for phone in pron.phones:
-                if phone not in model.hmm_set.phones:
+                if phone not in model.hmm_set.phones and (not among or phone in among):
                     users.setdefault(phone, {}).setdefault(word, pron.origin)
     return [
         f"{next(iter(origins.values())) or model.name}: the phone '{phone}' (in {listed(origins, 5)}) has no "

@@ -120,9 +120,9 @@ def test_an_unreadable_file_hides_no_other_and_invents_no_faults(here):
 def test_warnings_fail_only_when_strict(run, here):
     record("a.wav", "rise")
     record("b.wav", "rise", seed=2)
-    add(("a.wav", "Rise"), ("b.wav", ""))
+    add(("a.wav", "Rise."), ("b.wav", ""))
     checks = [(each.line, each.check) for each in validate("corpus.tsv").findings]
-    assert sorted(checks) == [(26, "few-examples"), (26, "mixed-case"), (27, "no-transcript")]
+    assert sorted(checks) == [(27, "no-transcript")]  # "Rise." is the word "rise"
     run("validate", "corpus.tsv")
     run("validate", "corpus.tsv", "--strict", code=1)
 

@@ -1,5 +1,6 @@
 import logging
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -71,7 +72,7 @@ def command(
     from hmmkit.formats.lexicon_text import read_lexicon
     from hmmkit.formats.load_language import format_language_model, read_language_model
     from hmmkit.formats.load_sentences import load_sentences
-    from hmmkit.language.building import build_language_model
+    from hmmkit.language.building import build_language_model, spoken_sentences
     from hmmkit.language.perplexity import perplexity
     from hmmkit.language.word_classes import read_word_classes
 
@@ -85,9 +86,13 @@ def command(
     sentences = load_sentences(texts, where=where, encoding=encoding)
     measured = [(", ".join(map(str, texts)), sentences)]
     measured += [(str(path), load_sentences([path], encoding=encoding)) for path in test]
+
+    def perplexities(language: Any) -> list[str]:
+        texts = ((name, spoken_sentences(text, language.words, complete=True)) for name, text in measured)
+        return [f"{name}: {perplexity(language, text)}" for name, text in texts]
+
     if model:
-        existing = read_language_model(model, encoding)
-        result = "".join(f"{name}: {perplexity(existing, text)}\n" for name, text in measured)
+        result = "".join(f"{line}\n" for line in perplexities(read_language_model(model, encoding)))
     else:
         built = build_language_model(
             sentences,
@@ -99,6 +104,6 @@ def command(
         )
         result = format_language_model(built)
         log.info("%s with a vocabulary of %d words", kind, len(built.words))
-        for name, text in measured:
-            log.info("%s: %s", name, perplexity(built, text))
+        for line in perplexities(built):
+            log.info("%s", line)
     emit(result)

@@ -14,12 +14,12 @@ from hmmkit.evaluation.validation.findings import Finding, about
 from hmmkit.failures import Failure, FailureKind
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
-from hmmkit.recognition.align import forced_alignments
+from hmmkit.search.aligner import Batch
 from hmmkit.search.decoder import Decoder, Decoding
 from hmmkit.search.paths import Path, Span
 from hmmkit.search.supervision.references import without_times
 from hmmkit.search.vocabulary import spoken_words
-from hmmkit.training.runner import Resources, Runner
+from hmmkit.training.runner import Part, Resources, Runner
 
 # What competitor words must gain over the label, in log likelihood over the model's language weight.
 MARGIN = 8.0
@@ -89,7 +89,18 @@ def _alignments(
     model: Model, features: Features, labels: Labels | None, jobs: int | None
 ) -> list[_Alignment | Failure]:
     with Runner(features, labels, Resources(jobs=jobs)) as runner:
-        return [found for _, found in runner.total(forced_alignments, model, _alignment)]
+        return runner.total(_forced_alignments, model)
+
+
+def _forced_alignments(part: Part, model: Model) -> list[_Alignment | Failure]:
+    aligner = part.aligner(model)
+
+    def work(batch: Batch) -> dict[int, _Alignment | Failure]:
+        pairs = zip(batch.utterances, aligner.paths(model, batch), strict=True)
+        return {at: _alignment(path) if isinstance(path, Path) else path for at, path in pairs}
+
+    found = {at: each for results in aligner.map_batches(work, "aligning") for at, each in results.items()}
+    return [found.get(at) or aligner.skipped[u.id] for at, u in enumerate(part.features.utterances)]
 
 
 def _alignment(path: Path) -> _Alignment:

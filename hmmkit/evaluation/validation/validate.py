@@ -212,5 +212,5 @@ def _check_with_model(
         utterances = [vocabulary.utterances[index] for index in usable]
         features = featurize(utterances, model.front_end, jobs=jobs, require_any=False)
     else:
-        features = features.take(usable)
+        features = features.with_utterances(vocabulary.utterances).take(usable)
     yield from check_labels(replace(model, lexicon=Lexicon(entries)), features, margin=margin, jobs=jobs)

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from hmmkit.data.text import match_case
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import listed, suggestion
 from hmmkit.evaluation.validation.findings import Finding, Severity, about, counted, finding
-from hmmkit.language.lexicon import Lexicon, whole_word_lexicon
+from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.ngram import NGram
+from hmmkit.language.normalisation import NOISE, Normaliser
 from hmmkit.language.silence import is_silence
 from hmmkit.model.model import Model
-from hmmkit.search.supervision.oov import look_up
+from hmmkit.search.supervision.guesses import has_whole_words
+from hmmkit.search.supervision.oov import look_up, training_lexicon
 from hmmkit.search.task import Language
-from hmmkit.search.vocabulary import SENTENCE_MARKS, fitted_lexicon, unmodelled_phones, without_short_pauses
+from hmmkit.search.vocabulary import SENTENCE_MARKS, fitted_lexicon, unmodelled_phones
 
 _SUGGESTED = 20_000_000  # pairs of words; a search of more for near misses would take too long
 
@@ -24,10 +26,24 @@ _SUGGESTED = 20_000_000  # pairs of words; a search of more for near misses woul
 class Vocabulary:
     """The words of a corpus beside whatever else was given. With no lexicon or model, words are the units."""
 
-    utterances: Sequence[Utterance]
+    written: Sequence[Utterance]
     given: Lexicon | None = None
     model: Model | None = None
     language: Language | None = None
+
+    @cached_property
+    def utterances(self) -> list[Utterance]:
+        """With their text normalised, in its likeliest reading and without noises."""
+        read = Normaliser(self._known.entries).likeliest
+        texts = (" ".join(w for w in read(u.words) if w != NOISE) or None for u in self.written)
+        return [u if u.is_negative else replace(u, text=t) for u, t in zip(self.written, texts, strict=True)]
+
+    @cached_property
+    def _known(self) -> Lexicon:
+        if self.model is None:
+            return training_lexicon([u.words for u in self.written if not u.is_negative], self.given)
+        given = self.given and fitted_lexicon(self.model, self.given)
+        return self.model.lexicon.merged(given) if given else self.model.lexicon
 
     @cached_property
     def uses(self) -> Mapping[str, list[Utterance]]:
@@ -41,13 +57,7 @@ class Vocabulary:
     @cached_property
     def lexicon(self) -> Lexicon:
         """The pronunciations that training or alignment would use."""
-        if self.model is not None and self.given is not None:
-            lexicon = self.model.lexicon.merged(fitted_lexicon(self.model, self.given))
-        elif self.model is not None:
-            lexicon = self.model.lexicon
-        else:
-            lexicon = without_short_pauses(self.given) if self.given else whole_word_lexicon(self.uses)
-        return look_up(self._wanted, lexicon).lexicon
+        return look_up(self._wanted, self._known).lexicon
 
     @cached_property
     def spelling(self) -> Mapping[str, str]:
@@ -56,10 +66,7 @@ class Vocabulary:
 
     @cached_property
     def whole_words(self) -> bool:
-        entries = self.lexicon.entries.items()
-        return all(
-            pron.phones == (w,) or is_silence(pron.phones[0]) for w, prons in entries for pron in prons
-        )
+        return has_whole_words(self.lexicon)
 
     @cached_property
     def _wanted(self) -> set[str]:

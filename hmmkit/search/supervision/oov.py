@@ -1,17 +1,22 @@
 """Looking words up in a lexicon: the one place where out-of-vocabulary (OOV) words are noticed."""
 
 import logging
-from collections.abc import Set
+from collections.abc import Iterable, Sequence, Set
 from typing import NamedTuple
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.data.text import match_case
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
+from hmmkit.failures import Failure, FailureKind
 from hmmkit.language.lexicon import Lexicon, letter_lexicon, whole_word_lexicon
+from hmmkit.language.normalisation import NOISE, Normaliser, is_noise, own_vocabulary
 from hmmkit.language.silence import is_silence
+from hmmkit.search.supervision.guesses import NOISE_PRONUNCIATION
+from hmmkit.search.supervision.readings import without_words, words_of
 from hmmkit.search.supervision.references import references_of
-from hmmkit.search.vocabulary import without_short_pauses
+from hmmkit.search.vocabulary import respelled, same_but_for_stress, without_short_pauses
 
 log = logging.getLogger(__name__)
 
@@ -23,9 +28,27 @@ class Lookup(NamedTuple):
 
 
 def look_up(words: Set[str], lexicon: Lexicon) -> Lookup:
-    lexicon = lexicon.covering(words - match_case(words, lexicon.entries).keys())
+    lexicon = lexicon.covering(words - {NOISE} - match_case(words, lexicon.entries).keys())
     spelling = match_case(words, lexicon.entries)
     return Lookup(lexicon, spelling, set(words - spelling.keys()))
+
+
+def unknown_words(utterance: Utterance, words: Iterable[str]) -> Failure:
+    place = f"{utterance.origin}: " if utterance.origin else ""
+    missing = listed(map(repr, dict.fromkeys(words)))
+    return Failure(FailureKind.OOV, f"{place}no pronunciation for {missing}; add to the lexicon")
+
+
+def training_lexicon(texts: Sequence[Sequence[str]], lexicon: Lexicon | None) -> Lexicon:
+    """What a new model of these texts starts from: their own words, their spellings, or the given lexicon."""
+    if lexicon is None:
+        return whole_word_lexicon(own_vocabulary(texts))
+    if not lexicon.spelled:
+        return without_short_pauses(lexicon)
+    words = {word for word in own_vocabulary(texts) if not is_noise(word)}
+    if any(numerals := {word for word in words if word[0].isdecimal()}) and Normaliser(words).language:
+        words -= numerals
+    return letter_lexicon(words).merged(lexicon)
 
 
 def trainable_phones(
@@ -34,16 +57,20 @@ def trainable_phones(
     """A new model's lexicon, and the phones of the utterances that have no OOV word."""
     pairs = zip(references_of(features, labels), features.lengths, strict=True)
     said = [each for each, length in pairs if each and length]
-    words = {word for each in said for word in each.words}
+    texts = [each.words for each in said]
     labelled = {s.label for each in said for s in each.timed if s.level == "phone"}
-    if lexicon is None:
-        lexicon = whole_word_lexicon(words or {phone for phone in labelled if not is_silence(phone)})
-    elif lexicon.spelled:
-        lexicon = letter_lexicon(words).merged(lexicon)
+    if lexicon is None and not any(texts):
+        lexicon = whole_word_lexicon({phone for phone in labelled if not is_silence(phone)})
     else:
-        lexicon = without_short_pauses(lexicon)
+        lexicon = training_lexicon(texts, lexicon)
+    normaliser = Normaliser(lexicon.entries)
+    sentences = [normaliser.tokens(text) for text in set(texts)]
+    words = words_of(token for tokens in sentences for token in tokens)
+    if NOISE in words:
+        lexicon = Lexicon({NOISE: (NOISE_PRONUNCIATION._replace(output=""),)}).merged(lexicon)
     lexicon, spelling, oov = look_up(words, lexicon)
-    usable = {spelling[word] for each in said if oov.isdisjoint(each.words) for word in each.words}
+    complete = (own for own in (without_words(t, oov) for t in sentences) if all(t.readings for t in own))
+    usable = {spelling[word] for tokens in complete for word in words_of(tokens)}
     phones = {phone for word in usable for pron in lexicon.entries[word] for phone in pron.phones}
     phones |= {phone for phone in labelled if not is_silence(phone) or not words}
     if not phones:
@@ -53,7 +80,9 @@ def trainable_phones(
 
 
 def pronounceable(lexicon: Lexicon, phones: frozenset[str]) -> Lexicon:
-    """The lexicon less the pronunciations that need a phone which no training word has."""
+    """The lexicon less the pronunciations that need a phone which no training word has, in any stress."""
+    if not phones.issuperset(lexicon.phones):
+        lexicon = respelled(lexicon, same_but_for_stress(lexicon.phones, phones))
     if phones.issuperset(lexicon.phones):
         return lexicon
     kept = {

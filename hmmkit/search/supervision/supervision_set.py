@@ -1,7 +1,7 @@
 """Dividing a corpus into the segments that a model can be aligned with, and saying why not the rest."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,15 +10,19 @@ from hmmkit.data.labels import Labels, Segment
 from hmmkit.data.text import split_words
 from hmmkit.errors import listed
 from hmmkit.failures import Failure, FailureKind
+from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import sequence
+from hmmkit.language.normalisation import Normaliser, Reading, Token
 from hmmkit.language.silence import is_silence
 from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.search.graph import GraphCompiler
-from hmmkit.search.supervision.oov import look_up
+from hmmkit.search.supervision.oov import look_up, unknown_words
+from hmmkit.search.supervision.readings import without_words, words_of
 from hmmkit.search.supervision.references import Reference, references_of
 
 TOO_SHORT = Failure(FailureKind.TOO_SHORT, "shorter than its model")
+NO_TRANSCRIPT = Failure(FailureKind.NO_TRANSCRIPT, "no transcript")
 _PARTS_TOO_SHORT = Failure(FailureKind.TOO_SHORT, "some labelled segments are shorter than their models")
 
 
@@ -33,16 +37,26 @@ class Supervision(NamedTuple):
 
 
 class SupervisionSet:
-    """`by_utterance` holds a list for each utterance; `skipped` gives, by id, why one lost some or all."""
+    """`by_utterance` holds a list for each utterance; `skipped` gives, by id, why one lost some or all.
+
+    A token that can be read in several ways stands in a supervision as one word, which `readings` explains.
+    """
 
     def __init__(self, model: Model, features: Features, labels: Labels | None) -> None:
         self._model, self._features = model, features
         references = references_of(features, labels)
-        words = {word for each in references if each for word in each.words}
-        self.lexicon, self._spelling, oov = look_up(words, model.lexicon)
+        self._normaliser = Normaliser(model.lexicon.entries)
+        texts = {each.words for each in references if each}
+        tokens = {token for text in texts for token in self._normaliser.tokens(text)}
+        self.lexicon, self._spelling, oov = look_up(words_of(tokens), model.lexicon)
         self.compiler = GraphCompiler(model.hmm_set, self.lexicon)
         self._shortest: dict[str | Unit, float] = {}
         self._oov = oov | {word for word, own in self._spelling.items() if self._frames_of(own) == math.inf}
+        choices = sorted({t.readings for t in without_words(tokens, self._oov) if len(t.readings) > 1})
+        self.readings = {_name_of(readings): readings for readings in choices}
+        if self.readings:
+            self.lexicon = self.lexicon.merged(self._as_words(self.readings))
+            self.compiler = GraphCompiler(model.hmm_set, self.lexicon)
         self.skipped: dict[str, Failure] = {}
         self.by_utterance: list[list[Supervision]] = []
         for index, length in enumerate(features.lengths.tolist()):
@@ -66,18 +80,33 @@ class SupervisionSet:
         if not length:
             return self._features.failures[self._features.utterances[index].id]
         if reference is None:
-            return Failure(FailureKind.NO_TRANSCRIPT, "no transcript")
+            return NO_TRANSCRIPT
         if reference.timed and reference.timed[0].level == "phone":
             return self._of_timed_phones(index, reference, length)
-        if oov := [repr(word) for word in dict.fromkeys(reference.words) if word in self._oov]:
-            place = f"{origin}: " if (origin := self._features.utterances[index].origin) else ""
-            return Failure(FailureKind.OOV, f"{place}no pronunciation for {listed(oov)}; add to the lexicon")
+        if not (tokens := self._tokens(reference.words)):
+            return NO_TRANSCRIPT
+        if oov := [token.label for token in tokens if not token.readings]:
+            return unknown_words(self._features.utterances[index], oov)
         if reference.timed:
             return self._of_timed_words(index, reference, length)
-        return [Supervision(index, 0, length, self._spelled(reference.words))]
+        return [Supervision(index, 0, length, self._spelled(tokens))]
 
-    def _spelled(self, words: Iterable[str]) -> tuple[str, ...]:
-        return tuple(self._spelling[word] for word in words)
+    def _tokens(self, words: Sequence[str]) -> list[Token]:
+        return without_words(self._normaliser.tokens(words), self._oov)
+
+    def _spelled(self, tokens: Iterable[Token]) -> tuple[str, ...]:
+        ways = ([_name_of(t.readings)] if t.readings[1:] else t.readings[0] for t in tokens if t.readings)
+        return tuple(self._spelling.get(word, word) for way in ways for word in way)
+
+    def _as_words(self, choices: Mapping[str, Sequence[Reading]]) -> Lexicon:
+        """Each reading's phones end to end, for the methods that know no alternatives."""
+        entries = self.lexicon.entries
+        return Lexicon(
+            {
+                name: tuple(Pronunciation(sum((entries[w][0].phones for w in way), ())) for way in ways)
+                for name, ways in choices.items()
+            }
+        )
 
     def _frames_of(self, part: str | Unit) -> float:
         """The frames of a word's or a unit's shortest path; infinite if one of its phones has no HMM."""
@@ -97,8 +126,9 @@ class SupervisionSet:
     def _of_timed_words(self, index: int, reference: Reference, length: int) -> list[Supervision]:
         """A supervision for each timed word, and one of silence for each gap that is long enough."""
         words = [
-            Supervision(index, *self._span(s, length), self._spelled(split_words(s.label)))
+            Supervision(index, *self._span(s, length), said)
             for s in reference.timed
+            if (said := self._spelled(self._tokens(split_words(s.label))))
         ]
         if (silence := self._model.hmm_set.silence) is None:
             return words
@@ -121,3 +151,7 @@ class SupervisionSet:
             bounds = sorted({*bounds, *(at for at, (start, _) in enumerate(spans) if start in edges)})
         units = [unit for first, last in pairwise(bounds) for unit in context.units(phones[first:last])]
         return [Supervision(index, *span, unit=unit) for span, unit in zip(spans, units, strict=True)]
+
+
+def _name_of(readings: Iterable[Reading]) -> str:
+    return " | ".join(" ".join(reading) for reading in readings)

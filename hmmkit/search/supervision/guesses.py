@@ -1,0 +1,81 @@
+"""Pronunciations for the words that a lexicon lacks, and for those with phones that a model lacks."""
+
+import logging
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+
+from hmmkit.errors import listed
+from hmmkit.language.lexicon import Lexicon, Pronunciation, spell
+from hmmkit.language.normalisation import NOISE, Normaliser
+from hmmkit.language.silence import SPOKEN_NOISE, is_silence
+from hmmkit.search.vocabulary import same_but_for_stress, without_diacritics
+
+log = logging.getLogger(__name__)
+
+NOISE_PRONUNCIATION = Pronunciation((SPOKEN_NOISE,))
+_LISTED = 50
+
+
+def guessed(words: Iterable[str], lexicon: Lexicon, *, variants: int) -> Lexicon:
+    """Each word from its stem and clitic, or else by G2P, or else as spoken noise. Guesses are logged."""
+    entries: dict[str, tuple[Pronunciation, ...]] = {}
+    wanted = sorted(set(words))
+    unknown = [word for word in wanted if word != NOISE]
+    if lexicon.spelled:
+        entries = {word: (Pronunciation(spell(word)),) for word in unknown}
+    elif unknown and not has_whole_words(lexicon):
+        from hmmkit.language.guessing import guess_pronunciations
+
+        entries = _with_clitics(unknown, lexicon)
+        entries |= guess_pronunciations([w for w in unknown if w not in entries], lexicon, variants=variants)
+        if entries:
+            guesses = [f"{word} ({' '.join(entries[word][0].phones)})" for word in sorted(entries)]
+            log.warning(f"guessed {len(guesses)} words that the lexicon lacks: {listed(guesses, _LISTED)}")
+    if rest := [word for word in unknown if word not in entries]:
+        log.warning(f"no pronunciation for {listed(map(repr, rest), _LISTED)}: taken as spoken noise (spn)")
+    return Lexicon({word: entries.get(word, (NOISE_PRONUNCIATION,)) for word in wanted})
+
+
+def has_whole_words(lexicon: Lexicon) -> bool:
+    """Whether each word is a unit of its own, so that there are no phones to guess with."""
+    entries = lexicon.entries.items()
+    return all(pron.phones == (w,) or is_silence(pron.phones[0]) for w, prons in entries for pron in prons)
+
+
+def backed_off(phones: Iterable[str], known: Collection[str]) -> dict[str, str]:
+    """For each phone that is not known: one that differs in stress or in diacritics, or else spoken noise."""
+    missing = sorted(set(phones) - set(known))
+    plain = {without_diacritics(phone): phone for phone in sorted(known, key=lambda p: (len(p), p))[::-1]}
+    stressed = same_but_for_stress(missing, known)
+    return {p: stressed.get(p) or plain.get(without_diacritics(p), SPOKEN_NOISE) for p in missing}
+
+
+def _with_clitics(words: Iterable[str], lexicon: Lexicon) -> dict[str, tuple[Pronunciation, ...]]:
+    """Words such as "Ann's" whose stem is known. The ending sounds as it does after the same phone."""
+    entries, find = lexicon.entries, Normaliser(lexicon.entries).find
+    endings: dict[str, Mapping[str, Counter[tuple[str, ...]]]] = {}
+    found = {}
+    for word in words:
+        stem, apostrophe, rest = word.rpartition("'")
+        if stem and (own := find(stem)):
+            if (clitic := (apostrophe + rest).lower()) not in endings:
+                endings[clitic] = _clitic_phones(clitic, lexicon)
+            heard = endings[clitic]
+            if prons := tuple(
+                Pronunciation(pron.phones + heard[pron.phones[-1]].most_common(1)[0][0], pron.probability)
+                for pron in entries[own]
+                if pron.phones[-1] in heard
+            ):
+                found[word] = prons
+    return found
+
+
+def _clitic_phones(clitic: str, lexicon: Lexicon) -> dict[str, Counter[tuple[str, ...]]]:
+    """How often a clitic adds these phones in the lexicon, by the last phone of its host."""
+    heard: dict[str, Counter[tuple[str, ...]]] = {}
+    for word, prons in sorted(item for item in lexicon.entries.items() if item[0].lower().endswith(clitic)):
+        for host in lexicon.entries.get(word[: -len(clitic)], ()):
+            for pron in prons:
+                if pron.phones[: len(host.phones)] == host.phones:
+                    heard.setdefault(host.phones[-1], Counter())[pron.phones[len(host.phones) :]] += 1
+    return heard
