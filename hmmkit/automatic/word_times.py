@@ -92,7 +92,9 @@ def _aligned_durations(features: Features, resources: Resources) -> dict[str, li
     rough = init_linear(features, Structure(states=ROUGH_STATES, variance_floor=0.3), resources=resources)
     rough = train_skm(rough, features, Training(iterations=3), resources=resources)
     durations: dict[str, list[float]] = {}
-    for transcript in align(rough, features, levels=("word",), jobs=resources.jobs).transcripts:
+    for transcript in align(
+        rough, features, levels=("word",), verbatim=True, jobs=resources.jobs
+    ).transcripts:
         for word in transcript.segments:
             durations.setdefault(word.label, []).append((word.end or 0) - (word.start or 0))
     return durations

@@ -10,6 +10,7 @@ class Graph:
     start: int
     end: int
     node_count: int
+    senones: int
     min_frames: float
     def __init__(self, size: int, start: int, end: int, units: list[Any], transitions: int) -> None: ...
     def __len__(self) -> int: ...

@@ -56,16 +56,27 @@ class Path:
         """The words as the lexicon spells them, silent ones among them."""
         return tuple(arc.spelling[0] for arc, *_ in self._uses if arc.spelling)
 
+    @property
+    def frame_scores(self) -> Array:
+        """What each frame's step adds to the score: its output, and the transition that emits it."""
+        return np.diff(self._running)[self._steps[:, _SENONE] >= 0]
+
     def words(self) -> list[Span]:
         """The words that print something."""
-        runs: list[tuple[str | None, int, int]] = []
+        return [span for _, span in self.entries() if span.label]
+
+    def entries(self) -> list[tuple[str, Span]]:
+        """Every word as its network has it, with a span that is labelled as it prints."""
+        runs: list[tuple[tuple[str, str] | None, int, int]] = []
         for arc, _, opening, closing in self._uses:
             if arc.role == INSIDE_WORD:
-                printed, first, _ = runs[-1]
-                runs[-1] = (arc.spelling[1] if arc.spelling else printed, first, closing)
+                spelling, first, _ = runs[-1]
+                runs[-1] = (arc.spelling or spelling, first, closing)
             elif arc.role != OPTIONAL_SILENCE:
-                runs.append((arc.spelling[1] if arc.spelling else None, opening, closing))
-        return [self._span(printed, opening, closing) for printed, opening, closing in runs if printed]
+                runs.append((arc.spelling, opening, closing))
+        return [
+            (names[0], self._span(names[1], opening, closing)) for names, opening, closing in runs if names
+        ]
 
     def units(self) -> list[tuple[Unit, Span]]:
         """The phones that took a frame, silences among them, each with the unit that modelled it."""
@@ -94,11 +105,11 @@ class Path:
         """The spans of these levels in seconds, for frames `shift` apart and a path from frame `offset`."""
         found: list[Segment] = []
         if "word" in levels:
-            found += [_segment("word", span, shift, offset) for span in self.words()]
+            found += [segment_of("word", span, shift, offset) for span in self.words()]
         if "phone" in levels:
-            found += [_segment("phone", span, shift, offset) for _, span in self.units()]
+            found += [segment_of("phone", span, shift, offset) for _, span in self.units()]
         if "state" in levels:
-            found += [_segment("state", span, shift, offset) for span in self.states()]
+            found += [segment_of("state", span, shift, offset) for span in self.states()]
         return found
 
     def _span(self, label: str, opening: int, closing: int) -> Span:
@@ -106,6 +117,6 @@ class Path:
         return Span(label, int(self._frames[opening]), int(self._frames[closing]), score)
 
 
-def _segment(level: Level, span: Span, shift: float, offset: int) -> Segment:
+def segment_of(level: Level, span: Span, shift: float, offset: int = 0) -> Segment:
     start, end = (round((offset + frame) * shift, 7) for frame in (span.start, span.end))
     return Segment(level, span.label, start, end, span.score)

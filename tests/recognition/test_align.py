@@ -24,8 +24,9 @@ def test_variants_and_silence_are_found_and_bad_utterances_skipped(caplog):
     )
     frames = model.outputs.means[[1, 1, 0, 2, 2, 2, 0, 0]]
     features = toy.features_of([frames, frames[:1], frames], ["X x", "x x", "x what"])
-    [found] = align(model, features).transcripts
-    assert [(s.label, s.start, s.end) for s in found.level("word")] == [("x", 0, 0.03), ("x", 0.06, 0.08)]
+    found, guessed = align(model, features).transcripts
+    assert [(s.label, s.start, s.end) for s in found.level("word")] == [("X", 0, 0.03), ("x", 0.06, 0.08)]
+    assert guessed.words == ("x", "what") and guessed.level("phone")[-1].label == "spn"
     assert [s.label for s in found.level("phone")] == ["b", "a", "sil", "a"]
     with pytest.raises(InputError, match=r"(?s)u1.*shorter than its model.*u2.*'what'"):
         align(model, features, strict=True)

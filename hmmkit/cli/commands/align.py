@@ -12,6 +12,9 @@ _LEVELS = ("word", "phone", "state")
 @training.features_argument
 @options.lexicon
 @recognition.levels(_LEVELS)
+@click.option(
+    "--verbatim", is_flag=True, help="Trust the text: give every word a time, and report no mismatch."
+)
 @training.beam
 @options.optional_output
 @options.shard
@@ -20,12 +23,17 @@ _LEVELS = ("word", "phone", "state")
 def command(**given: Any) -> None:
     """Forced alignment: find the times of words, phones and states.
 
-    The output's extension picks its format: .labels, .TextGrid, .ctm, .mlf, .lab or .audacity.txt. A
-    TextGrid holds one recording, so for several OUT.TextGrid becomes the folder OUT_TextGrid. --lexicon adds
-    to the model's own words.
+    Give a recording and its text, a folder of them, or a corpus table. The text may have punctuation,
+    numerals and [noises], and the recording may be hours long. --lexicon adds to the model's own words, and
+    the rest are guessed (--strict refuses them). Untranscribed speech, unspoken text and doubtful words are
+    reported with their times.
+
+    The output's extension picks its format: .labels, .TextGrid, .srt, .vtt, .json, .ctm, .mlf, .lab or
+    .audacity.txt. For several recordings, OUT.TextGrid becomes the folder OUT_TextGrid.
 
     \b
     Example:
+      hmmkit align phones.hmm talk.wav talk.txt -o talk.srt
       hmmkit align phones.hmm corpus.tsv -o corpus.labels
       hmmkit align phones.hmm corpus.tsv --where id=intro -o intro.TextGrid
     """
@@ -43,6 +51,7 @@ def command(**given: Any) -> None:
         levels=given["levels"] or _LEVELS,
         beam=given["beam"],
         strict=given["strict"],
+        verbatim=given["verbatim"],
         jobs=given["jobs"],
         scheduler=given["scheduler"],
     )

@@ -211,7 +211,7 @@ def _timed(
     if model is not None and untimed:
         try:
             features = featurize(untimed, model.front_end, require_any=False, corpus=corpus)
-            timed |= align(model, features, levels=("word", "phone")).best()
+            timed |= align(model, features, levels=("word", "phone"), verbatim=True).best()
         except InputError as error:
             log.warning("the report lacks some alignments: %s", error)
     return timed

@@ -1,0 +1,1 @@
+"""Aligning a transcript that may not match its recording, of any length."""
