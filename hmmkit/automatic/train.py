@@ -1,15 +1,16 @@
 """From a corpus to a good model in one call."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from hmmkit.automatic.augmentation import augmented, copy_count
 from hmmkit.automatic.cross_validation import Estimate, estimate_error, has_speakers
+from hmmkit.automatic.preparation import prepared_features, prepared_utterances
 from hmmkit.automatic.presets import Preset, preset_for
+from hmmkit.automatic.quiet import quiet_steps
 from hmmkit.automatic.rejection import fixed_phrases, with_detector
 from hmmkit.automatic.stages import build
 from hmmkit.automatic.word_times import ROUGH_STATES, timed_words, word_spans, word_states
@@ -36,7 +37,6 @@ Corpus = Sequence[Utterance] | Features
 _TRIAL_FRAMES = 250_000  # with copies, for the models that are tried on held-out speech
 _HELD_OUT_FRAMES = 2_000_000  # that the rounds of one estimate may train on
 _HIGH_WER = 10.0  # percent; from here on, the encoder is suggested
-_STEPS = ("hmmkit.training", "hmmkit.search", "hmmkit.failures")  # loggers
 
 
 def train(
@@ -52,10 +52,11 @@ def train(
 
     Without a lexicon each word gets an HMM of its own. Features, unlike audio, are used as they are.
     `encoder` names a pretrained front end, such as "whisper-base", to use in place of cepstra.
+    Text is read as written, unknown words are guessed, and recordings of over a minute are cut.
     Utterances whose text is empty or "<unk>" show what to reject.
     """
     resources, from_audio = resources or Resources(), not isinstance(corpus, Features)
-    features, negatives = _features_of(corpus, labels, lexicon, encoder, resources)
+    features, negatives, lexicon = _features_of(corpus, labels, lexicon, encoder, resources)
     features, shortest = _usable(features, lexicon, resources.strict)
     encoded = features.front_end["kind"] == "encoder"
     preset = preset_for(sentences=_are_sentences(features.utterances, lexicon), encoder=encoded)
@@ -71,7 +72,7 @@ def train(
         versions, spans = _versions(features, spans, preset, seed, resources.jobs)
     structure = Structure(lexicon=lexicon)
     if lexicon is None:
-        with _quiet_steps():
+        with quiet_steps():
             structure = Structure(states=(states := word_states(features, spans, preset, resources)))
         shortest = [sum(states.get(word, WORD_STATES) for word in u.words) for u in features.utterances]
 
@@ -107,7 +108,7 @@ def _estimate(
     frames = int(version[0].lengths.sum())
     trial = version[: max(1, round(_TRIAL_FRAMES / frames))]
     rounds = max(1, _HELD_OUT_FRAMES // (frames * len(trial) * (4 if preset.sentences else 1)))
-    with _quiet_steps():
+    with quiet_steps():
         estimate = estimate_error(trial[0], partial(trained, trial), rounds=rounds, jobs=jobs)
     log.info(f"{_about_front_end(version[0])}: {estimate or 'too little speech to hold any out'}")
     return estimate
@@ -128,8 +129,8 @@ def _are_sentences(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> 
 
 def _features_of(
     corpus: Corpus, labels: Labels | None, lexicon: Lexicon | None, encoder: str | Path | None, how: Resources
-) -> tuple[Features, Corpus]:
-    """The features of the speech to train on, and the negative examples."""
+) -> tuple[Features, Corpus, Lexicon | None]:
+    """The features of the speech to train on, the negative examples, and the lexicon with its guesses."""
     if isinstance(corpus, Features):
         if encoder is not None:
             raise UsageError(
@@ -138,15 +139,17 @@ def _features_of(
         report_skipped(corpus.failures, strict=how.strict)
         corpus = corpus.with_utterances(with_label_text(corpus.utterances, labels)) if labels else corpus
         positive, negative = _divided(corpus.utterances, corpus.name)
-        return corpus.take(positive), corpus.take(negative)
+        features, lexicon = prepared_features(corpus.take(positive), lexicon, how)
+        return features, corpus.take(negative), lexicon
     origin = corpus[0].origin if corpus else ""
     name = origin.rpartition(":")[0] or origin or "the corpus"
     utterances = corpus if labels is None else list(cut_at_pauses(corpus, labels))
     speech, negatives = ([utterances[at] for at in indices] for indices in _divided(utterances, name))
+    speech, lexicon = prepared_utterances(speech, lexicon, how)
     cepstra = "sentences" if _are_sentences(speech, lexicon) else "isolated-words"
     front_end = load_front_end(cepstra) if encoder is None else load_encoder(encoder)
     features = featurize(speech, front_end, jobs=how.jobs, scheduler=how.scheduler, strict=how.strict)
-    return replace(features, name=name), negatives
+    return replace(features, name=name), negatives, lexicon
 
 
 def _divided(utterances: Sequence[Utterance], name: str) -> tuple[list[int], list[int]]:
@@ -182,19 +185,6 @@ def _versions(
     elif len(front_ends) == 1:
         return [[features]], spans
     return augmented(features, front_ends, spans, preset, seed=seed, jobs=jobs)
-
-
-@contextmanager
-def _quiet_steps() -> Iterator[None]:
-    """Keep the passes of trial models out of the log."""
-    steps = {(step := logging.getLogger(name)): step.level for name in _STEPS}
-    for step in steps:
-        step.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        for step, level in steps.items():
-            step.setLevel(level)
 
 
 def _about_speech(features: Features) -> str:

@@ -1,0 +1,102 @@
+"""Making a corpus fit to train on: text in the lexicon's words, and long recordings cut into utterances."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from hmmkit.automatic.quiet import quiet_steps
+from hmmkit.automatic.segmentation import Cut, Segmenter, features_of, utterances_of
+from hmmkit.automatic.transcripts import Transcripts, normalised
+from hmmkit.data.features import Features
+from hmmkit.data.utterance import Utterance
+from hmmkit.errors import InputError
+from hmmkit.failures import report_skipped
+from hmmkit.formats.load_front_end import load_front_end
+from hmmkit.frontend.audio import utterance_duration
+from hmmkit.frontend.extraction import featurize
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.normalisation import Token
+from hmmkit.search.alignment.flexible import Piece
+from hmmkit.search.alignment.long_audio import LONGEST_PIECE, RecordingAligner
+from hmmkit.search.supervision.readings import words_of
+from hmmkit.training.runner import Resources
+
+log = logging.getLogger(__name__)
+
+_UNMATCHED = "no part of it could be matched with its text; check that, or give start and end times"
+
+
+def prepared_utterances(
+    given: Sequence[Utterance], lexicon: Lexicon | None, how: Resources
+) -> tuple[list[Utterance], Lexicon | None]:
+    """The utterances to train on, and the lexicon with its guesses."""
+    transcripts = normalised(given, lexicon, guess=not how.strict)
+    utterances, lexicon = transcripts.likeliest(given), lexicon and transcripts.lexicon
+    if any(map(_is_long, utterances)) or any(map(_has_choices, transcripts.tokens)):
+        with quiet_steps("hmmkit.frontend"):  # audio that cannot be read is listed later
+            front_end = load_front_end("sentences")
+            features = featurize(
+                utterances, front_end, jobs=how.jobs, scheduler=how.scheduler, require_any=False
+            )
+        utterances = utterances_of(features, _cuts(features, transcripts, lexicon, how))
+    return utterances, lexicon
+
+
+def prepared_features(
+    given: Features, lexicon: Lexicon | None, how: Resources
+) -> tuple[Features, Lexicon | None]:
+    """The same for features."""
+    transcripts = normalised(given.utterances, lexicon, guess=not how.strict)
+    utterances, lexicon = transcripts.likeliest(given.utterances), lexicon and transcripts.lexicon
+    features = given if utterances == list(given.utterances) else given.with_utterances(utterances)
+    if _long_ones(features) or any(map(_has_choices, transcripts.tokens)):
+        features = features_of(features, _cuts(features, transcripts, lexicon, how))
+    return features, lexicon
+
+
+def _is_long(utterance: Utterance) -> bool:
+    with suppress(InputError):
+        return len(utterance.words) > 1 and (utterance_duration(utterance) or 0) > LONGEST_PIECE
+    return False
+
+
+def _long_ones(features: Features) -> list[int]:
+    """Frames that are not from audio have no known duration, and are never cut."""
+    front_end = FrontEnd.from_dict(features.front_end)
+    long = np.flatnonzero(features.lengths * front_end.frame_shift > LONGEST_PIECE).tolist()
+    return [at for at in long if front_end.kind != "external" and len(features.utterances[at].words) > 1]
+
+
+def _has_choices(tokens: Sequence[Token]) -> bool:
+    return any(len(token.readings) > 1 for token in tokens)
+
+
+def _cuts(features: Features, transcripts: Transcripts, lexicon: Lexicon | None, how: Resources) -> list[Cut]:
+    """A rough model cuts the long recordings, and chooses how the others' numerals were said."""
+    utterances, known = features.utterances, transcripts.lexicon.entries.keys()
+    cuts = {at: [Cut(at, 0, int(features.lengths[at]), u.words)] for at, u in enumerate(utterances)}
+    usable = {
+        at
+        for at, own in enumerate(transcripts.tokens)
+        if own and features.lengths[at] and words_of(own) <= known
+    }
+    long = sorted(usable.intersection(_long_ones(features)))
+    short = sorted(usable.difference(long))
+    segmenter = Segmenter(features, transcripts, lexicon, Resources(jobs=how.jobs))
+    with quiet_steps():
+        aligner, found = segmenter.cut(long, [cuts[at][0] for at in short])
+    for at in (at for at in short if _has_choices(transcripts.tokens[at])):
+        piece = aligner and RecordingAligner(aligner, features.frames(at), transcripts.tokens[at]).forced()
+        if isinstance(piece, Piece):
+            cuts[at] = [cuts[at][0]._replace(words=tuple(w for word in piece.words for w in word.reading))]
+    if short or any(found.values()):
+        report_skipped({utterances[at].id: _UNMATCHED for at in long if not found.get(at)}, strict=how.strict)
+        cuts |= {at: found.get(at, []) for at in long}
+        for line in segmenter.report:
+            log.warning(line)
+    elif long:
+        log.warning("no recording could be cut, so each is used whole; start and end times would do better")
+    return [cut for own in cuts.values() for cut in own]

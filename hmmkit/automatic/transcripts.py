@@ -1,0 +1,48 @@
+"""Transcripts as `train` wants them: in the lexicon's own words, with the missing ones guessed."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from hmmkit.data.utterance import Utterance
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.normalisation import NOISE, Normaliser, Token
+from hmmkit.search.supervision.guesses import NOISE_PRONUNCIATION, guessed
+from hmmkit.search.supervision.oov import training_lexicon
+from hmmkit.search.supervision.readings import words_of
+
+_GUESSES = 2  # pronunciations of an unknown word; alignment chooses between them
+
+
+class Transcripts(NamedTuple):
+    """Each utterance's tokens. Unless guessing was refused, all their words are in `lexicon`."""
+
+    tokens: list[list[Token]]
+    lexicon: Lexicon
+
+    def likeliest(self, utterances: Sequence[Utterance]) -> list[Utterance]:
+        """The utterances with each token in its first reading."""
+        texts = (" ".join(word for token in own for word in token.readings[0]) for own in self.tokens)
+        return [replace(u, text=text or None) for u, text in zip(utterances, texts, strict=True)]
+
+
+def normalised(utterances: Sequence[Utterance], lexicon: Lexicon | None, *, guess: bool) -> Transcripts:
+    """Noises, and words that cannot be guessed, become one word that is never recognised."""
+    known = training_lexicon([utterance.words for utterance in utterances], lexicon)
+    normaliser = Normaliser(known.entries)
+    tokens = [normaliser.tokens(utterance.words) for utterance in utterances]
+    unknown = words_of(token for own in tokens for token in own) - known.entries.keys()
+    guesses = guessed(
+        unknown if guess or known.spelled else unknown & {NOISE}, known, variants=_GUESSES
+    ).entries
+    noises = {word for word, prons in guesses.items() if prons == (NOISE_PRONUNCIATION,)}
+    added = {word: prons for word, prons in guesses.items() if word not in noises}
+    if noises:
+        added[NOISE] = (NOISE_PRONUNCIATION._replace(output=""),)
+        tokens = [[_as_noise(token, noises) for token in own] for own in tokens]
+    return Transcripts(tokens, known.merged(Lexicon(added)) if added else known)
+
+
+def _as_noise(token: Token, words: set[str]) -> Token:
+    readings = (tuple(NOISE if word in words else word for word in reading) for reading in token.readings)
+    return token._replace(readings=tuple(dict.fromkeys(readings)))
