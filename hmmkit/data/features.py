@@ -20,7 +20,7 @@ from hmmkit.data.archive import (
     open_archive,
     utterance_keys,
 )
-from hmmkit.data.scratch import concatenated
+from hmmkit.data.scratch import collected, release
 from hmmkit.data.shards import Shard, marked, shard_indices
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import refuse
@@ -41,7 +41,7 @@ class _Memory:
     @cached_property
     def checksums(self) -> np.ndarray:
         spans = zip(self.offsets[:-1], self.offsets[1:], strict=True)
-        return np.array([zlib.crc32(self.frames[a:b].data) for a, b in spans], np.uint32)
+        return np.array([zlib.crc32(_rows_of(self, a, b).data) for a, b in spans], np.uint32)
 
     @cached_property
     def keys(self) -> np.ndarray:
@@ -138,7 +138,7 @@ class Features:
     def frames(self, index: int) -> np.ndarray:
         """One utterance's frames, float32 [T, D], as a read-only view."""
         store, row = self._rows.stores[self._rows.store_of[index]], self._rows.row_of[index]
-        frames = store.frames[store.offsets[row] : store.offsets[row + 1]]
+        frames = _rows_of(store, store.offsets[row], store.offsets[row + 1])
         return frames.reshape(len(frames), self.dimension)
 
     def stack(self, indices: Indices) -> np.ndarray:
@@ -154,7 +154,7 @@ class Features:
             rows.store_of[firsts].tolist(), rows.row_of[firsts], rows.row_of[lasts], strict=True
         ):
             store = rows.stores[number]
-            runs.append(store.frames[store.offsets[first] : store.offsets[last + 1]])
+            runs.append(_rows_of(store, store.offsets[first], store.offsets[last + 1]))
         return runs[0] if len(runs) == 1 else np.concatenate(runs)
 
     def take(self, indices: Indices) -> "Features":
@@ -217,15 +217,20 @@ def features_in_memory(
 ) -> Features:
     """Features from an array [T, D], or a failure, for each utterance."""
     utterances = tuple(utterances)
-    blocks, lengths, reasons, dimension = [], [0], [], None
-    for utterance, array in zip(utterances, arrays, strict=True):
-        frames, reason = frames_or_failure(array)
-        if len(frames):
-            dimension = check_dimension(utterance, frames, dimension)
-            blocks.append(frames)
-        lengths.append(len(frames))
-        reasons.append(reason)
-    frames = concatenated(blocks or [np.zeros((0, 0), np.float32)])
+    lengths, reasons = [0], []
+
+    def blocks() -> Iterator[np.ndarray]:
+        dimension = None
+        for utterance, array in zip(utterances, arrays, strict=True):
+            frames, reason = frames_or_failure(array)
+            lengths.append(len(frames))
+            reasons.append(reason)
+            if len(frames):
+                dimension = check_dimension(utterance, frames, dimension)
+                yield frames
+
+    if (frames := collected(blocks())) is None:
+        frames = np.zeros((0, 0), np.float32)
     frames.flags.writeable = False
     store = _Memory(frames, np.cumsum(lengths, dtype=np.int64), utterances, tuple(reasons))
     return _whole(store, name, json.loads(json.dumps(front_end)), shard)
@@ -281,6 +286,12 @@ def front_end_difference(a: Mapping[str, Any], b: Mapping[str, Any]) -> str:
         for key in left | right
         if left.get(key) != right.get(key)
     )
+
+
+def _rows_of(store: Archive | _Memory, start: int, end: int) -> np.ndarray:
+    """Some of a store's frames. If it is a temporary file, those that were read before leave the memory."""
+    release(store.frames)
+    return store.frames[start:end]
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

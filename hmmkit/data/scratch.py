@@ -5,7 +5,9 @@ import math
 import mmap
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -15,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _LARGE_BYTES = 1 << 25  # nine minutes of audio at 16 kHz
 _BLOCK_BYTES = 1 << 22
+_COLLECTED_BYTES = 1 << 27  # over two hours of cepstra
 
 
 class _ScratchFile(mmap.mmap):
@@ -67,6 +70,31 @@ def concatenated(arrays: Sequence[np.ndarray]) -> np.ndarray:
             rest[block] = array[block]
         rest = rest[len(array) :]
     return whole
+
+
+def collected(arrays: Iterable[np.ndarray]) -> np.ndarray | None:
+    """As `concatenated`, for arrays that are still to be made; None if there are none.
+
+    Once they pass `_COLLECTED_BYTES`, they go to a temporary file as they come.
+    """
+    arrays, first, size = iter(arrays), deque[np.ndarray](), 0
+    while size <= _COLLECTED_BYTES:
+        if (array := next(arrays, None)) is None:
+            return concatenated(first) if first else None
+        first.append(array)
+        size += array.nbytes
+    if len(first) == 1 and (array := next(arrays, None)) is not None:
+        first.append(array)
+    if len(first) == 1:
+        return first[0].view()
+    shape, rows = first[0].shape[1:], 0
+    with tempfile.TemporaryFile() as file:
+        for array in chain((first.popleft() for _ in range(len(first))), arrays):
+            file.writelines(array[block].data for block in row_blocks(array))
+            rows += len(array)
+        file.flush()
+        allow_open_files(file.fileno())
+        return np.ndarray((rows, *shape), np.float32, _ScratchFile(file.fileno(), 0))
 
 
 def _file_of(array: np.ndarray) -> _ScratchFile | None:

@@ -111,7 +111,7 @@ def featurize(
     front_end = resolve_rate(front_end, utterances)
     stream = stream_features(utterances, front_end, jobs=jobs, scheduler=scheduler, corpus=corpus)
     items = _reported(stream, strict, require_any)
-    return features_in_memory(utterances, [frames for _, frames in items], front_end.to_dict())
+    return features_in_memory(utterances, (frames for _, frames in items), front_end.to_dict())
 
 
 def featurize_to_file(

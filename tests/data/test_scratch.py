@@ -11,6 +11,7 @@ import soundfile
 
 import hmmkit
 from hmmkit.data import scratch
+from hmmkit.data.features import features_in_memory
 from hmmkit.data.scratch import concatenated, release, row_blocks, row_mean, scratch_array
 from hmmkit.frontend.extraction import featurize_to_file
 from hmmkit.model.projection import BLOCK_FRAMES, Projection, spliced
@@ -107,3 +108,13 @@ def test_the_encoders_peak_memory_does_not_grow_with_the_recording(tmp_path, mon
 
     shorter = peak(3)
     assert peak(20) < shorter + 40  # the added samples alone are 130 MB
+
+
+def test_a_large_corpus_of_features_does_not_stay_in_memory(monkeypatch):
+    monkeypatch.setattr(scratch, "_COLLECTED_BYTES", 5 << 20)
+    utterances, before = [hmmkit.Utterance(str(number)) for number in range(50)], megabytes("VmRSS")
+    arrays = (np.full((1000 + number, 512), number, np.float32) for number in range(50))
+    features = features_in_memory(utterances, arrays, {})
+    assert features.fingerprint and features.stack([7, 8]).shape == (2015, 512)
+    assert all((features.frames(number) == number).all() for number in range(50))
+    assert megabytes("VmRSS") - before < 40
