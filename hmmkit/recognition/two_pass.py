@@ -15,9 +15,12 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.projection import FrameView, Projection
 from hmmkit.parallel import ordered_map
+from hmmkit.search._search import Search
 from hmmkit.search.decoder import Decoder, Recognised
+from hmmkit.search.lattice_decoder import LatticeDecoder
 
 _ROUNDS = 3  # of EM for a transform, after each pass
+_CONFIDENT = 0.8  # the least posterior of a word that a transform is estimated from
 
 
 def decode_adapted(
@@ -76,16 +79,29 @@ def _best_senones(
     speakers: Mapping[str, Projection],
     jobs: int | None,
 ) -> dict[int, Array]:
-    """The senone of each frame on the best path, for those of these utterances that have one."""
+    """The senone of each frame on the best path, or -1, for those of these utterances that have one."""
+    rough = LatticeDecoder.for_adaptation(decoder)
     view, lengths = FrameView(features, model.projection, speakers), features.lengths.tolist()
 
     def work(batch: list[int]) -> dict[int, Array]:
         search = decoder.search(model, model.outputs.observe(view.stack(batch)))
         bounds = pairwise(accumulate((lengths[index] for index in batch), initial=0))
-        paths = {
-            index: decoder.paths(search, *span, rough=True) for index, span in zip(batch, bounds, strict=True)
-        }
-        return {index: found[0].senones for index, found in paths.items() if not isinstance(found, Failure)}
+        found = {index: _trusted(rough, search, *span) for index, span in zip(batch, bounds, strict=True)}
+        return {index: senones for index, senones in found.items() if senones is not None}
 
     batches = list(in_batches(indices, lengths, BATCH_FRAMES // 4))
     return {i: each for found in ordered_map(work, batches, jobs, "first pass") for i, each in found.items()}
+
+
+def _trusted(decoder: LatticeDecoder, search: Search, start: int, end: int) -> Array | None:
+    """The best path's senones. Under an n-gram, those of words with a low posterior are -1."""
+    if decoder.task.ngram is None:
+        paths = decoder.paths(search, start, end)
+        return None if isinstance(paths, Failure) else paths[0].senones
+    if isinstance(found := decoder.generate("", search, start, end), Failure):
+        return None
+    senones, shift = found.best.senones, decoder.model.front_end.frame_shift
+    for word in found.lattice.transcript().segments:
+        if (word.confidence or 0) < _CONFIDENT:
+            senones[round((word.start or 0) / shift) : round((word.end or 0) / shift)] = -1
+    return senones

@@ -167,19 +167,16 @@ class Decoder:
         language = None if self._word_sets is None else LanguageModel(self._word_sets, self.lm_weight)
         return Search(model.outputs.scorer(observations), model.log_transitions, language)
 
-    def paths(
-        self, search: Search, start: int, end: int, count: int = 1, *, rough: bool = False
-    ) -> list[Path] | Failure:
-        """The best path of each of the `count` best word strings, or why there is none.
+    @property
+    def rough_pruning(self) -> Pruning:
+        """For paths that need only be good enough to adapt on, which saves most of a large task's time."""
+        return self.pruning.times(_ROUGH) if self._large and self.settings.beam is None else self.pruning
 
-        A `rough` path need only be good enough to adapt on, which saves most of a large task's time.
-        """
+    def paths(self, search: Search, start: int, end: int, count: int = 1) -> list[Path] | Failure:
+        """The best path of each of the `count` best word strings, or why there is none."""
         if end - start < self.graph.states.min_frames:
             return Failure(FailureKind.TOO_SHORT, "shorter than any word's model")
-        narrow = rough and self._large and self.settings.beam is None
-        return best_paths(
-            search, self.graph, start, end, self.pruning.times(_ROUGH) if narrow else self.pruning, count
-        )
+        return best_paths(search, self.graph, start, end, self.pruning, count)
 
     def _paths_of(self, name: str, search: Search, start: int, end: int, count: int) -> list[Path] | Failure:
         """The same, for the final hypotheses of a named utterance."""

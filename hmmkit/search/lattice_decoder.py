@@ -47,6 +47,13 @@ class LatticeDecoder(Decoder):
         self._keep = keep
         self.lattice_beam = lattice_beam or _BEAM * max(self.lm_weight, model.outputs.language_weight)
 
+    @classmethod
+    def for_adaptation(cls, decoder: Decoder) -> "LatticeDecoder":
+        """One that shares a decoder's graph, and searches it roughly."""
+        rough, beam = cls.__new__(cls), _BEAM * max(decoder.lm_weight, decoder.model.outputs.language_weight)
+        vars(rough).update(vars(decoder), pruning=decoder.rough_pruning, _keep=None, lattice_beam=beam / 2)
+        return rough
+
     def __reduce__(self) -> tuple[Any, ...]:
         own = partial(LatticeDecoder, keep=self._keep, lattice_beam=self.lattice_beam, **self._given)
         return own, (self.model, self.settings)

@@ -7,8 +7,10 @@ import pytest
 from hmmkit.adaptation.speaker_adaptive_training import adapted_to_speaker, train_sat
 from hmmkit.data.archive import write_features
 from hmmkit.errors import InputError
+from hmmkit.language.building import build_language_model
 from hmmkit.recognition.decode import decode
-from hmmkit.search.decoder import Decoding
+from hmmkit.recognition.two_pass import decode_adapted
+from hmmkit.search.decoder import Decoder, Decoding
 from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
 from hmmkit.training.trainer import train_bw
@@ -128,3 +130,16 @@ def test_the_commands_from_audio_and_a_discrete_model(run, tmp_path, monkeypatch
         run("decode", "2.hmm", table, "--where", "id!=lost", "--shard", f"{i}/2").stdout for i in (1, 2)
     ]
     assert sorted(shard.count("\n") for shard in shards) == [12, 24]
+
+
+def test_a_transform_ignores_words_that_the_lattice_doubts(world):
+    plain, _, _, test = world
+    twin = replace(plain.lexicon, entries={**plain.lexicon.entries, "twin": plain.lexicon.entries["a"]})
+
+    def transforms(vocabulary, features):
+        language = build_language_model([[word] for word in vocabulary])
+        return decode_adapted(Decoder(plain, language=language, lexicon=twin), features)[1]
+
+    said = test.take([at for at, each in enumerate(test.utterances) if each.text == "a"] * 3)
+    assert len(transforms(["a"], said)) == 4
+    assert transforms(["a", "twin"], said) == {}
