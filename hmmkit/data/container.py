@@ -36,7 +36,9 @@ Contents = tuple[dict[str, Any], dict[str, np.ndarray]]
 
 # To change a format, raise its version and add here (kind, old version) -> a function that takes
 # that version's metadata and tensors to the next's. Keep a file of the old version in tests/released.
-MIGRATIONS: dict[tuple[str, int], Callable[[dict[str, Any], dict[str, np.ndarray]], Contents]] = {}
+MIGRATIONS: dict[tuple[str, int], Callable[[dict[str, Any], dict[str, np.ndarray]], Contents]] = {
+    ("model", 1): lambda metadata, tensors: (metadata, tensors),
+}
 
 _KEY = "hmmkit"
 _DTYPES = {

@@ -95,6 +95,7 @@ def describe_model(model: Model) -> Facts:
         "phrases": [text for text in model.detector.phrases if " " in text] if model.detector else [],
         "context": names.get((context.left, context.right), "none"),
         "across_words": context.across_words,
+        "word_position": context.word_position,
         "trained_units": tying and len(tying.tokens),
         "unseen_units": tying and tying.unseen,
         "silence": hmm_set.silence,

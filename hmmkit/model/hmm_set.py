@@ -13,6 +13,12 @@ from hmmkit.model.topology import Topology, Transition
 from hmmkit.model.tying import Tying
 
 EDGE = ""  # the context at a silence, at an utterance's end and, in a word-internal model, at a word's end
+_BOUNDARY = " "  # no phone's name holds a space
+
+
+def across_boundary(neighbour: str) -> str:
+    """A neighbour that belongs to another word, for a model whose context includes word position."""
+    return neighbour and _BOUNDARY + neighbour
 
 
 class Unit(NamedTuple):
@@ -29,7 +35,7 @@ class Unit(NamedTuple):
     def __str__(self) -> str:
         left = "" if self.left is None else f"{self.left or '#'}-"
         right = "" if self.right is None else f"+{self.right or '#'}"
-        return f"{left}{self.phone}{right}"
+        return f"{left}{self.phone}{right}".replace(_BOUNDARY, "#")
 
 
 def monophone(phone: str) -> Unit:
@@ -54,6 +60,7 @@ class Context:
     skipped: frozenset[str] = (
         frozenset()
     )  # phones such as HTK's sp: free of context, and unseen by neighbours
+    word_position: bool = False  # whether a neighbour in another word differs from the same one in this word
 
     def unit(self, left: str, phone: str, right: str) -> Unit:
         """The unit for a phone between two neighbours, less the context that does not count."""
@@ -83,6 +90,7 @@ class HmmSet:
     silence: str | None = None  # the phone that may come before, between and after words
     context: Context = field(default_factory=Context)
     tying: Tying | None = None  # set by `expand` and `cluster`
+    silence_probability: float | None = None  # if it was estimated, as the lexicon's probabilities then were
 
     def __post_init__(self) -> None:
         for unit, hmm in self.hmms.items():
@@ -91,6 +99,8 @@ class HmmSet:
                 raise ValueError(f"the HMM of {unit} does not fit its topology")
         if self.silence is not None and monophone(self.silence) not in self.hmms:
             raise ValueError("the silence has no HMM")
+        if self.silence_probability is not None and not 0 < self.silence_probability < 1:
+            raise ValueError("the probability of silence is not between 0 and 1")
         if self.tying is not None:
             self._check_tying(self.tying)
 
@@ -142,12 +152,18 @@ class HmmSet:
 
     def to_dict(self) -> dict[str, Any]:
         context = self.context
-        return {
+        choices = {name: value for name, value in vars(context).items() if value or name != "word_position"}
+        stored: dict[str, Any] = {
             "topologies": [[list(arc) for arc in topology.transitions] for topology in self.topologies],
             "hmms": [[*unit, hmm.topology, list(hmm.senones)] for unit, hmm in self.hmms.items()],
             "silence": self.silence,
-            "context": vars(context) | {"breaks": sorted(context.breaks), "skipped": sorted(context.skipped)},
-        } | ({"tying": self.tying.to_dict(list(self.hmms))} if self.tying else {})
+            "context": choices | {"breaks": sorted(context.breaks), "skipped": sorted(context.skipped)},
+        }
+        if self.tying:
+            stored["tying"] = self.tying.to_dict(list(self.hmms))
+        if self.silence_probability is not None:
+            stored["silence_probability"] = self.silence_probability
+        return stored
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "HmmSet":
@@ -166,4 +182,5 @@ class HmmSet:
                 **context | {"breaks": frozenset(context["breaks"]), "skipped": frozenset(context["skipped"])}
             ),
             Tying.from_dict(stored["tying"], list(hmms)) if "tying" in stored else None,
+            stored.get("silence_probability"),
         )

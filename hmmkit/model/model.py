@@ -21,7 +21,7 @@ from hmmkit.model.hmm_set import HmmSet
 from hmmkit.model.outputs import Array, Outputs, prefixed, unprefixed
 from hmmkit.model.projection import Projection
 
-VERSION = 1
+VERSION = 2  # it adds word position and the silence probability. A model with neither is written as 1.
 _DECODING_DEFAULTS = ("lm_weight", "insertion_penalty")
 _OUTPUT_KINDS = {
     "gaussian": "GaussianMixtures",
@@ -109,7 +109,8 @@ class Model:
 
     def save(self, path: str | Path) -> None:
         """Write a `.hmm` file, atomically."""
-        write_container(path, "model", VERSION, *self._parts())
+        newer = self.hmm_set.context.word_position or self.hmm_set.silence_probability is not None
+        write_container(path, "model", VERSION if newer else 1, *self._parts())
 
     def _parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
         metadata: dict[str, Any] = {

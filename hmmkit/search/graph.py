@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hmmkit.errors import InputError
@@ -22,7 +22,6 @@ from hmmkit.search.units import (
 )
 
 MAX_UNITS = 5_000_000
-_LOG_HALF = math.log(0.5)
 
 # One pronunciation on one arc of a word network: its units, each with its HMM; the node that it leads to; its
 # word's number; its weight; and its spelling.
@@ -42,7 +41,10 @@ class GraphCompiler:
 
     def __init__(self, hmm_set: HmmSet, lexicon: Lexicon, *, across_words: bool = False) -> None:
         self.hmm_set, self.lexicon = hmm_set, lexicon
-        context = hmm_set.context
+        # Where single phones stand for words, nothing tells which of them begin one.
+        self._context = context = (
+            replace(hmm_set.context, word_position=False) if across_words else hmm_set.context
+        )
         self._across_words = (across_words or context.across_words) and (context.left or context.right)
         self._templates: dict[Hmm, Template] = {}
         self._by_unit: dict[Unit, Template] = {}
@@ -88,12 +90,16 @@ class GraphCompiler:
     ) -> CompiledGraph:
         """The network's words in all their pronunciations, with optional silence around each.
 
-        An arc's log probability counts `weight` times, and each word costs `penalty`. `numbers` labels words
-        for the kernel. With `share_suffixes`, words that end alike share their arcs after their labels.
+        An arc's log probability counts `weight` times, as do those of pronunciations and silence if they were
+        estimated. Each word costs `penalty`. `numbers` labels words for the kernel.
+        With `share_suffixes`, words that end alike share their arcs after their labels.
         """
         arcs: list[UnitArc] = []
         size = network.size
         arrivals: dict[int, int] = {}
+        estimated = self.hmm_set.silence_probability
+        scale, chance = (1.0, 0.5) if estimated is None else (weight, estimated)
+        pause, no_pause = scale * math.log(chance), scale * math.log(1 - chance)
 
         def arrival(node: int) -> int:
             """Where a path that has ended a word comes to `node`: before its optional silence."""
@@ -103,11 +109,9 @@ class GraphCompiler:
             if node not in arrivals:
                 arrivals[node], size = size, size + 1
                 silence = monophone(self.hmm_set.silence)
-                arcs.append(UnitArc(size - 1, node, None, NO_WORD, _LOG_HALF))
+                arcs.append(UnitArc(size - 1, node, None, NO_WORD, no_pause))
                 arcs.append(
-                    UnitArc(
-                        size - 1, node, self.template(silence), NO_WORD, _LOG_HALF, silence, OPTIONAL_SILENCE
-                    )
+                    UnitArc(size - 1, node, self.template(silence), NO_WORD, pause, silence, OPTIONAL_SILENCE)
                 )
             return arrivals[node]
 
@@ -120,16 +124,14 @@ class GraphCompiler:
                 continue
             number = NO_WORD if numbers is None else numbers.get(word, NO_WORD)
             for units, own_cost, printed in self._pronounce(word):
-                total = cost + own_cost - penalty
+                total = cost + scale * own_cost - penalty
                 fans.setdefault(source, []).append((units, arrival(target), number, total, (word, printed)))
         for source, entries in fans.items():
             size = _share_prefixes(source, entries, size, arcs, share_suffixes)
             _check_size(arcs)
         end = network.end
         if self._across_words:
-            size, start, end, arcs = with_cross_word_context(
-                arcs, start, end, self.hmm_set.context, self.template
-            )
+            size, start, end, arcs = with_cross_word_context(arcs, start, end, self._context, self.template)
         return self._finish(size, start, end, _with_short_cuts(arcs, end) if share_suffixes else arcs)
 
     def _pronounce(self, word: str) -> list[tuple[tuple[tuple[Unit, Any], ...], float, str]]:

@@ -11,7 +11,7 @@ from hmmkit.model.outputs import Array
 from hmmkit.search.graph import CompiledGraph
 from hmmkit.search.units import INSIDE_WORD, OPTIONAL_SILENCE
 
-_UNIT, _ENTERS, _OUTPUT, _SENONE = range(4)  # columns of Graph.describe
+_UNIT, _ENTERS, _OUTPUT, _SENONE, _TRANSITION = 0, 1, 2, 3, 7  # columns of Graph.describe
 
 
 class Span(NamedTuple):
@@ -50,6 +50,11 @@ class Path:
         """The senone of each frame."""
         senones = self._steps[:, _SENONE]
         return senones[senones >= 0]
+
+    @property
+    def transitions(self) -> Array:
+        """The transition of each step. One past the model's last stands for none."""
+        return self._steps[:, _TRANSITION]
 
     @property
     def spoken(self) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from hmmkit.model.hmm_set import EDGE, Context, Unit
+from hmmkit.model.hmm_set import EDGE, Context, Unit, across_boundary
 from hmmkit.search._graph import Template
 
 NO_WORD = -1
@@ -50,12 +50,14 @@ def with_cross_word_context(
                         UnitArc(node(source, left, right), node(target, left, right), hmm, *arc[3:])
                     )
             continue
-        as_left, as_right = (_seen(arc.unit.phone, context, side) for side in (True, False))
+        as_left, as_right = (_seen(arc, context, side) for side in (True, False))
+        begins = context.word_position and arc.role == BEGINS_WORD
+        seen = {left: across_boundary(left) if begins else left for left in before[source]}
         ways: dict[tuple[Template, tuple[str, ...]], list[str]] = defaultdict(list)
         for left in before[source]:
             tied: dict[Template, list[str]] = defaultdict(list)
             for right in after[target]:
-                tied[template(context.unit(left, arc.unit.phone, right))].append(right)
+                tied[template(context.unit(seen[left], arc.unit.phone, right))].append(right)
             for hmm, rights in tied.items():
                 ways[hmm, tuple(rights)].append(left)
         # Contexts that share an HMM share one copy of it, between nodes that gather and spread them.
@@ -71,14 +73,17 @@ def with_cross_word_context(
                 fresh = ("spread", *targets) not in nodes
                 last = node("spread", *targets)
                 expanded += [UnitArc(last, each, None, NO_WORD, 0.0) for each in targets if fresh]
-            unit = context.unit(lefts[0], arc.unit.phone, right_set[0])
+            unit = context.unit(seen[lefts[0]], arc.unit.phone, right_set[0])
             expanded.append(UnitArc(first, last, hmm, *rest, unit, *arc[6:]))
     return len(nodes), 0, 1, expanded
 
 
-def _seen(phone: str, context: Context, from_the_right: bool) -> str:
-    """A phone as its neighbour on that side sees it."""
-    return context.seen_as(phone) if (context.left if from_the_right else context.right) else EDGE
+def _seen(arc: UnitArc, context: Context, from_the_right: bool) -> str:
+    """An arc's phone as its neighbour on that side sees it."""
+    assert arc.unit is not None
+    seen = context.seen_as(arc.unit.phone) if (context.left if from_the_right else context.right) else EDGE
+    begins = context.word_position and arc.role == BEGINS_WORD
+    return across_boundary(seen) if begins and not from_the_right else seen
 
 
 def _neighbours(arcs: list[UnitArc], edge: int, context: Context, *, forward: bool) -> dict[int, list[str]]:
@@ -90,7 +95,7 @@ def _neighbours(arcs: list[UnitArc], edge: int, context: Context, *, forward: bo
         if arc.unit is None or arc.unit.phone in context.skipped:
             transparent[near].append(far)
         else:
-            found[far].add(_seen(arc.unit.phone, context, forward))
+            found[far].add(_seen(arc, context, forward))
     pending = list(transparent)
     while pending:
         near = pending.pop()

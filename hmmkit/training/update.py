@@ -49,13 +49,13 @@ def updated(
     return replace(
         model,
         outputs=model.outputs.reestimate(statistics.sums, update, prior.sums),
-        transitions=_transitions(model, counts, update),
+        transitions=updated_transitions(model, counts, update),
         occupancy=model.outputs.occupancy(statistics.sums),
         corrective_counts=None,
     )
 
 
-def _transitions(model: Model, counts: Array, update: frozenset[str]) -> Array:
+def updated_transitions(model: Model, counts: Array, update: frozenset[str] = PARAMETERS) -> Array:
     """a_ij = n_ij / Σ_j n_ij, for initial probabilities as for the rest."""
     rows = model.hmm_set.transition_rows
     chosen = np.where(model.hmm_set.initial_transitions, "initial" in update, "transitions" in update)

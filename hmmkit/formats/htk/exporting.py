@@ -70,6 +70,8 @@ def _obstacles(model: Model) -> Iterator[str]:
     if model.adaptive_outputs is not None:
         yield "it adapts to its speaker (fMLLR); export a model from before that step"
     hmm_set = model.hmm_set
+    if hmm_set.context.word_position:
+        yield "its phones depend on their position in the word; train one step by step"
     on_arcs = {n for n, topology in enumerate(hmm_set.topologies) if _state_outputs(topology) is None}
     if phones := sorted({unit.phone for unit, hmm in hmm_set.hmms.items() if hmm.topology in on_arcs}):
         yield f"{listed(phones, 5)} have outputs on arcs or empty transitions; choose another --topology"

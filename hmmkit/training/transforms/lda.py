@@ -19,6 +19,7 @@ from hmmkit.training.settings import Training, likelihood_update, with_floors
 from hmmkit.training.statistics import Statistics
 from hmmkit.training.transforms.mllt import FullMoments, diagonal_likelihood, estimate_mllt
 from hmmkit.training.transforms.senone_alignment import senone_weights, viterbi_pass
+from hmmkit.training.update import updated
 
 log = logging.getLogger(__name__)
 
@@ -59,8 +60,7 @@ def train_lda(
     transforms. Frames that span fewer dimensions than `dimension` keep those they have.
     """
     encoded = model.front_end.kind == "encoder"
-    usual = _FOR_ENCODERS if encoded else _FOR_CEPSTRA
-    columns = model.front_end.width if encoded else model.front_end.static_dimension
+    usual, columns = _defaults_for(model)
     context = usual.context if context is None else context
     dimension = usual.dimension if dimension is None else dimension
     _check_sizes(columns, context, dimension, model.outputs.senones)
@@ -110,6 +110,26 @@ def train_lda(
     )
 
 
+def aligned_lda(
+    aligner: Aligner, model: Model, *, context: int, silence_weight: float, variance_floor: float
+) -> Model:
+    """The model with one Gaussian a senone after LDA and MLLT, all from `aligner`'s alignment."""
+    usual, columns = _defaults_for(model)
+    context = min(context, max(0, (MAX_SPLICED_WIDTH // columns - 1) // 2))
+    weights = senone_weights(model, silence_weight)
+    sums = _class_moments(aligner, model, columns=columns, context=context, weights=weights).sums
+    projection = _discriminant(
+        aligner.features.name, sums, columns, context, usual.dimension, usual.shrinkage
+    )
+    statistics = _full_moments(aligner, model, projection=projection, mixed=False)
+    moments = FullMoments(**statistics.sums)
+    rotation = estimate_mllt(*moments.covariances(weights))
+    statistics = replace(statistics, sums=moments.rotated(rotation))
+    projection = projection.then(np.c_[rotation, np.zeros(len(rotation))])
+    start = _starting_gaussians(model, None, statistics).with_floors(variance=variance_floor)
+    return updated(model.rebuilt(model.hmm_set, start, model.occupancy, projection=projection), statistics)
+
+
 def estimate_lda(count: Array, first: Array, second: Array, dimension: int, shrinkage: float = 0.0) -> Array:
     """The affine map [at most `dimension`, N + 1] with the greatest ratios of total to within-class variance.
 
@@ -136,6 +156,13 @@ def estimate_lda(count: Array, first: Array, second: Array, dimension: int, shri
     whiten = np.linalg.solve(np.linalg.cholesky(basis @ within @ basis.T + ridge), basis)
     matrix = np.linalg.eigh(whiten @ total @ whiten.T)[1][:, ::-1][:, :dimension].T @ whiten
     return np.c_[matrix, -matrix @ mean]
+
+
+def _defaults_for(model: Model) -> tuple[_Defaults, int]:
+    """With them, the columns of a frame that LDA takes."""
+    if model.front_end.kind == "encoder":
+        return _FOR_ENCODERS, model.front_end.width
+    return _FOR_CEPSTRA, model.front_end.static_dimension
 
 
 def _check_sizes(columns: int, context: int, dimension: int, senones: int) -> None:

@@ -22,7 +22,7 @@ from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import expected_counts
 from hmmkit.training.tying.backoff import with_fresh_backoffs
 from hmmkit.training.tying.bottom_up import agglomerate
-from hmmkit.training.tying.context_classes import FROM_DATA, context_classes
+from hmmkit.training.tying.context_classes import FROM_DATA, context_classes, with_word_position
 from hmmkit.training.tying.expansion import untied
 from hmmkit.training.tying.top_down import MAX_COMPOSITE, Node, TreeBuilder, finished, prune
 
@@ -100,6 +100,8 @@ def tie(model: Model, sums: Sums, settings: Clustering, *, jobs: int | None = No
     free = len(plain) - len(states.positions)
     wanted = settings.senones or max(suitable_senones(states.frames.sum()), len(plain))
     classes = context_classes(states.by_phone(), outputs, settings.classes)
+    if model.hmm_set.context.word_position:
+        classes = with_word_position(classes)
     trees: dict[str, tuple[Tree, ...]] = {}
     if settings.method == "tree":
         clusters, trees = _by_trees(states, classes, settings, wanted - free, len(plain), jobs)

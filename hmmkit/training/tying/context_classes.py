@@ -8,7 +8,7 @@ import numpy as np
 from hmmkit.errors import InputError, listed
 from hmmkit.language.phone_classes import PhoneClasses, classes_for
 from hmmkit.language.silence import SILENCE
-from hmmkit.model.hmm_set import EDGE
+from hmmkit.model.hmm_set import EDGE, across_boundary
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array, Outputs
 from hmmkit.training.tying.bottom_up import merges
 
@@ -44,6 +44,16 @@ def context_classes(
     for phone in (EDGE, *phones):
         questions[f"'{phone}'" if phone else "the edge"] = frozenset([phone])
     return PhoneClasses(questions, {EDGE: EDGE} | {names[p]: group for p, group in classes.groups.items()})
+
+
+def with_word_position(classes: PhoneClasses) -> PhoneClasses:
+    """The same classes, whichever word a neighbour is in, and one of all the neighbours in other words."""
+    questions = {name: each | set(map(across_boundary, each)) for name, each in classes.questions.items()}
+    questions["in another word"] = frozenset(
+        map(across_boundary, frozenset().union(*classes.questions.values()))
+    )
+    groups = {across_boundary(phone): group for phone, group in classes.groups.items()}
+    return PhoneClasses(questions, {**classes.groups, **groups})
 
 
 def classes_from_data(phones: Mapping[str, Array], outputs: Outputs) -> PhoneClasses:

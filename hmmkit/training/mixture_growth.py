@@ -1,0 +1,58 @@
+"""Growing Gaussian mixtures to a total size, and keeping their variances fit for new speakers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array
+from hmmkit.search.aligner import Aligner
+from hmmkit.training.statistics import expected_counts
+from hmmkit.training.transforms.senone_alignment import senone_weights
+from hmmkit.training.update import PseudoCounts, updated
+
+_POWER = 0.3
+_LEAST_FRAMES = 20  # for each Gaussian
+
+
+def mixture_shares(occupancy: Array, total: float) -> Array:
+    """Each senone's number of Gaussians: about `total` in all, in proportion to a power of its frames."""
+    shares, most = occupancy**_POWER, np.maximum(1, occupancy // _LEAST_FRAMES)
+
+    def sizes(factor: float) -> Array:
+        return np.clip(np.round(factor * shares), 1, most).astype(int)
+
+    low, high = 0.0, total
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (middle, high) if sizes(middle).sum() <= total else (low, middle)
+    return sizes(low)
+
+
+def reestimated(model: Model, aligner: Aligner, *, passes: int = 1, tau: float = 0.0) -> Model:
+    """Passes of ML estimation, with `tau` frames of p.d.f. smoothing. Back-off senones are not refitted."""
+    for _ in range(passes):
+        statistics = expected_counts(aligner, model)
+        prior = PseudoCounts(model.outputs.smoothing_counts(statistics.sums, tau)) if tau else None
+        model = updated(model, statistics, prior=prior)
+    return model
+
+
+def grown(model: Model, aligner: Aligner, total: float, *, splits: int, tau: float) -> Model:
+    """From one Gaussian a senone to `total` in all, by equal factors, with a pass after each and one more."""
+    for size in np.geomspace(model.outputs.senones, total, splits + 1)[1:]:
+        outputs = model.outputs.split(mixture_shares(model.occupancy, size))
+        model = reestimated(replace(model, outputs=outputs), aligner, tau=tau)
+    return reestimated(model, aligner, tau=tau)
+
+
+def with_pooled_variances(model: Model, share: float) -> Model:
+    """Move the variances of speech `share` of the way to their mean, which suits new voices better."""
+    outputs = model.outputs.mixtures
+    assert outputs is not None
+    speech = senone_weights(model, silence_weight=0)[outputs.owners]
+    pooled = np.average(
+        outputs.variances, axis=0, weights=speech * model.occupancy[outputs.owners] * outputs.weights
+    )
+    variances = outputs.variances + share * speech[:, None] * (pooled - outputs.variances)
+    return replace(model, outputs=replace(outputs, variances=variances))
