@@ -10,11 +10,13 @@ import numpy as np
 from hmmkit.automatic.presets import Preset
 from hmmkit.data.features import Features, features_in_memory
 from hmmkit.data.shards import in_batches
+from hmmkit.data.speakers import by_speaker
 from hmmkit.frontend import perturbation
 from hmmkit.frontend.audio import read_utterance, resample
 from hmmkit.frontend.background import add_background
 from hmmkit.frontend.extractor import extract
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.speaker_normalisation import Normaliser, frame_moments
 from hmmkit.frontend.word_span import WordSpan
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
@@ -24,6 +26,7 @@ _WARPS = 7  # values; each needs its own filter bank
 _CHANNEL_DB = 5.0
 _PADDED, _REVERBERANT, _CROPPED = 0.5, 0.4, 0.4  # the share of copies that are so
 _CROP_DB = (8, 25)  # below the peak: where a careless cut may fall
+_SPEED_COPY_SECONDS = 5400
 _ENCODER_PADDING = 0.7  # seconds that the encoder adds to each recording
 
 
@@ -79,6 +82,39 @@ def augmented(
             arrays = (frames[at] for frames, _ in made)
             results[at].append(features_in_memory(named, arrays, front_end.to_dict(), name=features.name))
     return results, all_spans
+
+
+def speed_copies(features: Features, jobs: int | None) -> list[Features]:
+    """The speech 10% slower and 10% faster, each as by other speakers; none if there is enough already."""
+    front_end = FrontEnd.from_dict(features.front_end)
+    if features.lengths.sum() * front_end.frame_shift > _SPEED_COPY_SECONDS:
+        return []
+    utterances, rate = features.utterances, front_end.rate or 0
+    groups = list(by_speaker(utterances).values())
+
+    def copy(speed: float) -> Features:
+        def samples(index: int) -> Array:
+            return perturbation.change_speed(resample(*read_utterance(utterances[index]), rate), rate, speed)
+
+        def spoken(indices: list[int]) -> dict[int, Array]:
+            if front_end.normalise_by != "speaker":
+                return {index: extract(samples(index), rate, front_end) for index in indices}
+            moments = np.sum([frame_moments(samples(index), rate, front_end) for index in indices], axis=0)
+            normaliser = Normaliser.from_moments(moments, front_end)
+            return {index: normaliser.extract(samples(index), rate, front_end) for index in indices}
+
+        found = {
+            i: own for each in ordered_map(spoken, groups, jobs, "augmenting") for i, own in each.items()
+        }
+        mark = f" (speed {speed})"
+        named = [
+            replace(u, id=u.id + mark, columns={"speaker": u.speaker + mark} if u.speaker else {})
+            for u in utterances
+        ]
+        arrays = (found.pop(index) for index in range(len(named)))
+        return features_in_memory(named, arrays, features.front_end, name=features.name)
+
+    return [copy(0.9), copy(1.1)]
 
 
 def _copies(

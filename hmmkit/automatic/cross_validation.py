@@ -5,16 +5,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import cast
 
+from hmmkit.data import speakers
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Transcript
+from hmmkit.data.shards import in_batches
 from hmmkit.data.text import match_case
 from hmmkit.data.utterance import Utterance
+from hmmkit.evaluation.lattices import best_weights
 from hmmkit.evaluation.scoring import Score, score_labels
 from hmmkit.language.building import build_language_model
+from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.ngram import NGram
 from hmmkit.model.model import Model
+from hmmkit.recognition.decode import decode_with
 from hmmkit.search.decoder import Decoder
+from hmmkit.search.lattice import Lattice
+from hmmkit.search.lattice_decoder import LatticeDecoder
 from hmmkit.training.detection.detector import FOLDS
+from hmmkit.training.runner import Resources
+
+_TESTED_WORDS, _SPEAKER_WORDS = 2500, 100  # of sentences, in a round
+_TUNING_WORDS = 500  # fewer say too little about the decoder's weights
 
 
 @dataclass(frozen=True)
@@ -22,6 +33,7 @@ class Estimate:
     score: Score
     by_speaker: bool  # whether whole speakers were held out, or else some recordings of each
     sentences: bool  # whether it was decoded with a bigram, or else as one word
+    weights: tuple[float, float] | None = None  # the best language model weight and penalty, if that is clear
 
     def __str__(self) -> str:
         low, high = self.score.interval or (0, 100)
@@ -51,6 +63,7 @@ def estimate_error(
     folds = folds_of(utterances, sentences=sentences)
     tested: list[Utterance] = []
     heard: list[Transcript] = []
+    lattices: list[Lattice] = []
     for fold in range(min(rounds, FOLDS)):
         kept = [index for index, own in enumerate(folds) if own != fold]
         if not 0 < len(kept) < len(folds):
@@ -61,13 +74,38 @@ def estimate_error(
             {word for index in held for word in utterances[index].words}, model.lexicon.entries
         )
         test = features.take([index for index in held if known.keys() >= set(utterances[index].words)])
-        bigram = None
-        if sentences:
-            texts = [utterances[index].words for index in kept]
-            bigram = cast(NGram, build_language_model(texts, lexicon=model.lexicon))
+        if sentences and len(test):
+            test, texts = _sample_of(test), [utterances[index].words for index in kept]
+            decoder = LatticeDecoder(model, language=_bigram(texts, model, utterances), keep=lattices.append)
+            heard += decode_with([decoder], test, Resources(jobs=jobs)).transcripts
+        elif not sentences:
+            heard += [best for best, *_ in Decoder(model).decode(test, jobs=jobs)[0]]
         tested += test.utterances
-        heard += [best for best, *_ in Decoder(model, language=bigram).decode(test, jobs=jobs)[0]]
-    return Estimate(score_labels(tested, Labels(tuple(heard))), by_speaker, sentences) if tested else None
+    if not tested:
+        return None
+    score, weights = score_labels(tested, Labels(tuple(heard))), None
+    if score.words >= _TUNING_WORDS and any(len(lattice.word) for lattice in lattices):
+        weights = best_weights(lattices, {utterance.id: utterance.words for utterance in tested})
+    return Estimate(score, by_speaker, sentences, weights)
+
+
+def _sample_of(held_out: Features) -> Features:
+    """At most about `_TESTED_WORDS`, from as many speakers as can each have enough to be adapted to."""
+    counts = [len(utterance.words) for utterance in held_out.utterances]
+    if sum(counts) <= _TESTED_WORDS:
+        return held_out
+    groups = list(speakers.by_speaker(held_out.utterances).values())
+    each = max(_SPEAKER_WORDS, _TESTED_WORDS // len(groups))
+    firsts = [index for group in groups for index in next(in_batches(group, counts, each))]
+    return held_out.take(sorted(next(in_batches(firsts, counts, _TESTED_WORDS))))
+
+
+def _bigram(texts: list[tuple[str, ...]], model: Model, everything: Sequence[Utterance]) -> NGram:
+    """Its vocabulary is that of all the transcripts, however many more words the lexicon has."""
+    entries = model.lexicon.entries
+    said = match_case({word for utterance in everything for word in utterance.words}, entries).values()
+    lexicon = Lexicon({word: entries[word] for word in sorted(said)})
+    return cast(NGram, build_language_model(texts, lexicon=lexicon))
 
 
 def folds_of(utterances: Sequence[Utterance], *, sentences: bool) -> list[int]:

@@ -22,6 +22,11 @@ class Preset:
     iterations: int  # at each mixture size
     pdf_smoothing: float
     frames_per_component: float  # of original speech; its copies count for less
+    pooled_share: float = 0.5  # of the way that variances finally move to their mean
+
+    # Triphones for sentences
+    lda_context: int = 4  # frames on each side
+    lda_silence: float = 0.1  # the weight of a frame of silence
 
 
 _WORDS = Preset(
@@ -43,6 +48,7 @@ _SENTENCES = Preset(
     iterations=3,
     pdf_smoothing=5.0,
     frames_per_component=25,
+    pooled_share=0.3,
 )
 
 
@@ -62,4 +68,7 @@ def preset_for(*, sentences: bool, encoder: bool) -> Preset:
         phone_floor=0.2 if sentences else 0.8,
         pdf_smoothing=5.0,
         frames_per_component=100,
+        pooled_share=0.5,
+        lda_context=0,
+        lda_silence=0.3,
     )

@@ -6,13 +6,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from hmmkit.automatic.augmentation import augmented, copy_count
+from hmmkit.automatic.augmentation import augmented, copy_count, speed_copies
 from hmmkit.automatic.cross_validation import Estimate, estimate_error, has_speakers
 from hmmkit.automatic.preparation import prepared_features, prepared_utterances
 from hmmkit.automatic.presets import Preset, preset_for
 from hmmkit.automatic.quiet import quiet_steps
 from hmmkit.automatic.rejection import fixed_phrases, with_detector
-from hmmkit.automatic.stages import build
+from hmmkit.automatic.stages import CONTEXT_SECONDS, build, is_adaptive
+from hmmkit.automatic.triphones import train_triphones
 from hmmkit.automatic.word_times import ROUGH_STATES, timed_words, word_spans, word_states
 from hmmkit.data.features import Features, join_features
 from hmmkit.data.labels import Labels
@@ -67,6 +68,11 @@ def train(
         kept = [index for index, utterance in enumerate(features.utterances) if utterance.id not in silent]
         features, shortest = features.take(kept), [shortest[index] for index in kept]
     log.info(_about_speech(features))
+    triphones = preset.sentences and lexicon is not None and _seconds(features) >= CONTEXT_SECONDS
+    speeds: list[Features] = []
+    if triphones and from_audio and not encoded:
+        features = _for_triphones(features, preset, resources)
+        speeds = speed_copies(features, resources.jobs)
     versions = [[features]]
     if from_audio:
         versions, spans = _versions(features, spans, preset, seed, resources.jobs)
@@ -76,9 +82,14 @@ def train(
             structure = Structure(states=(states := word_states(features, spans, preset, resources)))
         shortest = [sum(states.get(word, WORD_STATES) for word in u.words) for u in features.utterances]
 
-    def trained(version: list[Features], indices: Sequence[int]) -> Model:
+    def trained(version: list[Features], indices: Sequence[int], speeds: Sequence[Features] = ()) -> Model:
+        version = [version[0], *speeds, *version[1:]]
         fitting = [[i for i in indices if each.lengths[i] >= shortest[i]] for each in version]
         parts = [each.take(chosen) for each, chosen in zip(version, fitting, strict=True)]
+        if triphones:
+            return train_triphones(
+                parts[: 1 + len(speeds)], parts[1 + len(speeds) :], structure, preset, resources
+            )
         speech = replace(join_features(parts), name=features.name)
         times = (
             timed_words(speech, spans, [shortest[i] for chosen in fitting for i in chosen]) if spans else None
@@ -90,14 +101,23 @@ def train(
     best = _best(estimates)
     needs = zip(features.utterances, features.lengths, shortest, strict=True)
     report_skipped({u.id: TOO_SHORT for u, length, least in needs if length < least}, strict=resources.strict)
-    model, estimate = trained(versions[best], range(len(features))), estimates[best]
+    model, estimate = trained(versions[best], range(len(features)), speeds), estimates[best]
     log.info(f"chose {_about_front_end(versions[best][0])}; {_about_model(model)}")
     if estimate is not None:
         log.info(f"estimate, from models that saw two thirds of the speech: {estimate}")
+        if preset.sentences and estimate.weights is not None:
+            model = replace(model, lm_weight=estimate.weights[0], insertion_penalty=estimate.weights[1])
+            log.info(
+                "chose on that speech: language model weight %g, insertion penalty %g", *estimate.weights
+            )
         if from_audio and not encoded and (estimate.score.wer or 0) >= _HIGH_WER:
             log.info("that is high: --encoder whisper-base often makes far fewer errors (a 290 MB download)")
     model = with_detector(model, versions[best], negatives, preset, seed, resources)
-    facts = {"seed": seed, "copies": len(versions[0]) - 1, "estimate": str(estimate) if estimate else None}
+    facts = {
+        "seed": seed,
+        "copies": len(versions[0]) - 1 + len(speeds),
+        "estimate": str(estimate) if estimate else None,
+    }
     return model.after("train", **facts, features=features.fingerprint)
 
 
@@ -108,7 +128,7 @@ def _estimate(
     frames = int(version[0].lengths.sum())
     trial = version[: max(1, round(_TRIAL_FRAMES / frames))]
     rounds = max(1, _HELD_OUT_FRAMES // (frames * len(trial) * (4 if preset.sentences else 1)))
-    with quiet_steps():
+    with quiet_steps("hmmkit.adaptation", "hmmkit.recognition", train_triphones.__module__):
         estimate = estimate_error(trial[0], partial(trained, trial), rounds=rounds, jobs=jobs)
     log.info(f"{_about_front_end(version[0])}: {estimate or 'too little speech to hold any out'}")
     return estimate
@@ -171,6 +191,15 @@ def _usable(features: Features, lexicon: Lexicon | None, strict: bool) -> tuple[
     return features.take(list(shortest)), list(shortest.values())
 
 
+def _for_triphones(features: Features, preset: Preset, how: Resources) -> Features:
+    """The same speech with the cepstra that suit LDA and, if it is to be adapted to, with CMVN by speaker."""
+    front_end = replace(FrontEnd.from_dict(features.front_end), spectrum="power")
+    if is_adaptive(features, preset):
+        front_end = replace(front_end, normalise_by="speaker")
+    again = featurize(features.utterances, front_end, jobs=how.jobs, scheduler=how.scheduler)
+    return replace(again, name=features.name)
+
+
 def _versions(
     features: Features, spans: dict[str, WordSpan], preset: Preset, seed: int, jobs: int | None
 ) -> tuple[list[list[Features]], dict[str, WordSpan]]:
@@ -187,11 +216,14 @@ def _versions(
     return augmented(features, front_ends, spans, preset, seed=seed, jobs=jobs)
 
 
+def _seconds(features: Features) -> float:
+    return float(features.lengths.sum() * FrontEnd.from_dict(features.front_end).frame_shift)
+
+
 def _about_speech(features: Features) -> str:
     words = {word for utterance in features.utterances for word in utterance.words}
     speakers = {utterance.speaker for utterance in features.utterances} - {None}
-    minutes = features.lengths.sum() * FrontEnd.from_dict(features.front_end).frame_shift / 60
-    size = f"{len(features)} utterances, {minutes:.1f} minutes"
+    size = f"{len(features)} utterances, {_seconds(features) / 60:.1f} minutes"
     return f"{size}, {len(words)} words, {len(speakers)} named speakers"
 
 
@@ -212,9 +244,11 @@ def _about_model(model: Model) -> str:
     states = sorted({len(hmm.senones) for hmm in hmms})
     whole = all(prons[0].phones == (word,) for word, prons in model.lexicon.entries.items())
     units = "whole words" if whole else "tied triphones" if hmm_set.context.left else "phones"
-    transforms = "; LDA" if model.front_end.kind == "encoder" else "; LDA and MLLT"
+    mllt = model.front_end.kind != "encoder" or hmm_set.context.across_words
+    transforms = "; LDA and MLLT" if mllt else "; LDA"
     return (
         f"{units} of {states[0]}{f' to {states[-1]}' if states[1:] else ''} states; "
         f"{model.outputs.senones} senones with mixtures of up to {model.outputs.components}"
         f"{transforms if model.projection else ''}"
+        f"{'; speaker-adaptive' if model.adaptive_outputs else ''}"
     )
