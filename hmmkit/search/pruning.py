@@ -40,7 +40,7 @@ def decoding_beam(outputs: Outputs, lm_weight: float, penalty: float, *, large: 
     With a `large` vocabulary, time grows steeply with the beam, so it is the least that loses no accuracy.
     """
     if large:
-        return 40 + 2.5 * outputs.language_weight + 6.5 * lm_weight + abs(penalty)
+        return 30 + 2.5 * outputs.language_weight + 8 * lm_weight + abs(penalty)
     return default_beam(outputs) + 8 * max(0.0, lm_weight - outputs.language_weight) + abs(penalty)
 
 
