@@ -26,6 +26,8 @@ from hmmkit.training.runner import Resources
 
 _TESTED_WORDS, _SPEAKER_WORDS = 2500, 100  # of sentences, in a round
 _TUNING_WORDS = 500  # fewer say too little about the decoder's weights
+_LEAST_WEIGHT = 1.05  # times the decoder's default
+_TYPICAL_PENALTY = 0.5  # times the weight
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,18 @@ def estimate_error(
         return None
     score, weights = score_labels(tested, Labels(tuple(heard))), None
     if score.words >= _TUNING_WORDS and any(len(lattice.word) for lattice in lattices):
-        weights = best_weights(lattices, {utterance.id: utterance.words for utterance in tested})
+        weights = _decoder_weights(lattices, tested)
     return Estimate(score, by_speaker, sentences, weights)
+
+
+def _decoder_weights(lattices: list[Lattice], tested: list[Utterance]) -> tuple[float, float]:
+    """The language model weight and insertion penalty, for the better language models that users will have.
+
+    A bigram of so little text is overconfident, and its best weight too low for them. Errors change little
+    with the penalty, so its best is partly chance, and goes two thirds of the way to a typical one.
+    """
+    weight, penalty = best_weights(lattices, {u.id: u.words for u in tested}, least=_LEAST_WEIGHT)
+    return weight, round((penalty + 2 * _TYPICAL_PENALTY * weight) / 3, 2)
 
 
 def _sample_of(held_out: Features) -> Features:

@@ -18,11 +18,14 @@ _WEIGHTS = 2 ** (np.arange(-6, 7) / 8)  # times the lattices' own weight
 _PENALTIES = np.arange(-6, 7) / 4  # times that weight, added to their own penalty
 
 
-def best_weights(lattices: Iterable[Lattice], references: Mapping[str, Sequence[str]]) -> tuple[float, float]:
+def best_weights(
+    lattices: Iterable[Lattice], references: Mapping[str, Sequence[str]], *, least: float = 0.0
+) -> tuple[float, float]:
     """The language model weight and insertion penalty with the fewest errors on these words, given by id.
 
     They come from a grid around the first lattice's own. Each point's errors are averaged with those of its
     neighbours, since a lone minimum is mostly chance. Among equals, the nearest to the middle wins.
+    The weight is at least `least` times the lattice's own.
     """
     weights = penalties = None
     errors = np.zeros((len(_WEIGHTS), len(_PENALTIES)))
@@ -35,6 +38,7 @@ def best_weights(lattices: Iterable[Lattice], references: Mapping[str, Sequence[
     if weights is None or penalties is None:
         raise InputError("no lattice has a reference with its id; give the corpus that was decoded")
     smooth = np.lib.stride_tricks.sliding_window_view(np.pad(errors, 1, "edge"), (3, 3)).sum(axis=(2, 3))
+    smooth[least > _WEIGHTS] = np.inf
     rows, columns = np.nonzero(smooth == smooth.min())
     nearest = np.hypot(rows - len(weights) // 2, columns - len(penalties) // 2).argmin()
     return round(float(weights[rows[nearest]]), 2), round(float(penalties[columns[nearest]]), 2)

@@ -29,7 +29,8 @@ def corpus(tmp_path, monkeypatch):
 def test_named_speakers_give_an_adaptive_model_that_also_decodes_a_lone_recording(corpus, tmp_path, caplog):
     model = hmmkit.train(corpus, lexicon=LEXICON, resources=Resources(jobs=1))
     assert model.hmm_set.context.word_position and model.front_end.normalise_by == "speaker"
-    assert model.hmm_set.phones == {"low", "mid", "high", "sil"} and model.lm_weight
+    assert model.hmm_set.phones == {"low", "mid", "high", "sil"}
+    assert model.lm_weight > model.outputs.language_weight and model.insertion_penalty is not None
     test = hmmkit.load_features(toy.tune_corpus(tmp_path, SENTENCES[:3], "test", seed=9), model=model)
     caplog.set_level("INFO")
     labels = hmmkit.decode(model, test, hmmkit.Decoding(loop=True))
