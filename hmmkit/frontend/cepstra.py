@@ -5,14 +5,17 @@ autocorrelations), a non-linear step (logarithm, or the LPC recursions), and ano
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from hmmkit.data.scratch import row_blocks, scratch_array
 from hmmkit.frontend._analysis import Analyser, Assembler
 from hmmkit.frontend.settings import Delta, FrontEnd
 
+_BLOCK_FRAMES = 8192  # of a long recording, analysed at a time
 NEPERS_PER_DECIBEL = math.log(10) / 10  # of energy
 
 
@@ -65,15 +68,53 @@ class CepstralExtractor:
     def __init__(self, front_end: FrontEnd, warp: float) -> None:
         from hmmkit.frontend.psf import psf_statics
 
-        self._assemble = Assembler(layout(front_end))
+        self._front_end, self._assemble = front_end, Assembler(layout(front_end))
         psf = partial(psf_statics, front_end=front_end, warp=warp)
         self._analyse = psf if front_end.kind == "psf" else Analyser(tables(front_end, warp))
 
     def __call__(
         self, samples: np.ndarray, ends: tuple[bool, bool] = (True, True)
     ) -> tuple[np.ndarray, np.ndarray]:
+        front_end = self._front_end
+        if (
+            front_end.kind != "psf"
+            and len(samples) > _BLOCK_FRAMES * front_end.samples_in(front_end.shift) * 4
+        ):
+            statics, log_energy = self._analysed_in_blocks(samples)
+            return _assembled_by_column(layout(front_end), statics, log_energy), log_energy
         statics, log_energy = self._analyse(samples)
         return self._assemble(statics, log_energy), log_energy
+
+    def _analysed_in_blocks(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For a long recording, whose arrays are in temporary files."""
+        window, shift = (
+            self._front_end.samples_in(each) for each in (self._front_end.window, self._front_end.shift)
+        )
+        count = (len(samples) - window) // shift + 1
+        statics, log_energy = scratch_array(count, self._front_end.block_width), np.empty(count, np.float32)
+        for block in row_blocks(statics, samples, rows=_BLOCK_FRAMES):
+            statics[block], log_energy[block] = self._analyse(
+                samples[block.start * shift : (block.stop - 1) * shift + window]
+            )
+        return statics, log_energy
+
+
+def _assembled_by_column(whole: Layout, statics: np.ndarray, log_energy: np.ndarray) -> np.ndarray:
+    """No column bears on another, so a long recording needs memory for only one."""
+    dropped = whole.dropped_column
+    places = np.arange(whole.width * (1 + len(whole.delta_sources)))
+    places = np.delete(places, dropped) if dropped >= 0 else places
+    features = scratch_array(math.ceil(len(statics) / whole.average), len(places))
+    for column in range(whole.width):
+        special: dict[str, Any] = {
+            name: 0 if getattr(whole, name) == column else -1
+            for name in ("energy_column", "spared_column", "dropped_column")
+        }
+        own = np.concatenate([statics[block, column : column + 1].copy() for block in row_blocks(statics)])
+        assembled = Assembler(replace(whole, width=1, **special))(own, log_energy)
+        for block in row_blocks(features):
+            features[block, places % whole.width == column] = assembled[block]
+    return features
 
 
 def mel(frequency: np.ndarray | float) -> np.ndarray:

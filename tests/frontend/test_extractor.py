@@ -199,3 +199,22 @@ def test_a_long_recording_is_never_held_as_windows():
 def test_external_features_cannot_come_from_audio():
     with pytest.raises(InputError, match="cannot read audio"):
         extract(vowel(8000), 8000, FrontEnd.external(39))
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("mfcc", []),
+        ("sentences", ["normalise=mean-variance"]),
+        ("map38", []),
+        ("lpcc", ["average=3"]),
+        ("fbank", []),
+    ],
+)
+def test_a_long_recording_has_the_features_that_it_would_have_at_once(monkeypatch, name, settings):
+    rng = np.random.default_rng(0)
+    samples = (rng.normal(size=20_011) * rng.uniform(0, 0.2, 20_011).round(1)).astype(np.float32)
+    front_end = load_front_end(name, overrides=settings)
+    whole = extract(samples, 8000, front_end)
+    monkeypatch.setattr("hmmkit.frontend.cepstra._BLOCK_FRAMES", 24)
+    np.testing.assert_allclose(extract(samples, 8000, front_end), whole, atol=1e-5)
