@@ -20,7 +20,7 @@ from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.normalisation import Token
 from hmmkit.search.alignment.flexible import Piece
-from hmmkit.search.alignment.long_audio import LONGEST_PIECE, RecordingAligner
+from hmmkit.search.alignment.recording import LONGEST_PIECE, Recording
 from hmmkit.search.supervision.readings import words_of
 from hmmkit.training.runner import Resources
 
@@ -89,7 +89,7 @@ def _cuts(features: Features, transcripts: Transcripts, lexicon: Lexicon | None,
     with quiet_steps():
         aligner, found = segmenter.cut(long, [cuts[at][0] for at in short])
     for at in (at for at in short if _has_choices(transcripts.tokens[at])):
-        piece = aligner and RecordingAligner(aligner, features.frames(at), transcripts.tokens[at]).forced()
+        piece = aligner and Recording(aligner, features.frames(at), transcripts.tokens[at]).forced()
         if isinstance(piece, Piece):
             cuts[at] = [cuts[at][0]._replace(words=tuple(w for word in piece.words for w in word.reading))]
     if short or any(found.values()):

@@ -91,7 +91,10 @@ class Normaliser:
         if mark := _noise_mark(written):
             return [Token(mark, written, ((self.find(mark) or NOISE,),))]
         first, last = _word_span(written)
-        for label in _with_some_punctuation(written, first, last):
+        for label in [
+            *_with_some_punctuation(written, first, last),
+            *_only(_bare_words(written, alone=False)),
+        ]:
             if own := self.find(label):
                 return [Token(label, written, self._or_noise(written, [(own,)]))]
         if not (label := written[first:last]):
@@ -194,7 +197,7 @@ def own_vocabulary(sentences: Iterable[Sequence[str]]) -> set[str]:
             for word in _bare_words(written, alone=len(sentence) == 1):
                 counts[word] += count
                 inside.update(() if begins else (word,))
-            begins = written[-1] in _CLOSING
+            begins = written[-1] in _CLOSING.replace(":", "")
     forms: dict[str, list[str]] = {}
     for word in sorted(counts, key=lambda word: (-counts[word], not word.islower(), word)):
         forms.setdefault(_folded(word), []).append(word)
@@ -216,6 +219,10 @@ def _bare_words(written: str, *, alone: bool) -> list[str]:
         word = re.sub(r"^['‘](.+)['’]$", r"\1", word.removesuffix("--").lstrip(_OPENING + "—―…"))
         words += [word.rstrip(_CLOSING) if word != piece else word] if word.strip("-–'‘’") else []
     return [word for word in words if word]
+
+
+def _only(words: list[str]) -> list[str]:
+    return [] if words[1:] else words
 
 
 def is_noise(word: str) -> bool:

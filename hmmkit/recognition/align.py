@@ -1,8 +1,10 @@
 """Forced alignment: the times of known words, and of their phones and states."""
 
 import logging
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 from hmmkit.data.features import Features
@@ -16,10 +18,11 @@ from hmmkit.language.silence import SPOKEN_NOISE
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
-from hmmkit.search.alignment.filler import NOISE_PHONE
+from hmmkit.search.alignment.filler import NOISE_PHONE, Filler
 from hmmkit.search.alignment.flexible import FlexibleAligner, Piece
-from hmmkit.search.alignment.long_audio import LONGEST_PIECE, RecordingAligner, flexibly_aligned
+from hmmkit.search.alignment.long_audio import flexibly_aligned
 from hmmkit.search.alignment.mismatches import described, is_wrong_text, mismatches
+from hmmkit.search.alignment.recording import LONGEST_PIECE, Recording
 from hmmkit.search.paths import segment_of
 from hmmkit.search.supervision.guesses import NOISE_PRONUNCIATION, backed_off, guessed
 from hmmkit.search.supervision.oov import unknown_words
@@ -127,7 +130,15 @@ def _alignments(
 ) -> list[tuple[int, _Aligned | Failure]]:
     features, normaliser = part.features, Normaliser(model.lexicon.entries)
     references = references_of(features, part.labels)
-    aligner = FlexibleAligner(model, lexicon, beam=part.beam, levels=levels, checked=not verbatim)
+    longest = LONGEST_PIECE / model.front_end.frame_shift if verbatim else math.inf
+
+    @cache
+    def aligner(at_once: bool) -> FlexibleAligner:
+        """The filler's scores would not fit in memory for a long recording that is aligned `at_once`."""
+        filler = Filler(model, as_silence=at_once)
+        return FlexibleAligner(
+            model, lexicon, beam=part.beam, levels=levels, checked=not verbatim, filler=filler
+        )
 
     def one(at: int) -> _Aligned | Failure:
         utterance, reference = features.utterances[at], references[at]
@@ -139,7 +150,7 @@ def _alignments(
         known = without_words(tokens, {word for word in words_of(tokens) if word not in lexicon.entries})
         if missing := [token.label for token in known if not token.readings]:
             return unknown_words(utterance, missing)
-        return _aligned(aligner, features.frames(at), known, levels, verbatim)
+        return _aligned(aligner(features.lengths[at] > longest), features.frames(at), known, levels, verbatim)
 
     batches = list(in_batches(range(len(features)), features.lengths.tolist()))
     found = ordered_map(lambda batch: list(map(one, batch)), batches, part.jobs, "aligning")
@@ -158,7 +169,7 @@ def _aligned(
         if wrong and len(frames) * shift > LONGEST_PIECE:
             return _LONG_WRONG_TEXT
     if verbatim or wrong:
-        piece = RecordingAligner(aligner, frames, tokens).forced()
+        piece = Recording(aligner, frames, tokens).forced()
     if isinstance(piece, Failure):
         return piece
     if not verbatim:

@@ -21,13 +21,17 @@ _BLOCK = 256  # frames
 
 
 class Filler:
-    """A model's HMMs and transitions with the phones HOLE and NOISE_PHONE added, and scores for them."""
+    """A model's HMMs and transitions with the phones HOLE and NOISE_PHONE added, and scores for them.
 
-    def __init__(self, model: Model) -> None:
+    If `as_silence`, they share a senone with silence, so that a search needs no table of all scores.
+    """
+
+    def __init__(self, model: Model, *, as_silence: bool = False) -> None:
         self._outputs, old, self.senone = model.outputs, model.hmm_set, model.outputs.senones
+        silence = old.hmms[monophone(old.silence)].senones[0] if old.silence else 0
         added = {HOLE: _looped(1), NOISE_PHONE: _looped(3)}
         hmms = {
-            monophone(phone): Hmm(number, (self.senone,))
+            monophone(phone): Hmm(number, (silence if as_silence else self.senone,))
             for number, phone in enumerate(added, len(old.topologies))
         }
         self.hmm_set = replace(

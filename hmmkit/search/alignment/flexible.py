@@ -28,9 +28,11 @@ from hmmkit.search.supervision.readings import NumberedWord, readings_network
 from hmmkit.search.supervision.supervision_set import TOO_SHORT
 from hmmkit.search.vocabulary import respelled, with_sentence_marks
 
+LEAST_SOUND = 0.3  # seconds that count as untranscribed speech; less is a breath or a click
+
 # Costs, in log likelihood.
 _HOLE_COST = 60.0  # of a stretch of untranscribed speech
-_SKIP_COST, _SKIPPED_WORD_COST = 100.0, 1.5  # of a run of unspoken words, and of each
+_SKIP_COST, _SKIPPED_WORD_COST = 180.0, 1.5  # of a run of unspoken words, and of each
 _FLEXIBLE = Pruning(beam=2500.0)  # wide, since words that match by chance put a wrong path ahead
 _STRIDE = 6  # a forced alignment is compared with the filler at one frame in so many
 
@@ -55,14 +57,12 @@ class Piece(NamedTuple):
 
     def within(self, start: int, end: int) -> "Piece":
         """The part between two frames that are in no word."""
-        phones, states = (
-            [
-                s._replace(start=max(s.start, start), end=min(s.end, end))
-                for s in spans
-                if s.start < end and s.end > start
-            ]
-            for spans in (self.phones, self.states)
-        )
+
+        def clipped(spans: list[Span]) -> list[Span]:
+            parts = ((span, max(span.start, start), min(span.end, end)) for span in spans)
+            return [Span(s.label, a, b, s.score * (b - a) / (s.end - s.start)) for s, a, b in parts if a < b]
+
+        phones, states = clipped(self.phones), clipped(self.states)
         words = [word for word in self.words if start <= word.span.start and word.span.end <= end]
         return Piece(words, phones, states, sum(span.score for span in phones))
 
@@ -98,10 +98,17 @@ class FlexibleAligner:
     """Aligns tokens whose words are all in `lexicon`. A phone that the model lacks backs off."""
 
     def __init__(
-        self, model: Model, lexicon: Lexicon, *, beam: float | None, levels: Collection[str], checked: bool
+        self,
+        model: Model,
+        lexicon: Lexicon,
+        *,
+        beam: float | None,
+        levels: Collection[str],
+        checked: bool,
+        filler: Filler | None = None,
     ) -> None:
         self._checked = checked  # whether a forced alignment is compared with the filler
-        self.model, self.filler, self._beam, self._levels = model, Filler(model), beam, levels
+        self.model, self.filler, self._beam, self._levels = model, filler or Filler(model), beam, levels
         substitutes = backed_off(lexicon.phones, self.filler.hmm_set.phones)
         self.lexicon = respelled(
             lexicon, {a: NOISE_PHONE if b == SPOKEN_NOISE else b for a, b in substitutes.items()}
@@ -145,7 +152,13 @@ class FlexibleAligner:
         running = np.append(0, np.cumsum(ratios))
         piece = self._piece(paths[0], running, window.start, first + np.arange(len(tokens)))
         poor = _poor_stretches(running) if self._checked else ()
-        return piece._replace(poor=[(window.start + start, window.start + end) for start, end in poor])
+        stretches = ((window.start + start, window.start + end) for start, end in poor)
+        return piece._replace(poor=[each for each in stretches if not self._is_click(piece, *each)])
+
+    def _is_click(self, piece: Piece, start: int, end: int) -> bool:
+        """Whether these frames are in a pause, and too few to be speech."""
+        short = (end - start) * self.model.front_end.frame_shift < LEAST_SOUND / 2
+        return short and all(word.span.end <= start or end <= word.span.start for word in piece.words)
 
     def flexible(
         self, window: Window, tokens: Sequence[Token], numbers: Sequence[int], *, open_end: bool = False
@@ -174,10 +187,10 @@ class FlexibleAligner:
             # off it, so that no word has more cross-word contexts than it had.
             for node in between:
                 arcs.append(WordArc(node, node, HOLE, -_HOLE_COST))
-                if node:
-                    arcs.append(WordArc(node - 1, size + node, HOLE, -_SKIP_COST))
+                if node > 1:  # one word alone is never skipped: it may have been swallowed, and is doubtful
+                    arcs.append(WordArc(node - 2, size + node, HOLE, -_SKIP_COST))
                     arcs.append(WordArc(size + node, node, HOLE))
-                if node > 1:
+                if node > 2:
                     arcs.append(WordArc(size + node - 1, size + node, None, -_SKIPPED_WORD_COST))
             size += len(between)
         if open_end:

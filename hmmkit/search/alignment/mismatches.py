@@ -8,10 +8,10 @@ import numpy as np
 from hmmkit.data.labels import Mismatch
 from hmmkit.language.normalisation import Token
 from hmmkit.model.outputs import Array
-from hmmkit.search.alignment.flexible import Piece, Word
-from hmmkit.search.alignment.long_audio import LEAST_SOUND, runs_of
+from hmmkit.search.alignment.flexible import LEAST_SOUND, Piece, Word
+from hmmkit.search.alignment.recording import runs_of
 
-_DOUBTFUL_RATIO, _DOUBTFUL_FRAME_RATIO = -50.0, -1.5  # a doubtful word is under both
+_DOUBTFUL_RATIO, _DOUBTFUL_FRAME_RATIO = -70.0, -1.5  # a doubtful word is under both
 _MATCHING_WORDS, _MATCHING_RATIO = 5, 400.0  # a run with either is no chance match
 
 

@@ -1,0 +1,102 @@
+"""A recording and its tokens, searched a window at a time so that memory does not grow with its length."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.data.scratch import release
+from hmmkit.failures import Failure
+from hmmkit.language.normalisation import Token
+from hmmkit.model.outputs import Array
+from hmmkit.search.alignment.flexible import FlexibleAligner, Piece, Window, Word
+from hmmkit.search.alignment.locator import Locator
+
+_WINDOW = 40.0  # seconds
+LONGEST_PIECE = 60.0  # seconds that are aligned at once
+# What the filler pays for a frame of speech. Right words beat it by 1 to 4, and wrong ones lose 1 to 10.
+_FILLER_COST, _LENIENT_COST = 0.5, 2.0  # the second is for speech that the model fits badly
+_USUAL_DURATION = 2.2  # of fast speech, over the least that its HMMs allow
+
+
+class Place(NamedTuple):
+    frame: int
+    token: int
+
+
+class Recording:
+    """`sound` marks the frames that are not silence, wherever the filler has been tried."""
+
+    def __init__(
+        self, aligner: FlexibleAligner, frames: Array, tokens: Sequence[Token], *, lenient: bool = False
+    ) -> None:
+        self._cost = _LENIENT_COST if lenient else _FILLER_COST
+        self.aligner, self.frames, self.tokens = aligner, frames, tokens
+        self.rate = 1 / aligner.model.front_end.frame_shift
+        self.window_frames, self.longest = round(_WINDOW * self.rate), round(LONGEST_PIECE * self.rate)
+        self.sound = np.zeros(len(frames), bool)
+
+    def forced(self) -> Piece | Failure:
+        """Every token, whatever the sound."""
+        return self.aligner.forced(self.window(0, len(self.frames)), self.tokens, 0)
+
+    def open_ended(self, window: Window, numbers: range) -> Piece | None:
+        """As many of these tokens as the window holds, each in turn."""
+        tokens = self.tokens[numbers.start : numbers.stop]
+        piece = self.aligner.forced(window, tokens, numbers.start, open_end=True)
+        return piece if isinstance(piece, Piece) else None
+
+    def flexible(self, window: Window, numbers: Sequence[int], *, open_end: bool = False) -> Piece:
+        self.sound[window.start : window.end] = window.scored[2]
+        return self.aligner.flexible(window, [self.tokens[n] for n in numbers], numbers, open_end=open_end)
+
+    def ahead(self, token: int, window: Window) -> range:
+        """The tokens that a window is likely to hold, from `token` on, and some more."""
+        return range(token, self.reach(token, len(window.frames) / _USUAL_DURATION))
+
+    def fits(self, at: Place, end: Place) -> bool:
+        """Whether the frames between two places can be aligned at once, and can hold the tokens."""
+        frames = end.frame - at.frame
+        return frames <= self.longest and end.token <= self.reach(at.token, frames)
+
+    def reach(self, token: int, frames: float) -> int:
+        """The token after the last that so many frames could hold, from `token` on."""
+        return min(len(self.tokens), bisect_left(self._least_frames, self._least_frames[token] + frames) + 1)
+
+    def window(self, start: int, end: int) -> Window:
+        projection, frames = self.aligner.model.projection, self.frames
+        if projection is None:
+            own = frames[start:end]
+        else:
+            own = (
+                projection.apply(frames)
+                if end - start == len(frames)
+                else projection.apply_to_block(frames, slice(start, end))
+            )
+        release(frames)
+        return Window(own, start, self.aligner.filler, self._cost)
+
+    @cached_property
+    def locator(self) -> Locator:
+        return Locator(self.aligner.model, self.aligner.lexicon, self.tokens)
+
+    @cached_property
+    def _least_frames(self) -> list[int]:
+        return list(accumulate((self.aligner.min_frames(token.readings) for token in self.tokens), initial=0))
+
+
+def runs_of(piece: Piece) -> list[list[Word]]:
+    """The words, divided wherever one is left out or the filler comes between."""
+    holes = [b.start for a, b in pairwise(piece.phones) if a.end < b.start]
+    runs: list[list[Word]] = []
+    last = None
+    for word in piece.words:
+        place = word.token, bisect_left(holes, word.span.start + 1)
+        if last != (place[0] - 1, place[1]):
+            runs.append([])
+        runs[-1].append(word)
+        last = place
+    return runs
