@@ -11,6 +11,7 @@ from measure import least
 from workload import Workload
 
 from hmmkit.formats.load_features import load_features
+from hmmkit.formats.load_labels import load_labels
 from hmmkit.formats.load_model import load_model
 from hmmkit.search.aligner import Aligner
 from hmmkit.training.statistics import expected_counts
@@ -81,15 +82,21 @@ def large_vocabulary(work: Workload, size: int = 20_000) -> Iterator[str]:
     )
 
 
-def long_recording(work: Workload, minutes: int = 30) -> Iterator[str]:
-    """AN4's training sentences joined into one file."""
-    texts = []
-    with soundfile.SoundFile(work.folder / "long.wav", "w", 16000, 1) as file:
-        for row in work.rows("an4", "train", "dev"):
-            if file.frames < minutes * 60 * 16000:
+def long_recording(work: Workload) -> Iterator[str]:
+    """AN4's training sentences, shuffled and joined. In each ten minutes, one is left out of the text."""
+    rows, rng, usages = work.rows("an4", "train", "dev"), np.random.default_rng(0), []
+    for minutes in (30, 180):
+        texts = []
+        with soundfile.SoundFile(work.folder / "long.wav", "w", 16000, 1) as file:
+            while file.frames < minutes * 60 * 16000:
+                row = rows[rng.integers(len(rows))]
                 file.write(soundfile.read(row["audio"])[0])
-                texts.append(row["text"])
-    text = " ".join(texts)
-    work.write("long.tsv", ["audio\ttext", f"long.wav\t{text}"])
-    usage = work.run(f"hmmkit align {work.monophones} long.tsv -j 1 -o long.labels")
-    yield f"aligning {minutes} minutes, {len(text.split())} words: {usage.cpu:.1f} s, {usage.peak_mb:.0f} MB"
+                texts.append(row["text"] if len(texts) % 225 != 100 else "")
+        work.write("long.txt", texts)
+        usages.append(usage := work.run(f"hmmkit align {work.monophones} long.wav -j 1 -o long.labels"))
+        words = len(" ".join(texts).split())
+        timed = len(load_labels(work.folder / "long.labels").transcripts[0].words)
+        yield f"{minutes} minutes, {timed} of {words} words: {usage.cpu:.1f} s, {usage.peak_mb:.0f} MB"
+    short, long = usages
+    time, memory = long.cpu / short.cpu, long.peak_mb / short.peak_mb
+    yield f"six times the audio takes {time:.1f} times the time, and {memory:.1f} times the memory"
