@@ -15,7 +15,7 @@ from hmmkit.search._lattice import NO_WORD, closest_links
 from hmmkit.search.lattice import Lattice
 
 _WEIGHTS = 2 ** (np.arange(-6, 7) / 8)  # times the lattices' own weight
-_PENALTIES = np.arange(-6, 7) / 4  # times that weight, added to their own penalty
+_PENALTIES = np.arange(-10, 11) / 4  # times that weight, added to their own penalty
 
 
 def best_weights(
