@@ -5,7 +5,8 @@
 #
 # DIR is the corpus as published, with its etc and wav folders. Without it, the corpus is downloaded.
 # Each system is trained twice: in dev/ without the development speakers, on whom its decoder's weights are
-# then chosen, and in final/ on all the training speakers, for the test.
+# then chosen, and in final/ on all the training speakers, for the test. The last system is
+# `hmmkit train`, which chooses its own weights.
 source "$(dirname "${BASH_SOURCE[0]}")/../stages.sh"
 begin an4 "$@"
 
@@ -49,8 +50,8 @@ train_projected() {
     launch hmmkit train-lda "$1/$3-deltas.hmm" an4.feats --where "$2" --pdf-smoothing 10 -o "$1/$3.hmm"
 }
 
-train_best() {
-    launch hmmkit train-sat "$1/tri-tree.hmm" an4.feats --where "$2" --pdf-smoothing 10 -o "$1/best.hmm"
+train_sat() {
+    launch hmmkit train-sat "$1/tri-tree.hmm" an4.feats --where "$2" --pdf-smoothing 10 -o "$1/sat.hmm"
 }
 
 # tune SYSTEM TEST WEIGHT...: write the development errors of each language weight and insertion penalty.
@@ -101,6 +102,15 @@ if stage 5 "Semicontinuous triphones"; then experiment semicontinuous train_semi
 if stage 6 "Monophones with LDA and MLLT"; then experiment mono train_projected 12 9 15; fi
 if stage 7 "Tree triphones with LDA and MLLT"; then experiment tri-tree train_projected 12 9 15; fi
 if stage 8 "Bottom-up triphones with LDA and MLLT"; then experiment tri-bottom-up train_projected 12 9 15; fi
-if stage 9 "Speaker-adaptive training"; then experiment best train_best 12 9 15; fi
+if stage 9 "Speaker-adaptive training"; then experiment sat train_sat 12 9 15; fi
+
+if stage 10 "train, with no options"; then
+    timed best hmmkit train corpus.tsv --where 'split!=test' --lexicon an4.dic --jobs "$jobs" -o final/best.hmm
+    for test in unigram bigram; do
+        timed "best/$test" hmmkit decode final/best.hmm corpus.tsv --where split=test --lm "final/$test.arpa" \
+            --jobs "$jobs" -o "final/best.$test.labels"
+        result best "$test" corpus.tsv "final/best.$test.labels" --where split=test
+    done
+fi
 
 finish "Word errors on the 130 test sentences of AN4"
