@@ -1,6 +1,6 @@
 """Keyword search: a loop of the keywords and a filler, through the same graph and kernel as decoding."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import islice, pairwise, product
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import word_loop
 from hmmkit.model._outputs import CodeScorer
 from hmmkit.model.detector import least_state_frames
-from hmmkit.model.hmm_set import Hmm, monophone
+from hmmkit.model.hmm_set import EDGE, Hmm, HmmSet, Unit, across_boundary, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.topology import NO_OUTPUT, Topology, Transition, left_to_right
@@ -63,6 +63,9 @@ class KeywordSearch:
         if not 0 <= self.threshold <= 1:
             raise UsageError(f"the threshold must be from 0 to 1, not {threshold}")
         entries = _pronounced(model, words, lexicon)
+        self._own, self._unions = hmm_set.senones, list[list[int]]()
+        if hmm_set.context.word_position:
+            hmm_set, self._unions = _beside_any_word(hmm_set, entries)
         self.keywords, self._senones = tuple(entries), hmm_set.senones
         # The filler is one more senone. It loops between keywords, and fills a short pause within a phrase.
         loop, pause = left_to_right(1).topology, _at_most(round(_LONGEST_PAUSE / shift))
@@ -87,6 +90,10 @@ class KeywordSearch:
     def candidates(self, ratios: Array) -> list[Candidate]:
         """The keywords on the best path through `ratios` [T, senones]. Some are under the threshold."""
         floor = self.filler.search_floor(self.threshold)
+        if self._unions:
+            ratios = np.column_stack(
+                [ratios[:, : self._own], *(ratios[:, own].max(axis=1) for own in self._unions)]
+            )
         table = np.zeros((self._senones + 1, len(ratios)), np.float32)
         table[:-1] = ratios[:, : self._senones].T - floor
         codes = np.arange(len(ratios), dtype=np.int32)[:, None]  # each frame is a codeword of its own
@@ -115,6 +122,33 @@ class KeywordSearch:
         bounds = [*(part[0] for part in np.array_split(states, words)), len(senones)]
         worst = min(self.filler.mean_ratio(ratios[a:b], senones[a:b]) for a, b in pairwise(bounds))
         return min(whole, worst + _PART_MARGIN * self.filler.scale)
+
+
+def _beside_any_word(
+    hmm_set: HmmSet, entries: Mapping[str, Sequence[Pronunciation]]
+) -> tuple[HmmSet, list[list[int]]]:
+    """Word-internal HMMs for keywords, whose neighbours are unknown; and the union behind each new senone.
+
+    A state at a word's edge scores as the best of the senones that any neighbour would give it.
+    """
+    context = replace(hmm_set.context, across_words=False, breaks=hmm_set.context.breaks | {_PAUSE})
+    outside = [EDGE, *map(across_boundary, sorted(hmm_set.phones - context.breaks))]
+    units = {
+        unit: None for prons in entries.values() for pron in prons for unit in context.units(pron.phones)
+    }
+    hmms, numbers = dict(hmm_set.hmms), dict[frozenset[int], int]()
+    for unit in (unit for unit in units if EDGE in (unit.left, unit.right)):
+        lefts, rights = (outside if side == EDGE else [side] for side in (unit.left, unit.right))
+        found = [
+            hmm
+            for left in lefts
+            for right in rights
+            if (hmm := hmm_set.resolve(Unit(left, unit.phone, right)))
+        ]
+        unions = map(frozenset, zip(*(hmm.senones for hmm in found), strict=True))
+        senones = tuple(hmm_set.senones + numbers.setdefault(union, len(numbers)) for union in unions)
+        hmms[unit] = found[0]._replace(senones=senones)
+    return replace(hmm_set, hmms=hmms, context=context), [sorted(union) for union in numbers]
 
 
 def _at_most(frames: int) -> Topology:

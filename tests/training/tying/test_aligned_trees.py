@@ -6,6 +6,7 @@ from hmmkit.data.container import read_container
 from hmmkit.formats.htk.exporting import export_model
 from hmmkit.language.building import build_language_model
 from hmmkit.model.hmm_set import Context
+from hmmkit.search.keywords import KeywordSearch
 from hmmkit.training.fixed_alignment import fixed_alignment
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.mixture_growth import grown, mixture_shares, reestimated
@@ -90,6 +91,13 @@ def test_word_position_parts_the_same_phones_even_in_new_words(triphones, ngram)
     labels = hmmkit.decode(triphones[0], spoken(texts), settings, language=language, lexicon=lexicon(words))
     assert [" ".join(each.words) for each in labels.transcripts] == texts
     assert [phone.label for phone in labels.transcripts[0].level("phone")] == ["a", "b", "c"]
+
+
+def test_a_keyword_scores_as_well_after_another_word_as_alone(triphones):
+    search, speech = KeywordSearch(triphones[0], ["bc"], threshold=0.2), spoken(["bc", "ca bc a"])
+    [alone], [within] = (search.candidates(search.filler.log_ratios(speech.frames(at))) for at in (0, 1))
+    assert (within.start, within.end) == (24, 48)
+    assert within.ratio == pytest.approx(alone.ratio, abs=0.3)
 
 
 def test_word_position_is_stored_in_a_newer_format_that_htk_lacks(triphones, tmp_path):
