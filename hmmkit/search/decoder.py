@@ -34,6 +34,13 @@ _LARGE_VOCABULARY = 1000
 _ROUGH = 0.7  # of the beams
 
 
+class _Unset(float):
+    """A number that the caller did not choose."""
+
+
+USUAL_PENALTY: float = _Unset(0.0)  # unless the model has its own; a plain 0 is the caller's choice
+
+
 @dataclass(frozen=True, kw_only=True)
 class Decoding:
     """How to search. None leaves a setting to the model, whose outputs decide the range of scores."""
@@ -41,7 +48,7 @@ class Decoding:
     loop: bool = False  # any number of words, where the default is one
     phones: bool = False  # recognise phones instead of words
     lm_weight: float | None = None
-    insertion_penalty: float | None = None  # subtracted from the log score for each word
+    insertion_penalty: float | None = USUAL_PENALTY  # subtracted from the log score for each word
     beam: float | None = None  # infinity turns all pruning off
     max_active: int = 5000
     nbest: int = 1
@@ -75,7 +82,8 @@ class Decoder:
         )
         weight, penalty = _usual_weights(model, task, phones=settings.phones)
         self.lm_weight = weight if settings.lm_weight is None else settings.lm_weight
-        self.insertion_penalty = penalty if settings.insertion_penalty is None else settings.insertion_penalty
+        given = settings.insertion_penalty
+        self.insertion_penalty = penalty if given is None or isinstance(given, _Unset) else given
         self._compiler = GraphCompiler(model.hmm_set, task.lexicon, across_words=settings.phones)
         self.graph = self._compiled(self.lm_weight)
         self._automaton = self._word_sets = None
