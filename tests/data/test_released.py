@@ -7,6 +7,8 @@ from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.failures import Failure, FailureKind
 from hmmkit.formats.load_labels import load_labels
+from hmmkit.language.graphemes import known_letters
+from hmmkit.language.joint_sequence import JointSequenceModel
 
 RELEASED = Path(__file__).resolve().parents[1] / "released"
 
@@ -38,3 +40,9 @@ def test_labels_version_1():
         Transcript("b"),
     )
     assert load_labels(RELEASED / "labels-v1.labels") == Labels(transcripts, (1, 2), "0123abcd")
+
+
+def test_g2p_version_1():
+    model = JointSequenceModel.load(RELEASED / "g2p-v1.g2p")
+    letters = known_letters("ban", model.alphabet)
+    assert model.pronounce([letters], 1)[letters][0][0] == ("B", "A", "N")

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -126,3 +128,11 @@ def test_gaussians_go_by_a_power_of_the_frames(triphones):
     assert mixture_shares(np.array([45.0, 60.0]), 100).tolist() == [2, 3]
     model, aligner = triphones
     assert 90 <= len(grown(model, aligner, 100, splits=2, tau=5).outputs.weights) <= 100
+
+
+def test_a_stored_model_of_version_2_still_decodes():
+    model = hmmkit.load_model(Path(__file__).parents[2] / "released/model-v2-word-position.hmm")
+    assert (model.hmm_set.silence_probability, model.lm_weight, model.insertion_penalty) == (0.25, 3, 0.5)
+    texts = ["ab c", "a bc", "abc"]
+    labels = hmmkit.decode(model, spoken(texts), hmmkit.Decoding(loop=True))
+    assert [" ".join(each.words) for each in labels.transcripts] == texts
