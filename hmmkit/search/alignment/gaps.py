@@ -72,14 +72,14 @@ def _mended(recording: Recording, piece: Piece, at: Place, end: Place) -> Piece:
     afters = [*(Place(word.span.start, word.token) for word in words), end]
     for before, after in zip(befores, afters, strict=True):
         count, sound = after.token - before.token, recording.sound[before.frame : after.frame].sum()
-        if not count or sound < 0.1 * recording.rate * count:
+        if not count or not 0.1 * recording.rate * count <= sound <= recording.rate * (count + 0.5):
             continue
         tokens = recording.tokens[before.token : after.token]
         forced = recording.aligner.forced(recording.window(before.frame, after.frame), tokens, before.token)
         if isinstance(forced, Failure):
             continue
         fit = sum(word.ratio for word in forced.words) >= _POOR_RATIO * sound
-        if (fit or count <= 3) and sound <= recording.rate * (count + 0.5):
+        if fit or count <= 3:
             words = sorted(words + forced.words)
             phones, states = (
                 sorted(
