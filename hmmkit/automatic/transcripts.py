@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hmmkit.data.utterance import Utterance
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.normalisation import NOISE, Normaliser, Token
-from hmmkit.search.supervision.guesses import NOISE_PRONUNCIATION, guessed
+from hmmkit.search.supervision.guesses import NOISE_LEXICON, NOISE_PRONUNCIATION, guessed
 from hmmkit.search.supervision.oov import training_lexicon
 from hmmkit.search.supervision.readings import words_of
 
@@ -38,7 +38,7 @@ def normalised(utterances: Sequence[Utterance], lexicon: Lexicon | None, *, gues
     noises = {word for word, prons in guesses.items() if prons == (NOISE_PRONUNCIATION,)}
     added = {word: prons for word, prons in guesses.items() if word not in noises}
     if noises:
-        added[NOISE] = (NOISE_PRONUNCIATION._replace(output=""),)
+        added |= NOISE_LEXICON.entries
         tokens = [[_as_noise(token, noises) for token in own] for own in tokens]
     return Transcripts(tokens, known.merged(Lexicon(added)) if added else known)
 

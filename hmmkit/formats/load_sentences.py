@@ -11,7 +11,7 @@ from hmmkit.data.labels import has_labels_header
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, UsageError
 from hmmkit.formats.load_labels import load_utterances
-from hmmkit.formats.subtitles import parse_subtitles, subtitle_form
+from hmmkit.formats.subtitles import is_subtitles, parse_subtitles
 from hmmkit.language.ngram import MARKS, UNKNOWN
 
 _CORPUS_SUFFIXES = (".tsv", ".csv", ".feats", ".labels", ".mlf", ".lab", ".ctm", ".textgrid")
@@ -43,7 +43,7 @@ def _plain_lines(path: Path, encoding: str | None) -> list[str] | None:
     if path.suffix.lower() in _CORPUS_SUFFIXES or os.path.isdir(path):
         return None
     text = read_text(path, encoding)
-    if path.suffix.lower() in (".srt", ".vtt") or subtitle_form(text):
+    if is_subtitles(text, path):
         return [cue.text or "" for cue in parse_subtitles(text, str(path))]
     lines = [line.strip() for line in text.split("\n") if line.strip()]
     if lines and (

@@ -16,7 +16,7 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse
 from hmmkit.formats.plain_transcript import parse_plain_transcript
 from hmmkit.formats.recordings import parts_of, recording_duration
-from hmmkit.formats.subtitles import parse_subtitles, subtitle_form
+from hmmkit.formats.subtitles import is_subtitles, parse_subtitles
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def read_transcript(recording: Utterance, path: Path, encoding: str | None = Non
         from hmmkit.formats.textgrid import parse_textgrid_transcript
 
         said = parse_textgrid_transcript(text, str(path))
-    elif suffix in (".srt", ".vtt") or subtitle_form(text):
+    elif is_subtitles(text, path):
         said = parse_subtitles(text, str(path))
     else:
         said = parse_plain_transcript(text, path, encoding)

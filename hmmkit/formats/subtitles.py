@@ -4,6 +4,7 @@ import html
 import logging
 import re
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
@@ -37,6 +38,11 @@ def subtitle_form(text: str) -> str | None:
     if lines and lines[0].split()[0] == "WEBVTT":
         return "vtt"
     return "srt" if lines[1:] and lines[0].isdecimal() and _TIMING.fullmatch(lines[1]) else None
+
+
+def is_subtitles(text: str, path: Path) -> bool:
+    """By the file's extension, or else by the way it starts."""
+    return path.suffix.lower() in (".srt", ".vtt") or subtitle_form(text) is not None
 
 
 def parse_subtitles(text: str, name: str) -> list[Utterance]:

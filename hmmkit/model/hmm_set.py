@@ -1,6 +1,6 @@
 """The senone map: which HMM stands for a phone, or a whole word, in its context."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
@@ -117,6 +117,15 @@ class HmmSet:
     @cached_property
     def phones(self) -> frozenset[str]:
         return frozenset(unit.phone for unit in self.hmms)
+
+    @cached_property
+    def pauses(self) -> frozenset[str]:
+        """Silence, and the other phones that are free of context."""
+        return self.context.breaks | self.context.skipped | ({self.silence} if self.silence else set())
+
+    def senones_of(self, phones: Collection[str]) -> list[int]:
+        """Those of these phones in any context, sorted."""
+        return sorted({s for unit, hmm in self.hmms.items() if unit.phone in phones for s in hmm.senones})
 
     @cached_property
     def senones(self) -> int:

@@ -1,7 +1,7 @@
 """A corpus with known words, made ready for any number of passes with a model's changing parameters."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple, TypeVar
 
@@ -36,6 +36,21 @@ class Batch(NamedTuple):
     utterances: list[int]
     offsets: dict[int, int]  # where each utterance begins
     supervisions: list[Supervision]
+
+
+def batched(supervisions: Mapping[int, Sequence[Supervision]], features: Features) -> list[Batch]:
+    """The batches of the utterances whose supervisions are given, by index."""
+    batches: list[Batch] = []
+    lengths = features.lengths.tolist()
+    for indices in in_batches(list(supervisions), lengths):
+        offsets = dict(zip(indices, accumulate((lengths[i] for i in indices), initial=0), strict=False))
+        stacked = [
+            Supervision(index, offset + start, offset + end, words, unit)
+            for index, offset in offsets.items()
+            for _, start, end, words, unit in supervisions[index]
+        ]
+        batches.append(Batch(len(batches), indices, offsets, stacked))
+    return batches
 
 
 class Alignment(NamedTuple):
@@ -74,16 +89,7 @@ class Aligner:
         found = SupervisionSet(model, features, labels)
         self.lexicon, self.compiler, self.skipped = found.lexicon, found.compiler, found.skipped
         self._readings = found.readings
-        supervisions, lengths = found.by_utterance, features.lengths.tolist()
-        self.batches: list[Batch] = []
-        for indices in in_batches([index for index, own in enumerate(supervisions) if own], lengths):
-            offsets = dict(zip(indices, accumulate((lengths[i] for i in indices), initial=0), strict=False))
-            stacked = [
-                Supervision(index, offset + start, offset + end, words, unit)
-                for index, offset in offsets.items()
-                for _, start, end, words, unit in supervisions[index]
-            ]
-            self.batches.append(Batch(len(self.batches), indices, offsets, stacked))
+        self.batches = batched({at: own for at, own in enumerate(found.by_utterance) if own}, features)
 
     def map_batches(self, work: Callable[[Batch], Result], title: str = "") -> Iterator[Result]:
         """`work` on each batch, from threads, in order."""

@@ -69,11 +69,11 @@ class Lattice:
         """What each of these links prints, which may be nothing."""
         return [self.words[word].printed if word != NO_WORD else "" for word in self.word[links].tolist()]
 
-    def transcript(self, links: Array | None = None, rank: int = 1) -> Transcript:
-        """The words of a path, by default the best, each with its posterior as its confidence."""
-        links = self.best_links() if links is None else links
+    def transcript(self) -> Transcript:
+        """The words of the best path, each with its posterior as its confidence."""
+        links = self.best_links()
         if not len(links):
-            return Transcript(self.utterance, rank=rank)
+            return Transcript(self.utterance)
         scores, posteriors, segments = self.scores, self.posteriors(), []
         for link, printed in zip(links.tolist(), self.printed(links), strict=True):
             if printed:
@@ -81,7 +81,7 @@ class Lattice:
                 start, end = (None if math.isnan(time) else round(time, 7) for time in times)
                 confidence = self._confidence(link, posteriors)
                 segments.append(Segment("word", printed, start, end, float(scores[link]), confidence))
-        return Transcript(self.utterance, tuple(segments), rank, float(scores[links].sum()))
+        return Transcript(self.utterance, tuple(segments), score=float(scores[links].sum()))
 
     def _confidence(self, link: int, posteriors: Array) -> float:
         """The greatest posterior that the link's word has at any of its times, summed over all links."""

@@ -45,12 +45,12 @@ class LatticeDecoder(Decoder):
     ) -> None:
         super().__init__(model, settings, **task)
         self._keep = keep
-        self.lattice_beam = lattice_beam or _BEAM * max(self.lm_weight, model.outputs.language_weight)
+        self.lattice_beam = lattice_beam or _usual_beam(self)
 
     @classmethod
     def for_adaptation(cls, decoder: Decoder) -> "LatticeDecoder":
         """One that shares a decoder's graph, and searches it roughly."""
-        rough, beam = cls.__new__(cls), _BEAM * max(decoder.lm_weight, decoder.model.outputs.language_weight)
+        rough, beam = cls.__new__(cls), _usual_beam(decoder)
         vars(rough).update(vars(decoder), pruning=decoder.rough_pruning, _keep=None, lattice_beam=beam / 2)
         return rough
 
@@ -138,3 +138,7 @@ class LatticeDecoder(Decoder):
             marks[node := pending.pop()] = True
             pending += before.pop(node, ())
         return marks
+
+
+def _usual_beam(decoder: Decoder) -> float:
+    return _BEAM * max(decoder.lm_weight, decoder.model.outputs.language_weight)

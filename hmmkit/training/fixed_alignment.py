@@ -2,17 +2,15 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from itertools import accumulate
 
 import numpy as np
 
 from hmmkit.data.features import Features
-from hmmkit.data.shards import in_batches
 from hmmkit.failures import Failure, messages
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.model.projection import Projection
-from hmmkit.search.aligner import Aligner, Alignment, Batch
+from hmmkit.search.aligner import Aligner, Alignment, Batch, batched
 from hmmkit.search.paths import Path
 from hmmkit.search.supervision.supervision_set import Supervision
 from hmmkit.training.pronunciations import choices_of
@@ -39,11 +37,7 @@ class FixedAligner(Aligner):
     ) -> None:
         self.features, self.senones, self.marks = features, senones, marks
         self.jobs, self.speakers, self.skipped = jobs, speakers or {}, {}
-        self.batches, lengths = [], features.lengths.tolist()
-        for indices in in_batches(list(senones), lengths):
-            offsets = dict(zip(indices, accumulate((lengths[i] for i in indices), initial=0), strict=False))
-            whole = [Supervision(index, start, start + lengths[index]) for index, start in offsets.items()]
-            self.batches.append(Batch(len(self.batches), indices, offsets, whole))
+        self.batches = batched({at: [Supervision(at, 0, len(own))] for at, own in senones.items()}, features)
 
     def through(self, speakers: Mapping[str, Projection]) -> "FixedAligner":
         """The same alignment, for frames that take these speakers' projections."""

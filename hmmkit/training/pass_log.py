@@ -1,6 +1,7 @@
 """Logging each pass over a corpus, and a training step's measurements as a table."""
 
 import logging
+from collections.abc import Mapping
 from typing import Any
 
 from hmmkit.errors import InputError
@@ -45,3 +46,10 @@ def curve_table(model: Model) -> str:
     curve = model.history[-1]["curve"]
     rows = [list(curve[0]), *([f"{value:.10g}" for value in point.values()] for point in curve)]
     return "".join("\t".join(row) + "\n" for row in rows)
+
+
+def development_errors(point: Mapping[str, Any]) -> str:
+    """The clause of an iteration's log line about the development set, if there is one."""
+    if "dev_errors" not in point:
+        return ""
+    return f"; {point['dev_errors']} development errors in {point['dev_tokens']}"

@@ -67,7 +67,7 @@ def _attempts(
     near = range(max(earliest, token - max(len(numbers), 100)), numbers.stop)
     if window.start == at.frame:
         yield recording.flexible(window, near, open_end=True), window
-    recording.sound[window.start : window.end] = sound = window.scored[2]
+    sound = recording.mark_sound(window)
     found = recording.locator.locate(window.frames, earliest) if sound.any() else None
     if found is not None and not near.start <= found <= token:
         yield recording.flexible(window, recording.ahead(found, window), open_end=True), window

@@ -42,11 +42,9 @@ class Filler:
         )
         self.log_transitions = np.zeros(self.hmm_set.first_transitions[-1])
         self.log_transitions[: len(model.transitions)] = model.log_transitions
-        pauses = {old.silence, *old.context.breaks, *old.context.skipped} - {SPOKEN_NOISE}
+        pauses = old.pauses - {SPOKEN_NOISE}
         pauses |= {phone for phone in old.phones if old.silence is None and is_silence(phone)}
-        self._pauses = sorted(
-            {s for unit, hmm in old.hmms.items() if unit.phone in pauses for s in hmm.senones}
-        )
+        self._pauses = old.senones_of(pauses)
         weights = np.maximum(model.occupancy, 0) + 1e-3  # an imported model may have no occupancies
         weights[self._pauses] *= 1e-9
         self._weights = (weights / weights.sum()).astype(np.float32)

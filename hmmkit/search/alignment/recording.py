@@ -50,8 +50,13 @@ class Recording:
         return piece if isinstance(piece, Piece) else None
 
     def flexible(self, window: Window, numbers: Sequence[int], *, open_end: bool = False) -> Piece:
-        self.sound[window.start : window.end] = window.scored[2]
+        self.mark_sound(window)
         return self.aligner.flexible(window, [self.tokens[n] for n in numbers], numbers, open_end=open_end)
+
+    def mark_sound(self, window: Window) -> Array:
+        """Enter which of a window's frames are not silence in `sound`, and give those marks."""
+        self.sound[window.start : window.end] = sound = window.scored[2]
+        return sound
 
     def ahead(self, token: int, window: Window) -> range:
         """The tokens that a window is likely to hold, from `token` on, and some more."""

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
 from hmmkit.errors import listed
-from hmmkit.language.lexicon import Lexicon, Pronunciation, spell
+from hmmkit.language.lexicon import Lexicon, Pronunciation, letter_lexicon
 from hmmkit.language.normalisation import NOISE, Normaliser
 from hmmkit.language.silence import SPOKEN_NOISE, is_silence
 from hmmkit.search.vocabulary import same_but_for_stress, without_diacritics
@@ -13,6 +13,9 @@ from hmmkit.search.vocabulary import same_but_for_stress, without_diacritics
 log = logging.getLogger(__name__)
 
 NOISE_PRONUNCIATION = Pronunciation((SPOKEN_NOISE,))
+NOISE_LEXICON = Lexicon(
+    {NOISE: (NOISE_PRONUNCIATION._replace(output=""),)}
+)  # for training; it prints nothing
 _LISTED = 50
 
 
@@ -22,7 +25,7 @@ def guessed(words: Iterable[str], lexicon: Lexicon, *, variants: int) -> Lexicon
     wanted = sorted(set(words))
     unknown = [word for word in wanted if word != NOISE]
     if lexicon.spelled:
-        entries = {word: (Pronunciation(spell(word)),) for word in unknown}
+        entries = dict(letter_lexicon(unknown).entries)
     elif unknown and not has_whole_words(lexicon):
         from hmmkit.language.guessing import guess_pronunciations
 

@@ -13,7 +13,7 @@ from hmmkit.failures import Failure, FailureKind
 from hmmkit.language.lexicon import Lexicon, letter_lexicon, whole_word_lexicon
 from hmmkit.language.normalisation import NOISE, Normaliser, is_noise, own_vocabulary
 from hmmkit.language.silence import is_silence
-from hmmkit.search.supervision.guesses import NOISE_PRONUNCIATION
+from hmmkit.search.supervision.guesses import NOISE_LEXICON
 from hmmkit.search.supervision.readings import without_words, words_of
 from hmmkit.search.supervision.references import references_of
 from hmmkit.search.vocabulary import respelled, same_but_for_stress, without_short_pauses
@@ -67,7 +67,7 @@ def trainable_phones(
     sentences = [normaliser.tokens(text) for text in set(texts)]
     words = words_of(token for tokens in sentences for token in tokens)
     if NOISE in words:
-        lexicon = Lexicon({NOISE: (NOISE_PRONUNCIATION._replace(output=""),)}).merged(lexicon)
+        lexicon = NOISE_LEXICON.merged(lexicon)
     lexicon, spelling, oov = look_up(words, lexicon)
     complete = (own for own in (without_words(t, oov) for t in sentences) if all(t.readings for t in own))
     usable = {spelling[word] for tokens in complete for word in words_of(tokens)}

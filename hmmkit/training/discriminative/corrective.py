@@ -16,6 +16,7 @@ from hmmkit.model.outputs import Sums
 from hmmkit.search.supervision.references import references_of
 from hmmkit.training.discriminative.adjustments import TALLIES, adjusted_ids, corrective_counts
 from hmmkit.training.discriminative.settings import Correction
+from hmmkit.training.pass_log import development_errors
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics
 
@@ -123,11 +124,7 @@ def _rank(point: dict[str, Any]) -> tuple[int, ...]:
 
 
 def _log(point: dict[str, Any], statistics: Statistics) -> None:
-    dev = (
-        f"; {point['dev_errors']} development errors in {point['dev_tokens']}"
-        if "dev_errors" in point
-        else ""
-    )
+    dev = development_errors(point)
     log.info(
         f"iteration {point['iteration']}: {point['errors']} errors in {point['tokens']} tokens, "
         f"{point['adjustments']} adjustments{dev}; log likelihood {statistics.per_frame:.5f} a frame; "

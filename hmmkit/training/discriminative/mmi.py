@@ -25,6 +25,7 @@ from hmmkit.search.vocabulary import SENTENCE_MARKS
 from hmmkit.training.discriminative.extended_baum_welch import extended_baum_welch
 from hmmkit.training.discriminative.settings import Correction
 from hmmkit.training.discriminative.training_lattices import AlignedLattice, TrainingLattices
+from hmmkit.training.pass_log import development_errors
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics
 
@@ -205,11 +206,7 @@ def _rank(point: dict[str, Any]) -> tuple[float, ...]:
 
 
 def _log(point: dict[str, Any], statistics: Statistics) -> None:
-    dev = (
-        f"; {point['dev_errors']} development errors in {point['dev_tokens']}"
-        if "dev_errors" in point
-        else ""
-    )
+    dev = development_errors(point)
     log.info(
         f"iteration {point['iteration']}: {point['errors']} errors in {point['tokens']} words{dev}; "
         f"objective up {point['gain']:.5f} a frame; "

@@ -12,12 +12,8 @@ from hmmkit.training.statistics import Shares, Statistics, aligned_pass
 
 def senone_weights(model: Model, silence_weight: float) -> Array:
     """What a frame of each senone counts for: 1, or `silence_weight` if it belongs to a pause."""
-    hmm_set = model.hmm_set
-    pauses = {hmm_set.silence, *hmm_set.context.breaks, *hmm_set.context.skipped}
     weights = np.ones(model.outputs.senones)
-    for unit, hmm in hmm_set.hmms.items():
-        if unit.phone in pauses:
-            weights[list(hmm.senones)] = silence_weight
+    weights[model.hmm_set.senones_of(model.hmm_set.pauses)] = silence_weight
     return weights
 
 
