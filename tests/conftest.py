@@ -21,6 +21,11 @@ def private_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture
+def in_tmp_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real speech."""

@@ -19,10 +19,7 @@ from tests import toy
 ANN, BOB = [(0, 1, "one two"), (2, 3, "six")], [(0, 2.5, "ten")]
 TURNS = [("Ann", 0, 1, "one two"), ("Bob", 0, 2.5, "ten"), ("Ann", 2, 3, "six")]
 
-
-@pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 
 @pytest.fixture(scope="module")

@@ -43,10 +43,7 @@ not speech
 NOTE the <ruby>漢<rt>kan</rt></ruby>&nbsp;R&copy
 """
 
-
-@pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 
 def cues(text, name="x.srt"):

@@ -12,10 +12,7 @@ from hmmkit.formats.load_references import load_references
 from hmmkit.formats.load_transcripts import with_transcripts_beside
 from tests import toy
 
-
-@pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
 
 def write(files):

@@ -8,7 +8,6 @@ import pytest
 
 from hmmkit.errors import InputError
 from hmmkit.formats.load_labels import save_labels
-from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.model.hmm_set import Context, monophone
 from hmmkit.model.topology import left_to_right
 from hmmkit.recognition.align import align
@@ -81,9 +80,7 @@ def test_labels_are_the_users_words_and_subtitles_keep_their_punctuation(model, 
     found = aligned(model, frames, "“21,” 21st — Twenty-one!")
     assert_times(found, ["21", "21st", "Twenty-one"], np.reshape(times, (3, 4))[:, [0, 3]])
     assert not found.mismatches
-    save_labels(
-        tmp_path / "a.srt", replace(align(model, toy.features_of([frames], ["“21,” 21st — Twenty-one!"])))
-    )
+    save_labels(tmp_path / "a.srt", align(model, toy.features_of([frames], ["“21,” 21st — Twenty-one!"])))
     assert "“21,” 21st — Twenty-one!" in (tmp_path / "a.srt").read_text().replace("\n", " ")
 
 
@@ -123,7 +120,7 @@ def test_a_phone_that_the_model_lacks_backs_off_and_keeps_its_name(model):
 
 def test_a_clitic_sounds_as_it_does_after_the_same_phone():
     words = {"cat": "K AE T", "cat's": "K AE T S", "dog": "D AO G", "dog's": "D AO G Z", "meg": "M EH G"}
-    lexicon = Lexicon({word: (Pronunciation(tuple(phones.split())),) for word, phones in words.items()})
+    lexicon = toy.lexicon_of(**{word: [phones] for word, phones in words.items()})
     assert guessed(["meg's"], lexicon, variants=1).entries["meg's"][0].phones == ("M", "EH", "G", "Z")
 
 
