@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hmmkit.data.container import container_kind
+from hmmkit.formats.built_in import english_lexicon, english_model, is_built_in
 from hmmkit.formats.lexicon_text import read_lexicon
 from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.language.lexicon import Lexicon
@@ -14,7 +15,12 @@ _MMF_START = re.compile(rb'~o\s*[<:]|~[a-z]\s*"|~[a-z]\s+\S+\s*<|<BEGINHMM>', re
 
 
 def load_model(path: str | Path, *, encoding: str | None = None) -> Model:
-    """The model in a `.hmm` file, or in HTK's MMF with the files that `convert` writes beside one."""
+    """The model in a `.hmm` file, or in HTK's MMF with the files that `convert` writes beside one.
+
+    The name "english" gives the built-in model, unless a file has that name.
+    """
+    if is_built_in(path):
+        return english_model()
     return import_models([Path(path)], encoding=encoding) if is_mmf(Path(path)) else read_model(path)
 
 
@@ -57,7 +63,12 @@ def import_models(
 
 
 def load_lexicon(path: str | Path, *, encoding: str | None = None) -> Lexicon:
-    """The lexicon in a file or a model. The name "letters" gives one that spells whatever words it meets."""
+    """The lexicon in a file or a model. The name "letters" gives one that spells whatever words it meets.
+
+    The name "english" gives CMUdict, unless a file has that name.
+    """
+    if is_built_in(path):
+        return english_lexicon()
     if str(path) == "letters":
         return Lexicon({}, spelled=True)
     if container_kind(path) or is_mmf(Path(path)):
