@@ -121,9 +121,14 @@ def has_labels_header(lines: Sequence[str]) -> bool:
     return any(_MAGIC in line for line in lines[:10]) or find_header(lines, _is_header) is not None
 
 
+def is_cut_short(text: str) -> bool:
+    """Whether a text is empty, or ends within the first line of a `.labels` file."""
+    return _MAGIC.startswith(text.strip())
+
+
 def parse_labels(text: str, name: str) -> Labels:
     """The labels in the text of the file called `name`."""
-    if _MAGIC.startswith(text.strip()):
+    if is_cut_short(text):
         raise InputError(f"{name}: is empty or truncated; make it again")
     lines = text.split("\n")
     if not has_labels_header(lines):

@@ -15,16 +15,18 @@ from hmmkit.data.labels import Labels, Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.evaluation.edit_distance import MAX_CELLS, Pair, align_words
+from hmmkit.evaluation.normalised import errors_of_writing, normalised
 from hmmkit.evaluation.significance import Comparison, Interval, compare_errors, error_interval
 from hmmkit.formats.load_labels import (
     labels_of_utterances,
-    load_corpus_or_labels,
-    load_hypotheses,
     load_labels,
+    open_corpus_or_labels,
+    open_hypotheses,
     utterances_of_labels,
 )
 from hmmkit.formats.load_lattices import lattice_files, load_lattices
 from hmmkit.formats.load_turns import of_one_recording
+from hmmkit.formats.plain_lines import PlainLines, beside_ids, paired_by_line
 from hmmkit.language.silence import SILENCE_PHONES
 
 log = logging.getLogger(__name__)
@@ -153,7 +155,12 @@ def load_test(
 
     Lattices give their best paths and their oracle paths, in which the words in `ignore` do not count.
     """
-    found = load_corpus_or_labels(reference, encoding)
+    opened = open_corpus_or_labels(reference, encoding)
+    files = [
+        None if lattice_files(Path(path)) else open_hypotheses(path, encoding, detection=detection)
+        for path in hypotheses
+    ]
+    found, heard = _with_ids(opened, files)
     corpus = utterances_of_labels(found, str(reference)) if isinstance(found, Labels) else tuple(found)
     known = dict.fromkeys(utterance.id for utterance in corpus)
     if labels is not None:
@@ -161,14 +168,15 @@ def load_test(
     truth = found if isinstance(found, Labels) else labels_of_utterances(corpus)
     chosen = [corpus[index] for index in select(corpus, where)]
 
-    def system_of(path: str | Path) -> Labels:
-        if not lattice_files(Path(path)):
-            return load_hypotheses(path, encoding, detection=detection)
+    def of_lattices(path: str | Path) -> Labels:
         from hmmkit.evaluation.lattices import with_oracles
 
         return replace(with_oracles(load_lattices([path], encoding), truth, ignore), source=LATTICES)
 
-    systems = [(str(path), labels_for(system_of(path), known)) for path in hypotheses]
+    systems = [
+        (str(path), labels_for(system or of_lattices(path), known))
+        for path, system in zip(hypotheses, heard, strict=True)
+    ]
     if len(corpus) == 1:
         systems = [(path, of_one_recording(each, corpus[0].id, [reference, path])) for path, each in systems]
     detection = detection or any(system.source.startswith(SPOTTED) for _, system in systems)
@@ -183,15 +191,46 @@ def load_test(
     return Test(chosen, truth, systems, detection)
 
 
+def _with_ids(
+    reference: Sequence[Utterance] | Labels | PlainLines, systems: Sequence[Labels | PlainLines | None]
+) -> tuple[Sequence[Utterance] | Labels, Sequence[Labels | None]]:
+    """The reference and the hypotheses, once it is known whether their plain lines start with ids."""
+    if isinstance(reference, PlainLines):
+        plain = [each for each in systems if isinstance(each, PlainLines)]
+        if len(plain) == len(systems) and (paired := paired_by_line(reference, plain)):
+            return paired[0], paired[1:]
+        named = [each.by_id() for each in plain if each.shows_ids()]
+        named += [each for each in systems if isinstance(each, Labels)]
+        reference = beside_ids(reference, list(named[0].best()) if named else [])
+    ids = list(reference.best()) if isinstance(reference, Labels) else [u.id for u in reference]
+    return reference, [beside_ids(each, ids) if isinstance(each, PlainLines) else each for each in systems]
+
+
 def score_test(
-    test: Test, *, level: str = "word", ignore: Collection[str] = (), ignore_case: bool = False
+    test: Test,
+    *,
+    level: str = "word",
+    ignore: Collection[str] = (),
+    ignore_case: bool = False,
+    normalise: bool = False,
 ) -> list[Score]:
     """Score each system. The words in `ignore` are dropped from both sides."""
     how: dict[str, Any] = {"level": level, "ignore": ignore, "ignore_case": ignore_case}
-    return [
-        score_labels(test.utterances, system, truth=test.truth, name=name, **how)
-        for name, system in test.systems
+    truth, systems = test.truth, [system for _, system in test.systems]
+    if normalise:
+        truth, systems = normalised(truth, systems, ignore)
+    scores = [
+        score_labels(test.utterances, system, truth=truth, name=name, **how)
+        for (name, _), system in zip(test.systems, systems, strict=True)
     ]
+    for score in scores if level == "word" and not normalise else ():
+        if saved := errors_of_writing([scored.pairs for scored in score.utterances if scored.errors]):
+            log.warning(
+                "%s: %d of the %d errors come from punctuation, case, numerals or noise marks; "
+                "score --normalise leaves those out",
+                *(score.name, saved, score.errors),
+            )
+    return scores
 
 
 def score_labels(

@@ -15,6 +15,7 @@ from hmmkit.data.labels import (
     Segment,
     Transcript,
     has_labels_header,
+    is_cut_short,
     join_labels,
     parse_labels,
     write_labels,
@@ -24,6 +25,7 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, read_all
 from hmmkit.formats.label_formats import FORMS, form_of_name, form_of_text, parse_form, stem_of, write_form
 from hmmkit.formats.load_corpus import read_corpus
+from hmmkit.formats.plain_lines import PlainLines
 
 log = logging.getLogger(__name__)
 
@@ -43,10 +45,13 @@ def load_labels(path: str | Path, encoding: str | None = None) -> Labels:
     return found if isinstance(found, Labels) else labels_of_utterances(found)
 
 
-def load_hypotheses(path: str | Path, encoding: str | None = None, *, detection: bool = False) -> Labels:
-    """The same, but for `detection` an empty file is no fault: `spot` may have found nothing."""
+def open_hypotheses(
+    path: str | Path, encoding: str | None = None, *, detection: bool = False
+) -> Labels | PlainLines:
+    """A recogniser's output. For `detection` an empty file is no fault: `spot` may have found nothing."""
     if not os.path.isfile(path) or os.path.getsize(path):
-        return load_labels(path, encoding)
+        found = open_corpus_or_labels(path, encoding)
+        return found if isinstance(found, Labels | PlainLines) else labels_of_utterances(found)
     if not detection:
         raise InputError(
             f"{path}: is empty or truncated; make it again or, if spot found nothing, give --words"
@@ -75,6 +80,14 @@ def save_labels(
 
 def load_corpus_or_labels(path: str | Path, encoding: str | None = None) -> Sequence[Utterance] | Labels:
     """Whichever a file or folder holds. It is read once, so a text file may be a pipe."""
+    found = open_corpus_or_labels(path, encoding)
+    return found.by_id() if isinstance(found, PlainLines) else found
+
+
+def open_corpus_or_labels(
+    path: str | Path, encoding: str | None = None
+) -> Sequence[Utterance] | Labels | PlainLines:
+    """The same, but the caller decides whether plain lines start with ids."""
     path = Path(path)
     if os.path.isdir(path):
         return _label_folder(path, encoding) or read_corpus(path, encoding)
@@ -84,11 +97,16 @@ def load_corpus_or_labels(path: str | Path, encoding: str | None = None) -> Sequ
         from hmmkit.data.features import read_features
 
         return read_features(path).utterances
-    return parse_corpus_or_labels(read_text(path, encoding), path, encoding)
+    return _parse(read_text(path, encoding), path, encoding)
 
 
 def parse_corpus_or_labels(text: str, path: Path, encoding: str | None) -> Sequence[Utterance] | Labels:
     """Whichever the text of the file at `path` holds."""
+    found = _parse(text, path, encoding)
+    return found.by_id() if isinstance(found, PlainLines) else found
+
+
+def _parse(text: str, path: Path, encoding: str | None) -> Sequence[Utterance] | Labels | PlainLines:
     if "<BEGINHMM>" in text[:100_000].upper():
         raise InputError(f"{path}: is HTK's model, not a corpus or labels; check the order of the arguments")
     lines = text.split("\n")
@@ -100,7 +118,7 @@ def parse_corpus_or_labels(text: str, path: Path, encoding: str | None) -> Seque
         return parse_detections(lines, delimiter, str(path))
     if path.suffix.lower() == ".csv" or _has_corpus_header(lines):
         return parse_table(text, path)
-    return parse_labels(text, str(path))
+    return parse_labels(text, str(path)) if is_cut_short(text) else PlainLines(str(path), text)
 
 
 def _label_folder(folder: Path, encoding: str | None) -> Labels | None:

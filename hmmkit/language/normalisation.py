@@ -208,6 +208,15 @@ def own_vocabulary(sentences: Iterable[Sequence[str]]) -> set[str]:
     return vocabulary
 
 
+def plain_words(written: str) -> list[str]:
+    """The words in lower case that punctuation divides a written one into. An inner apostrophe stays."""
+    if _noise_mark(written):
+        return []
+    plain = written.translate(_APOSTROPHES).lower().replace("\xad", "")
+    spaced = (" " if each != "'" and _is_punctuation(each) else each for each in plain)
+    return [word for piece in "".join(spaced).split() if (word := piece.strip("'"))]
+
+
 def _bare_words(written: str, *, alone: bool) -> list[str]:
     if written.isalnum() or (alone and not re.search(r"\w", written)):
         return [written]

@@ -1,7 +1,7 @@
 """The ways to say a numeral, from Unicode's CLDR rules, in the language of a vocabulary."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import cache
 from itertools import islice, product
@@ -35,16 +35,30 @@ _ENGLISH = {
 
 def language_of(is_known: Callable[[str], bool]) -> str | None:
     """The language in which a vocabulary has the most small numbers; None if it has hardly any."""
-    from unicode_rbnf import RbnfEngine
-
     counts = {}
-    for language in dict.fromkeys(["en", *RbnfEngine.get_supported_languages()]):
+    for language in _languages():
         spelled = ([way for way in _spelled(language, n, "CARDINAL") if way.isalpha()] for n in _SAMPLE)
         counts[language] = sum(any(map(is_known, ways)) for ways in spelled)
         if counts[language] >= 9:
             break
     best = max(counts, key=counts.__getitem__)
     return best if counts[best] >= 2 else None
+
+
+def language_reading(texts: Sequence[str], is_known: Callable[[str], bool]) -> str | None:
+    """The first language in which a vocabulary can say one of the first few of these numerals or symbols."""
+    for language in _languages():
+        for text in texts[: None if language == "en" else len(_SAMPLE)]:
+            ways = numeral_readings(text, language) or symbol_readings(text, language)
+            if any(all(map(is_known, re.split("[ -]", way))) for way in ways):
+                return language
+    return None
+
+
+def _languages() -> Iterable[str]:
+    from unicode_rbnf import RbnfEngine
+
+    return dict.fromkeys(["en", *RbnfEngine.get_supported_languages()])
 
 
 def numeral_readings(text: str, language: str) -> list[str]:

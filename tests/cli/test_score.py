@@ -81,3 +81,67 @@ def test_two_systems(run, tmp_path):
     assert (result["errors"], result["second"]["errors"], result["comparison"]["difference"]) == (10, 2, -16)
     assert result["comparison"]["p_value"] == pytest.approx(2 / 2**8)
     assert "new is better" in run("score", "truth", "old", "new").stdout
+
+
+def compared(run, tmp_path, reference, hypotheses, *options, code=0):
+    (tmp_path / "r.txt").write_text(reference)
+    (tmp_path / "h.txt").write_text(hypotheses)
+    result = run("score", "r.txt", "h.txt", "--json", *options, code=code)
+    found = {} if code else json.loads(result.stdout)
+    return (found.get("errors"), found.get("words")), result.stderr
+
+
+@pytest.mark.parametrize(
+    ("reference", "hypotheses", "counts"),
+    [
+        ("good morning ann\ni do not know\n", "good morning dan\ni do not know\n", (1, 7)),
+        ("the cat\nthe dog\n", "a cat\nthe dog", (1, 4)),
+        ("yes\nno\nstop\n", "no\nyes\nstop\n", (2, 3)),
+        ("one two\nthree\nfour\n", "one two\n\nfour\n", (1, 4)),
+        ("one two\nthree\n", "one two\n\n", (1, 3)),
+        ("one two\n\nthree\n\n", "one two\nthree\n", (0, 3)),
+        ("Well, yes\nNo, sir\n", "Well, yes\nNo, madam\n", (1, 4)),
+        ("4 1 1\n7 2\n", "4 1 1\n7 3\n", (1, 5)),
+        ("1984 was cold\n", "1984 was old\n", (1, 3)),
+        ("utt1 good morning\nutt2 hello\n", "utt1 good evening\nutt2 hello\n", (1, 3)),
+        ("1 good morning\n2 hello\n", "1 good evening\n2 hello\n", (1, 3)),
+        ("84-121-0 good morning\n", "84-121-0 good evening\n", (1, 2)),
+        ("ann good morning\nbob hello\n", "bob hello\nann good evening\n", (1, 3)),
+        ("ann good morning\nbob hello\n", "ann\tgood evening\nbob\thello\n", (1, 3)),
+        ("a,good morning\nb,hello\n", "a,good evening\nb,hello\n", (1, 3)),
+        ("good morning\ngood night\n", "talk\tgood morning good light\n", (1, 4)),
+    ],
+)
+def test_a_first_word_is_an_id_only_on_evidence(run, tmp_path, reference, hypotheses, counts):
+    assert compared(run, tmp_path, reference, hypotheses)[0] == counts
+
+
+def test_lines_that_cannot_be_paired_are_refused(run, tmp_path):
+    assert "r.txt has 2 and h.txt has 1" in compared(run, tmp_path, "a b\nc d\n", "c d\n", code=1)[1]
+    assert "ids such as 'u1'" in compared(run, tmp_path, "u1 a b\nu2 c\n", "a b\nc\n", code=1)[1]
+
+
+@pytest.mark.parametrize(
+    ("written", "said", "words"),
+    [
+        ("Good morning, Ann.", "good morning ann", 3),
+        ("“Don’t”—she said [door slams] - twice…", "DON'T SHE SAID TWICE", 4),
+        ("May 2nd, 1965: sixty-five e-mails", "may second nineteen sixty five sixty five emails", 8),
+        ("room 15", "room fifteen", 2),
+        ("Mr. Li paid $5, or 10%", "mister li paid five dollars or ten percent", 8),
+        ("¿Tienes 15 años?", "tienes quince años", 3),
+        ("你好， 世界。", "你好 世界", 2),
+    ],
+)
+def test_normalise_scores_what_is_said_and_a_warning_names_it(run, tmp_path, written, said, words):
+    for sides in ((written, said), (said, written)):
+        counts, warning = compared(run, tmp_path, *(f"u\t{side}\n" for side in sides))
+        assert counts[0] > 0 and "--normalise" in warning
+        assert compared(run, tmp_path, *(f"u\t{side}\n" for side in sides), "--normalise") == ((0, words), "")
+
+
+def test_normalise_keeps_real_errors_and_is_not_named_for_them(run, tmp_path):
+    texts = ("u\twe're at 7, um, café\n", "u\twere at 8, um, cafe\n")
+    assert compared(run, tmp_path, *texts) == ((3, 5), "")
+    assert compared(run, tmp_path, *texts, "--normalise", "--ignore", "um")[0] == (3, 4)
+    assert "--normalise" in compared(run, tmp_path, *texts, "--normalise", "--level", "phone", code=2)[1]

@@ -19,6 +19,11 @@ from hmmkit.cli import options, training
 @click.option("--confusions", is_flag=True, help="List the errors, commonest first.")
 @click.option("--ignore", metavar="WORD", multiple=True, help="Drop this word from both sides. Repeatable.")
 @click.option("--ignore-case", is_flag=True, help="Ignore case even where it tells two words apart.")
+@click.option(
+    "--normalise",
+    is_flag=True,
+    help="Ignore case, punctuation and noise marks, and spell out numerals, on both sides.",
+)
 @options.detection
 @options.keywords
 @options.as_json
@@ -33,7 +38,8 @@ from hmmkit.cli import options, training
 def command(reference: Path, hypotheses: Path, second: Path | None, as_json: bool, **given: Any) -> None:
     """Compute the word error rate (WER) or detection errors, or compare two systems.
 
-    REFERENCE is a corpus, a feature archive or labels. HYPOTHESES is what decode wrote or printed. For
+    REFERENCE is a corpus, a feature archive or labels. HYPOTHESES is what decode wrote or printed. Two
+    files of plain lines without ids are paired line by line. For
     N-best lists or a folder of lattices, score also gives the oracle error.
     Given a SECOND system's hypotheses, score tests whether the two differ. For the output of spot, it
     counts misses and false alarms instead, and shows how they trade off (the DET curve).
@@ -57,14 +63,17 @@ def command(reference: Path, hypotheses: Path, second: Path | None, as_json: boo
     systems = [hypotheses, second] if second else [hypotheses]
     test = load_test(reference, systems, detection=given["detection"] or bool(words), **files)
     if test.detection:
-        training.refuse_options(("level", "confusions", "ignore"), "when scoring detection")
+        training.refuse_options(("level", "confusions", "ignore", "normalise"), "when scoring detection")
         found = score_detections(test, words)
         if row:
             return click.echo(detection_summary.detection_row(found, *row))
         summary = detection_summary.summarise_detection(found, by=by)
         text = detection_summary.detection_text(summary)
     else:
-        scores = score_test(test, **{name: given[name] for name in ("level", "ignore", "ignore_case")})
+        if given["level"] == "phone":
+            training.refuse_options(("normalise",), "when scoring phones")
+        how = {name: given[name] for name in ("level", "ignore", "ignore_case", "normalise")}
+        scores = score_test(test, **how)
         if row:
             return click.echo(score_summary.result_row(scores[0], *row))
         summary = score_summary.summarise(scores, by=by, confusions=confusions, seed=given["seed"])
