@@ -36,6 +36,14 @@ def load_front_end(
     return _front_end(settings, overrides, Path(name_or_path).stem, origin)
 
 
+def front_end_for_kind(
+    config: str | Path, kind: str, overrides: Sequence[str], encoding: str | None
+) -> FrontEnd:
+    """The same for an HTK model of this parameter kind, whose deltas and mean removal HCopy's may lack."""
+    settings, origin = read_settings(config, encoding, model_kind=kind)
+    return _front_end(settings, overrides, Path(config).stem, origin)
+
+
 def load_encoder(name: str | Path, *, overrides: Sequence[str] = ()) -> FrontEnd:
     """The front end of a pretrained encoder: a short name, a model hub's name or a folder."""
     return _front_end(_ENCODER | {"encoder": str(name)}, overrides, Path(name).name, str(name))
@@ -59,7 +67,7 @@ def _front_end(settings: dict[str, Any], overrides: Sequence[str], name: str, or
 
 
 def read_settings(
-    name_or_path: str | Path, encoding: str | None, depth: int = 0
+    name_or_path: str | Path, encoding: str | None, depth: int = 0, model_kind: str | None = None
 ) -> tuple[dict[str, Any], str]:
     """The settings in a source and those that it extends, with the source's name for messages."""
     if str(name_or_path) in SHORT_NAMES or os.path.isfile(os.path.join(name_or_path, CONFIG)):
@@ -70,11 +78,12 @@ def read_settings(
         with well_formed(path):
             return dict(read_container(path, kind, newest).metadata["front_end"]), str(path)
     if path.suffix != ".toml":
-        from hmmkit.formats.htk.hcopy import is_hcopy, parse_hcopy
+        from hmmkit.formats.htk.configuration import parse_configuration
+        from hmmkit.formats.htk.hcopy import hcopy_settings, is_hcopy
 
         text = read_text(path, encoding)
         if is_hcopy(text) or not path.is_file():  # a pipe cannot be read again
-            return parse_hcopy(text, str(path)), str(path)
+            return hcopy_settings(parse_configuration(text, path, encoding), model_kind), str(path)
     _, table = read_config(path, encoding=encoding)
     if not table:
         raise InputError(f'{path}: holds no settings; start it with a line such as extends = "mfcc"')

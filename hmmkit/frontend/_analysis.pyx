@@ -8,10 +8,10 @@ from libcpp.vector cimport vector
 
 cdef extern from "frontend/spectra.h" nogil:
     cdef cppclass Analysis:
-        int window, shift, fft_size, bands, quefrencies, lpc_cepstra, outputs
+        int window, shift, fft_size, bands, lpc_order, quefrencies, lpc_cepstra, outputs
         bint remove_dc, raw_energy, magnitude
-        float preemphasis, energy_noise, spectral_floor
-        vector[float] taper, noise, filters, to_cepstrum, to_spectrum, projection, cosine, sine
+        float preemphasis, energy_noise, spectral_floor, compression
+        vector[float] taper, noise, filters, loudness, to_cepstrum, to_spectrum, projection, cosine, sine
         vector[double] lags
         vector[int] reversed, filter_start, filter_end
 
@@ -40,18 +40,19 @@ cdef class Analyser:
         self.a.magnitude, self.a.preemphasis = tables.magnitude, tables.preemphasis
         self.a.energy_noise, self.a.spectral_floor = tables.energy_noise, tables.spectral_floor
         self.a.taper, self.a.noise = tables.taper.tolist(), tables.noise.tolist()
-        self.a.bands, self.a.outputs = len(tables.filters), len(tables.projection)
+        self.a.bands, self.a.outputs = 0 if tables.lpc else len(tables.filters), len(tables.projection)
         self.a.projection = tables.projection.ravel().tolist()
         self.a.quefrencies = len(tables.to_cepstrum)
         self.a.to_cepstrum = tables.to_cepstrum.ravel().tolist()
         self.a.to_spectrum = tables.to_spectrum.ravel().tolist()
-        self.a.lpc_cepstra = tables.projection.shape[1] if tables.lpc else 0
-        if tables.lpc:
-            self.a.lags = tables.filters.ravel().tolist()
-        else:
+        lags = tables.filters if tables.lpc else tables.band_lags
+        self.a.lags, self.a.lpc_order = lags.ravel().tolist(), max(0, len(lags) - 1)
+        self.a.lpc_cepstra = tables.projection.shape[1] - (not tables.lpc) if len(lags) else 0
+        if not tables.lpc:
             self.a.filters = tables.filters.ravel().tolist()
             self.a.filter_start = np.argmax(tables.filters > 0, axis=1).tolist()
             self.a.filter_end = (size // 2 + 1 - np.argmax(tables.filters[:, ::-1] > 0, axis=1)).tolist()
+            self.a.loudness, self.a.compression = tables.loudness.tolist(), tables.compression
         angles = 2 * np.pi * np.arange(size) / size
         self.a.cosine, self.a.sine = np.cos(angles).tolist(), np.sin(angles).tolist()
         order = [0]

@@ -1,7 +1,8 @@
-"""The cepstral extractor (MFCC, filter bank, LPC cepstra): the tables that its kernels run on.
+"""The cepstral extractor (MFCC, filter bank, LPC cepstra, PLP): the tables that its kernels run on.
 
 Every kind takes one route: frames, power spectrum, a matrix (mel filters, or the cosines that give
 autocorrelations), a non-linear step (logarithm, or the LPC recursions), and another matrix (DCT and lifter).
+PLP has both of the first matrices: it takes the autocorrelations of its compressed mel bands.
 """
 
 import math
@@ -34,8 +35,11 @@ class Tables:
     magnitude: bool
     lpc: bool
     filters: np.ndarray  # [bands or lags, K]
+    loudness: np.ndarray  # [bands], PLP's weights, and
+    compression: float  # the power to which it then raises the bands
+    band_lags: np.ndarray  # [lags, bands]; only PLP has rows
     spectral_floor: float  # the share of the utterance's peak that is added to each band, or to lag 0
-    projection: np.ndarray  # [outputs, bands or LPC cepstra]
+    projection: np.ndarray  # [outputs, bands or LPC cepstra]; PLP's log gain follows its cepstra
     log_energy: bool  # whether it follows the outputs
     raw_energy: bool
     energy_noise: float
@@ -127,11 +131,24 @@ def warped(frequencies: np.ndarray, low: float, high: float, warp: float) -> np.
     return np.interp(frequencies, [low, low + knee, high], [low, low + warp * knee, high])
 
 
-def mel_filters(count: int, size: int, rate: float, low: float, high: float, warp: float) -> np.ndarray:
-    """Triangles equally spaced in mels, [count, K]. As in HTK, the bins nearest the limits are left out."""
-    bins = np.arange(size // 2 + 1)
-    centres, spacing = np.linspace(mel(low), mel(high), count + 2, retstep=True)
-    distance = np.abs(mel(warped(bins * rate / size, low, high, warp)) - centres[1:-1, None]) / spacing
+def band_centres(front_end: FrontEnd, low: float, high: float) -> np.ndarray:
+    """In Hz, between `low` and `high` and with them: equally spaced in mels, then moved by `band_warp`."""
+    centres = 700 * np.expm1(np.linspace(mel(low), mel(high), front_end.bands + 2) / 1127)
+    if front_end.band_warp == 1:
+        return centres
+    # Each cut-off lies midway between a knee and the frequency that the knee moves to.
+    slope = 1 / front_end.band_warp
+    knees = np.array([front_end.band_warp_low, front_end.band_warp_high]) * 2 / (1 + slope)
+    return np.interp(centres, [low, *knees, high], [low, *(slope * knees), high])
+
+
+def mel_filters(
+    centres: np.ndarray, size: int, rate: float, low: float, high: float, warp: float
+) -> np.ndarray:
+    """Triangles on the mel scale, [bands, K]. As in HTK, the bins nearest the limits are left out."""
+    bins, numbers = np.arange(size // 2 + 1), np.arange(len(centres))
+    places = np.interp(mel(warped(bins * rate / size, low, high, warp)), mel(centres), numbers)
+    distance = np.abs(places - numbers[1:-1, None])
     inside = (bins >= int(low * size / rate + 1.5)) & (bins <= int(high * size / rate - 0.5))
     return np.maximum(1 - distance, 0) * inside
 
@@ -148,6 +165,19 @@ def lag_cosines(order: int, size: int, rate: float, low: float, high: float, war
     bins = np.arange(size // 2 + 1)
     widths = (angle(bins + 0.5) - angle(bins - 0.5)) / np.pi
     return np.cos(np.arange(order + 1)[:, None] * angle(bins)) * widths
+
+
+def equal_loudness(frequencies: np.ndarray) -> np.ndarray:
+    """Hermansky's approximation to the ear's sensitivity at 40 dB."""
+    squares = frequencies**2
+    return (squares / (squares + 1.6e5)) ** 2 * (squares + 1.44e6) / (squares + 9.61e6)
+
+
+def band_cosines(lags: int, count: int) -> np.ndarray:
+    """The matrix [lags, count] from bands to their autocorrelation. The end bands stand for 0 and π too."""
+    cosines = np.cos(np.outer(np.arange(lags), np.linspace(0, np.pi, count + 2))) / (count + 1)
+    cosines[:, [1, -2]] += cosines[:, [0, -1]] / 2
+    return cosines[:, 1:-1]
 
 
 def dct(orders: np.ndarray, count: int) -> np.ndarray:
@@ -178,10 +208,11 @@ def tables(front_end: FrontEnd, warp: float) -> Tables:
     rate, lpc = float(front_end.rate), front_end.kind == "lpcc"
     window = taper(front_end, front_end.samples_in(front_end.window))
     # Autocorrelations need room for their lags, or they would wrap round.
-    size = 1 << (len(window) + lpc * front_end.lpc_order - 1).bit_length()
+    size = 1 << (len(window) + lpc * front_end.lpc_order - 1).bit_length() + front_end.double_fft
     if front_end.htk_period:  # HTK lays out its filters for a sample period cut to a whole 100 ns
         rate = 1e7 / (10**7 // front_end.rate)
     band = (size, rate, front_end.low_frequency, min(front_end.high_frequency or rate, rate / 2), warp)
+    centres = band_centres(front_end, *band[2:4])
     angles = np.linspace(0, np.pi, size // 2 + 1)
     emphasis = np.abs(1 - front_end.preemphasis * np.exp(1j * angles)) ** 2
     noise = front_end.noise_floor**2 * (window @ window) * emphasis
@@ -200,7 +231,10 @@ def tables(front_end: FrontEnd, warp: float) -> Tables:
         to_spectrum=np.vstack([cosines[:1], 2 * cosines[1:]]).T,
         magnitude=magnitude,
         lpc=lpc,
-        filters=lag_cosines(front_end.lpc_order, *band) if lpc else mel_filters(front_end.bands, *band),
+        filters=lag_cosines(front_end.lpc_order, *band) if lpc else mel_filters(centres, *band),
+        loudness=equal_loudness(centres[1:-1]),
+        compression=front_end.compression,
+        band_lags=band_cosines(front_end.lpc_order + 1 if front_end.kind == "plp" else 0, front_end.bands),
         spectral_floor=10 ** (-floor / (20 if magnitude else 10)),
         projection=_projection(front_end),
         log_energy=front_end.energy in ("log", "both"),
@@ -213,13 +247,14 @@ def _projection(front_end: FrontEnd) -> np.ndarray:
     orders = np.arange(1, front_end.cepstra + 1)
     if front_end.kind == "lpcc":
         return np.diag(lifter(orders, front_end.lifter))
-    if front_end.kind == "mfcc":
+    c0 = dct(np.zeros(1), front_end.bands)
+    if front_end.kind == "plp":
+        rows, c0 = np.vsplit(np.diag([*lifter(orders, front_end.lifter), 1]), [-1])
+    elif front_end.kind == "mfcc":
         rows = dct(orders, front_end.bands) * lifter(orders, front_end.lifter)[:, None]
     else:
         rows = np.eye(front_end.bands)
-    return (
-        np.vstack([rows, dct(np.zeros(1), front_end.bands)]) if front_end.energy in ("c0", "both") else rows
-    )
+    return front_end.cepstral_scale * (np.vstack([rows, c0]) if front_end.energy in ("c0", "both") else rows)
 
 
 def layout(front_end: FrontEnd) -> Layout:
@@ -252,6 +287,10 @@ def _energy_per_decibel(front_end: FrontEnd) -> float:
         return NEPERS_PER_DECIBEL
     if front_end.kind == "psf":  # an orthonormal DCT of log powers
         return NEPERS_PER_DECIBEL * math.sqrt(front_end.bands)
+    slope = front_end.compression if front_end.kind == "plp" else math.sqrt(2 * front_end.bands)
     return (
-        NEPERS_PER_DECIBEL * math.sqrt(2 * front_end.bands) / (2 if front_end.spectrum == "magnitude" else 1)
+        NEPERS_PER_DECIBEL
+        * slope
+        * front_end.cepstral_scale
+        / (2 if front_end.spectrum == "magnitude" else 1)
     )

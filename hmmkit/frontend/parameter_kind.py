@@ -4,7 +4,7 @@ import math
 
 from hmmkit.frontend.settings import FrontEnd
 
-HTK_KINDS = {"MFCC": "mfcc", "FBANK": "fbank", "LPCEPSTRA": "lpcc"}
+HTK_KINDS = {"MFCC": "mfcc", "FBANK": "fbank", "LPCEPSTRA": "lpcc", "PLP": "plp"}
 HTK_DELTAS = {
     "D": ("delta", "DELTAWINDOW"),
     "A": ("acceleration", "ACCWINDOW"),
@@ -37,7 +37,7 @@ def htk_kind(front_end: FrontEnd) -> str | None:
             or (centred and [settings[key] for key in _MEAN_SETTINGS] == [None, 1, "utterance"])
         )
         and (not energy or energy_is_htks)
-        and (base == "MFCC" or "0" not in energy)
+        and (base in ("MFCC", "PLP") or "0" not in energy)
         and (base != "LPCEPSTRA" or (settings["low_frequency"], settings["high_frequency"]) == (0, None))
         and len(deltas) <= len(HTK_DELTAS)
         and len({block["method"] for block in deltas}) <= 1

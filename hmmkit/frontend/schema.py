@@ -77,8 +77,17 @@ def _streams(value: Any) -> tuple[tuple[str | int, ...], ...]:
 
 _RATE = optional(number(MIN_RATE, MAX_RATE, whole=True, unit="Hz"))
 _DECIBELS = optional(number(0, 1000, unit="dB"))
+# Stored only where they differ from their defaults, so that front ends without them keep their bytes.
+RARE_SETTINGS: dict[str, Check] = {
+    "compression": number(0.01, 1),
+    "cepstral_scale": number(0.001, 1000),
+    "double_fft": _flag,
+    "band_warp": number(0.5, 2),
+    "band_warp_low": number(0, MAX_RATE / 2, unit="Hz"),
+    "band_warp_high": number(0, MAX_RATE / 2, unit="Hz"),
+}
 SETTINGS: dict[str, Check] = {
-    "kind": choice("mfcc", "fbank", "lpcc", "smoothed", "psf"),
+    "kind": choice("mfcc", "fbank", "lpcc", "plp", "smoothed", "psf"),
     "rate": _RATE,
     "max_rate": _RATE,
     "window": number(0.001, 1, unit="seconds"),
@@ -111,6 +120,7 @@ SETTINGS: dict[str, Check] = {
     "loud_range": _DECIBELS,
     "mean_share": number(0, 1),
     "streams": _streams,
+    **RARE_SETTINGS,
 }
 EXTERNAL_SETTINGS: dict[str, Check] = {
     "kind": choice("external"),

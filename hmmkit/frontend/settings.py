@@ -7,7 +7,14 @@ from functools import cached_property
 from typing import Any
 
 from hmmkit.errors import InputError, refuse
-from hmmkit.frontend.schema import ENCODER_SETTINGS, EXTERNAL_SETTINGS, SETTINGS, checked, schema_of
+from hmmkit.frontend.schema import (
+    ENCODER_SETTINGS,
+    EXTERNAL_SETTINGS,
+    RARE_SETTINGS,
+    SETTINGS,
+    checked,
+    schema_of,
+)
 
 ENCODER_SHIFT = 0.02  # seconds
 
@@ -62,6 +69,12 @@ class FrontEnd:
     normalise_energy: bool = True
     loud_range: float | None = None
     mean_share: float = 1.0
+    compression: float = 0.33
+    cepstral_scale: float = 1.0
+    double_fft: bool = False
+    band_warp: float = 1.0
+    band_warp_low: float = 0.0
+    band_warp_high: float = 0.0
     stream_members: tuple[tuple[str | int, ...], ...] = ()
     width: int = 0  # of external features, or of an encoder's layers
     htk_kind: str | None = None  # of external features
@@ -102,12 +115,13 @@ class FrontEnd:
         return front_end
 
     def to_dict(self) -> dict[str, Any]:
-        """Every setting, in JSON's types. Equal front ends give equal dictionaries, whatever their names."""
+        """The settings, in JSON's types. Equal front ends give equal dictionaries, whatever their names."""
         settings = {key: getattr(self, _FIELD_OF_KEY.get(key, key)) for key in schema_of(self.kind)}
         settings["streams"] = [list(members) for members in self.stream_members]
         if "deltas" in settings:
             settings["deltas"] = [asdict(block) for block in self.deltas]
-        return settings
+        unused = {key for key in RARE_SETTINGS if getattr(self, key) == getattr(FrontEnd, key)}
+        return {key: value for key, value in settings.items() if key not in unused}
 
     def at_rate(self, rate: int) -> "FrontEnd":
         """This front end with its rate settled for audio at `rate`, if it was still open."""
@@ -202,11 +216,31 @@ class FrontEnd:
     def _conflicts(self) -> list[str]:
         """Problems between settings that are each valid alone."""
         high = min(self.high_frequency or math.inf, (self.rate or math.inf) / 2)
+        spread = (
+            2 * max(1, self.band_warp) / (1 + self.band_warp) - 1
+        )  # of the warp's knees about its cut-offs
+        knees = (self.band_warp_low * (1 - spread), self.band_warp_high * (1 + spread))
+        in_band = (
+            self.low_frequency < knees[0] and self.band_warp_low <= self.band_warp_high and knees[1] < high
+        )
         rules = [
             (self.low_frequency >= high, f"low_frequency must be below the top of the band, {high:g} Hz"),
             (self.kind in ("mfcc", "psf") and self.cepstra > self.bands, "cepstra must not exceed bands"),
             (self.kind == "psf" and self.cepstra == self.bands, "psf needs more bands than cepstra"),
             (self.kind == "lpcc" and self.energy in ("c0", "both"), 'lpcc has no c0: use energy = "log"'),
+            (self.kind == "plp" and self.lpc_order > 2 * self.bands, "lpc_order must not exceed twice bands"),
+            (
+                self.kind not in ("mfcc", "plp") and self.cepstral_scale != 1,
+                "cepstral_scale is for mfcc and plp",
+            ),
+            (
+                self.kind in ("lpcc", "psf") and (self.double_fft or self.band_warp != 1),
+                f"{self.kind} has no double_fft or band_warp",
+            ),
+            (
+                self.band_warp != 1 and not in_band,
+                "band_warp needs band_warp_low and band_warp_high, in order and well inside the band",
+            ),
             (self.kind == "psf" and self.energy == "both", 'psf has one energy: use "log" or "c0"'),
             (self.kind == "psf" and self.spectral_floor is not None, "psf has no spectral_floor"),
             (not (self.static_energy or self.deltas), "static_energy = false needs deltas"),

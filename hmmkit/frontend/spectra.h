@@ -10,10 +10,10 @@ struct Complex8 { f8 re, im; };
 
 // What hmmkit.frontend.analysis.Tables describes. Matrices are row-major.
 struct Analysis {
-    int window, shift, fft_size, bands, quefrencies, lpc_cepstra, outputs;
+    int window, shift, fft_size, bands, lpc_order, quefrencies, lpc_cepstra, outputs;
     bool remove_dc, raw_energy, magnitude;
-    float preemphasis, energy_noise, spectral_floor;
-    std::vector<float> taper, noise, filters, to_cepstrum, to_spectrum, projection, cosine, sine;
+    float preemphasis, energy_noise, spectral_floor, compression;
+    std::vector<float> taper, noise, filters, loudness, to_cepstrum, to_spectrum, projection, cosine, sine;
     std::vector<double> lags;
     std::vector<int> reversed, filter_start, filter_end;
 };
@@ -131,11 +131,10 @@ INLINE void filterbank(const Analysis& a, f8* spectrum, f8* bands) {
 }
 
 // Wiener-Khinchin, in doubles: the normal equations of a narrow-band signal are ill-conditioned.
-INLINE void autocorrelation(const Analysis& a, const f8* spectrum, d8* r) {
+INLINE void autocorrelation(const Analysis& a, const f8* spectrum, int bins, d8* r) {
     typedef float f4 __attribute__((vector_size(16)));
     typedef double d4 __attribute__((vector_size(32)));
-    const int bins = a.fft_size / 2 + 1;
-    for (int lag = 0; lag < a.bands; lag++) {
+    for (int lag = 0; lag <= a.lpc_order; lag++) {
         const double* weights = &a.lags[lag * bins];
         d4 sums[2] = {};
         for (int k = 0; k < bins; k++)
@@ -147,10 +146,10 @@ INLINE void autocorrelation(const Analysis& a, const f8* spectrum, d8* r) {
     }
 }
 
-// The Levinson-Durbin recursion, then the recursion from predictor to cepstrum.
+// The Levinson-Durbin recursion, then the recursion from predictor to cepstrum. The log gain comes last.
 INLINE void lpc_cepstrum(const Analysis& a, const d8* r, double floor, d8* work, f8* cepstrum) {
-    const int order = a.bands - 1;
-    d8 *predictor = work, *before = work + a.bands, *c = work + 2 * a.bands;
+    const int order = a.lpc_order;
+    d8 *predictor = work, *before = work + order + 1, *c = work + 2 * (order + 1);
     d8 error = r[0] * (1 + 1e-12) + (floor + 1e-20);
     for (int i = 1; i <= order; i++) {
         d8 reflection = r[i];
@@ -167,6 +166,15 @@ INLINE void lpc_cepstrum(const Analysis& a, const d8* r, double floor, d8* work,
         if (n <= order) c[n] += predictor[n];
         cepstrum[n - 1] = __builtin_convertvector(c[n], f8);
     }
+    cepstrum[a.lpc_cepstra] = log8(max8(__builtin_convertvector(error, f8), all8(1e-30f)));
+}
+
+// PLP's auditory spectrum, in place: the bands, weighted for equal loudness and then compressed.
+INLINE void auditory_spectrum(const Analysis& a, f8* bands, float floor) {
+    for (int b = 0; b < a.bands; b++) {
+        f8 weighted = max8(bands[b] + floor, all8(1.f)) * a.loudness[b];
+        for (int lane = 0; lane < 8; lane++) bands[b][lane] = std::pow(weighted[lane], a.compression);
+    }
 }
 
 // Fill the first `outputs` columns of statics [frames, width], and log_energy [frames].
@@ -174,11 +182,11 @@ INLINE void lpc_cepstrum(const Analysis& a, const d8* r, double floor, d8* work,
 VECTORISED static void analyse(
     const Analysis& a, const float* samples, long frames, float* statics, int width, float* log_energy
 ) {
-    const bool lpc = a.lpc_cepstra > 0;
+    const bool lpc = a.bands == 0, plp = a.bands > 0 && a.lpc_order > 0;
     const long blocks = (frames + 7) / 8;
-    const int inputs = lpc ? a.lpc_cepstra : a.bands;
-    Lanes<f8> x(a.fft_size + 1), values(std::max(inputs, a.quefrencies)), bands(lpc ? 0 : blocks * a.bands);
-    Lanes<d8> lags(lpc ? blocks * a.bands : 0), work(2 * a.bands + a.lpc_cepstra + 1);
+    const int inputs = lpc || plp ? a.lpc_cepstra + plp : a.bands, lag_count = a.lpc_order + 1;
+    Lanes<f8> x(a.fft_size + 1), values(std::max(inputs + 1, a.quefrencies)), bands(blocks * a.bands);
+    Lanes<d8> lags((lpc ? blocks : 1) * lag_count), work(2 * lag_count + a.lpc_cepstra + 1);
     Lanes<Complex8> z(a.fft_size / 2);
     f8 peaks = {};
     for (long block = 0; block < blocks; block++) {
@@ -190,8 +198,8 @@ VECTORISED static void analyse(
         memcpy(log_energy + 8 * block, &energy, std::min(8L, frames - 8 * block) * sizeof(float));
         power_spectrum(a, x.at, z.at);
         if (lpc) {
-            autocorrelation(a, x.at, lags.at + block * a.bands);
-            peaks = max8(peaks, __builtin_convertvector(lags.at[block * a.bands], f8));
+            autocorrelation(a, x.at, a.fft_size / 2 + 1, lags.at + block * lag_count);
+            peaks = max8(peaks, __builtin_convertvector(lags.at[block * lag_count], f8));
         } else {
             if (a.quefrencies) smooth(a, x.at, values.at);
             filterbank(a, x.at, bands.at + block * a.bands);
@@ -201,11 +209,16 @@ VECTORISED static void analyse(
     float floor = 0;
     for (int lane = 0; lane < 8; lane++) floor = std::max(floor, a.spectral_floor * peaks[lane]);
     for (long block = 0; block < blocks; block++) {
-        if (lpc)
-            lpc_cepstrum(a, lags.at + block * a.bands, floor, work.at, values.at);
-        else
-            for (int b = 0; b < a.bands; b++)
-                values.at[b] = log8(max8(bands.at[block * a.bands + b] + floor, all8(1.f)));
+        f8* own = bands.at + block * a.bands;
+        if (lpc) {
+            lpc_cepstrum(a, lags.at + block * lag_count, floor, work.at, values.at);
+        } else if (plp) {
+            auditory_spectrum(a, own, floor);
+            autocorrelation(a, own, a.bands, lags.at);
+            lpc_cepstrum(a, lags.at, 0, work.at, values.at);
+        } else {
+            for (int b = 0; b < a.bands; b++) values.at[b] = log8(max8(own[b] + floor, all8(1.f)));
+        }
         for (int column = 0; column < a.outputs; column++) {
             f8 value = dot(&a.projection[column * inputs], values.at, inputs);
             for (long lane = 0; lane < std::min(8L, frames - 8 * block); lane++)

@@ -1,17 +1,20 @@
 """HCopy configurations: reading one as front-end settings, and writing a front end as one."""
 
+import logging
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from hmmkit.errors import InputError, refuse, suggestion
+from hmmkit.formats.htk.configuration import Configuration
 from hmmkit.formats.htk.kinds import TICKS
 from hmmkit.frontend.parameter_kind import HTK_DELTAS, HTK_ENERGIES, HTK_KINDS, htk_kind
-from hmmkit.frontend.schema import SETTINGS, checked_setting
+from hmmkit.frontend.schema import RARE_SETTINGS, SETTINGS, checked_setting
 from hmmkit.frontend.settings import FrontEnd
 
-_LINE = re.compile(r"(?:(\w+)\s*:\s*)?(\w+)\s*=\s*(\S.*)")
-_MODULES = ("HPARM", "HWAVE", "HCOPY")  # other modules' settings do not shape features
+log = logging.getLogger(__name__)
+
+_FOR_MANY_MODULES = ("SOURCEKIND", "SOURCERATE", "V1COMPAT")  # so another module's own is no mistake
 
 
 def _flag(text: str) -> bool:
@@ -21,7 +24,10 @@ def _flag(text: str) -> bool:
 
 
 def _number(text: str) -> float:
+    """As in C, a whole number may be octal or hexadecimal."""
     try:
+        if re.fullmatch(r"[-+]?0([0-7]+|[xX][\da-fA-F]+)", text):
+            return float(int(text, 16 if "x" in text.lower() else 8))
         return float(text)
     except ValueError:
         raise ValueError("must be a number") from None
@@ -30,10 +36,10 @@ def _number(text: str) -> float:
 def _target_kind(text: str) -> tuple[str, set[str]]:
     """Our kind, and HTK's qualifiers."""
     base, *listed = text.upper().split("_")
-    qualifiers = set(listed)
+    qualifiers = set(listed) - set("CKV")  # these change no value
     if base not in HTK_KINDS:
         raise ValueError(f"{base} is not supported; hmmkit computes {', '.join(HTK_KINDS)}")
-    if unknown := sorted(qualifiers - set("E0NDATZCK" if base == "MFCC" else "ENDATZCK")):
+    if unknown := sorted(qualifiers - set("E0NDATZ" if base in ("MFCC", "PLP") else "ENDATZ")):
         raise ValueError(f"the qualifier _{unknown[0]} is not supported for {base}")
     for qualifier, needs in (("A", "D"), ("T", "A"), ("N", "D"), ("N", "E0")):
         if qualifier in qualifiers and not qualifiers & set(needs):
@@ -67,6 +73,12 @@ _PARAMETERS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "LPCORDER": (_number, "lpc_order", "12"),
     "NUMCEPS": (_number, "cepstra", "12"),
     "CEPLIFTER": (_number, "lifter", "22"),
+    "COMPRESSFACT": (_number, "compression", "0.33"),
+    "CEPSCALE": (_number, "cepstral_scale", "1"),
+    "DOUBLEFFT": (_flag, "double_fft", "F"),
+    "WARPFREQ": (_number, "band_warp", "1"),
+    "WARPLCUTOFF": (_number, "band_warp_low", "0"),
+    "WARPUCUTOFF": (_number, "band_warp_high", "0"),
     "RAWENERGY": (_flag, "raw_energy", "T"),
     "ESCALE": (_number, "energy_scale", "0.1"),
     "SILFLOOR": (_number, "energy_floor", "50"),
@@ -74,56 +86,76 @@ _PARAMETERS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "SIMPLEDIFFS": (_flag, "", "F"),
     **{window: (_number, "", "2") for _, window in HTK_DELTAS.values()},
     "SOURCEKIND": (_only("WAVEFORM", "ANON"), "", "ANON"),
-    "SOURCEFORMAT": (_only("WAV", "WAVE", "NIST", "TIMIT", "AIFF", "SUNAU8", "HTK"), "", "WAV"),
     "V1COMPAT": (_only("F", "FALSE"), "", "F"),
-    "DOUBLEFFT": (_only("F", "FALSE"), "", "F"),
     "USESILDET": (_only("F", "FALSE"), "", "F"),
     "ADDDITHER": (_only(0), "", "0"),
-    "WARPFREQ": (_only(1), "", "1"),
-    "CEPSCALE": (_only(1), "", "1"),
+}
+_UNSUPPORTED = {  # they would change the features
+    *("CMEANDIR", "CMEANMASK", "CMEANPATHMASK", "VARSCALEDIR", "VARSCALEMASK", "VARSCALEPATHMASK"),
+    *("VARSCALEFN", "MATTRANFN", "SIDEXFORMMASK", "SIDEXFORMEXT", "STEREOMODE", "HWAVEFILTER"),
 }
 _WITHOUT_EFFECT = {  # on the values of features
-    *("TARGETFORMAT", "SAVECOMPRESSED", "SAVEWITHCRC", "NATURALREADORDER", "NATURALWRITEORDER", "BYTEORDER"),
-    *("TRACE", "WARPLCUTOFF", "WARPUCUTOFF", "COMPRESSFACT", "MEASURESIL", "OUTSILWARN", "NONUMESCAPES"),
-    *("ALLOWXWRDEXP", "ALLOWCXTEXP", "FORCECXTEXP", "FORCEOUT", "KEEPDISTINCT", "BINARYACCFORMAT"),
+    *("SOURCEFORMAT", "TARGETFORMAT", "SAVECOMPRESSED", "SAVEWITHCRC", "SAVEASVQ", "VQTABLE", "NSTREAMS"),
+    *("NATURALREADORDER", "NATURALWRITEORDER", "BYTEORDER", "HEADERSIZE", "NSAMPLES", "TRACE", "AUDIOSIG"),
+    *("MEASURESIL", "OUTSILWARN", "SPEECHTHRESH", "SILENERGY", "SPCSEQCOUNT", "SPCGLCHCOUNT", "SILSEQCOUNT"),
+    *("SILGLCHCOUNT", "SILMARGIN", "NONUMESCAPES", "EXTENDFILENAMES", "MAXTRYOPEN", "ABORTONERR"),
+    *("ALLOWXWRDEXP", "ALLOWCXTEXP", "FORCECXTEXP", "FORCELEFTBI", "FORCERIGHTBI", "CFWORDBOUNDARY"),
+    *("FORCEOUT", "KEEPDISTINCT", "BINARYACCFORMAT", "SAVEBINARY", "SAVEGLOBOPTS", "HMMSETKIND"),
+    *("RAWMITFORMAT", "STARTWORD", "ENDWORD", "SOURCELABEL", "TARGETLABEL", "DISCRETELZERO"),
 }
 
 
 def is_hcopy(text: str) -> bool:
     """Whether a configuration is HTK's rather than TOML."""
-    names = "|".join(_PARAMETERS)
-    return re.search(rf"^\s*(\w+\s*:\s*)?({names})\s*=", text, re.IGNORECASE | re.MULTILINE) is not None
+    names = "|".join([*_PARAMETERS, "SOURCEFORMAT"])
+    pattern = rf"""^[ \t]*((\w+[ \t]*:[ \t]*)?({names})\s*=|#include\s+["']|HCopy:\s*(\{{|$))"""
+    return re.search(pattern, text, re.IGNORECASE | re.MULTILINE) is not None
 
 
-def parse_hcopy(text: str, origin: str) -> dict[str, Any]:
-    """The settings that reproduce an HCopy configuration. Whatever cannot be reproduced is refused."""
+def hcopy_settings(config: Configuration, model_kind: str | None = None) -> dict[str, Any]:
+    """The settings that reproduce an HCopy configuration. Whatever cannot be reproduced is refused.
+
+    The qualifiers that HTK's tools apply on loading features are taken from `model_kind`, if it is given.
+    """
     values = {name: _value(name, default) for name, (_, _, default) in _PARAMETERS.items() if default}
-    problems, named = [], set()
-    for number, line in enumerate(text.splitlines(), 1):
-        place = f"{origin}:{number}"
-        if re.match(r"\s*#include\s+[\"']", line):
-            problems.append(f"{place}: #include is not supported; paste that file's lines here")
-        if not (line := line.partition("#")[0].strip()):
+    problems = list(config.problems)
+    for setting in config.settings:
+        module, name, value, place = setting
+        if name in _WITHOUT_EFFECT or (name in _FOR_MANY_MODULES and not config.applies(setting)):
             continue
-        if not (match := _LINE.fullmatch(line)):
-            problems.append(f"{place}: expected NAME = VALUE, not '{line[:40]}'")
-            continue
-        module, name, value = (match[1] or "HPARM").upper(), match[2].upper(), match[3].strip("\"'")
-        if module not in _MODULES or name in _WITHOUT_EFFECT:
-            continue
-        if name not in _PARAMETERS:
-            problems.append(f"{place}: {name} is not supported{suggestion(name, _PARAMETERS)}; remove it")
-            continue
-        named.add(name)
-        try:
-            values[name] = _value(name, value)
-        except (ValueError, OverflowError) as error:
-            problems.append(f"{place}: {name} = {value[:40]}: {error}")
+        if name in _UNSUPPORTED:
+            if module in ("", "HPARM", "HWAVE", "HSHELL"):
+                problems.append(f"{place}: {name} is not supported; remove it")
+        elif name not in _PARAMETERS:
+            if module in ("", "HPARM"):
+                hint = suggestion(name, _PARAMETERS)
+                log.warning(f"{place}: {name} is ignored, as it is by HCopy{hint}")
+        elif module not in ("", "HPARM") and not config.applies(setting):
+            log.warning(
+                f"{place}: {name} is ignored, as it is by HCopy: it is HPARM's setting, not {module}'s"
+            )
+        elif config.applies(setting):
+            try:
+                values[name] = _value(name, value)
+            except (ValueError, OverflowError) as error:
+                problems.append(f"{place}: {name} = {value[:40]}: {error}")
     for name, example in (("TARGETKIND", "MFCC_0_D_A"), ("TARGETRATE", "100000")):
-        if name not in named:
-            problems.append(f"{origin}: {name} is missing; add a line such as {name} = {example}")
+        if config.find(name) is None:
+            problems.append(f"{config.origin}: {name} is missing; add a line such as {name} = {example}")
     refuse(problems)
+    if model_kind:
+        values["TARGETKIND"] = _as_loaded(values["TARGETKIND"], model_kind)
     return _settings(values)
+
+
+def _as_loaded(stored: tuple[str, set[str]], model_kind: str) -> tuple[str, set[str]]:
+    """The model's kind, if HTK's tools can make it from features of the stored kind; else that kind."""
+    try:
+        wanted = _target_kind(model_kind)
+    except ValueError:
+        return stored
+    possible = stored[0] == wanted[0] and wanted[1] - stored[1] <= set("DATNZ")
+    return wanted if possible and "Z" not in stored[1] - wanted[1] else stored
 
 
 def _value(name: str, text: str) -> Any:
@@ -136,10 +168,16 @@ def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
     kind, qualifiers = values["TARGETKIND"]
     settings = {setting: values[name] for name, (_, setting, _) in _PARAMETERS.items() if setting}
     ignored = {
-        "mfcc": ["lpc_order"],
-        "fbank": ["lpc_order", "cepstra", "lifter"],
-        "lpcc": ["bands", "low_frequency", "high_frequency", "spectrum"],
+        "mfcc": ["lpc_order", "compression"],
+        "fbank": ["lpc_order", "compression", "cepstra", "lifter", "cepstral_scale"],
+        "lpcc": [
+            *("bands", "low_frequency", "high_frequency", "spectrum"),
+            *("compression", "cepstral_scale", "double_fft", "band_warp"),
+        ],
+        "plp": [],
     }[kind]
+    if kind == "lpcc" or values["WARPFREQ"] == 1:
+        ignored += ["band_warp_low", "band_warp_high"]
     if "E" in qualifiers and values["ENORMALISE"]:
         settings["energy_peak"] = 1.0
     else:
@@ -173,7 +211,7 @@ def format_hcopy(front_end: FrontEnd) -> str:
     """The configuration with which HCopy computes these features from WAV files."""
     if not has_hcopy(front_end):
         unlike = {
-            "kind": front_end.kind not in ("mfcc", "fbank", "lpcc"),
+            "kind": front_end.kind not in HTK_KINDS.values(),
             "noise_floor": front_end.noise_floor,
             "spectral_floor": front_end.spectral_floor is not None,
             "average": front_end.average > 1,
@@ -210,6 +248,8 @@ def format_hcopy(front_end: FrontEnd) -> str:
         "SILFLOOR": front_end.energy_floor,
         "SIMPLEDIFFS": any(delta.method == "difference" for delta in front_end.deltas),
     }
+    stored = front_end.to_dict()
+    values |= {name: stored.get(key) for name, (_, key, _) in _PARAMETERS.items() if key in RARE_SETTINGS}
     windows = ("DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW")
     values |= {name: delta.span for name, delta in zip(windows, front_end.deltas, strict=False)}
     return "".join(f"{name} = {_written(value)}\n" for name, value in values.items() if value is not None)

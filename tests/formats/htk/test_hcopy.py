@@ -47,17 +47,10 @@ def test_settings_and_defaults(tmp_path):
 
 
 def test_all_that_is_unsupported_is_named(tmp_path):
-    (tmp_path / "c").write_text("TARGETKIND = PLP_0\nADDDITHER = 1\nNUMCHAN = 9\nNUMCEPS = many\nstray\n")
+    (tmp_path / "c").write_text("stray\nTARGETKIND = LPC\nADDDITHER = 1\nNUMCEPS = many\n")
     with pytest.raises(InputError) as caught:
         load_front_end(tmp_path / "c")
-    causes = [
-        "c:1: TARGETKIND = PLP_0",
-        "c:2: ADDDITHER",
-        "'NUMCHANS'?",
-        "c:4: NUMCEPS",
-        "c:5:",
-        "TARGETRATE is",
-    ]
+    causes = ["c:1:", "c:2: TARGETKIND = LPC", "c:3: ADDDITHER", "c:4: NUMCEPS", "TARGETRATE is"]
     assert all(cause in problem for cause, problem in zip(causes, caught.value.problems, strict=True))
 
 
