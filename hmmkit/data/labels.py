@@ -1,8 +1,8 @@
 """What was said and when: transcripts with word, phone and state segments, and the `.labels` file."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, cast
 
@@ -88,6 +88,12 @@ class Labels:
         for transcript in self.transcripts:
             lists.setdefault(transcript.utterance, []).append(transcript)
         return {name: sorted(found, key=lambda t: t.rank) for name, found in lists.items()}
+
+
+def with_segments(labels: Labels, change: Callable[[Segment], Segment]) -> Labels:
+    """The labels with each segment changed."""
+    changed = (replace(t, segments=tuple(map(change, t.segments))) for t in labels.transcripts)
+    return replace(labels, transcripts=tuple(changed))
 
 
 def write_labels(path: str | Path, labels: Labels) -> None:
@@ -285,7 +291,7 @@ def _parse_segment(row: dict[str, str]) -> list[Segment]:
         raise ValueError(f"unknown level '{level[:40]}'; write {_WHOLE}, word, phone or state")
     start, end, confidence = (parse_number(row[column], column) for column in ("start", "end", "confidence"))
     score = parse_number(row["score"], "score", infinite=True)
-    if (start or 0) < 0 or (end is not None and end < (start or 0)):
-        raise ValueError(f"start '{row['start']}' and end '{row['end']}' are not seconds in order from 0")
+    if end is not None and end < (start or 0):
+        raise ValueError(f"start '{row['start']}' and end '{row['end']}' are not seconds in order")
     label = unguard(row["label"])
     return [Segment(cast(Level, level), label, start, end, score, confidence)] if label else []

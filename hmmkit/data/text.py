@@ -13,6 +13,7 @@ from hmmkit.errors import InputError, UsageError
 log = logging.getLogger(__name__)
 
 MAX_TEXT_BYTES = 1 << 30
+MAX_LABEL_LINES = 5_000_000
 _BLOCK = 1 << 20
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -54,6 +55,12 @@ def decode_text(raw: bytes, name: str, encoding: str | None = None) -> str:
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
     return composed(text)
+
+
+def check_line_count(text: str, name: str) -> None:
+    """Refuse one recording's labels if they are far more than a recording can have."""
+    if text.count("\n") > MAX_LABEL_LINES:
+        raise InputError(f"{name}: has over {MAX_LABEL_LINES:,} lines; divide the recording")
 
 
 def composed(text: str) -> str:

@@ -18,6 +18,7 @@ from hmmkit.evaluation.edit_distance import MAX_CELLS, Pair, align_words
 from hmmkit.evaluation.normalised import errors_of_writing, normalised
 from hmmkit.evaluation.significance import Comparison, Interval, compare_errors, error_interval
 from hmmkit.formats.load_labels import (
+    labels_of_corpus,
     labels_of_utterances,
     load_labels,
     open_corpus_or_labels,
@@ -165,7 +166,7 @@ def load_test(
     known = dict.fromkeys(utterance.id for utterance in corpus)
     if labels is not None:
         found = labels_for(load_labels(labels, encoding), known)
-    truth = found if isinstance(found, Labels) else labels_of_utterances(corpus)
+    truth = found if isinstance(found, Labels) else labels_of_corpus(corpus, reference, encoding)
     chosen = [corpus[index] for index in select(corpus, where)]
 
     def of_lattices(path: str | Path) -> Labels:

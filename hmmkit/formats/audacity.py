@@ -15,7 +15,7 @@ def parse_audacity(text: str, name: str, utterance: str) -> Labels:
         fields = [*line.split(maxsplit=2), "", ""]
         try:
             start, end = parse_number(fields[0], "start"), parse_number(fields[1], "end")
-            if start is None or end is None or not 0 <= start <= end < 1e9:
+            if start is None or end is None or not -1e9 < start <= end < 1e9:
                 raise ValueError("expected a start and an end in seconds, in order, then the label")
             words += [Segment("word", " ".join(fields[2].split()), start, end)] if fields[2] else []
         except ValueError as error:

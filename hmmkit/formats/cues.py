@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from hmmkit.formats.recordings import PlacedUtterance, Recording
+from hmmkit.language.silence import SILENCE_IN_WORD_LABELS
 
 LINE_LENGTH = 42
 MAX_SECONDS = 7.0
@@ -47,7 +48,7 @@ def _sentences(part: PlacedUtterance) -> Iterator[list[_Word]]:
     """Runs of words between pauses and sentence ends. A label of several words is a cue already."""
     run: list[_Word] = []
     after_cue = False
-    for segment in part.segments:
+    for segment in (s for s in part.segments if s.label not in SILENCE_IN_WORD_LABELS):
         word = _Word(
             " ".join((segment.written or segment.label).split()), segment.start or 0, segment.end or 0
         )

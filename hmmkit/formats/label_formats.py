@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.data.atomic import is_stream, write_text
-from hmmkit.data.labels import LEVELS, Labels
+from hmmkit.data.labels import LEVELS, Labels, Level, Segment, with_segments
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
 from hmmkit.formats.cues import cues_of
+from hmmkit.formats.esps import is_esps, parse_esps
+from hmmkit.formats.other_formats import refuse_other_formats
+from hmmkit.formats.praat_text import is_praat_text
 from hmmkit.formats.recordings import recording_duration, recordings_of, transcript_of_turns
 from hmmkit.formats.subtitles import format_srt, format_vtt, parse_subtitles, subtitle_form
 
@@ -39,13 +42,18 @@ FORMS = {
     "json": _Form((".json",), frozenset(["times", "confidences", "levels"])),
     "text": _Form((), frozenset()),
 }
+LEVEL_OF_SUFFIX: dict[str, Level] = {".phn": "phone", ".wrd": "word", ".phones": "phone", ".words": "word"}
+
 _SECONDS = r"\d+[.,]\d+"
-_LOOKS = {  # of every line, for a file whose name says nothing
-    "ctm": re.compile(rf"\S+ +\S+ +{_SECONDS} +{_SECONDS} +\S+( +\S+)?"),
-    "audacity": re.compile(rf"(\\|{_SECONDS})\s+-?{_SECONDS}(\s.*)?"),
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_LOOKS = {  # of every line, for a file whose name says nothing, or the wrong thing
+    "ctm": re.compile(rf"(?!{_SECONDS}\s)\S+\s+\S+\s+{_SECONDS}\s+{_SECONDS}\s+\S+(\s+\S+){{0,3}}"),
+    "stm": re.compile(rf"\S+\s+(?:\d\d?|[A-Z])\s+\S+\s+{_NUMBER}\s+{_SECONDS}(\s.*)?"),
+    "audacity": re.compile(rf"(\\|-?{_SECONDS})\s+-?{_SECONDS}(\s.*)?"),
     "trn": re.compile(r"([^\t]* )?\([^\t()]+\)"),
     "lab": re.compile(r"\d+ +\d{5,} +\S.*"),
 }
+_SHORTEST = 0.002  # seconds; labels that are shorter on average are not in HTK's units
 
 
 def form_of_name(path: str | Path) -> str | None:
@@ -56,18 +64,33 @@ def form_of_name(path: str | Path) -> str | None:
 
 
 def form_of_text(text: str, path: Path) -> str | None:
-    """By the file's first line; else by its extension; else by the look of its lines."""
+    """By the file's first lines; else by its extension, unless its lines have the look of another format."""
     start = text[:20_000].lstrip()
     if start.startswith("#!MLF!#"):
         return "mlf"
-    if "ooTextFile" in start[:100]:
+    if is_praat_text(start):
         return "textgrid"
     if form := subtitle_form(start):
         return form
-    lines = [line.strip() for line in start.split("\n")[:20] if line.strip() and not line.startswith(";;")]
-    looks = (form for form, look in _LOOKS.items() if lines and all(map(look.fullmatch, lines)))
-    named = form_of_name(path)
-    return named if named and (named != "json" or start[:1] in "{[") else next(looks, None)
+    if is_esps(start):
+        return "esps"
+    lines = start.split("\n")[: -1 if text[20_000:] else None]
+    lines = [line.strip() for line in lines if line.strip() and not line.startswith(";;")][:20]
+    looks = [form for form, look in _LOOKS.items() if lines and all(map(look.fullmatch, lines))]
+    suffix, named = path.suffix.lower(), form_of_name(path)
+    if suffix in LEVEL_OF_SUFFIX and lines and re.match(r"\d+\s+\d+\s", lines[0]):
+        return "timit"
+    if lines and re.fullmatch(r"0\s+\d{1,5}\s+h#", lines[0]):
+        return "timit"
+    named = "stm" if suffix == ".stm" else None if named == "json" and start[:1] not in "{[" else named
+    if named == "lab":  # it may hold seconds, levels and scores, or a sentence with a remark in brackets
+        tabbed = all(line.count("\t") in (1, 2) for line in lines)
+        alike = {
+            "audacity": not tabbed,
+            "trn": len({line.split()[-1] for line in lines}) < max(2, len(lines)),
+        }
+        looks = [form for form in looks if not alike.get(form)]
+    return named if named and (named in looks or not looks) else next(iter(looks), None)
 
 
 def stem_of(path: str | Path) -> str:
@@ -77,28 +100,54 @@ def stem_of(path: str | Path) -> str:
 
 def parse_form(form: str, text: str, path: Path, utterance: str, encoding: str | None) -> Labels:
     """The labels in a file's text. `utterance` is the id, for formats that hold none."""
-    name = str(path)
+    name, level = str(path), LEVEL_OF_SUFFIX.get(path.suffix.lower())
+    if form == "json":
+        raise InputError(f"{name}: hmmkit writes JSON but does not read it; give .labels, or a TextGrid")
+    refuse_other_formats(text, name)
     if form in ("mlf", "lab"):
         from hmmkit.formats.htk.mlf import parse_lab, parse_mlf
 
-        return (
+        labels = (
             parse_mlf(text, name, encoding) if form == "mlf" else parse_lab(text, name, utterance, encoding)
         )
+        _check_units(labels, name)
+        return _at_level(labels, level)
+    if form == "timit":
+        from hmmkit.formats.timit import parse_timit
+
+        return parse_timit(text, path, utterance, level or "phone")
+    if form == "esps":
+        return _at_level(parse_esps(text, name, utterance), level)
     if form == "textgrid":
         from hmmkit.formats.textgrid import parse_textgrid
 
         return parse_textgrid(text, name, utterance)
     if form in ("srt", "vtt"):
         return Labels((transcript_of_turns(utterance, parse_subtitles(text, name)),))
-    if form == "json":
-        raise InputError(f"{name}: hmmkit writes JSON but does not read it; give .labels, or a TextGrid")
     if form == "audacity":
         from hmmkit.formats.audacity import parse_audacity
 
-        return parse_audacity(text, name, utterance)
-    from hmmkit.formats.nist import parse_ctm, parse_trn
+        return _at_level(parse_audacity(text, name, utterance), level)
+    from hmmkit.formats.nist import parse_ctm, parse_stm, parse_trn
 
-    return parse_ctm(text, name) if form == "ctm" else parse_trn(text, name)
+    return {"ctm": parse_ctm, "stm": parse_stm, "trn": parse_trn}[form](text, name)
+
+
+def _at_level(labels: Labels, level: Level | None) -> Labels:
+    """Labels of a format with one level, at the level that their file's extension names."""
+    if level is None or any(s.level != "word" for t in labels.transcripts for s in t.segments):
+        return labels
+    return with_segments(labels, lambda segment: replace(segment, level=level))
+
+
+def _check_units(labels: Labels, name: str) -> None:
+    lengths = [s.end - (s.start or 0) for t in labels.transcripts for s in t.segments if s.end]
+    if 0 < sum(lengths) < _SHORTEST * len(lengths):
+        log.warning(
+            "%s: its times are read in HTK's units of 100 ns, which makes the labels very short; "
+            "if they count samples, give the file the extension .phn or .wrd",
+            name,
+        )
 
 
 def write_form(form: str, path: Path, labels: Labels, utterances: Sequence[Utterance] = ()) -> None:
@@ -142,12 +191,27 @@ def _fitted(form: str, labels: Labels, path: Path) -> Labels:
     if needs_times and untimed:
         raise InputError(f"{path}: {form} needs times, and {listed(untimed, 5)} have none; run hmmkit align")
     segments = [segment for transcript in labels.transcripts for segment in transcript.segments]
+    if "times" in holds and form not in ("textgrid", "audacity", "json"):
+        labels = from_zero(labels, f"{path}: {form} has no negative times")
     for detail, field in (("times", "start"), ("scores", "score"), ("confidences", "confidence")):
         if detail not in holds and any(getattr(segment, field) is not None for segment in segments):
             lost.append(detail)
     if lost:
         log.info("%s: %s has no place for %s, which .labels keeps", path, form, listed(lost))
     return labels
+
+
+def from_zero(labels: Labels, reason: str) -> Labels:
+    """The labels with any time before 0 moved to 0, and then a warning that starts with `reason`."""
+    early = [s.label for t in labels.transcripts for s in t.segments if (s.start or 0) < 0]
+    if not early:
+        return labels
+    log.warning("%s, so these labels start at 0 s: %s", reason, listed(early, 5))
+
+    def cut(s: Segment) -> Segment:
+        return replace(s, start=s.start and max(s.start, 0.0), end=s.end and max(s.end, 0.0))
+
+    return with_segments(labels, cut)
 
 
 def _format_corpus(form: str, labels: Labels, utterances: Sequence[Utterance]) -> str:

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, LIST_SUFFIXES
@@ -16,15 +17,22 @@ from hmmkit.data.labels import (
     Transcript,
     has_labels_header,
     is_cut_short,
-    join_labels,
     parse_labels,
     write_labels,
 )
 from hmmkit.data.text import read_text
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError, read_all
-from hmmkit.formats.label_formats import FORMS, form_of_name, form_of_text, parse_form, stem_of, write_form
+from hmmkit.errors import InputError
+from hmmkit.formats.label_formats import (
+    FORMS,
+    form_of_name,
+    form_of_text,
+    parse_form,
+    stem_of,
+    write_form,
+)
 from hmmkit.formats.load_corpus import read_corpus
+from hmmkit.formats.other_formats import refuse_other_formats
 from hmmkit.formats.plain_lines import PlainLines
 
 log = logging.getLogger(__name__)
@@ -40,9 +48,18 @@ def load_utterances(
 
 
 def load_labels(path: str | Path, encoding: str | None = None) -> Labels:
-    """The labels in a file, or the transcripts of a corpus as labels without times."""
+    """The labels in a file, or the transcripts of a corpus as labels."""
     found = load_corpus_or_labels(path, encoding)
-    return found if isinstance(found, Labels) else labels_of_utterances(found)
+    return found if isinstance(found, Labels) else labels_of_corpus(found, path, encoding)
+
+
+def load_timed_labels(path: str | Path, encoding: str | None = None) -> Labels:
+    """The same, but a folder gives its label files with their times, even if it holds recordings too."""
+    from hmmkit.formats.audio_folder import files_under
+    from hmmkit.formats.label_folders import read_label_folder
+
+    found = read_label_folder(Path(path), files_under(Path(path)), encoding) if os.path.isdir(path) else None
+    return found or load_labels(path, encoding)
 
 
 def open_hypotheses(
@@ -116,6 +133,7 @@ def _parse(text: str, path: Path, encoding: str | None) -> Sequence[Utterance] |
         return parse_form(form, text, path, stem_of(path.name), encoding)
     if (delimiter := detections_delimiter(lines)) and find_header(lines, is_corpus_header) is None:
         return parse_detections(lines, delimiter, str(path))
+    refuse_other_formats(text, str(path))
     if path.suffix.lower() == ".csv" or _has_corpus_header(lines):
         return parse_table(text, path)
     return parse_labels(text, str(path)) if is_cut_short(text) else PlainLines(str(path), text)
@@ -124,21 +142,34 @@ def _parse(text: str, path: Path, encoding: str | None) -> Sequence[Utterance] |
 def _label_folder(folder: Path, encoding: str | None) -> Labels | None:
     """The labels of a folder that has a file for each recording, and no recordings or corpus."""
     from hmmkit.formats.audio_folder import files_under, named_files
+    from hmmkit.formats.label_folders import read_label_folder
 
-    if any((folder / name).exists() for name in ("corpus.tsv", "corpus.csv", "wav.scp")):
+    if _has_table(folder):
         return None
     files = files_under(folder)
     if named_files(files, (*AUDIO_SUFFIXES, *FEATURE_SUFFIXES)):
         return None
+    return read_label_folder(folder, files, encoding)
 
-    def read(name: str) -> tuple[str, Labels]:
-        text = read_text(path := folder / name, encoding)
-        return str(path), parse_form(form_of_text(text, path) or "lab", text, path, stem_of(name), encoding)
 
-    named = named_files(files, (".lab", ".rec", ".textgrid")) or named_files(files, (".txt",))
-    named = named or named_files(files, (".srt",)) or named_files(files, (".vtt",))
-    parts = read_all(read, (name for _, name in named))
-    return join_labels(parts) if parts else None
+def labels_of_corpus(utterances: Sequence[Utterance], path: str | Path, encoding: str | None) -> Labels:
+    """The transcripts of the corpus at `path`. In a folder, files such as .wrd and .phn take their place."""
+    labels = labels_of_utterances(utterances)
+    if not os.path.isdir(path) or _has_table(Path(path)):
+        return labels
+    from hmmkit.formats.audio_folder import files_under
+    from hmmkit.formats.label_folders import BY_LEVEL, read_label_folder
+
+    timed = read_label_folder(Path(path), files_under(Path(path)), encoding, [BY_LEVEL])
+    best = labels.best()
+    for id, transcript in timed.best().items() if timed else ():
+        words = best[id].segments if id in best and not transcript.level("word") else ()
+        best[id] = replace(transcript, segments=words + transcript.segments)
+    return Labels(tuple(best[utterance.id] for utterance in utterances if utterance.id in best))
+
+
+def _has_table(folder: Path) -> bool:
+    return any((folder / name).exists() for name in ("corpus.tsv", "corpus.csv", "wav.scp"))
 
 
 def utterances_of_labels(labels: Labels, name: str) -> tuple[Utterance, ...]:

@@ -15,7 +15,13 @@ from hmmkit.data.labels import Labels, has_labels_header
 from hmmkit.data.text import read_text
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
-from hmmkit.formats.label_formats import FORMS, form_of_text, parse_form
+from hmmkit.formats.label_formats import (
+    FORMS,
+    LEVEL_OF_SUFFIX,
+    form_of_text,
+    from_zero,
+    parse_form,
+)
 from hmmkit.formats.load_labels import (
     labels_of_utterances,
     load_labels,
@@ -23,6 +29,7 @@ from hmmkit.formats.load_labels import (
     parse_corpus_or_labels,
 )
 from hmmkit.formats.load_transcripts import is_table
+from hmmkit.formats.other_formats import refuse_other_formats
 from hmmkit.formats.plain_transcript import parse_plain_transcript, timed_labels
 
 log = logging.getLogger(__name__)
@@ -32,22 +39,32 @@ _ID = re.compile(r"(?=\S*[^\W\d])\S*[\d_/]\S*(?<!\W)")  # such as utt1
 
 def load_references(path: str | Path, sources: Sequence[Path], encoding: str | None = None) -> Labels:
     """The labels for the speech in `sources`. If that is one utterance, the file need not name it."""
-    path = Path(path)
-    may_be_transcript = path.suffix.lower() in ("", *TRANSCRIPT_SUFFIXES) and not os.path.isdir(path)
+    return from_zero(_references(Path(path), sources, encoding), f"{path}: a recording has no negative times")
+
+
+def _references(path: Path, sources: Sequence[Path], encoding: str | None) -> Labels:
+    may_be_transcript = path.suffix.lower() in (
+        "",
+        *TRANSCRIPT_SUFFIXES,
+        *LEVEL_OF_SUFFIX,
+    ) and not os.path.isdir(path)
     if not may_be_transcript or (name := _only_id(sources, encoding)) is None:
         return load_labels(path, encoding)
     text = read_text(path, encoding)
+    refuse_other_formats(text, str(path))
     form = form_of_text(text, path)
     prose = labels_of_utterances([Utterance(name, text=parse_plain_transcript(text, path, encoding))])
     if form in ("lab", "audacity") and _is_running_text(text, path):
         return prose
-    if form and FORMS[form].file_each:
+    if form in ("esps", "timit") or (form in FORMS and FORMS[form].file_each):
         labels = parse_form(form, text, path, name, encoding)
         if len(labels.best()) > 1:
             return labels
         return Labels(tuple(replace(transcript, utterance=name) for transcript in labels.transcripts))
     lines = [line.strip() for line in text.split("\n") if line.strip()]
-    has_ids = form in ("mlf", "ctm") or has_labels_header(lines) or is_table(text) or _start_with_ids(lines)
+    has_ids = (
+        form in ("mlf", "ctm", "stm") or has_labels_header(lines) or is_table(text) or _start_with_ids(lines)
+    )
     try:
         found = parse_corpus_or_labels(text, path, encoding)
     except InputError:

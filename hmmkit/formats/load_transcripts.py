@@ -11,12 +11,16 @@ from pathlib import Path
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, TRANSCRIPT_SUFFIXES, default_id
 from hmmkit.data.cells import find_header
 from hmmkit.data.corpus_table import is_corpus_header
+from hmmkit.data.label_ids import labels_for
+from hmmkit.data.labels import Labels
 from hmmkit.data.text import read_text
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse
-from hmmkit.formats.plain_transcript import parse_plain_transcript
+from hmmkit.formats.label_formats import form_of_text, parse_form
+from hmmkit.formats.other_formats import refuse_other_formats
+from hmmkit.formats.plain_transcript import parse_plain_transcript, without_pauses
 from hmmkit.formats.recordings import parts_of, recording_duration
-from hmmkit.formats.subtitles import is_subtitles, parse_subtitles
+from hmmkit.formats.subtitles import parse_subtitles
 
 log = logging.getLogger(__name__)
 
@@ -26,14 +30,18 @@ _NAMES_RECORDING = re.compile(rf"(?:{'|'.join(map(re.escape, _RECORDING_SUFFIXES
 
 def read_transcript(recording: Utterance, path: Path, encoding: str | None = None) -> list[Utterance]:
     """The recording with the file's text or, if the file has cues or speakers' tiers, its parts."""
-    text, suffix = read_text(path, encoding), path.suffix.lower()
+    text = read_text(path, encoding)
+    refuse_other_formats(text, str(path))
+    form = form_of_text(text, path)
     said: str | list[Utterance]
-    if suffix == ".textgrid" or "ooTextFile" in text[:100]:
+    if form == "textgrid":
         from hmmkit.formats.textgrid import parse_textgrid_transcript
 
         said = parse_textgrid_transcript(text, str(path))
-    elif is_subtitles(text, path):
+    elif form in ("srt", "vtt"):
         said = parse_subtitles(text, str(path))
+    elif form in ("esps", "mlf", "ctm", "stm") or (form == "trn" and _ends_with_id(text, recording.id)):
+        said = _words_of(parse_form(form, text, path, recording.id, encoding), recording.id, path)
     else:
         said = parse_plain_transcript(text, path, encoding)
     if isinstance(said, str) or not said:
@@ -43,6 +51,19 @@ def read_transcript(recording: Utterance, path: Path, encoding: str | None = Non
         replace(part, end=duration) if (part.start or 0) < duration < (part.end or 0) else part
         for part in parts_of(recording, said)
     ]
+
+
+def _ends_with_id(text: str, id: str) -> bool:
+    """Whether a line ends as in NIST's trn, and not with a remark such as "(laughs)"."""
+    return bool(re.search(rf"[(/]{re.escape(id.rpartition('/')[2])}\) *$", text, re.MULTILINE))
+
+
+def _words_of(labels: Labels, id: str, path: Path) -> str:
+    """The words of the only utterance in a label file, or of the one with this id."""
+    best = labels_for(labels, [id]).best() if labels.transcripts[1:] else {id: labels.transcripts[0]}
+    if id not in best:
+        raise InputError(f"{path}: holds labels for several utterances, but none for '{id}'; give it its own")
+    return without_pauses(best[id].words)
 
 
 def paired_transcripts(paths: Sequence[Path], encoding: str | None = None) -> dict[Path, Path]:

@@ -1,15 +1,19 @@
-"""NIST's transcripts (trn, which Sphinx shares) and time-marked words (CTM)."""
+"""NIST's transcripts (trn, which Sphinx shares), time-marked words (CTM) and segments (STM)."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
 
 from hmmkit.data.cells import parse_number
 from hmmkit.data.labels import Labels, Segment, Transcript
-from hmmkit.data.text import split_words
+from hmmkit.data.text import check_line_count, split_words
 from hmmkit.errors import InputError, refuse
 from hmmkit.formats.recordings import PlacedUtterance, Recording, transcript_of
 
+log = logging.getLogger(__name__)
+
+_EXCLUDED = "IGNORE_TIME_SEGMENT_IN_SCORING"
 _REMARK = re.compile(r";; utterance (\d{1,9}\.\d+) (.+)")
 _POCKETSPHINX_SCORE = re.compile(r" -\d+$")
 
@@ -74,6 +78,48 @@ def parse_ctm(text: str, name: str) -> Labels:
     refuse(problems)
     if not groups:
         raise InputError(f"{name}: is empty; make it again")
+    return _by_channel(groups)
+
+
+def parse_stm(text: str, name: str) -> Labels:
+    """Lines of "recording channel speaker start end [<labels>] words", under the ids that a CTM gives."""
+    check_line_count(text, name)
+    groups: dict[tuple[str, str], list[Segment]] = {}
+    problems, excluded = [], 0
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if not line or line.startswith(";;"):
+            continue
+        try:
+            turn = _stm_turn(fields := line.split())
+        except ValueError as error:
+            problems.append(f"{name}:{number}: {error}")
+            continue
+        is_excluded = turn.label.upper() == _EXCLUDED
+        excluded += is_excluded
+        groups.setdefault((fields[0], fields[1]), []).extend([turn] if turn.label and not is_excluded else [])
+    refuse(problems)
+    if not groups:
+        raise InputError(f"{name}: is empty; make it again")
+    if excluded:
+        log.warning("%s: %d segments are marked to be ignored, but words heard in them count", name, excluded)
+    return _by_channel({key: (0.0, turns) for key, turns in groups.items()})
+
+
+def _stm_turn(fields: list[str]) -> Segment:
+    if len(fields) < 5:
+        raise ValueError("expected recording, channel, speaker, start, end and the words")
+    start, end = parse_number(fields[3], "start") or 0.0, parse_number(fields[4], "end") or 0.0
+    if not 0 <= start <= end < 1e9:
+        raise ValueError("the start and the end must be seconds, in order")
+    labelled = fields[5:] and fields[5][0] + fields[5][-1] == "<>"
+    words = " ".join(fields[6 if labelled else 5 :])
+    if "{" in words and "/" in words:
+        raise ValueError("alternatives ({ a / b }) are not supported; keep one")
+    return Segment("word", words, start, end)
+
+
+def _by_channel(groups: dict[tuple[str, str], tuple[float, list[Segment]]]) -> Labels:
+    """A transcript for each recording and channel, from its start and its labels."""
     channels = Counter(recording for recording, _ in groups)
     parts = (
         PlacedUtterance(

@@ -135,6 +135,6 @@ def transcript_of(part: PlacedUtterance) -> Transcript:
 
 def shifted(segments: Iterable[Segment], seconds: float) -> tuple[Segment, ...]:
     def moved(time: float | None) -> float | None:
-        return None if time is None else max(0.0, round(time + seconds, 7))
+        return None if time is None else max(min(time, 0.0), round(time + seconds, 7))
 
     return tuple(replace(segment, start=moved(segment.start), end=moved(segment.end)) for segment in segments)

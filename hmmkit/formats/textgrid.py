@@ -1,34 +1,29 @@
-"""Praat's TextGrids, through praatio."""
+"""Praat's TextGrids: which tiers are words, phones and speakers. praatio writes them."""
 
 import logging
 import re
 from bisect import bisect_right
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
-
-from praatio.utilities.errors import PraatioException
-from praatio.utilities.textgrid_io import getTextgridAsStr, parseTextgridStr
 
 from hmmkit.data.labels import LEVELS, Labels, Level, Mismatch, Segment
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
 from hmmkit.formats.plain_transcript import without_pauses
+from hmmkit.formats.praat_text import Entry, parse_tiers
 from hmmkit.formats.recordings import PlacedUtterance, Recording, transcript_of
 
 log = logging.getLogger(__name__)
 
 _PARTS = "utterance ids"  # the tier that divides a long recording
 _MISMATCHES = "mismatches"
+_ZERO_LENGTH = "zero-length words"
 _LEVELS: tuple[Level, ...] = ("word", "phone", "state")
 _TITLE = re.compile(r"(.*?)[\s_:-]*(?<![^\W_])(word|phone|state|utterance)s?", re.IGNORECASE | re.DOTALL)
 _LANE = re.compile(r"(?:(.*) - )?(?:\d+ )?", re.DOTALL)  # "Ann - 2 " in "Ann - 2 words"
-_SHIELD = "\x01"  # the decoder of text files refuses it, so no label holds one
-_STRING = re.compile(r'(?:"[^"]*")+')
-_CLASSES = ("IntervalTier", "TextTier")
 _NOTES = ("note", "notes", "comment", "comments")
 _Interval = tuple[float, float, str]
-_Tiers = dict[str, list[_Interval]]
+_Tiers = dict[str, list[Entry]]
 
 
 def parse_textgrid(text: str, name: str, utterance: str) -> Labels:
@@ -68,7 +63,7 @@ def parse_textgrid_transcript(text: str, name: str) -> str | list[Utterance]:
         _warn_of_unread(name, tiers, points, levels)
         top = min(levels.values(), key=LEVELS.index)
         said = [
-            (p.speaker, (p.start, p.end, " ".join(s.label for s in p.segments if s.level == top)), 1)
+            (p.speaker, Entry(p.start, p.end, " ".join(s.label for s in p.segments if s.level == top)))
             for p in _identified(tiers, levels)
         ]
         return _turns(said, name)
@@ -81,24 +76,8 @@ def parse_textgrid_transcript(text: str, name: str) -> str | list[Utterance]:
         [t for t, (who, level) in kinds.items() if t in spoken or (level and who in covered)],
     )
     if covered <= {""} and all(kinds[title][1] != "utterance" for title in spoken):
-        return without_pauses(label for title in spoken[:1] for *_, label in tiers[title])
-    lines = _label_lines(text)
-    return _turns([(kinds[t][0], each, next(lines[t], 1)) for t in spoken for each in tiers[t]], name)
-
-
-def _label_lines(text: str) -> dict[str, Iterator[int]]:
-    """The line numbers of each tier's labels, which praatio does not give."""
-    found: dict[str, list[int]] = {}
-    title, previous, line, place = "", "", 1, 0
-    for string in _STRING.finditer(text):
-        line, place = line + text.count("\n", place, string.start()), string.start()
-        content = string[0][1:-1].replace('""', '"').strip()
-        if previous in _CLASSES:
-            title = content
-        elif content and content not in _CLASSES:
-            found.setdefault(title, []).append(line)
-        previous = content
-    return defaultdict(lambda: iter(()), {title: iter(lines) for title, lines in found.items()})
+        return without_pauses(entry.label for title in spoken[:1] for entry in tiers[title])
+    return _turns([(kinds[t][0], each) for t in spoken for each in tiers[t]], name)
 
 
 def _speaker_and_level(title: str) -> tuple[str, str]:
@@ -120,10 +99,16 @@ def _spoken_tiers(kinds: dict[str, tuple[str, str]]) -> list[str]:
     return [title for title in kinds if title in chosen.values()] or list(kinds)[:1]
 
 
-def _turns(said: Iterable[tuple[str | None, _Interval, int]], name: str) -> list[Utterance]:
+def _turns(said: Sequence[tuple[str | None, Entry]], name: str) -> list[Utterance]:
+    if early := [entry.line for _, entry in said if entry.start < 0]:
+        log.warning(
+            "%s:%d: the recording has no negative times, so the interval starts at 0 s", name, early[0]
+        )
     turns = [
-        Utterance("", None, words, start, end, {"speaker": speaker} if speaker else {}, f"{name}:{line}")
-        for speaker, (start, end, label), line in said
+        Utterance(
+            "", None, words, max(start, 0.0), max(end, 0.0), {"speaker": who} if who else {}, f"{name}:{line}"
+        )
+        for who, (start, end, label, line) in said
         if (words := without_pauses([label]))
     ]
     return sorted(turns, key=lambda turn: turn.start or 0)
@@ -140,11 +125,11 @@ def _levels(tiers: _Tiers) -> dict[str, Level]:
     return levels or dict.fromkeys([first, *speakers], "word")
 
 
-def _runs_beside(tier: Sequence[_Interval], first: Sequence[_Interval]) -> bool:
-    starts = [start for start, _, _ in first]
-    middles = [(start + end) / 2 for start, end, _ in tier]
+def _runs_beside(tier: Sequence[Entry], first: Sequence[Entry]) -> bool:
+    starts = [entry.start for entry in first]
+    middles = [(start + end) / 2 for start, end, *_ in tier]
     within = sum(
-        at > 0 and time < first[at - 1][1] for time in middles for at in [bisect_right(starts, time)]
+        at > 0 and time < first[at - 1].end for time in middles for at in [bisect_right(starts, time)]
     )
     return within > 0.8 * len(tier)
 
@@ -156,7 +141,7 @@ def _lanes_in(tiers: _Tiers) -> list[str]:
 
 def _whole(utterance: str, tiers: _Tiers, levels: dict[str, Level]) -> PlacedUtterance:
     found = [
-        Segment(level, label, start, end) for t, level in levels.items() for start, end, label in tiers[t]
+        Segment(level, label, start, end) for t, level in levels.items() for start, end, label, _ in tiers[t]
     ]
     found.sort(key=lambda segment: (LEVELS.index(segment.level), segment.start))
     return PlacedUtterance(utterance, 0.0, max((s.end or 0.0 for s in found), default=0.0), tuple(found))
@@ -168,7 +153,7 @@ def _identified(tiers: _Tiers, levels: dict[str, Level]) -> list[PlacedUtterance
     for lane in _lanes_in(tiers):
         spans = tiers[lane + _PARTS]
         members: list[list[Segment]] = [[] for _ in spans]
-        starts = [start for start, _, _ in spans]
+        starts = [span.start for span in spans]
         own = {title: level for title, level in levels.items() if title == f"{lane}{level}s"}
         for segment in _whole("", tiers, own).segments if spans else ():
             middle = ((segment.start or 0) + (segment.end or 0)) / 2
@@ -176,7 +161,7 @@ def _identified(tiers: _Tiers, levels: dict[str, Level]) -> list[PlacedUtterance
         speaker = found[1] if (found := _LANE.fullmatch(lane)) else None
         parts += [
             PlacedUtterance(id, start, end, tuple(segments), speaker)
-            for (start, end, id), segments in zip(spans, members, strict=True)
+            for (start, end, id, _), segments in zip(spans, members, strict=True)
         ]
     return parts
 
@@ -189,34 +174,22 @@ def _warn_of_unread(name: str, tiers: _Tiers, points: Sequence[str], read: Colle
 
 
 def _interval_tiers(text: str, name: str) -> tuple[_Tiers, list[str]]:
-    """The labelled intervals of each tier, and the names of the tiers of points."""
+    """The labelled intervals of each tier, and the names of the tiers of points that are not words."""
     tiers: _Tiers = {}
-    try:
-        found = parseTextgridStr(_shielded(text.rstrip() + "\n"), includeEmptyIntervals=True)["tiers"]
-        points = [tier["name"] for tier in found if tier["class"] != "IntervalTier"]
-        for tier in (tier for tier in found if tier["class"] == "IntervalTier"):
-            intervals = [
-                (float(start), float(end), label.replace(_SHIELD, "[").strip())
-                for start, end, label in tier["entries"]
-            ]
-            if not all(0 <= start <= end < 1e9 for start, end, _ in intervals):
-                raise ValueError("times out of order")
-            tiers.setdefault(tier["name"].replace(_SHIELD, "[").strip(), []).extend(
-                each for each in intervals if each[2]
-            )
-        promised = sum(map(int, re.findall(r"(?:intervals|points): size = (\d+)", text)))
-        if not tiers or promised > sum(len(tier["entries"]) for tier in found):
-            raise ValueError("truncated")
-    except (PraatioException, LookupError, ValueError, TypeError, AttributeError, RecursionError):
-        raise InputError(
-            f"{name}: is not a whole TextGrid with a tier of intervals; save it from Praat"
-        ) from None
-    return tiers, points
-
-
-def _shielded(text: str) -> str:
-    """The text without brackets in its labels: praatio takes "points [laughs]" for the start of a point."""
-    return _STRING.sub(lambda label: label[0].replace("[", _SHIELD), text)
+    found, points = parse_tiers(text, name), []
+    for tier in found:
+        if not tier.of_points:
+            tiers.setdefault(tier.name, []).extend(entry for entry in tier.entries if entry.label)
+        elif (
+            tier.name.endswith(_ZERO_LENGTH)
+            and (words := tier.name.removesuffix(_ZERO_LENGTH) + "words") in tiers
+        ):
+            tiers[words] += [e._replace(label=word) for e in tier.entries for word in e.label.split()]
+        else:
+            points.append(tier.name)
+    if not tiers:
+        raise InputError(f"{name}: is not a whole TextGrid with a tier of intervals; add one in Praat")
+    return {title: sorted(entries, key=lambda e: e[:2]) for title, entries in tiers.items()}, points
 
 
 def format_textgrid(recording: Recording, duration: float = 0.0) -> str:
@@ -224,6 +197,8 @@ def format_textgrid(recording: Recording, duration: float = 0.0) -> str:
 
     A speaker's utterances that overlap go to further sets of tiers, "2 words" and so on.
     """
+    from praatio.utilities.textgrid_io import getTextgridAsStr
+
     mismatches = [each for part in recording.parts for each in part.mismatches]
     end = max(duration, *(part.end for part in recording.parts), *(each.end for each in mismatches)) or 0.01
     present = {segment.level for part in recording.parts for segment in part.segments} or {"word"}
@@ -240,9 +215,12 @@ def format_textgrid(recording: Recording, duration: float = 0.0) -> str:
                 for level in _LEVELS
                 if level in present
             ]
+            if points := _zero_length_words(parts):
+                tiers.append(("TextTier", prefix + _ZERO_LENGTH, points))
         if points := _points(each for part in spoken for each in part.mismatches):
             tiers.append(("TextTier", speaker + _MISMATCHES, points))
-    whole = {"xmin": 0.0, "xmax": end}
+    start = min((entries[0][0] for *_, entries in tiers if entries), default=0.0)
+    whole = {"xmin": min(start, 0.0), "xmax": end}
     grid = {
         **whole,
         "tiers": [{"class": kind, "name": name, **whole, "entries": e} for kind, name, e in tiers],
@@ -285,12 +263,21 @@ def _intervals(parts: Sequence[PlacedUtterance], level: str) -> list[_Interval]:
     for part in parts:
         for segment in sorted((s for s in part.segments if s.level == level), key=lambda s: (s.start, s.end)):
             start, end = segment.start or 0.0, segment.end or 0.0
-            if start == end and level != "word":
-                continue  # a tee model that was skipped
-            if start == end or (intervals and start < intervals[-1][1]):
+            if start == end:
+                continue  # Praat has no such interval
+            if intervals and start < intervals[-1][1]:
                 raise InputError(
-                    f"'{part.utterance}': the {level} '{segment.label}' at {start:g} s overlaps another "
-                    "or takes no time, which a TextGrid cannot show; correct it, or write .ctm"
+                    f"'{part.utterance}': the {level} '{segment.label}' at {start:g} s overlaps another, "
+                    "which a TextGrid cannot show; correct it, or write .ctm"
                 )
             intervals.append((start, end, segment.label))
     return intervals
+
+
+def _zero_length_words(parts: Sequence[PlacedUtterance]) -> list[tuple[float, str]]:
+    """The words that take no time, as points. A pause that takes none did not happen."""
+    words: dict[float, list[str]] = {}
+    for segment in (s for part in parts for s in part.segments if s.level == "word" and s.start == s.end):
+        if without_pauses([segment.label]):
+            words.setdefault(segment.start or 0.0, []).append(segment.label)
+    return [(time, " ".join(words[time])) for time in sorted(words)]

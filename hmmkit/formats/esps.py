@@ -1,0 +1,63 @@
+"""ESPS/xwaves labels, which Festival and the Buckeye corpus use: a header, `#`, then "end colour label"."""
+
+import logging
+import re
+
+from hmmkit.data.cells import parse_number
+from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.text import check_line_count
+from hmmkit.errors import refuse
+
+log = logging.getLogger(__name__)
+
+_HEADER_END = re.compile(r"^[ \t]*#[ \t]*$", re.MULTILINE)
+_KEYWORD = re.compile(r"^[ \t]*(?:nfields[ \t]+\d+|separator[ \t]+\S)[ \t]*$", re.MULTILINE)
+_SEPARATOR = re.compile(r"^[ \t]*separator[ \t]+(\S)", re.MULTILINE)
+_ROW = re.compile(r"(\S+)\s+(-?\d+)(?:\s+(.*))?")
+_SECONDS = re.compile(r"\d*[.,]\d+(?:[eE][-+]?\d+)?")
+_LOOKED_AT = 20_000  # characters
+
+
+def is_esps(text: str) -> bool:
+    """By its header or, without one, by a second column that is a colour and not an end."""
+    header, body = _divided(text[:_LOOKED_AT])
+    if _KEYWORD.search(header):
+        return True
+    rows = [_ROW.fullmatch(line.strip()) for line in body.split("\n")[:20] if line.strip()]
+    colours = [row[2] for row in rows if row and _SECONDS.fullmatch(row[1])]
+    if header:
+        return 2 * len(colours) > len(rows)
+    return len(colours) == len(rows) > 1 and len(set(colours)) == 1
+
+
+def parse_esps(text: str, name: str, utterance: str) -> Labels:
+    """Each label lasts from the time of the line before. Of a line's fields, the first is the label."""
+    check_line_count(text, name)
+    header, body = _divided(text)
+    separator = found[1] if (found := _SEPARATOR.search(header)) else ";"
+    segments, problems, start, has_fields = [], [], 0.0, False
+    for number, line in enumerate(map(str.strip, body.split("\n")), header.count("\n") + 1):
+        if not line:
+            continue
+        try:
+            if not (row := _ROW.fullmatch(line)):
+                raise ValueError("expected the end in seconds, a colour's number and the label, as in ESPS")
+            if not start <= (end := parse_number(row[1], "the time") or 0.0) < 1e9:
+                raise ValueError(f"the time {row[1][:40]} is out of order; each line gives its label's end")
+        except ValueError as error:
+            problems.append(f"{name}:{number}: {error}")
+            continue
+        label, _, fields = (row[3] or "").partition(separator)
+        has_fields = has_fields or bool(fields.strip())
+        segments += [Segment("word", " ".join(label.split()), start, end)] if label.strip() else []
+        start = end
+    refuse(problems)
+    if has_fields:
+        log.info("%s: only the field before '%s' is read of each label", name, separator)
+    return Labels((Transcript(utterance, tuple(segments)),))
+
+
+def _divided(text: str) -> tuple[str, str]:
+    """The header, up to its `#`, and the rest."""
+    end = found.end() if (found := _HEADER_END.search(text, 0, _LOOKED_AT)) else 0
+    return text[:end], text[end:]
