@@ -58,18 +58,7 @@ class GraphCompiler:
                 raise InputError(f"the model has no HMM for {unit}; change the lexicon, or train that unit")
             if hmm not in self._templates:
                 first = self.hmm_set.first_transitions[hmm.topology]
-                self._templates[hmm] = Template(
-                    (
-                        source,
-                        target,
-                        output,
-                        -1 if output == NO_OUTPUT else hmm.senones[output],
-                        first + index,
-                    )
-                    for index, (source, target, output) in enumerate(
-                        self.hmm_set.topologies[hmm.topology].transitions
-                    )
-                )
+                self._templates[hmm] = hmm_template(self.hmm_set, hmm, first)
             self._by_unit[unit] = self._templates[hmm]
         return self._by_unit[unit]
 
@@ -160,6 +149,14 @@ class GraphCompiler:
             raise InputError(
                 f"in the grammar {error}: a word whose HMMs can all be skipped may not repeat"
             ) from None
+
+
+def hmm_template(hmm_set: HmmSet, hmm: Hmm, first: int) -> Template:
+    """An HMM's arcs, with its transitions numbered from `first`."""
+    return Template(
+        (source, target, output, -1 if output == NO_OUTPUT else hmm.senones[output], number)
+        for number, (source, target, output) in enumerate(hmm_set.topologies[hmm.topology].transitions, first)
+    )
 
 
 def _check_size(arcs: list[UnitArc]) -> None:

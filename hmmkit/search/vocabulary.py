@@ -42,12 +42,13 @@ def fitted_lexicon(model: Model, lexicon: Lexicon, *, keep_stress: bool = False)
     return respelled(lexicon, spelling | match_case(lexicon.phones, phones))
 
 
+def stressless(phone: str) -> str:
+    """A phone less its mark of stress or tone."""
+    return phone.strip("0123456789ˈˌ˥˦˧˨˩") or phone
+
+
 def same_but_for_stress(phones: Iterable[str], known: Collection[str]) -> dict[str, str]:
     """For each phone that is not known: its stressless form, or else itself with another stress or tone."""
-
-    def stressless(phone: str) -> str:
-        return phone.strip("0123456789ˈˌ˥˦˧˨˩") or phone
-
     forms = {stressless(phone): phone for phone in sorted(known, key=lambda p: (len(p), p), reverse=True)}
     spelling = match_case({stressless(phone) for phone in phones if phone not in known}, forms)
     missing = (phone for phone in phones if phone not in known and stressless(phone) in spelling)
