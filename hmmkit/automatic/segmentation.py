@@ -24,6 +24,7 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.normalisation import Reading
+from hmmkit.model.clock import Clock
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
@@ -129,7 +130,8 @@ class Segmenter:
                 at, [(word.span.start, word.span.end, word.reading) for word in run], sound
             )
         ]
-        holes = [each for each in mismatches(piece, tokens, sound, 1 / self._rate) if each.kind != "doubtful"]
+        found = mismatches(piece, tokens, sound, Clock.centred(self._front_end))
+        holes = [each for each in found if each.kind != "doubtful"]
         return cuts, [f"{utterance.id}: {line}" for line in described(holes, utterance.start or 0) if cuts]
 
     def _at_pauses(self, at: int, words: Sequence[tuple[int, int, Reading]], sound: Array) -> Iterator[Cut]:

@@ -12,6 +12,7 @@ from hmmkit.failures import Failure, FailureKind
 from hmmkit.frontend.audio import read_utterance, resample
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.word_span import WordSpan, speech_span
+from hmmkit.model.clock import Clock
 from hmmkit.parallel import ordered_map
 from hmmkit.recognition.align import align
 from hmmkit.training.init.flat import Structure
@@ -66,11 +67,11 @@ def word_states(
 
 def timed_words(speech: Features, spans: Mapping[str, WordSpan], min_frames: Sequence[float]) -> Labels:
     """The transcripts, with times where a span is known and has the frames that its word's model needs."""
-    shift, transcripts = FrontEnd.from_dict(speech.front_end).frame_shift, []
+    clock, transcripts = Clock.centred(FrontEnd.from_dict(speech.front_end)), []
     for utterance, length, least in zip(speech.utterances, speech.lengths, min_frames, strict=True):
-        start, end = spans.get(utterance.id, (0.0, 0.0))
-        if min(length, round(end / shift)) - round(start / shift) >= least:
-            segments = [Segment("word", " ".join(utterance.words), start, end)]
+        start, end = (round(time / clock.shift) for time in spans.get(utterance.id, (0.0, 0.0)))
+        if min(length, end) - start >= least:
+            segments = [Segment("word", " ".join(utterance.words), clock.seconds(start), clock.seconds(end))]
         else:
             segments = [Segment("word", word) for word in utterance.words]
         transcripts.append(Transcript(utterance.id, tuple(segments)))

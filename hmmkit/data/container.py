@@ -38,6 +38,7 @@ Contents = tuple[dict[str, Any], dict[str, np.ndarray]]
 # that version's metadata and tensors to the next's. Keep a file of the old version in tests/released.
 MIGRATIONS: dict[tuple[str, int], Callable[[dict[str, Any], dict[str, np.ndarray]], Contents]] = {
     ("model", 1): lambda metadata, tensors: (metadata, tensors),
+    ("model", 2): lambda metadata, tensors: (metadata, tensors),
 }
 
 _KEY = "hmmkit"

@@ -16,12 +16,15 @@ from hmmkit.errors import InputError
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.clock import Clock
 from hmmkit.model.detector import Detector
 from hmmkit.model.hmm_set import HmmSet
 from hmmkit.model.outputs import Array, Outputs, prefixed, unprefixed
 from hmmkit.model.projection import Projection
 
-VERSION = 2  # it adds word position and the silence probability. A model with neither is written as 1.
+# Version 2 adds word position and the silence probability, and 3 the time offset and the boundary model.
+# A model is written in the lowest version that holds it.
+VERSION = 3
 _DECODING_DEFAULTS = ("lm_weight", "insertion_penalty")
 _OUTPUT_KINDS = {
     "gaussian": "GaussianMixtures",
@@ -47,6 +50,10 @@ class Model:
     detector: Detector | None = None  # for keyword spotting and rejection
     lm_weight: float | None = None  # with the penalty, the decoder's defaults for words under an n-gram
     insertion_penalty: float | None = None
+    time_offset: float = (
+        0.0  # seconds added to a frame's time; with none, it is its window's start, as in HTK
+    )
+    boundary_model: "Model | None" = None  # monophones with which `align` places boundaries between frames
     name: str = field(default="the model", repr=False)  # for messages
 
     def __post_init__(self) -> None:
@@ -68,6 +75,16 @@ class Model:
             raise ValueError("the detector does not fit the HMMs or the front end")
         if not (0 <= (self.lm_weight or 0) < math.inf and math.isfinite(self.insertion_penalty or 0)):
             raise ValueError("the language model weight or the insertion penalty is out of range")
+        if not 0 <= self.time_offset <= 1:
+            raise ValueError("the time offset is out of range")
+        if (inner := self.boundary_model) and (
+            inner.front_end != self.front_end or not inner.outputs.mixtures
+        ):
+            raise ValueError("the boundary model does not fit the front end, or has no Gaussians")
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.front_end.frame_shift, self.time_offset)
 
     @cached_property
     def log_transitions(self) -> Array:
@@ -77,7 +94,7 @@ class Model:
     @cached_property
     def fingerprint(self) -> str:
         """The checksum of this model's file. Statistics and labels name their model by it."""
-        return fingerprint(*self._parts())
+        return fingerprint(*self.parts())
 
     def after(self, command: str, **facts: Any) -> "Model":
         """This model with one more step in its history. Facts are JSON's types; None is left out."""
@@ -109,10 +126,15 @@ class Model:
 
     def save(self, path: str | Path) -> None:
         """Write a `.hmm` file, atomically."""
-        newer = self.hmm_set.context.word_position or self.hmm_set.silence_probability is not None
-        write_container(path, "model", VERSION if newer else 1, *self._parts())
+        write_container(path, "model", self.version, *self.parts())
 
-    def _parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
+    @property
+    def version(self) -> int:
+        if self.time_offset or self.boundary_model:
+            return 3
+        return 2 if self.hmm_set.context.word_position or self.hmm_set.silence_probability is not None else 1
+
+    def parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
         metadata: dict[str, Any] = {
             "front_end": self.front_end.to_dict(),
             "lexicon": self.lexicon.to_dict(),
@@ -136,39 +158,48 @@ class Model:
         if self.detector is not None:
             metadata["detector"], own_tensors = self.detector.to_parts()
             tensors |= prefixed("detector", own_tensors)
+        if self.time_offset:
+            metadata["time_offset"] = self.time_offset
+        if self.boundary_model is not None:
+            metadata["boundary_model"], own_tensors = self.boundary_model.parts()
+            tensors |= prefixed("boundary_model", own_tensors)
         return metadata, tensors
 
 
 def read_model(path: str | Path) -> Model:
-    """Open a `.hmm` file."""
+    """Open a `.hmm` file. One that must be small, as a built-in model, may hold arrays in half precision."""
     stored = read_container(path, "model", VERSION)
-    metadata, tensors = stored.metadata, stored.tensors
+    tensors = {key: t.astype(float) if t.dtype == np.float16 else t for key, t in stored.tensors.items()}
+    with well_formed(path):
+        return _from_parts(stored.metadata, tensors, str(path))
 
+
+def _from_parts(metadata: Mapping[str, Any], tensors: Mapping[str, Array], name: str) -> Model:
     def outputs(key: str) -> Outputs:
         kind = metadata[key]["kind"]
-        name = _OUTPUT_KINDS[kind]
-        return getattr(import_module(f"hmmkit.model.{kind}"), name).from_parts(
+        return getattr(import_module(f"hmmkit.model.{kind}"), _OUTPUT_KINDS[kind]).from_parts(
             metadata[key], unprefixed(key, tensors)
         )
 
-    with well_formed(path):
-        spliced, detector = metadata.get("projection"), metadata.get("detector")
-        return Model(
-            front_end=FrontEnd.from_dict(metadata["front_end"], origin=str(path)),
-            lexicon=Lexicon.from_dict(metadata["lexicon"]),
-            hmm_set=HmmSet.from_dict(metadata["inventory"]),
-            transitions=np.array(tensors["transitions"], float),
-            outputs=outputs("outputs"),
-            occupancy=np.array(tensors["occupancy"], float),
-            history=tuple(metadata["history"]),
-            projection=Projection(**spliced, matrix=np.array(tensors["projection"])) if spliced else None,
-            adaptive_outputs=outputs("adaptive_outputs") if "adaptive_outputs" in metadata else None,
-            corrective_counts=tensors.get("corrective_counts"),
-            detector=Detector.from_parts(detector, unprefixed("detector", tensors)) if detector else None,
-            lm_weight=metadata.get("lm_weight"),
-            insertion_penalty=metadata.get("insertion_penalty"),
-            name=str(path),
-        )
+    spliced, detector, inner = map(metadata.get, ("projection", "detector", "boundary_model"))
+    return Model(
+        front_end=FrontEnd.from_dict(metadata["front_end"], origin=name),
+        lexicon=Lexicon.from_dict(metadata["lexicon"]),
+        hmm_set=HmmSet.from_dict(metadata["inventory"]),
+        transitions=np.array(tensors["transitions"], float),
+        outputs=outputs("outputs"),
+        occupancy=np.array(tensors["occupancy"], float),
+        history=tuple(metadata["history"]),
+        projection=Projection(**spliced, matrix=np.array(tensors["projection"])) if spliced else None,
+        adaptive_outputs=outputs("adaptive_outputs") if "adaptive_outputs" in metadata else None,
+        corrective_counts=tensors.get("corrective_counts"),
+        detector=Detector.from_parts(detector, unprefixed("detector", tensors)) if detector else None,
+        lm_weight=metadata.get("lm_weight"),
+        insertion_penalty=metadata.get("insertion_penalty"),
+        time_offset=metadata.get("time_offset", 0.0),
+        boundary_model=_from_parts(inner, unprefixed("boundary_model", tensors), name) if inner else None,
+        name=name,
+    )
 
 
 def _outward_difference(theirs: FrontEnd, ours: FrontEnd) -> str:

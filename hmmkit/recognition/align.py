@@ -15,6 +15,7 @@ from hmmkit.failures import Failure, FailureKind, report_skipped
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.normalisation import NOISE, Normaliser, Token
 from hmmkit.language.silence import SPOKEN_NOISE
+from hmmkit.model.clock import Clock
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
@@ -161,28 +162,28 @@ def _aligned(
     aligner: FlexibleAligner, frames: Array, tokens: Sequence[Token], levels: Collection[str], verbatim: bool
 ) -> _Aligned | Failure:
     """A short utterance keeps its words even if all seem wrong, since there the model may be at fault."""
-    shift, wrong, found = aligner.model.front_end.frame_shift, False, tuple[Mismatch, ...]()
+    clock, wrong, found = aligner.model.clock, False, tuple[Mismatch, ...]()
     piece: Piece | Failure
     if not verbatim:
         piece, sound = flexibly_aligned(aligner, frames, tokens)
         wrong = is_wrong_text(piece, len(tokens), sound)
-        if wrong and len(frames) * shift > LONGEST_PIECE:
+        if wrong and len(frames) * clock.shift > LONGEST_PIECE:
             return _LONG_WRONG_TEXT
     if verbatim or wrong:
         piece = Recording(aligner, frames, tokens).forced()
     if isinstance(piece, Failure):
         return piece
     if not verbatim:
-        found = mismatches(piece, tokens, sound, shift)
-    segments = _word_segments(piece, tokens, aligner.lexicon.entries, shift) if "word" in levels else []
+        found = mismatches(piece, tokens, sound, clock)
+    segments = _word_segments(piece, tokens, aligner.lexicon.entries, clock) if "word" in levels else []
     if "phone" in levels:
-        segments += (segment_of("phone", span, shift) for span in piece.phones)
-    segments += (segment_of("state", span, shift) for span in piece.states)
+        segments += (segment_of("phone", span, clock) for span in piece.phones)
+    segments += (segment_of("state", span, clock) for span in piece.states)
     return _Aligned(Transcript("", tuple(segments), score=piece.score, mismatches=found), wrong)
 
 
 def _word_segments(
-    piece: Piece, tokens: Sequence[Token], entries: Mapping[str, Sequence[Pronunciation]], shift: float
+    piece: Piece, tokens: Sequence[Token], entries: Mapping[str, Sequence[Pronunciation]], clock: Clock
 ) -> list[Segment]:
     """The user's own words, unless the lexicon says what to print for one."""
     segments = []
@@ -193,5 +194,5 @@ def _word_segments(
         ):
             label, written = word.span.label, written.replace(label, word.span.label)
         if label:
-            segments.append(replace(segment_of("word", word.span, shift), label=label, written=written))
+            segments.append(replace(segment_of("word", word.span, clock), label=label, written=written))
     return segments

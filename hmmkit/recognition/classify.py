@@ -42,7 +42,7 @@ def classify(
 def _classify(part: Part, model: Model, summing: bool) -> list[tuple[Transcript, int, Failure | None]]:
     """Each utterance's phones, how many of them are errors, and why any segments were skipped."""
     aligner = part.aligner(model)
-    phones, shift = PhoneCompetitors(aligner, model), model.front_end.frame_shift
+    phones = PhoneCompetitors(aligner, model)
 
     def work(batch: Batch) -> list[Competitors | Failure]:
         rescorer = Rescorer(model, aligner.observations(model, batch), summing=summing)
@@ -53,7 +53,7 @@ def _classify(part: Part, model: Model, summing: bool) -> list[tuple[Transcript,
     for batch, tokens in zip(aligner.batches, aligner.map_batches(work, "classifying"), strict=True):
         for token, reference, _, others, _ in (each for each in tokens if isinstance(each, Competitors)):
             best, offset = others[0] if others else reference, batch.offsets[token.utterance]
-            start, end = (round((frame - offset) * shift, 7) for frame in (token.start, token.end))
+            start, end = (model.clock.seconds(frame - offset) for frame in (token.start, token.end))
             found[token.utterance].append(Segment("phone", best.label, start, end, best.score))
             errors[token.utterance] += bool(others)
     names = enumerate(utterance.id for utterance in part.features.utterances)

@@ -16,6 +16,7 @@ from hmmkit.failures import AudioError, Failure, report_skipped
 from hmmkit.frontend.audio import read_audio, utterance_span
 from hmmkit.frontend.extractor import require_audio_front_end
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.clock import Clock
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
@@ -36,7 +37,7 @@ class _Piece(NamedTuple):
 class _Scored(NamedTuple):
     start: int  # the utterance's frame
     ratios: Array
-    shift: float
+    clock: Clock
 
 
 def spot(
@@ -86,7 +87,7 @@ class Scan:
                     self.failures.setdefault(utterance.id, scored)
                     detections = None
                     continue
-                detections = detections or Detections(self._search, scored.shift, scored.start)
+                detections = detections or Detections(self._search, scored.clock, scored.start)
                 wait = _WAIT if piece.number + 1 < piece.total else 0.0
                 yield from (
                     (utterance, found) for found in detections.update(scored.start, scored.ratios, wait)
@@ -119,9 +120,8 @@ class Scan:
             return error.failure
 
     def _of_frames(self, frames: Array, piece: _Piece) -> _Scored:
-        shift = self._model.front_end.frame_shift
         start, end = (len(frames) * number // piece.total for number in (piece.number, piece.number + 1))
-        return _Scored(start, span_ratios(self._search.filler, frames, start, end), shift)
+        return _Scored(start, span_ratios(self._search.filler, frames, start, end), self._model.clock)
 
     def _of_audio(self, utterance: Utterance, piece: _Piece) -> _Scored:
         span, rate = utterance_span(utterance)
@@ -137,4 +137,4 @@ class Scan:
             start, end = (span.start + at - read.start for at in windows.samples(number))
             ratios = windows.ratios(number, samples[start:end], last=number + 1 == total)
             blocks.append(ratios if number + 1 == total else ratios[: windows.hop])
-        return _Scored(numbers[0] * windows.hop, np.concatenate(blocks), windows.shift)
+        return _Scored(numbers[0] * windows.hop, np.concatenate(blocks), windows.clock)

@@ -11,6 +11,7 @@ from hmmkit.errors import UsageError
 from hmmkit.frontend.audio import MAX_RATE, MIN_RATE, checked_samples
 from hmmkit.frontend.extractor import extract_excerpt
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.clock import Clock
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.search.confidence import span_ratios
@@ -39,8 +40,8 @@ _LAST_STATE = 0.24  # seconds after which a keyword counts as over, even if its 
 class Detections:
     """Decides on keywords as the log likelihood ratios of one recording's frames come in."""
 
-    def __init__(self, search: KeywordSearch, shift: float, start: int = 0) -> None:
-        self._search, self._shift = search, shift
+    def __init__(self, search: KeywordSearch, clock: Clock, start: int = 0) -> None:
+        self._search, self._clock = search, clock
         self._ratios: Array | None = None
         self._first = start  # the recording's frame at which they begin
         self._decided = 0  # keywords that end by this frame have been judged
@@ -55,9 +56,7 @@ class Detections:
             over = each.end <= limit or each.last_state + self._frames(_LAST_STATE) <= limit
             fresh = self._first + each.end > self._decided - self._frames(_REVISED)
             if over and fresh and each.confidence >= self._search.threshold:
-                begin, end = (
-                    round((self._first + frame) * self._shift, 7) for frame in (each.start, each.end)
-                )
+                begin, end = (self._clock.seconds(self._first + frame) for frame in (each.start, each.end))
                 found.append(Segment("word", each.keyword, begin, end, confidence=each.confidence))
                 used = each.end
         dropped = max(used, limit - self._frames(_LONGEST + _REVISED), 0)
@@ -66,7 +65,7 @@ class Detections:
         return found
 
     def _frames(self, seconds: float) -> int:
-        return round(seconds / self._shift)
+        return round(seconds / self._clock.shift)
 
 
 class Windows:
@@ -77,6 +76,7 @@ class Windows:
         choices = ((RECORDED_CEPSTRA, LIVE_CEPSTRA), (RECORDED_ENCODER, LIVE_ENCODER))
         windowing = choices[model.front_end.kind == "encoder"][live]
         self.shift = model.front_end.at_rate(rate).frame_shift
+        self.clock = Clock(self.shift, model.time_offset)
         self._before, self.hop, self._after = (max(1, round(seconds / self.shift)) for seconds in windowing)
 
     def count(self, length: int) -> int:
@@ -119,7 +119,7 @@ class Spotter:
         self._windows.ratios(0, self._samples, last=True)  # an encoder loads now, not at the first word
 
     def _restart(self) -> None:
-        self._detections = Detections(self._search, self._windows.shift)
+        self._detections = Detections(self._search, self._windows.clock)
         self._samples = np.empty(0, np.float32)
         self._first = self._number = 0  # the stream's sample at which those begin, and the next window
 

@@ -100,8 +100,8 @@ def _trusted(decoder: LatticeDecoder, search: Search, start: int, end: int) -> A
         return None if isinstance(paths, Failure) else paths[0].senones
     if isinstance(found := decoder.generate("", search, start, end), Failure):
         return None
-    senones, shift = found.best.senones, decoder.model.front_end.frame_shift
+    senones, clock = found.best.senones, decoder.model.clock
     for word in found.lattice.transcript().segments:
         if (word.confidence or 0) < _CONFIDENT:
-            senones[round((word.start or 0) / shift) : round((word.end or 0) / shift)] = -1
+            senones[clock.frame(word.start) : clock.frame(word.end)] = -1
     return senones

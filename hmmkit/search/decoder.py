@@ -215,7 +215,7 @@ class Decoder:
         for rank, index in enumerate(
             sorted(range(len(paths)), key=lambda at: -scores[at])[: settings.nbest], 1
         ):
-            segments = paths[index].segments({"word", *settings.levels}, model.front_end.frame_shift)
+            segments = paths[index].segments({"word", *settings.levels}, model.clock)
             if ratios is not None:
                 confidences = word_confidences(paths[index], ratios, filler_of(model))
                 segments = _with_confidences(segments, confidences, self._threshold or 0.0)

@@ -91,7 +91,7 @@ class LatticeDecoder(Decoder):
         links = WordLinks(graph, steps, self._boundaries, of_units, self._grammar, beam)
         frames, (source, target, word), (scores, grammar) = links.table()
         acoustic = scores - self.lm_weight * grammar + self.insertion_penalty * (word != NO_WORD)
-        times, every = frames * self.model.front_end.frame_shift, np.arange(len(word), dtype=np.int32)
+        times, every = self.model.clock.times(frames), np.arange(len(word), dtype=np.int32)
         weights = self.lm_weight, self.insertion_penalty
         lattice = Lattice(name, words, times, source, target, word, acoustic, grammar, *weights, every).take(
             every

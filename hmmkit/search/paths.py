@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.data.labels import Level, Segment
+from hmmkit.model.clock import Clock
 from hmmkit.model.hmm_set import Unit
 from hmmkit.model.outputs import Array
 from hmmkit.search.graph import CompiledGraph
@@ -106,15 +107,15 @@ class Path:
             ]
         return spans
 
-    def segments(self, levels: Collection[str], shift: float, offset: int = 0) -> list[Segment]:
-        """The spans of these levels in seconds, for frames `shift` apart and a path from frame `offset`."""
+    def segments(self, levels: Collection[str], clock: Clock) -> list[Segment]:
+        """The spans of these levels in seconds."""
         found: list[Segment] = []
         if "word" in levels:
-            found += [segment_of("word", span, shift, offset) for span in self.words()]
+            found += [segment_of("word", span, clock) for span in self.words()]
         if "phone" in levels:
-            found += [segment_of("phone", span, shift, offset) for _, span in self.units()]
+            found += [segment_of("phone", span, clock) for _, span in self.units()]
         if "state" in levels:
-            found += [segment_of("state", span, shift, offset) for span in self.states()]
+            found += [segment_of("state", span, clock) for span in self.states()]
         return found
 
     def _span(self, label: str, opening: int, closing: int) -> Span:
@@ -122,6 +123,5 @@ class Path:
         return Span(label, int(self._frames[opening]), int(self._frames[closing]), score)
 
 
-def segment_of(level: Level, span: Span, shift: float, offset: int = 0) -> Segment:
-    start, end = (round((offset + frame) * shift, 7) for frame in (span.start, span.end))
-    return Segment(level, span.label, start, end, span.score)
+def segment_of(level: Level, span: Span, clock: Clock) -> Segment:
+    return Segment(level, span.label, clock.seconds(span.start), clock.seconds(span.end), span.score)

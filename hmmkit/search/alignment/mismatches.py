@@ -7,6 +7,7 @@ import numpy as np
 
 from hmmkit.data.labels import Mismatch
 from hmmkit.language.normalisation import Token
+from hmmkit.model.clock import Clock
 from hmmkit.model.outputs import Array
 from hmmkit.search.alignment.flexible import LEAST_SOUND, Piece, Word
 from hmmkit.search.alignment.recording import runs_of
@@ -39,25 +40,23 @@ def _matching_runs(piece: Piece, tokens: int) -> Iterator[list[Word]]:
             yield run
 
 
-def mismatches(piece: Piece, tokens: Sequence[Token], sound: Array, shift: float) -> tuple[Mismatch, ...]:
+def mismatches(piece: Piece, tokens: Sequence[Token], sound: Array, clock: Clock) -> tuple[Mismatch, ...]:
     """In order of time."""
 
     def text(numbers: range) -> str:
         return " ".join(tokens[number].written for number in numbers)
 
     found = [
-        Mismatch("untranscribed", round(start * shift, 7), round(end * shift, 7))
-        for start, end in _untranscribed(piece, sound, LEAST_SOUND / shift)
+        Mismatch("untranscribed", clock.seconds(start), clock.seconds(end))
+        for start, end in _untranscribed(piece, sound, LEAST_SOUND / clock.shift)
     ]
     said = [(-1, 0), *((word.token, word.span.end) for word in piece.words), (len(tokens), 0)]
     for (before, frame), (after, _) in pairwise(said):
         if after > before + 1:
-            time = round(frame * shift, 7)
+            time = clock.seconds(frame)
             found.append(Mismatch("unspoken", time, time, text(range(before + 1, after))))
     found += [
-        Mismatch(
-            "doubtful", round(w.span.start * shift, 7), round(w.span.end * shift, 7), tokens[w.token].label
-        )
+        Mismatch("doubtful", clock.seconds(w.span.start), clock.seconds(w.span.end), tokens[w.token].label)
         for w in piece.words
         if _is_doubtful(w)
     ]

@@ -119,9 +119,8 @@ class SupervisionSet:
 
     def _span(self, segment: Segment, length: int) -> tuple[int, int]:
         """A timed segment's first frame and the frame after its last, in an utterance of `length` frames."""
-        shift = self._model.front_end.frame_shift
-        start, end = (min(length, round((seconds or 0) / shift)) for seconds in (segment.start, segment.end))
-        return start, end
+        clock = self._model.clock
+        return min(length, clock.frame(segment.start)), min(length, clock.frame(segment.end))
 
     def _of_timed_words(self, index: int, reference: Reference, length: int) -> list[Supervision]:
         """A supervision for each timed word, and one of silence for each gap that is long enough."""

@@ -29,7 +29,7 @@ def boundary_table(result: EntropicResult) -> str:
 
 
 def _transcripts(part: Part, model: Model, local: Mapping[str, Array]) -> list[Transcript]:
-    aligner, shift = part.aligner(model), model.front_end.frame_shift
+    aligner, clock = part.aligner(model), model.clock
     found: dict[int, list[Segment]] = {}
     for batch in aligner.batches:
         firsts, starts, ends, _ = (each.tolist() for each in Segmentation.recalled(local, aligner, batch))
@@ -38,7 +38,7 @@ def _transcripts(part: Part, model: Model, local: Mapping[str, Array]) -> list[T
             for level, label, low, high in _spans(aligner, model, supervision):
                 start, end = starts[first + low] - offset, ends[first + high - 1] - offset
                 if end > start:
-                    segment = Segment(level, label, round(start * shift, 7), round(end * shift, 7))
+                    segment = Segment(level, label, clock.seconds(start), clock.seconds(end))
                     found.setdefault(supervision.utterance, []).append(segment)
     ordered = {at: sorted(segments, key=lambda s: LEVELS.index(s.level)) for at, segments in found.items()}
     return [Transcript(part.features.utterances[at].id, tuple(segments)) for at, segments in ordered.items()]

@@ -14,6 +14,7 @@ from hmmkit.errors import InputError, UsageError
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.silence import ESCAPED_SILENCE, SILENCE
+from hmmkit.model.clock import Clock
 from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.hmm_set import Context, Hmm, HmmSet, monophone
 from hmmkit.model.model import Model
@@ -97,7 +98,10 @@ def flat_model(features: Features, structure: Structure, labels: Labels | None =
         outputs = _flat_outputs(features, structure.codebook, hmm_set.senones)
     outputs = outputs.with_floors(variance=structure.variance_floor, probability=structure.probability_floor)
     lexicon = pronounceable(lexicon, hmm_set.phones)
-    return Model(front_end, lexicon, hmm_set, transitions, outputs, np.zeros(outputs.senones), (), projection)
+    occupancy, offset = np.zeros(outputs.senones), Clock.centred(front_end).offset
+    return Model(
+        front_end, lexicon, hmm_set, transitions, outputs, occupancy, (), projection, time_offset=offset
+    )
 
 
 def hmm_set_of(prototypes: Mapping[str, Prototype], silence: str | None) -> tuple[HmmSet, Array]:
