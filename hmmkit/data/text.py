@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 
 MAX_TEXT_BYTES = 1 << 30
 MAX_LABEL_LINES = 5_000_000
+_LINES_PER_STRAY_BYTE = 10_000  # a published dictionary is not refused for one damaged word
 _BLOCK = 1 << 20
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -198,6 +199,11 @@ def _decode_legacy(raw: bytes, place: str) -> str:
             continue
         if plausible(text):
             readings[encoding] = text
+    if not readings and len(re.findall(rb"[\x80-\xff]", raw)) * _LINES_PER_STRAY_BYTE <= raw.count(b"\n"):
+        log.warning(
+            "%s: has a stray byte, which is read as Windows-1252; if that is wrong, give --encoding", place
+        )
+        return raw.decode("cp1252", "replace")
     if len(readings) != 1:
         raise InputError(
             f"{place}: is not UTF-8, and its encoding cannot be told; "

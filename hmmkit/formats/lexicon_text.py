@@ -1,40 +1,56 @@
-"""Pronunciation lexicons as text, in CMUdict's, HTK's and Kaldi's forms."""
+"""Pronunciation lexicons as text, in the forms of CMUdict, HTK, Kaldi, MFA and WikiPron."""
 
+import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.data.text import read_lines
-from hmmkit.errors import InputError, refuse
+from hmmkit.data.text import read_text
+from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.htk.escapes import escape, octal, unescape
+from hmmkit.formats.other_formats import refuse_other_formats
 from hmmkit.language.lexicon import Lexicon, Pronunciation
+
+log = logging.getLogger(__name__)
 
 _VARIANT = re.compile(r"(?<=[^\\])\(\d+\)$")
 _DECIMAL = re.compile(r"-?(?:(?:\d+[.,]\d*|\.\d+)(?:[eE][-+]?\d+)?|\d+[eE]-\d+)")
+_NUMBER = re.compile(rf"{_DECIMAL.pattern}|\d+")
+_ARPABET = re.compile(r"[A-Z]{1,2}[012]?")
+_SPREADSHEET_ROW = re.compile(r"[^\s,;]+[,;][^\t]+")
 _COMMENT_MARKS = ("#", ";", "//")
+_SENTENCE_MARKS = ("<s>", "</s>", "!ENTER", "!EXIT", "SENT-START", "SENT-END")
+_SILENCE_COLUMNS = 3  # Kaldi's and MFA's, after the probability
 
 
 class _Line(NamedTuple):
-    origin: str
+    number: int
+    text: str  # without its comment
     word: str
     output: str | None
     fields: list[str]  # probabilities, if any, then phones
-    before_tab: int  # how many fields come before a tab that sets the phones apart
+    comment: str
 
 
 def read_lexicon(path: Path | str, encoding: str | None = None) -> Lexicon:
     """Read lines of `WORD[(2)] [[OUTPUT]] [PROBABILITY] PHONE...`. Their order does not matter."""
-    lines = _entry_lines(read_lines(Path(path), encoding), str(path))
-    one_is_probability = _one_is_probability(lines)
+    text, name = read_text(Path(path), encoding), str(path)
+    refuse_other_formats(text, name, "a word and its phones on each line")
+    lines = _entry_lines(text, name)
+    if lines[1:] and all(_SPREADSHEET_ROW.fullmatch(line.text) for line in lines):
+        raise InputError(f"{name}: has a comma or a semicolon after each word: save it with tabs instead")
+    columns = _number_columns(lines)
     found: dict[str, list[Pronunciation]] = {}
     problems = []
     for line in lines:
+        origin = f"{name}:{line.number}"
         try:
             word = unescape(_VARIANT.sub("", line.word), encoding)
-            pron = _pronunciation(line, word, one_is_probability, encoding)
+            pron = _pronunciation(line, word, columns, encoding, origin)
         except ValueError as error:
-            problems.append(f"{line.origin}: {error}")
+            problems.append(f"{origin}: {error}")
         else:
             found.setdefault(word, []).append(pron)
     refuse(problems)
@@ -43,58 +59,163 @@ def read_lexicon(path: Path | str, encoding: str | None = None) -> Lexicon:
     return Lexicon({word: _distinct(found[word]) for word in sorted(found)})
 
 
-def _entry_lines(numbered: Iterable[tuple[int, str]], name: str) -> list[_Line]:
-    """The lines without comments. CMUdict's `#HASH-MARK` and `;SEMI-COLON` are told by their phones."""
+def _entry_lines(text: str, name: str) -> list[_Line]:
+    """The lines that are not comments. Those that might have been read otherwise get a warning."""
     lines: list[_Line] = []
-    doubtful: list[_Line] = []
-    for number, text in numbered:
-        word, *fields = text.split() or ["#"]
-        if word.startswith((";;", "##")) or word in (*_COMMENT_MARKS, "!NULL"):
-            continue
-        if "#" in text:
-            text = re.split(r"\s#", text)[0].rstrip()
-            fields = text.split()[1:]
-        before_tab = len(text.partition("\t")[0].split()) if text.count("\t") == 1 else 0
-        output = None
-        if fields and fields[0].startswith("[") and fields[0].endswith("]"):
-            output = fields.pop(0)[1:-1]
-        line = _Line(f"{name}:{number}", word, output, fields, before_tab)
-        (doubtful if word.startswith(_COMMENT_MARKS) else lines).append(line)
-    phones = {field for line in lines for field in line.fields} if doubtful else set()
-    return lines + [line for line in doubtful if line.fields and phones.issuperset(line.fields)]
+    marked: list[_Line] = []
+    for number, written in enumerate(map(str.strip, text.split("\n")), 1):
+        if written and (line := _split(number, written)).word != "!NULL":
+            (marked if line.word.startswith(_COMMENT_MARKS) else lines).append(line)
+    lines = _with_words_joined(lines, name)
+    commented = [line for line in lines if line.comment]
+    phones = {field for line in lines for field in line.fields} if marked or commented else set()
+    entries = {line.number: line for line in marked if _is_entry(line, phones)}
+    doubtful = [
+        line
+        for line in marked
+        if line.number not in entries
+        and line.fields
+        and (line.word.strip("#;/") or _known(line.fields, phones))
+    ]
+    doubtful += [line for line in commented if _known(line.comment[1:].split(), phones)]
+    if doubtful:
+        log.warning(
+            "%s: # or ; is taken to start a comment on line %s; in a word or a phone, write \\043 or \\073",
+            *(name, listed(map(str, sorted(line.number for line in doubtful)), 5)),
+        )
+    return [*lines, *entries.values()]
 
 
-def _one_is_probability(lines: list[_Line]) -> bool:
-    """Whether a bare 1 before the phones is a probability, rather than one of a set of numbered phones."""
-    firsts = {line.fields[0] for line in lines if len(line.fields) > 1}
-    if "1" not in firsts:
+def _split(number: int, text: str) -> _Line:
+    comment = ""
+    if "#" in text and (found := re.search(r"\s#", text)):
+        text, comment = text[: found.start()].rstrip(), text[found.end() - 1 :]
+    word, *fields = text.split()
+    output = fields.pop(0)[1:-1] if fields and _is_output(fields[0]) else None
+    return _Line(number, text, word, output, fields, comment)
+
+
+def _is_output(field: str) -> bool:
+    return field[0] == "[" and field[-1] == "]"
+
+
+def _known(fields: Sequence[str], phones: Collection[str]) -> bool:
+    return bool(fields) and all(field in phones for field in fields)
+
+
+def _is_entry(line: _Line, phones: Collection[str]) -> bool:
+    """Whether what starts like a comment has phones, as CMUdict's `#HASH-MARK` and `;SEMI-COLON` do."""
+    fields = [field for field in line.fields if not _NUMBER.fullmatch(field)] or line.fields
+    set_apart = line.text[len(line.word) :].startswith(("\t", "  "))
+    if not line.word.strip("#;/"):
+        return line.word in ("#", ";") and set_apart and _known(fields, phones)
+    if not fields or line.word.startswith(";;"):
         return False
-    others = firsts - {"1"}
-    if others and all(_DECIMAL.fullmatch(first) for first in others):
+    if 2 * sum(field in phones for field in fields) > len(fields):
         return True
-    others.update(field for line in lines for field in line.fields[len(line.fields) > 1 :])
-    return not any(field.isdecimal() for field in others)
+    if all(map(_ARPABET.fullmatch, fields)) and any(map(_ARPABET.fullmatch, phones)):
+        return True
+    return set_apart and max(map(len, fields)) <= max([3, *map(len, phones)])
 
 
-def _pronunciation(line: _Line, word: str, one_is_probability: bool, encoding: str | None) -> Pronunciation:
-    fields, probability = line.fields, 1.0
-    if fields and (_DECIMAL.fullmatch(fields[0]) or (one_is_probability and fields[0] == "1")):
-        probability = float(fields[0].replace(",", "."))
-        if not 0 < probability <= 1:
-            raise ValueError(f"the probability of '{word}' is {fields[0]}: it must be above 0 and at most 1")
-        fields = fields[1:]
-        while fields and _DECIMAL.fullmatch(fields[0]):  # Kaldi's and MFA's silence probabilities
-            fields = fields[1:]
-    if not fields:
-        raise ValueError(f"'{word}' has no phones: write them after the word, with spaces between")
-    if fields[0].startswith("[") and not fields[0].endswith("]"):
+def _with_words_joined(lines: list[_Line], name: str) -> list[_Line]:
+    """If a tab ends every word, as in WikiPron and MFA, a word may hold spaces. They become underscores."""
+    if not all("\t" in line.text or not line.fields for line in lines):
+        return lines
+    joined = {
+        line.number: _split(line.number, "_".join(parts) + line.text[line.text.index("\t") :])
+        for line in lines
+        if (parts := _before_tab(line))[1:]
+    }
+    if joined:
+        words = listed((line.word for line in joined.values()), 5)
+        log.warning(
+            "%s:%d: a word cannot hold a space, so its parts are joined: %s", name, min(joined), words
+        )
+    return [joined.get(line.number, line) for line in lines]
+
+
+def _before_tab(line: _Line) -> list[str]:
+    """The parts of the word, if a tab sets it apart and no output or probability comes first."""
+    cell, tab, _ = line.text.partition("\t")
+    if not tab or " " not in cell or line.output is not None:
+        return []
+    parts = cell.split()
+    return [] if parts[1:] and (parts[1] == "1" or _DECIMAL.fullmatch(parts[1])) else parts
+
+
+def _number_columns(lines: list[_Line]) -> re.Pattern[str]:
+    """What counts as a probability. Whole numbers may be phones, as in SAMPA, or tones."""
+    firsts = {line.fields[0] for line in lines if len(line.fields) > 1}
+    if not any(map(_NUMBER.fullmatch, firsts)):
+        return _DECIMAL
+    spoken = [line.fields for line in lines if line.fields]
+    counts = [len(list(takewhile(_NUMBER.fullmatch, fields))) for fields in spoken]
+    rest = {field for fields, count in zip(spoken, counts, strict=True) for field in fields[count:]}
+    numbered = any(map(str.isdecimal, rest)) or any(len(f) == n for f, n in zip(spoken, counts, strict=True))
+    if all(counts) and spoken[1:] and not numbered:
+        return _NUMBER
+    others = firsts - {"1"}
+    all_weighted = all(map(_DECIMAL.fullmatch, others)) and (others or (rest and all(counts) and spoken[1:]))
+    if all_weighted or not (numbered or any(map(str.isdecimal, others))):
+        return re.compile(rf"{_DECIMAL.pattern}|1")
+    return _DECIMAL
+
+
+def _numbers_before_phones(line: _Line, columns: re.Pattern[str]) -> int:
+    """How many fields are the probability and the silence probabilities."""
+    fields = line.fields
+    if not fields or not _NUMBER.fullmatch(fields[0]):
+        return 0
+    count = len(list(takewhile(_NUMBER.fullmatch, fields)))
+    *cells, last = line.text.split("\t")
+    if cells[1:] and " " in last and 0 < (between := len(fields) - len(last.split())) <= count:
+        return between
+    if not columns.fullmatch(fields[0]):
+        return 0
+    if count > _SILENCE_COLUMNS < len(fields) - 1 and (count < len(fields) or "." in "".join(fields[1:])):
+        return 1 + _SILENCE_COLUMNS
+    return 1 + len(list(takewhile(_DECIMAL.fullmatch, fields[1:])))
+
+
+def _pronunciation(
+    line: _Line, word: str, columns: re.Pattern[str], encoding: str | None, origin: str
+) -> Pronunciation:
+    numbers, output = _numbers_before_phones(line, columns), line.output
+    fields, probability = line.fields[numbers:], float(line.fields[0].replace(",", ".")) if numbers else 1.0
+    if not 0 < probability <= 1:
+        raise ValueError(f"the probability of '{word}' is {line.fields[0]}: it must be above 0 and at most 1")
+    if fields:
+        _check_phones(line, word, fields)
+    elif output is None:
+        if word not in _SENTENCE_MARKS:
+            raise ValueError(f"'{word}' has no phones: write them after the word, with spaces between")
+        output = ""
+    output = output and unescape(output, encoding)
+    if "\\" in line.text:
+        fields = [unescape(field, encoding, sure_only=True) for field in fields]
+    return Pronunciation(tuple(fields), probability, None if output == word else output, origin)
+
+
+def _check_phones(line: _Line, word: str, fields: list[str]) -> None:
+    """Refuse what would otherwise become phones: the rest of a word, a number or a further column."""
+    if fields[0][0] == "[" and not _is_output(fields[0]):
         raise ValueError(f"the output symbol of '{word}' is not closed: write it as [symbol], with no spaces")
     quoted = line.word[0] == '"' != line.word[-1] and any(field.endswith('"') for field in fields)
-    if quoted or (line.before_tab > 1 and line.output is None and fields == line.fields):
+    escaped = line.word[-1] == "\\" and line.word[:-1].isalpha()
+    if quoted or escaped or _before_tab(line)[1:]:
         raise ValueError("a word holds a space: join its parts, as in new_york")
-    output = line.output and unescape(line.output, encoding)
-    phones = tuple(unescape(field, encoding, sure_only=True) if "\\" in field else field for field in fields)
-    return Pronunciation(phones, probability, None if output == word else output, line.origin)
+    if fields[0][0] == "/" and re.fullmatch(r"/[^/].*[^/]/", " ".join(fields)):
+        raise ValueError(
+            f"'{word}' has a transcription between slashes: write its phones with spaces between"
+        )
+    if ("." in line.text or "," in line.text) and (number := next(filter(_DECIMAL.fullmatch, fields), None)):
+        raise ValueError(
+            f"'{word}' has the number {number} among its phones: a probability comes before them"
+        )
+    cells = line.text.split("\t")[1:]
+    if cells[1:] and len(cells[-1].split()) < len(fields) and any(" " in cell.strip() for cell in cells):
+        raise ValueError(f"'{word}' has a further column beside its phones: remove it")
 
 
 def _distinct(prons: list[Pronunciation]) -> tuple[Pronunciation, ...]:
@@ -124,13 +245,16 @@ def _format(lexicon: Lexicon, *, for_htk: bool) -> str:
         return escape(name, ascii_only=for_htk)
 
     weighted = any(pron.probability != 1 for prons in lexicon.entries.values() for pron in prons)
-    phone_names = {phone: written(phone, ("#", "[")) for phone in lexicon.phones}
+    starts = [pron.phones[0] for prons in lexicon.entries.values() for pron in prons if pron.phones]
+    weighted = weighted or "1" in starts or all(map(str.isdecimal, starts))  # or they would pass for weights
+    phone_names = {phone: written(phone, ("#", "[", "/")) for phone in lexicon.phones}
     lines = []
     for word, prons in sorted(lexicon.entries.items()):
         name = _VARIANT.sub(lambda match: "\\" + match[0], written(word, _COMMENT_MARKS))
         for pron in prons:
-            fields = [] if pron.output is None else [f"[{written(pron.output)}]"]
-            if weighted or pron.phones[0] == "1" or (for_htk and pron.phones[0][0].isdecimal()):
+            output = word if pron.output is None and not pron.phones else pron.output
+            fields = [] if output is None else [f"[{written(output)}]"]
+            if weighted or (for_htk and pron.phones and pron.phones[0][0].isdecimal()):
                 fields.append(repr(float(pron.probability)))
             lines.append(f"{name}\t{' '.join([*fields, *(phone_names[phone] for phone in pron.phones)])}\n")
     return "".join(lines)

@@ -107,3 +107,63 @@ def test_only_a_spelled_lexicon_grows_and_the_other_wins_a_merge():
 
 def test_fuzz(tmp_path):
     assert survives(read_lexicon, MIXED, tmp_path, ".dic")
+
+
+@pytest.mark.parametrize(
+    ("text", "word", "expected"),
+    [
+        (";;; a header\n#POUND  P AW1 N D\nONE  W AH1 N", "#POUND", ["P AW1 N D", 1, None]),
+        (";SEMI S EH1 M IY0\nONE W AH1 N", ";SEMI", ["S EH1 M IY0", 1, None]),
+        ("#tag\tt æ ɡ\none\tw ʌ n", "#tag", ["t æ ɡ", 1, None]),
+        ("#\tw ʌ n\none\tw ʌ n", "#", ["w ʌ n", 1, None]),
+        ("new york\t1.0\t0.1\t1.0\t1.0\tn j uː", "new_york", ["n j uː", 1, None]),
+        ("route 66\tɹ u t\nroute\tɹ u t", "route_66", ["ɹ u t", 1, None]),
+        ("the\t1\t0\t1\t2\tð ə", "the", ["ð ə", 1, None]),
+        ("the 0.5 0.04 1 1 ð ə\na ə", "the", ["ð ə", 0.5, None]),
+        ("the 1 0 1 1 ð ə\na 1 0 1 1 ə", "the", ["ð ə", 1, None]),
+        ("ma 1 m a 1\nmo 1 m o 2", "ma", ["m a 1", 1, None]),
+        ("oeuf 9 f\nchat S a", "oeuf", ["9 f", 1, None]),
+        ("oeuf 1.0 9 f\nchat 1.0 S a", "oeuf", ["9 f", 1, None]),
+        ("the 0.5\tð ə", "the", ["ð ə", 0.5, None]),
+        ("the\tð\tə", "the", ["ð ə", 1, None]),
+        ("!ENTER []\nA a", "!ENTER", ["", 1, ""]),
+        ("<s> [<s>]\nA a", "<s>", ["", 1, None]),
+        ("</s>\nA a", "</s>", ["", 1, ""]),
+        ("X [] 0.5\nA a", "X", ["", 0.5, ""]),
+    ],
+)
+def test_each_dialect_gives_its_words_and_only_its_phones(tmp_path, text, word, expected):
+    lexicon = read(tmp_path, text)
+    assert lexicon.to_dict()["entries"][word] == [expected]
+    for write in (format_lexicon, format_htk_dictionary):
+        assert read(tmp_path, write(lexicon)).to_dict() == lexicon.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("text", "fault"),
+    [
+        ("the 25 dh ah\na 7 ah", "probability of 'the' is 25"),
+        ("the dh ah 0.5", "number 0.5 among its phones"),
+        ("the\tdh ah\t25", "further column"),
+        ("the\t/ðə/, /ði/", "between slashes"),
+        ("the,dh ah\na,ah", "comma"),
+        ("new\\ york n y", "holds a space"),
+        ('MNCL\n("a" dt (((ax) 0)))', "Festival"),
+    ],
+)
+def test_what_is_no_phone_is_refused(tmp_path, text, fault):
+    with pytest.raises(InputError, match=fault):
+        read(tmp_path, text)
+
+
+def test_a_line_that_could_be_read_otherwise_is_named(tmp_path, caplog):
+    read(tmp_path, ";;; header\n# a remark\nab\ta b # plural\n")
+    assert not caplog.text
+    lexicon = read(tmp_path, "#another remark\nab\ta b\nabba\ta b # b a\na b\ta b\n")
+    assert list(lexicon.entries) == ["a_b", "ab", "abba"]
+    assert "comment on line 1, 3;" in caplog.text and ":4: a word cannot hold a space" in caplog.text
+
+
+def test_one_damaged_word_does_not_stop_a_large_lexicon(tmp_path, caplog):
+    (tmp_path / "d").write_bytes(b"A a\n" + b"\n" * 10_000 + b"CUR\x82AO k\n")
+    assert len(read_lexicon(tmp_path / "d").entries) == 2 and ":10002: has a stray byte" in caplog.text
