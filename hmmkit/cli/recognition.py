@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 task = together(
     options.lexicon,
     click.option("--loop", is_flag=True, help="Recognise any number of words, in any order."),
-    click.option("--grammar", type=options.PATH, help="HTK's EBNF, an SLF network or a word-pair grammar."),
+    click.option("--grammar", type=options.PATH, help="JSGF, HTK's EBNF or SLF, or a word-pair grammar."),
     click.option("--lm", type=options.PATH, help="An ARPA n-gram or a class bigram."),
     click.option(
         "--lm-weight",

@@ -32,7 +32,7 @@ _LOOKALIKES = {
 
 def read_text(path: str | Path, encoding: str | None = None) -> str:
     """The text of a file, gzipped or not, as `decode_text` cleans it."""
-    return decode_text(_read_bytes(Path(path)), str(path), encoding)
+    return decode_text(read_bytes(Path(path)), str(path), encoding)
 
 
 def read_lines(path: str | Path, encoding: str | None = None) -> list[tuple[int, str]]:
@@ -101,7 +101,8 @@ def _folded(word: str) -> str:
     return word.casefold().replace("’", "'")  # spreadsheets and phones curl apostrophes
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """A text file's bytes, gzipped or not, for a format that names its own encoding."""
     too_large = InputError(f"{path}: more than {MAX_TEXT_BYTES >> 20} MB of text; split or prune the file")
     try:
         if path.stat().st_size > MAX_TEXT_BYTES:

@@ -24,7 +24,7 @@ _KIND_OF_SUFFIX = {
     **dict.fromkeys(AUDIO_SUFFIXES, "audio"),
     **dict.fromkeys((".hmm", ".mmf"), "model"),
     **dict.fromkeys((".dic", ".dict", ".lex"), "lexicon"),
-    **dict.fromkeys((".arpa", ".lm", ".slf", ".gram", ".grammar", ".ebnf"), "language"),
+    **dict.fromkeys((".arpa", ".lm", ".slf", ".gram", ".jsgf", ".grammar", ".ebnf"), "language"),
     **dict.fromkeys((".toml", ".cfg", ".conf"), "front end"),
     **dict.fromkeys((".feats", ".npz", *FEATURE_SUFFIXES), "features"),
     ".codebook": "codebook",

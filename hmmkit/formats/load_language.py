@@ -3,11 +3,12 @@
 import re
 from pathlib import Path
 
-from hmmkit.data.text import read_text
 from hmmkit.errors import InputError
 from hmmkit.formats.arpa import DATA_LINE, format_arpa, parse_arpa
 from hmmkit.formats.htk.ebnf import parse_grammar
 from hmmkit.formats.htk.slf import format_slf, parse_slf
+from hmmkit.formats.jsgf import is_jsgf, parse_jsgf, read_grammar_text
+from hmmkit.formats.other_formats import refuse_other_formats
 from hmmkit.language import class_bigram, word_pair
 from hmmkit.language.file_header import kind_of
 from hmmkit.language.network import WordNetwork
@@ -18,14 +19,14 @@ _SLF_LINE = re.compile(r"^[ \t]*(?:VERSION|N|NODES|I|J)=\d", re.MULTILINE)
 
 
 def load_language(path: Path | str, encoding: str | None = None) -> WordNetwork | NGram:
-    """Read an EBNF grammar, SLF network, word-pair grammar, class bigram or ARPA n-gram for the decoder."""
+    """Read a grammar (EBNF, JSGF, SLF or word pairs), a class bigram or an ARPA n-gram for the decoder."""
     model = read_language_model(path, encoding)
     return model if isinstance(model, WordNetwork | NGram) else model.network(str(path))
 
 
 def read_language_model(path: Path | str, encoding: str | None = None) -> LanguageModel:
     """As `load_language`, but word-pair grammars and class bigrams keep their own types."""
-    text, name = read_text(Path(path), encoding), str(path)
+    text, name = read_grammar_text(Path(path), encoding), str(path)
     if not text.strip():
         raise InputError(f"{name}: is empty: give a grammar or a language model")
     kind = kind_of(text)
@@ -35,6 +36,9 @@ def read_language_model(path: Path | str, encoding: str | None = None) -> Langua
         return class_bigram.parse_class_bigram(text, name)
     if DATA_LINE.search(text) or "\\1-grams:" in text:
         return parse_arpa(text, name, encoding)
+    if is_jsgf(text):
+        return parse_jsgf(text, name, encoding)
+    refuse_other_formats(text, name, "a grammar in JSGF or HTK's EBNF, or an ARPA n-gram")
     if _SLF_LINE.search(text):
         return parse_slf(text, name, encoding)
     return parse_grammar(text, name, encoding)

@@ -13,6 +13,7 @@ _STARTS = {
     "NIST's RTTM": re.compile(r"(?:SPEAKER|SPKR-INFO|LEXEME)\s.*<NA>"),
     "a CHAT transcript": re.compile(r"@(?:UTF8|Begin)\n"),
     "an SRGS grammar": re.compile(r"#ABNF \d"),
+    "Sphinx's FSG": re.compile(r"(?:#.*\s+)*+FSG_BEGIN\b"),
     "Festival's lexicon": re.compile(r'(?:MNCL\s+)?\("[^"\n]+" +\S+ +\('),
 }
 

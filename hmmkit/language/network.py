@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -154,15 +154,19 @@ def _best_of_parallel(arcs: list[WordArc]) -> list[WordArc]:
     return list(best.values())
 
 
-def _empty_components(arcs: list[WordArc]) -> list[list[int]]:
-    """The strongly connected components of the empty arcs, in topological order (Kosaraju's algorithm)."""
-    forward = _successors((arc.source, arc.target) for arc in arcs if arc.word is None)
-    backward = _successors((arc.target, arc.source) for arc in arcs if arc.word is None)
-    nodes = sorted({arc.source for arc in arcs} | {arc.target for arc in arcs}, reverse=True)
+def components(nodes: Iterable[int], pairs: Sequence[tuple[int, int]]) -> list[list[int]]:
+    """The strongly connected components of a graph, in topological order (Kosaraju's algorithm)."""
+    forward, backward = _successors(pairs), _successors((target, source) for source, target in pairs)
     seen: set[int] = set()
-    finished = [node for root in nodes if root not in seen for node in _reach(forward, root, seen)]
+    roots = sorted(nodes, reverse=True)
+    finished = [node for root in roots if root not in seen for node in _reach(forward, root, seen)]
     seen = set()
     return [list(_reach(backward, root, seen)) for root in reversed(finished) if root not in seen]
+
+
+def _empty_components(arcs: list[WordArc]) -> list[list[int]]:
+    nodes = {arc.source for arc in arcs} | {arc.target for arc in arcs}
+    return components(nodes, [(arc.source, arc.target) for arc in arcs if arc.word is None])
 
 
 def _empty_arc_order(arcs: list[WordArc]) -> list[int]:
@@ -173,8 +177,8 @@ def _without_empty_cycles(
     arcs: list[WordArc], start: int, end: int, name: str
 ) -> tuple[list[WordArc], int, int]:
     """Merge the nodes of weightless cycles. Split those of other cycles into a way in and a way out."""
-    components = _empty_components(arcs)
-    home = {node: i for i, component in enumerate(components) for node in component}
+    groups = _empty_components(arcs)
+    home = {node: i for i, component in enumerate(groups) for node in component}
     inner: dict[int, list[WordArc]] = {}
     outer: list[WordArc] = []
     for arc in arcs:
@@ -186,7 +190,7 @@ def _without_empty_cycles(
     way_out = dict(way_in)
     fresh, split, bridges = max(home) + 1, 0, []
     for i, cycle in inner.items():
-        nodes = components[i]
+        nodes = groups[i]
         if not any(arc.log_probability for arc in cycle):
             way_in.update(dict.fromkeys(nodes, nodes[0]))
             way_out.update(dict.fromkeys(nodes, nodes[0]))

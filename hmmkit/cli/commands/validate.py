@@ -10,7 +10,7 @@ from hmmkit.errors import UsageError
 @click.argument("corpus", type=options.PATH)
 @click.argument("more", nargs=-1, type=options.PATH, metavar="[CORPUS]...")
 @options.lexicon
-@click.option("--grammar", type=options.PATH, help="HTK's EBNF, an SLF network or a word-pair grammar.")
+@click.option("--grammar", type=options.PATH, help="JSGF, HTK's EBNF or SLF, or a word-pair grammar.")
 @click.option("--lm", type=options.PATH, help="An ARPA n-gram or a class bigram.")
 @click.option("--model", type=options.PATH, help="Also find recordings that sound unlike their labels.")
 @click.option(

@@ -2,17 +2,24 @@
 
 import re
 from collections.abc import Iterator
-from itertools import count, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.formats.htk.escapes import unescape
-from hmmkit.language.network import WordArc, WordNetwork, normalised
-
-MAX_NESTING = 100
-MAX_ARCS = 1_000_000
+from hmmkit.language.expressions import (
+    MAX_ARCS,
+    MAX_NESTING,
+    NOTHING,
+    TOO_LARGE,
+    Expression,
+    combined,
+    network_of,
+)
+from hmmkit.language.network import WordNetwork
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}", "<": ">"}
+_KINDS = {"(": "sequence", "[": "optional", "{": "star", "<": "plus"}
 _NAME = r"(?:\\\S|[^\s{}\[\]<>|=$();\\/*])+"
 _TOKEN = re.compile(rf"(?P<comment>/\*.*?(?:\*/|\Z))|(?P<variable>\${_NAME})|(?P<word>{_NAME})|\S", re.DOTALL)
 _EXTERNAL_NAME = re.compile(r"(?<=[^\\])%.+")
@@ -25,32 +32,14 @@ class _Token(NamedTuple):
     line: int
 
 
-class _Expression(NamedTuple):
-    kind: str  # "word", "sequence", "|", "[", "{" or "<"
-    parts: tuple["_Expression", ...] = ()
-    word: str | None = None
-    arcs: int = 1  # in its expansion
-
-
-_NOTHING = _Expression("word")
-_EXTRA_ARCS = {"sequence": 0, "|": 0, "[": 1, "<": 3, "{": 4}
-
-
-def _combined(kind: str, parts: list[_Expression]) -> _Expression:
-    if len(parts) == 1 and kind in ("sequence", "|", "("):
-        return parts[0]
-    arcs = sum(part.arcs for part in parts) + _EXTRA_ARCS[kind]
-    return _Expression(kind, tuple(parts), None, min(arcs, MAX_ARCS + 1))
-
-
 def parse_grammar(text: str, name: str, encoding: str | None = None) -> WordNetwork:
     """As `load_language`, for the text of the file `name`."""
     parser = _Parser(text, name, encoding)
     main = parser.grammar()
     if main.arcs > MAX_ARCS:
-        parser.report(parser.main_line, f"this expands to over {MAX_ARCS:,} arcs: use a loop or an n-gram")
+        parser.report(parser.main_line, TOO_LARGE)
     refuse(f"{name}:{line}: {problem}" for line, problem in sorted(parser.problems, key=lambda p: p[0]))
-    return normalised(_expanded(main), 0, 1, parser.origins, name=name)
+    return network_of(main, parser.origins, name)
 
 
 class _Parser:
@@ -60,7 +49,7 @@ class _Parser:
         self.name, self.encoding = name, encoding
         self.problems: list[tuple[int, str]] = []
         self.origins: dict[str, str] = {}
-        self.variables: dict[str, _Expression] = {}
+        self.variables: dict[str, Expression] = {}
         self.tokens = list(self._scan(text))
         self.position = 0
         self.main_line = 1
@@ -100,7 +89,7 @@ class _Parser:
         self.position += found
         return found
 
-    def grammar(self) -> _Expression:
+    def grammar(self) -> Expression:
         main = None
         while self.token.kind != "end":
             if self._at_definition():
@@ -112,7 +101,7 @@ class _Parser:
                 main = self._alternatives(())
         if main is None:
             self.report(self.token.line, "no main expression: end the grammar with one, as in ( $digit )")
-        return main or _NOTHING
+        return main or NOTHING
 
     def _definition(self) -> None:
         kind, variable, line = self.token
@@ -126,13 +115,13 @@ class _Parser:
         if not self._take(";"):
             self.report(line, f"the definition of {variable} does not end: add ;")
 
-    def _alternatives(self, awaited: tuple[str, ...]) -> _Expression:
+    def _alternatives(self, awaited: tuple[str, ...]) -> Expression:
         choices = [self._sequence(awaited)]
         while self._take("|"):
             choices.append(self._sequence(awaited))
-        return _combined("|", choices)
+        return combined("choice", choices)
 
-    def _sequence(self, awaited: tuple[str, ...]) -> _Expression:
+    def _sequence(self, awaited: tuple[str, ...]) -> Expression:
         factors = []
         while self.token.kind not in ("|", ";", "end", *awaited) and not self._at_definition():
             factors.append(self._factor(awaited))
@@ -140,9 +129,9 @@ class _Parser:
             self.report(
                 self.token.line, f"a word is missing before {self.token.text}: [ ] makes words optional"
             )
-        return _combined("sequence", factors or [_NOTHING])
+        return combined("sequence", factors or [NOTHING])
 
-    def _factor(self, awaited: tuple[str, ...]) -> _Expression:
+    def _factor(self, awaited: tuple[str, ...]) -> Expression:
         kind, text, line = self.token
         self.position += 1
         if kind == "word":
@@ -151,26 +140,26 @@ class _Parser:
             return self._variable(text, line)
         if kind not in _CLOSERS:
             self.report(line, f"stray '{text}': remove it, or write \\{text} in a word")
-            return _NOTHING
+            return NOTHING
         if len(awaited) == MAX_NESTING:
             raise InputError(f"{self.name}:{line}: brackets nest over {MAX_NESTING} deep: use variables")
         inner = self._alternatives((*awaited, _CLOSERS[kind]))
         if not self._take(_CLOSERS[kind]):
             self.report(line, f"'{kind}' is never closed: add '{_CLOSERS[kind]}'")
-        return _combined(kind, [inner])
+        return combined(_KINDS[kind], [inner])
 
-    def _word(self, text: str, line: int) -> _Expression:
+    def _word(self, text: str, line: int) -> Expression:
         try:
             word = unescape(_EXTERNAL_NAME.sub("", text), self.encoding)
         except ValueError as error:
             self.report(line, str(error))
-            return _NOTHING
+            return NOTHING
         if word == "!NULL":
-            return _NOTHING
+            return NOTHING
         self.origins.setdefault(word, f"{self.name}:{line}")
-        return _Expression("word", word=word)
+        return Expression("word", word=word)
 
-    def _variable(self, text: str, line: int) -> _Expression:
+    def _variable(self, text: str, line: int) -> Expression:
         if text in self.variables:
             return self.variables[text]
         if text in self.definition_lines:
@@ -182,25 +171,4 @@ class _Parser:
         else:
             hint = suggestion(text, self.variables) if len(self.problems) < _MAX_SUGGESTIONS else ""
             self.report(line, f"{text} is not defined{hint}: add {text} = ...; above")
-        return _NOTHING
-
-
-def _expanded(main: _Expression) -> Iterator[WordArc]:
-    """Thompson's construction, from node 0 to node 1. No part loops back to its source or target."""
-    fresh = count(2)
-    waiting = [(main, 0, 1)]
-    while waiting:
-        (kind, parts, word, _), source, target = waiting.pop()
-        if kind in ("[", "{"):
-            yield WordArc(source, target, None)
-        if kind == "word":
-            yield WordArc(source, target, word)
-        elif kind == "sequence":
-            nodes = [source, *(next(fresh) for _ in parts[1:]), target]
-            waiting += zip(parts, nodes, nodes[1:], strict=False)
-        elif kind in ("|", "["):
-            waiting += [(part, source, target) for part in parts]
-        else:
-            first, last = next(fresh), next(fresh)
-            yield from (WordArc(source, first, None), WordArc(last, first, None), WordArc(last, target, None))
-            waiting.append((parts[0], first, last))
+        return NOTHING
