@@ -1,14 +1,15 @@
 """A corpus as a table: a header, then a row for each utterance."""
 
 import logging
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from hmmkit.data.atomic import write_text
-from hmmkit.data.audio_paths import audio_finder, default_id, relative_namer
-from hmmkit.data.cells import find_header, guard, join_row, parse_number, split_rows, unguard
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, audio_finder, default_id, relative_namer
+from hmmkit.data.cells import DELIMITERS, find_header, guard, join_row, parse_number, split_rows, unguard
 from hmmkit.data.channels import foreign_cell
 from hmmkit.data.text import read_text
 from hmmkit.data.utterance import FIELDS, Utterance, duplicate_ids, span_problem
@@ -42,6 +43,12 @@ def parse_table(text: str, path: Path) -> list[Utterance]:
             f"{path}:1: no header found; a corpus table starts with column names such as audio and text, "
             "with tabs, commas or semicolons between them"
         )
+    refuse(
+        f"{path}:{number}: names a recording, but the header is on line {header[0] + 1}; "
+        "start the table with column names such as audio and text"
+        for number, line in enumerate(lines[: header[0]], 1)
+        if header[1] in line.strip(DELIMITERS + " ") and any(map(_is_recording, line.split(header[1])))
+    )
     rows = split_rows(lines, header[1], str(path), first=header[0])
     number, titles = next(rows)
     names = _column_names(titles, f"{path}:{number}")
@@ -55,6 +62,8 @@ def parse_table(text: str, path: Path) -> list[Utterance]:
                 f"put quotes around a cell that holds {header[1]!r}"
             )
             continue
+        if len(cells) == 1 and names[0] == "id" and "text" in names and " " in cells[0]:
+            log.warning("%s:%d: the row has no %r, so all of it is its id", path, number, header[1])
         cells += [""] * (len(names) - len(cells))
         records.append((number, {n: unguard(cell) for n, cell in zip(names, cells, strict=False) if n}))
 
@@ -96,6 +105,10 @@ def format_table(path: Path, utterances: Iterable[Utterance]) -> str:
     table = [names, *([cell(utterance, name) for name in names] for utterance in rows)]
     delimiter = "," if path.suffix.lower() == ".csv" else "\t"
     return "".join(join_row(map(guard, row), delimiter) for row in table)
+
+
+def _is_recording(cell: str) -> bool:
+    return os.path.splitext(cell.strip(' "'))[1].lower() in AUDIO_SUFFIXES
 
 
 def _column_names(titles: list[str], place: str) -> list[str]:

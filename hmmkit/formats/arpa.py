@@ -1,11 +1,14 @@
 """The ARPA text format of back-off n-grams."""
 
+import logging
 import math
 import re
 
 from hmmkit.errors import InputError, refuse
 from hmmkit.formats.htk.escapes import unescape
 from hmmkit.language.ngram import MARKS, MAX_ORDER, NEVER, Gram, NGram
+
+log = logging.getLogger(__name__)
 
 LOG_10 = math.log(10)
 
@@ -23,12 +26,15 @@ def parse_arpa(text: str, name: str, encoding: str | None = None) -> NGram:
         raise InputError(f"{name}: no \\data\\ line: give a language model in ARPA format")
     reader = _Reader(name, encoding)
     lines = text[data.end() :].split("\n")
-    for number, line in enumerate(lines, text.count("\n", 0, data.end()) + 1):
+    first = text.count("\n", 0, data.end()) + 1
+    for number, line in enumerate(lines, first):
         fields = line.split()
         try:
             if not fields:
                 continue
             if fields[0] == "\\end\\":
+                if any(rest.strip() for rest in lines[number - first + 1 :]):
+                    log.warning("%s:%d: what follows \\end\\ is not read", name, number)
                 break
             if reader.order and fields[0][0] != "\\":
                 reader.add_gram(fields, number)

@@ -98,7 +98,15 @@ def save_labels(
 def load_corpus_or_labels(path: str | Path, encoding: str | None = None) -> Sequence[Utterance] | Labels:
     """Whichever a file or folder holds. It is read once, so a text file may be a pipe."""
     found = open_corpus_or_labels(path, encoding)
-    return found.by_id() if isinstance(found, PlainLines) else found
+    if not isinstance(found, PlainLines):
+        return found
+    if not found.shows_ids():
+        log.warning(
+            "%s: the first word of each line, such as '%s', is read as an id; "
+            "if it is spoken, start each line with an id and a tab",
+            *(path, found.first_words[0][:40]),
+        )
+    return found.by_id()
 
 
 def open_corpus_or_labels(

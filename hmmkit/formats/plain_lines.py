@@ -36,12 +36,17 @@ class PlainLines(NamedTuple):
     def by_id(self) -> Labels:
         return parse_labels(self.text, self.name)
 
+    def starts_with_names(self) -> bool:
+        """Whether most lines start with a name such as utt1, as in Kaldi's text."""
+        firsts = self.first_words
+        return 2 * sum(bool(_NAME.fullmatch(first[:200])) for first in firsts) > len(firsts)
+
     def shows_ids(self) -> bool:
         """Whether the lines start with cells, or with what is no word, such as utt1 or a running number."""
         lines, firsts = [line for line in self.lines if line.strip()], self.first_words
         if any("\t" in line.strip() for line in lines) or all("\t" in line.lstrip() for line in lines):
             return True
-        if 2 * sum(bool(_NAME.fullmatch(first)) for first in firsts) > len(firsts):
+        if self.starts_with_names():
             return True
         if lines[1:] and all(map(_CELL.match, lines)):
             return True

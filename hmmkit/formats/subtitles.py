@@ -4,7 +4,6 @@ import html
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
@@ -15,7 +14,8 @@ log = logging.getLogger(__name__)
 
 _TIME = r"(?:(\d{1,4}): ?)?(\d{1,3}): ?(\d\d?)(?:[.,:] ?(\d{1,9}))?"
 _TIMING = re.compile(rf"{_TIME}\s*(?:-+|[–—])>\s*{_TIME}(?:\s.*)?")
-_DAMAGED_TIMING = re.compile(r"-?\d+:\d\S*\s*-->|.*-->\s*\d+:\d|\d+:\d\d:\d\d[.,]\d{3}\W+\d+:\d\d:")
+_DAMAGED_TIMING = re.compile(r"-?\d+:\d\S*\s*-->|.*-->\s*\d+:\d|\d+:\d\d:\d\d[.,]\d{3}(?:\W+\d+:\d\d:|\W*$)")
+_CUE_START = re.compile(r"(?:\d+\n)?\d+(?::[\d:.,> -]*)?")
 _OTHER_BLOCK = re.compile(r"NOTE(\s.*)?|STYLE|REGION")
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?(?:\s+([^<>]*))?>|</v>")
 _INNER_TIME = re.compile(r"<[\d:]+[.,]\d+>")
@@ -38,11 +38,6 @@ def subtitle_form(text: str) -> str | None:
     if lines and lines[0].split()[0] == "WEBVTT":
         return "vtt"
     return "srt" if lines[1:] and lines[0].isdecimal() and _TIMING.fullmatch(lines[1]) else None
-
-
-def is_subtitles(text: str, path: Path) -> bool:
-    """By the file's extension, or else by the way it starts."""
-    return path.suffix.lower() in (".srt", ".vtt") or subtitle_form(text) is not None
 
 
 def parse_subtitles(text: str, name: str) -> list[Utterance]:
@@ -76,6 +71,10 @@ def _cues(lines: Sequence[str], name: str) -> Iterator[tuple[int, re.Match[str],
         for at, line in enumerate(lines)
         if at not in timings and at not in skipped and _DAMAGED_TIMING.match(line)
     )
+    if timings and (cut := _unfinished_cue(lines, max(timings))) and cut not in skipped:
+        raise InputError(
+            f"{name}:{cut + 1}: is truncated before the cue's words; get the whole file, or remove this"
+        )
     skipped |= _identifiers(lines, list(timings), is_vtt)
     starts = [*timings, len(lines)]
     stray = [at for at in range(starts[0]) if lines[at] and at not in skipped]
@@ -88,6 +87,13 @@ def _cues(lines: Sequence[str], name: str) -> Iterator[tuple[int, re.Match[str],
     for (first, timing), after in zip(timings.items(), starts[1:], strict=True):
         own = [lines[at] for at in range(first + 1, after) if lines[at] and at not in skipped]
         yield first + 1, timing, own
+
+
+def _unfinished_cue(lines: Sequence[str], last_timing: int) -> int | None:
+    """Where the last block starts, if it holds only a cue's number or the beginning of its times."""
+    filled = [at for at in range(last_timing + 1, len(lines)) if lines[at]]
+    first = next((at for at in reversed(filled[1:]) if not lines[at - 1]), None)
+    return first if first and _CUE_START.fullmatch("\n".join(lines[first:]).strip()) else None
 
 
 def _other_blocks(lines: Sequence[str], timings: dict[int, re.Match[str]]) -> set[int]:

@@ -1,5 +1,6 @@
 """Word classes for a class bigram: read from a file, or found in text by the exchange algorithm."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -14,6 +15,7 @@ from hmmkit.errors import InputError, UsageError, refuse
 from hmmkit.language.class_bigram import MAX_CLASSES
 from hmmkit.language.ngram import MARKS
 
+_WITH_NUMBER = re.compile(r"\S+\s+[01]?\.\d\S*\s+\D.*|\S+\s+1\s+\D+|[01]+\s+\S+\s+\d+")  # SRILM's, Brown's
 _MAX_PASSES = 10
 _LEAST_GAIN = 1e-6  # a smaller one is rounding error
 
@@ -22,7 +24,12 @@ def read_word_classes(path: Path | str, encoding: str | None = None) -> dict[str
     """The class of each word, from lines of `CLASS WORD...`. A class may take several lines."""
     classes: dict[str, str] = {}
     problems = []
-    for number, line in read_lines(Path(path), encoding):
+    lines = read_lines(Path(path), encoding)
+    if lines and all(_WITH_NUMBER.fullmatch(line) for _, line in lines if not line.startswith("# ")):
+        raise InputError(
+            f"{path}: has a probability or a count on each line: keep only the class and its words"
+        )
+    for number, line in lines:
         group, *words = line.split() or ["#"]
         if group == "#":
             continue

@@ -1,10 +1,16 @@
 """Lists of words, the most frequent first."""
 
+import re
 import unicodedata
 from pathlib import Path
 
 from hmmkit.data.text import read_lines
 from hmmkit.errors import InputError, UsageError
+
+_COUNT = r"(?P<count>\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)"
+_COUNTED = (re.compile(rf"(?P<word>\S+?)(?: |[,;] ?){_COUNT}"), re.compile(rf"{_COUNT} (?P<word>\S+)"))
+_HEADER = re.compile(r"\w+[ ,;]+(?:counts?|freq(?:uency)?|n)|(?:counts?|freq(?:uency)?|n) \w+", re.IGNORECASE)
+_Rows = list[tuple[int, list[str]]]
 
 
 def read_word_list(path: Path | str, encoding: str | None = None) -> dict[str, str]:
@@ -14,9 +20,7 @@ def read_word_list(path: Path | str, encoding: str | None = None) -> dict[str, s
     """
     rows = [(number, line.split()) for number, line in read_lines(Path(path), encoding)]
     rows = [(number, fields) for number, fields in rows if fields and fields[0] != "#"]
-    if all(len(fields) == 2 and fields[1].isdecimal() for _, fields in rows):
-        rows.sort(key=lambda row: -float(row[1][1]))
-        rows = [(number, fields[:1]) for number, fields in rows]
+    rows = _by_count(rows) or rows
     origins: dict[str, str] = {}
     for number, fields in rows:
         for word in fields:
@@ -24,6 +28,18 @@ def read_word_list(path: Path | str, encoding: str | None = None) -> dict[str, s
     if not origins:
         raise InputError(f"{path}: no words: write one on each line")
     return origins
+
+
+def _by_count(rows: _Rows) -> _Rows:
+    """The words alone, the most frequent first, if each has a count after or before it. Else none."""
+    lines = [(number, " ".join(fields)) for number, fields in rows]
+    lines = lines[1:] if lines and _HEADER.fullmatch(lines[0][1]) else lines
+    for pattern in _COUNTED:
+        found = [(number, match) for number, line in lines if (match := pattern.fullmatch(line[:1000]))]
+        if len(found) == len(lines):
+            found.sort(key=lambda row: -float(row[1]["count"].replace(",", ".")))
+            return [(number, [match["word"]]) for number, match in found]
+    return []
 
 
 def frequent_words(language: str) -> list[str]:
