@@ -1,5 +1,6 @@
 """The fixed settings of `train`, for isolated words and for sentences, with cepstra and with an encoder."""
 
+import math
 from dataclasses import dataclass, replace
 
 
@@ -7,6 +8,7 @@ from dataclasses import dataclass, replace
 class Preset:
     sentences: bool
     encoder: bool = False
+    alignment: bool = False  # whether the model is for forced alignment, and its word error is of no concern
 
     # Data augmentation
     max_copies: int
@@ -25,6 +27,7 @@ class Preset:
     pooled_share: float = 0.5  # of the way that variances finally move to their mean
 
     # Triphones for sentences
+    max_senones: float = math.inf
     lda_context: int = 4  # frames on each side
     lda_silence: float = 0.1  # the weight of a frame of silence
 
@@ -52,10 +55,13 @@ _SENTENCES = Preset(
 )
 
 
-def preset_for(*, sentences: bool, encoder: bool) -> Preset:
+def preset_for(*, sentences: bool, encoder: bool, alignment: bool = False) -> Preset:
     preset = _SENTENCES if sentences else _WORDS
-    if not encoder:
-        return preset
+    preset = _for_encoder(preset) if encoder else preset
+    return replace(preset, alignment=True, max_copies=2) if alignment else preset
+
+
+def _for_encoder(preset: Preset) -> Preset:
     return replace(
         preset,
         encoder=True,
@@ -65,7 +71,7 @@ def preset_for(*, sentences: bool, encoder: bool) -> Preset:
         snr_db=(3, 25),
         state_seconds=0.08,
         word_floor=0.8,
-        phone_floor=0.2 if sentences else 0.8,
+        phone_floor=0.2 if preset.sentences else 0.8,
         pdf_smoothing=5.0,
         frames_per_component=100,
         pooled_share=0.5,

@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 from hmmkit.automatic.augmentation import augmented, copy_count, speed_copies
+from hmmkit.automatic.boundary_model import train_boundary_model
 from hmmkit.automatic.cross_validation import Estimate, estimate_error, has_speakers
 from hmmkit.automatic.preparation import prepared_features, prepared_utterances
 from hmmkit.automatic.presets import Preset, preset_for
@@ -46,6 +48,7 @@ def train(
     lexicon: Lexicon | None = None,
     labels: Labels | None = None,
     encoder: str | Path | None = None,
+    purpose: Literal["recognition", "alignment"] = "recognition",
     seed: int = 0,
     resources: Resources | None = None,
 ) -> Model:
@@ -55,12 +58,18 @@ def train(
     `encoder` names a pretrained front end, such as "whisper-base", to use in place of cepstra.
     Text is read as written, unknown words are guessed, and recordings of over a minute are cut.
     Utterances whose text is empty or "<unk>" show what to reject.
+    If the `purpose` is alignment, a boundary model takes the place of the error estimate and the detector.
     """
+    if purpose not in ("recognition", "alignment"):
+        raise UsageError(f"a model is for 'recognition' or for 'alignment', not for {purpose!r}")
+    aligning = purpose == "alignment"
     resources, from_audio = resources or Resources(), not isinstance(corpus, Features)
-    features, negatives, lexicon = _features_of(corpus, labels, lexicon, encoder, resources)
+    features, negatives, lexicon = _features_of(corpus, labels, lexicon, encoder, aligning, resources)
     features, shortest = _usable(features, lexicon, resources.strict)
     encoded = features.front_end["kind"] == "encoder"
-    preset = preset_for(sentences=_are_sentences(features.utterances, lexicon), encoder=encoded)
+    preset = preset_for(
+        sentences=_are_sentences(features.utterances, lexicon), encoder=encoded, alignment=aligning
+    )
     spans: dict[str, WordSpan] = {}
     if from_audio and not preset.sentences:
         spans, silent = word_spans(features, resources.jobs, phrases=bool(fixed_phrases(features.utterances)))
@@ -70,8 +79,8 @@ def train(
     log.info(_about_speech(features))
     triphones = preset.sentences and lexicon is not None and _seconds(features) >= CONTEXT_SECONDS
     speeds: list[Features] = []
-    if triphones and from_audio and not encoded:
-        features = _for_triphones(features, preset, resources)
+    if (triphones or aligning) and from_audio and not encoded:
+        features = features if aligning else _for_triphones(features, preset, resources)
         speeds = speed_copies(features, resources.jobs)
     versions = [[features]]
     if from_audio:
@@ -83,7 +92,7 @@ def train(
         shortest = [sum(states.get(word, WORD_STATES) for word in u.words) for u in features.utterances]
 
     def trained(version: list[Features], indices: Sequence[int], speeds: Sequence[Features] = ()) -> Model:
-        version = [version[0], *speeds, *version[1:]]
+        version = [version[0], *(speeds if triphones else ()), *version[1:]]
         fitting = [[i for i in indices if each.lengths[i] >= shortest[i]] for each in version]
         parts = [each.take(chosen) for each, chosen in zip(version, fitting, strict=True)]
         if triphones:
@@ -97,6 +106,7 @@ def train(
         return build(parts[0], speech, len(parts) - 1, times, structure, preset, resources)
 
     choice = len({utterance.words for utterance in features.utterances}) > 1  # else no word can be wrong
+    choice &= not aligning
     estimates = [_estimate(each, trained, preset, resources.jobs) if choice else None for each in versions]
     best = _best(estimates)
     needs = zip(features.utterances, features.lengths, shortest, strict=True)
@@ -112,9 +122,14 @@ def train(
             )
         if from_audio and not encoded and (estimate.score.wer or 0) >= _HIGH_WER:
             log.info("that is high: --encoder whisper-base often makes far fewer errors (a 290 MB download)")
-    model = with_detector(model, versions[best], negatives, preset, seed, resources)
+    if aligning:
+        speech = replace(join_features([features, *speeds]), name=features.name)
+        model = replace(model, boundary_model=train_boundary_model(speech, structure, resources))
+    else:
+        model = with_detector(model, versions[best], negatives, preset, seed, resources)
     facts = {
         "seed": seed,
+        "purpose": purpose if aligning else None,
         "copies": len(versions[0]) - 1 + len(speeds),
         "estimate": str(estimate) if estimate else None,
     }
@@ -148,7 +163,12 @@ def _are_sentences(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> 
 
 
 def _features_of(
-    corpus: Corpus, labels: Labels | None, lexicon: Lexicon | None, encoder: str | Path | None, how: Resources
+    corpus: Corpus,
+    labels: Labels | None,
+    lexicon: Lexicon | None,
+    encoder: str | Path | None,
+    aligning: bool,
+    how: Resources,
 ) -> tuple[Features, Corpus, Lexicon | None]:
     """The features of the speech to train on, the negative examples, and the lexicon with its guesses."""
     if isinstance(corpus, Features):
@@ -166,7 +186,9 @@ def _features_of(
     utterances = corpus if labels is None else list(cut_at_pauses(corpus, labels))
     speech, negatives = ([utterances[at] for at in indices] for indices in _divided(utterances, name))
     speech, lexicon = prepared_utterances(speech, lexicon, how)
-    cepstra = "sentences" if _are_sentences(speech, lexicon) else "isolated-words"
+    cepstra = (
+        "alignment" if aligning else "sentences" if _are_sentences(speech, lexicon) else "isolated-words"
+    )
     front_end = load_front_end(cepstra) if encoder is None else load_encoder(encoder)
     features = featurize(speech, front_end, jobs=how.jobs, scheduler=how.scheduler, strict=how.strict)
     return replace(features, name=name), negatives, lexicon
@@ -205,7 +227,7 @@ def _versions(
 ) -> tuple[list[list[Features]], dict[str, WordSpan]]:
     """The speech and its copies through each front end that is worth trying, and the spans of them all."""
     front_ends = [FrontEnd.from_dict(features.front_end)]
-    if has_speakers(features.utterances) and not (preset.sentences or preset.encoder):
+    if has_speakers(features.utterances) and not (preset.sentences or preset.encoder or preset.alignment):
         # The usual one gives up some of the word to resist microphones and noise, which may be absent.
         plain = load_front_end("words", overrides=["mean_share=0", "energy=log"])
         front_ends.append(plain.at_rate(front_ends[0].rate or 0))

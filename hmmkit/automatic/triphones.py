@@ -53,7 +53,7 @@ def train_triphones(
     speech = replace(join_features([*clean, *(() if adaptive else distorted)]), name=clean[0].name)
     steps, model = _Steps(speech, preset, resources), _monophones(clean[0], structure, preset, resources)
     frames = math.sqrt(float(clean[0].lengths.sum()) * speech.lengths.sum())  # copies count for less
-    senones, gaussians = model_size(frames, model.front_end.frame_shift)
+    senones, gaussians = model_size(frames, model.front_end.frame_shift, preset.max_senones)
     for share in _EARLY_SHARES:
         model, aligner = steps.tied(*steps.aligned(model), share * senones)
         model = aligned_lda(
@@ -84,10 +84,10 @@ def train_triphones(
     return replace(steps.finished(model), adaptive_outputs=adaptive_outputs)
 
 
-def model_size(frames: float, shift: float) -> tuple[float, float]:
+def model_size(frames: float, shift: float, max_senones: float = math.inf) -> tuple[float, float]:
     """Senones and Gaussians: in proportion to the speech up to three hours, and then to its fourth root."""
     seconds = frames * shift
-    senones = min(seconds / _SENONE_SECONDS, 200 * seconds**0.25)
+    senones = min(seconds / _SENONE_SECONDS, 200 * seconds**0.25, max_senones)
     return senones, min(frames / _GAUSSIAN_FRAMES, 12 * senones)
 
 

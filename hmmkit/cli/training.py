@@ -183,6 +183,7 @@ def read_inputs(
     problems: Problems | None = None,
     *,
     transcripts_beside: bool = True,
+    whole_speakers: bool = False,
 ) -> Inputs:
     """Check the output, then read the features and labels. All problems are refused at once."""
     from hmmkit.data.atomic import check_writable
@@ -214,6 +215,7 @@ def read_inputs(
             model=model,
             where=given["where"],
             shard=given.get("shard"),
+            whole_speakers=whole_speakers,
             jobs=given["jobs"],
             scheduler=given.get("scheduler"),
             encoding=encoding,

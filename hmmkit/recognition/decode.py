@@ -8,6 +8,7 @@ from operator import ior
 from typing import Any
 
 from hmmkit.adaptation.fmllr import transform_summary
+from hmmkit.adaptation.speaker_adaptive_training import may_adapt
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Transcript
 from hmmkit.errors import InputError, UsageError, listed
@@ -87,11 +88,6 @@ def _decode_part(part: Part, decoder: Decoder, passes: int, unnamed: bool) -> li
             decoder, part.features, passes=passes, unnamed=unnamed, jobs=part.jobs
         )
     return [(dict(zip(part.indices, found, strict=True)), failures, transforms)]
-
-
-def may_adapt(models: Sequence[Model], adapt: bool | None) -> bool:
-    """Whether decoding adapts to any speakers that are named, so that a shard must hold them whole."""
-    return any(model.adaptive_outputs is not None for model in models) if adapt is None else adapt
 
 
 def _likeliest(

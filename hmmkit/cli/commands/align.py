@@ -15,6 +15,11 @@ _LEVELS = ("word", "phone", "state")
 @click.option(
     "--verbatim", is_flag=True, help="Trust the text: give every word a time, and report no mismatch."
 )
+@click.option(
+    "--adapt/--no-adapt",
+    default=None,
+    help="Align twice, with fMLLR for each speaker in between.  [default: for a speaker-adaptive model]",
+)
 @training.beam
 @options.optional_output
 @options.shard
@@ -22,6 +27,8 @@ _LEVELS = ("word", "phone", "state")
 @training.scheduler
 def command(**given: Any) -> None:
     """Forced alignment: find the times of words, phones and states.
+
+    MODEL is a file, or the name english for the built-in model.
 
     Give a recording and its text, a folder of them, or a corpus table. The text may have punctuation,
     numerals and [noises], and the recording may be hours long. --lexicon adds to the model's own words, and
@@ -33,16 +40,19 @@ def command(**given: Any) -> None:
 
     \b
     Example:
+      hmmkit align english interview.wav interview.txt -o interview.TextGrid
       hmmkit align phones.hmm talk.wav talk.txt -o talk.srt
       hmmkit align phones.hmm corpus.tsv -o corpus.labels
       hmmkit align phones.hmm corpus.tsv --where id=intro -o intro.TextGrid
     """
+    from hmmkit.adaptation.speaker_adaptive_training import may_adapt
     from hmmkit.formats.load_labels import save_labels
-    from hmmkit.formats.load_model import load_lexicon
+    from hmmkit.formats.load_model import load_lexicon, load_model
     from hmmkit.recognition.align import align
 
     lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=given["encoding"])
-    model, inputs = training.read_model_and_inputs(given)
+    model = load_model(given["model"], encoding=given["encoding"])
+    inputs = training.read_inputs(given, model, whole_speakers=may_adapt([model], given["adapt"]))
     labels = align(
         model,
         inputs.features,
@@ -52,6 +62,7 @@ def command(**given: Any) -> None:
         beam=given["beam"],
         strict=given["strict"],
         verbatim=given["verbatim"],
+        adapt=given["adapt"],
         jobs=given["jobs"],
         scheduler=given["scheduler"],
     )

@@ -10,6 +10,14 @@ from hmmkit.errors import Problems
 @click.argument("features", nargs=-1, required=True, type=options.PATH, metavar="TABLE|FOLDER...")
 @options.lexicon
 @options.encoder
+@click.option(
+    "--for",
+    "purpose",
+    type=click.Choice(["recognition", "alignment"]),
+    default="recognition",
+    show_default=True,
+    help="What to make best: the word error rate, or the times of words and phones.",
+)
 @options.output
 @options.seed
 @training.passes
@@ -26,6 +34,7 @@ def command(**given: Any) -> None:
       hmmkit train train.tsv -o words.hmm
       hmmkit train train.tsv --encoder whisper-base -o words.hmm
       hmmkit train sentences.tsv --lexicon words.dic -o phones.hmm
+      hmmkit train all.tsv --lexicon words.dic --for alignment -o own.hmm
     """
     from hmmkit.automatic.train import train
     from hmmkit.data.atomic import check_writable
@@ -49,6 +58,6 @@ def command(**given: Any) -> None:
         corpus = load_audio_or_features(sources, where=given["where"], encoding=encoding)
     problems.refuse()
     resources = training.settings_from(Resources, given)
-    seed, encoder = given["seed"], given["encoder"]
-    model = train(corpus, lexicon=lexicon, labels=labels, encoder=encoder, seed=seed, resources=resources)
+    choices = {name: given[name] for name in ("encoder", "purpose", "seed")}
+    model = train(corpus, lexicon=lexicon, labels=labels, resources=resources, **choices)
     model.save(given["output"])

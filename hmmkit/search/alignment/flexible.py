@@ -1,5 +1,6 @@
 """Flexible alignment of up to a minute: the text may lack some speech, and have words that were not said."""
 
+import copy
 import math
 from bisect import bisect_left
 from collections.abc import Collection, Sequence
@@ -17,6 +18,7 @@ from hmmkit.language.normalisation import Reading, Token
 from hmmkit.language.silence import SPOKEN_NOISE
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
+from hmmkit.model.projection import Projection
 from hmmkit.search._search import Search
 from hmmkit.search.aligner import alignment_pruning
 from hmmkit.search.alignment.filler import HOLE, NOISE_PHONE, Filler
@@ -44,6 +46,7 @@ class Word(NamedTuple):
     span: Span  # labelled as the lexicon prints it; if it has several words, with the first
     reading: Reading
     ratio: float  # its log likelihood less the filler's
+    senones: Array  # of its frames
 
 
 class Piece(NamedTuple):
@@ -109,6 +112,7 @@ class FlexibleAligner:
     ) -> None:
         self._checked = checked  # whether a forced alignment is compared with the filler
         self.model, self.filler, self._beam, self._levels = model, filler or Filler(model), beam, levels
+        self.projection = model.projection
         substitutes = backed_off(lexicon.phones, self.filler.hmm_set.phones)
         self.lexicon = respelled(
             lexicon, {a: NOISE_PHONE if b == SPOKEN_NOISE else b for a, b in substitutes.items()}
@@ -123,6 +127,12 @@ class FlexibleAligner:
         self._compiler = GraphCompiler(self.filler.hmm_set, replace(self.lexicon, entries=entries))
         self._graph = lru_cache(maxsize=256)(self._compiled)  # for short texts, which often recur
         self.min_frames = lru_cache(maxsize=None)(self._min_frames)
+
+    def through(self, projection: Projection) -> "FlexibleAligner":
+        """The same aligner, for a speaker whose frames take this projection."""
+        adapted = copy.copy(self)
+        adapted.projection = projection
+        return adapted
 
     def forced(
         self, window: Window, tokens: Sequence[Token], first: int, *, open_end: bool = False
@@ -211,16 +221,15 @@ class FlexibleAligner:
             own = self._own_phones.get((word, tuple(phones[at].label for at in inside)), ())
             for at, phone in zip(inside, own, strict=False):
                 phones[at] = phones[at]._replace(label=phone)
-        words = []
+        words, senones = [], path.senones
         numbered = (entry for entry in entries if isinstance(entry[0], NumberedWord))
         for token, group in groupby(numbered, key=lambda entry: getattr(entry[0], "token")):  # noqa: B009
             reading, spans = zip(*group, strict=True)
             start, end = spans[0].start, spans[-1].end
             printed = spans[0].label if len(spans) == 1 else reading[0]
             span = Span(printed, offset + start, offset + end, sum(span.score for span in spans))
-            words.append(
-                Word(int(numbers[token]), span, tuple(map(str, reading)), ratios[end] - ratios[start])
-            )
+            ratio = ratios[end] - ratios[start]
+            words.append(Word(int(numbers[token]), span, tuple(map(str, reading)), ratio, senones[start:end]))
 
         def placed(spans: list[Span]) -> list[Span]:
             return [

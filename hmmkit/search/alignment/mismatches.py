@@ -28,7 +28,7 @@ def is_wrong_text(piece: Piece, tokens: int, sound: Array) -> bool:
 def sure_runs(piece: Piece, tokens: int) -> Iterator[list[Word]]:
     """Runs of words that are no chance match, and have no doubtful word."""
     for run in _matching_runs(piece, tokens):
-        for doubtful, words in groupby(run, _is_doubtful):
+        for doubtful, words in groupby(run, is_doubtful):
             if not doubtful:
                 yield list(words)
 
@@ -58,12 +58,12 @@ def mismatches(piece: Piece, tokens: Sequence[Token], sound: Array, clock: Clock
     found += [
         Mismatch("doubtful", clock.seconds(w.span.start), clock.seconds(w.span.end), tokens[w.token].label)
         for w in piece.words
-        if _is_doubtful(w)
+        if is_doubtful(w)
     ]
     return tuple(sorted(found, key=lambda each: (each.start, each.end)))
 
 
-def _is_doubtful(word: Word) -> bool:
+def is_doubtful(word: Word) -> bool:
     return word.ratio < min(_DOUBTFUL_RATIO, _DOUBTFUL_FRAME_RATIO * (word.span.end - word.span.start))
 
 

@@ -72,7 +72,7 @@ class Recording:
         return min(len(self.tokens), bisect_left(self._least_frames, self._least_frames[token] + frames) + 1)
 
     def window(self, start: int, end: int) -> Window:
-        projection, frames = self.aligner.model.projection, self.frames
+        projection, frames = self.aligner.projection, self.frames
         if projection is None:
             own = frames[start:end]
         else:

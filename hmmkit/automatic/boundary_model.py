@@ -1,0 +1,66 @@
+"""The boundary model: monophones that are trained to tell where one phone gives way to the next.
+
+A recogniser's states drift into their neighbours, since that costs no word. Three things keep these in place:
+no context, frames that see only their neighbours, and deterministic annealing with variances drawn towards their mean.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from hmmkit.data.features import Features
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.gaussian import GaussianMixtures
+from hmmkit.model.model import Model
+from hmmkit.model.projection import FrameView, Projection
+from hmmkit.model.tempering import tempered
+from hmmkit.search.vocabulary import respelled, stressless
+from hmmkit.training.init.flat import Structure, flat_model
+from hmmkit.training.init.linear import linear_counts
+from hmmkit.training.mixture_growth import with_pooled_variances
+from hmmkit.training.runner import Resources, Runner
+from hmmkit.training.settings import Training, likelihood_update, split_mixtures
+from hmmkit.training.statistics import expected_counts
+from hmmkit.training.update import updated
+
+log = logging.getLogger(__name__)
+
+_SECONDS = 2400  # about so much speech trains it
+# The components and the acoustic scale of each pass.
+_PASSES = [*((1, scale) for scale in np.geomspace(0.04, 0.3, 14).tolist()), *[(2, 0.3)] * 2, *[(4, 0.3)] * 2]
+_BEAM = 80.0
+_POOLED_SHARE = 0.4
+_FRAMES_PER_COMPONENT, _PDF_SMOOTHING = 25, 5.0
+
+
+def train_boundary_model(speech: Features, structure: Structure, resources: Resources) -> Model:
+    """From a flat start. Phones that differ only in stress or tone share an HMM."""
+    if (lexicon := structure.lexicon) is not None:
+        structure = replace(structure, lexicon=respelled(lexicon, {p: stressless(p) for p in lexicon.phones}))
+    model = flat_model(speech, structure)
+    step = max(1, round(speech.lengths.sum() * model.front_end.frame_shift / _SECONDS))
+    sample = speech.take(range(0, len(speech), step))
+    if model.projection is None:
+        model = _with_short_deltas(model, sample)
+    settings = Training(pdf_smoothing=_PDF_SMOOTHING)
+    with Runner(sample, resources=resources, beam=_BEAM) as runner:
+        model = updated(model, runner.statistics(linear_counts, model))
+        for components, scale in _PASSES:
+            model = split_mixtures(model, components, _FRAMES_PER_COMPONENT)
+            statistics = runner.statistics(expected_counts, tempered(model, scale))
+            model = with_pooled_variances(likelihood_update(model, statistics, settings), _POOLED_SHARE)
+    log.info(
+        f"boundary model: {len(model.hmm_set.phones)} monophones, from {statistics.utterances} utterances"
+    )
+    return replace(model, lexicon=Lexicon({}))
+
+
+def _with_short_deltas(flat: Model, speech: Features) -> Model:
+    """Its frames become the statics, and half the difference between their two neighbours."""
+    columns = flat.front_end.static_dimension
+    matrix = np.kron([[0, 1, 0], [-0.5, 0, 0.5]], np.eye(columns))
+    projection = Projection(columns, 1, np.c_[matrix, np.zeros(len(matrix))])
+    frames = FrameView(speech, projection).stack(range(len(speech))).astype(float)
+    outputs = GaussianMixtures.flat(flat.outputs.senones, frames.mean(axis=0), frames.var(axis=0))
+    return replace(flat, projection=projection, outputs=outputs)

@@ -1,0 +1,111 @@
+"""From one utterance's frames and tokens to its transcript with times."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+from hmmkit.data.labels import Segment, Transcript
+from hmmkit.failures import Failure, FailureKind
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.normalisation import Token
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array
+from hmmkit.model.projection import Projection
+from hmmkit.search.alignment.boundaries import BoundaryEstimator
+from hmmkit.search.alignment.filler import Filler
+from hmmkit.search.alignment.flexible import FlexibleAligner, Piece, Word
+from hmmkit.search.alignment.long_audio import flexibly_aligned
+from hmmkit.search.alignment.mismatches import is_doubtful, is_wrong_text, mismatches
+from hmmkit.search.alignment.recording import LONGEST_PIECE, Recording
+from hmmkit.search.paths import segment_of
+
+WRONG_TEXT = "the transcript does not match the recording"
+_LONG_WRONG_TEXT = Failure(
+    FailureKind.NO_PATH, f"{WRONG_TEXT}; check that they belong together, or force it with --verbatim"
+)
+
+
+class Aligned(NamedTuple):
+    transcript: Transcript
+    wrong_text: bool = False
+
+
+class TranscriptAligner:
+    """Aligns tokens whose words are all in `lexicon`. If `verbatim`, every one of them gets a time."""
+
+    def __init__(
+        self, model: Model, lexicon: Lexicon, *, beam: float | None, levels: Collection[str], verbatim: bool
+    ) -> None:
+        self._model, self._levels, self._verbatim = model, levels, verbatim
+        self._boundaries = model.boundary_model and BoundaryEstimator(model.boundary_model)
+
+        @cache
+        def aligner(at_once: bool) -> FlexibleAligner:
+            """The filler's scores would not fit in memory for a long recording that is aligned `at_once`."""
+            filler = Filler(model, as_silence=at_once)
+            return FlexibleAligner(
+                model, lexicon, beam=beam, levels=levels, checked=not verbatim, filler=filler
+            )
+
+        self._aligner = aligner
+
+    def aligned(
+        self, frames: Array, tokens: Sequence[Token], projection: Projection | None = None
+    ) -> Aligned | Failure:
+        """`projection` is the speaker's, in place of the model's.
+
+        A short utterance keeps its words even if all seem wrong, since there the model may be at fault.
+        """
+        aligner, clock = self._aligner_for(frames), self._model.clock
+        aligner = aligner.through(projection) if projection else aligner
+        piece: Piece | Failure
+        wrong = False
+        if not self._verbatim:
+            piece, sound = flexibly_aligned(aligner, frames, tokens)
+            wrong = is_wrong_text(piece, len(tokens), sound)
+            if wrong and len(frames) * clock.shift > LONGEST_PIECE:
+                return _LONG_WRONG_TEXT
+        if self._verbatim or wrong:
+            piece = Recording(aligner, frames, tokens).forced()
+        if isinstance(piece, Failure):
+            return piece
+        segments = self._word_segments(piece, tokens, aligner.lexicon) if "word" in self._levels else []
+        if "phone" in self._levels:
+            segments += (segment_of("phone", span, clock) for span in piece.phones)
+        segments += (segment_of("state", span, clock) for span in piece.states)
+        found = () if self._verbatim else mismatches(piece, tokens, sound, clock)
+        transcript = Transcript("", tuple(segments), score=piece.score, mismatches=found)
+        if self._boundaries:
+            transcript = self._boundaries.retimed(transcript, frames, piece.phones)
+        return Aligned(transcript, wrong)
+
+    def trusted_words(self, frames: Array, tokens: Sequence[Token]) -> list[Word]:
+        """The words that a speaker's transform may be estimated from."""
+        aligner = self._aligner_for(frames)
+        if self._verbatim:
+            forced = Recording(aligner, frames, tokens).forced()
+            return [] if isinstance(forced, Failure) else forced.words
+        piece, sound = flexibly_aligned(aligner, frames, tokens)
+        return (
+            [] if is_wrong_text(piece, len(tokens), sound) else [w for w in piece.words if not is_doubtful(w)]
+        )
+
+    def _aligner_for(self, frames: Array) -> FlexibleAligner:
+        longest = LONGEST_PIECE / self._model.clock.shift if self._verbatim else math.inf
+        return self._aligner(len(frames) > longest)
+
+    def _word_segments(self, piece: Piece, tokens: Sequence[Token], lexicon: Lexicon) -> list[Segment]:
+        """The user's own words, unless the lexicon says what to print for one."""
+        segments = []
+        for word in piece.words:
+            label, written = tokens[word.token].label, tokens[word.token].written
+            if len(word.reading) == 1 and any(
+                pron.output == word.span.label for pron in lexicon.entries[word.reading[0]]
+            ):
+                label, written = word.span.label, written.replace(label, word.span.label)
+            if label:
+                segment = segment_of("word", word.span, self._model.clock)
+                segments.append(replace(segment, label=label, written=written))
+        return segments
