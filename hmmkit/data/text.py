@@ -183,6 +183,8 @@ def _wide_encoding(raw: bytes) -> str | None:
     even, odd = raw[0:4096:2].count(0), raw[1:4096:2].count(0)
     if even + odd == 0 or (even + odd) * 50 < min(len(raw), 4096):
         return None
+    if re.search(rb"[ -~]{8}", raw[:4096]) and raw[:4096].count(b" ") > even + odd:
+        return None  # in UTF-16 each space has a zero byte, so these are strays
 
     def ascii_share(encoding: str) -> tuple[int, int]:
         sample = raw[:4096].decode(encoding, "replace")

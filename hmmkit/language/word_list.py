@@ -8,7 +8,8 @@ from hmmkit.data.text import read_lines
 from hmmkit.errors import InputError, UsageError
 
 _COUNT = r"(?P<count>\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)"
-_COUNTED = (re.compile(rf"(?P<word>\S+?)(?: |[,;] ?){_COUNT}"), re.compile(rf"{_COUNT} (?P<word>\S+)"))
+_COUNT_LAST = re.compile(rf"(?P<word>\S+?)(?: |(?<!\d),|;|, |; ){_COUNT}")
+_COUNT_FIRST = re.compile(rf"{_COUNT} (?P<word>\S+)")
 _HEADER = re.compile(r"\w+[ ,;]+(?:counts?|freq(?:uency)?|n)|(?:counts?|freq(?:uency)?|n) \w+", re.IGNORECASE)
 _Rows = list[tuple[int, list[str]]]
 
@@ -34,9 +35,9 @@ def _by_count(rows: _Rows) -> _Rows:
     """The words alone, the most frequent first, if each has a count after or before it. Else none."""
     lines = [(number, " ".join(fields)) for number, fields in rows]
     lines = lines[1:] if lines and _HEADER.fullmatch(lines[0][1]) else lines
-    for pattern in _COUNTED:
+    for pattern in (_COUNT_LAST, _COUNT_FIRST):
         found = [(number, match) for number, line in lines if (match := pattern.fullmatch(line[:1000]))]
-        if len(found) == len(lines):
+        if len(found) == len(lines) > (pattern is _COUNT_FIRST):  # one such line is two words
             found.sort(key=lambda row: -float(row[1]["count"].replace(",", ".")))
             return [(number, [match["word"]]) for number, match in found]
     return []

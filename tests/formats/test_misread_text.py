@@ -49,6 +49,15 @@ def test_counts_are_not_words(file, text):
     assert list(read_word_list(file(text))) == ["a", "b"]
 
 
+def test_numerals_in_a_word_list_stay(file):
+    assert list(read_word_list(file("1,000\n2,500\n"))) == ["1,000", "2,500"]
+
+
+def test_a_stray_zero_byte_does_not_make_a_short_file_utf_16(file):
+    with pytest.raises(InputError, match=":1: holds binary data"):
+        load_labels(file("good morning ann\0\ni do not know\n\n"))
+
+
 def test_numbers_in_class_files(file):
     for text in ("CITY 0.5 rome\nCITY 0.5 oslo\nDAY 1 monday\n", "010\trome\t12\n011\toslo\t7\n"):
         with pytest.raises(InputError, match="a probability or a count"):
