@@ -24,10 +24,10 @@ def is_esps(text: str) -> bool:
     if _KEYWORD.search(header):
         return True
     rows = [_ROW.fullmatch(line.strip()) for line in body.split("\n")[:20] if line.strip()]
-    colours = [row[2] for row in rows if row and _SECONDS.fullmatch(row[1])]
+    colours = {row[1]: row[2] for row in rows if row and _SECONDS.fullmatch(row[1])}  # by distinct times
     if header:
         return 2 * len(colours) > len(rows)
-    return len(colours) == len(rows) > 1 and len(set(colours)) == 1
+    return len(colours) == len(rows) > 1 and len(set(colours.values())) == 1
 
 
 def parse_esps(text: str, name: str, utterance: str) -> Labels:

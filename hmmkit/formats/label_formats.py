@@ -82,15 +82,18 @@ def form_of_text(text: str, path: Path) -> str | None:
         return "timit"
     if lines and re.fullmatch(r"0\s+\d{1,5}\s+h#", lines[0]):
         return "timit"
-    named = "stm" if suffix == ".stm" else None if named == "json" and start[:1] not in "{[" else named
-    if named == "lab":  # it may hold seconds, levels and scores, or a sentence with a remark in brackets
-        tabbed = all(line.count("\t") in (1, 2) for line in lines)
-        alike = {
-            "audacity": not tabbed,
-            "trn": len({line.split()[-1] for line in lines}) < max(2, len(lines)),
-        }
-        looks = [form for form in looks if not alike.get(form)]
+    if suffix == ".stm" or (named == "json" and start[:1] not in "{["):
+        named = "stm" if suffix == ".stm" else None
+    if named == "lab":
+        looks = [form for form in looks if not _may_be_lab(form, lines)]
     return named if named and (named in looks or not looks) else next(iter(looks), None)
+
+
+def _may_be_lab(look: str, lines: Sequence[str]) -> bool:
+    """A .lab file may hold seconds with levels and scores, or a sentence that ends with a remark."""
+    if look == "audacity":
+        return not all(line.count("\t") in (1, 2) for line in lines)
+    return look == "trn" and len({line.split()[-1] for line in lines}) < max(2, len(lines))
 
 
 def stem_of(path: str | Path) -> str:

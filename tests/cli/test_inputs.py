@@ -15,7 +15,7 @@ from safetensors.numpy import load_file
 from hmmkit.data.container import read_container, write_container
 from hmmkit.data.features import read_features
 from hmmkit.formats.load_labels import load_labels
-from hmmkit.model.model import read_model
+from hmmkit.model.model import VERSION, read_model
 from tests.toy import TUNES, tune, tune_corpus
 
 LEXICON = "rise lo mid hi\nfall hi mid lo\nhill lo hi lo\n"
@@ -273,7 +273,7 @@ class TestRefused:
             at = len(content) * 7 // 8
             bad.write_bytes(content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :])
             assert "altered" in refusal()
-            stored = read_container(source, kind, 1)
+            stored = read_container(source, kind, VERSION if kind == "model" else 1)
             write_container(bad, kind, 99, stored.metadata, stored.tensors)
             assert "upgrade hmmkit" in refusal()
 

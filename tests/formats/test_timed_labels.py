@@ -161,6 +161,10 @@ def test_a_timit_folder_gives_both_levels_in_seconds(rate, counted, run):
     assert json.loads(result.stdout).items() >= {"errors": 0, "words": 2}.items()
 
 
+def test_a_recording_named_like_a_time_is_not_esps():
+    assert spans(load_labels(written("a.ctm", "20.11 1 0.0 0.5 a\n20.11 1 0.5 0.5 b\n")))[1] == ("b", 0.5, 1)
+
+
 def test_samples_under_htks_extension_are_noticed(caplog):
     assert spans(load_labels(written("a.lab", "0 8000 h#\n8000 16000 a\n")), "phone")[1] == ("a", 0.5, 1)
     load_labels(written("a.lab", "0 8000 one\n8000 16000 two\n"))
