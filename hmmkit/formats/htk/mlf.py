@@ -2,14 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from hmmkit.data.audio_paths import default_id
 from hmmkit.data.labels import Labels, Level, Segment, Transcript
 from hmmkit.errors import InputError, refuse
-from hmmkit.formats.htk.escapes import escape, unescape
+from hmmkit.formats.htk.contexts import have_contexts, split_context
+from hmmkit.formats.htk.escapes import escape, octal, unescape
 from hmmkit.formats.htk.kinds import TICKS
 
 MAGIC = "#!MLF!#"
@@ -20,7 +23,6 @@ _FIELD = re.compile(r'"(?:[^"\\]|\\.)+"(?!\S)|\S+')
 _TIME = re.compile(r"\d{1,18}(?:[.,]\d*)?(?:[eE][-+]?\d{1,2})?")
 _SCORE = re.compile(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _STATE = re.compile(r"s\d+|.+\[\d+\]")
-_IN_CONTEXT = re.compile(r"(?:[^-+]+-)?([^-+]+)(?:\+[^-+]+)?")
 _PATTERN = re.compile(r'"((?:[^"\\]|\\.)+)"(.*)|(\S+\.(?:lab|rec))()')
 _MOST_SECONDS = 100_000  # as HTK's units, so few would be one frame
 
@@ -29,6 +31,7 @@ class _Row(NamedTuple):
     start: float | None
     end: float | None
     labels: list[tuple[str, float | None]]  # with their scores, from the lowest level up
+    escaped: bool  # whether a - or + is written in octal, and so marks no context
 
 
 def parse_mlf(text: str, name: str, encoding: str | None = None) -> Labels:
@@ -102,7 +105,19 @@ def _labels(entries: dict[str, list[tuple[int, str]]], name: str, encoding: str 
     refuse(problems)
     latest = max((row.end or 0 for *_, rows in readings for row in rows), default=0)
     unit = 1 if decimal and latest < _MOST_SECONDS else TICKS  # WaveSurfer and others write seconds
-    return Labels(tuple(_transcript(*reading, unit) for reading in readings))
+    transcripts = [_transcript(*reading, unit) for reading in readings]
+    escaped = any(row.escaped for *_, rows in readings for row in rows)
+    if not escaped and _in_context(transcripts):
+        transcripts = [replace(t, segments=tuple(map(_without_context, t.segments))) for t in transcripts]
+    return Labels(tuple(transcripts))
+
+
+def _in_context(transcripts: Iterable[Transcript]) -> bool:
+    return have_contexts([segment.label for segment in each.level("phone")] for each in transcripts)
+
+
+def _without_context(segment: Segment) -> Segment:
+    return replace(segment, label=split_context(segment.label)[1]) if segment.level == "phone" else segment
 
 
 def _row(fields: list[str], encoding: str | None) -> _Row:
@@ -125,28 +140,30 @@ def _row(fields: list[str], encoding: str | None) -> _Row:
             labels.append((unescape(re.sub(r"^'(\d\S*)'$", r"\1", field), encoding), None))
     if len(labels) > 3:
         raise ValueError("has more than the three levels of state, phone and word; write a word on each line")
-    return _Row(start, end, labels)
+    return _Row(start, end, labels, any(octal(sign) in field for field in fields for sign in "-+"))
 
 
 def _transcript(utterance: str, rank: int, rows: list[_Row], unit: float) -> Transcript:
     """Each level's label lasts until that level's next. A word with no score has the sum of its rows'."""
     depth = max((len(row.labels) for row in rows), default=1)
     levels = _COLUMNS[-depth:]
-    if depth == 2 and all(_STATE.fullmatch(row.labels[0][0]) for row in rows):
+    if depth == 2 and all(_STATE.fullmatch(row.labels[0][0]) for row in _lasting(rows)):
         levels = ("state", "word")
     segments: list[Segment] = []
     for column, level in reversed(list(enumerate(levels))):
         firsts = [at for at, row in enumerate(rows) if len(row.labels) > column]
         for first, after in zip(firsts, [*firsts[1:], len(rows)], strict=False):
             label, score = rows[first].labels[column]
-            if level == "phone" and (found := _IN_CONTEXT.fullmatch(label)):
-                label = found[1]
             start, end = (None if t is None else t / unit for t in (rows[first].start, rows[after - 1].end))
             score = _total(rows[first:after]) if score is None else score
             skipped = level != "word" and end is not None and start == end  # a tee model
             if label not in _MARKS and not skipped:
                 segments.append(Segment(level, label, start, end, score))
     return Transcript(utterance, tuple(segments), rank, _total(rows))
+
+
+def _lasting(rows: list[_Row]) -> list[_Row]:
+    return [row for row in rows if row.end is None or row.start != row.end] or rows
 
 
 def _total(rows: Sequence[_Row]) -> float | None:
@@ -168,34 +185,51 @@ def format_mlf(labels: Labels) -> str:
 
 def format_lab(ranked: Sequence[Transcript]) -> str:
     """One utterance's alternatives."""
-    return f"{_ALTERNATIVE}\n".join("".join(_lines(transcript)) for transcript in ranked)
+    misread = _in_context(ranked)
+    return f"{_ALTERNATIVE}\n".join("".join(_lines(transcript, misread)) for transcript in ranked)
 
 
-def _lines(transcript: Transcript) -> Iterator[str]:
+def _lines(transcript: Transcript, escape_signs: bool) -> Iterator[str]:
     """A line for each segment of the lowest level, with the higher labels that start there.
 
     HTK's levels have no gaps, so the silence after a word is labelled !NULL at the levels above.
+    A word that takes no time has a line to itself, and its name stands at every level, as in "sp sp".
     """
     levels = [found for name in _COLUMNS if (found := list(transcript.level(name)))]
+    ends = [0.0] * (len(levels) - 1)
+    instants: deque[Segment] = deque()
+    if len(levels) > 1:
+        instants.extend(s for s in levels[-1] if s.start is not None and s.start == s.end)
+        levels[-1] = [s for s in levels[-1] if s.start is None or s.start != s.end]
+
+    def instants_until(time: float) -> Iterator[str]:
+        while instants and (instants[0].start or 0) <= time:
+            word, ends[-1] = instants.popleft(), 0.0
+            yield " ".join([*_times(word), *_named(word, escape_signs) * len(levels)]) + "\n"
+
     if len(levels) > 1 and not _nested(levels):
         raise InputError(
             f"'{transcript.utterance}': HTK's labels need each word to start where a phone does; "
             "choose one --level"
         )
     starts = [{segment.start: segment for segment in level} for level in levels[1:]]
-    ends = [0.0] * len(starts)
     for segment in levels[0] if levels else ():
-        timed = segment.start is not None and segment.end is not None
-        fields = [str(round((t or 0) * TICKS)) for t in (segment.start, segment.end) if timed]
-        fields += _named(segment)
+        yield from instants_until(segment.start or 0)
+        fields = _times(segment) + _named(segment, escape_signs)
         for at, level in enumerate(starts):
             if above := level.pop(segment.start, None):
-                fields += _named(above)
+                fields += _named(above, escape_signs)
                 ends[at] = above.end or 0.0
             elif (segment.start or 0) >= ends[at]:
                 fields.append("!NULL")
                 ends[at] = math.inf
         yield " ".join(fields) + "\n"
+    yield from instants_until(math.inf)
+
+
+def _times(segment: Segment) -> list[str]:
+    timed = segment.start is not None and segment.end is not None
+    return [str(round((t or 0) * TICKS)) for t in (segment.start, segment.end) if timed]
 
 
 def _nested(levels: list[list[Segment]]) -> bool:
@@ -206,8 +240,10 @@ def _nested(levels: list[list[Segment]]) -> bool:
     )
 
 
-def _named(segment: Segment) -> list[str]:
+def _named(segment: Segment, escape_signs: bool) -> list[str]:
     name = escape("_".join(segment.label.split()), ascii_only=True)
+    if escape_signs and segment.level == "phone":
+        name = re.sub("[-+]", lambda sign: octal(sign[0]), name)
     if _SCORE.match(name) or name in (".", _ALTERNATIVE):
         name = '"' + name.replace('"', '\\"') + '"'
     scored = segment.score is not None and math.isfinite(segment.score)
