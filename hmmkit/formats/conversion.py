@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from hmmkit.data.archive import write_features
 from hmmkit.data.atomic import check_writable, is_stream, write_text
@@ -28,6 +28,9 @@ from hmmkit.formats.load_labels import (
 from hmmkit.formats.load_turns import load_turns
 from hmmkit.formats.output_folders import check_folder
 
+if TYPE_CHECKING:
+    from hmmkit.model.model import Model
+
 log = logging.getLogger(__name__)
 
 
@@ -41,6 +44,8 @@ class Conversion:
     config: str | Path | None = None
     overrides: Sequence[str] = ()
     across_words: bool = False
+    boundary: str | None = None
+    pause: str | None = None
     binary: bool = False
     frame_shift: float | None = None
     compress: bool = False
@@ -102,16 +107,26 @@ def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion
     else:
         model = load_model(_only(inputs))
         if any(value for name, value in options.items() if name != "lexicon"):
-            raise UsageError(
-                f"{inputs[0]} is not an MMF, so of the options for models only --lexicon applies"
-            )
+            raise UsageError(f"{inputs[0]} is not an MMF, so only --lexicon, --boundary and --pause apply")
         if settings.lexicon:
             model = with_lexicon(model, load_lexicon(settings.lexicon, encoding=settings.encoding))
+    model = _with_silence(model, settings)
     if form == "mmf":
         return export_model(model, output, binary=settings.binary)
     if model.front_end.kind != "external" and model.front_end.rate is None:
         log.info("%s: takes audio at any rate; --set rate=16000, say, has it resampled to its own", output)
     model.save(output)
+
+
+def _with_silence(model: "Model", settings: Conversion) -> "Model":
+    from hmmkit.search.silence_marks import silence_words, with_chosen_silence
+
+    lexicon = with_chosen_silence(model.hmm_set, model.lexicon, settings.boundary, settings.pause)
+    opening, _, pause = silence_words(lexicon.entries)
+    if model.hmm_set.silence is None and (opening or pause):
+        ends, gaps = (" ".join(lexicon.entries[w][0].phones) if w else "nothing" for w in (opening, pause))
+        log.info("Transcripts get %s at their ends (--boundary) and %s between words (--pause)", ends, gaps)
+    return replace(model, lexicon=lexicon)
 
 
 def _features(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
@@ -259,13 +274,14 @@ class _Format(NamedTuple):
 
 
 _IMPORTING = ("tied_list", "lexicon", "config", "overrides", "frame_shift", "across_words")
+_OF_MODELS = (*_IMPORTING, "boundary", "pause")
 _DESCRIBING = ("labels", "short_ids", "where")
 _OF_FEATURES = (*_DESCRIBING, "config", "frame_shift")
 _OF_LABELS = ("corpus", "levels", "short_ids", "where")
 _FOLDERS = ("htk", "npy", "lab", "textgrid", "audacity", "srt", "vtt")
 FORMATS = {
-    "hmm": _Format(_model, (".hmm",), _IMPORTING),
-    "mmf": _Format(_model, (".mmf", "hmmdefs"), (*_IMPORTING, "binary")),
+    "hmm": _Format(_model, (".hmm",), _OF_MODELS),
+    "mmf": _Format(_model, (".mmf", "hmmdefs"), (*_OF_MODELS, "binary")),
     "feats": _Format(_features, (".feats",), _OF_FEATURES),
     "npy": _Format(_features, (".npy",), _OF_FEATURES),
     "npz": _Format(_features, (".npz",), _OF_FEATURES),

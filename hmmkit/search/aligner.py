@@ -24,6 +24,7 @@ from hmmkit.search.vocabulary import with_sentence_marks
 Result = TypeVar("Result")
 
 _SMALL_GRAPH = 40  # nodes; pruning one of these saves next to nothing
+_HTK_SENTENCE = 2000  # nodes; HVite does not prune unless told to, and other people's models may need that
 _CACHED_ARCS = 2_000_000  # about 150 MB of graphs; the rest are compiled again at each pass
 _CACHED_FRAMES = 1_000_000  # of quantised observations
 _TOKENS = 6_000_000  # that one supervision may use, spread over its frames
@@ -45,9 +46,9 @@ def batched(supervisions: Mapping[int, Sequence[Supervision]], features: Feature
     for indices in in_batches(list(supervisions), lengths):
         offsets = dict(zip(indices, accumulate((lengths[i] for i in indices), initial=0), strict=False))
         stacked = [
-            Supervision(index, offset + start, offset + end, words, unit)
+            each._replace(start=offset + each.start, end=offset + each.end)
             for index, offset in offsets.items()
-            for _, start, end, words, unit in supervisions[index]
+            for each in supervisions[index]
         ]
         batches.append(Batch(len(batches), indices, offsets, stacked))
     return batches
@@ -112,14 +113,16 @@ class Aligner:
 
     def graph(self, supervision: Supervision) -> CompiledGraph:
         """The graph of a supervision's words, or of its unit."""
-        key = supervision.unit or supervision.words
+        key = supervision.unit or (supervision.words, supervision.whole)
         graph = self._graphs.get(key)
         if graph is None:
             if supervision.unit is not None:
                 graph = self.compiler.single(supervision.unit)
             else:
                 network = readings_network([self._readings.get(w, [(w,)]) for w in supervision.words])
-                graph = self.compiler.compile(with_sentence_marks(network, self._model, self.lexicon.entries))
+                if supervision.whole:
+                    network = with_sentence_marks(network, self._model, self.lexicon.entries)
+                graph = self.compiler.compile(network)
             if self._cached_arcs < _CACHED_ARCS:
                 self._cached_arcs += len(graph.states)
                 self._graphs[key] = graph
@@ -161,6 +164,8 @@ class Aligner:
 
 def alignment_pruning(model: Model, graph: CompiledGraph, beam: float | None) -> Pruning:
     """How to search a transcript's graph for its best path."""
-    if beam == math.inf or (beam is None and graph.states.node_count <= _SMALL_GRAPH):
+    imported = bool(model.history) and model.history[-1].get("source") == "HTK"
+    small = graph.states.node_count <= (_HTK_SENTENCE if imported else _SMALL_GRAPH)
+    if beam == math.inf or (beam is None and small):
         return EXACT
     return Pruning(beam or default_beam(model.outputs), math.inf, 10_000)

@@ -15,6 +15,7 @@ from hmmkit.search._graph import Graph, Template
 from hmmkit.search.units import (
     BEGINS_WORD,
     INSIDE_WORD,
+    NO_PHONES,
     NO_WORD,
     OPTIONAL_SILENCE,
     UnitArc,
@@ -137,6 +138,8 @@ class GraphCompiler:
         return self._spellings[word]
 
     def _units(self, phones: Sequence[str]) -> tuple[tuple[Unit, Any], ...]:
+        if not phones:
+            return ((NO_PHONES, None),)
         if self._across_words:
             return tuple((monophone(phone), phone) for phone in phones)
         return tuple((unit, self.template(unit)) for unit in self.hmm_set.context.units(phones))

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from hmmkit.data.text import match_case
@@ -10,7 +10,9 @@ from hmmkit.errors import InputError, UsageError, listed, refuse
 from hmmkit.language.lexicon import Lexicon, Pronunciation, whole_word_lexicon
 from hmmkit.language.network import WordNetwork, one_of, word_loop
 from hmmkit.language.ngram import NGram
+from hmmkit.language.silence import BOUNDARY
 from hmmkit.model.model import Model
+from hmmkit.search.silence_marks import is_skippable
 from hmmkit.search.supervision.oov import look_up
 from hmmkit.search.vocabulary import (
     SENTENCE_MARKS,
@@ -49,7 +51,7 @@ def recognition_task(
     lexicon = model.lexicon if lexicon is None else fitted_lexicon(model, lexicon)
     problems: list[str] = []
     if language is None:
-        words = spoken_words(lexicon)
+        words = _taking_time(spoken_words(lexicon), lexicon, model)
         if not words:
             raise InputError(f"{model.name}: its lexicon has no word to recognise; give one with --lexicon")
         network = word_loop(dict.fromkeys(words, -math.log(len(words)))) if loop or phones else one_of(words)
@@ -57,7 +59,7 @@ def recognition_task(
         lexicon, missing = _for_language(lexicon, language)
         origins = language.origins
         if isinstance(language, NGram):
-            words = [word for word in language.words if word in lexicon.entries]
+            words = _taking_time(filter(lexicon.entries.__contains__, language.words), lexicon, model)
             if not words:
                 raise InputError(f"the lexicon has none of the language model's words ({listed(missing, 5)})")
             if missing:
@@ -76,11 +78,20 @@ def recognition_task(
             network = replace(language, arcs=arcs)
     if not isinstance(language, WordNetwork):
         network = with_sentence_marks(network, model, lexicon.entries)
+        # Speech that has been trimmed is recognised too.
+        bypasses = (arc._replace(word=None) for arc in network.arcs if arc.word == BOUNDARY)
+        network = replace(network, arcs=(*network.arcs, *bypasses))
     refuse(problems + unmodelled_phones(model, lexicon, network.words))
     if isinstance(language, NGram):
         return Task(lexicon, network, tuple(words), language)
     printing = [word for word in network.words if any(pron.output != "" for pron in lexicon.entries[word])]
     return Task(lexicon, network, tuple(printing))
+
+
+def _taking_time(words: Iterable[str], lexicon: Lexicon, model: Model) -> list[str]:
+    """Those that can be in a loop: not HTK's word `sp`, or others that can be passed without a frame."""
+    tees = {phone for phone in model.hmm_set.phones if is_skippable(model.hmm_set, [phone])}
+    return [word for word in words if not any(tees.issuperset(p.phones) for p in lexicon.entries[word])]
 
 
 def _for_language(lexicon: Lexicon, language: Language) -> tuple[Lexicon, list[str]]:

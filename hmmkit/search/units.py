@@ -4,15 +4,16 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from hmmkit.model.hmm_set import EDGE, Context, Unit, across_boundary
+from hmmkit.model.hmm_set import EDGE, Context, Unit, across_boundary, monophone
 from hmmkit.search._graph import Template
 
 NO_WORD = -1
+NO_PHONES = monophone("")  # the unit of an empty pronunciation
 INSIDE_WORD, BEGINS_WORD, OPTIONAL_SILENCE = range(3)
 
 
 class UnitArc(NamedTuple):
-    """One use of an HMM, or an empty arc if `unit` is None."""
+    """One use of an HMM, or an empty arc if `unit` is None. A word with no phones has a unit but no HMM."""
 
     source: int
     target: int
@@ -42,8 +43,8 @@ def with_cross_word_context(
     expanded += [UnitArc(node(end, left, EDGE), 1, None, NO_WORD, 0.0) for left in before[end]]
     for arc in arcs:
         source, target, rest = arc.source, arc.target, arc[3:5]
-        if arc.unit is None or arc.unit.phone in context.skipped:
-            hmm = arc.unit and template(arc.unit)
+        if arc.unit is None or _is_transparent(arc.unit, context):
+            hmm = template(arc.unit) if arc.unit and arc.unit != NO_PHONES else None
             for left in before[source]:
                 for right in after[target]:
                     expanded.append(
@@ -78,6 +79,11 @@ def with_cross_word_context(
     return len(nodes), 0, 1, expanded
 
 
+def _is_transparent(unit: Unit, context: Context) -> bool:
+    """Whether the phones on either side of a unit see each other."""
+    return unit.phone in context.skipped or unit == NO_PHONES
+
+
 def _seen(arc: UnitArc, context: Context, from_the_right: bool) -> str:
     """An arc's phone as its neighbour on that side sees it."""
     assert arc.unit is not None
@@ -92,7 +98,7 @@ def _neighbours(arcs: list[UnitArc], edge: int, context: Context, *, forward: bo
     transparent: dict[int, list[int]] = defaultdict(list)
     for arc in arcs:
         near, far = (arc.source, arc.target) if forward else (arc.target, arc.source)
-        if arc.unit is None or arc.unit.phone in context.skipped:
+        if arc.unit is None or _is_transparent(arc.unit, context):
             transparent[near].append(far)
         else:
             found[far].add(_seen(arc, context, forward))

@@ -6,13 +6,12 @@ from collections.abc import Collection, Iterable, Mapping
 from hmmkit.data.text import match_case
 from hmmkit.errors import listed
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.network import WordArc, WordNetwork
-from hmmkit.language.silence import SHORT_PAUSE
+from hmmkit.language.network import WordNetwork
+from hmmkit.language.silence import BOUNDARY, CLOSING_MARKS, OPENING_MARKS, PAUSE, SHORT_PAUSE
 from hmmkit.model.model import Model
+from hmmkit.search.silence_marks import Entries, with_silence, with_usual_silence
 
-OPENING_MARKS = ("<s>", "!ENTER", "SENT-START")
-CLOSING_MARKS = ("</s>", "!EXIT", "SENT-END")
-SENTENCE_MARKS = frozenset(OPENING_MARKS + CLOSING_MARKS)
+SENTENCE_MARKS = frozenset({*OPENING_MARKS, *CLOSING_MARKS, BOUNDARY, PAUSE})
 
 
 def without_short_pauses(lexicon: Lexicon) -> Lexicon:
@@ -23,7 +22,7 @@ def without_short_pauses(lexicon: Lexicon) -> Lexicon:
         return lexicon
     entries = {
         word: tuple(
-            pron._replace(phones=pron.phones[:-1] or pron.phones) if pron.phones[-1] == SHORT_PAUSE else pron
+            pron._replace(phones=pron.phones[:-1] or pron.phones) if SHORT_PAUSE in pron.phones else pron
             for pron in prons
         )
         for word, prons in lexicon.entries.items()
@@ -32,8 +31,19 @@ def without_short_pauses(lexicon: Lexicon) -> Lexicon:
 
 
 def fitted_lexicon(model: Model, lexicon: Lexicon, *, keep_stress: bool = False) -> Lexicon:
-    """A file's lexicon, spelled with the model's phones where only their case, stress or `sp` differs."""
-    phones = model.hmm_set.phones
+    """A file's lexicon, spelled with the model's phones where only their case, stress or `sp` differs.
+
+    It gains an HTK model's silence marks. Where that model has no dictionary, this lexicon decides them.
+    """
+    lexicon, own = _in_phones(lexicon, model.hmm_set.phones, keep_stress), model.lexicon.entries
+    if not (marks := {mark: own[mark] for mark in (BOUNDARY, PAUSE) if mark in own}):
+        return lexicon
+    if model.hmm_set.phones.issuperset(own.keys() - marks):
+        return with_usual_silence(model.hmm_set, lexicon)
+    return Lexicon(marks).merged(lexicon)
+
+
+def _in_phones(lexicon: Lexicon, phones: frozenset[str], keep_stress: bool) -> Lexicon:
     if SHORT_PAUSE not in phones:
         lexicon = without_short_pauses(lexicon)
     if phones.issuperset(lexicon.phones):
@@ -92,18 +102,12 @@ def spoken_words(lexicon: Lexicon) -> list[str]:
     return [
         word
         for word, prons in lexicon.entries.items()
-        if word not in SENTENCE_MARKS and any(pron.output != "" for pron in prons)
+        if word not in SENTENCE_MARKS and any(pron.output != "" and pron.phones for pron in prons)
     ]
 
 
-def with_sentence_marks(network: WordNetwork, model: Model, vocabulary: Collection[str]) -> WordNetwork:
-    """For a model with no optional silence, put the lexicon's sentence marks (HTK's way) at the ends."""
-    if model.hmm_set.silence is not None:
-        return network
-    opening = next((mark for mark in OPENING_MARKS if mark in vocabulary), None)
-    closing = next((mark for mark in CLOSING_MARKS if mark in vocabulary), None)
-    if not (opening and closing) or SENTENCE_MARKS.intersection(network.words):
-        return network
-    start, end = network.size, network.size + 1
-    arcs = (WordArc(start, network.start, opening), *network.arcs, WordArc(network.end, end, closing))
-    return WordNetwork(end + 1, arcs, start, end, network.origins)
+def with_sentence_marks(
+    network: WordNetwork, model: Model, entries: Entries, *, whole: bool = True
+) -> WordNetwork:
+    """For a model with no optional silence, add the lexicon's sentence marks and pauses (HTK's way)."""
+    return network if model.hmm_set.silence is not None else with_silence(network, entries, whole=whole)

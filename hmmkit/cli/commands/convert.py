@@ -24,6 +24,14 @@ from hmmkit.cli import options
 @click.option(
     "--across-words", is_flag=True, help="An MMF's context crosses words.  [default: if sil is a context]"
 )
+@click.option(
+    "--boundary",
+    metavar="WORD|HMM|none",
+    help="What an MMF's transcripts get at both ends, as HVite's -b.  [default: sil, or the word sp]",
+)
+@click.option(
+    "--pause", metavar="WORD|HMM|none", help="What they may get between words.  [default: a tee model sp]"
+)
 @click.option("--binary", is_flag=True, help="Write a binary MMF.")
 @click.option(
     "--frame-shift",

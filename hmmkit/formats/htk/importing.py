@@ -1,7 +1,6 @@
 """A model from HTK's files: MMFs, and perhaps a model list, a dictionary and an HCopy configuration."""
 
 import logging
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,21 +9,21 @@ import numpy as np
 
 from hmmkit.data.text import read_lines
 from hmmkit.errors import InputError, listed, refuse
+from hmmkit.formats.htk.contexts import split_context
 from hmmkit.formats.htk.escapes import unescape
 from hmmkit.formats.htk.mmf import MacroFile, State, read_mmf
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
-from hmmkit.language.lexicon import Lexicon, whole_word_lexicon
+from hmmkit.language.lexicon import Lexicon, Pronunciation, whole_word_lexicon
 from hmmkit.language.silence import is_silence
 from hmmkit.model.gaussian import VARIANCE_FLOOR, GaussianMixtures
 from hmmkit.model.hmm_set import EDGE, Context, Hmm, HmmSet, Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.topology import NO_OUTPUT, Topology, Transition
-from hmmkit.search.vocabulary import fitted_lexicon, unmodelled_phones
+from hmmkit.search.silence_marks import with_usual_silence
+from hmmkit.search.vocabulary import fitted_lexicon, spoken_words
 
 log = logging.getLogger(__name__)
-
-_IN_CONTEXT = re.compile(r"(?:([^-+]+)-)?([^-+]+)(?:\+([^-+]+))?")
 
 
 def import_model(
@@ -53,14 +52,17 @@ def import_model(
         log.info("%s: has models in context; if a list ties more to them, convert it with --tied-list", name)
     model = Model(
         front_end=_front_end(found, front_end, frame_shift, name),
-        lexicon=lexicon or (Lexicon({}) if dependent else whole_word_lexicon(physical.keys() - tees)),
+        lexicon=Lexicon({}) if lexicon or dependent else whole_word_lexicon(physical.keys() - tees),
         hmm_set=HmmSet(topologies, {u: hmms[physical[each]] for u, each in units.items()}, None, context),
         transitions=transitions,
         outputs=_outputs(states, found.floor, name),
         occupancy=np.zeros(len(states)),
         name=name,
     )
-    return (with_lexicon(model, lexicon) if lexicon else model).after("convert", source="HTK")
+    model = with_lexicon(model, lexicon) if lexicon else model
+    # Without a dictionary the words may be phones, which no pause should part.
+    marked = with_usual_silence(model.hmm_set, model.lexicon, pauses=lexicon is not None)
+    return replace(model, lexicon=marked).after("convert", source="HTK")
 
 
 def _read_list(path: Path, found: MacroFile, mmf: str, encoding: str | None) -> dict[str, str]:
@@ -120,11 +122,14 @@ def _units(
     names: Collection[str], tees: Collection[str], lexicon: Lexicon | None, across_words: bool
 ) -> tuple[dict[Unit, str], Context]:
     """The logical model for each unit, by HVite's rules of context expansion."""
-    parts = {name: Unit(*found.groups()) for name in names if (found := _IN_CONTEXT.fullmatch(name))}
+    parts = {name: Unit(*split_context(name)) for name in names}
     in_context = {name: unit for name, unit in parts.items() if unit.left or unit.right}
     # Words such as "twenty-one", and a dictionary that is spelled with whole triphones, have no context.
     if lexicon is not None:
-        literal = bool(in_context.keys() & set(lexicon.phones))
+        spelled = set(lexicon.phones)
+        literal = bool(in_context.keys() & spelled) or spelled.isdisjoint(
+            u.phone for u in in_context.values()
+        )
     else:
         literal = not any(unit.right for unit in in_context.values()) and 2 * len(in_context) <= len(names)
     in_context = {} if literal else in_context
@@ -181,17 +186,39 @@ def _front_end(found: MacroFile, given: FrontEnd | None, frame_shift: float, mmf
 
 
 def with_lexicon(model: Model, lexicon: Lexicon) -> Model:
-    """The model with the lexicon spelled in its phones. Words that lack an HMM are refused."""
+    """The model with the lexicon spelled in its phones, less the pronunciations that lack an HMM."""
     hmm_set, lexicon = model.hmm_set, fitted_lexicon(model, lexicon)
-    refuse(unmodelled_phones(model, lexicon, lexicon.entries))
-    missing = {
-        str(unit): f"{pron.origin or model.name}: '{word}' needs {unit}, which {model.name} lacks; "
-        "give the --tied-list that ties it to another model"
+    context = hmm_set.context
+
+    def lacking(pron: Pronunciation) -> list[str]:
+        if not hmm_set.phones.issuperset(pron.phones):
+            return [phone for phone in pron.phones if phone not in hmm_set.phones]
+        units = (
+            context.units(pron.phones) if (context.left or context.right) and not context.across_words else ()
+        )
+        return [str(unit) for unit in units if hmm_set.resolve(unit) is None]
+
+    faults = [
+        (word, pron, lacks)
         for word, prons in lexicon.entries.items()
         for pron in prons
-        for unit in hmm_set.context.units(pron.phones)
-        if not hmm_set.context.across_words and hmm_set.resolve(unit) is None
-    }
-    problems = list(missing.values())
-    refuse(problems[:20] + [f"{model.name}: also lacks {listed(list(missing)[20:])}"] * (len(missing) > 20))
-    return replace(model, lexicon=lexicon)
+        if (lacks := lacking(pron))
+    ]
+    if not faults:
+        return replace(model, lexicon=lexicon)
+    unusable = {pron for _, pron, _ in faults}
+    kept = {word: tuple(p for p in prons if p not in unusable) for word, prons in lexicon.entries.items()}
+    usable = replace(lexicon, entries={word: prons for word, prons in kept.items() if prons})
+    word, pron, lacks = faults[0]
+    missing = dict.fromkeys(name for *_, names in faults for name in names)
+    cure = (
+        "spell them with its phones"
+        if lacks[0] in pron.phones
+        else "give the --tied-list that ties it to another model"
+    )
+    problem = f"{pron.origin or model.name}: '{word}' needs {lacks[0]}, which {model.name} lacks"
+    if not spoken_words(usable):
+        raise InputError(f"{problem}, and no word is left; {cure}")
+    words = listed(dict.fromkeys(word for word, *_ in faults))
+    log.warning("%s; left out the pronunciations with %s, of %s", problem, listed(missing, 10), words)
+    return replace(model, lexicon=usable)

@@ -42,7 +42,7 @@ def guessed(words: Iterable[str], lexicon: Lexicon, *, variants: int) -> Lexicon
 def has_whole_words(lexicon: Lexicon) -> bool:
     """Whether each word is a unit of its own, so that there are no phones to guess with."""
     entries = lexicon.entries.items()
-    return all(pron.phones == (w,) or is_silence(pron.phones[0]) for w, prons in entries for pron in prons)
+    return all(p.phones == (w,) or all(map(is_silence, p.phones[:1])) for w, prons in entries for p in prons)
 
 
 def backed_off(phones: Iterable[str], known: Collection[str]) -> dict[str, str]:
@@ -67,7 +67,7 @@ def _with_clitics(words: Iterable[str], lexicon: Lexicon) -> dict[str, tuple[Pro
             if prons := tuple(
                 Pronunciation(pron.phones + heard[pron.phones[-1]].most_common(1)[0][0], pron.probability)
                 for pron in entries[own]
-                if pron.phones[-1] in heard
+                if pron.phones and pron.phones[-1] in heard
             ):
                 found[word] = prons
     return found
@@ -79,6 +79,6 @@ def _clitic_phones(clitic: str, lexicon: Lexicon) -> dict[str, Counter[tuple[str
     for word, prons in sorted(item for item in lexicon.entries.items() if item[0].lower().endswith(clitic)):
         for host in lexicon.entries.get(word[: -len(clitic)], ()):
             for pron in prons:
-                if pron.phones[: len(host.phones)] == host.phones:
+                if host.phones and pron.phones[: len(host.phones)] == host.phones:
                     heard.setdefault(host.phones[-1], Counter())[pron.phones[len(host.phones) :]] += 1
     return heard

@@ -34,6 +34,7 @@ class Supervision(NamedTuple):
     end: int
     words: tuple[str, ...] = ()
     unit: Unit | None = None
+    whole: bool = True  # false for a timed word, which need not have silence around it
 
 
 class SupervisionSet:
@@ -125,7 +126,7 @@ class SupervisionSet:
     def _of_timed_words(self, index: int, reference: Reference, length: int) -> list[Supervision]:
         """A supervision for each timed word, and one of silence for each gap that is long enough."""
         words = [
-            Supervision(index, *self._span(s, length), said)
+            Supervision(index, *self._span(s, length), said, whole=False)
             for s in reference.timed
             if (said := self._spelled(self._tokens(split_words(s.label))))
         ]

@@ -187,7 +187,7 @@ class TrainingLattices:
     @cached_property
     def _unit_phones(self) -> Array:
         return np.array(
-            [self._phones[arc.unit.phone] if arc.unit else -1 for arc in self.decoder.graph.units]
+            [self._phones.get(arc.unit.phone, -1) if arc.unit else -1 for arc in self.decoder.graph.units]
         )
 
     @cached_property
