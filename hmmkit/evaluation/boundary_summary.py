@@ -1,0 +1,109 @@
+"""What `score --boundaries` prints, as a dictionary for JSON and as text. Errors are in milliseconds."""
+
+from collections.abc import Sequence
+from statistics import fmean, median
+from typing import Any
+
+from hmmkit.errors import InputError
+from hmmkit.evaluation.boundaries import BoundaryScore, Matched
+from hmmkit.evaluation.figures import text_table
+from hmmkit.evaluation.score_summary import counts_row
+from hmmkit.evaluation.scoring import groups_by
+from hmmkit.evaluation.significance import error_interval, paired_bootstrap
+
+TOLERANCES = (10, 25, 50)
+_ROW_TOLERANCE = 0.025  # seconds
+_HEADINGS = ("", "matched", "mean ms", "median ms", "bias ms", *(f"within {ms} ms" for ms in TOLERANCES))
+
+
+def summarise_boundaries(
+    scores: Sequence[BoundaryScore], *, by: str | None = None, seed: int = 0
+) -> dict[str, Any]:
+    """One system's figures for "words" and "phones"; or "systems", and the "comparison" of two."""
+    systems = [_system(score, by) for score in scores]
+    if len(scores) == 1:
+        return systems[0]
+    first, second = (score.levels for score in scores)
+    shared = {f"{level}s": _compared(first[level], second[level], seed) for level in first if level in second}
+    return {"systems": systems, "comparison": {level: each for level, each in shared.items() if each}}
+
+
+def _system(score: BoundaryScore, by: str | None) -> dict[str, Any]:
+    def figures(indices: Sequence[int]) -> dict[str, Any]:
+        return {f"{level}s": _figures([each[at] for at in indices]) for level, each in score.levels.items()}
+
+    summary = {"name": score.name, **figures(range(len(score.utterances)))}
+    if by:
+        summary["by"] = {value: figures(own) for value, own in groups_by(score.utterances, by).items()}
+    return summary
+
+
+def _figures(matched: Sequence[Matched]) -> dict[str, Any]:
+    signed = [round(1000 * error, 4) for each in matched for pair in each.errors.values() for error in pair]
+    errors = list(map(abs, signed))
+    counts = {"reference": sum(each.reference for each in matched), "matched": len(errors) // 2}
+    if not errors:
+        return counts
+    within = {f"within_{ms}_ms": 100 * fmean(error <= ms for error in errors) for ms in TOLERANCES}
+    return counts | {
+        "mean_ms": fmean(errors),
+        "median_ms": median(errors),
+        "bias_ms": fmean(signed),
+        **within,
+    }
+
+
+def _compared(first: Sequence[Matched], second: Sequence[Matched], seed: int) -> dict[str, Any] | None:
+    """The second's mean error less the first's, on the labels that both matched."""
+    differences, counts = [], []
+    for a, b in zip(first, second, strict=True):
+        if both := a.errors.keys() & b.errors.keys():
+            gained = sum(
+                abs(y) - abs(x) for at in both for x, y in zip(a.errors[at], b.errors[at], strict=True)
+            )
+            differences.append(round(1e6 * gained))
+            counts.append(2 * len(both))
+    if not counts:
+        return None
+    interval, p_value = paired_bootstrap(differences, counts, seed=seed)  # in percent of a microsecond
+    return {
+        "boundaries": sum(counts),
+        "difference_ms": sum(differences) / sum(counts) / 1000,
+        "interval_ms": [each / 1e5 for each in interval],
+        "p_value": p_value,
+    }
+
+
+def boundary_row(score: BoundaryScore, level: str, system: str, test: str) -> str:
+    """A recipe's row of results, in which a boundary is an error if it is over 25 ms off."""
+    if level not in score.levels:
+        raise InputError(f"{score.name} or the reference has no {level}s with times")
+    errors = [[error for pair in each.errors.values() for error in pair] for each in score.levels[level]]
+    wrong = [sum(round(abs(error), 7) > _ROW_TOLERANCE for error in each) for each in errors]
+    totals = list(map(len, errors))
+    return counts_row(system, test, sum(wrong), sum(totals), error_interval(wrong, totals))
+
+
+def boundary_text(summary: dict[str, Any]) -> str:
+    if "systems" not in summary:
+        return _table(summary)
+    parts = [f"{system['name']}\n{_table(system)}" for system in summary["systems"]]
+    lines = [
+        "{}: the second's mean error less the first's is {:+.1f} ms (95% interval {:+.1f} to {:+.1f}; "
+        "p = {:.2g})".format(level, each["difference_ms"], *each["interval_ms"], each["p_value"])
+        for level, each in summary["comparison"].items()
+    ]
+    return "\n\n".join([*parts, "\n".join(lines)]).rstrip()
+
+
+def _table(system: dict[str, Any]) -> str:
+    rows = [list(_HEADINGS)]
+    for group, levels in [("", system), *system.get("by", {}).items()]:
+        for level in filter(levels.get, ("words", "phones")):
+            each = levels[level]
+            row = [f"{group} {level}".strip(), f"{each['matched']} of {each['reference']}"]
+            if each["matched"]:
+                row += [f"{each['mean_ms']:.1f}", f"{each['median_ms']:.1f}", f"{each['bias_ms']:+.1f}"]
+                row += [f"{each[f'within_{ms}_ms']:.1f}%" for ms in TOLERANCES]
+            rows.append(row + ["-"] * (len(_HEADINGS) - len(row)))
+    return "\n".join(text_table(rows, left=1))
