@@ -1,7 +1,7 @@
 """The boundary model: monophones that are trained to tell where one phone gives way to the next.
 
 A recogniser's states drift into their neighbours, since that costs no word. Three things keep these in place:
-no context, frames that see only their neighbours, and deterministic annealing with variances drawn towards their mean.
+no context, deltas over one frame, and deterministic annealing with variances drawn towards their mean.
 """
 
 import logging

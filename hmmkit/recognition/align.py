@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 from hmmkit.adaptation.fmllr import FmllrEstimator
 from hmmkit.adaptation.speaker_adaptive_training import adaptive_form, may_adapt
@@ -122,8 +122,7 @@ def _alignments(
 ) -> list[tuple[int, Aligned | Failure]]:
     features, normaliser = part.features, Normaliser(model.lexicon.entries)
     references = references_of(features, part.labels)
-    settings: dict[str, Any] = {"beam": part.beam, "levels": levels, "verbatim": verbatim}
-    independent = TranscriptAligner(model, lexicon, **settings)
+    aligner = partial(TranscriptAligner, lexicon=lexicon, beam=part.beam, verbatim=verbatim)
 
     def tokens_of(at: int) -> list[Token] | Failure:
         utterance, reference = features.utterances[at], references[at]
@@ -135,11 +134,14 @@ def _alignments(
             return unknown_words(utterance, missing)
         return known or NO_TRANSCRIPT
 
-    projections, adapted = {}, independent
+    independent = adapted = aligner(model, levels=levels)
+    projections = {}
     if adapt:
         estimator = FmllrEstimator(adaptive_form(model))
-        projections = speaker_projections(estimator, independent, features, tokens_of, part.jobs)
-        adapted = TranscriptAligner(estimator.model, lexicon, **settings)
+        projections = speaker_projections(
+            estimator, aligner(model, levels=()), features, tokens_of, part.jobs
+        )
+        adapted = aligner(estimator.model, levels=levels)
 
     def one(at: int) -> Aligned | Failure:
         if isinstance(tokens := tokens_of(at), Failure):

@@ -16,7 +16,6 @@ from hmmkit.parallel import ordered_map
 from hmmkit.search.alignment.transcripts import TranscriptAligner
 
 _FRAMES = 12_000  # about so many of a speaker's frames are used, spread over all that they say
-_ROUNDS = 2  # of EM
 
 
 def speaker_projections(
@@ -41,4 +40,4 @@ def speaker_projections(
         return np.where(found < estimator.model.outputs.senones, found, -1)  # the filler has no Gaussians
 
     aligned = dict(zip(chosen, ordered_map(senones, chosen, jobs, "first pass"), strict=True))
-    return estimator.projections(estimator.transforms(features, aligned, rounds=_ROUNDS, jobs=jobs))
+    return estimator.projections(estimator.transforms(features, aligned, jobs=jobs))

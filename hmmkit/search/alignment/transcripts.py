@@ -84,13 +84,13 @@ class TranscriptAligner:
     def trusted_words(self, frames: Array, tokens: Sequence[Token]) -> list[Word]:
         """The words that a speaker's transform may be estimated from."""
         aligner = self._aligner_for(frames)
-        if self._verbatim:
-            forced = Recording(aligner, frames, tokens).forced()
-            return [] if isinstance(forced, Failure) else forced.words
-        piece, sound = flexibly_aligned(aligner, frames, tokens)
-        return (
-            [] if is_wrong_text(piece, len(tokens), sound) else [w for w in piece.words if not is_doubtful(w)]
-        )
+        if self._verbatim or len(frames) * self._model.clock.shift <= LONGEST_PIECE:
+            piece = Recording(aligner, frames, tokens).forced()
+            words = [] if isinstance(piece, Failure) else piece.words
+        else:
+            piece, sound = flexibly_aligned(aligner, frames, tokens)
+            words = [] if is_wrong_text(piece, len(tokens), sound) else piece.words
+        return [word for word in words if self._verbatim or not is_doubtful(word)]
 
     def _aligner_for(self, frames: Array) -> FlexibleAligner:
         longest = LONGEST_PIECE / self._model.clock.shift if self._verbatim else math.inf
