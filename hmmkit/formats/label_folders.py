@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hmmkit.data.labels import Labels, join_labels
+from hmmkit.data.labels import Labels, join_labels, parse_labels
 from hmmkit.data.text import read_text
 from hmmkit.errors import listed, read_all
 from hmmkit.formats.audio_folder import named_files
@@ -15,8 +15,19 @@ from hmmkit.formats.label_formats import LEVEL_OF_SUFFIX, form_of_text, parse_fo
 log = logging.getLogger(__name__)
 
 BY_LEVEL = tuple(LEVEL_OF_SUFFIX)
-_KINDS = (BY_LEVEL, (".textgrid",), (".lab", ".rec"), (".ctm",), (".txt",), (".srt",), (".vtt",), (".stm",))
-_ONLY_ALONE = (".txt", ".ctm", ".stm")  # beside other labels, such a file may be a README or the whole set
+_KINDS: tuple[tuple[str, ...], ...] = (
+    BY_LEVEL,
+    (".textgrid",),
+    (".lab", ".rec"),
+    (".ctm",),
+    (".txt",),
+    (".srt",),
+    (".vtt",),
+    (".stm",),
+)
+_KINDS += ((".labels",), (".json",))
+# Beside other labels, such a file may be a README or the whole set.
+_ONLY_ALONE = (".txt", ".ctm", ".stm", ".labels", ".json")
 
 
 def read_label_folder(
@@ -37,6 +48,8 @@ def read_label_folder(
 
     def read(name: str) -> tuple[str, Labels]:
         text = read_text(path := folder / name, encoding)
+        if path.suffix.lower() == ".labels":
+            return str(path), parse_labels(text, str(path))
         return str(path), parse_form(form_of_text(text, path) or "lab", text, path, stem_of(name), encoding)
 
     def joined(names: list[str]) -> tuple[str, Labels]:

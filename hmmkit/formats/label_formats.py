@@ -15,6 +15,7 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
 from hmmkit.formats.cues import cues_of
 from hmmkit.formats.esps import is_esps, parse_esps
+from hmmkit.formats.labels_json import format_json, is_labels_json, parse_json
 from hmmkit.formats.other_formats import refuse_other_formats
 from hmmkit.formats.praat_text import is_praat_text
 from hmmkit.formats.recordings import recording_duration, recordings_of, transcript_of_turns
@@ -68,6 +69,8 @@ def form_of_text(text: str, path: Path) -> str | None:
     start = text[:20_000].lstrip()
     if start.startswith("#!MLF!#"):
         return "mlf"
+    if is_labels_json(start):
+        return "json"
     if is_praat_text(start):
         return "textgrid"
     if form := subtitle_form(start):
@@ -104,8 +107,10 @@ def stem_of(path: str | Path) -> str:
 def parse_form(form: str, text: str, path: Path, utterance: str, encoding: str | None) -> Labels:
     """The labels in a file's text. `utterance` is the id, for formats that hold none."""
     name, level = str(path), LEVEL_OF_SUFFIX.get(path.suffix.lower())
+    if is_labels_json(text):
+        return parse_json(text, name)
     if form == "json":
-        raise InputError(f"{name}: hmmkit writes JSON but does not read it; give .labels, or a TextGrid")
+        raise InputError(f"{name}: is JSON that hmmkit did not write; give .labels, or a TextGrid")
     refuse_other_formats(text, name)
     if form in ("mlf", "lab"):
         from hmmkit.formats.htk.mlf import parse_lab, parse_mlf
@@ -157,8 +162,6 @@ def write_form(form: str, path: Path, labels: Labels, utterances: Sequence[Utter
     """Write one file or, where the format needs several, a folder: OUT_TextGrid for OUT.TextGrid."""
     labels = _fitted(form, labels, path)
     if form == "json":
-        from hmmkit.formats.labels_json import format_json
-
         return write_text(path, format_json(path, labels, utterances))
     if not FORMS[form].file_each:
         return write_text(path, _format_corpus(form, labels, utterances))

@@ -2,17 +2,64 @@
 
 import json
 import math
+import re
 from bisect import bisect_left
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from hmmkit.data.audio_paths import TRANSCRIPT_SUFFIXES, relative_namer
-from hmmkit.data.labels import Labels, Segment
+from hmmkit.data.labels import Labels, Level, Segment, Transcript
 from hmmkit.data.utterance import Utterance
+from hmmkit.errors import InputError
 from hmmkit.formats.recordings import placed
 
 VERSION = 1
+_START = re.compile(r'\s*\{\s*"(?:version"\s*:\s*\d+\s*,\s*")?utterances"\s*:')
+
+
+def is_labels_json(text: str) -> bool:
+    return _START.match(text) is not None
+
+
+def parse_json(text: str, name: str) -> Labels:
+    """What `format_json` wrote, with times from the start of each utterance. Silence is not in it."""
+    try:
+        stored = json.loads(text)
+        if stored["version"] != VERSION:
+            raise InputError(f"{name}: has format version {stored['version']!r:.20}; upgrade hmmkit")
+        return Labels(tuple(map(_transcript, stored["utterances"])))
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+        detail = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"{name}: is truncated or damaged ({detail:.100}); make it again") from None
+
+
+def _transcript(entry: dict[str, Any]) -> Transcript:
+    offset = _number(entry.get("start")) or 0.0
+
+    def segment(level: Level, each: dict[str, Any]) -> Segment:
+        times = (_number(each.get(key)) for key in ("start", "end"))
+        start, end = (None if time is None else round(time - offset, 7) for time in times)
+        if (start is None) != (end is None) or (end or 0) < (start or 0):
+            raise ValueError(f"the times of {each[level]!r} are out of order")
+        return Segment(level, _text(each[level]), start, end, confidence=_number(each.get("confidence")))
+
+    words = entry["words"]
+    phones = [phone for each in (*words, entry) for phone in each.get("phones", ())]
+    segments = [segment("word", each) for each in words] + [segment("phone", each) for each in phones]
+    return Transcript(_text(entry["id"]), tuple(segments))
+
+
+def _number(value: Any) -> float | None:
+    if value is not None and not (type(value) in (int, float) and math.isfinite(value)):
+        raise ValueError(f"{value!r} is no number")
+    return value and float(value)
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{value!r} is no text")
+    return value
 
 
 def format_json(path: Path, labels: Labels, utterances: Sequence[Utterance] = ()) -> str:

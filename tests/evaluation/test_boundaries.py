@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 
@@ -48,10 +49,11 @@ def reference(tmp_path):
     return folder
 
 
-@pytest.mark.parametrize("name", ["u.labels", "other name.TextGrid"])
+@pytest.mark.parametrize("name", ["u.labels", "other name.TextGrid", "u.json", "a/u.labels", "a/u.json"])
 def test_the_figures_against_timit_s_labels(run, reference, name):
+    Path("a").mkdir()
     save_labels(name, ALIGNED)
-    found = json.loads(run("score", reference, name, "--boundaries", "--json").stdout)
+    found = json.loads(run("score", reference, Path(name).parts[0], "--boundaries", "--json").stdout)
     # The words are off by 10, 0, 0 and 60 ms. The phones: 10 0, 0 20, 20 0, 0 0, and -50 60.
     assert found["words"] == pytest.approx(
         {"reference": 2, "matched": 2, "mean_ms": 17.5, "median_ms": 5, "bias_ms": 17.5}

@@ -203,8 +203,10 @@ def test_json_is_on_the_recordings_clock(tmp_path):
             ],
         }
     ]
-    with pytest.raises(InputError, match="does not read it"):
-        load_labels(tmp_path / "x.json")
+    [read] = load_labels(tmp_path / "x.json").transcripts
+    found = [(s.label, s.start, s.end, s.confidence) for s in read.segments]
+    assert found == [("go", 0.5, 1, 0.75), ("g", 0.5, 0.6, None), ("ow", 0.6, 1, None)]
+    assert survives(load_labels, (tmp_path / "x.json").read_bytes(), tmp_path, ".json", count=150)
 
 
 def test_a_textgrid_has_a_tier_of_mismatches_only_if_there_are_some(tmp_path, caplog):
