@@ -207,8 +207,8 @@ class FlexibleAligner:
             end, size = size, size + 1
             arcs += [WordArc(node, end, None) for node in between]
         network = WordNetwork(size, tuple(arcs), 0, end)
-        if not (open_end or flexible):
-            network = with_sentence_marks(network, self.model, self.lexicon.entries)
+        whole = not (open_end or flexible)
+        network = with_sentence_marks(network, self.model, self.lexicon.entries, whole=whole)
         return self._compiler.compile(network)
 
     def _piece(self, path: Path, ratios: Array, offset: int, numbers: Sequence[int] | Array) -> Piece:
