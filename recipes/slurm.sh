@@ -87,7 +87,7 @@ slurm_shards() {
 
 # slurm_array FOLDER COUNT LINE: run a line of shell for each $task from 1 to COUNT that has yet to succeed.
 slurm_array() {
-    local folder=$1 try task left job options log
+    local folder=$1 try task left job answer cluster options log
     read -ra options <<<"${HMMKIT_SBATCH-}"
     mkdir -p "$folder"/{logs,succeeded}
     # shellcheck disable=SC2016
@@ -105,25 +105,30 @@ slurm_array() {
         ((try == 0)) || echo "Running tasks $left of $folder again" >&2
         job=$(sbatch --parsable --job-name=hmmkit --array="$left" --output="$folder/logs/%a.%A.log" \
             ${options[@]+"${options[@]}"} "$folder/task.sh") || fail "sbatch refused $folder/task.sh"
-        job=${job%%;*}
-        slurm_wait "$job"
+        # The answer is ID, or ID;CLUSTER. A site's wrapper may print other lines too.
+        answer=$(grep -Ex '[0-9]+(;[A-Za-z0-9._-]+)?' <<<"$job" | tail -n 1) ||
+            fail "sbatch answered '$job', not a job's number; cancel the job if it was submitted"
+        IFS=';' read -r job cluster <<<"$answer"
+        slurm_wait "$job" "$cluster"
         ls "$folder/succeeded" >/dev/null # makes NFS look again
     done
     cat "$folder"/logs/*.log | grep '^Warning: ' | sort -u >&2 || true
 }
 
-# Wait for a job, and cancel it if the recipe is stopped. `sbatch --wait` would look only every half minute.
+# slurm_wait JOB [CLUSTER]: wait for a job, and cancel it if the recipe is stopped.
+# `sbatch --wait` would look only every half minute.
 slurm_wait() {
-    local queued looks=0 failures=0 traps
+    local queued looks=0 failures=0 traps there=${2:+--clusters=$2}
     traps=$(trap -p INT TERM)
     # shellcheck disable=SC2064 # the job's number is meant to go in now
-    trap "scancel $1; exit 130" INT && trap "scancel $1; exit 143" TERM
+    trap "scancel $there $1; exit 130" INT && trap "scancel $there $1; exit 143" TERM
     while true; do
         # Ask often about short jobs, and seldom about long ones.
         sleep "$((++looks < 40 ? 0 : looks < 100 ? 1 : 10)).25" >/dev/null 2>&1 &
         wait $!
-        if queued=$(squeue --noheader --all --user="$(id -u)" --format=%F); then
+        if queued=$(squeue ${there:+"$there"} --noheader --all --user="$(id -u)" --format=%F); then
             grep -qx "$1" <<<"$queued" || break
+            failures=0
         elif ((++failures == 20)); then
             fail "Slurm does not answer; when it does, run the recipe again"
         fi
