@@ -3,6 +3,7 @@
 import io
 import logging
 import pickle
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -11,6 +12,7 @@ from dataclasses import is_dataclass
 from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
+from weakref import WeakSet
 
 from hmmkit.errors import HmmkitError, InputError, UsageError
 
@@ -18,6 +20,9 @@ log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 10
 _QUEUED = 256  # tasks whose results may wait on the workers
+_LIBRARIES = ("distributed", "tornado", "asyncio")
+
+_client_threads = WeakSet[threading.Thread]()
 
 
 class Scheduler:
@@ -75,6 +80,7 @@ def connected(address: str) -> Iterator[Scheduler]:
             f"{address}: no Dask scheduler answers there; start one with: dask scheduler"
         ) from None
     try:
+        _silence(client)
         scheduler = Scheduler(client)
         if not scheduler.threads:
             log.info(f"{address}: waiting for a worker; start one with: dask worker {address}")
@@ -84,15 +90,34 @@ def connected(address: str) -> Iterator[Scheduler]:
         raise HmmkitError(
             f"{address}: several workers died on one shard; see their logs, and give them more memory"
         ) from None
-    except (CancelledError, CommClosedError):
-        raise HmmkitError(f"{address}: the scheduler went away; start it and run this again") from None
+    except Exception as error:
+        # What a call raises depends on how far the client has got with reconnecting or closing.
+        gone = client.status != "running" and not isinstance(error, HmmkitError)
+        if gone or isinstance(error, CancelledError | CommClosedError):
+            raise HmmkitError(f"{address}: the scheduler went away; start it and run this again") from None
+        raise
     finally:
-        # A client whose scheduler has gone logs tracebacks as it gives up reconnecting.
-        chatter = logging.getLogger("distributed.client")
-        was_disabled, chatter.disabled = chatter.disabled, True
         with suppress(OSError):
             client.close(timeout=1)
-        chatter.disabled = was_disabled
+
+
+def _silence(client: Any) -> None:
+    """Drop what the client's own thread logs, now or after it is closed. Other clients keep their logs.
+
+    When its scheduler goes, it logs tracebacks from whichever parts of Dask notice first.
+    """
+
+    async def note_thread() -> None:
+        _client_threads.add(threading.current_thread())
+
+    client.sync(note_thread)
+    for name in list(logging.root.manager.loggerDict):
+        if name.partition(".")[0] in _LIBRARIES:
+            logging.getLogger(name).addFilter(_is_from_elsewhere)
+
+
+def _is_from_elsewhere(record: logging.LogRecord) -> bool:
+    return threading.current_thread() not in _client_threads
 
 
 class _Pickler(pickle.Pickler):

@@ -1,6 +1,7 @@
 """A real Dask scheduler and workers, as processes on 127.0.0.1."""
 
 import json
+import logging
 import os
 import signal
 import socket
@@ -10,6 +11,7 @@ import pytest
 
 from hmmkit.data.features import read_features
 from hmmkit.model.model import read_model
+from hmmkit.scheduler import connected
 from tests.cluster.processes import PATIENCE, assert_same_model, hmmkit, python, read_until, wait_until, words
 from tests.cluster.steps import STEPS
 from tests.tiny_whisper import write_encoder
@@ -199,3 +201,16 @@ def test_an_absent_scheduler_is_named(run, tunes, tmp_path, monkeypatch):
         assert f"{address}: no Dask scheduler answers" in run(*call, address, code=1).stderr
         assert "is not an address" in run(*call, address.replace("tcp", "nonsense"), code=2).stderr
         assert "is not an address" in run(*call, "", code=2).stderr
+
+
+def test_the_client_s_own_log_is_dropped_and_no_other(cluster, caplog, monkeypatch):
+    logger = logging.getLogger("distributed.batched")
+    monkeypatch.setattr(logger, "handlers", [caplog.handler])
+
+    async def complain():
+        logger.error("from the client")
+
+    with connected(cluster.address) as scheduler:
+        scheduler._client.sync(complain)
+        logger.error("from the caller")
+    assert set(caplog.messages) == {"from the caller"}
