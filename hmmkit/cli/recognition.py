@@ -41,7 +41,7 @@ threshold = click.option(
     help="The least confidence to accept.  [default: the model's, which is 0.5 if train calibrated it]",
 )
 rate = click.option(
-    "--rate", type=click.IntRange(1000, 768_000), help="The stream's sample rate.  [default: the model's]"
+    "--rate", type=click.IntRange(1000, 768_000), help="A raw stream's sample rate.  [default: the model's]"
 )
 
 

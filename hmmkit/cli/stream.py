@@ -1,5 +1,6 @@
 """Live audio on standard input, for as long as anything reads standard output."""
 
+import logging
 import os
 import select
 import sys
@@ -8,20 +9,29 @@ from contextlib import suppress
 
 import click
 
-from hmmkit.errors import UsageError
+from hmmkit.errors import InputError, UsageError
+from hmmkit.frontend.audio_files.source import FormatError, mono
+from hmmkit.frontend.audio_files.stream import read_stream
 from hmmkit.model.outputs import Array
-from hmmkit.recognition.listen import raw_samples
+
+log = logging.getLogger(__name__)
 
 
-def print_live(lines_of: Callable[[Iterable[Array]], Iterable[str]]) -> None:
-    """Print each line as it comes. When either pipe closes, that is a normal end."""
+def print_live(lines_of: Callable[[int | None, Iterable[Array]], Iterable[str]], rate: int | None) -> None:
+    """Print each line as it comes. When either pipe closes, that is a normal end.
+
+    `lines_of` takes the stream's rate, which is its WAV header's or else `rate`, and its mono samples.
+    """
     if sys.stdin.isatty():
-        raise UsageError(
-            "--stream reads audio from a pipe, as in: arecord -q -t raw -f S16_LE -r 16000 | hmmkit"
-        )
+        raise UsageError("--stream reads audio from a pipe, as in: arecord -q -f S16_LE -r 16000 | hmmkit")
     try:
-        for line in lines_of(_while_read(raw_samples(sys.stdin.buffer))):
+        stated, blocks = read_stream(sys.stdin.buffer)
+        if stated and rate and stated != rate:
+            log.warning("the stream's header says %d Hz, so --rate %d is not used", stated, rate)
+        for line in lines_of(stated or rate, _while_read(map(mono, blocks))):
             click.echo(line)
+    except FormatError as error:
+        raise InputError(f"standard input: {error}") from None
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more as it exits
 

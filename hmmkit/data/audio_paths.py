@@ -7,10 +7,46 @@ from pathlib import Path
 
 from hmmkit.data.text import composed
 
-AUDIO_SUFFIXES = frozenset(
-    [".wav", ".wave", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc", ".au", ".caf"]
-) | {".sph", ".nist", ".w64", ".m4a"}
-TRANSCRIPT_SUFFIXES = (".lab", ".txt", ".textgrid", ".srt", ".vtt")  # in order of preference
+STANDARD_INPUT = Path("-")
+# Video, and rarer audio. In a folder, one of these gives way to a plainer recording of the same name.
+MEDIA_SUFFIXES = frozenset(
+    {
+        ".mp4",
+        ".m4v",
+        ".m4b",
+        ".mov",
+        ".3gp",
+        ".3gpp",
+        ".3g2",
+        ".3ga",
+        ".webm",
+        ".weba",
+        ".mkv",
+        ".mka",
+        ".avi",
+    }
+    | {
+        ".wmv",
+        ".wma",
+        ".asf",
+        ".flv",
+        ".mpg",
+        ".mpeg",
+        ".mts",
+        ".m2ts",
+        ".ogv",
+        ".aac",
+        ".ac3",
+        ".amr",
+        ".awb",
+    }
+    | {".gsm", ".spx", ".mp2", ".mpga", ".wv", ".ape", ".shn", ".rf64", ".bwf", ".snd"}
+)
+AUDIO_SUFFIXES = MEDIA_SUFFIXES.union(
+    [".wav", ".wave", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc", ".au", ".caf"],
+    [".sph", ".nist", ".w64", ".m4a"],
+)
+TRANSCRIPT_SUFFIXES = (".lab", ".txt", ".textgrid", ".srt", ".vtt", ".wrd")  # in order of preference
 LIST_SUFFIXES = (".scp", ".fileids")
 FEATURE_SUFFIXES = (".npy", ".htk", ".mfc", ".mfcc", ".fbk", ".fbank", ".plp", ".fea")
 
@@ -43,6 +79,8 @@ def audio_finder(folder: Path) -> Callable[[str], Path]:
         if written.startswith("~/"):
             written = os.path.expanduser(written)
         path = folder / written
+        if path == STANDARD_INPUT:  # which only the command line can name
+            return path.absolute()
         if written.isascii() or os.path.exists(path):
             return path
         path = folder

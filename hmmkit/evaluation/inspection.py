@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, STANDARD_INPUT
 from hmmkit.data.container import container_kind
 from hmmkit.data.corpus import select
 from hmmkit.data.labels import LEVELS, Labels
@@ -14,6 +14,7 @@ from hmmkit.failures import messages
 from hmmkit.formats.load_features import load_features
 from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.formats.load_model import is_mmf, load_lexicon, load_model
+from hmmkit.frontend.audio_files.signatures import holds_audio
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model.model import Model
@@ -41,6 +42,8 @@ def kind_of(path: Path) -> str:
         return "text"
     if kind := container_kind(path):
         return kind
+    if path == STANDARD_INPUT or holds_audio(path):
+        return "audio"
     if is_mmf(path):
         return "model"
     name = Path(path.name.lower().removesuffix(".gz"))

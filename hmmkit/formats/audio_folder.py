@@ -1,13 +1,25 @@
 """A corpus as a folder of recordings, with transcripts beside them or a folder for each word."""
 
+import logging
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, TRANSCRIPT_SUFFIXES, default_id
+from hmmkit.data.audio_paths import (
+    AUDIO_SUFFIXES,
+    FEATURE_SUFFIXES,
+    MEDIA_SUFFIXES,
+    TRANSCRIPT_SUFFIXES,
+    default_id,
+)
 from hmmkit.data.utterance import Utterance, duplicate_ids
-from hmmkit.errors import InputError, Problems, refuse
+from hmmkit.errors import InputError, Problems, listed, refuse
 from hmmkit.formats.load_transcripts import read_transcript
+from hmmkit.frontend.audio_files.signatures import holds_audio
+
+log = logging.getLogger(__name__)
+
+_LABEL_SUFFIXES = (*TRANSCRIPT_SUFFIXES, ".phn", ".phones", ".words", ".ctm", ".stm")
 
 
 def read_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
@@ -17,11 +29,14 @@ def read_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
     """
     files = files_under(folder)
     sidecars = {(default_id(name), os.path.splitext(name)[1].lower()): folder / name for name in files}
-    recordings = named_files(files, AUDIO_SUFFIXES) or named_files(files, FEATURE_SUFFIXES)
+    recordings = recordings_among(folder, files)
     if not recordings:
+        only = f", only {listed(sorted(files), 5)}" if files else ""
         raise InputError(
-            f"{folder}: holds no recordings, corpus.tsv or wav.scp; give a corpus table or a folder of audio"
+            f"{folder}: holds no recordings, corpus.tsv or wav.scp{only}; "
+            "give a corpus table or a folder of audio"
         )
+    _warn_of_the_rest(folder, files, recordings)
     transcribed = any((name, suffix) in sidecars for name, _ in recordings for suffix in TRANSCRIPT_SUFFIXES)
     utterances: list[Utterance] = []
     problems = Problems()
@@ -35,6 +50,36 @@ def read_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
             utterances += read_transcript(recording, sidecar, encoding) if sidecar else [recording]
     refuse(problems.found + duplicate_ids(utterances))
     return utterances
+
+
+def recordings_among(folder: Path, files: Sequence[str]) -> list[tuple[str, str]]:
+    """The id and path of each recording or, if there is none, of each feature file, in order of id.
+
+    A file of unknown extension counts if it holds audio. Of talk.wav and talk.mp4, only the first counts.
+    """
+    recordings = named_files(files, AUDIO_SUFFIXES - MEDIA_SUFFIXES)
+    taken = {name for name, _ in recordings}
+    recordings += [(name, file) for name, file in named_files(files, MEDIA_SUFFIXES) if name not in taken]
+    taken.update(name for name, _ in recordings)
+    known = {*AUDIO_SUFFIXES, *FEATURE_SUFFIXES, *_LABEL_SUFFIXES}
+    for file in sorted(files):
+        stem, suffix = os.path.splitext(file)
+        name = default_id(file if suffix[1:2].isalpha() else f"{file}.wav")  # take.1 and take.2 differ
+        is_copy = name in taken or default_id(stem) in taken  # as talk.wav.bak is
+        if suffix.lower() not in known and not is_copy and holds_audio(folder / file):
+            recordings.append((name, file))
+    return sorted(recordings) or named_files(files, FEATURE_SUFFIXES)
+
+
+def _warn_of_the_rest(folder: Path, files: Sequence[str], recordings: Sequence[tuple[str, str]]) -> None:
+    """List the files that are neither recordings nor the labels of one."""
+    names, used = map(set, zip(*recordings, strict=True))
+    used.update(file for name, file in named_files(files, _LABEL_SUFFIXES) if name in names)
+    if rest := sorted(set(files) - used):
+        log.warning(
+            "%s: left out %s (not audio, a second file of a recording's name, or the transcript of none)",
+            *(folder, listed(rest)),
+        )
 
 
 def named_files(files: Iterable[str], suffixes: Collection[str]) -> list[tuple[str, str]]:

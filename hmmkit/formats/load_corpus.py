@@ -4,12 +4,14 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, LIST_SUFFIXES
+from hmmkit.data.audio_paths import FEATURE_SUFFIXES, LIST_SUFFIXES
 from hmmkit.data.corpus import utterances_of_audio
 from hmmkit.data.corpus_table import read_table
 from hmmkit.data.text import read_lines
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, Problems, refuse
+
+_HEADERLESS_SUFFIXES = (".raw", ".pcm")
 
 
 def read_corpus(path: str | Path, encoding: str | None = None) -> tuple[Utterance, ...]:
@@ -41,6 +43,7 @@ def load_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utt
     """The utterances of any mixture of tables, lists, folders, and recordings with or without transcripts."""
     from hmmkit.formats.feature_files import holds_features
     from hmmkit.formats.load_transcripts import paired_transcripts, read_transcript
+    from hmmkit.frontend.audio_files.signatures import is_audio
 
     transcripts = paired_transcripts(paths, encoding)
     texts = set(transcripts.values())
@@ -56,8 +59,13 @@ def load_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utt
                 from hmmkit.formats.numpy_arrays import npz_names
 
                 utterances += [Utterance(name, path, origin=str(path)) for name in npz_names(path)]
-            elif path.suffix.lower() in (*AUDIO_SUFFIXES, *FEATURE_SUFFIXES) or holds_features(path):
+            elif is_audio(path) or path.suffix.lower() in FEATURE_SUFFIXES or holds_features(path):
                 utterances += utterances_of_audio([path])
+            elif path.suffix.lower() in _HEADERLESS_SUFFIXES:
+                raise InputError(
+                    f"{path}: has no header to state its rate; give it one, as in: "
+                    "sox -t raw -r 16000 -e signed -b 16 -c 1 FILE FILE.wav"
+                )
             else:
                 utterances += read_corpus(path, encoding)
     refuse(problems.found + duplicate_ids(utterances))

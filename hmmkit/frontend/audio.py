@@ -1,70 +1,39 @@
-"""The one audio reader.
+"""The one audio reader. The formats themselves are in `audio_files`."""
 
-WAV headers are parsed here, because recorders leave wrong lengths in them and because a corpus of tiny
-files spends longer in libsndfile's open than in analysis. Other formats go to libsndfile.
-"""
-
-import io
+import logging
 import math
-import os
-import stat
-import struct
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import BinaryIO
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from hmmkit.data.channels import MAX_CHANNELS
 from hmmkit.data.scratch import release, row_blocks, row_mean, scratch_array
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import UsageError
 from hmmkit.failures import AudioError, FailureKind
+from hmmkit.frontend.audio_files.opening import RECORD_AGAIN, AudioPath, open_audio
+from hmmkit.frontend.audio_files.source import DAMAGED, AudioInfo, mono
+from hmmkit.frontend.audio_files.source import MAX_RATE as MAX_RATE
+from hmmkit.frontend.audio_files.source import MIN_RATE as MIN_RATE
 
-MIN_RATE, MAX_RATE = 1_000, 768_000
+log = logging.getLogger(__name__)
+
 MAX_SECONDS = 4 * 3600
 MAX_SAMPLES = 700_000_000  # four hours at 48 kHz
 END_TOLERANCE = 0.5  # seconds that a segment's end may lie past its recording's
 _BLOCK = 1 << 20  # values decoded or resampled at a time
-_MP3_LEAD = 1 << 15  # samples to decode and drop after a seek: MP3 frames borrow bits from earlier ones
-_HEAD = 1 << 15  # bytes read at first, which for a word is the whole file
-_MAX_CHUNKS = 1000
-_WAV_ENCODINGS = {
-    (1, 8): "PCM_U8",
-    (1, 16): "PCM_16",
-    (1, 24): "PCM_24",
-    (1, 32): "PCM_32",
-    (3, 32): "FLOAT",
-    (3, 64): "DOUBLE",
-    (6, 8): "ALAW",
-    (7, 8): "ULAW",
-}
-_EXTENSIBLE = 0xFFFE
-_RECORD_AGAIN = "record it again or remove it"
-
-AudioPath = str | os.PathLike[str]
-_Read = Callable[[int, int], np.ndarray]  # (first, count) to float32 [up to count, channels]
-
-
-@dataclass(frozen=True)
-class AudioInfo:
-    """What an audio file's header says. `length` counts the samples of one channel."""
-
-    rate: int
-    channels: int
-    length: int
-    fixed_point: bool = False  # known to be, so that no sample can pass full scale
-
-    @property
-    def duration(self) -> float:
-        return self.length / self.rate
 
 
 def audio_info(path: AudioPath) -> AudioInfo:
-    """The rate, channels and length of an audio file, without decoding it."""
-    with _opened(path) as (info, _):
+    """The rate, channels and length of an audio file. Some formats must be decoded to find the length."""
+    with open_audio(path) as (info, _):
         return info
+
+
+def audio_rate(path: AudioPath) -> int:
+    """Only its rate, which may be much quicker to find."""
+    with open_audio(path, whole=False) as (info, _):
+        return info.rate
 
 
 def read_audio(
@@ -73,23 +42,37 @@ def read_audio(
     """Mono float32 samples in [-1, 1] and their rate, from `start` to `end` seconds.
 
     Channels are averaged, unless `channel` picks one, from 1. Floating-point audio that exceeds full scale is
-    scaled down, not clipped.
+    scaled down, not clipped. A truncated file gives what it holds, and a warning. "-" is standard input.
     """
-    with _opened(path) as (info, read):
+    samples, info = _read(path, start, end, channel)
+    if info.fault:
+        _warn_once(f"{path}: {info.fault}; using the {info.duration:.2f} s that can be read")
+    return samples, info.rate
+
+
+@lru_cache(maxsize=1024)
+def _warn_once(message: str) -> None:
+    log.warning("%s", message)
+
+
+def _read(
+    path: AudioPath, start: float | None, end: float | None, channel: int | None
+) -> tuple[np.ndarray, AudioInfo]:
+    with open_audio(path) as (info, read):
         _check_channel(path, info, channel)
         first, last = _span(path, info, start, end)
         if last - first > min(MAX_SAMPLES, MAX_SECONDS * info.rate):
             raise AudioError(
-                f"{path}: the header claims {(last - first) / info.rate / 3600:.3g} hours, which is too long "
-                "for one utterance; split it, or give start and end columns"
+                f"{path}: {(last - first) / info.rate / 3600:.3g} hours are too long for one utterance; "
+                "split it, or give start and end columns"
             )
         step = _BLOCK // info.channels
         if last - first <= step:
-            samples = _mono(read(first, last - first), channel)
+            samples = mono(read(first, last - first), channel)
         else:
             samples, filled = scratch_array(last - first), 0
             while filled < len(samples):
-                block = _mono(read(first + filled, min(step, len(samples) - filled)), channel)
+                block = mono(read(first + filled, min(step, len(samples) - filled)), channel)
                 if not len(block):
                     break
                 samples[filled : filled + len(block)] = block
@@ -97,14 +80,16 @@ def read_audio(
                 release(samples)
             samples = samples[:filled]
     if not len(samples):
-        raise AudioError(f"{path}: the audio is empty; {_RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
+        raise AudioError(f"{path}: the audio is empty; {RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
     peak = 1 if info.fixed_point else np.max([np.abs(samples[part]).max() for part in row_blocks(samples)])
     if not peak <= 1:
         if not np.isfinite(peak):
             raise AudioError(f"{path}: the audio holds samples that are NaN or infinite; export it again")
         for part in row_blocks(samples):
             samples[part] /= peak
-    return samples, info.rate
+    if len(samples) < last - first:
+        info = replace(info, length=first + len(samples), fault=DAMAGED)
+    return samples, info
 
 
 def read_utterance(utterance: Utterance) -> tuple[np.ndarray, int]:
@@ -112,6 +97,11 @@ def read_utterance(utterance: Utterance) -> tuple[np.ndarray, int]:
     return read_audio(
         _audio_of(utterance), start=utterance.start, end=utterance.end, channel=utterance.channel
     )
+
+
+def read_with_info(utterance: Utterance) -> tuple[np.ndarray, AudioInfo]:
+    """As `read_utterance`, for a caller that reports the recording's fault itself."""
+    return _read(_audio_of(utterance), utterance.start, utterance.end, utterance.channel)
 
 
 def utterance_span(utterance: Utterance) -> tuple[range, int]:
@@ -122,7 +112,7 @@ def utterance_span(utterance: Utterance) -> tuple[range, int]:
 
 
 def utterance_duration(utterance: Utterance) -> float | None:
-    """Its seconds, by its end or else its audio's header; None if it has neither."""
+    """Its seconds, by its end or else its audio's length; None if it has neither."""
     end = utterance.end
     if end is None and utterance.audio is not None:
         end = audio_info(utterance.audio).duration
@@ -170,19 +160,10 @@ def _check_channel(path: AudioPath, info: AudioInfo, channel: int | None) -> Non
         )
 
 
-def _mono(block: np.ndarray, channel: int | None) -> np.ndarray:
-    if channel is not None:
-        return np.ascontiguousarray(block[:, channel - 1])
-    if block.shape[1] == 1:
-        return block[:, 0]
-    with np.errstate(invalid="ignore", over="ignore"):
-        return sum(block.T[1:], block.T[0]) / np.float32(block.shape[1])
-
-
 def _span(path: AudioPath, info: AudioInfo, start: float | None, end: float | None) -> tuple[int, int]:
     """The first sample to read and the one after the last."""
     if info.length == 0:
-        raise AudioError(f"{path}: the audio is empty; {_RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
+        raise AudioError(f"{path}: the audio is empty; {RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
     first, last = 0, info.length
     if start is not None or end is not None:
         start, end = start or 0.0, info.duration if end is None else end
@@ -194,123 +175,3 @@ def _span(path: AudioPath, info: AudioInfo, start: float | None, end: float | No
             )
         first, last = round(start * info.rate), min(round(end * info.rate), last)
     return first, last
-
-
-@contextmanager
-def _opened(path: AudioPath) -> Iterator[tuple[AudioInfo, _Read]]:
-    """An open file's header and a function that decodes it. Every failure becomes an AudioError."""
-    try:
-        status = os.stat(path)
-        if not stat.S_ISREG(status.st_mode):
-            raise AudioError(
-                f"{path}: not a regular file, so it cannot be read as audio; replace or remove it"
-            )
-        if status.st_size == 0:
-            raise AudioError(f"{path}: the file is empty; {_RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
-        with open(path, "rb", buffering=0) as file:
-            if wav := _open_wav(path, file, status.st_size):
-                yield wav
-            else:
-                with _open_other(path, file) as other:
-                    yield other
-    except FileNotFoundError:
-        raise AudioError(
-            f"{path}: no such audio file; correct the path or remove the row", FailureKind.MISSING_AUDIO
-        ) from None
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise AudioError(f"{path}: cannot read the audio: {reason}; replace or remove it") from None
-
-
-def _checked_info(
-    path: AudioPath, rate: int, channels: int, length: int, fixed_point: bool = False
-) -> AudioInfo:
-    if not (MIN_RATE <= rate <= MAX_RATE and 1 <= channels <= MAX_CHANNELS):
-        raise AudioError(
-            f"{path}: the header claims {channels} channels at {rate} Hz; "
-            f"hmmkit reads 1 to {MAX_CHANNELS} channels at {MIN_RATE} to {MAX_RATE} Hz"
-        )
-    return AudioInfo(rate, channels, length, fixed_point)
-
-
-@contextmanager
-def _open_other(path: AudioPath, file: BinaryIO) -> Iterator[tuple[AudioInfo, _Read]]:
-    import soundfile
-
-    def read(first: int, count: int) -> np.ndarray:
-        lead = min(first, _MP3_LEAD) if sound.format == "MP3" else 0
-        if first - lead != sound.tell():
-            sound.seek(first - lead)
-        return sound.read(lead + count, dtype="float32", always_2d=True)[lead:]
-
-    file.seek(0)
-    try:
-        # libsndfile closes the descriptor when it fails, whatever it is told, so it gets its own.
-        with soundfile.SoundFile(os.dup(file.fileno())) as sound:
-            yield _checked_info(path, sound.samplerate, sound.channels, sound.frames), read
-    except soundfile.LibsndfileError as error:
-        raise AudioError(
-            f"{path}: corrupt, or not a known audio format ({error.error_string.rstrip('. ')}); "
-            "save it as WAV, FLAC, Ogg, MP3, AIFF or uncompressed SPHERE"
-        ) from None
-
-
-def _open_wav(path: AudioPath, file: BinaryIO, size: int) -> tuple[AudioInfo, _Read] | None:
-    """None unless the file is a WAV of fixed-width samples."""
-    head = file.read(min(size, _HEAD))
-
-    def bytes_at(offset: int, count: int) -> bytes:
-        if offset + count <= len(head):
-            return head[offset : offset + count]
-        file.seek(offset)
-        return file.read(count)
-
-    if head[:4] != b"RIFF" or head[8:12] != b"WAVE":
-        return None
-    offset, form = 12, b""
-    for _ in range(_MAX_CHUNKS):
-        if offset + 8 > size:
-            return None
-        name, claimed = struct.unpack("<4sI", bytes_at(offset, 8))
-        offset += 8
-        if name == b"data":
-            break
-        if name == b"fmt ":
-            form = bytes_at(offset, min(claimed, 26))
-        offset += claimed + claimed % 2
-    if name != b"data" or len(form) < 16:
-        return None
-    tag, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", form)
-    if tag == _EXTENSIBLE:
-        tag = int.from_bytes(form[24:26], "little")
-    encoding = _WAV_ENCODINGS.get((tag, bits))
-    if encoding is None:
-        return None
-    width, present = max(1, channels * bits // 8), size - offset
-    # The claimed length stands only if what follows it is not simply more samples.
-    if claimed < present and _ends_samples(bytes_at(offset + claimed, 9), present - claimed):
-        present = claimed
-
-    def read(first: int, count: int) -> np.ndarray:
-        raw = bytes_at(offset + first * width, count * width)
-        if encoding == "PCM_16":
-            samples = np.frombuffer(raw, "<i2").astype(np.float32)
-            samples *= 1 / 32768
-            return samples.reshape(-1, channels)
-        import soundfile
-
-        layout = {"format": "RAW", "subtype": encoding, "endian": "LITTLE", "channels": channels}
-        return soundfile.read(io.BytesIO(raw), dtype="float32", always_2d=True, samplerate=rate, **layout)[0]
-
-    return _checked_info(path, rate, channels, present // width, encoding.startswith("PCM")), read
-
-
-def _ends_samples(after: bytes, remaining: int) -> bool:
-    """Whether the bytes after a data chunk are its padding, another chunk or an ID3 tag."""
-    if remaining < 8 or after.startswith((b"ID3", b"TAG")):
-        return True
-    return any(
-        after[pad : pad + 4].replace(b"_", b"").rstrip().isalnum()
-        and int.from_bytes(after[pad + 4 : pad + 8], "little") <= remaining
-        for pad in (0, 1)
-    )

@@ -13,14 +13,15 @@ import numpy as np
 
 from hmmkit.data.archive import Item, write_features
 from hmmkit.data.atomic import check_writable
+from hmmkit.data.audio_paths import STANDARD_INPUT
 from hmmkit.data.corpus import select
 from hmmkit.data.features import Features, features_in_memory
 from hmmkit.data.shards import Shard, shard_indices, shard_of
 from hmmkit.data.speakers import speaker_shard_indices
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError, refuse
+from hmmkit.errors import InputError, UsageError, refuse
 from hmmkit.failures import AudioError, Failure, FailureKind
-from hmmkit.frontend.audio import audio_info, read_utterance, utterance_duration
+from hmmkit.frontend.audio import audio_rate, read_utterance, utterance_duration
 from hmmkit.frontend.extractor import extract, require_audio_front_end
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.speaker_normalisation import Normaliser, speaker_normalisers
@@ -46,7 +47,7 @@ def resolve_rate(front_end: FrontEnd, utterances: Sequence[Utterance]) -> FrontE
     for index in np.argsort(np.arange(len(utterances)) * 0.6180339887498949 % 1).tolist():
         if (audio := utterances[index].audio) is not None:
             with suppress(InputError):
-                rates[audio_info(audio).rate] += 1
+                rates[audio_rate(audio)] += 1
         if rates.total() == _HEADERS:
             break
     return front_end.at_rate(max(sorted(rates), key=rates.__getitem__, default=16000))
@@ -65,6 +66,8 @@ def stream_features(
     If they are part of a `corpus`, normalisation by speaker goes by all that their speakers say in it.
     """
     require_audio_front_end(front_end)
+    if scheduler is not None and any(utterance.audio == STANDARD_INPUT for utterance in utterances):
+        raise UsageError("workers cannot read standard input; give a file, or leave out --scheduler")
     front_end = resolve_rate(front_end, utterances)
     assert front_end.rate is not None
     band = min(front_end.high_frequency or front_end.rate, front_end.rate / 2)

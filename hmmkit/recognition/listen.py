@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import IO
 
 import numpy as np
 
@@ -11,8 +10,6 @@ from hmmkit.frontend.extractor import extract
 from hmmkit.frontend.vad import Speech, VoiceActivityDetector
 from hmmkit.model.outputs import Array
 from hmmkit.search.decoder import Decoder
-
-_CHUNK_BYTES = 1 << 16
 
 
 class Listener:
@@ -54,14 +51,3 @@ class Listener:
             )
             found.append(replace(transcript, segments=segments))
         return [transcript for transcript in found if transcript.words]
-
-
-def raw_samples(stream: IO[bytes]) -> Iterator[Array]:
-    """Little-endian 16-bit samples as floats, in whatever pieces they arrive."""
-    read = getattr(stream, "read1", stream.read)
-    odd = b""
-    while chunk := read(_CHUNK_BYTES):
-        chunk = odd + chunk
-        whole = len(chunk) // 2 * 2
-        odd = chunk[whole:]
-        yield np.frombuffer(chunk[:whole], "<i2") / np.float32(32768)

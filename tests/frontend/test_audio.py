@@ -1,3 +1,4 @@
+import os
 import struct
 
 import numpy as np
@@ -89,15 +90,13 @@ def test_bad_audio_is_named_with_its_cause(wav, damage, cause):
 
 def test_other_refusals(wav, tmp_path):
     soundfile.write(tmp_path / "nan.wav", [0, np.nan, 0], 8000, "FLOAT")
-    soundfile.write(tmp_path / "endless.flac", TONE, 8000)
-    raw = bytearray((tmp_path / "endless.flac").read_bytes())
-    raw[22:26] = b"\xff" * 4  # the low bits of the number of samples
-    (tmp_path / "endless.flac").write_bytes(raw)
+    soundfile.write(tmp_path / "endless.wav", TONE, 1000, "PCM_U8")
+    os.truncate(tmp_path / "endless.wav", 15_000_000)
     for name, cause in {
         "nan.wav": "NaN",
         "gone.wav": "no such",
         "": "regular",
-        "endless.flac": "hours",
+        "endless.wav": "hours",
     }.items():
         with pytest.raises(InputError, match=cause):
             read_audio(tmp_path / name)

@@ -62,7 +62,7 @@ def _number_or_auto(ctx: click.Context, param: click.Parameter, value: str | Non
     "[default: for a model from train-sat, if the table names speakers]",
 )
 @click.option("--passes", type=click.IntRange(2, 10), help="Decoding passes when adapting.  [default: 2]")
-@click.option("--stream", is_flag=True, help="Read raw 16-bit mono audio from standard input; VAD cuts it.")
+@click.option("--stream", is_flag=True, help="Read WAV or raw 16-bit mono from standard input; VAD cuts it.")
 @recognition.rate
 @options.optional_output
 @options.where
@@ -136,5 +136,6 @@ def _listen(decoder: Any, rate: int | None) -> None:
     from hmmkit.cli.stream import print_live
     from hmmkit.recognition.listen import Listener
 
-    listener = Listener(decoder, rate)
-    print_live(lambda chunks: map(recognition.transcript_line, listener.listen(chunks)))
+    print_live(
+        lambda rate, chunks: map(recognition.transcript_line, Listener(decoder, rate).listen(chunks)), rate
+    )

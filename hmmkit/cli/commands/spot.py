@@ -1,3 +1,4 @@
+from collections.abc import Iterable
 from typing import Any
 
 import click
@@ -11,7 +12,7 @@ from hmmkit.cli import options, recognition, training
 @options.keywords
 @options.lexicon
 @recognition.threshold
-@click.option("--stream", is_flag=True, help="Read raw 16-bit mono audio from standard input.")
+@click.option("--stream", is_flag=True, help="Read WAV or raw 16-bit mono audio from standard input.")
 @recognition.rate
 @options.optional_output
 @options.where
@@ -53,8 +54,10 @@ def command(**given: Any) -> None:
         from hmmkit.cli.stream import print_live
         from hmmkit.recognition.spotter import Spotter
 
-        spotter = Spotter(model, given["rate"], **task)
-        return print_live(lambda chunks: (detection_line("stdin", each) for each in spotter.listen(chunks)))
+        def lines(rate: int | None, chunks: Iterable[Any]) -> Iterable[str]:
+            return (detection_line("stdin", each) for each in Spotter(model, rate, **task).listen(chunks))
+
+        return print_live(lines, given["rate"])
     search = KeywordSearch(model, **task)
     selection = {name: given[name] for name in ("where", "shard", "encoding")}
     corpus, shard = load_for_spotting(given["features"], model, **selection)

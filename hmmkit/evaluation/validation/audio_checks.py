@@ -1,10 +1,10 @@
-"""Faults of recordings: unreadable, silent, clipped, duplicated, or at another rate than the rest."""
+"""Faults of recordings: unreadable, damaged, silent, clipped, duplicated, or at an odd rate."""
 
 import hashlib
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import listed
 from hmmkit.evaluation.validation.findings import Finding, about, counted, place_of
 from hmmkit.failures import AudioError, Failure
-from hmmkit.frontend.audio import read_utterance
+from hmmkit.frontend.audio import read_with_info
 from hmmkit.parallel import ordered_map
 
 SILENT_LEVEL = -70.0  # dB of full scale, for the loudest 20 ms
@@ -32,6 +32,7 @@ class Recording:
     rise: float  # of that frame above the background, in dB
     clipped: float  # the share of samples
     digest: bytes
+    fault: str = ""  # why some of its file may be missing
 
     @property
     def silent(self) -> bool:
@@ -46,9 +47,11 @@ def measure_recordings(
 
     def measured(utterance: Utterance) -> Recording | Failure:
         try:
-            return measure(*read_utterance(utterance))
+            samples, info = read_with_info(utterance)
         except AudioError as error:
             return error.failure
+        fault = info.fault and f"{info.fault}; {info.duration:.2f} s can be read"
+        return replace(measure(samples, info.rate), fault=fault)
 
     runs = [utterances[first : first + 32] for first in range(0, len(utterances), 32)]
     done = ordered_map(lambda run: [measured(utterance) for utterance in run], runs, jobs, "reading audio")
@@ -86,10 +89,14 @@ def check_audio(
 ) -> Iterator[Finding]:
     """The faults of each recording, and those among them."""
     first_with: dict[bytes, Utterance] = {}
+    damaged = set()
     for utterance, recording in zip(utterances, recordings, strict=True):
         if isinstance(recording, Failure):
             yield about(utterance, "error", recording.kind.value, recording.message)
             continue
+        if recording.fault and utterance.audio not in damaged:
+            damaged.add(utterance.audio)
+            yield about(utterance, "warning", "damaged-audio", f"{utterance.audio} {recording.fault}")
         if recording.silent:
             level = (
                 "only zeros" if recording.level < -150 else f"at most {recording.level:.0f} dB of full scale"

@@ -1,0 +1,121 @@
+"""Where the samples lie in formats that state their size: WAV, AIFF, CAF, Wave64, AU and SPHERE.
+
+A program that writes to a pipe, or that crashes, leaves a wrong size there.
+"""
+
+import re
+import struct
+from typing import NamedTuple
+
+from hmmkit.frontend.audio_files.file_bytes import FileBytes
+from hmmkit.frontend.audio_files.source import TRUNCATED, FormatError, Repair
+
+MAX_CHUNKS = 1000
+_UNKNOWN_SIZE = 0x7F000000  # the least of the sizes that writers put for one that they do not know yet
+
+
+class _Layout(NamedTuple):
+    first: int  # the offset of the first chunk
+    size: str  # the struct format of a chunk's size
+    samples: bytes = b"data"
+    alignment: int = 2
+    name_bytes: int = 4
+    counted: int = 0  # bytes of a chunk's header that its size includes
+
+
+_LAYOUTS = {
+    **dict.fromkeys((b"RIFF", b"RF64", b"BW64"), _Layout(12, "<I")),
+    b"RIFX": _Layout(12, ">I"),
+    b"FORM": _Layout(12, ">I", b"SSND"),
+    b"caff": _Layout(8, ">Q", alignment=1),
+    b"riff": _Layout(40, "<Q", alignment=8, name_bytes=16, counted=24),
+}
+
+
+class DataChunk(NamedTuple):
+    span: range  # the bytes that are there
+    claimed: int
+    size_offset: int
+    size_format: str
+    counted: int = 0
+    form: bytes = b""  # WAV's fmt chunk
+    followed: bool = False  # by another WAV file
+
+    @property
+    def fault(self) -> str:
+        if self.followed:
+            return "is several WAV files end to end, and only the first is used"
+        return TRUNCATED if len(self.span) + 1 < self.claimed < _UNKNOWN_SIZE else ""
+
+
+def data_chunk(data: FileBytes) -> DataChunk | None:
+    """The chunk of samples, or None if the file has none."""
+    magic = data.head[:4]
+    if magic in (b".snd", b"dns.") and data.size >= 24:
+        order = ">" if magic == b".snd" else "<"
+        start, claimed = struct.unpack_from(order + "II", data.head, 4)
+        return DataChunk(range(start, data.size), claimed, 8, order + "I")
+    if (layout := _LAYOUTS.get(magic)) is None:
+        return None
+    offset, form, width = layout.first, b"", layout.name_bytes + struct.calcsize(layout.size)
+    for _ in range(MAX_CHUNKS):
+        if len(header := data.at(offset, width)) < width:
+            break
+        field = offset + layout.name_bytes, layout.size
+        claimed = max(0, struct.unpack_from(layout.size, header, layout.name_bytes)[0] - layout.counted)
+        offset += width
+        if header.startswith(layout.samples):
+            if data.head[12:16] == b"ds64" and offset > 36:
+                field, claimed = (28, "<Q"), int.from_bytes(data.head[28:36], "little")
+            span, after = range(offset, data.size), data.at(offset + claimed, 16)
+            # The claimed size stands only if what follows it is not simply more samples.
+            if claimed < len(span) and ends_samples(after, len(span) - claimed, layout):
+                span = span[:claimed]
+            followed = b"RIFF" in after[:5] and b"WAVE" in after
+            return DataChunk(span, claimed, *field, layout.counted, form, followed)
+        if header.startswith(b"fmt "):
+            form = data.at(offset, min(claimed, 26))
+        offset += claimed + -claimed % layout.alignment
+    return None
+
+
+def ends_samples(after: bytes, remaining: int, layout: _Layout = _LAYOUTS[b"RIFF"]) -> bool:
+    """Whether the bytes after a data chunk are its padding, another chunk or an ID3 tag."""
+    if remaining < 8 or after.startswith((b"ID3", b"TAG")):
+        return True
+    order, width = layout.size[0], struct.calcsize(layout.size)
+    return any(
+        after[pad : pad + 4].replace(b"_", b"").replace(b"(c)", b"c").rstrip().isalnum()
+        and (
+            layout.name_bytes > 4
+            or int.from_bytes(after[pad + 4 : pad + 4 + width], "big" if order == ">" else "little")
+            <= remaining
+        )
+        for pad in range(layout.alignment)
+    )
+
+
+def repair_chunks(data: FileBytes) -> Repair | None:
+    """The file with the true size of its samples, if it states another."""
+    chunk = data_chunk(data)
+    if chunk is None or (len(chunk.span) == chunk.claimed and not chunk.fault):
+        return None
+    width = struct.calcsize(chunk.size_format)
+    size = struct.pack(chunk.size_format, min(len(chunk.span) + chunk.counted, 256**width - 1))
+    return Repair(
+        [[range(chunk.size_offset), size, range(chunk.size_offset + width, data.size)]], chunk.fault
+    )
+
+
+def repair_sphere(data: FileBytes) -> Repair | None:
+    """libsndfile reads all that follows a SPHERE header, so only a shortfall needs to be noted."""
+    header = data.head.partition(b"end_head")[0]
+    fields = dict(re.findall(rb"^(\w+) -\w+ (\S+)", header, re.MULTILINE))
+    names = (b"sample_count", b"channel_count", b"sample_n_bytes")
+    count, channels, width = (int(n) if (n := fields.get(name, b"")[:18]).isdigit() else 1 for name in names)
+    if channels > 1 and fields.get(b"channels_interleaved") == b"FALSE":
+        raise FormatError("its channels are not interleaved; save it as WAV")
+    start = int(header[8:16]) if header[8:16].strip().isdigit() else 1024
+    if data.size < start + count * channels * width and count < _UNKNOWN_SIZE:
+        return Repair([[range(data.size)]], TRUNCATED)
+    return None

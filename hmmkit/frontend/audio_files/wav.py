@@ -1,0 +1,83 @@
+"""WAV files of fixed-width samples.
+
+They are read here because a corpus of tiny files spends longer in libsndfile's open than in analysis, and
+because a live stream has the same header.
+"""
+
+import io
+import struct
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmkit.frontend.audio_files.chunks import data_chunk
+from hmmkit.frontend.audio_files.file_bytes import FileBytes
+from hmmkit.frontend.audio_files.source import AudioInfo, Source, check_form
+
+_ENCODINGS = {  # by format tag and bytes in a sample
+    (1, 1): "PCM_U8",
+    (1, 2): "PCM_16",
+    (1, 3): "PCM_24",
+    (1, 4): "PCM_32",
+    (3, 4): "FLOAT",
+    (3, 8): "DOUBLE",
+    (6, 1): "ALAW",
+    (7, 1): "ULAW",
+}
+_EXTENSIBLE = 0xFFFE
+
+
+class SampleFormat(NamedTuple):
+    """Interleaved little-endian samples. `width` is the bytes of one sample of every channel."""
+
+    rate: int
+    channels: int = 1
+    encoding: str = "PCM_16"
+    width: int = 2
+
+    def decode(self, raw: bytes) -> np.ndarray:
+        """Float32 [samples, channels]."""
+        if self.encoding == "PCM_16":
+            samples = np.frombuffer(raw, "<i2").astype(np.float32)
+            samples *= 1 / 32768
+            return samples.reshape(-1, self.channels)
+        import soundfile
+
+        layout = {"format": "RAW", "subtype": self.encoding, "endian": "LITTLE", "channels": self.channels}
+        file = io.BytesIO(raw)
+        return soundfile.read(file, dtype="float32", always_2d=True, samplerate=self.rate, **layout)[0]
+
+
+def sample_format(form: bytes) -> SampleFormat | None:
+    """What a fmt chunk says, or None if the samples are compressed."""
+    if len(form) < 16:
+        return None
+    tag, channels, rate, _, alignment, bits = struct.unpack_from("<HHIIHH", form)
+    if tag == _EXTENSIBLE:
+        tag = int.from_bytes(form[24:26], "little")
+    size = 4 if bits == 24 and alignment == 4 * channels else -(-bits // 8)  # as arecord's S24_LE is padded
+    if (tag, size) not in _ENCODINGS:
+        return None
+    check_form(rate, channels)
+    return SampleFormat(rate, channels, _ENCODINGS[tag, size], channels * size)
+
+
+def open_wav(data: FileBytes) -> Source | None:
+    """None unless the samples are little-endian and of fixed width."""
+    chunk = None if data.head.startswith(b"RIFX") else data_chunk(data)
+    if chunk is None or (form := sample_format(chunk.form)) is None:
+        return None
+    length, fixed_point = len(chunk.span) // form.width, form.encoding.startswith("PCM")
+    return Source(
+        AudioInfo(form.rate, form.channels, length, fixed_point, chunk.fault),
+        lambda first, count: form.decode(data.at(chunk.span.start + first * form.width, count * form.width)),
+    )
+
+
+def is_plain_wav(data: FileBytes) -> bool:
+    """Whether a file is the WAV that every speech toolkit reads: one channel of 16 bits, with a true size."""
+    chunk = data_chunk(data) if data.head.startswith(b"RIFF") else None
+    if chunk is None or len(chunk.span) != chunk.claimed or len(chunk.form) < 16:
+        return False
+    tag, channels, rate, byte_rate, alignment, bits = struct.unpack_from("<HHIIHH", chunk.form)
+    return (tag, channels, byte_rate, alignment, bits) == (1, 1, 2 * rate, 2, 16)

@@ -1,0 +1,85 @@
+"""Recordings as commands get them: under any name, in folders, and through standard input."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hmmkit.frontend.audio import resample
+from tests import toy
+from tests.media import encoded, saved
+
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
+
+SAID = toy.tune(np.random.default_rng(5), ["rise", "fall"], pause=0.5)
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory, run):
+    folder = tmp_path_factory.mktemp("model")
+    run("featurize", toy.tune_corpus(folder, sorted(toy.TUNES) * 3), "-o", folder / "a.feats")
+    run("init-linear", folder / "a.feats", "--states", 3, "-o", folder / "0.hmm")
+    run("train-bw", folder / "0.hmm", folder / "a.feats", "--iterations", 3, "-o", folder / "1.hmm")
+    return folder / "1.hmm"
+
+
+def write(files):
+    for name, content in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_bytes(content)
+
+
+@pytest.mark.parametrize("command", [("decode",), ("spot", "--threshold", 0.1)])
+def test_a_stream_goes_by_its_header(run, model, command):
+    fast = resample(SAID, 8000, 16000)
+    raw = run(*command, model, "--stream", "--rate", 16000, input=saved("RAW", "PCM_16", fast)).stdout
+    wav = saved("WAV", "PCM_16", np.c_[fast, fast])
+    assert "rise" in raw and run(*command, model, "--stream", input=wav).stdout == raw
+    wrong = run(*command, model, "--stream", "--rate", 8000, input=wav)
+    assert wrong.stdout == raw and "header says 16000 Hz" in wrong.stderr
+    assert "standard input: a live" in run(*command, model, "--stream", input=saved("FLAC"), code=1).stderr
+
+
+def test_a_recording_needs_no_name(run, model):
+    flac = saved("FLAC", samples=SAID, rate=8000)
+    write({"plain": flac, "wrong.npy": flac, "said.txt": b"rise fall", "bare.raw": bytes(999)})
+    for name in ("-", "plain", "wrong.npy"):
+        assert run("decode", model, name, "--loop", input=flac).stdout.split()[1:] == ["rise", "fall"]
+        assert json.loads(run("inspect", name, "--json", input=flac).stdout)["rate"] == 8000
+    assert "rise" in run("spot", model, "-", "--threshold", 0.1, input=flac).stdout
+    assert "not a known audio format" in run("decode", model, "-", input=b"\1\2" * 999, code=1).stderr
+    assert "-: the file is empty" in run("decode", model, "-", input=b"", code=1).stderr
+    assert "has no header" in run("decode", model, "bare.raw", code=1).stderr
+
+
+def test_a_table_cannot_name_standard_input(run, model):
+    write({"t.tsv": b"audio\ttext\n-\trise\n"})
+    assert "no such audio file" in run("decode", model, "t.tsv", input=saved("WAV"), code=1).stderr
+
+
+def test_no_file_of_a_folder_is_left_out_in_silence(run, model):
+    wav, webm = saved("WAV", samples=SAID, rate=8000), encoded("webm", "libopus", samples=SAID, rate=8000)
+    used = {"a.wav": wav, "b.webm": webm, "blob": webm, "c.dat": wav, "take.1": wav, "take.2": wav}
+    left = {"a.mp4": webm, "a.wav.bak": wav, "d.raw": bytes(99), "lost.txt": b"rise", "notes.pdf": b"%PDF"}
+    write({f"in/{name}": content for name, content in {**used, **left, "a.txt": b"rise fall"}.items()})
+    result = run("decode", model, "in", "--loop")
+    assert result.stdout.splitlines() == [
+        f"{id}\trise fall" for id in ["a", "b", "blob", "c", "take.1", "take.2"]
+    ]
+    assert f"in: left out {', '.join(left)} (" in result.stderr
+
+
+def test_validate_counts_what_a_truncated_file_holds(run):
+    flac = saved("FLAC", samples=np.tile(SAID, 2), rate=8000)
+    rows = b"audio\ttext\tstart\tend\na.flac\trise\t0\t1\na.flac\tfall\t3\t4\n"
+    write({"a.flac": flac[: len(flac) // 2], "t.tsv": rows})
+    report = json.loads(run("validate", "t.tsv", "--json", code=1).stdout)
+    assert [each["check"] for each in report["errors"]] == ["bad-segment"]
+    assert "damaged-audio" in [each["check"] for each in report["warnings"]]
+
+
+@pytest.mark.parametrize("command", ["decode", "spot"])
+def test_a_corrupt_file_fails_under_any_name(run, model, command):
+    write({"too short.wav": b"RIFF, but no more"})
+    run(command, model, "too short.wav", code=1)
