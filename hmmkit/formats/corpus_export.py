@@ -1,6 +1,7 @@
 """What the writers of other tools' corpus formats share: checking columns and ids."""
 
 import logging
+import os
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -27,6 +28,31 @@ def check_exportable(output: Path, utterances: Sequence[Utterance], form: str, h
         )
     if lost := [name for name in columns if name not in held]:
         log.warning("%s: no place in %s for the columns %s", output, form, listed(lost))
+
+
+def is_plain_audio(audio: Path) -> bool:
+    """Whether a file is mono 16-bit WAV, which every toolkit reads. One that is not there is not judged."""
+    from hmmkit.frontend.audio_files.file_bytes import FileBytes
+    from hmmkit.frontend.audio_files.wav import is_plain_wav
+
+    if not os.path.isfile(audio):
+        return True
+    with open(audio, "rb", buffering=0) as file:
+        return is_plain_wav(FileBytes(file))
+
+
+def warn_of_other_audio(output: Path, utterances: Iterable[Utterance], tool: str) -> None:
+    """Warn of recordings in formats that HTK and Sphinx cannot read."""
+    from hmmkit.frontend.audio_files.signatures import format_of_path
+
+    files = dict.fromkeys(u.audio for u in utterances if u.audio)
+    other = [str(f) for f in files if format_of_path(f) not in (None, "nistsphere") and not is_plain_audio(f)]
+    if other:
+        log.warning(
+            "%s: %s may not read %s; convert --to kaldi first, which copies them as mono 16-bit WAV, "
+            "and then convert that folder",
+            *(output, tool, listed(other, 3)),
+        )
 
 
 def without_spaces(names: Iterable[str], output: Path) -> Mapping[str, str]:

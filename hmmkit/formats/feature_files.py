@@ -3,6 +3,7 @@
 import io
 import logging
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -14,7 +15,7 @@ import numpy as np
 
 from hmmkit.data.archive import Item, frames_or_failure
 from hmmkit.data.atomic import atomic_path
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES
+from hmmkit.data.audio_paths import FEATURE_SUFFIXES
 from hmmkit.data.corpus_table import format_table
 from hmmkit.data.features import Features, features_in_memory
 from hmmkit.data.utterance import Utterance
@@ -24,22 +25,45 @@ from hmmkit.formats.corpus_export import FRAMES_COLUMN
 from hmmkit.formats.htk.features import Parameters, as_kind, format_parameters, read_header, read_parameters
 from hmmkit.formats.htk.scp import format_script
 from hmmkit.formats.output_folders import file_names, write_folder
+from hmmkit.frontend.audio import END_TOLERANCE
+from hmmkit.frontend.audio_files.signatures import holds_audio
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 
 log = logging.getLogger(__name__)
 
+_NPY, _ZIP = b"\x93NUMPY", b"PK\x03\x04"
+_KALDI_MATRIX = re.compile(rb"(?:[^\0\s]+ )?\0B(?:[FD][MV]|CM[23]?) ")
+
 
 def holds_features(path: Path) -> bool:
     """Whether a file is HTK's or NumPy's features. Its name decides only if its content cannot."""
-    suffix = path.suffix.lower()
-    if suffix in AUDIO_SUFFIXES:
-        return False
     try:
-        header = read_header(path) if path.is_file() else None
+        if path.is_file():
+            if header := read_header(path):
+                return header.kind != "WAVEFORM"
+            if _start(path).startswith(_NPY) or _KALDI_MATRIX.match(_start(path)):
+                return True
     except (OSError, ValueError):
-        header = None
-    return header.kind != "WAVEFORM" if header else suffix in (*FEATURE_SUFFIXES, ".npz")
+        pass  # reading it names the fault
+    return path.suffix.lower() in (*FEATURE_SUFFIXES, ".npz", ".ark") and not holds_audio(path)
+
+
+def _start(path: Path) -> bytes:
+    with open(path, "rb") as file:
+        return file.read(256)
+
+
+def _other_features(path: Path, start: bytes) -> str:
+    """What is wrong with a file that is neither HTK's nor NumPy's."""
+    if _KALDI_MATRIX.match(start) or path.suffix.lower() == ".ark":
+        return "is a Kaldi archive, which hmmkit does not read; give the audio, or .npz"
+    floats = path.stat().st_size / 4 - 1
+    if floats and floats in (int.from_bytes(start[:4], "little"), int.from_bytes(start[:4], "big")):
+        return "holds Sphinx's features, which state no dimension; give the audio, or .npy"
+    if holds_audio(path):
+        return "is audio, but other utterances have features; give only one kind"
+    return "is truncated or not an HTK feature file: its header does not fit its size"
 
 
 def read_external(
@@ -125,11 +149,15 @@ def _read(utterance: Utterance, archives: dict[Path, Any], stack: ExitStack) -> 
     path = utterance.audio
     if path is None or not path.is_file():
         raise InputError(f"{path}: no such file" if path else "it has no file")
-    if path.suffix.lower() not in (".npy", ".npz"):
+    start = _ZIP if path in archives else _start(path)
+    suffix = ".npy" if start.startswith(_NPY) else ".npz" if start.startswith(_ZIP) else path.suffix.lower()
+    if path not in archives and read_header(path):
         return read_parameters(path)
+    if suffix not in (".npy", ".npz"):
+        raise InputError(f"{path}: {_other_features(path, start)}")
     from hmmkit.formats import numpy_arrays
 
-    if path.suffix.lower() == ".npy":
+    if suffix == ".npy":
         return Parameters(numpy_arrays.read_npy(path))
     if path not in archives:
         stack.close()
@@ -153,6 +181,11 @@ def _part(found: Parameters, utterance: Utterance) -> Parameters:
             raise InputError(f"{utterance.origin}: asks for frame {last}, but {utterance.audio} has {count}")
     if count and start >= count:
         raise InputError(f"{utterance.origin}: starts after the end of {utterance.audio}")
+    if count and not dash and (end - count) * shift > END_TOLERANCE:
+        raise InputError(
+            f"{utterance.origin}: ends at {utterance.end:g} s, but {utterance.audio} has only "
+            f"{count * shift:g} s; correct start and end, which are in seconds"
+        )
     return found._replace(frames=found.frames[start:end])
 
 

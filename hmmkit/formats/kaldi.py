@@ -4,44 +4,50 @@ import io
 import logging
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
 from hmmkit.data.audio_paths import audio_finder
 from hmmkit.data.cells import parse_number
+from hmmkit.data.channels import MAX_CHANNELS
 from hmmkit.data.text import read_lines
 from hmmkit.data.utterance import Utterance, span_problem
-from hmmkit.errors import InputError, refuse
-from hmmkit.formats.corpus_export import check_exportable, without_spaces
+from hmmkit.errors import InputError, listed, refuse
+from hmmkit.formats.corpus_export import check_exportable, is_plain_audio, without_spaces
 from hmmkit.formats.output_folders import write_folder
-from hmmkit.formats.recordings import is_part, needs_channel, recording_names
+from hmmkit.formats.recordings import is_part, needs_channel, recording_duration, recording_names
 
 log = logging.getLogger(__name__)
 
 _KALDI_FILES = ("wav.scp", "text", "segments", "utt2spk", "spk2utt", "spk2gender")
 _Entries = dict[str, tuple[str, str]]  # key -> its "file:line" and the rest of the line
+_Track = tuple[Path, int | None]  # a recording, and the channel to take if it has several
 
 
 def read_kaldi_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
     """The utterances of `segments`, or else of `wav.scp`. A command in `wav.scp` is refused, never run."""
     problems: list[str] = []
-    scp, texts, segments, speakers, sexes = (
-        _read_entries(folder / name, encoding, problems)
-        for name in ("wav.scp", "text", "segments", "utt2spk", "spk2gender")
+    scp, texts, segments, speakers, spoken, sexes = (
+        _read_entries(folder / name, encoding, problems) for name in _KALDI_FILES
     )
+    speakers = speakers or {id: (at, name) for name, (at, ids) in spoken.items() for id in ids.split()}
+    if not segments and (folder / "segments").exists():
+        problems.append(f"{folder / 'segments'}: is empty; fill it, or delete it to use whole recordings")
     recordings = _recordings(scp, folder, problems)
-    utterances = []
+    utterances, used = [], set()
     for name, (origin, rest) in (segments or scp).items():
         try:
-            recording, start, end = _segment(rest) if segments else (name, None, None)
+            recording, start, end, columns = _segment(rest) if segments else (name, None, None, {})
             if recording not in scp:
                 raise ValueError(f"the recording '{recording}' is not in wav.scp; add it there")
         except ValueError as error:
             problems.append(f"{origin}: {error}")
             continue
-        columns = {"speaker": speakers[name][1]} if name in speakers else {}
+        used.add(recording)
+        if name in speakers:
+            columns["speaker"] = speakers[name][1]
         if columns.get("speaker") in sexes:
             columns["sex"] = sexes[columns["speaker"]][1]
         text = None
@@ -56,6 +62,10 @@ def read_kaldi_folder(folder: Path, encoding: str | None = None) -> list[Utteran
     refuse(problems)
     if not utterances:
         raise InputError(f"{folder / 'wav.scp'}: is empty; add a line of id and path for each recording")
+    if unused := [name for name in scp if name not in used]:
+        log.warning("%s: has no line for %s, which wav.scp lists", folder / "segments", listed(unused, 5))
+    if speakers and (lacking := [u.id for u in utterances if not u.speaker]):
+        log.warning("%s: names no speaker for %s", folder, listed(lacking, 5))
     return utterances
 
 
@@ -80,7 +90,7 @@ def _recordings(scp: _Entries, folder: Path, problems: list[str]) -> dict[str, P
                 f"{origin}: is a command, which hmmkit never runs; give the audio file's path instead "
                 "(SPHERE, FLAC and MP3 are read directly)"
             )
-        elif written in ("", "-") or re.search(r"\.ark:\d+$", written):
+        elif written in ("", "-") or re.search(r":\d+$|^(ark|scp)[:,]", written):
             problems.append(f"{origin}: '{name}' has no audio file of its own; give a plain path")
         else:
             candidates = (find(written) for find in finders)
@@ -88,65 +98,109 @@ def _recordings(scp: _Entries, folder: Path, problems: list[str]) -> dict[str, P
     return recordings
 
 
-def _segment(rest: str) -> tuple[str, float | None, float | None]:
+def _segment(rest: str) -> tuple[str, float | None, float | None, dict[str, str]]:
     fields = rest.split()
-    if len(fields) != 3:
-        raise ValueError("expected four fields: utterance, recording, start and end")
+    if len(fields) not in (3, 4):
+        raise ValueError("expected four fields: utterance, recording, start and end; and perhaps a channel")
+    if fields[3:] and fields[3] not in map(str, range(MAX_CHANNELS)):
+        raise ValueError(f"the channel '{fields[3]}' is not a number from 0 to {MAX_CHANNELS - 1}")
     start, end = parse_number(fields[1], "start"), parse_number(fields[2], "end")
     end = None if end == -1 else end  # Kaldi's "to the end"
     if problem := span_problem(start, end):
         raise ValueError(problem)
-    return fields[0], start, end
+    return fields[0], start, end, {"channel": str(int(fields[3]) + 1)} if fields[3:] else {}
 
 
 def write_kaldi_folder(folder: Path, utterances: Sequence[Utterance]) -> None:
     """Write the files that the corpus can fill, sorted as Kaldi wants. Without speakers, each is its own."""
     held = {"text", "speaker", "sex", *["channel"] * any(u.channel for u in utterances)}
     check_exportable(folder, utterances, "a Kaldi folder", held)
-    utterances, channels = _on_mono_files(folder, utterances)
+    copies = _copies(folder, utterances)
     ids = without_spaces((u.id for u in utterances), folder)
     speakers = without_spaces((u.speaker or u.id for u in utterances), folder)
     cut = any(map(is_part, utterances))
-    recordings = recording_names(utterances) if cut else {}
+    recordings = _recording_ids(utterances) if cut else {}
     keys = without_spaces(recordings.values(), folder)
     tables: dict[str, dict[str, str]] = {name: {} for name in _KALDI_FILES}
     for u in sorted(utterances, key=lambda u: ids[u.id]):
         assert u.audio is not None
         name, speaker = ids[u.id], speakers[u.speaker or u.id]
-        recording = keys[recordings[u.audio]] if cut else name
-        tables["wav.scp"][recording] = os.path.abspath(u.audio)
+        track = _track(u)
+        recording = keys[recordings[track]] if cut else name
+        tables["wav.scp"][recording] = os.path.abspath(folder / copies[track] if track in copies else u.audio)
         tables["utt2spk"][name] = speaker
         tables["spk2utt"][speaker] = f"{tables['spk2utt'].get(speaker, '')} {name}".lstrip()
         if cut:
-            tables["segments"][name] = f"{recording} {u.start or 0.0!r} {u.end or -1!r}"
+            end = u.end or recording_duration(u.audio) or -1  # Kaldi's own check refuses its -1
+            tables["segments"][name] = f"{recording} {u.start or 0.0!r} {end!r}"
         if u.text is not None:
             tables["text"][name] = u.text
         if sex := u.columns.get("sex"):
-            tables["spk2gender"][speaker] = {"male": "m", "female": "f"}.get(sex.lower(), sex)
-    if list(tables["utt2spk"].values()) != sorted(tables["utt2spk"].values()):
-        log.warning("%s: Kaldi's scripts want each id to start with its speaker, and these do not", folder)
+            tables["spk2gender"][speaker] = {"male": "m", "female": "f"}.get(sex.lower(), sex.lower())
+    _warn_of_faults(folder, tables)
     lines = {
         name: [f"{key} {rest}".rstrip() for key, rest in sorted(rows.items())]
         for name, rows in tables.items()
     }
     lists = ((name, "\n".join([*rows, ""]).encode()) for name, rows in lines.items() if rows)
-    write_folder(folder, chain(((name, _mono_wav(*source)) for name, source in channels.items()), lists))
+    write_folder(folder, chain(((name, _mono_wav(*track)) for track, name in copies.items()), lists))
     for stale in (name for name, rows in lines.items() if not rows):
         (folder / stale).unlink(missing_ok=True)
 
 
-def _on_mono_files(
-    folder: Path, utterances: Sequence[Utterance]
-) -> tuple[list[Utterance], dict[str, tuple[Path, int | None]]]:
-    """The utterances with a file in `folder` for each channel, and the source of each such file.
+def _warn_of_faults(folder: Path, tables: Mapping[str, Mapping[str, str]]) -> None:
+    """What Kaldi's validate_data_dir.sh would refuse."""
+    if list(tables["utt2spk"].values()) != sorted(tables["utt2spk"].values()):
+        log.warning("%s: Kaldi's scripts want each id to start with its speaker, and these do not", folder)
+    if tables["text"] and (lacking := [id for id in tables["utt2spk"] if id not in tables["text"]]):
+        log.warning(
+            "%s: Kaldi's scripts want a text for each id, and %s have none", folder, listed(lacking, 5)
+        )
+    sexes = tables["spk2gender"]
+    if sexes and (lacking := [name for name in tables["spk2utt"] if sexes.get(name) not in ("m", "f")]):
+        log.warning("%s: Kaldi's scripts want the sex m or f for %s too", folder, listed(lacking, 5))
 
-    Kaldi reads the first channel of every file, unless wav.scp holds a command.
+
+def _track(utterance: Utterance) -> _Track:
+    assert utterance.audio is not None
+    return utterance.audio, utterance.channel if needs_channel(utterance) else None
+
+
+def _recording_ids(utterances: Sequence[Utterance]) -> dict[_Track, str]:
+    names = recording_names(utterances)
+    return {
+        (audio, channel): names[audio] + (f"-{channel}" if channel else "")
+        for audio, channel in map(_track, utterances)
+    }
+
+
+def _copies(folder: Path, utterances: Sequence[Utterance]) -> dict[_Track, str]:
+    """The file in `folder` for each track that Kaldi could not read in place.
+
+    Unless wav.scp holds a command, Kaldi reads only 16-bit WAV, and of that only the first channel.
     """
-    picked = {u.id: u for u in utterances if needs_channel(u)}
-    names = recording_names(picked.values())
-    files = {id: f"wav/{names[u.audio]}-{u.channel}.wav" for id, u in picked.items() if u.audio}
-    sources = {files[id]: (u.audio, u.channel) for id, u in picked.items() if u.audio}
-    return [replace(u, audio=folder / files[u.id]) if u.id in files else u for u in utterances], sources
+    from hmmkit.frontend.audio import audio_rate
+
+    ids, rates = _recording_ids(utterances), {}
+    for audio, _ in ids:
+        with suppress(InputError):
+            rates[audio] = audio_rate(audio)
+    if unread := [str(audio) for audio, channel in ids if audio not in rates and not channel]:
+        log.warning("%s: lists %s, which cannot be read", folder, listed(unread, 5))
+    if len(found := sorted(set(rates.values()))) > 1:
+        log.warning("%s: Kaldi wants one rate, and these are at %s Hz", folder, listed(map(str, found)))
+    copies, taken = {}, {os.path.realpath(audio) for audio, _ in ids}
+    for (audio, channel), name in ids.items():
+        if channel or (audio in rates and not is_plain_audio(audio)):
+            while (file := os.path.realpath(folder / f"wav/{name}.wav")) in taken:
+                name += "_"
+            taken.add(file)
+            copies[audio, channel] = f"wav/{name}.wav"
+    if copies:
+        log.info(
+            "%s: Kaldi reads only mono 16-bit WAV, so %d are copied as that", folder / "wav", len(copies)
+        )
+    return copies
 
 
 def _mono_wav(audio: Path, channel: int | None) -> bytes:

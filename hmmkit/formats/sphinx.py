@@ -1,24 +1,28 @@
 """A corpus as Sphinx's two lists: NAME.fileids and NAME.transcription."""
 
+import logging
 import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 from hmmkit.data.atomic import check_writable, write_text
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, finder_under
 from hmmkit.data.text import read_lines, split_words
 from hmmkit.data.utterance import Utterance, duplicate_ids
-from hmmkit.errors import refuse
-from hmmkit.formats.corpus_export import check_exportable, without_spaces
+from hmmkit.errors import listed, refuse
+from hmmkit.formats.corpus_export import check_exportable, warn_of_other_audio, without_spaces
 from hmmkit.formats.nist import split_transcribed
 from hmmkit.formats.recordings import is_part
 
+log = logging.getLogger(__name__)
+
 SPHINX_FRAME_RATE = 100
 _SPHINX_PART = re.compile(r"(.+?)\s+(\d{1,9})\s+(-1|\d{1,9})(?:\s+(\S+))?")
-_SPHINX_SUFFIXES = (".wav", ".sph", ".flac", ".nist", *sorted(AUDIO_SUFFIXES), ".WAV", "")
+_SPHINX_SUFFIXES = (".wav", ".sph", ".flac", ".nist", *sorted(AUDIO_SUFFIXES), "")
 
 
 def read_sphinx_lists(path: Path, lines: list[tuple[int, str]], encoding: str | None) -> list[Utterance]:
@@ -34,7 +38,8 @@ def read_sphinx_lists(path: Path, lines: list[tuple[int, str]], encoding: str | 
     @cache
     def audio(entry: str) -> Path:
         found = (find(entry + suffix) for suffix in _SPHINX_SUFFIXES)
-        return next(filter(os.path.isfile, found), None) or find(f"{entry}.wav")
+        capitals = (find(entry + suffix.upper()) for suffix in _SPHINX_SUFFIXES)
+        return next(filter(os.path.isfile, chain(found, capitals)), None) or find(f"{entry}.wav")
 
     utterances, problems = [], []
     for number, line in lines:
@@ -70,6 +75,8 @@ def _transcribed(utterances: list[Utterance], path: Path, encoding: str | None) 
         if len(by_name) < len(texts) or len(set(names)) < len(names):
             problems.append(f"{path}: its ids repeat, so its lines must be in the order of the .fileids")
         refuse(problems)
+        if unused := sorted(by_name.keys() - set(names)):
+            log.warning("%s: left out %s, which the .fileids does not list", path, listed(unused, 5))
         texts = [by_name[name] for name in names]
     return [
         replace(utterance, text=" ".join(split_words(text)), origin=origin)
@@ -84,18 +91,25 @@ def write_sphinx_lists(path: Path, utterances: Sequence[Utterance]) -> None:
     check_writable(transcription)
     check_exportable(fileids, utterances, "Sphinx's lists", {"text"})
     files = [Path(os.path.abspath(u.audio or "")) for u in utterances]
+    warn_of_other_audio(fileids, utterances, "Sphinx")
+    if len(suffixes := sorted({file.suffix for file in files})) > 1:
+        log.warning("%s: Sphinx wants one extension for all audio, not %s", fileids, listed(suffixes))
     here = Path(os.path.abspath(path)).parent
     root = wav if (wav := here.parent / "wav") and all(file.is_relative_to(wav) for file in files) else here
     ids = without_spaces((u.id for u in utterances), fileids)
-    entries, texts = [], []
+    entries, texts, spaced = [], [], []
     for utterance, file in zip(utterances, files, strict=True):
         entry = Path(os.path.relpath(file.with_suffix(""), root)).as_posix()
         name = entry.rpartition("/")[2]
+        if len(entry.split()) > 1:
+            spaced.append(entry)
         if is_part(utterance) or name != utterance.id.rpartition("/")[2]:
             name, end = ids[utterance.id], utterance.end
             last = -1 if end is None else round(end * SPHINX_FRAME_RATE)
             entry += f" {round((utterance.start or 0) * SPHINX_FRAME_RATE)} {last} {name}"
         entries.append(f"{entry}\n")
         texts.append(" ".join(["<s>", *utterance.words, "</s>", f"({name})\n"]))
+    if spaced:
+        log.warning("%s: Sphinx cannot read paths with spaces: %s", fileids, listed(spaced, 3))
     write_text(fileids, "".join(entries))
     write_text(transcription, "".join(texts))
