@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hmmkit.data.archive import write_features
 from hmmkit.data.atomic import check_writable, is_stream, write_text
@@ -44,11 +44,13 @@ class Conversion:
     config: str | Path | None = None
     overrides: Sequence[str] = ()
     across_words: bool = False
+    codebook: Path | None = None
     boundary: str | None = None
     pause: str | None = None
     binary: bool = False
     frame_shift: float | None = None
     compress: bool = False
+    splice: int = 0
     labels: Path | None = None
     corpus: Path | None = None
     levels: Sequence[str] = ()
@@ -152,14 +154,15 @@ def _features(inputs: Sequence[Path], output: Path, form: str, settings: Convers
         if form == "feats":
             return write_features(output, front_end.to_dict(), zip(described, frames, strict=True))
         features = features_in_memory(described, frames, front_end.to_dict(), name=name)
+    of_htk: dict[str, Any] = {"compress": settings.compress, "splice": settings.splice}
     if form == "feats":
         write_features(output, features.front_end, features.items(), features.shard)
     elif form == "npz":
         feature_files.write_feature_npz(output, features)
     elif output.is_dir() or not output.suffix:
-        feature_files.write_feature_folder(output, features, form, compress=settings.compress)
+        feature_files.write_feature_folder(output, features, form, **of_htk)
     elif len(features) == 1:
-        feature_files.write_feature_file(output, features, form, compress=settings.compress)
+        feature_files.write_feature_file(output, features, form, **of_htk)
     else:
         raise InputError(
             f"{output}: holds one utterance, but there are {len(features)}; "
@@ -273,7 +276,7 @@ class _Format(NamedTuple):
     options: tuple[str, ...] = ()
 
 
-_IMPORTING = ("tied_list", "lexicon", "config", "overrides", "frame_shift", "across_words")
+_IMPORTING = ("tied_list", "lexicon", "config", "overrides", "frame_shift", "across_words", "codebook")
 _OF_MODELS = (*_IMPORTING, "boundary", "pause")
 _DESCRIBING = ("labels", "short_ids", "where")
 _OF_FEATURES = (*_DESCRIBING, "config", "frame_shift")
@@ -285,7 +288,7 @@ FORMATS = {
     "feats": _Format(_features, (".feats",), _OF_FEATURES),
     "npy": _Format(_features, (".npy",), _OF_FEATURES),
     "npz": _Format(_features, (".npz",), _OF_FEATURES),
-    "htk": _Format(_features, FEATURE_SUFFIXES[1:], (*_OF_FEATURES, "compress")),
+    "htk": _Format(_features, FEATURE_SUFFIXES[1:], (*_OF_FEATURES, "compress", "splice")),
     "table": _Format(_corpus, (".tsv", ".csv"), _DESCRIBING),
     "kaldi": _Format(_corpus, (), _DESCRIBING),
     "sphinx": _Format(_corpus, (".fileids",), _DESCRIBING),

@@ -7,7 +7,6 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +27,9 @@ from hmmkit.formats.output_folders import file_names, write_folder
 from hmmkit.frontend.audio import END_TOLERANCE
 from hmmkit.frontend.audio_files.signatures import holds_audio
 from hmmkit.frontend.parameter_kind import htk_kind
+from hmmkit.frontend.schema import MAX_DIMENSION
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.model.projection import spliced
 
 log = logging.getLogger(__name__)
 
@@ -189,16 +190,20 @@ def _part(found: Parameters, utterance: Utterance) -> Parameters:
     return found._replace(frames=found.frames[start:end])
 
 
-def write_feature_file(path: Path, features: Features, form: str, *, compress: bool = False) -> None:
+def write_feature_file(
+    path: Path, features: Features, form: str, *, compress: bool = False, splice: int = 0
+) -> None:
     """Write the only utterance as "htk" or "npy"."""
-    content = _formatter(features, form, compress)(features.frames(_with_frames(features)[0]))
+    content = _formatter(features, form, compress, splice)(features.frames(_with_frames(features)[0]))
     with atomic_path(path) as temporary:
         temporary.write_bytes(content)
 
 
-def write_feature_folder(folder: Path, features: Features, form: str, *, compress: bool = False) -> None:
+def write_feature_folder(
+    folder: Path, features: Features, form: str, *, compress: bool = False, splice: int = 0
+) -> None:
     """Write a file for each utterance, and corpus.tsv with all the columns. HTK also gets files.scp."""
-    chosen, formatted = _with_frames(features), _formatter(features, form, compress)
+    chosen, formatted = _with_frames(features), _formatter(features, form, compress, splice)
     stems = file_names(features.utterances[index].id for index in chosen)
     rows = []
     for index in chosen:
@@ -234,12 +239,16 @@ def _with_frames(features: Features) -> list[int]:
     return np.flatnonzero(features.lengths).tolist()
 
 
-def _formatter(features: Features, form: str, compress: bool) -> Callable[[np.ndarray], bytes]:
+def _formatter(features: Features, form: str, compress: bool, splice: int) -> Callable[[np.ndarray], bytes]:
     if form == "npy":
         return _format_npy
     front_end = FrontEnd.from_dict(features.front_end, origin=features.name)
-    kind = htk_kind(front_end) or "USER"
-    return partial(format_parameters, frame_shift=front_end.frame_shift, kind=kind, compress=compress)
+    kind = "USER" if splice else htk_kind(front_end) or "USER"
+    if (width := front_end.dimension * (2 * splice + 1)) > MAX_DIMENSION:
+        raise InputError(f"--splice {splice} gives {width} values a frame; the limit is {MAX_DIMENSION}")
+    return lambda frames: format_parameters(
+        spliced(frames, splice), front_end.frame_shift, kind, compress=compress
+    )
 
 
 def _format_npy(frames: np.ndarray) -> bytes:

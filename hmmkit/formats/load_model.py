@@ -1,13 +1,16 @@
 """Opens a model or a lexicon, in hmmkit's format or another tool's."""
 
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from hmmkit.data.container import container_kind
+from hmmkit.data.text import read_text
 from hmmkit.formats.built_in import english_lexicon, english_model, is_built_in
 from hmmkit.formats.lexicon_text import read_lexicon
-from hmmkit.formats.load_front_end import load_front_end
+from hmmkit.formats.load_front_end import front_end_for_kind
+from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model, read_model
 
@@ -42,24 +45,50 @@ def import_models(
     overrides: Sequence[str] = (),
     frame_shift: float | None = None,
     across_words: bool = False,
+    codebook: Path | None = None,
     encoding: str | None = None,
 ) -> Model:
-    """One model from MMFs. What is not given comes from any MMF.list, MMF.dict and MMF.hcopy.cfg."""
+    """One model from MMFs. What is not given comes from the files that an export puts beside one."""
     from hmmkit.formats.htk.importing import import_model
 
     def beside(suffix: str) -> Path | None:
         return path if (path := Path(f"{paths[-1]}.{suffix}")).is_file() else None
 
     lexicon, config = lexicon or beside("dict"), config or beside("hcopy.cfg")
+
+    def front_end_for(kind: str) -> FrontEnd:
+        return front_end_for_kind(config or "", kind, overrides, encoding)
+
+    def vq_table() -> Path | None:
+        """HTK finds VQTABLE from where it is run. A published one lies beside its configuration."""
+        if (given := codebook or beside("vq")) or not (named := _htk_setting(config, "VQTABLE", encoding)):
+            return given
+        folder = Path(config or "").parent
+        return next(
+            filter(os.path.isfile, (Path(named), folder / named, folder / Path(named).name)), Path(named)
+        )
+
+    crossing = (_htk_setting(each, "ALLOWXWRDEXP", encoding) for each in (config, beside("hvite.cfg")))
     return import_model(
         paths,
         tied_list=tied_list or beside("list"),
         lexicon=load_lexicon(lexicon, encoding=encoding) if lexicon else None,
-        front_end=load_front_end(config, overrides=overrides, encoding=encoding) if config else None,
+        front_end_for=front_end_for if config else None,
+        vq_table=vq_table,
         frame_shift=frame_shift or 0.01,
-        across_words=across_words,
+        across_words=across_words or any(flag.upper() in ("T", "TRUE") for flag in crossing),
         encoding=encoding,
     )
+
+
+def _htk_setting(config: str | Path | None, name: str, encoding: str | None) -> str:
+    """Its value, if `config` is an HTK configuration that has one."""
+    from hmmkit.formats.htk.configuration import parse_configuration
+
+    if not (config and os.path.isfile(config)) or container_kind(config):
+        return ""
+    parsed = parse_configuration(read_text(Path(config), encoding), Path(config), encoding)
+    return next((each.value for each in reversed(parsed.settings) if each.name == name), "")
 
 
 def load_lexicon(path: str | Path, *, encoding: str | None = None) -> Lexicon:

@@ -1,7 +1,7 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 """Scoring and accumulation for semicontinuous outputs. Every index is checked before the GIL is released.
 
-`codes` and `densities` are [frames, streams, TOP]: the likeliest Gaussians, as columns of the weights, and
+`codes` and `densities` are [frames, streams, ranks]: the likeliest Gaussians, as columns of the weights, and
 their densities over the likeliest one's.
 """
 
@@ -16,7 +16,7 @@ import numpy as np
 cdef extern from "model/semicontinuous.h" nogil:
     enum: TOP
     void keep_best(const float*, int, float*, int*)
-    void mix_codewords(const float*, const int*, const float*, const float*, int, float*)
+    void mix_codewords(const float*, const int*, const float*, const float*, int, int, float*)
 
 
 cdef _check_range(indices, Py_ssize_t size):
@@ -26,7 +26,7 @@ cdef _check_range(indices, Py_ssize_t size):
 
 
 cdef _check_ranks(const int[:, :, ::1] codes, const float[:, :, ::1] densities, Py_ssize_t columns):
-    if not (codes.shape[1] == densities.shape[1] and codes.shape[2] == densities.shape[2] == TOP):
+    if not (codes.shape[1] == densities.shape[1] and codes.shape[2] == densities.shape[2] > 0):
         raise ValueError("the codes and their densities differ in shape")
     _check_range(codes, columns)
 
@@ -75,8 +75,8 @@ cdef class SemicontinuousScorer(Scorer):
             raise ValueError("the codes, densities and scales differ in length")
         self._weights, self._codes, self._densities, self._scales = weights, codes, densities, scales
         self.senones, self.frames = weights.shape[0], codes.shape[0]
-        self._block_codes.resize(codes.shape[1] * TOP * BLOCK)
-        self._block_densities.resize(codes.shape[1] * TOP * BLOCK)
+        self._block_codes.resize(codes.shape[1] * codes.shape[2] * BLOCK)
+        self._block_densities.resize(codes.shape[1] * codes.shape[2] * BLOCK)
         self._block_scales.resize(BLOCK)
 
     cdef void seek(self, Py_ssize_t start, int count) noexcept nogil:
@@ -84,27 +84,28 @@ cdef class SemicontinuousScorer(Scorer):
         self._start, self._count = start, count
         for t in range(count):
             self._block_scales[t] = self._scales[start + t]
-            for k in range(self._codes.shape[1] * TOP):
+            for k in range(self._codes.shape[1] * self._codes.shape[2]):
                 self._block_codes[k * BLOCK + t] = (&self._codes[start + t, 0, 0])[k]
                 self._block_densities[k * BLOCK + t] = (&self._densities[start + t, 0, 0])[k]
 
     cdef void score(self, int senone, float* scores) noexcept nogil:
         mix_codewords(&self._weights[senone, 0], self._block_codes.data(), self._block_densities.data(),
-                      self._block_scales.data(), self._codes.shape[1], scores)
+                      self._block_scales.data(), self._codes.shape[1], self._codes.shape[2], scores)
 
 
 def share_codewords(const float[:, ::1] weights, const int[:, :, ::1] codes, const float[:, :, ::1] densities,
                     const int[::1] frames, const int[::1] senones, const double[::1] occupancy):
     """Divide each senone's occupancy of a frame among the frame's Gaussians.
 
-    Gives the shares [entries, streams, TOP], and their totals by frame [streams, frames, TOP].
+    Gives the shares [entries, streams, ranks], and their totals by frame [streams, frames, ranks].
     """
     _check_ranks(codes, densities, weights.shape[1])
     _check_range(frames, min(codes.shape[0], densities.shape[0]))
     _check_range(senones, weights.shape[0])
     if not frames.shape[0] == senones.shape[0] == occupancy.shape[0]:
         raise ValueError("frames, senones and weights differ in length")
-    result = np.empty((frames.shape[0], codes.shape[1], TOP)), np.zeros((codes.shape[1], codes.shape[0], TOP))
+    result = (np.empty((frames.shape[0], codes.shape[1], codes.shape[2])),
+              np.zeros((codes.shape[1], codes.shape[0], codes.shape[2])))
     cdef double[:, :, ::1] shares = result[0], totals = result[1]
     cdef Py_ssize_t i, t, stream
     cdef int rank
@@ -114,11 +115,11 @@ def share_codewords(const float[:, ::1] weights, const int[:, :, ::1] codes, con
             t = frames[i]
             for stream in range(codes.shape[1]):
                 total = 0
-                for rank in range(TOP):
+                for rank in range(codes.shape[2]):
                     shares[i, stream, rank] = weights[senones[i], codes[t, stream, rank]] * densities[t, stream, rank]
                     total += shares[i, stream, rank]
                 total = occupancy[i] / total
-                for rank in range(TOP):
+                for rank in range(codes.shape[2]):
                     shares[i, stream, rank] *= total
                     totals[stream, t, rank] += shares[i, stream, rank]
     return result
@@ -131,12 +132,12 @@ def add_codewords(const int[:, :, ::1] codes, const int[::1] frames, const int[:
     _check_range(frames, codes.shape[0])
     _check_range(senones, counts.shape[0])
     if not (frames.shape[0] == senones.shape[0] == shares.shape[0] and codes.shape[1] == shares.shape[1]
-            and codes.shape[2] == shares.shape[2] == TOP):
+            and codes.shape[2] == shares.shape[2]):
         raise ValueError("the codes and the shares differ in shape")
     cdef Py_ssize_t i, stream
     cdef int rank
     with nogil:
         for i in range(frames.shape[0]):
             for stream in range(codes.shape[1]):
-                for rank in range(TOP):
+                for rank in range(codes.shape[2]):
                     counts[senones[i], codes[frames[i], stream, rank]] += shares[i, stream, rank]

@@ -2,7 +2,7 @@
 #pragma once
 #include "gaussians.h"
 
-constexpr int TOP = 4;  // Gaussians of a codebook that count at a frame
+constexpr int TOP = 4;  // Gaussians of a codebook that count at a frame, unless a beam chooses them
 
 // The TOP highest of scores[count][BLOCK] in each lane, best first, and their rows. The first of equals wins.
 // Ranks past `count` get row 0 and minus infinity.
@@ -29,15 +29,16 @@ VECTORISED static void keep_best(const float* scores, int count, float* best, in
     }
 }
 
-// scales + sum over streams of ln sum over ranks of weights[codes] * densities, both [streams][TOP][BLOCK].
+// scales + sum over streams of ln sum over ranks of weights[codes] * densities, both [streams][ranks][BLOCK].
 VECTORISED static void mix_codewords(const float* weights, const int* codes, const float* densities,
-                                     const float* scales, int streams, float* scores) {
+                                     const float* scales, int streams, int ranks, float* scores) {
     for (int half = 0; half < BLOCK; half += 8) {
         f8 total = load8(scales + half);
         for (int stream = 0; stream < streams; stream++) {
             f8 sum = all8(1e-37f);
-            for (int rank = 0; rank < TOP; rank++) {
-                int at = (stream * TOP + rank) * BLOCK + half;
+#pragma GCC unroll 4
+            for (int rank = 0; rank < ranks; rank++) {
+                int at = (stream * ranks + rank) * BLOCK + half;
                 const int* c = codes + at;
                 f8 chosen = {weights[c[0]], weights[c[1]], weights[c[2]], weights[c[3]],
                              weights[c[4]], weights[c[5]], weights[c[6]], weights[c[7]]};

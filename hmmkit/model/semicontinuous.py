@@ -16,11 +16,11 @@ from hmmkit.model.outputs import OUTPUT_PARAMETERS, Array, Occupancy, Sums, pref
 
 
 class Candidates(NamedTuple):
-    """Frames with the four likeliest Gaussians of each stream."""
+    """Frames with the likeliest Gaussians of each stream."""
 
     parts: tuple[Array, ...]  # each stream's values, [T, d]
-    codes: Array  # [T, streams, 4], as columns of the probabilities
-    densities: Array  # [T, streams, 4], over that of the likeliest
+    codes: Array  # [T, streams, ranks], as columns of the probabilities
+    densities: Array  # [T, streams, ranks], over that of the likeliest
     scales: Array  # [T], the log of the product of those likeliest
 
 
@@ -28,6 +28,7 @@ class Candidates(NamedTuple):
 class SemicontinuousOutputs(DiscreteOutputs):
     """b(x) = Π_streams Σ_k p(k | senone) N_k(x), over the four Gaussians k with the highest N_k(x).
 
+    With a `beam`, as in HTK's tied mixtures, it is over all whose log N_k(x) is that near the highest.
     Each stream's Gaussians are held as one mixture, whose weights say how much all senones use them.
     Beside `counts`, the sums hold those mixtures' own as "0.count", "0.first", "0.second", "1.count"...
     The probabilities are float32, which halves the model's file.
@@ -37,6 +38,7 @@ class SemicontinuousOutputs(DiscreteOutputs):
     quantises = False
 
     gaussians: tuple[GaussianMixtures, ...]
+    beam: float | None = None
 
     def __post_init__(self) -> None:
         narrow = np.ascontiguousarray(self.probabilities, np.float32)
@@ -45,6 +47,12 @@ class SemicontinuousOutputs(DiscreteOutputs):
         shapes = [(each.senones, each.means.shape) for each in self.gaussians]
         if shapes != [(1, centroids.shape) for centroids in self.codebook.centroids]:
             raise ValueError("the Gaussians do not fit the codebook")
+        if self.beam is not None and not 0 < self.beam <= 50:
+            raise ValueError("the Gaussians' beam is out of range")
+
+    @property
+    def is_extended(self) -> bool:
+        return self.beam is not None or super().is_extended
 
     @property
     def language_weight(self) -> float:
@@ -64,7 +72,8 @@ class SemicontinuousOutputs(DiscreteOutputs):
 
     def observe(self, frames: Array) -> Candidates:
         parts = tuple(np.asarray(frames, np.float32).take(columns, 1) for columns in self.codebook.streams)
-        found = [likeliest(each.scorer(part)) for each, part in zip(self._singles, parts, strict=True)]
+        scorers = [each.scorer(part) for each, part in zip(self._singles, parts, strict=True)]
+        found = list(map(likeliest, scorers)) if self.beam is None else _within_beam(scorers, self.beam)
         codes, densities, peaks = (np.stack(arrays, axis=1) for arrays in zip(*found, strict=True))
         codes += np.array([[stream.start] for stream in self.streams], np.int32)
         return Candidates(parts, codes, densities, peaks.sum(axis=1))
@@ -133,6 +142,7 @@ class SemicontinuousOutputs(DiscreteOutputs):
 
     def to_parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
         metadata, tensors = super().to_parts()
+        metadata |= {"beam": self.beam} if self.beam else {}
         return metadata, tensors | joined_streams([each.to_parts()[1] for each in self.gaussians])
 
     @classmethod
@@ -142,7 +152,23 @@ class SemicontinuousOutputs(DiscreteOutputs):
             GaussianMixtures.from_parts({}, _of_stream(number, tensors))
             for number in range(len(codebook.streams))
         )
-        return cls(codebook, tensors["probabilities"], metadata["floor"], gaussians)
+        return cls(codebook, tensors["probabilities"], metadata["floor"], gaussians, metadata.get("beam"))
+
+
+def _within_beam(scorers: list[Scorer], beam: float) -> list[tuple[Array, Array, Array]]:
+    """As `likeliest` for each stream, with as many ranks as any frame needs. Spare ones have no density."""
+    tables = [scorer.table() for scorer in scorers]
+    peaks = [table.max(axis=1) for table in tables]
+    kept = [table >= peak[:, None] - beam for table, peak in zip(tables, peaks, strict=True)]
+    ranks = max(int(each.sum(axis=1).max(initial=1)) for each in kept)
+    found = []
+    for table, peak, chosen in zip(tables, peaks, kept, strict=True):
+        frames, codewords = np.nonzero(chosen)
+        places = frames, np.arange(len(frames)) - np.searchsorted(frames, frames)
+        codes, densities = np.zeros((len(table), ranks), np.int32), np.zeros((len(table), ranks), np.float32)
+        codes[places], densities[places] = codewords, np.exp(table[chosen] - peak[frames])
+        found.append((codes, densities, peak))
+    return found
 
 
 def joined_streams(streams: list[Sums]) -> Sums:

@@ -24,6 +24,7 @@ from hmmkit.cli import options
 @click.option(
     "--across-words", is_flag=True, help="An MMF's context crosses words.  [default: if sil is a context]"
 )
+@click.option("--codebook", type=options.PATH, help="A discrete MMF's VQ table.  [default: VQTABLE in -c]")
 @click.option(
     "--boundary",
     metavar="WORD|HMM|none",
@@ -39,6 +40,12 @@ from hmmkit.cli import options
     help="Seconds between frames, for MMFs and NumPy's files, which do not say.  [default: 0.01]",
 )
 @click.option("--compress", is_flag=True, help="Write HTK's features compressed, with a checksum.")
+@click.option(
+    "--splice",
+    type=click.IntRange(0, 50),
+    default=0,
+    help="Write HTK's features with so many frames on each side, for an exported model that splices them.",
+)
 @options.labels
 @click.option("--corpus", type=options.PATH, help="The table that places labels in their recordings.")
 @click.option(

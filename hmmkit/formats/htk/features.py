@@ -15,7 +15,7 @@ _HEADER_BYTES = 12
 _SCALE_SAMPLES = 4  # a compressed file counts its two float vectors as samples
 _CHECKSUM_MODULUS = 36897
 _LARGEST_SHORT = 32767
-_UNSUPPORTED = {"WAVEFORM": "audio", "DISCRETE": "codebook indices", "IREFC": "integer coefficients"}
+_UNSUPPORTED = {"WAVEFORM": "audio", "IREFC": "integer coefficients"}
 
 
 class Parameters(NamedTuple):
@@ -56,7 +56,8 @@ def read_parameters(path: Path) -> Parameters:
     if held := _UNSUPPORTED.get(header.kind.partition("_")[0], "codebook indices" * ("_V" in header.kind)):
         raise InputError(f"{path}: holds {held} ({header.kind}), which are not supported as features")
     compressed = header.code & QUALIFIERS["C"]
-    dimension, odd = divmod(header.sample_bytes, 2 if compressed else 4)
+    numbers = _stored_type(header.kind)
+    dimension, odd = divmod(header.sample_bytes, 2 if compressed else np.dtype(numbers).itemsize)
     if odd or not 0 < dimension <= MAX_DIMENSION or (compressed and header.samples < _SCALE_SAMPLES):
         raise InputError(f"{path}: its header claims frames of {header.sample_bytes} bytes; make it again")
     body, order = path.read_bytes()[_HEADER_BYTES:], header.order
@@ -70,7 +71,7 @@ def read_parameters(path: Path) -> Parameters:
             shorts = np.frombuffer(body[8 * dimension :], order + "i2")
             frames = (shorts.reshape(-1, dimension) + offset) / scale
         else:
-            frames = np.frombuffer(body, order + "f4").reshape(-1, dimension)
+            frames = np.frombuffer(body, order + numbers).reshape(-1, dimension)
         return Parameters(frames.astype(np.float32), header.period / TICKS, header.kind)
 
 
@@ -80,9 +81,12 @@ def format_parameters(frames: np.ndarray, frame_shift: float, kind: str, *, comp
     if not 0 < period < 2**31:
         raise InputError(f"HTK's header cannot hold a frame shift of {frame_shift:g} s; use --to npy")
     samples, code = len(frames), kind_code(kind)
-    if not compress:
-        header = struct.pack(">" + _HEADER, samples, period, 4 * frames.shape[1], code)
-        return header + frames.astype(">f4").tobytes()
+    if not compress or kind == "DISCRETE":
+        stored = frames.astype(">" + _stored_type(kind))
+        return (
+            struct.pack(">" + _HEADER, samples, period, stored.itemsize * frames.shape[1], code)
+            + stored.tobytes()
+        )
     low, high = frames.min(axis=0).astype(float), frames.max(axis=0).astype(float)
     scale = (2 * _LARGEST_SHORT / np.maximum(high - low, 1e-6 * np.maximum(np.abs(high), 1))).astype(">f4")
     offset = (scale * (high + low) / 2).astype(">f4")
@@ -91,6 +95,10 @@ def format_parameters(frames: np.ndarray, frame_shift: float, kind: str, *, comp
     code |= QUALIFIERS["C"] | QUALIFIERS["K"]
     header = struct.pack(">" + _HEADER, samples + _SCALE_SAMPLES, period, 2 * frames.shape[1], code)
     return header + body + struct.pack(">H", _checksum(body, ">"))
+
+
+def _stored_type(kind: str) -> str:
+    return "i2" if kind == "DISCRETE" else "f4"
 
 
 def as_kind(parameters: Parameters, target: str, spans: tuple[int, ...] = ()) -> Parameters:

@@ -1,7 +1,7 @@
 """A model from HTK's files: MMFs, and perhaps a model list, a dictionary and an HCopy configuration."""
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,13 +12,15 @@ from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.htk.contexts import split_context
 from hmmkit.formats.htk.escapes import unescape
 from hmmkit.formats.htk.mmf import MacroFile, State, read_mmf
+from hmmkit.formats.htk.output_import import NO_TABLE, imported_outputs
+from hmmkit.formats.htk.vq_table import read_vq_table
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon, Pronunciation, whole_word_lexicon
 from hmmkit.language.silence import is_silence
-from hmmkit.model.gaussian import VARIANCE_FLOOR, GaussianMixtures
 from hmmkit.model.hmm_set import EDGE, Context, Hmm, HmmSet, Unit, monophone
 from hmmkit.model.model import Model
+from hmmkit.model.projection import Projection
 from hmmkit.model.topology import NO_OUTPUT, Topology, Transition
 from hmmkit.search.silence_marks import with_usual_silence
 from hmmkit.search.vocabulary import fitted_lexicon, spoken_words
@@ -31,14 +33,16 @@ def import_model(
     *,
     tied_list: Path | None = None,
     lexicon: Lexicon | None = None,
-    front_end: FrontEnd | None = None,
+    front_end_for: Callable[[str], FrontEnd] | None = None,
+    vq_table: Callable[[], Path | None] | None = None,
     frame_shift: float = 0.01,
     across_words: bool = False,
     encoding: str | None = None,
 ) -> Model:
     """The model that HVite would use. Without a lexicon each HMM is a word, unless it has contexts.
 
-    Without a front end it takes features of the MMF's kind, `frame_shift` seconds apart, and no audio.
+    `front_end_for` gives the front end for a parameter kind. Without it the model takes features of that
+    kind, `frame_shift` seconds apart, and no audio. `vq_table` finds the table, if the model is discrete.
     """
     name, found = str(paths[-1]), read_mmf(paths, encoding)
     physical = _read_list(tied_list, found, name, encoding) if tied_list else {n: n for n in found.hmms}
@@ -50,13 +54,26 @@ def import_model(
     dependent = context.left or context.right
     if dependent and tied_list is None:
         log.info("%s: has models in context; if a list ties more to them, convert it with --tied-list", name)
+    table = read_vq_table(path, encoding) if found.is_discrete and vq_table and (path := vq_table()) else None
+    kind = found.kind.removesuffix("_V")
+    if table and kind == "DISCRETE":
+        kind, found.widths = table.kind, table.widths
+    projection = _projection(found, kind, name)
+    dimension = projection.columns if projection else sum(found.widths)
+    if front_end_for is None:
+        front_end = FrontEnd.external(dimension, frame_shift, kind)
+    elif kind == "DISCRETE":
+        raise InputError(f"{name}: {NO_TABLE}")
+    else:
+        front_end = _front_end(kind, dimension, front_end_for(kind), name)
     model = Model(
-        front_end=_front_end(found, front_end, frame_shift, name),
+        front_end=front_end,
         lexicon=Lexicon({}) if lexicon or dependent else whole_word_lexicon(physical.keys() - tees),
         hmm_set=HmmSet(topologies, {u: hmms[physical[each]] for u, each in units.items()}, None, context),
         transitions=transitions,
-        outputs=_outputs(states, found.floor, name),
+        outputs=imported_outputs(found, states, kind, front_end, table, name),
         occupancy=np.zeros(len(states)),
+        projection=projection,
         name=name,
     )
     model = with_lexicon(model, lexicon) if lexicon else model
@@ -152,35 +169,27 @@ def _units(
     return units, context
 
 
-def _outputs(states: Sequence[State], floor: np.ndarray | None, mmf: str) -> GaussianMixtures:
-    components = [component for state in states for component in state]
-    columns: Mapping[str, list[np.ndarray]] = {
-        "means": [component.mean for component in components],
-        "variances": [component.variance for component in components],
-    }
-    if tied := [name for name, rows in columns.items() if len(set(map(id, rows))) < len(rows)]:
-        log.warning(
-            "%s: Gaussians that share %s (~m, ~u, ~v) each get a copy; they score alike, "
-            "but training here will not keep them tied",
-            *(mmf, " and ".join(tied)),
-        )
-    means, variances = np.array(columns["means"]), np.array(columns["variances"])
-    overall = variances.mean(axis=0) + means.var(axis=0)  # an MMF does not keep the data's own
-    if floor is None:
-        floor = np.minimum(VARIANCE_FLOOR * overall, variances.min(axis=0))
-    first = np.cumsum([0, *map(len, states)])
-    return GaussianMixtures(first, np.array([c.weight for c in components]), means, variances, floor, overall)
+def _projection(found: MacroFile, kind: str, mmf: str) -> Projection | None:
+    """The input transform. One of the statics alone is the same as that transform of each block."""
+    if found.transform is None:
+        return None
+    (matrix, statics), qualifiers = found.transform, set(kind.split("_"))
+    if statics is not None:
+        added = qualifiers - set(statics.split("_"))
+        if "N" in qualifiers or ("Z" in added and "E" in qualifiers):
+            raise InputError(f"{mmf}: a <PREQUAL> transform is not supported with _N, or with _E and _Z")
+        matrix = np.kron(np.eye(1 + len(added & set("DAT"))), matrix)
+    if len(matrix) != sum(found.widths):
+        raise InputError(f"{mmf}: its input transform gives {len(matrix)} values, not {sum(found.widths)}")
+    return Projection(matrix.shape[1], 0, np.column_stack([matrix, np.zeros(len(matrix))]))
 
 
-def _front_end(found: MacroFile, given: FrontEnd | None, frame_shift: float, mmf: str) -> FrontEnd:
-    if given is None:
-        return FrontEnd.external(found.dimension, frame_shift, found.kind)
-    kind = htk_kind(given) or "USER"
-    alike = found.kind == "USER" or set(kind.split("_")) == set(found.kind.split("_"))
-    if not alike or given.dimension != found.dimension:
+def _front_end(kind: str, dimension: int, given: FrontEnd, mmf: str) -> FrontEnd:
+    own = htk_kind(given) or "USER"
+    if not (kind == "USER" or set(own.split("_")) == set(kind.split("_"))) or given.dimension != dimension:
         raise InputError(
-            f"{mmf}: is for {found.dimension} values of {found.kind}, but the front end '{given.name}' gives "
-            f"{given.dimension} of {kind}; give HCopy's configuration, with TARGETKIND = {found.kind}"
+            f"{mmf}: is for {dimension} values of {kind}, but the front end '{given.name}' gives "
+            f"{given.dimension} of {own}; give HCopy's configuration, with TARGETKIND = {kind}"
         )
     return given
 

@@ -1,11 +1,9 @@
-"""HTK's master macro files (MMFs): sets of HMMs whose states are mixtures of diagonal Gaussians.
+"""HTK's master macro files (MMFs): HMMs with diagonal Gaussian, tied-mixture or discrete outputs.
 
 Parts that a macro shares are one object, so identity tells what is tied.
 """
 
-import struct
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,25 +11,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmmkit.errors import InputError
-from hmmkit.formats.htk.escapes import escape
 from hmmkit.formats.htk.kinds import is_kind, kind_code, kind_name
-from hmmkit.formats.htk.mmf_scanner import CODES, Scanner
+from hmmkit.formats.htk.mmf_scanner import Scanner
 from hmmkit.frontend.schema import MAX_DIMENSION
 from hmmkit.model.gaussian import MAX_COMPONENTS
 from hmmkit.model.topology import MAX_STATES
 
 DEFUNCT_WEIGHT = 1e-5  # HTK's tools pass over a component that weighs no more
-_FLOOR = "varFloor1"
+DPROB_SCALE = 2371.8  # a discrete probability is stored as its logarithm, times minus this
+MAX_SHORT = 32767
+MAX_STREAMS = 4
+FLOOR = "varFloor"  # and the stream's number
+_MAX_WEIGHTS = 1 << 27  # of codewords, in all states
 _UNSUPPORTED = {
     token: feature
     for feature, tokens in {
         "full covariances": ("FULLC", "LLTC", "XFORMC", "INVCOVAR", "LLTCOVAR", "XFORM", "~i", "~c", "~x"),
         "inverted variances": ("INVDIAGC",),
         "duration models": ("POISSOND", "GAMMAD", "GEND", "DURATION", "~d"),
-        "tied mixtures": ("TMIX",),
-        "discrete outputs": ("DPROB",),
-        "input transforms": ("INPUTXFORM", "PROJSIZE", "~j"),
-        "adaptation and semi-tied transforms": ("PARENTXFORM", "~a", "~f", "~g", "~y"),
+        "adaptation and semi-tied transforms": ("PARENTXFORM", "PROJSIZE", "~a", "~f", "~g", "~y"),
         "regression classes": ("RCLASS", "~b", "~r"),
         "multi-space distributions": ("MSDINFO", "~p"),
     }.items()
@@ -45,7 +43,15 @@ class Component(NamedTuple):
     variance: np.ndarray
 
 
-State = list[Component]
+Gaussian = tuple[np.ndarray, np.ndarray]  # the mean and the variances
+State = list[Component] | tuple[np.ndarray, ...]  # a mixture, or the probabilities of each stream's codewords
+
+
+class Transform(NamedTuple):
+    """An input transform."""
+
+    matrix: np.ndarray
+    statics: str | None = None  # their kind, if it comes before the deltas (<PREQUAL>)
 
 
 class Definition(NamedTuple):
@@ -60,30 +66,44 @@ class MacroFile:
     """What one or more MMFs define."""
 
     kind: str = ""  # of the features, such as MFCC_0_D_A
-    dimension: int = 0
+    widths: tuple[int, ...] = ()  # of the streams
     hmms: dict[str, Definition] = field(default_factory=dict)
-    floor: np.ndarray | None = None  # the least variances
+    floors: dict[int, np.ndarray] = field(default_factory=dict)  # the least variances, by stream from 0
+    pools: list[list[Gaussian]] = field(default_factory=list)  # of tied mixtures, for each stream
+    transform: Transform | None = None
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.kind.startswith("DISCRETE") or self.kind.endswith("_V")
 
 
 def read_mmf(paths: Sequence[Path], encoding: str | None = None) -> MacroFile:
     """Read files as HTK reads several -H options: later ones may use the macros of earlier ones."""
     found = MacroFile()
-    macros: dict[tuple[str, str], Any] = {}
+    parser = _Parser(found)
     for path in paths:
-        _Parser(Scanner(path, encoding), found, macros).read()
+        parser.read(Scanner(path, encoding))
     if not found.hmms:
         raise InputError(f"{paths[-1]}: defines no HMM; give the file with the ~h definitions, often hmmdefs")
     if not found.kind:
         raise InputError(f"{paths[0]}: names no parameter kind; add one to its ~o line, such as <USER>")
-    found.floor = macros.get(("~v", _FLOOR))
+    if found.is_discrete != (parser.form[0] == "DPROB"):
+        raise InputError(f"{paths[0]}: <DPROB> goes with the kind DISCRETE or _V, and only with those")
+    for stream, width in enumerate(found.widths):
+        if len(floor := parser.macros.get(("~v", f"{FLOOR}{stream + 1}"), ())) == width:
+            found.floors[stream] = floor
     return found
 
 
 class _Parser:
     """Recursive descent, with a method for each rule of the HTK Book's "HMM Definition Language"."""
 
-    def __init__(self, scanner: Scanner, found: MacroFile, macros: dict[tuple[str, str], Any]) -> None:
-        self._scan, self._set, self._macros = scanner, found, macros
+    _scan: Scanner
+
+    def __init__(self, found: MacroFile) -> None:
+        self._set, self._weights = found, 0
+        self.macros: dict[tuple[str, str], Any] = {}
+        self.form: tuple[object, ...] = ()  # of every state: its keyword, and its codebooks' sizes and names
         self._rules: dict[str, Callable[[], Any]] = {
             "~s": self._state,
             "~m": self._gaussian,
@@ -91,10 +111,11 @@ class _Parser:
             "~v": self._variance,
             "~t": self._transitions,
             "~w": self._stream_weights,
+            "~j": self._transform,
         }
 
-    def read(self) -> None:
-        scan = self._scan
+    def read(self, scan: Scanner) -> None:
+        self._scan = scan
         while token := scan.token:
             if scan.take("~o"):
                 self._options()
@@ -105,9 +126,9 @@ class _Parser:
                 self._set.hmms[name] = self._hmm()
             elif token in self._rules and scan.take(token):
                 name = scan.name()
-                if (token, name) in self._macros:
+                if (token, name) in self.macros:
                     raise scan.error(f'{token} "{name}" is defined twice; keep one')
-                self._macros[token, name] = self._rules[token]()
+                self.macros[token, name] = self._rules[token]()
             else:
                 raise self._unexpected('a macro such as ~h "name"')
 
@@ -120,7 +141,7 @@ class _Parser:
 
     def _unsupported(self, feature: str) -> InputError:
         return self._scan.error(
-            f"{feature} are not supported; hmmkit imports one stream of diagonal Gaussian mixtures"
+            f"{feature} are not supported; hmmkit imports diagonal Gaussians and discrete outputs"
         )
 
     def _expect(self, keyword: str) -> None:
@@ -132,38 +153,67 @@ class _Parser:
         if not self._scan.take(macro):
             return self._rules[macro]()
         name = self._scan.name()
-        if (macro, name) not in self._macros:
+        if (macro, name) not in self.macros:
             raise self._scan.error(
                 f'{macro} "{name}" is not defined above; if another file defines it, name that one first: '
                 f"hmmkit convert macros {self._scan.path} -o MODEL.hmm"
             )
-        return self._macros[macro, name]
+        return self.macros[macro, name]
 
     def _options(self) -> None:
-        scan = self._scan
+        scan, found = self._scan, self._set
+        size = 0
         while token := scan.token:
             if scan.take("STREAMINFO"):
-                if (streams := scan.integer("the number of streams", 1, 32767)) > 1:
-                    raise self._unsupported(f"several streams (<STREAMINFO> {streams})")
-                self._size("<STREAMINFO>")
+                streams = range(scan.integer("the number of streams", 1, MAX_STREAMS))
+                widths = tuple(scan.integer("a stream's width", 1, MAX_DIMENSION) for _ in streams)
+                if found.widths not in ((), widths):
+                    raise scan.error("<STREAMINFO> differs from the sizes above")
+                found.widths = widths
             elif scan.take("VECSIZE"):
-                self._size("<VECSIZE>")
+                size = scan.integer("the size of <VECSIZE>", 1, MAX_DIMENSION)
             elif scan.take("HMMSETID"):
                 scan.name()
-            elif is_kind(token) and scan.take(token):
-                kind = kind_name(kind_code(token)) or ""
-                if kind.startswith("DISCRETE") or "_V" in kind:
-                    raise self._unsupported(f"discrete outputs (<{token}>)")
-                if self._set.kind not in ("", kind):
-                    raise scan.error(f"<{token}> differs from the earlier <{self._set.kind}>")
-                self._set.kind = kind
+            elif scan.take("INPUTXFORM"):
+                found.transform = self._part("~j")
+            elif kind := self._kind():
+                if found.kind not in ("", kind):
+                    raise scan.error(f"<{token}> differs from the earlier <{found.kind}>")
+                found.kind = kind
             elif not (scan.take("NULLD") or scan.take("DIAGC")):
-                return
+                break
+        if size and not found.widths:
+            found.widths = (size,)
+        if size and size != sum(found.widths):
+            raise scan.error(f"the size of <VECSIZE> must be {sum(found.widths)}, not {size}")
 
-    def _size(self, what: str) -> int:
-        known = self._set.dimension
-        self._set.dimension = self._scan.integer(f"the size of {what}", known or 1, known or MAX_DIMENSION)
-        return self._set.dimension
+    def _kind(self) -> str | None:
+        token = self._scan.token
+        return kind_name(kind_code(token)) if is_kind(token) and self._scan.take(token) else None
+
+    def _transform(self) -> Transform:
+        scan = self._scan
+        self._expect("MMFIDMASK")
+        scan.name()
+        if not (kind := self._kind()):
+            raise self._unexpected("a parameter kind such as <MFCC_0_D_A>")
+        statics = kind if scan.take("PREQUAL") else None
+        self._expect("LINXFORM")
+        self._expect("VECSIZE")
+        scan.integer("the size of <VECSIZE>", 1, MAX_DIMENSION, 4)  # after HLDA, it is still the input's
+        if scan.take("OFFSET"):  # HTK's tools apply neither this to their input
+            self._expect("BIAS")
+            scan.numbers("<BIAS>", scan.integer("the size of <BIAS>", 1, MAX_DIMENSION))
+        if scan.take("LOGDET"):  # nor this to their scores
+            scan.numbers("<LOGDET>", 1)
+        self._expect("BLOCKINFO")
+        scan.integer("as in HTK, an input transform's number of blocks", 1, 1, 4)
+        scan.integer("the size of its block", 1, MAX_DIMENSION, 4)
+        self._expect("BLOCK")
+        scan.integer("<BLOCK>", 1, 1, 4)
+        self._expect("XFORM")
+        rows, columns = (scan.integer("a size of <XFORM>", 1, MAX_DIMENSION) for _ in range(2))
+        return Transform(scan.numbers("<XFORM>", rows * columns).reshape(rows, columns), statics)
 
     def _hmm(self) -> Definition:
         scan = self._scan
@@ -186,11 +236,66 @@ class _Parser:
 
     def _state(self) -> State:
         scan = self._scan
-        size = scan.integer("<NUMMIXES>", 1, MAX_COMPONENTS) if scan.take("NUMMIXES") else 1
+        streams = len(self._set.widths) or 1
+        sized = scan.take("NUMMIXES")
+        sizes = [scan.integer("<NUMMIXES>", 1, MAX_SHORT) if sized else 1 for _ in range(streams)]
         if scan.token in ("~w", "SWEIGHTS"):
             self._part("~w")
-        if scan.take("STREAM"):
-            scan.integer("<STREAM>", 1, 1)
+        stream = self._stream_number()
+        if (keyword := scan.token) in ("TMIX", "DPROB"):
+            return self._tables(keyword, sizes, stream)
+        if streams > 1:
+            raise self._unsupported("several streams of Gaussian mixtures")
+        self._agree("MIXTURE")
+        if sizes[0] > MAX_COMPONENTS:
+            raise scan.error(f"<NUMMIXES> must be at most {MAX_COMPONENTS}")
+        return self._mixture(sizes[0])
+
+    def _stream_number(self) -> int:
+        """From 0."""
+        last = len(self._set.widths) or 1
+        return self._scan.integer("<STREAM>", 1, last) - 1 if self._scan.take("STREAM") else 0
+
+    def _agree(self, *form: object) -> None:
+        if self.form not in ((), form):
+            raise self._scan.error("every state must have the same kind of outputs, and the same codebooks")
+        self.form = form
+
+    def _tables(self, keyword: str, sizes: list[int], stream: int) -> State:
+        """Each stream's probabilities, of codewords or of the Gaussians of a pool."""
+        scan, tied = self._scan, keyword == "TMIX"
+        self._weights += sum(sizes)
+        if self._weights > _MAX_WEIGHTS:
+            raise scan.error(
+                f"the states have more than the {_MAX_WEIGHTS:,} probabilities that they may have"
+            )
+        tables: dict[int, np.ndarray] = {}
+        names = [""] * len(sizes)
+        while len(tables) < len(sizes):
+            if tables and (stream := self._stream_number()) in tables:
+                raise scan.error(f"a state needs each of its {len(sizes)} streams once, under its <STREAM>")
+            self._expect(keyword)
+            names[stream] = scan.name() if tied else ""
+            values = scan.runs(f"<{keyword}>", sizes[stream], shorts=not tied)
+            if valid := bool(((values >= 0) & (values <= MAX_SHORT)).all()):
+                tables[stream] = values if tied else np.exp(-values / DPROB_SCALE)
+            if not valid or abs(tables[stream].sum() - 1) > 0.04:
+                raise scan.error(f"<{keyword}> must hold probabilities that sum to 1")
+        self._agree(keyword, sizes, names)
+        if not self._set.widths:
+            self._set.widths = (1,)
+        if tied and not self._set.pools:
+            self._set.pools = list(map(self._pool, names, sizes, self._set.widths))
+        return tuple(tables[stream] for stream in sorted(tables))
+
+    def _pool(self, name: str, size: int, width: int) -> list[Gaussian]:
+        for member in (names := [f"{name}{number + 1}" for number in range(size)]):
+            if [len(part) for part in self.macros.get(("~m", member), ())] != [width, width]:
+                raise self._scan.error(f'<TMIX> needs a Gaussian ~m "{member}" of {width} values above')
+        return [self.macros["~m", member] for member in names]
+
+    def _mixture(self, size: int) -> State:
+        scan = self._scan
         if scan.token != "MIXTURE":
             return [Component(1.0, *self._part("~m"))]
         components: dict[int, Component] = {}  # HTK leaves out those whose weight has vanished
@@ -207,10 +312,11 @@ class _Parser:
 
     def _stream_weights(self) -> None:
         self._expect("SWEIGHTS")
-        if self._scan.numbers("<SWEIGHTS>", self._scan.integer("the size of <SWEIGHTS>", 1, 1))[0] != 1:
+        count = self._scan.integer("the size of <SWEIGHTS>", 1, MAX_STREAMS)
+        if (self._scan.numbers("<SWEIGHTS>", count) != 1).any():
             raise self._unsupported("stream weights (<SWEIGHTS>)")
 
-    def _gaussian(self) -> tuple[np.ndarray, np.ndarray]:
+    def _gaussian(self) -> Gaussian:
         mean, variance = self._part("~u"), self._part("~v")
         if self._scan.take("GCONST"):  # it follows from the variances
             self._scan.numbers("<GCONST>", 1)
@@ -218,7 +324,11 @@ class _Parser:
 
     def _vector(self, keyword: str) -> np.ndarray:
         self._expect(keyword)
-        return self._scan.numbers(f"<{keyword}>", self._size(f"<{keyword}>"))
+        widths = self._set.widths
+        bounds = widths * 2 if len(widths) == 1 else (1, MAX_DIMENSION)  # `_pool` checks those of streams
+        size = self._scan.integer(f"the size of <{keyword}>", bounds[0], bounds[1])
+        self._set.widths = widths or (size,)
+        return self._scan.numbers(f"<{keyword}>", size)
 
     def _variance(self) -> np.ndarray:
         variance = self._vector("VARIANCE")
@@ -233,58 +343,3 @@ class _Parser:
         if matrix.min() < 0 or np.abs(matrix[:-1].sum(axis=1) - 1).max() > 0.02:
             raise self._scan.error("each row of <TRANSP> but the last must hold probabilities that sum to 1")
         return np.minimum(matrix, 1)
-
-
-def format_mmf(hmms: MacroFile, *, binary: bool = False) -> Iterator[bytes]:
-    """The pieces of an MMF, with a macro for each state and matrix that is used more than once."""
-    writer = _Writer(binary)
-    yield b"~o\n" + writer.line("STREAMINFO", 1, hmms.dimension) + writer.line("VECSIZE", hmms.dimension)
-    yield writer.line("NULLD") + f"<{hmms.kind}><DIAGC>\n".encode()
-    if hmms.floor is not None:
-        yield _macro("~v", _FLOOR) + writer.array("VARIANCE", hmms.floor)
-    uses = Counter(id(part) for hmm in hmms.hmms.values() for part in (*hmm.states, hmm.transitions))
-    shared: dict[int, bytes] = {}
-    for name, (states, transitions) in hmms.hmms.items():
-        if uses[id(transitions)] > 1 and id(transitions) not in shared:
-            shared[id(transitions)] = _macro("~t", f"T_{name}")
-            yield shared[id(transitions)] + writer.array("TRANSP", transitions)
-        for number, state in enumerate(states, 2):
-            if uses[id(state)] > 1 and id(state) not in shared:
-                shared[id(state)] = _macro("~s", f"S_{name}_{number}")
-                yield shared[id(state)] + writer.state(state)
-    for name, (states, transitions) in hmms.hmms.items():
-        yield _macro("~h", name) + writer.line("BEGINHMM") + writer.line("NUMSTATES", len(transitions))
-        for number, state in enumerate(states, 2):
-            yield writer.line("STATE", number) + (shared.get(id(state)) or writer.state(state))
-        yield (shared.get(id(transitions)) or writer.array("TRANSP", transitions)) + writer.line("ENDHMM")
-
-
-def _macro(kind: str, name: str) -> bytes:
-    quoted = "".join(escape(letter, ascii_only=True) for letter in name)
-    return f'{kind} "{quoted}"\n'.encode()
-
-
-class _Writer(NamedTuple):
-    binary: bool
-
-    def line(self, keyword: str, *values: float) -> bytes:
-        if self.binary:
-            packed = (struct.pack(">h" if isinstance(value, int) else ">f", value) for value in values)
-            return b":" + bytes([CODES[keyword]]) + b"".join(packed)
-        fields = (str(value) if isinstance(value, int) else f"{value:.8e}" for value in values)
-        return " ".join([f"<{keyword}>", *fields]).encode() + b"\n"
-
-    def array(self, keyword: str, values: np.ndarray) -> bytes:
-        if self.binary:
-            return self.line(keyword, len(values)) + values.astype(">f4").tobytes()
-        rows = (" %.8e" * len(row) % tuple(row) + "\n" for row in np.atleast_2d(values).tolist())
-        return self.line(keyword, len(values)) + "".join(rows).encode()
-
-    def state(self, state: State) -> bytes:
-        mixed = len(state) > 1
-        pieces = [self.line("NUMMIXES", len(state))] if mixed else []
-        for number, (weight, mean, variance) in enumerate(state, 1):
-            pieces += [self.line("MIXTURE", number, float(weight))] if mixed else []
-            pieces += [self.array("MEAN", mean), self.array("VARIANCE", variance)]
-            pieces.append(self.line("GCONST", float(np.log(2 * np.pi * variance).sum())))
-        return b"".join(pieces)

@@ -1,6 +1,8 @@
 """The tokens of HTK's HMM definition language, in which text and binary may mix."""
 
 import re
+import struct
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,9 @@ CODES = {
     **{"BEGINHMM": 0, "ENDHMM": 2, "NUMMIXES": 3, "NUMSTATES": 4, "STREAMINFO": 5, "VECSIZE": 6},
     **{"NULLD": 7, "POISSOND": 8, "GAMMAD": 9, "GEND": 11, "STATE": 15, "TMIX": 16, "MIXTURE": 17},
     **{"STREAM": 18, "SWEIGHTS": 19, "MEAN": 20, "VARIANCE": 21, "INVCOVAR": 22, "GCONST": 24},
-    **{"DURATION": 25, "TRANSP": 27, "DPROB": 28, "HMMSETID": 119},
+    **{"DURATION": 25, "TRANSP": 27, "DPROB": 28, "HMMSETID": 119, "XFORM": 23, "LINXFORM": 94},
+    **{"OFFSET": 95, "BIAS": 96, "LOGDET": 97, "BLOCKINFO": 98, "BLOCK": 99, "MMFIDMASK": 104},
+    **{"PREQUAL": 108, "INPUTXFORM": 109},
 }
 _KEYWORDS = {code: keyword for keyword, code in CODES.items()}
 _TOKEN = re.compile(rb"\s*(?:<\s*(\w{1,40})\s*>|~([A-Za-z])|:(.)|(\S{1,20})|$)", re.DOTALL)
@@ -66,10 +70,11 @@ class Scanner:
         self._at, self._binary, self._next = self._next.end(), self._next[3] is not None, None
         return True
 
-    def integer(self, what: str, low: int, high: int) -> int:
+    def integer(self, what: str, low: int, high: int, size: int = 2) -> int:
+        """One that takes `size` bytes in binary."""
         value = None
         if self._binary:
-            value = int.from_bytes(self._bytes(2), "big", signed=True)
+            value = int.from_bytes(self._bytes(size), "big", signed=True)
         elif found := _INTEGER.match(self._data, self._at):
             value, self._at = int(found[1]), found.end()
         if value is None or not low <= value <= high:
@@ -95,6 +100,31 @@ class Scanner:
         if not np.abs(values).max() < np.finfo(np.float32).max:
             raise self.error(f"{what} holds NaN or infinity; train the model again")
         return values
+
+    def runs(self, what: str, count: int, *, shorts: bool) -> np.ndarray:
+        """The same where a number may have a repeat count, as in 0.1*3. In binary they may be `shorts`."""
+        if self._binary:
+            pairs = list(self._binary_runs(count, shorts))
+        else:
+            found = _NUMBERS.match(self._data, self._at)
+            assert found is not None
+            self._at, fields = found.end(), b"*".join(map(bytes.strip, found[0].split(b"*"))).split()
+            try:
+                parts = (field.partition(b"*") for field in fields)
+                pairs = [(float(value), int(times) if star else 1) for value, star, times in parts]
+            except ValueError:
+                raise self.error(f"{what} holds something that is not a number") from None
+        if (total := sum(times for _, times in pairs)) != count or min(times for _, times in pairs) < 1:
+            raise self.error(f"{what} has {total} numbers, not the {count} of <NUMMIXES>; is the file whole?")
+        return np.repeat([value for value, _ in pairs], [times for _, times in pairs])
+
+    def _binary_runs(self, count: int, shorts: bool) -> Iterator[tuple[float, int]]:
+        """A count follows a short whose top bit is set, and a float from which 2 was taken."""
+        while count > 0:
+            (value,) = struct.unpack(">h", self._bytes(2)) if shorts else struct.unpack(">f", self._bytes(4))
+            times = self._bytes(1)[0] if value < 0 else 1
+            yield value + (value < 0) * (0x8000 if shorts else 2), times
+            count -= times
 
     def name(self) -> str:
         found = _NAME.match(self._data, self._at)

@@ -97,7 +97,7 @@ def test_one_pass_gives_herests_likelihood_and_parameters(htk, digits, run, tmp_
     run("convert", after, "-o", tmp_path / "after.mmf")
     ours, theirs = read_mmf([tmp_path / "after.mmf"]), read_mmf([folder / "herest_after.mmf"])
     assert ours.hmms.keys() == theirs.hmms.keys()
-    np.testing.assert_allclose(ours.floor, theirs.floor)
+    np.testing.assert_allclose(ours.floors[0], theirs.floors[0])
     for name, hmm in theirs.hmms.items():
         np.testing.assert_allclose(ours.hmms[name].transitions, hmm.transitions, atol=1e-4)
         for mine, state in zip(ours.hmms[name].states, hmm.states, strict=True):

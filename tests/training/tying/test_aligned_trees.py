@@ -102,15 +102,22 @@ def test_a_keyword_scores_as_well_after_another_word_as_alone(triphones):
     assert within.ratio == pytest.approx(alone.ratio, abs=0.3)
 
 
-def test_word_position_is_stored_in_a_newer_format_that_htk_lacks(triphones, tmp_path):
+def test_word_position_is_stored_in_a_newer_format(triphones, tmp_path):
     model = triphones[0]
     model.save(tmp_path / "m.hmm")
     again = hmmkit.load_model(tmp_path / "m.hmm")
     assert (again.hmm_set.context, again.hmm_set.hmms) == (model.hmm_set.context, model.hmm_set.hmms)
     with pytest.raises(hmmkit.InputError, match="version 2"):
         read_container(tmp_path / "m.hmm", "model", 1)
-    with pytest.raises(hmmkit.InputError, match="position in the word"):
-        export_model(model, tmp_path / "m.mmf")
+
+
+def test_word_position_is_exported_as_phones_of_its_own(triphones, tmp_path):
+    model, speech = triphones[0], spoken([" ".join(WORDS), " ".join(WORDS[::-1])])
+    export_model(model, tmp_path / "m.mmf")
+    exported = hmmkit.load_model(tmp_path / "m.mmf")
+    ours, theirs = (hmmkit.align(each, speech, verbatim=True).transcripts for each in (model, exported))
+    assert any(phone.endswith("_B") for phone in exported.hmm_set.phones)
+    assert [t.score for t in theirs] == pytest.approx([t.score for t in ours], abs=0.01)
 
 
 def test_lda_from_a_fixed_alignment_is_that_of_train_lda(triphones):
