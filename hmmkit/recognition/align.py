@@ -5,7 +5,6 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
-from hmmkit.adaptation.fmllr import FmllrEstimator
 from hmmkit.adaptation.speaker_adaptive_training import adaptive_form, may_adapt
 from hmmkit.data.features import Features
 from hmmkit.data.labels import LEVELS, Labels
@@ -21,7 +20,7 @@ from hmmkit.parallel import ordered_map
 from hmmkit.recognition.alignment_adaptation import speaker_projections
 from hmmkit.search.alignment.filler import NOISE_PHONE
 from hmmkit.search.alignment.mismatches import described
-from hmmkit.search.alignment.transcripts import WRONG_TEXT, Aligned, TranscriptAligner
+from hmmkit.search.alignment.transcripts import WRONG_TEXT, Aligned, SpeakerProjections, TranscriptAligner
 from hmmkit.search.supervision.guesses import NOISE_PRONUNCIATION, backed_off, guessed
 from hmmkit.search.supervision.oov import unknown_words
 from hmmkit.search.supervision.readings import without_words, words_of
@@ -137,17 +136,14 @@ def _alignments(
     independent = adapted = aligner(model, levels=levels)
     projections = {}
     if adapt:
-        estimator = FmllrEstimator(adaptive_form(model))
-        projections = speaker_projections(
-            estimator, aligner(model, levels=()), features, tokens_of, part.jobs
-        )
-        adapted = aligner(estimator.model, levels=levels)
+        projections = speaker_projections(aligner(model, levels=()), features, tokens_of, part.jobs)
+        adapted = aligner(adaptive_form(model), levels=levels)
 
     def one(at: int) -> Aligned | Failure:
         if isinstance(tokens := tokens_of(at), Failure):
             return tokens
-        projection = projections.get(speaker_of(features.utterances[at]))
-        return (adapted if projection else independent).aligned(features.frames(at), tokens, projection)
+        speaker = projections.get(speaker_of(features.utterances[at]), SpeakerProjections())
+        return (adapted if speaker.main else independent).aligned(features.frames(at), tokens, speaker)
 
     batches = list(in_batches(range(len(features)), features.lengths.tolist()))
     found = ordered_map(lambda batch: list(map(one, batch)), batches, part.jobs, "aligning")

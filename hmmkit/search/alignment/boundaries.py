@@ -1,109 +1,163 @@
-"""Boundaries between frames: their posterior means under a boundary model, given the phones."""
+"""Boundaries between frames. A boundary model decides on the short pauses, and gives the posterior means."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from functools import lru_cache
-from typing import TypeVar
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.data.labels import Mismatch, Segment, Transcript
 from hmmkit.data.scratch import release
+from hmmkit.failures import Failure
 from hmmkit.language.silence import SPOKEN_NOISE
-from hmmkit.model.hmm_set import monophone
+from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
+from hmmkit.model.projection import Projection
 from hmmkit.model.tempering import tempered
 from hmmkit.model.topology import NO_OUTPUT
 from hmmkit.search._graph import Graph
 from hmmkit.search._search import Search
-from hmmkit.search.graph import hmm_template
-from hmmkit.search.paths import Span
-from hmmkit.search.pruning import Pruning, retry_with_wider_beam
+from hmmkit.search.alignment.flexible import Piece
+from hmmkit.search.graph import CompiledGraph, GraphCompiler, hmm_template
+from hmmkit.search.paths import Path, Span
+from hmmkit.search.pruning import Pruning, best_paths, retry_with_wider_beam
 from hmmkit.search.supervision.guesses import backed_off
-from hmmkit.search.units import NO_WORD, UnitArc
+from hmmkit.search.units import BEGINS_WORD, NO_WORD, OPTIONAL_SILENCE, UnitArc
 
-_Timed = TypeVar("_Timed", Segment, Mismatch)
-
-_ACOUSTIC_SCALE = 0.12
-_PRUNING = Pruning(beam=40.0)  # in scaled log likelihood
+_PAUSE_SCALE, _POSTERIOR_SCALE = 0.3, 0.12  # acoustic scales
+_PAUSE_PRUNING, _POSTERIOR_PRUNING = Pruning(beam=70.0), Pruning(beam=30.0)  # in scaled log likelihood
 # In frames:
-_PAUSE_MARGIN = 30  # of a pause, that a boundary may move into
-_LONGEST = 3000  # that are searched at once
-_FARTHEST = 20  # that a boundary moves. The boundary model is small, and strange sounds can mislead it.
+_PAUSE_MARGIN = 30  # of a long pause, that a boundary may move into
+_LONGEST = 1000  # that are searched at once, where the words allow
+_FARTHEST = 40  # that a phone's middle may move. The boundary model is small, and strange sounds mislead it.
+
+
+class _Stretch(NamedTuple):
+    """Frames `start` to `end`, and the phones of each word in them."""
+
+    start: int
+    end: int
+    words: list[list[Span]]
+
+    @property
+    def phones(self) -> list[Span]:
+        return [span for word in self.words for span in word]
 
 
 class BoundaryEstimator:
-    """Moves the boundaries of aligned phones. Those beside a hole or a noise stay where they are."""
+    """Realigns the phones of a piece's words. A `projection` is a speaker's, in place of the model's."""
 
     def __init__(self, boundary_model: Model) -> None:
-        self._model = tempered(boundary_model, _ACOUSTIC_SCALE)
-        self._phone = lru_cache(maxsize=None)(self._modelled_as)
+        self.model, phones = boundary_model, boundary_model.hmm_set.phones
+        self._sharp, self._soft = (tempered(self.model, scale) for scale in (_PAUSE_SCALE, _POSTERIOR_SCALE))
+        self._template = GraphCompiler(self.model.hmm_set, self.model.lexicon).template
+        self._unit = cache(lambda label: monophone(backed_off([label], phones).get(label) or label))
 
-    def retimed(self, transcript: Transcript, frames: Array, phones: Sequence[Span]) -> Transcript:
-        """The transcript of these frames and phones, with new times. States stretch with their phones."""
-        if not phones:
-            return transcript
-        old, new = (list(map(self._model.clock.seconds, each)) for each in self._moved(frames, phones))
+    def moved(
+        self, frames: Array, piece: Piece, projection: Projection | None = None
+    ) -> dict[Span, tuple[float, float]]:
+        """New starts and ends for the phones in words. Those beside a hole or a noise stay where they are."""
+        places: dict[Span, tuple[float, float]] = {}
+        for stretch in self._stretches(piece):
+            own = self._observed(frames, stretch, projection)
+            if (path := self._best_path(own, stretch)) is None:
+                continue
+            units, spoken = zip(*path.units(), strict=True)
+            bounds = stretch.start + self._posterior_bounds(own, units, [span.end for span in spoken])
+            said = {span.start for _, span in path.entries()}
+            new = [
+                pair
+                for span, pair in zip(spoken, pairwise(bounds.tolist()), strict=True)
+                if span.start in said
+            ]
+            found = dict(zip(stretch.phones, new, strict=True))
+            if all(abs(sum(pair) - old.start - old.end) <= 2 * _FARTHEST for old, pair in found.items()):
+                places |= found
+        return places
 
-        def moved(spans: Sequence[_Timed]) -> tuple[_Timed, ...]:
-            times = np.array([(each.start, each.end) for each in spans], float).reshape(-1, 2)
-            times += np.interp(times, old, np.subtract(new, old))
-            pairs = zip(spans, times.round(4).tolist(), strict=True)
-            return tuple(replace(each, start=start, end=end) for each, (start, end) in pairs)
+    def senones(self, frames: Array, piece: Piece, step: int = 1) -> Array:
+        """The senone of each frame, or -1, in one stretch of every `step`."""
+        found = np.full(len(frames), -1, np.int32)
+        for stretch in list(self._stretches(piece))[::step]:
+            if path := self._best_path(self._observed(frames, stretch, None), stretch):
+                found[stretch.start : stretch.end] = path.senones
+        return found
 
-        return replace(
-            transcript, segments=moved(transcript.segments), mismatches=moved(transcript.mismatches)
-        )
+    def _stretches(self, piece: Piece) -> Iterator[_Stretch]:
+        """Runs of words with the short pauses between them, and with some of each long pause beside them."""
+        starts, ends = ({word.span[side] for word in piece.words} for side in (1, 2))
+        silence = self.model.hmm_set.silence
+        start, end, inside = 0, 0, False
+        words: list[list[Span]] = []
+        for span in piece.phones:
+            inside = span.start in starts or (inside and span.start not in ends)
+            phone = self._unit(span.label).phone
+            noise = phone == SPOKEN_NOISE or not (inside or phone == silence)
+            crowded = (
+                span.start in starts and span.start - start > _LONGEST and words and words[-1][-1].end == end
+            )
+            if noise or crowded or span.start > end:
+                yield from [_Stretch(start, end, words)] if words else []
+                start, words = span.end if noise else span.start, []
+            if inside and not noise:
+                words += [[]] if span.start in starts or not words else []
+                words[-1].append(span)
+            elif not noise and (
+                span.end - span.start >= 2 * _PAUSE_MARGIN or span.start - start > _LONGEST / 2
+            ):
+                margin = min(_PAUSE_MARGIN, (span.end - span.start) // 2)
+                yield from [_Stretch(start, span.start + margin, words)] if words else []
+                start, words = span.end - margin, []
+            end = span.end
+        yield from [_Stretch(start, end, words)] if words else []
 
-    def _moved(self, frames: Array, phones: Sequence[Span]) -> tuple[Iterable[float], Iterable[float]]:
-        """The frames at which these phones start and end, in order, and where each of them belongs."""
-        places = {float(frame): float(frame) for span in phones for frame in (span.start, span.end)}
-        for stretch in self._stretches(phones):
-            old = np.array([span.end for span in stretch[:-1]])
-            new = np.clip(self._posterior_ends(frames, stretch)[:-1], old - _FARTHEST, old + _FARTHEST)
-            places.update(zip(old.tolist(), new.tolist(), strict=True))
+    def _observed(self, frames: Array, stretch: _Stretch, projection: Projection | None) -> Array:
+        projection, block = projection or self.model.projection, slice(stretch.start, stretch.end)
+        own = np.array(frames[block]) if projection is None else projection.apply_to_block(frames, block)
         release(frames)
-        return places.keys(), places.values()
+        return self.model.outputs.observe(own)
 
-    def _modelled_as(self, label: str) -> str:
-        return backed_off([label], self._model.hmm_set.phones).get(label, label)
+    def _best_path(self, frames: Array, stretch: _Stretch) -> Path | None:
+        """With optional silence around each word. Every phone is an entry of the path."""
+        arcs: list[UnitArc] = []
+        silence, node = self.model.hmm_set.silence, 0
+        for word in (*stretch.words, []):
+            if silence is not None:
+                pause = monophone(silence)
+                arcs.append(UnitArc(node, node + 1, None, NO_WORD, 0.0))
+                arcs.append(
+                    UnitArc(node, node + 1, self._template(pause), NO_WORD, 0.0, pause, OPTIONAL_SILENCE)
+                )
+                node += 1
+            for unit in (self._unit(span.label) for span in word):
+                names = unit.phone, unit.phone
+                arcs.append(
+                    UnitArc(node, node + 1, self._template(unit), NO_WORD, 0.0, unit, BEGINS_WORD, names)
+                )
+                node += 1
+        graph = CompiledGraph(Graph(node + 1, 0, node, arcs, len(self.model.transitions)), arcs)
+        search = Search(self._sharp.outputs.scorer(frames), self.model.log_transitions)
+        paths = best_paths(search, graph, 0, len(frames), _PAUSE_PRUNING)
+        return None if isinstance(paths, Failure) else paths[0]
 
-    def _stretches(self, phones: Sequence[Span]) -> Iterator[list[Span]]:
-        """Runs of two or more adjacent phones, divided in pauses, and labelled as the model names them."""
-        run: list[Span] = []
-        runs = [run]
-        for span in (span._replace(label=self._phone(span.label)) for span in phones):
-            if run and (run[-1].end < span.start or span.start - run[0].start > _LONGEST):
-                runs.append(run := [])
-            if span.label == self._model.hmm_set.silence and span.end - span.start >= 2 * _PAUSE_MARGIN:
-                run.append(span._replace(end=span.start + _PAUSE_MARGIN))
-                runs.append(run := [span._replace(start=span.end - _PAUSE_MARGIN)])
-            elif span.label != SPOKEN_NOISE:
-                run.append(span)
-        return (run for run in runs if len(run) > 1)
-
-    def _posterior_ends(self, frames: Array, phones: Sequence[Span]) -> Array:
-        """Each phone gets transitions of its own, so that their expected counts give its duration."""
-        model, hmm_set = self._model, self._model.hmm_set
-        arcs, firsts = [], [0]
+    def _posterior_bounds(self, frames: Array, units: Sequence[Unit], best_ends: Sequence[int]) -> Array:
+        """Each unit gets transitions of its own, so that their expected counts give its duration."""
+        hmm_set, arcs, firsts = self.model.hmm_set, [], [0]
         transitions: list[int] = []
         emitting: list[bool] = []
-        for node, unit in enumerate(monophone(span.label) for span in phones):
+        for node, unit in enumerate(units):
             hmm = hmm_set.hmms[unit]
             arcs.append(UnitArc(node, node + 1, hmm_template(hmm_set, hmm, firsts[-1]), NO_WORD, 0.0, unit))
             transitions += range(*hmm_set.first_transitions[hmm.topology : hmm.topology + 2])
             emitting += (arc.output != NO_OUTPUT for arc in hmm_set.topologies[hmm.topology].transitions)
             firsts.append(len(transitions))
         graph = Graph(len(arcs) + 1, 0, len(arcs), arcs, len(transitions))
-        block = slice(phones[0].start, phones[-1].end)
-        own = frames[block] if model.projection is None else model.projection.apply_to_block(frames, block)
-        search = Search(model.outputs.scorer(model.outputs.observe(own)), model.log_transitions[transitions])
+        search = Search(self._soft.outputs.scorer(frames), self.model.log_transitions[transitions])
         score = retry_with_wider_beam(
-            _PRUNING, lambda pruning: search.count(graph, 0, len(own), pruning, True)
+            _POSTERIOR_PRUNING, lambda pruning: search.count(graph, 0, len(frames), pruning, True)
         )
         if not math.isfinite(score):
-            return np.array([span.end for span in phones], float)
-        durations = np.cumsum(search.counts()[1] * emitting)[np.array(firsts[1:]) - 1]
-        return block.start + durations
+            return np.array([0, *best_ends], float)
+        return np.append(0, np.cumsum(search.counts()[1] * emitting))[firsts].round(2)

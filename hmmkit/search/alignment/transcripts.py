@@ -15,10 +15,11 @@ from hmmkit.model.outputs import Array
 from hmmkit.model.projection import Projection
 from hmmkit.search.alignment.boundaries import BoundaryEstimator
 from hmmkit.search.alignment.filler import Filler
-from hmmkit.search.alignment.flexible import FlexibleAligner, Piece, Word
+from hmmkit.search.alignment.flexible import FlexibleAligner, Piece
 from hmmkit.search.alignment.long_audio import flexibly_aligned
 from hmmkit.search.alignment.mismatches import is_doubtful, is_wrong_text, mismatches
 from hmmkit.search.alignment.recording import LONGEST_PIECE, Recording
+from hmmkit.search.alignment.retiming import retimed
 from hmmkit.search.paths import segment_of
 
 WRONG_TEXT = "the transcript does not match the recording"
@@ -32,14 +33,21 @@ class Aligned(NamedTuple):
     wrong_text: bool = False
 
 
+class SpeakerProjections(NamedTuple):
+    """What a speaker's frames take in place of the model's projection, and of its boundary model's."""
+
+    main: Projection | None = None
+    boundaries: Projection | None = None
+
+
 class TranscriptAligner:
     """Aligns tokens whose words are all in `lexicon`. If `verbatim`, every one of them gets a time."""
 
     def __init__(
         self, model: Model, lexicon: Lexicon, *, beam: float | None, levels: Collection[str], verbatim: bool
     ) -> None:
-        self._model, self._levels, self._verbatim = model, levels, verbatim
-        self._boundaries = model.boundary_model and BoundaryEstimator(model.boundary_model)
+        self.model, self._levels, self._verbatim = model, levels, verbatim
+        self.boundaries = model.boundary_model and BoundaryEstimator(model.boundary_model)
 
         @cache
         def aligner(at_once: bool) -> FlexibleAligner:
@@ -52,14 +60,11 @@ class TranscriptAligner:
         self._aligner = aligner
 
     def aligned(
-        self, frames: Array, tokens: Sequence[Token], projection: Projection | None = None
+        self, frames: Array, tokens: Sequence[Token], speaker: SpeakerProjections
     ) -> Aligned | Failure:
-        """`projection` is the speaker's, in place of the model's.
-
-        A short utterance keeps its words even if all seem wrong, since there the model may be at fault.
-        """
-        aligner, clock = self._aligner_for(frames), self._model.clock
-        aligner = aligner.through(projection) if projection else aligner
+        """A short utterance keeps its words even if all seem wrong, since there the model may be at fault."""
+        aligner, clock = self._aligner_for(frames), self.model.clock
+        aligner = aligner.through(speaker.main) if speaker.main else aligner
         piece: Piece | Failure
         wrong = False
         if not self._verbatim:
@@ -77,23 +82,26 @@ class TranscriptAligner:
         segments += (segment_of("state", span, clock) for span in piece.states)
         found = () if self._verbatim else mismatches(piece, tokens, sound, clock)
         transcript = Transcript("", tuple(segments), score=piece.score, mismatches=found)
-        if self._boundaries:
-            transcript = self._boundaries.retimed(transcript, frames, piece.phones)
+        if self.boundaries:
+            places = self.boundaries.moved(frames, piece, speaker.boundaries)
+            transcript = retimed(transcript, piece, places, clock, self.model.hmm_set.silence)
         return Aligned(transcript, wrong)
 
-    def trusted_words(self, frames: Array, tokens: Sequence[Token]) -> list[Word]:
-        """The words that a speaker's transform may be estimated from."""
+    def trusted(self, frames: Array, tokens: Sequence[Token]) -> Piece:
+        """An alignment less its doubtful words, that a speaker's transforms may be estimated from."""
         aligner = self._aligner_for(frames)
-        if self._verbatim or len(frames) * self._model.clock.shift <= LONGEST_PIECE:
+        piece: Piece | Failure
+        if self._verbatim or len(frames) * self.model.clock.shift <= LONGEST_PIECE:
             piece = Recording(aligner, frames, tokens).forced()
-            words = [] if isinstance(piece, Failure) else piece.words
         else:
             piece, sound = flexibly_aligned(aligner, frames, tokens)
-            words = [] if is_wrong_text(piece, len(tokens), sound) else piece.words
-        return [word for word in words if self._verbatim or not is_doubtful(word)]
+            piece = _LONG_WRONG_TEXT if is_wrong_text(piece, len(tokens), sound) else piece
+        if isinstance(piece, Failure):
+            return Piece([], [], [])
+        return piece._replace(words=[word for word in piece.words if self._verbatim or not is_doubtful(word)])
 
     def _aligner_for(self, frames: Array) -> FlexibleAligner:
-        longest = LONGEST_PIECE / self._model.clock.shift if self._verbatim else math.inf
+        longest = LONGEST_PIECE / self.model.clock.shift if self._verbatim else math.inf
         return self._aligner(len(frames) > longest)
 
     def _word_segments(self, piece: Piece, tokens: Sequence[Token], lexicon: Lexicon) -> list[Segment]:
@@ -106,6 +114,6 @@ class TranscriptAligner:
             ):
                 label, written = word.span.label, written.replace(label, word.span.label)
             if label:
-                segment = segment_of("word", word.span, self._model.clock)
+                segment = segment_of("word", word.span, self.model.clock)
                 segments.append(replace(segment, label=label, written=written))
         return segments
