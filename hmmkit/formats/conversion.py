@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hmmkit.data.archive import write_features
 from hmmkit.data.atomic import check_writable, is_stream, write_text
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, TRANSCRIPT_SUFFIXES
+from hmmkit.data.audio_paths import FEATURE_SUFFIXES, TRANSCRIPT_SUFFIXES
 from hmmkit.data.corpus import select
 from hmmkit.data.corpus_table import write_table
 from hmmkit.data.label_ids import labels_for
@@ -18,7 +18,7 @@ from hmmkit.errors import InputError, Problems, UsageError, listed, refuse
 from hmmkit.formats.label_formats import FORMS
 from hmmkit.formats.load_corpus import load_sources
 from hmmkit.formats.load_labels import (
-    labels_of_utterances,
+    labels_of_corpus,
     load_corpus_or_labels,
     load_labels,
     load_utterances,
@@ -27,6 +27,7 @@ from hmmkit.formats.load_labels import (
 )
 from hmmkit.formats.load_turns import load_turns
 from hmmkit.formats.output_folders import check_folder
+from hmmkit.frontend.audio_files.signatures import is_audio
 
 if TYPE_CHECKING:
     from hmmkit.model.model import Model
@@ -188,9 +189,7 @@ def _corpus(inputs: Sequence[Path], output: Path, form: str, settings: Conversio
     from hmmkit.formats import kaldi, sphinx
     from hmmkit.formats.htk import scp
 
-    if any(path.suffix.lower() in AUDIO_SUFFIXES for path in inputs) and any(
-        path.suffix.lower() in TRANSCRIPT_SUFFIXES for path in inputs
-    ):
+    if any(map(is_audio, inputs)) and any(path.suffix.lower() in TRANSCRIPT_SUFFIXES for path in inputs):
         utterances = load_sources(inputs, settings.encoding)
     else:
         utterances = [u for path in inputs for u in _utterances(path, settings)]
@@ -205,7 +204,7 @@ def _corpus(inputs: Sequence[Path], output: Path, form: str, settings: Conversio
 
 
 def _utterances(path: Path, settings: Conversion) -> Sequence[Utterance]:
-    if path.suffix.lower() in (".npz", ".tsv", *AUDIO_SUFFIXES, *FEATURE_SUFFIXES):
+    if path.suffix.lower() in (".npz", ".tsv", *FEATURE_SUFFIXES) or is_audio(path):
         return load_sources([path], settings.encoding)
     return load_utterances(path, encoding=settings.encoding)
 
@@ -219,7 +218,7 @@ def _labels(inputs: Sequence[Path], output: Path, form: str, settings: Conversio
             found = turns[0] if turns else load_corpus_or_labels(path, settings.encoding)
             corpus += turns[1] if turns else ()
             if not isinstance(found, Labels):
-                corpus, found = [*corpus, *found], labels_of_utterances(found)
+                corpus, found = [*corpus, *found], labels_of_corpus(found, path, settings.encoding)
             if not found.transcripts:
                 raise InputError(f"{path}: has no transcripts; add a text column")
             parts.append((str(path), found))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from hmmkit.data.container import container_kind
 from hmmkit.data.text import read_text
+from hmmkit.errors import UsageError
 from hmmkit.formats.built_in import english_lexicon, english_model, is_built_in
 from hmmkit.formats.lexicon_text import read_lexicon
 from hmmkit.formats.load_front_end import front_end_for_kind
@@ -69,7 +70,7 @@ def import_models(
         )
 
     crossing = (_htk_setting(each, "ALLOWXWRDEXP", encoding) for each in (config, beside("hvite.cfg")))
-    return import_model(
+    model = import_model(
         paths,
         tied_list=tied_list or beside("list"),
         lexicon=load_lexicon(lexicon, encoding=encoding) if lexicon else None,
@@ -79,6 +80,9 @@ def import_models(
         across_words=across_words or any(flag.upper() in ("T", "TRUE") for flag in crossing),
         encoding=encoding,
     )
+    if codebook and not model.outputs.quantises:
+        raise UsageError(f"--codebook is for discrete models, and {paths[-1]} is {model.outputs.kind}")
+    return model
 
 
 def _htk_setting(config: str | Path | None, name: str, encoding: str | None) -> str:

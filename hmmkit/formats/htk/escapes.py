@@ -5,16 +5,17 @@ import unicodedata
 
 _ANY_ESCAPE = re.compile(r"((?:\\[0-3][0-7]{2})+)|\\(.)")
 _SURE_ESCAPE = re.compile(r"""((?:\\[0-3][0-7]{2})+)|\\(["'\\])""")
-_QUOTED = re.compile(r'"(?:[^"\\]|\\.)+"')
+_QUOTED = re.compile(r""""(?:[^"\\]|\\.)+"|'"(?:[^'\\]|\\.)*\'""")
 
 
 def unescape(name: str, encoding: str | None = None, *, sure_only: bool = False) -> str:
     """The name that HTK wrote as `name`. Raises ValueError, with a message for the user, if there is none.
 
-    Single quotes are letters (`'em`, `'n'`). With `sure_only`, for names that may not come from HTK, a
-    backslash counts only before an octal byte, a quote or a backslash, which spares X-SAMPA's `J\\_<`.
+    Single quotes are letters (`'em`, `'n'`), except around a name that starts with a double quote. With
+    `sure_only`, for names that may not come from HTK, a backslash counts only before an octal byte, a quote
+    or a backslash, which spares X-SAMPA's `J\\_<`.
     """
-    if not sure_only and name.startswith('"') and _QUOTED.fullmatch(name):
+    if not sure_only and name.startswith(('"', "'")) and _QUOTED.fullmatch(name):
         name = name[1:-1]
     if "\\" not in name:
         return name
@@ -39,7 +40,7 @@ def unescape(name: str, encoding: str | None = None, *, sure_only: bool = False)
 def escape(name: str, *, ascii_only: bool = False) -> str:
     """A spelling that `unescape` reads as `name`; with `ascii_only`, one that HTK's tools read too."""
     name = name.replace("\\", "\\\\")
-    if name.startswith(('"', "'") if ascii_only else '"'):
+    if name.startswith(('"', "'" if ascii_only else "'\"")):
         name = "\\" + name
     if ascii_only and not name.isascii():
         name = "".join(letter if letter.isascii() else octal(letter) for letter in name)

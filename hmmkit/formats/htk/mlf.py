@@ -1,5 +1,6 @@
 """HTK's label files (`.lab`, `.rec`) and master label files (MLFs)."""
 
+import logging
 import math
 import re
 from collections import deque
@@ -14,6 +15,8 @@ from hmmkit.errors import InputError, refuse
 from hmmkit.formats.htk.contexts import have_contexts, split_context
 from hmmkit.formats.htk.escapes import escape, octal, unescape
 from hmmkit.formats.htk.kinds import TICKS
+
+log = logging.getLogger(__name__)
 
 MAGIC = "#!MLF!#"
 _COLUMNS: tuple[Level, ...] = ("state", "phone", "word")
@@ -43,7 +46,7 @@ def parse_mlf(text: str, name: str, encoding: str | None = None) -> Labels:
         if not line or line == MAGIC:
             continue
         pattern = _PATTERN.fullmatch(line)
-        if body is not None and not (pattern and re.search(r'\.(lab|rec)"$', line)):
+        if body is not None and not (pattern and re.search(r'\.(lab|rec)"$|^"\*/', line)):
             if line == ".":
                 body = None
             else:
@@ -68,13 +71,25 @@ def parse_mlf(text: str, name: str, encoding: str | None = None) -> Labels:
 
 
 def parse_lab(text: str, name: str, utterance: str, encoding: str | None = None) -> Labels:
-    """The transcript in one label file. A file of one line with no times is a sentence."""
+    """The transcript in one label file. One that is written as sentences is taken word by word."""
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    if len(lines) == 1 and not re.match(r"[\d.,]+\s+[\d.,]{3,}\s+\S", lines[0][1]):
-        fields = lines[0][1].split()
-        if not (len(fields) == 2 and fields[1].startswith("-")):
-            lines = [(lines[0][0], word) for word in fields]
+    if _are_sentences([line.split() for _, line in lines]):
+        lines = [(number, word) for number, line in lines for word in line.split()]
     return _labels({utterance: lines}, name, encoding)
+
+
+def _are_sentences(lines: list[list[str]]) -> bool:
+    """Whether most lines have several words, with no times or scores. With HTK's levels, most have one."""
+    if len(lines) == 1:
+        timed = re.match(r"[\d.,]+ [\d.,]{3,} \S", " ".join(lines[0]))
+        return not (timed or (len(lines[0]) == 2 and lines[0][1].startswith("-")))
+    timed_lines = sum(len(line) > 1 and bool(_SCORE.fullmatch(line[0])) for line in lines)
+    scored_lines = sum(len(line) > 1 and bool(re.fullmatch(r"-?\d+\.\d+|-\d+", line[1])) for line in lines)
+    if 2 * max(timed_lines, scored_lines) > len(lines) or any(
+        _FIELD.findall(" ".join(f)) != f for f in lines
+    ):
+        return False
+    return 2 * sum(len(line) > 1 for line in lines) >= len(lines) or max(map(len, lines)) > len(_COLUMNS)
 
 
 def _pattern_id(pattern: re.Match[str] | None, encoding: str | None) -> str:
@@ -105,11 +120,24 @@ def _labels(entries: dict[str, list[tuple[int, str]]], name: str, encoding: str 
     refuse(problems)
     latest = max((row.end or 0 for *_, rows in readings for row in rows), default=0)
     unit = 1 if decimal and latest < _MOST_SECONDS else TICKS  # WaveSurfer and others write seconds
-    transcripts = [_transcript(*reading, unit) for reading in readings]
+    layered = [row for *_, rows in readings for row in rows if row.labels[1:] and row.labels[0][1] is None]
+    if layered and (unit == 1 or layered[0].start is None):
+        names = " ".join(label for label, _ in layered[0].labels)
+        log.warning(
+            f"{name}: '{names}' is read as HTK's levels, with the word last; put each word on its own line"
+        )
+    transcripts = [_transcript(utterance, rank, _labelled(rows), unit) for utterance, rank, rows in readings]
     escaped = any(row.escaped for *_, rows in readings for row in rows)
     if not escaped and _in_context(transcripts):
         transcripts = [replace(t, segments=tuple(map(_without_context, t.segments))) for t in transcripts]
     return Labels(tuple(transcripts))
+
+
+def _labelled(rows: list[_Row]) -> list[_Row]:
+    """Among rows with both times, one of two numbers is a stretch without a label."""
+    if all(row.end is None for row in rows):
+        return rows
+    return [r for r in rows if r.start is None or r.end is not None or not _TIME.fullmatch(r.labels[-1][0])]
 
 
 def _in_context(transcripts: Iterable[Transcript]) -> bool:
@@ -123,6 +151,8 @@ def _without_context(segment: Segment) -> Segment:
 def _row(fields: list[str], encoding: str | None) -> _Row:
     """[start [end]] name [score] {name [score]}"""
     times: list[float | None] = []
+    if fields[:2] == ["-1", "-1"] and fields[2:]:  # HTK's value for no time
+        del fields[:2]
     while len(times) < 2 and len(fields) > 1 and _TIME.fullmatch(fields[0]) and fields[1][0] != "-":
         times.append(float(fields.pop(0).replace(",", ".")))
     start, end = (*times, None, None)[:2]
@@ -132,6 +162,8 @@ def _row(fields: list[str], encoding: str | None) -> _Row:
         raise ValueError(f"the end {end:.0f} is before the start; correct the times")
     labels: list[tuple[str, float | None]] = []
     for field in fields:
+        if labels and field in ("-inf", "-nan"):  # as C prints a score that failed
+            continue
         if labels and labels[-1][1] is None and _SCORE.fullmatch(field):
             if not math.isfinite(score := float(field.replace(",", "."))):
                 raise ValueError(f"the score {field[:40]} is too large")

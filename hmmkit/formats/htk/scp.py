@@ -9,7 +9,7 @@ from hmmkit.data.atomic import write_text
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, default_id, finder_under
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, listed, refuse
-from hmmkit.formats.corpus_export import FRAMES_COLUMN, check_exportable
+from hmmkit.formats.corpus_export import FRAMES_COLUMN, check_exportable, warn_of_other_audio
 from hmmkit.formats.recordings import is_part
 
 _FIELD = re.compile(r'"((?:[^"\\]|\\.)*)"|\'([^\']*)\'(?!\S)|(\S+)')
@@ -23,7 +23,7 @@ def read_script(path: Path, lines: list[tuple[int, str]]) -> list[Utterance]:
     utterances, problems = [], []
     for number, line in lines:
         try:
-            utterances.append(_script_entry(line, f"{path}:{number}", find))
+            utterances += [_script_entry(each, f"{path}:{number}", find) for each in _entries(line, find)]
         except ValueError as error:
             problems.append(f"{path}:{number}: {error}")
     refuse(problems + duplicate_ids(utterances))
@@ -41,6 +41,15 @@ def format_script(utterances: Iterable[Utterance]) -> str:
             '"' + name.replace('"', '\\"') + '"\n' if re.search(r"""[\s"']""", name) else f"{name}\n"
         )
     return "".join(lines)
+
+
+def _entries(line: str, find: Callable[[str], Path]) -> list[str]:
+    """HTK's files may share a line. Then they are of one type, unlike HCopy's source and target."""
+    written = [found[0] for found in _FIELD.finditer(line)]
+    files = [Path(each.strip("\"'").partition("[")[0]) for each in written]
+    alike = len({file.suffix for file in files}) == 1 and len({file.name for file in files}) > 1
+    several = alike and files[0].suffix.lower() in _KNOWN and not os.path.exists(find(line))
+    return written if several else [line]
 
 
 def _script_entry(line: str, origin: str, find: Callable[[str], Path]) -> Utterance:
@@ -80,4 +89,5 @@ def write_script(path: Path, utterances: Sequence[Utterance]) -> None:
             "featurize the table, then convert its features --to htk"
         )
     check_exportable(path, utterances, "a script file", {FRAMES_COLUMN})
+    warn_of_other_audio(path, utterances, "HTK")
     write_text(path, format_script(utterances))

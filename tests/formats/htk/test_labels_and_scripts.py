@@ -1,0 +1,62 @@
+"""Forms of label and script files that the HTK Book allows, or that other tools write under its names."""
+
+from pathlib import Path
+
+import pytest
+
+from hmmkit.errors import InputError
+from hmmkit.formats.htk.escapes import escape, unescape
+from hmmkit.formats.htk.mlf import parse_lab, parse_mlf
+from hmmkit.formats.htk.scp import read_script
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("hello world\ngood morning\n", "hello world good morning"),
+        ("room 101\nis open\n", "room 101 is open"),
+        ("well\nthat was quite odd\nyes\n", "well that was quite odd yes"),
+        ("1984 was long\nago now\n", "1984 was long ago now"),
+        ("dh THE\nax\nk CAT\nae\nt\n", "THE CAT"),
+        ("the -12.5\ncat -3\n", "the cat"),
+        ("0 the\n100000 cat\n", "the cat"),
+        ("-1 -1 the\n-1 -1 cat\n", "the cat"),
+        ("0 100000 the -inf\n100000 200000 nan -nan\n", "the nan"),
+        ("0 100000\n100000 200000 7\n", "7"),
+        ("""'"QUOTE'\n"'EM"\n'N'\n""", """"QUOTE 'EM 'N'"""),
+    ],
+)
+def test_the_words_of_a_label_file(text, words):
+    assert parse_lab(text, "a.lab", "a").transcripts[0].words == tuple(words.split())
+
+
+@pytest.mark.parametrize("name", ['"a"', "'a'", "'\"a'", "'\"a\"'"])
+@pytest.mark.parametrize("ascii_only", [False, True])
+def test_quotes_in_names_come_back(name, ascii_only):
+    assert unescape(escape(name, ascii_only=ascii_only)) == name
+
+
+@pytest.mark.parametrize(
+    ("rows", "warns"), [("new york", True), ("0.0 0.5 new york", True), ("0 100000 n NEW", False)]
+)
+def test_words_that_may_be_taken_for_levels_get_a_warning(caplog, rows, warns):
+    parse_mlf(f'#!MLF!#\n"*/a.lab"\n{rows}\n.\n', "a.mlf")
+    assert ("'new york' is read as HTK's levels" in caplog.text) == bool(caplog.text) == warns
+
+
+def test_a_missing_full_stop_is_noticed_under_any_extension():
+    with pytest.raises(InputError, match="m:4: the labels above do not end"):
+        parse_mlf('#!MLF!#\n"*/a.phn"\nx\n"*/b.phn"\ny\n.\n', "m")
+
+
+@pytest.mark.parametrize(
+    ("line", "files"),
+    [
+        ("a.mfc b.mfc", "a.mfc b.mfc"),
+        ('a.mfc "b.mfc" c.mfc=all.mfc[0,9]', "a.mfc b.mfc all.mfc"),
+        ("a.wav b.mfc", "a.wav"),
+        ("a.wav copies/a.wav", "a.wav"),
+    ],
+)
+def test_files_may_share_a_line_of_a_script(line, files):
+    assert [each.audio.name for each in read_script(Path("a.scp"), [(1, line)])] == files.split()
