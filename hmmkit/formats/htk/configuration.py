@@ -17,7 +17,7 @@ _SETTING = re.compile(r"""\s*(?:(\w+)\s*:\s*)?(\w+)\s*=\s*(?:"([^"]*)"|'([^']*)'
 _INCLUDE = re.compile(r"""\s*#\s*include\s+(?:["']([^"'\0]+)["']|([^\s\0]+)\s*$)""")
 _YAML_SECTION = re.compile(r"^HCopy:[ \t]*(?:\{[^}]*\}|(?:#.*)?(?:\n+[ \t]+\w+:.*)+)", re.MULTILINE)
 _YAML_PAIR = re.compile(r"""#.*|(?<=[\s{,])(\w+):[ \t]+["']?([^\s,}"']+)""")
-_YAML_RATE = re.compile(r"^samplerate:[ \t]*([1-9]\d{0,8})\b", re.MULTILINE)
+_YAML_RATE = re.compile(r"""^samplerate:[ \t]*["']?([1-9]\d{0,8})\b""", re.MULTILINE)
 
 
 class Setting(NamedTuple):

@@ -76,7 +76,7 @@ HERest:
 FLOW_YAML = """HCopy: {NUMCEPS: 8, TARGETKIND: MFCC_D_A_0,
   TARGETRATE: 100000.0}
 HERest: {NUMCEPS: 9}
-samplerate: 16000
+samplerate: '16000'
 """
 
 
