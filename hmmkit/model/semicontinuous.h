@@ -30,13 +30,12 @@ VECTORISED static void keep_best(const float* scores, int count, float* best, in
 }
 
 // scales + sum over streams of ln sum over ranks of weights[codes] * densities, both [streams][ranks][BLOCK].
-VECTORISED static void mix_codewords(const float* weights, const int* codes, const float* densities,
-                                     const float* scales, int streams, int ranks, float* scores) {
+INLINE void mix_ranks(const float* weights, const int* codes, const float* densities, const float* scales,
+                      int streams, int ranks, float* scores) {
     for (int half = 0; half < BLOCK; half += 8) {
         f8 total = load8(scales + half);
         for (int stream = 0; stream < streams; stream++) {
             f8 sum = all8(1e-37f);
-#pragma GCC unroll 4
             for (int rank = 0; rank < ranks; rank++) {
                 int at = (stream * ranks + rank) * BLOCK + half;
                 const int* c = codes + at;
@@ -48,4 +47,13 @@ VECTORISED static void mix_codewords(const float* weights, const int* codes, con
         }
         store8(scores + half, total);
     }
+}
+
+// The same. The usual number of ranks is a constant, so that its loop is unrolled.
+VECTORISED static void mix_codewords(const float* weights, const int* codes, const float* densities,
+                                     const float* scales, int streams, int ranks, float* scores) {
+    if (ranks == TOP)
+        mix_ranks(weights, codes, densities, scales, streams, TOP, scores);
+    else
+        mix_ranks(weights, codes, densities, scales, streams, ranks, scores);
 }

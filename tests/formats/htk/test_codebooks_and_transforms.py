@@ -240,5 +240,5 @@ def test_damaged_tables_give_clean_errors(tmp_path, case):
 
 @pytest.mark.parametrize("mmf", [STREAMS, TIED, CASES["transform"][0], *map(in_binary, BINARY)], ids=range(6))
 def test_damaged_models_give_clean_errors(tmp_path, mmf):
-    Path("vq").write_text(CASES["streams"][1] if mmf == STREAMS else LINEAR)
-    assert survives(lambda path: import_models([path], codebook=Path("vq")), mmf, tmp_path, ".mmf", 40) > 15
+    Path("fuzzed.mmf.vq").write_text(CASES["streams"][1] if mmf == STREAMS else LINEAR)
+    assert survives(load_model, mmf, tmp_path, ".mmf", 40) > 15
