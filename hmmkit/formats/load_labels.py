@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, LIST_SUFFIXES
+from hmmkit.data.audio_paths import LIST_SUFFIXES
 from hmmkit.data.cells import find_header
 from hmmkit.data.corpus import select
 from hmmkit.data.corpus_table import is_corpus_header, parse_table
@@ -149,13 +149,13 @@ def _parse(text: str, path: Path, encoding: str | None) -> Sequence[Utterance] |
 
 def _label_folder(folder: Path, encoding: str | None) -> Labels | None:
     """The labels of a folder that has a file for each recording, and no recordings or corpus."""
-    from hmmkit.formats.audio_folder import files_under, named_files
+    from hmmkit.formats.audio_folder import files_under, recordings_among
     from hmmkit.formats.label_folders import read_label_folder
 
     if _has_table(folder):
         return None
     files = files_under(folder)
-    if named_files(files, (*AUDIO_SUFFIXES, *FEATURE_SUFFIXES)):
+    if recordings_among(folder, files):
         return None
     return read_label_folder(folder, files, encoding)
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, TRANSCRIPT_SUFFIXES, default_id
+from hmmkit.data.audio_paths import FEATURE_SUFFIXES, TRANSCRIPT_SUFFIXES, default_id
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels, has_labels_header
 from hmmkit.data.text import read_text
@@ -31,6 +31,7 @@ from hmmkit.formats.load_labels import (
 from hmmkit.formats.load_transcripts import is_table
 from hmmkit.formats.other_formats import refuse_other_formats
 from hmmkit.formats.plain_transcript import parse_plain_transcript, timed_labels
+from hmmkit.frontend.audio_files.signatures import is_audio
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +88,7 @@ def _references(path: Path, sources: Sequence[Path], encoding: str | None) -> La
 def _only_id(sources: Sequence[Path], encoding: str | None) -> str | None:
     if len(sources) != 1:
         return None
-    if sources[0].suffix.lower() in (*AUDIO_SUFFIXES, *FEATURE_SUFFIXES):
+    if is_audio(sources[0]) or sources[0].suffix.lower() in FEATURE_SUFFIXES:
         return default_id(str(sources[0]))
     if os.path.isfile(sources[0]):  # a pipe can be read only once
         with suppress(InputError):  # loading the speech names the fault

@@ -21,6 +21,7 @@ from hmmkit.formats.other_formats import refuse_other_formats
 from hmmkit.formats.plain_transcript import parse_plain_transcript, without_pauses
 from hmmkit.formats.recordings import parts_of, recording_duration
 from hmmkit.formats.subtitles import parse_subtitles
+from hmmkit.frontend.audio_files.signatures import holds_audio, is_audio
 
 log = logging.getLogger(__name__)
 
@@ -135,11 +136,11 @@ def is_table(text: str) -> bool:
 
 
 def _is_recording(path: Path) -> bool:
-    return path.suffix.lower() in _RECORDING_SUFFIXES and not os.path.isdir(path)
+    return (is_audio(path) or path.suffix.lower() in FEATURE_SUFFIXES) and not os.path.isdir(path)
 
 
 def _is_transcript(path: Path, encoding: str | None, *, with_recordings: bool) -> bool:
-    if path.suffix.lower() not in TRANSCRIPT_SUFFIXES or os.path.isdir(path):
+    if path.suffix.lower() not in TRANSCRIPT_SUFFIXES or os.path.isdir(path) or holds_audio(path):
         return False
     if path.suffix.lower() != ".txt":
         return True

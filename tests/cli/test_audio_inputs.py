@@ -83,3 +83,11 @@ def test_validate_counts_what_a_truncated_file_holds(run):
 def test_a_corrupt_file_fails_under_any_name(run, model, command):
     write({"too short.wav": b"RIFF, but no more"})
     run(command, model, "too short.wav", code=1)
+
+
+def test_a_recording_without_a_name_takes_a_transcript(run, model):
+    wav = saved("WAV", samples=SAID, rate=8000)
+    write({"in/rise/blob": wav, "said.txt": b"rise fall"})
+    for arguments in (("-", "said.txt"), ("-", "-l", "said.txt"), ("in/rise/blob", "said.txt")):
+        run("align", model, *arguments, "-o", "out.ctm", input=wav)
+        assert [line.split()[4] for line in Path("out.ctm").read_text().splitlines()] == ["rise", "fall"]
