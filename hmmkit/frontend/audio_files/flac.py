@@ -23,13 +23,13 @@ def repair_flac(data: FileBytes, start: int) -> Repair | None:
     claimed, block = packed % (1 << _LENGTH_BITS), int.from_bytes(info[2:4])
     size = min(int.from_bytes(info[7:10]) or _TAIL, 1 << 20) + _TAG_BYTES
     tail = data.at(max(0, data.size - size), size)
-    syncs = reversed([sync.start() for sync in _SYNC.finditer(tail)])
-    end = next(filter(None, (_frame_end(tail[at : at + 16], block) for at in syncs)), None)
-    if claimed == end:
+    headers = (tail[sync.start() : sync.start() + 16] for sync in _SYNC.finditer(tail))
+    ends = [end for header in headers if (end := _frame_end(header, block))]  # a few are so by chance
+    if ends[-1:] == [claimed]:
         return None
     unknown = (packed - claimed).to_bytes(8)
     stream: list[bytes | range] = [range(start, start + 18), unknown, range(start + 26, data.size)]
-    return Repair([stream], TRUNCATED if end and end < claimed else "", exact=False)
+    return Repair([stream], TRUNCATED if ends and max(ends) < claimed else "", exact=False)
 
 
 def _frame_end(header: bytes, block: int) -> int | None:
