@@ -47,9 +47,9 @@ def ffmpeg_blocks(file: IO[bytes], form: str, name: str) -> Iterator[Block]:
 def _by_library(file: IO[bytes], form: str, name: str) -> Iterator[Block]:
     import av
 
-    options = {"protocol_whitelist": "none", "format_whitelist": form}
+    options = {"protocol_whitelist": "fd", "format_whitelist": form, "fd": str(file.fileno())}
     try:
-        with av.open(file, "r", form, container_options=options, metadata_errors="replace") as container:
+        with av.open("fd:", "r", form, container_options=options, metadata_errors="replace") as container:
             tracks = container.streams.audio
             if not tracks:
                 raise FormatError("has no audio track; replace or remove it")
