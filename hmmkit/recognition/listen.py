@@ -7,6 +7,7 @@ import numpy as np
 
 from hmmkit.data.labels import Transcript
 from hmmkit.frontend.extractor import extract
+from hmmkit.frontend.tones import is_tone
 from hmmkit.frontend.vad import Speech, VoiceActivityDetector
 from hmmkit.model.outputs import Array
 from hmmkit.search.decoder import Decoder
@@ -16,7 +17,7 @@ class Listener:
     """Finds where speech starts and ends, and recognises each stretch as soon as it has ended.
 
     A transcript is named "START-END", and its times too are seconds from the start of the stream.
-    A stretch in which no word was recognised, or every word rejected, gives none.
+    A beep or a musical note gives none, nor does a stretch with no word that is recognised and accepted.
     """
 
     def __init__(self, decoder: Decoder, rate: int | None = None) -> None:
@@ -42,6 +43,8 @@ class Listener:
     def _recognise(self, stretches: Iterable[Speech]) -> list[Transcript]:
         found = []
         for speech in stretches:
+            if is_tone(speech.samples, self._rate):
+                continue
             transcript = self._decoder.recognise(
                 speech.samples, self._rate, f"{speech.start:.2f}-{speech.end:.2f}"
             )

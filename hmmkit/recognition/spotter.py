@@ -10,6 +10,7 @@ from hmmkit.data.labels import Segment
 from hmmkit.errors import UsageError
 from hmmkit.frontend.audio import MAX_RATE, MIN_RATE, checked_samples
 from hmmkit.frontend.extractor import extract_excerpt
+from hmmkit.frontend.tones import is_tone
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.clock import Clock
 from hmmkit.model.model import Model
@@ -34,6 +35,8 @@ RECORDED_ENCODER, RECORDED_CEPSTRA = Windowing(0.2, 3.6, 0.2), Windowing(0.5, 0.
 _LONGEST = 4.0  # seconds of a keyword
 _REVISED = 1.0  # seconds before its old limit in which a new search may end a keyword
 _SETTLED = 0.08  # seconds that must follow a keyword in a stream
+_KEPT = _LONGEST + _REVISED + 1.0  # seconds of a stream's past, which hold a keyword and some background
+_MARGIN = 0.1  # seconds on each side of a keyword that are judged with it
 _LAST_STATE = 0.24  # seconds after which a keyword counts as over, even if its last state goes on
 
 
@@ -114,7 +117,7 @@ class Spotter:
         if not MIN_RATE <= rate <= MAX_RATE:
             raise UsageError(f"the rate must be from {MIN_RATE} to {MAX_RATE} Hz, not {rate}")
         self._search = KeywordSearch(model, words, lexicon=lexicon, threshold=threshold)
-        self._windows = Windows(model, self._search, rate, live=True)
+        self._rate, self._windows = rate, Windows(model, self._search, rate, live=True)
         self._restart()
         self._windows.ratios(0, self._samples, last=True)  # an encoder loads now, not at the first word
 
@@ -148,7 +151,17 @@ class Spotter:
 
     def _next_window(self, *, last: bool) -> list[Segment]:
         windows, number = self._windows, self._number
-        ratios = windows.ratios(number, self._samples[: windows.samples(number)[1] - self._first], last=last)
-        self._number, first = number + 1, windows.samples(number + 1)[0]
+        start, end = windows.samples(number)
+        ratios = windows.ratios(number, self._samples[start - self._first : end - self._first], last=last)
+        found = self._detections.update(number * windows.hop, ratios, 0.0 if last else _SETTLED)
+        found = [each for each in found if not self._is_tone(each, end)]
+        self._number = number + 1
+        first = max(0, windows.samples(self._number)[0] - round(_KEPT * self._rate))
         self._samples, self._first = self._samples[first - self._first :], first
-        return self._detections.update(number * windows.hop, ratios, 0.0 if last else _SETTLED)
+        return found
+
+    def _is_tone(self, keyword: Segment, heard: int) -> bool:
+        """Whether it is a beep or a note, by the stream's samples before `heard`."""
+        end = min(heard, round(((keyword.end or 0) + _MARGIN) * self._rate))
+        start = (keyword.start or 0) - _MARGIN - self._first / self._rate
+        return is_tone(self._samples[: end - self._first], self._rate, max(0.0, start))
