@@ -2,7 +2,9 @@
 
 import logging
 import os
+import re
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 
 from hmmkit.data.audio_paths import (
@@ -19,6 +21,7 @@ from hmmkit.frontend.audio_files.signatures import holds_audio
 
 log = logging.getLogger(__name__)
 
+_NOTES = re.compile(r"(readme|licen[cs]e|copying|credits|notice|authors|citation)\b", re.IGNORECASE)
 _LABEL_SUFFIXES = (*TRANSCRIPT_SUFFIXES, ".phn", ".phones", ".words", ".ctm", ".stm")
 
 
@@ -76,10 +79,17 @@ def _warn_of_the_rest(folder: Path, files: Sequence[str], recordings: Sequence[t
     names, used = map(set, zip(*recordings, strict=True))
     used.update(file for name, file in named_files(files, _LABEL_SUFFIXES) if name in names)
     if rest := sorted(set(files) - used):
-        log.warning(
-            "%s: left out %s (not audio, a second file of a recording's name, or the transcript of none)",
-            *(folder, listed(rest)),
-        )
+        _list_once(os.path.abspath(folder), str(folder), tuple(rest))
+
+
+@lru_cache(maxsize=16)
+def _list_once(absolute: str, folder: str, files: tuple[str, ...]) -> None:
+    """A command may read a folder twice."""
+    log.log(
+        logging.INFO if all(_NOTES.match(os.path.basename(file)) for file in files) else logging.WARNING,
+        "%s: left out %s (not audio, a second file of a recording's name, or the transcript of none)",
+        *(folder, listed(files)),
+    )
 
 
 def named_files(files: Iterable[str], suffixes: Collection[str]) -> list[tuple[str, str]]:

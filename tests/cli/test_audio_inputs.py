@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hmmkit.formats.load_corpus import read_corpus
 from hmmkit.frontend.audio import resample
 from tests import toy
 from tests.media import encoded, saved
@@ -91,3 +92,10 @@ def test_a_recording_without_a_name_takes_a_transcript(run, model):
     for arguments in (("-", "said.txt"), ("-", "-l", "said.txt"), ("in/rise/blob", "said.txt")):
         run("align", model, *arguments, "-o", "out.ctm", input=wav)
         assert [line.split()[4] for line in Path("out.ctm").read_text().splitlines()] == ["rise", "fall"]
+
+
+def test_a_folder_s_readme_gets_one_notice(caplog):
+    write({"in/a.wav": saved("WAV"), "in/README.txt": b"About", "in/LICENSE": b"MIT"})
+    with caplog.at_level("INFO", "hmmkit"):
+        assert read_corpus("in") == read_corpus("in")
+    assert [record.levelname for record in caplog.records] == ["INFO"]

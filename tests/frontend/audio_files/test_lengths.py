@@ -115,6 +115,10 @@ def test_a_hole_in_an_mp3_is_reported(read, caplog):
     assert "damaged" in caplog.text
 
 
+def test_bytes_that_pass_for_a_flac_frame_give_no_warning(data):
+    assert not audio_info(data / "commands/dev/yes_6b889021_0.flac").fault
+
+
 def test_24_bits_in_four_bytes(read):
     raw = saved("WAV", "PCM_32")
     np.testing.assert_allclose(read(patched(raw, 34, b"\x18")), SWEEP, atol=1e-6)
