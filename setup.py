@@ -32,7 +32,7 @@ setup(
     ext_modules=cythonize(kernels, build_dir="build/cython", language_level=3),
     packages=find_packages(include=["hmmkit*"]) + config_folders,
     package_dir={"hmmkit.configs": "configs"},
-    package_data={"": ["*.toml", "*.pyi", "*.css", "*.html", "py.typed", "backgrounds/*"]},
+    package_data={"": ["*.toml", "*.pyi", "*.css", "*.html", "py.typed", "backgrounds/*", "models/*"]},
     include_package_data=False,
     options={"build_ext": {"parallel": 2}},
 )

@@ -242,9 +242,24 @@ an4_table() {
     done
 }
 
+# librispeech_table FOLDER: the corpus table of one part of LibriSpeech, such as train-clean-5.
+librispeech_table() {
+    [[ -d $1 ]] || fail "$1: no such folder"
+    printf 'id\taudio\ttext\tspeaker\n'
+    find "$1/" -name '*.trans.txt' -exec cat {} + | LC_ALL=C sort | folder=$1 awk -v OFS='\t' '{
+        id = $1; split(id, part, "-"); sub(/^[^ ]+ /, "")
+        print id, ENVIRON["folder"] "/" part[1] "/" part[2] "/" id ".flac", tolower($0), part[1]
+    }'
+}
+
 # The corpora's public homes. The variables let a mirror or a local copy stand in for them.
 download_fsdd() {
     download "${HMMKIT_FSDD_URL:-https://github.com/Jakobovski/free-spoken-digit-dataset/archive/26eb9aaf.tar.gz}" "$1"
+}
+
+# download_openslr RESOURCE FOLDER
+download_openslr() {
+    download "${HMMKIT_OPENSLR_URL:-https://www.openslr.org/resources}/$1.tar.gz" "$2"
 }
 
 download_an4() {

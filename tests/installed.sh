@@ -44,6 +44,7 @@ use() {
     hmmkit train train.tsv --where speaker=theo --where repetition=5,6,7 -o own.hmm
     hmmkit inspect own.hmm | grep 'filler_components=7' # so the background models were installed
     hmmkit spot own.hmm "$fsdd/recordings/7_theo_0.wav" | grep $'\tseven\t'
+    hmmkit featurize test.tsv -c english -o test.feats # so the built-in model was installed
 }
 
 python3 -m venv builder && builder/bin/pip install --quiet build

@@ -11,6 +11,7 @@ from hmmkit.data.labels import LEVELS, Labels
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError
 from hmmkit.failures import messages
+from hmmkit.formats.built_in import is_built_in
 from hmmkit.formats.load_features import load_features
 from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.formats.load_model import is_mmf, load_lexicon, load_model
@@ -38,6 +39,8 @@ _KIND_OF_STEM = {"dict": "lexicon", "lexicon": "lexicon", "grammar": "language",
 
 def kind_of(path: Path) -> str:
     """What to open a file as: what its first bytes say, else its name. Corpora and labels are "text"."""
+    if is_built_in(path) and not path.is_dir():
+        return "model"
     if path.is_dir():
         return "text"
     if kind := container_kind(path):
@@ -91,6 +94,8 @@ def describe_model(model: Model) -> Facts:
         "senones": model.outputs.senones,
         **{name.replace(" ", "_"): value for name, value in model.outputs.describe().items()},
         "speaker_adaptive": model.adaptive_outputs is not None,
+        "time_offset": model.time_offset or None,
+        "boundary_model": model.boundary_model and model.boundary_model.outputs.describe(),
         "lm_weight": model.lm_weight,
         "insertion_penalty": model.insertion_penalty,
         "detector": model.detector

@@ -65,7 +65,13 @@ def load_features(
         chosen, shard = selected(corpus, where, shard, whole_speakers)
         front_end = resolve_rate(model.front_end, corpus)
         features = featurize(
-            chosen, front_end, jobs=jobs, scheduler=scheduler, require_any=False, corpus=corpus
+            chosen,
+            front_end,
+            jobs=jobs,
+            scheduler=scheduler,
+            require_any=False,
+            corpus=corpus,
+            narrowband=model.takes_narrowband,
         )
         features = replace(features, name=name, shard=shard)
     return features if model is None else _checked(features, model)

@@ -60,10 +60,12 @@ def stream_features(
     jobs: int | None = None,
     scheduler: str | None = None,
     corpus: Sequence[Utterance] | None = None,
+    narrowband: bool = False,
 ) -> Iterator[Item]:
     """Each utterance in turn with its frames [T, D], or with the reason why it has none.
 
     If they are part of a `corpus`, normalisation by speaker goes by all that their speakers say in it.
+    With `narrowband`, audio that lacks the top of the front end's band is expected, and gets no warning.
     """
     require_audio_front_end(front_end)
     if scheduler is not None and any(utterance.audio == STANDARD_INPUT for utterance in utterances):
@@ -80,7 +82,7 @@ def stream_features(
         theirs = [utterance for utterance in corpus or utterances if utterance.speaker in speakers]
         normalisers = speaker_normalisers(theirs, front_end, jobs=threads)
     work = partial(_extract_batch, front_end, normalisers, "" if scheduler is None else os.getcwd())
-    noticed = warned = False
+    noticed, warned = False, narrowband
     results = ordered_map(work, batches, threads, "features", scheduler)
     for found, batch in zip(results, batches, strict=True):
         for utterance, (frames, rate) in zip(batch, found, strict=True):
@@ -106,13 +108,16 @@ def featurize(
     strict: bool = False,
     require_any: bool = True,
     corpus: Sequence[Utterance] | None = None,
+    narrowband: bool = False,
 ) -> Features:
     """The utterances' features, in memory. Those without usable audio are listed and kept in `failures`.
 
     It is an error if any fails and `strict` is set, or if all fail and `require_any` is.
     """
     front_end = resolve_rate(front_end, utterances)
-    stream = stream_features(utterances, front_end, jobs=jobs, scheduler=scheduler, corpus=corpus)
+    stream = stream_features(
+        utterances, front_end, jobs=jobs, scheduler=scheduler, corpus=corpus, narrowband=narrowband
+    )
     items = _reported(stream, strict, require_any)
     return features_in_memory(utterances, (frames for _, frames in items), front_end.to_dict())
 

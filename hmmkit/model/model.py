@@ -22,8 +22,8 @@ from hmmkit.model.hmm_set import HmmSet
 from hmmkit.model.outputs import Array, Outputs, prefixed, unprefixed
 from hmmkit.model.projection import Projection
 
-# Version 2 adds word position and the silence probability, and 3 the time offset and the boundary model.
-# A model is written in the lowest version that holds it.
+# Version 2 adds word position and the silence probability, and 3 the time offset, the boundary model, and
+# HTK's codebook trees and tied-mixture beam. A model is written in the lowest version that holds it.
 VERSION = 3
 _DECODING_DEFAULTS = ("lm_weight", "insertion_penalty")
 _OUTPUT_KINDS = {
@@ -83,6 +83,11 @@ class Model:
             raise ValueError("the boundary model does not fit the front end, or has no Gaussians")
 
     @property
+    def takes_narrowband(self) -> bool:
+        """Whether it was also trained on telephone speech, resampled to its rate."""
+        return any(step.get("narrowband") for step in self.history)
+
+    @property
     def clock(self) -> Clock:
         return Clock(self.front_end.frame_shift, self.time_offset)
 
@@ -130,7 +135,7 @@ class Model:
 
     @property
     def version(self) -> int:
-        if self.time_offset or self.boundary_model:
+        if self.time_offset or self.boundary_model or self.outputs.is_extended:
             return 3
         return 2 if self.hmm_set.context.word_position or self.hmm_set.silence_probability is not None else 1
 

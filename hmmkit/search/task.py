@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 
 Language = WordNetwork | NGram
 
+_DICTIONARY_WORDS = 100_000  # a lexicon with more is a whole language's, and no task's vocabulary
+
 
 @dataclass(frozen=True)
 class Task:
@@ -54,6 +56,11 @@ def recognition_task(
         words = _taking_time(spoken_words(lexicon), lexicon, model)
         if not words:
             raise InputError(f"{model.name}: its lexicon has no word to recognise; give one with --lexicon")
+        if len(words) > _DICTIONARY_WORDS and not loop:
+            log.warning(
+                f"{model.name}: with no --grammar or --lm, each utterance is taken as one of all its "
+                f"{len(words):,} words, which is slow and seldom right"
+            )
         network = word_loop(dict.fromkeys(words, -math.log(len(words)))) if loop or phones else one_of(words)
     else:
         lexicon, missing = _for_language(lexicon, language)

@@ -16,16 +16,6 @@ given() {
     [[ -n $task && -f $task/$1 ]]
 }
 
-# part_table NAME: the corpus table of one part of LibriSpeech.
-part_table() {
-    [[ -d $corpus/$1 ]] || fail "$corpus: has no $1 folder"
-    printf 'id\taudio\ttext\tspeaker\n'
-    find "$corpus/$1/" -name '*.trans.txt' -exec cat {} + | LC_ALL=C sort | folder=$corpus/$1 awk -v OFS='\t' '{
-        id = $1; split(id, part, "-"); sub(/^[^ ]+ /, "")
-        print id, ENVIRON["folder"] "/" part[1] "/" part[2] "/" id ".flac", tolower($0), part[1]
-    }'
-}
-
 # selection TABLE IDS CONDITION: the rows that the task lists or, if it has no such file, that meet the condition.
 selection() {
     if given "$2"; then
@@ -51,14 +41,14 @@ tested() {
 
 if stage 1 "Tables, lexicon and trigram"; then
     if [[ -z $corpus ]]; then
-        download "${HMMKIT_OPENSLR_URL:-https://www.openslr.org/resources}/31/train-clean-5.tar.gz" train-download
-        download "${HMMKIT_OPENSLR_URL:-https://www.openslr.org/resources}/12/test-clean.tar.gz" test-download
+        download_openslr 31/train-clean-5 train-download
+        download_openslr 12/test-clean test-download
         corpus=$work/LibriSpeech
         mkdir -p "$corpus"
         ln -sf "$work/train-download/train-clean-5" "$work/test-download/test-clean" "$corpus"
     fi
-    part_table train-clean-5 >train-clean-5.tsv
-    part_table test-clean >test-clean.tsv
+    librispeech_table "$corpus/train-clean-5" >train-clean-5.tsv
+    librispeech_table "$corpus/test-clean" >test-clean.tsv
     selection train-clean-5.tsv train.ids 'NR % 5 < 3' >train.tsv
     selection test-clean.tsv test.ids 'NR % 13 == 0' >test.tsv
     if given lm.txt; then

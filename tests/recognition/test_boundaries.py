@@ -53,7 +53,7 @@ def test_boundaries_are_the_means_over_all_paths(small):
     frames = small.outputs.means[[0, 0, 0, 1, 1, 1, 2, 2]]
     [found] = hmmkit.align(small, toy.features_of([frames], ["x y"]), verbatim=True).transcripts
     chain = replace(small, lexicon=toy.lexicon_of(z=["a b c"]), hmm_set=replace(small.hmm_set, silence=None))
-    table = boundaries._ACOUSTIC_SCALE * toy.senone_scores(small.outputs, frames)
+    table = boundaries._POSTERIOR_SCALE * toy.senone_scores(small.outputs, frames)
     scores, senones, _ = zip(*toy.all_paths(chain, ["z"], table), strict=True)
     ends = [softmax(scores) @ (np.array(senones) <= last).sum(axis=1) / 100 for last in range(3)]
     assert [each.label for each in found.level("phone")] == ["a", "b1", "c"]
@@ -226,3 +226,38 @@ def test_a_stored_model_of_version_3_gives_the_same_times():
     frames = model.outputs.means[[0, 0, 0, 1, 1, 1, 2, 2]]
     [found] = hmmkit.align(model, toy.features_of([frames], ["x y"]), verbatim=True).transcripts
     assert [each.end for each in found.level("phone")] == [0.0367, 0.065, 0.085]
+
+
+@pytest.mark.parametrize("missed", [True, False])
+def test_the_boundary_model_decides_on_short_pauses(small, missed):
+    """The main model has its silence where the boundary model has none, or the other way round."""
+    deaf = replace(small, outputs=replace(small.outputs, means=small.outputs.means + np.c_[[0, 0, 0, 50]]))
+    main, second = (deaf, small) if missed else (small, deaf)
+    frames = small.outputs.means[np.repeat([0, 1, 3, 2], 8)]
+    features = toy.features_of([frames], ["x y"])
+    plain, found = (
+        hmmkit.align(replace(main, boundary_model=each), features, verbatim=True).transcripts[0]
+        for each in (None, replace(second, boundary_model=None))
+    )
+    pauses = [[each.label for each in one.level("phone")].count("sil") for one in (plain, found)]
+    assert pauses == ([0, 1] if missed else [1, 0])
+    for level in ("phone", "state"):
+        assert all(a.start < a.end == b.start for a, b in pairwise(found.level(level)))
+    first, last = found.level("word")
+    assert last.start - first.end == pytest.approx(0.08 if missed else 0, abs=0.02)
+
+
+def test_the_boundary_model_adapts_too(small):
+    rng = np.random.default_rng(0)
+    model = replace(small, occupancy=np.ones(4), lexicon=toy.lexicon_of(x=["a b"], y=["c"]))
+    model = replace(model, boundary_model=replace(model, boundary_model=None))
+    senones = np.repeat([0, 1, 2] * 30, 6)
+    shifted = model.outputs.means[senones] + 0.4 * (model.outputs.means[1] - model.outputs.means[0])
+    features = toy.features_of([shifted + rng.normal(size=shifted.shape)], ["x y " * 30])
+
+    def error(adapt):
+        [found] = hmmkit.align(model, features, verbatim=True, adapt=adapt).transcripts
+        ends = [each.end for each in found.level("phone") if each.label != "sil"]
+        return np.abs(ends - 0.06 * np.arange(1, 91)).mean()
+
+    assert error(True) < 0.7 * error(False)

@@ -47,7 +47,7 @@ class TranscriptAligner:
         self, model: Model, lexicon: Lexicon, *, beam: float | None, levels: Collection[str], verbatim: bool
     ) -> None:
         self.model, self._levels, self._verbatim = model, levels, verbatim
-        self.boundaries = model.boundary_model and BoundaryEstimator(model.boundary_model)
+        self.boundaries = BoundaryEstimator(model.boundary_model) if model.boundary_model else None
 
         @cache
         def aligner(at_once: bool) -> FlexibleAligner:

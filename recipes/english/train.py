@@ -1,0 +1,48 @@
+"""Train the English model: `train`'s triphones at a fixed size, and a boundary model.
+
+usage: train.py TABLE COPIES OUTPUT
+
+The copies would blur the boundary model, which `align` adapts instead. There is no detector: for typed
+keywords, a free loop of so many Gaussians is the better filler.
+"""
+
+import logging
+import os
+import sys
+from dataclasses import replace
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import hmmkit
+from hmmkit.automatic.boundary_model import train_boundary_model
+from hmmkit.automatic.preparation import prepared_utterances
+from hmmkit.automatic.presets import preset_for
+from hmmkit.automatic.triphones import train_triphones
+from hmmkit.formats.built_in import english_lexicon
+from hmmkit.search.vocabulary import respelled, stressless
+from hmmkit.training.init.flat import Structure
+from hmmkit.training.runner import Resources
+
+REDUCED = ("AH0", "ER0", "IH0", "IY0")  # common, and unlike their stressed forms. Other stresses share HMMs.
+SENONES = 1000
+
+
+def main(table: str, copies: str, output: str) -> None:
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    resources, lexicon = Resources(jobs=int(os.environ.get("JOBS", 1))), english_lexicon()
+    lexicon = respelled(lexicon, {p: stressless(p) for p in lexicon.phones if p not in REDUCED})
+    originals = hmmkit.load_utterances(table)
+    given, speakers = [*originals, *hmmkit.load_utterances(copies)], {each.speaker for each in originals}
+    utterances, lexicon = prepared_utterances(given, lexicon, resources)
+    front_end = hmmkit.load_front_end("alignment").at_rate(16000)
+    speech = hmmkit.featurize(utterances, front_end, jobs=resources.jobs)
+
+    structure = Structure(lexicon=lexicon)
+    preset = replace(preset_for(sentences=True, encoder=False), max_senones=SENONES)
+    model = train_triphones([speech], [], structure, preset, resources)
+    clean = speech.take([at for at, utterance in enumerate(utterances) if utterance.speaker in speakers])
+    replace(model, boundary_model=train_boundary_model(clean, structure, resources)).save(output)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
