@@ -160,15 +160,25 @@ class FlexibleAligner:
         ratios = np.zeros(len(window.frames))
         ratios[stride // 2 :: stride] = stride * (paths[0].frame_scores[stride // 2 :: stride] - filler)
         running = np.append(0, np.cumsum(ratios))
+        if self._checked and stride > 1:  # one bad frame counts for a whole stride, so look again at each
+            for start, end in _poor_stretches(running):
+                near = slice(max(0, start // stride - 1) * stride, (end // stride + 2) * stride)
+                ratios[near] = paths[0].frame_scores[near] - self.filler.scores(
+                    window.frames[near], window.cost
+                )
+            running = np.append(0, np.cumsum(ratios))
         piece = self._piece(paths[0], running, window.start, first + np.arange(len(tokens)))
         poor = _poor_stretches(running) if self._checked else ()
-        stretches = ((window.start + start, window.start + end) for start, end in poor)
-        return piece._replace(poor=[each for each in stretches if not self._is_click(piece, *each)])
+        losses = {(window.start + a, window.start + b): running[a] - running[b] for a, b in poor}
+        return piece._replace(
+            poor=[each for each in losses if not self._is_slight(piece, *each, losses[each])]
+        )
 
-    def _is_click(self, piece: Piece, start: int, end: int) -> bool:
-        """Whether these frames are in a pause, and too few to be speech."""
+    def _is_slight(self, piece: Piece, start: int, end: int, loss: float) -> bool:
+        """Whether these frames are too few to be speech, and are in a pause or cost less than a skip."""
         short = (end - start) * self.model.front_end.frame_shift < LEAST_SOUND / 2
-        return short and all(word.span.end <= start or end <= word.span.start for word in piece.words)
+        in_pause = (word.span.end <= start or end <= word.span.start for word in piece.words)
+        return short and (loss < _SKIP_COST or all(in_pause))
 
     def flexible(
         self, window: Window, tokens: Sequence[Token], numbers: Sequence[int], *, open_end: bool = False
