@@ -84,10 +84,10 @@ def augmented(
     return results, all_spans
 
 
-def speed_copies(features: Features, jobs: int | None) -> list[Features]:
-    """The speech 10% slower and 10% faster, each as by other speakers; none if there is enough already."""
+def speed_copies(features: Features, jobs: int | None, enough: float = _SPEED_COPY_SECONDS) -> list[Features]:
+    """The speech 10% slower and 10% faster, each as by other speakers; none if there are `enough` seconds."""
     front_end = FrontEnd.from_dict(features.front_end)
-    if features.lengths.sum() * front_end.frame_shift > _SPEED_COPY_SECONDS:
+    if features.lengths.sum() * front_end.frame_shift > enough:
         return []
     utterances, rate = features.utterances, front_end.rate or 0
     groups = list(by_speaker(utterances).values())

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmkit.data.features import Features
+from hmmkit.automatic.augmentation import speed_copies
+from hmmkit.data.features import Features, join_features
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.model import Model
@@ -27,14 +28,24 @@ from hmmkit.training.update import updated
 log = logging.getLogger(__name__)
 
 _SECONDS = 2400  # about so much speech trains it
+_AUGMENTED_SECONDS = 600  # less than this is copied at two other speeds
 # The components and the acoustic scale of each pass.
 _PASSES = [*((1, scale) for scale in np.geomspace(0.04, 0.3, 14).tolist()), *[(2, 0.3)] * 2, *[(4, 0.3)] * 2]
-_BEAM = 80.0
+_BEAM = 25.0  # in scaled log likelihood
 _POOLED_SHARE = 0.4
 _FRAMES_PER_COMPONENT, _PDF_SMOOTHING = 25, 5.0
 
 
-def train_boundary_model(speech: Features, structure: Structure, resources: Resources) -> Model:
+def with_boundary_model(
+    model: Model, speech: Features, structure: Structure, resources: Resources, *, augment: bool
+) -> Model:
+    """With `augment`, the speech's audio is read again, if there is so little that copies help."""
+    copies = speed_copies(speech, resources.jobs, _AUGMENTED_SECONDS) if augment else []
+    speech = replace(join_features([speech, *copies]), name=speech.name)
+    return replace(model, boundary_model=_trained(speech, structure, resources))
+
+
+def _trained(speech: Features, structure: Structure, resources: Resources) -> Model:
     """From a flat start. Phones that differ only in stress or tone share an HMM."""
     if (lexicon := structure.lexicon) is not None:
         structure = replace(structure, lexicon=respelled(lexicon, {p: stressless(p) for p in lexicon.phones}))

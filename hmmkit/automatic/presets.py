@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 class Preset:
     sentences: bool
     encoder: bool = False
-    alignment: bool = False  # whether the model is for forced alignment, and its word error is of no concern
+    alignment: bool = False  # plain monophones: context, LDA and SAT cost time, and give no better boundaries
 
     # Data augmentation
     max_copies: int
@@ -58,7 +58,7 @@ _SENTENCES = Preset(
 def preset_for(*, sentences: bool, encoder: bool, alignment: bool = False) -> Preset:
     preset = _SENTENCES if sentences else _WORDS
     preset = _for_encoder(preset) if encoder else preset
-    return replace(preset, alignment=True, max_copies=2) if alignment else preset
+    return replace(preset, alignment=True, max_copies=2, target_seconds=300) if alignment else preset
 
 
 def _for_encoder(preset: Preset) -> Preset:

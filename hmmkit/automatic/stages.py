@@ -55,7 +55,7 @@ def build(
     seconds = round(original.lengths.sum() * model.front_end.frame_shift, 6)
     if preset.sentences or of_phones:  # a linear segmentation of many units is far from right
         model = trained(model, iterations=6)
-    if of_phones and seconds >= CONTEXT_SECONDS:
+    if of_phones and seconds >= CONTEXT_SECONDS and not preset.alignment:
         senones = max(suitable_senones(original.lengths.sum()), 4 * len(model.hmm_set.phones))
         model = cluster(expand(model, original), speech, Clustering(senones=senones), resources=resources)
     if preset.encoder:
@@ -63,7 +63,7 @@ def build(
         model = train_lda(model, speech, mllt=False, iterations=0, silence_weight=0.3, resources=resources)
     elif not preset.sentences:
         return with_pooled_variances(trained(model, mixtures=_WORD_MIXTURES), preset.pooled_share)
-    elif seconds >= _LDA_SECONDS:
+    elif seconds >= _LDA_SECONDS and not preset.alignment:
         smoothing, model = preset.pdf_smoothing, trained(model, iterations=2)
         model = train_lda(model, speech, variance_floor=floor, pdf_smoothing=smoothing, resources=resources)
     typical = np.median(model.occupancy[model.occupancy > 0]) / settings.frames_per_component
@@ -75,7 +75,7 @@ def build(
 
 def is_adaptive(features: Features, preset: Preset) -> bool:
     """Whether to train speaker-adaptively: on sentences, most by speakers who say enough for fMLLR."""
-    if not preset.sentences or preset.encoder or features.dimension > MAX_DIMENSION:
+    if not preset.sentences or preset.encoder or preset.alignment or features.dimension > MAX_DIMENSION:
         return False
     groups = by_speaker(features.utterances).values()
     named = [features.lengths[own].sum() for own in groups if features.utterances[own[0]].speaker]

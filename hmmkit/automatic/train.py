@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from hmmkit.automatic.augmentation import augmented, copy_count, speed_copies
-from hmmkit.automatic.boundary_model import train_boundary_model
+from hmmkit.automatic.boundary_model import with_boundary_model
 from hmmkit.automatic.cross_validation import Estimate, estimate_error, has_speakers
 from hmmkit.automatic.preparation import prepared_features, prepared_utterances
 from hmmkit.automatic.presets import Preset, preset_for
@@ -77,10 +77,11 @@ def train(
         kept = [index for index, utterance in enumerate(features.utterances) if utterance.id not in silent]
         features, shortest = features.take(kept), [shortest[index] for index in kept]
     log.info(_about_speech(features))
-    triphones = preset.sentences and lexicon is not None and _seconds(features) >= CONTEXT_SECONDS
+    of_phones = lexicon is not None
+    triphones = preset.sentences and of_phones and not aligning and _seconds(features) >= CONTEXT_SECONDS
     speeds: list[Features] = []
-    if (triphones or aligning) and from_audio and not encoded:
-        features = features if aligning else _for_triphones(features, preset, resources)
+    if triphones and from_audio and not encoded:
+        features = _for_triphones(features, preset, resources)
         speeds = speed_copies(features, resources.jobs)
     versions = [[features]]
     if from_audio:
@@ -92,7 +93,7 @@ def train(
         shortest = [sum(states.get(word, WORD_STATES) for word in u.words) for u in features.utterances]
 
     def trained(version: list[Features], indices: Sequence[int], speeds: Sequence[Features] = ()) -> Model:
-        version = [version[0], *(speeds if triphones else ()), *version[1:]]
+        version = [version[0], *speeds, *version[1:]]
         fitting = [[i for i in indices if each.lengths[i] >= shortest[i]] for each in version]
         parts = [each.take(chosen) for each, chosen in zip(version, fitting, strict=True)]
         if triphones:
@@ -106,8 +107,8 @@ def train(
         return build(parts[0], speech, len(parts) - 1, times, structure, preset, resources)
 
     choice = len({utterance.words for utterance in features.utterances}) > 1  # else no word can be wrong
-    choice &= not aligning
-    estimates = [_estimate(each, trained, preset, resources.jobs) if choice else None for each in versions]
+    tested = choice and not aligning
+    estimates = [_estimate(each, trained, preset, resources.jobs) if tested else None for each in versions]
     best = _best(estimates)
     needs = zip(features.utterances, features.lengths, shortest, strict=True)
     report_skipped({u.id: TOO_SHORT for u, length, least in needs if length < least}, strict=resources.strict)
@@ -123,8 +124,7 @@ def train(
         if from_audio and not encoded and (estimate.score.wer or 0) >= _HIGH_WER:
             log.info("that is high: --encoder whisper-base often makes far fewer errors (a 290 MB download)")
     if aligning:
-        speech = replace(join_features([features, *speeds]), name=features.name)
-        model = replace(model, boundary_model=train_boundary_model(speech, structure, resources))
+        model = with_boundary_model(model, features, structure, resources, augment=from_audio and not encoded)
     else:
         model = with_detector(model, versions[best], negatives, preset, seed, resources)
     facts = {

@@ -14,7 +14,7 @@ from dataclasses import replace
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import hmmkit
-from hmmkit.automatic.boundary_model import train_boundary_model
+from hmmkit.automatic.boundary_model import with_boundary_model
 from hmmkit.automatic.preparation import prepared_utterances
 from hmmkit.automatic.presets import preset_for
 from hmmkit.automatic.triphones import train_triphones
@@ -41,7 +41,7 @@ def main(table: str, copies: str, output: str) -> None:
     preset = replace(preset_for(sentences=True, encoder=False), max_senones=SENONES)
     model = train_triphones([speech], [], structure, preset, resources)
     clean = speech.take([at for at, utterance in enumerate(utterances) if utterance.speaker in speakers])
-    replace(model, boundary_model=train_boundary_model(clean, structure, resources)).save(output)
+    with_boundary_model(model, clean, structure, resources, augment=False).save(output)
 
 
 if __name__ == "__main__":
