@@ -48,6 +48,10 @@ def with_boundary_model(
 def _trained(speech: Features, structure: Structure, resources: Resources) -> Model:
     """From a flat start. Phones that differ only in stress or tone share an HMM."""
     if (lexicon := structure.lexicon) is not None:
+        said = sorted({word for utterance in speech.utterances for word in utterance.words})
+        lexicon = replace(
+            lexicon, entries={word: lexicon.entries[word] for word in said if word in lexicon.entries}
+        )
         structure = replace(structure, lexicon=respelled(lexicon, {p: stressless(p) for p in lexicon.phones}))
     model = flat_model(speech, structure)
     step = max(1, round(speech.lengths.sum() * model.front_end.frame_shift / _SECONDS))

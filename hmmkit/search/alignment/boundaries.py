@@ -31,7 +31,7 @@ _PAUSE_PRUNING, _POSTERIOR_PRUNING = Pruning(beam=70.0), Pruning(beam=30.0)  # i
 # In frames:
 _PAUSE_MARGIN = 30  # of a long pause, that a boundary may move into
 _LONGEST = 1000  # that are searched at once, where the words allow
-_FARTHEST = 40  # that a phone's middle may move. The boundary model is small, and strange sounds mislead it.
+_FARTHEST = 25  # that a boundary may move. The boundary model is small, and strange sounds mislead it.
 
 
 class _Stretch(NamedTuple):
@@ -73,7 +73,7 @@ class BoundaryEstimator:
                 if span.start in said
             ]
             found = dict(zip(stretch.phones, new, strict=True))
-            if all(abs(sum(pair) - old.start - old.end) <= 2 * _FARTHEST for old, pair in found.items()):
+            if np.abs(np.subtract(new, [(old.start, old.end) for old in found])).max() <= _FARTHEST:
                 places |= found
         return places
 
