@@ -58,7 +58,8 @@ def plain_statics(samples, f):
         if f.kind == "mfcc":
             cosines = np.cos(np.pi * np.outer(np.arange(f.bands) + 0.5, n) / f.bands)
             statics = statics @ cosines * np.sqrt(2 / f.bands) * lifter
-    return np.column_stack([statics, *{"none": [], "log": [energy], "c0": [c0]}[f.energy]]), energy
+    energies = {"none": [], "log": [energy], "c0": [c0], "both": [c0, energy]}[f.energy]
+    return np.column_stack([statics, *energies]), energy
 
 
 def plain_features(samples, f):
@@ -130,7 +131,8 @@ def test_digital_zeros_look_like_the_faintest_noise(name):
     padded = np.pad(vowel(front_end.rate), front_end.rate)
     noisy = padded + np.random.default_rng(1).normal(0, 0.3 / 32768, len(padded))
     zeros, faint = (extract(samples, front_end.rate, front_end)[:40] for samples in (padded, noisy))
-    slack = np.where(np.arange(zeros.shape[1]) == 12, 2.5, 1) if name == "sentences" else 1  # 3 dB of c0
+    slack = np.where(np.arange(zeros.shape[1]) == 12, 2.5, 1)  # 3 dB of c0
+    slack = {"sentences": slack, "alignment": 2 * slack}.get(name, 1)  # a power's logarithm is twice as large
     assert (np.abs(zeros - faint.mean(axis=0)) <= 2 * faint.std(axis=0) + slack).all()
 
 
@@ -138,6 +140,8 @@ def test_digital_zeros_look_like_the_faintest_noise(name):
 @pytest.mark.parametrize("normalise", ["none", "mean-variance"])
 def test_degenerate_signals_stay_finite(name, normalise):
     front_end = load_front_end(name, overrides=[f"normalise={normalise}", "noise_floor=0"])
+    # In that one's short window the click makes one loud frame, whose variance is the floor.
+    limit = 100_000 if (name, normalise) == ("alignment", "mean-variance") else 1000
     for samples in (
         np.zeros(2000),
         np.ones(2000),
@@ -145,7 +149,7 @@ def test_degenerate_signals_stay_finite(name, normalise):
         np.eye(1, 2000, 700)[0],
         np.ones(530),
     ):
-        assert np.abs(extract(samples, 16000, front_end)).max() < 1000
+        assert np.abs(extract(samples, 16000, front_end)).max() < limit
     assert extract(np.zeros(50), 16000, front_end).shape == (0, front_end.dimension)
 
 
