@@ -39,6 +39,7 @@ Corpus = Sequence[Utterance] | Features
 
 _TRIAL_FRAMES = 250_000  # with copies, for the models that are tried on held-out speech
 _HELD_OUT_FRAMES = 2_000_000  # that the rounds of one estimate may train on
+_BOUNDARY_SECONDS = 600  # of speech for a recogniser's boundary model, which is a small part of its job
 _HIGH_WER = 10.0  # percent; from here on, the encoder is suggested
 
 
@@ -58,7 +59,7 @@ def train(
     `encoder` names a pretrained front end, such as "whisper-base", to use in place of cepstra.
     Text is read as written, unknown words are guessed, and recordings of over a minute are cut.
     Utterances whose text is empty or "<unk>" show what to reject.
-    If the `purpose` is alignment, a boundary model takes the place of the error estimate and the detector.
+    If the `purpose` is alignment, all is chosen for boundaries, and there is no error estimate or detector.
     """
     if purpose not in ("recognition", "alignment"):
         raise UsageError(f"a model is for 'recognition' or for 'alignment', not for {purpose!r}")
@@ -127,6 +128,10 @@ def train(
         model = with_boundary_model(model, features, structure, resources, augment=from_audio and not encoded)
     else:
         model = with_detector(model, versions[best], negatives, preset, seed, resources)
+        if preset.sentences and of_phones and from_audio and not encoded:
+            model = with_boundary_model(
+                model, features, structure, resources, augment=False, seconds=_BOUNDARY_SECONDS
+            )
     facts = {
         "seed": seed,
         "purpose": purpose if aligning else None,
