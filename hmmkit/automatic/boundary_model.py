@@ -27,7 +27,6 @@ from hmmkit.training.update import updated
 
 log = logging.getLogger(__name__)
 
-_SECONDS = 2400  # about so much speech trains it
 _AUGMENTED_SECONDS = 600  # less than this is copied at two other speeds
 # The components and the acoustic scale of each pass.
 _PASSES = [*((1, scale) for scale in np.geomspace(0.04, 0.3, 14).tolist()), *[(2, 0.3)] * 2, *[(4, 0.3)] * 2]
@@ -37,15 +36,24 @@ _FRAMES_PER_COMPONENT, _PDF_SMOOTHING = 25, 5.0
 
 
 def with_boundary_model(
-    model: Model, speech: Features, structure: Structure, resources: Resources, *, augment: bool
+    model: Model,
+    speech: Features,
+    structure: Structure,
+    resources: Resources,
+    *,
+    augment: bool,
+    seconds: float = 2400,
 ) -> Model:
-    """With `augment`, the speech's audio is read again, if there is so little that copies help."""
+    """Add one, trained on about so many `seconds` of the speech.
+
+    With `augment`, the audio is read again if there is so little that copies help.
+    """
     copies = speed_copies(speech, resources.jobs, _AUGMENTED_SECONDS) if augment else []
     speech = replace(join_features([speech, *copies]), name=speech.name)
-    return replace(model, boundary_model=_trained(speech, structure, resources))
+    return replace(model, boundary_model=_trained(speech, structure, resources, seconds))
 
 
-def _trained(speech: Features, structure: Structure, resources: Resources) -> Model:
+def _trained(speech: Features, structure: Structure, resources: Resources, seconds: float) -> Model:
     """From a flat start. Phones that differ only in stress or tone share an HMM."""
     if (lexicon := structure.lexicon) is not None:
         said = sorted({word for utterance in speech.utterances for word in utterance.words})
@@ -54,7 +62,7 @@ def _trained(speech: Features, structure: Structure, resources: Resources) -> Mo
         )
         structure = replace(structure, lexicon=respelled(lexicon, {p: stressless(p) for p in lexicon.phones}))
     model = flat_model(speech, structure)
-    step = max(1, round(speech.lengths.sum() * model.front_end.frame_shift / _SECONDS))
+    step = max(1, round(speech.lengths.sum() * model.front_end.frame_shift / seconds))
     sample = speech.take(range(0, len(speech), step))
     if model.projection is None:
         model = _with_short_deltas(model, sample)

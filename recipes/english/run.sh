@@ -19,11 +19,15 @@ if stage 2 "Copies through telephone lines, rooms and noise"; then
     "$(hmmkit_python)" "$recipe/make_copies.py" train.tsv copies
 fi
 
-if stage 3 "Training"; then
-    JOBS=$jobs "$(hmmkit_python)" "$recipe/train.py" train.tsv copies/corpus.tsv whole.hmm
+if stage 3 "Triphones"; then
+    JOBS=$jobs "$(hmmkit_python)" "$recipe/train.py" train.tsv copies/corpus.tsv triphones.hmm
 fi
 
-if stage 4 "Making it small"; then
+if stage 4 "The boundary model"; then
+    JOBS=$jobs "$(hmmkit_python)" "$recipe/train_boundaries.py" triphones.hmm train.tsv whole.hmm
+fi
+
+if stage 5 "Making it small"; then
     "$(hmmkit_python)" "$recipe/package.py" whole.hmm english.hmm
 fi
 

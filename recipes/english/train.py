@@ -1,9 +1,8 @@
-"""Train the English model: `train`'s triphones at a fixed size, and a boundary model.
+"""Train the English model: `train`'s triphones, at a fixed size.
 
 usage: train.py TABLE COPIES OUTPUT
 
-The copies would blur the boundary model, which `align` adapts instead. There is no detector: for typed
-keywords, a free loop of so many Gaussians is the better filler.
+There is no detector: for typed keywords, a free loop of so many Gaussians is the better filler.
 """
 
 import logging
@@ -14,7 +13,6 @@ from dataclasses import replace
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import hmmkit
-from hmmkit.automatic.boundary_model import with_boundary_model
 from hmmkit.automatic.preparation import prepared_utterances
 from hmmkit.automatic.presets import preset_for
 from hmmkit.automatic.triphones import train_triphones
@@ -31,17 +29,13 @@ def main(table: str, copies: str, output: str) -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     resources, lexicon = Resources(jobs=int(os.environ.get("JOBS", 1))), english_lexicon()
     lexicon = respelled(lexicon, {p: stressless(p) for p in lexicon.phones if p not in REDUCED})
-    originals = hmmkit.load_utterances(table)
-    given, speakers = [*originals, *hmmkit.load_utterances(copies)], {each.speaker for each in originals}
+    given = [*hmmkit.load_utterances(table), *hmmkit.load_utterances(copies)]
     utterances, lexicon = prepared_utterances(given, lexicon, resources)
     front_end = hmmkit.load_front_end("alignment").at_rate(16000)
     speech = hmmkit.featurize(utterances, front_end, jobs=resources.jobs)
 
-    structure = Structure(lexicon=lexicon)
     preset = replace(preset_for(sentences=True, encoder=False), max_senones=SENONES)
-    model = train_triphones([speech], [], structure, preset, resources)
-    clean = speech.take([at for at, utterance in enumerate(utterances) if utterance.speaker in speakers])
-    with_boundary_model(model, clean, structure, resources, augment=False).save(output)
+    train_triphones([speech], [], Structure(lexicon=lexicon), preset, resources).save(output)
 
 
 if __name__ == "__main__":
