@@ -77,7 +77,8 @@ def score_boundaries(
                 f"{name}: has times for {' and '.join(heard)}s, and the reference for {' and '.join(said)}s"
             )
         for level, matched in levels.items():
-            if 2 * sum(len(each.errors) for each in matched) < sum(each.reference for each in matched):
+            present = [each for each, own in zip(matched, heard[level], strict=True) if own]
+            if 2 * sum(len(each.errors) for each in present) < sum(each.reference for each in present):
                 hint = "give --phone-map" if level == "phone" else "check that they belong together"
                 log.warning(f"{name}: under half of the reference's {level}s have a namesake in it; {hint}")
         scores.append(BoundaryScore(name, utterances, levels))
