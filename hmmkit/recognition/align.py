@@ -32,6 +32,7 @@ from hmmkit.training.runner import Part, Resources, Runner
 log = logging.getLogger(__name__)
 
 _GUESSES = 3  # pronunciations of an unknown word
+_LOST_WORDS, _LOST_SHARE = 10, 0.02  # of an utterance's words. If adaptation loses more, it is undone.
 _NOISE_PROBABILITY = 1e-9  # that none of them is near
 
 
@@ -143,8 +144,18 @@ def _alignments(
         if isinstance(tokens := tokens_of(at), Failure):
             return tokens
         speaker = projections.get(speaker_of(features.utterances[at]), SpeakerProjections())
-        return (adapted if speaker.main else independent).aligned(features.frames(at), tokens, speaker)
+        found = (adapted if speaker.main else independent).aligned(features.frames(at), tokens, speaker)
+        # One transform may suit only some of a recording's voices, and lose what the others say.
+        wanted = _said(found) + _LOST_WORDS + _LOST_SHARE * len(tokens)
+        if speaker.main and wanted < len(tokens):
+            plain = independent.aligned(features.frames(at), tokens, speaker._replace(main=None))
+            return plain if _said(plain) > wanted else found
+        return found
 
     batches = list(in_batches(range(len(features)), features.lengths.tolist()))
     found = ordered_map(lambda batch: list(map(one, batch)), batches, part.jobs, "aligning")
     return list(zip(part.indices, (each for batch in found for each in batch), strict=True))
+
+
+def _said(found: Aligned | Failure) -> int:
+    return found.said if isinstance(found, Aligned) else 0

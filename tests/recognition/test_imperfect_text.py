@@ -217,3 +217,13 @@ def test_training_reads_text_as_written_and_chooses_a_numerals_reading(model):
     assert sorted(whole.lexicon.entries) == ["7", "one", "turn-left"]
     noisy = init_linear(toy.features_of(frames[:1], ["[cough] 21"]), Structure(lexicon=model.lexicon))
     assert "spn" in noisy.hmm_set.phones
+
+
+def test_adaptation_is_undone_if_it_loses_words(model):
+    """The adaptive outputs suit nobody, as a transform may not suit a recording's second voice."""
+    strange = replace(model, adaptive_outputs=replace(model.outputs, means=model.outputs.means[::-1].copy()))
+    words = some_words(model, 60, seed=5)
+    frames, times = say(model, words)
+    found = aligned(strange, frames, words)
+    assert not found.mismatches
+    assert np.abs(np.subtract([(s.start, s.end) for s in found.level("word")], times)).max() < 0.05

@@ -30,7 +30,8 @@ _LONG_WRONG_TEXT = Failure(
 
 class Aligned(NamedTuple):
     transcript: Transcript
-    wrong_text: bool = False
+    wrong_text: bool
+    said: int  # the tokens that were found, and are not doubtful
 
 
 class SpeakerProjections(NamedTuple):
@@ -85,7 +86,8 @@ class TranscriptAligner:
         if self.boundaries:
             places = self.boundaries.moved(frames, piece, speaker.boundaries)
             transcript = retimed(transcript, piece, places, clock, self.model.hmm_set.silence)
-        return Aligned(transcript, wrong)
+        said = len(piece.words) - sum(each.kind == "doubtful" for each in found)
+        return Aligned(transcript, wrong, 0 if wrong else said)
 
     def trusted(self, frames: Array, tokens: Sequence[Token]) -> Piece:
         """An alignment less its doubtful words, that a speaker's transforms may be estimated from."""
