@@ -39,10 +39,10 @@ _KIND_OF_STEM = {"dict": "lexicon", "lexicon": "lexicon", "grammar": "language",
 
 def kind_of(path: Path) -> str:
     """What to open a file as: what its first bytes say, else its name. Corpora and labels are "text"."""
-    if is_built_in(path) and not path.is_dir():
-        return "model"
     if path.is_dir():
         return "text"
+    if is_built_in(path):
+        return "model"
     if kind := container_kind(path):
         return kind
     if path == STANDARD_INPUT or holds_audio(path):

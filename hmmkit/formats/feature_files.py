@@ -43,7 +43,8 @@ def holds_features(path: Path) -> bool:
         if path.is_file():
             if header := read_header(path):
                 return header.kind != "WAVEFORM"
-            if _start(path).startswith(_NPY) or _KALDI_MATRIX.match(_start(path)):
+            start = _start(path)
+            if start.startswith(_NPY) or _KALDI_MATRIX.match(start):
                 return True
     except (OSError, ValueError):
         pass  # reading it names the fault

@@ -24,8 +24,9 @@ _KINDS: tuple[tuple[str, ...], ...] = (
     (".srt",),
     (".vtt",),
     (".stm",),
+    (".labels",),
+    (".json",),
 )
-_KINDS += ((".labels",), (".json",))
 # Beside other labels, such a file may be a README or the whole set.
 _ONLY_ALONE = (".txt", ".ctm", ".stm", ".labels", ".json")
 

@@ -12,6 +12,7 @@ from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.htk.escapes import escape, octal, unescape
 from hmmkit.formats.other_formats import refuse_other_formats
 from hmmkit.language.lexicon import Lexicon, Pronunciation
+from hmmkit.language.silence import CLOSING_MARKS, OPENING_MARKS
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +22,6 @@ _NUMBER = re.compile(rf"{_DECIMAL.pattern}|\d+")
 _ARPABET = re.compile(r"[A-Z]{1,2}[012]?")
 _SPREADSHEET_ROW = re.compile(r"[^\s,;]+[,;][^\t]+")
 _COMMENT_MARKS = ("#", ";", "//")
-_SENTENCE_MARKS = ("<s>", "</s>", "!ENTER", "!EXIT", "SENT-START", "SENT-END")
 _SILENCE_COLUMNS = 3  # Kaldi's and MFA's, after the probability
 
 
@@ -188,7 +188,7 @@ def _pronunciation(
     if fields:
         _check_phones(line, word, fields)
     elif output is None:
-        if word not in _SENTENCE_MARKS:
+        if word not in OPENING_MARKS + CLOSING_MARKS:
             raise ValueError(f"'{word}' has no phones: write them after the word, with spaces between")
         output = ""
     output = output and unescape(output, encoding)

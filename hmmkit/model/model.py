@@ -50,9 +50,8 @@ class Model:
     detector: Detector | None = None  # for keyword spotting and rejection
     lm_weight: float | None = None  # with the penalty, the decoder's defaults for words under an n-gram
     insertion_penalty: float | None = None
-    time_offset: float = (
-        0.0  # seconds added to a frame's time; with none, it is its window's start, as in HTK
-    )
+    # Seconds added to a frame's time. With none, it is its window's start, as in HTK.
+    time_offset: float = 0.0
     boundary_model: "Model | None" = None  # monophones with which `align` places boundaries between frames
     name: str = field(default="the model", repr=False)  # for messages
 
