@@ -11,18 +11,42 @@
 #else
 #define VECTORISED
 #endif
-#define INLINE static inline __attribute__((always_inline))
+#define METHOD inline __attribute__((always_inline))  // so that it is compiled into each copy of its caller
+#define INLINE static METHOD
 
 typedef float f8 __attribute__((vector_size(32)));
+typedef double d4 __attribute__((vector_size(32)));
 typedef int32_t i8 __attribute__((vector_size(32)));
+
+// Eight lanes chosen from two vectors; those of the second count from 8.
+#if defined(__clang__)
+#define SHUFFLE8(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE8(a, b, ...) __builtin_shuffle(a, b, i8{__VA_ARGS__})
+#endif
 
 INLINE f8 load8(const float* from) { f8 v; memcpy(&v, from, sizeof v); return v; }
 INLINE void store8(float* to, f8 v) { memcpy(to, &v, sizeof v); }
+INLINE d4 load4(const double* from) { d4 v; memcpy(&v, from, sizeof v); return v; }
+INLINE void store4(double* to, d4 v) { memcpy(to, &v, sizeof v); }
+INLINE d4 widen4(const float* from) { return d4{from[0], from[1], from[2], from[3]}; }
 // Through memory, GCC makes one broadcast of this. Of a vector literal in a cloned function it makes eight inserts.
 INLINE f8 all8(float x) { float lanes[8]; for (float& lane : lanes) lane = x; return load8(lanes); }
 INLINE f8 max8(f8 a, f8 b) { return a > b ? a : b; }
 INLINE f8 min8(f8 a, f8 b) { return a < b ? a : b; }
 INLINE float sum8(f8 v) { return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])); }
+
+// The sum of each of eight vectors.
+INLINE f8 sums8(const f8* v) {
+    f8 pairs[4], fours[2];
+    for (int i = 0; i < 4; i++)
+        pairs[i] = SHUFFLE8(v[2 * i], v[2 * i + 1], 0, 2, 8, 10, 4, 6, 12, 14) +
+                   SHUFFLE8(v[2 * i], v[2 * i + 1], 1, 3, 9, 11, 5, 7, 13, 15);
+    for (int i = 0; i < 2; i++)
+        fours[i] = SHUFFLE8(pairs[2 * i], pairs[2 * i + 1], 0, 2, 8, 10, 4, 6, 12, 14) +
+                   SHUFFLE8(pairs[2 * i], pairs[2 * i + 1], 1, 3, 9, 11, 5, 7, 13, 15);
+    return SHUFFLE8(fours[0], fours[1], 0, 1, 2, 3, 8, 9, 10, 11) + SHUFFLE8(fours[0], fours[1], 4, 5, 6, 7, 12, 13, 14, 15);
+}
 
 // e^x for x <= 0, as 2^n e^r with |r| <= ln(2)/2. Arguments under -80 count as -80.
 INLINE f8 exp8(f8 x) {

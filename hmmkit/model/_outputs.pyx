@@ -2,7 +2,6 @@
 """Scoring and accumulation for the output kinds. Every index is checked before the GIL is released."""
 
 from libc.math cimport fabs
-from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
 import numpy as np
@@ -11,23 +10,30 @@ import numpy as np
 cdef extern from "model/gaussians.h" nogil:
     void score_gaussians(const float*, const float*, const float*, const float*, int, int, int, float*)
     void sum_components(const float*, int, float*)
-    void share_frame(const float*, const float*, const float*, const float*, int, int, float*)
-    void add_frame(const float*, double, int, double*, double*)
+    void share_frames(const float*, const int*, int, int, const float*, const float*, const float*, int, int, float*,
+                      int, float*)
+    void add_frames(const float*, const int*, const int*, const double*, ptrdiff_t, int, double*, double*, double*)
 
 cdef double NEGLIGIBLE = 1e-6  # of a frame
+cdef int SHARED_AT_ONCE = 128  # frames of one senone
 
 
-cdef _check_range(indices, Py_ssize_t size, str name):
-    array = np.asarray(indices)
-    if array.size and (array.min() < 0 or array.max() >= size):
+cdef int _check_range(const int* indices, Py_ssize_t count, Py_ssize_t size, str name) except -1:
+    cdef unsigned int highest = 0  # a negative index counts as a very high one
+    cdef Py_ssize_t i
+    for i in range(count):
+        highest = max(highest, <unsigned int>indices[i])
+    if count and highest >= min(size, 1LL << 31):
         raise IndexError(f"a {name} index is out of range")
+    return 0
 
 
-cdef _check_shares(frames, rows, weights, Py_ssize_t frame_count, Py_ssize_t row_count):
-    if not len(frames) == len(rows) == len(weights):
+cdef int _check_shares(const int[::1] frames, const int[::1] rows, const double[::1] weights, Py_ssize_t frame_count,
+                       Py_ssize_t row_count) except -1:
+    if not frames.shape[0] == rows.shape[0] == weights.shape[0]:
         raise ValueError("frames, rows and weights differ in length")
-    _check_range(frames, frame_count, "frame")
-    _check_range(rows, row_count, "senone or component")
+    _check_range(&frames[0], frames.shape[0], frame_count, "frame")
+    return _check_range(&rows[0], rows.shape[0], row_count, "senone or component")
 
 
 cdef class Scorer:
@@ -82,31 +88,60 @@ cdef class PackedGaussians:
         self.constants = (np.log(np.maximum(weights, 1e-300)) + normaliser).astype(np.float32)
 
     def share(self, const float[:, ::1] data, const int[::1] frames, const int[::1] senones,
-              const double[::1] weights):
-        """Divide each senone's weight at a frame among its components: (frames, components, weights)."""
+              const double[::1] weights, bint any_order=False):
+        """Divide each senone's weight at a frame among its components: (frames, components, weights).
+
+        They keep their order, or with `any_order` come in runs of one component, which add faster.
+        """
         _check_shares(frames, senones, weights, data.shape[0], self.first.shape[0] - 1)
         if data.shape[1] != self.dimension:
             raise ValueError("the frames have another dimension")
-        room = int(np.diff(self.first)[np.asarray(senones)].sum())
+        cdef vector[Py_ssize_t] places = vector[Py_ssize_t](self.first.shape[0] + 1), slots
+        cdef vector[int] sorted_frames
+        cdef vector[double] sorted_weights
+        cdef Py_ssize_t i, place, room = 0, used = 0, start = 0
+        cdef int senone, k, first, count, size
+        with nogil:
+            sorted_frames.resize(frames.shape[0])
+            sorted_weights.resize(frames.shape[0])
+            slots.resize(frames.shape[0])
+            for i in range(frames.shape[0]):
+                places[senones[i] + 1] += 1
+            for senone in range(self.first.shape[0] - 1):
+                places[senone + 1] += places[senone]
+            for i in range(frames.shape[0]):
+                place = places[senones[i]]
+                sorted_frames[place], sorted_weights[place], slots[place] = frames[i], weights[i], room
+                room += self.first[senones[i] + 1] - self.first[senones[i]]
+                places[senones[i]] += 1  # which leaves it at the senone's end
         result = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
         cdef int[::1] out_frames = result[0], out_components = result[1]
         cdef double[::1] out_weights = result[2]
-        cdef vector[float] frame = vector[float](self.stride), shares = vector[float](self.widest + 8)
-        cdef Py_ssize_t i, used = 0
-        cdef int k, first, count
+        cdef vector[float] padded = vector[float](8 * self.stride), shares = vector[float](self.widest * SHARED_AT_ONCE)
         cdef double weight
         with nogil:
-            for i in range(frames.shape[0]):
-                first = self.first[senones[i]]
-                count = self.first[senones[i] + 1] - first
-                shares[0] = 1
-                if count > 1:
-                    memcpy(frame.data(), &data[frames[i], 0], self.dimension * sizeof(float))
-                    share_frame(frame.data(), &self.scales[first, 0], &self.offsets[first, 0],
-                                &self.constants[first], count, self.stride, shares.data())
-                for k in range(count):
-                    weight = weights[i] * shares[k]
-                    out_frames[used], out_components[used], out_weights[used] = frames[i], first + k, weight
+            for senone in range(self.first.shape[0] - 1):
+                first = self.first[senone]
+                count = self.first[senone + 1] - first
+                while start < places[senone]:
+                    size = min(places[senone] - start, <Py_ssize_t>SHARED_AT_ONCE)
+                    if count > 1:
+                        share_frames(&data[0, 0], &sorted_frames[start], size, self.dimension, &self.scales[first, 0],
+                                     &self.offsets[first, 0], &self.constants[first], count, self.stride, padded.data(),
+                                     SHARED_AT_ONCE, shares.data())
+                    for k in range(count):
+                        for i in range(size):
+                            weight = sorted_weights[start + i] * (shares[k * SHARED_AT_ONCE + i] if count > 1 else 1)
+                            place = used if any_order else slots[start + i] + k
+                            out_frames[place], out_components[place] = sorted_frames[start + i], first + k
+                            out_weights[place] = weight
+                            used += fabs(weight) > NEGLIGIBLE
+                    start += size
+            if not any_order:
+                used = 0
+                for i in range(room):
+                    weight = out_weights[i]
+                    out_frames[used], out_components[used], out_weights[used] = out_frames[i], out_components[i], weight
                     used += fabs(weight) > NEGLIGIBLE
         return tuple([array[:used] for array in result])
 
@@ -151,7 +186,7 @@ cdef class CodeScorer(Scorer):
     cdef const int[:, ::1] _codes
 
     def __init__(self, const float[:, ::1] log_probabilities, const int[:, ::1] codes):
-        _check_range(codes, log_probabilities.shape[1], "codeword")
+        _check_range(&codes[0, 0], codes.shape[0] * codes.shape[1], log_probabilities.shape[1], "codeword")
         self._table, self._codes = log_probabilities, codes
         self.senones, self.frames = log_probabilities.shape[0], codes.shape[0]
 
@@ -173,18 +208,16 @@ def add_moments(const float[:, ::1] data, const int[::1] frames, const int[::1] 
     _check_shares(frames, rows, weights, data.shape[0], min(count.shape[0], first.shape[0], second.shape[0]))
     if not data.shape[1] == first.shape[1] == second.shape[1]:
         raise ValueError("the frames have another dimension")
-    cdef Py_ssize_t i
     with nogil:
-        for i in range(frames.shape[0]):
-            count[rows[i]] += weights[i]
-            add_frame(&data[frames[i], 0], weights[i], data.shape[1], &first[rows[i], 0], &second[rows[i], 0])
+        add_frames(&data[0, 0], &frames[0], &rows[0], &weights[0], frames.shape[0], data.shape[1], &count[0],
+                   &first[0, 0], &second[0, 0])
 
 
 def add_codes(const int[:, ::1] codes, const int[::1] frames, const int[::1] senones, const double[::1] weights,
               double[:, ::1] counts):
     """Add each frame's weight to its senone's count of the frame's codeword in every stream."""
     _check_shares(frames, senones, weights, codes.shape[0], counts.shape[0])
-    _check_range(codes, counts.shape[1], "codeword")
+    _check_range(&codes[0, 0], codes.shape[0] * codes.shape[1], counts.shape[1], "codeword")
     cdef Py_ssize_t i, stream
     with nogil:
         for i in range(frames.shape[0]):

@@ -119,8 +119,8 @@ class GaussianMixtures(Outputs):
         shape = self.means.shape
         return {"count": np.zeros(shape[0]), "first": np.zeros(shape), "second": np.zeros(shape)}
 
-    def share(self, observations: Array, occupancy: Occupancy) -> ComponentShares:
-        return ComponentShares(observations, *self._packed.share(observations, *occupancy))
+    def share(self, observations: Array, occupancy: Occupancy, *, any_order: bool = False) -> ComponentShares:
+        return ComponentShares(observations, *self._packed.share(observations, *occupancy, any_order))
 
     def add(self, sums: Sums, shares: ComponentShares) -> None:
         add_moments(*shares, sums["count"], sums["first"], sums["second"])

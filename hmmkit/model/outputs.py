@@ -95,8 +95,11 @@ class Outputs(ABC):
     @abstractmethod
     def zero_sums(self) -> Sums: ...
 
-    def share(self, observations: Any, occupancy: Occupancy) -> Any:
-        """The costly half of accumulation, which threads do side by side. Its result goes to `add`."""
+    def share(self, observations: Any, occupancy: Occupancy, *, any_order: bool = False) -> Any:
+        """The costly half of accumulation, which threads do side by side. Its result goes to `add`.
+
+        With `any_order`, that need not follow the occupancy's order, and may add faster.
+        """
         return observations, occupancy
 
     @abstractmethod

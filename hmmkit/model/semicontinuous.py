@@ -84,7 +84,7 @@ class SemicontinuousOutputs(DiscreteOutputs):
     def zero_sums(self) -> Sums:
         return super().zero_sums() | joined_streams([each.zero_sums() for each in self.gaussians])
 
-    def share(self, observations: Candidates, occupancy: Occupancy) -> Any:
+    def share(self, observations: Candidates, occupancy: Occupancy, *, any_order: bool = False) -> Any:
         _, codes, densities, _ = observations
         return observations, occupancy, *share_codewords(self.probabilities, codes, densities, *occupancy)
 

@@ -59,7 +59,7 @@ def gather(aligner: Aligner, model: Model, align: Callable[[Batch], Alignment]) 
         aligner,
         model,
         align,
-        lambda _, alignment: outputs.share(alignment.observations, alignment.occupancy),
+        lambda _, alignment: outputs.share(alignment.observations, alignment.occupancy, any_order=True),
         partial(outputs.add, sums),
     )
     return replace(totals, sums=sums)

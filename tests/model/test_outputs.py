@@ -12,17 +12,17 @@ from hmmkit.model.outputs import Occupancy, floored_distributions
 from tests import toy
 
 
-def sums_of(outputs, frames, table):
+def sums_of(outputs, frames, table, **options):
     """The sums for a dense table of occupancies, [frames, senones]."""
     times, senones = np.nonzero(table)
     sums = outputs.zero_sums()
     occupancy = Occupancy(times.astype(np.int32), senones.astype(np.int32), table[times, senones])
-    outputs.add(sums, outputs.share(outputs.observe(frames), occupancy))
+    outputs.add(sums, outputs.share(outputs.observe(frames), occupancy, **options))
     return sums
 
 
-@given(st.integers(1, 45), st.integers(1, 19), st.integers(1, 40))
-def test_gaussian_scores_and_sums_equal_numpy(dimension, components, length):
+@given(st.integers(1, 45), st.integers(1, 19), st.integers(1, 150), st.booleans())
+def test_gaussian_scores_and_sums_equal_numpy(dimension, components, length, any_order):
     rng = np.random.default_rng(dimension)
     outputs = toy.random_outputs(rng, 3, dimension, components, spread=0.5)
     frames, table = rng.normal(size=(length, dimension)).astype(np.float32), rng.random((length, 3))
@@ -31,9 +31,18 @@ def test_gaussian_scores_and_sums_equal_numpy(dimension, components, length):
     )
     shares = softmax(toy.component_scores(outputs, frames).reshape(length, 3, components), axis=2)
     weights = (shares * table[:, :, None]).reshape(length, -1)
-    sums = sums_of(outputs, frames, table)
+    sums = sums_of(outputs, frames, table, any_order=any_order)
     for name, values in (("count", np.ones(length)), ("first", frames), ("second", frames**2)):
         np.testing.assert_allclose(sums[name], weights.T @ values, atol=1e-3)
+
+
+def test_shares_keep_the_order_of_the_occupancy():
+    rng = np.random.default_rng(0)
+    outputs, frames = toy.random_outputs(rng, 5, components=3), rng.normal(size=(50, 2)).astype(np.float32)
+    times, senones = np.arange(50, dtype=np.int32), rng.integers(5, size=50, dtype=np.int32)
+    shares = outputs.share(frames, Occupancy(times, senones, np.ones(50)))
+    assert (np.diff(shares.frames) >= 0).all()
+    np.testing.assert_array_equal(outputs.owners[shares.components], senones[shares.frames])
 
 
 def test_scores_do_not_cancel_far_from_the_origin():
