@@ -11,7 +11,12 @@ _Pruning = tuple[float, float, int, float]
 
 class Search:
     def __init__(
-        self, scorer: Scorer, log_transitions: _Array, language: LanguageModel | None = None
+        self,
+        scorer: Scorer,
+        log_transitions: _Array,
+        language: LanguageModel | None = None,
+        *,
+        banded: bool = True,
     ) -> None: ...
     def score(self, graph: Graph, start: int, end: int, pruning: _Pruning, summing: bool) -> float: ...
     def count(

@@ -1,9 +1,11 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
-"""The one recursion behind training, alignment and decoding: tokens passed through a graph, frame by frame.
+"""The search behind training, alignment and decoding: tokens passed through a graph, frame by frame.
 
 Keeping the best path into each token is Viterbi; summing the paths is the forward algorithm. When the links
 between tokens are kept too, a sweep back over them gives occupancies, and an A* search gives the N best.
 Pruned as the search goes, the links make a lattice.
+
+A graph with no long cycle, such as a transcript's, goes to the faster recursion of band.h where that can serve.
 """
 
 cimport cython
@@ -26,7 +28,29 @@ from hmmkit.search._lattice cimport Step
 
 import numpy as np
 
-cdef double NEGLIGIBLE = 1e-6  # occupancies below this are not reported
+
+cdef extern from "search/band.h" namespace "band" nogil:
+    const double NEGLIGIBLE
+
+    cdef cppclass Trellis:
+        double total
+
+    cdef cppclass Counts:
+        vector[int] frames, senones
+        vector[double] weights, transitions
+
+    cdef struct Source:
+        void* scorer
+        void (*seek)(void*, ptrdiff_t, int) noexcept nogil
+        void (*score)(void*, int, float*) noexcept nogil
+
+    bint prepare(Trellis&, vector[Node]&, vector[Arc]&, int, int, int, const double*) except +
+    bint forward(Trellis&, const Source&, ptrdiff_t, ptrdiff_t, double, int, bint, size_t) except +
+    void backward(Trellis&, ptrdiff_t, double, Counts&) except +
+    void trace_back(Trellis&, vector[int]&, vector[double]&) except +
+
+cdef int BEST_PATH_ROWS = 1 << 17  # of a trellis, about 40 MB; token passing finds a best path in less
+cdef int ALL_PATHS_ROWS = 1 << 20
 cdef double TIE = 1e-3  # in a lattice, a path that lost a tie scores this much less, so that it loses again
 cdef int FAN = 8  # arcs out of a node, from which on it counts as a fan
 cdef int COLLECT_AT = 1 << 16  # tokens; past this, those on no live path are dropped
@@ -78,6 +102,14 @@ cdef void* _grown(void* memory, size_t size) except NULL nogil:
     return memory
 
 
+cdef void _seek(void* scorer, ptrdiff_t start, int count) noexcept nogil:
+    (<Scorer>scorer).seek(start, count)
+
+
+cdef void _score(void* scorer, int senone, float* scores) noexcept nogil:
+    (<Scorer>scorer).score(senone, scores)
+
+
 cdef _array(const void* data, size_t count, dtype):
     result = np.empty(count, dtype)
     cdef unsigned char[::1] view = result.view(np.uint8)
@@ -92,6 +124,7 @@ cdef class Search:
 
     A token is dropped when it is more than `beam` below its frame's best, more than `history_beam` below its
     node's best, or not among the `max_active` best. Where many words fan out, `word_start_beam` stands for `beam`.
+    Unless `banded`, it passes tokens through every graph.
     """
 
     cdef Scorer scorer
@@ -118,16 +151,22 @@ cdef class Search:
     cdef vector[double] ranking
     cdef vector[uint64_t] strings  # for a lattice, the words on each token's best path
 
-    cdef vector[int] out_frames, out_senones
-    cdef vector[double] out_weights, transition_counts
+    cdef Trellis trellis
+    cdef bint banded, ordered, has_band  # whether `graph` has been ordered for the trellis, and whether it could be
+    cdef bint in_trellis  # whether the last search ran there
 
-    def __init__(self, Scorer scorer not None, const double[::1] log_transitions, LanguageModel language=None):
-        self.scorer, self.language = scorer, language
+    cdef vector[int] path_arcs  # of the best path, last first
+    cdef vector[double] path_scores  # the score so far after each
+    cdef Counts counted
+
+    def __init__(self, Scorer scorer not None, const double[::1] log_transitions, LanguageModel language=None, *,
+                 bint banded=True):
+        self.scorer, self.language, self.banded = scorer, language, banded and language is None
         self.log_transitions = np.append(log_transitions, 0.0)  # the last is for arcs that have no transition
         self.scores.resize(scorer.senones * BLOCK)
         self.scored.resize(scorer.senones, -1)
         self.cells.resize(1024, Cell(0, -1))
-        self.transition_counts.resize(self.log_transitions.shape[0])
+        self.counted.transitions.resize(self.log_transitions.shape[0])
 
     def __dealloc__(self):
         free(self.tokens)
@@ -142,8 +181,9 @@ cdef class Search:
             raise IndexError("the language model was made for another graph")
         if self.language is not None and summing:
             raise ValueError("paths are summed only without a language model")
+        self.ordered &= graph is self.graph
         self.graph, self.summing, self.linking = graph, summing, linking
-        self.lattice_beam = INFINITY
+        self.lattice_beam, self.in_trellis = INFINITY, False
         if self.language is not None:
             self.word_sets = self.language.word_sets.of_arc.data()
         self.beam, self.history_beam, self.max_active, self.word_start_beam = pruning
@@ -461,30 +501,67 @@ cdef class Search:
             self.total += log(self.tokens[self.best_token].mass)
         return 0
 
+    cdef int _search(self, Py_ssize_t start, Py_ssize_t end) except -1 nogil:
+        """As `_run`, but in the trellis if the graph has a band, and the band fits in memory."""
+        cdef size_t rows = ALL_PATHS_ROWS if self.summing else BEST_PATH_ROWS
+        cdef Source source = Source(<void*>self.scorer, _seek, _score)
+        self.in_trellis = self.banded and self.word_start_beam == INFINITY and self.max_active > 0
+        if self.in_trellis and not self.ordered:
+            self.has_band = prepare(self.trellis, self.graph.nodes, self.graph.arcs, self.graph.start, self.graph.end,
+                                    self.scorer.senones, &self.log_transitions[0])
+            self.ordered = True
+        self.in_trellis = self.in_trellis and self.has_band and forward(
+            self.trellis, source, start, end, self.beam, self.max_active, self.summing, rows
+        )
+        if not self.in_trellis:
+            return self._run(start, end)
+        self.total = self.trellis.total
+        return 0
+
     # Back from the end
+
+    cdef int _trace_back(self) except -1 nogil:
+        """Fill `path_arcs` and `path_scores`."""
+        cdef int index = self.best_token
+        cdef double score = 0
+        cdef const Arc* arc
+        self.path_arcs.clear()
+        self.path_scores.clear()
+        if self.in_trellis:
+            trace_back(self.trellis, self.path_arcs, self.path_scores)
+            for index in range(<int>self.path_arcs.size() - 1, -1, -1):
+                arc = &self.graph.arcs[self.path_arcs[index]]
+                score += arc.weight + self.log_transitions[arc.transition] + self.path_scores[index]
+                self.path_scores[index] = score
+            return 0
+        while self.tokens[index].previous >= 0:
+            self.path_arcs.push_back(self.tokens[index].arc)
+            self.path_scores.push_back(self.tokens[index].score)
+            index = self.tokens[index].previous
+        return 0
 
     cdef inline int _count(self, int arc, int frame, double weight, size_t frame_start) except -1 nogil:
         """Add to a transition's count, and to a senone's occupancy among the outputs from `frame_start` on."""
         cdef int senone = self.graph.arcs[arc].senone
         cdef size_t index
-        self.transition_counts[self.graph.arcs[arc].transition] += weight
+        self.counted.transitions[self.graph.arcs[arc].transition] += weight
         if senone < 0 or -NEGLIGIBLE < weight < NEGLIGIBLE:
             return 0
-        for index in range(frame_start, self.out_senones.size()):
-            if self.out_senones[index] == senone:
-                self.out_weights[index] += weight
+        for index in range(frame_start, self.counted.senones.size()):
+            if self.counted.senones[index] == senone:
+                self.counted.weights[index] += weight
                 return 0
-        self.out_frames.push_back(frame)
-        self.out_senones.push_back(senone)
-        self.out_weights.push_back(weight)
+        self.counted.frames.push_back(frame)
+        self.counted.senones.push_back(senone)
+        self.counted.weights.push_back(weight)
         return 0
 
     cdef int _count_best_path(self, Py_ssize_t end, double weight) except -1 nogil:
-        cdef int index = self.best_token
-        while self.tokens[index].previous >= 0:
-            end -= self.graph.arcs[self.tokens[index].arc].senone >= 0
-            self._count(self.tokens[index].arc, end, weight, self.out_senones.size())
-            index = self.tokens[index].previous
+        cdef int arc
+        self._trace_back()
+        for arc in self.path_arcs:
+            end -= self.graph.arcs[arc].senone >= 0
+            self._count(arc, end, weight, self.counted.senones.size())
         return 0
 
     cdef int _count_all_paths(self, Py_ssize_t start, double weight) except -1 nogil:
@@ -497,7 +574,7 @@ cdef class Search:
         cdef double share
         posteriors[self.best_token] = 1
         for frame in range(<int>self.frame_links.size() - 1, -2, -1):
-            frame_start = self.out_senones.size()
+            frame_start = self.counted.senones.size()
             stop = self.frame_links[frame] if frame >= 0 else 0
             while position > stop:
                 position -= 1
@@ -512,16 +589,11 @@ cdef class Search:
         return 0
 
     cdef _best_path(self):
-        cdef vector[int] arcs
-        cdef vector[double] scores
-        cdef int index = self.best_token
-        while self.tokens[index].previous >= 0:
-            arcs.push_back(self.tokens[index].arc)
-            scores.push_back(self.tokens[index].score)
-            index = self.tokens[index].previous
-        reverse(arcs.begin(), arcs.end())
-        reverse(scores.begin(), scores.end())
-        return self._path(self.total, arcs, scores)
+        with nogil:
+            self._trace_back()
+            reverse(self.path_arcs.begin(), self.path_arcs.end())
+            reverse(self.path_scores.begin(), self.path_scores.end())
+        return self._path(self.total, self.path_arcs, self.path_scores)
 
     cdef _path(self, double total, const vector[int]& arcs, vector[double]& scores):
         """Take the look-ahead and the early back-off out of a path's scores, so that each word has its own."""
@@ -627,30 +699,32 @@ cdef class Search:
         """The log likelihood of all paths, or of the best."""
         self._prepare(graph, start, end, pruning, summing, False)
         with nogil:
-            self._run(start, end)
+            self._search(start, end)
         return self.total
 
     def count(self, Graph graph not None, Py_ssize_t start, Py_ssize_t end, pruning, bint summing, double weight=1):
         """Like `score`, and add `weight` times the paths' occupancies and transitions to those of `counts`."""
         self._prepare(graph, start, end, pruning, summing, summing)
         with nogil:
-            self._run(start, end)
+            self._search(start, end)
             if -INFINITY < self.total < INFINITY:
-                if summing:
-                    self._count_all_paths(start, weight)
-                else:
+                if not summing:
                     self._count_best_path(end, weight)
+                elif self.in_trellis:
+                    backward(self.trellis, start, weight, self.counted)
+                else:
+                    self._count_all_paths(start, weight)
         return self.total
 
     def counts(self):
         """All that `count` has added: (frames, senones, weights), and a count for each transition."""
-        cdef size_t size = self.out_frames.size()
+        cdef size_t size = self.counted.frames.size()
         occupancy = (
-            _array(self.out_frames.data(), size, np.int32),
-            _array(self.out_senones.data(), size, np.int32),
-            _array(self.out_weights.data(), size, float),
+            _array(self.counted.frames.data(), size, np.int32),
+            _array(self.counted.senones.data(), size, np.int32),
+            _array(self.counted.weights.data(), size, float),
         )
-        return occupancy, _array(self.transition_counts.data(), self.transition_counts.size() - 1, float)
+        return occupancy, _array(self.counted.transitions.data(), self.counted.transitions.size() - 1, float)
 
     def paths(self, Graph graph not None, Py_ssize_t start, Py_ssize_t end, pruning, int count=1):
         """The best score, and the best path of each of the `count` best word strings.
@@ -664,9 +738,12 @@ cdef class Search:
         cdef double total
         self._prepare(graph, start, end, pruning, False, count > 1)
         with nogil:
-            self._run(start, end)
-            if count > 1 and self.total < INFINITY:
-                self._a_star(count, suffixes, found)
+            if count > 1:
+                self._run(start, end)
+                if self.total < INFINITY:
+                    self._a_star(count, suffixes, found)
+            else:
+                self._search(start, end)
         if not -INFINITY < self.total < INFINITY:
             return self.total, []
         if count <= 1:

@@ -1,4 +1,4 @@
-"""The search kernel against an enumeration of all paths."""
+"""The search kernels against an enumeration of all paths."""
 
 import math
 from itertools import product
@@ -32,8 +32,8 @@ SHAPES = {
 }
 
 
-def search_for(model, frames):
-    return Search(model.outputs.scorer(np.asarray(frames, np.float32)), model.log_transitions)
+def search_for(model, frames, *, banded=True):
+    return Search(model.outputs.scorer(np.asarray(frames, np.float32)), model.log_transitions, banded=banded)
 
 
 def graph_for(model, words):
@@ -52,22 +52,20 @@ def check_against_enumeration(model, words, frames):
     scores = np.array([score for score, *_ in paths])
     graph, length = graph_for(model, words), len(frames)
     assert len(paths) > 1
-    for summing, weights in (
-        (True, np.exp(scores - logsumexp(scores))),
-        (False, np.eye(1, len(paths), scores.argmax())[0]),
-    ):
+    for summing, banded in product([True, False], repeat=2):
+        weights = np.exp(scores - logsumexp(scores)) if summing else np.eye(1, len(paths), scores.argmax())[0]
         occupancy, counts = np.zeros((length, model.outputs.senones)), np.zeros(len(model.transitions))
         for weight, (_, senones, taken) in zip(weights, paths, strict=True):
             occupancy[np.arange(length), senones] += weight
             np.add.at(counts, list(taken), weight)
-        search = search_for(model, frames)
+        search = search_for(model, frames, banded=banded)
         total = search.count(graph.states, 0, length, EXACT, summing)
         assert total == pytest.approx(logsumexp(scores) if summing else scores.max(), abs=1e-4)
         found = dense(search, length, model.outputs.senones)
         np.testing.assert_allclose(found[0], occupancy, atol=1e-4)
         np.testing.assert_allclose(found[1], counts, atol=1e-4)
-    _, [best] = search_for(model, frames).paths(graph.states, 0, length, EXACT)
-    assert tuple(Path(graph, *best).senones) == paths[scores.argmax()][1]
+        _, [best] = search.paths(graph.states, 0, length, EXACT)
+        assert tuple(Path(graph, *best).senones) == paths[scores.argmax()][1]
 
 
 @given(st.integers(0, 10_000), st.sampled_from(sorted(SHAPES)), st.booleans(), st.sampled_from([1, 3]))
@@ -112,10 +110,11 @@ def test_long_utterances_and_far_frames_give_right_numbers(length, distance):
     frames = (distance * rng.normal(size=(length, 2))).astype(np.float32)
     table, graph = toy.senone_scores(model.outputs, frames), graph_for(model, ["w"])
     for summing, combine in ((True, np.logaddexp), (False, np.maximum)):
-        search = search_for(model, frames)
-        total = search.count(graph.states, 0, length, EXACT, summing)
-        assert total == pytest.approx(dense_recursion(model, table, combine), rel=1e-6)
-        np.testing.assert_allclose(dense(search, length, 3)[0].sum(axis=1), 1, atol=1e-3)
+        expected = dense_recursion(model, table, combine)
+        for search in (search_for(model, frames), search_for(model, frames, banded=False)):
+            total = search.count(graph.states, 0, length, EXACT, summing)
+            assert total == pytest.approx(expected, rel=1e-6)
+            np.testing.assert_allclose(dense(search, length, 3)[0].sum(axis=1), 1, atol=1e-3)
     statistics = expected_counts(Aligner(model, toy.features_of([frames], ["w"])), model)
     np.testing.assert_allclose(
         statistics.sums["second"].sum(axis=0), (frames.astype(float) ** 2).sum(axis=0), rtol=1e-3
