@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import reduce
+from operator import add
 from typing import Literal
 
 import numpy as np
@@ -12,13 +14,14 @@ from hmmkit.adaptation.prior import Prior
 from hmmkit.adaptation.tau_estimation import MIN_FRAMES, Variation, summed_by
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
+from hmmkit.data.speakers import by_speaker
 from hmmkit.errors import InputError, UsageError, listed, suggestion
 from hmmkit.failures import report_skipped
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import Array, Sums
+from hmmkit.model.outputs import Array, prefixed, unprefixed
 from hmmkit.search.supervision.references import references_of
 from hmmkit.training.pass_log import PassLog
-from hmmkit.training.runner import Resources, Runner
+from hmmkit.training.runner import Part, Resources, Runner
 from hmmkit.training.statistics import Statistics, expected_counts
 from hmmkit.training.update import PARAMETERS, PseudoCounts, updated
 
@@ -26,6 +29,7 @@ log = logging.getLogger(__name__)
 
 CONTEXT = "context"
 TIES = ("none", "state", "all")
+_SMALL_CLASS = 360_000  # frames
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +80,7 @@ def estimate_prior(
 class _Classes:
     """A corpus in classes. Row r of the sums is a sample of the distribution `parents[r]`.
 
-    By a column, each class has a pass of its own, and each row is its own parent. By context, one pass
+    By a column, each class has statistics of its own, and each row is its own parent. By context, one pass
     serves all classes, and the copies that `expand` made of a Gaussian have the same parent.
     """
 
@@ -89,7 +93,7 @@ class _Classes:
         resources: Resources,
     ) -> None:
         self._features, self._labels, self._beam, self._resources = features, labels, settings.beam, resources
-        self._passes = PassLog(features.name, resources.strict)
+        self._by, self._passes = settings.by, PassLog(features.name, resources.strict)
         senones = model.outputs.prior_rows().senones
         self.parents = np.arange(len(senones))
         if settings.by == CONTEXT and not any(CONTEXT in each.columns for each in features.utterances):
@@ -102,52 +106,65 @@ class _Classes:
         self.ties = ties[settings.tie]
 
     def variation(self, mode: Model, prior: PseudoCounts | None) -> tuple[Variation, PseudoCounts | None]:
-        """How the classes vary and, given a prior, the mean of their MAP estimates (eq. 31).
-
-        Only one class's statistics are held at a time.
-        """
-        (own, _, scales), size = mode.outputs.prior_rows(), len(self.ties)
-        unit = mode.outputs.pseudo_counts(1.0)
-        totals: Sums = {name: np.zeros((size, *unit[name].shape[1:])) for name in own}
-        transitions = np.zeros(len(mode.transitions))
-        variation, used = None, 0
-        skipped: dict[str, str] = {}
-        for estimate, statistics in self._estimates(mode, prior):
-            rows = mode.outputs.row_moments(statistics.sums)
-            found = Variation.of(rows, scales, self.parents)
-            variation = found if variation is None else variation + found
-            used += statistics.utterances
-            skipped.update(statistics.skipped)
-            if prior is not None:
-                seen = rows[0] >= MIN_FRAMES
-                parameters = estimate.outputs.pseudo_counts(1.0)
-                for name in own:
-                    totals[name] += summed_by(self.parents[seen], parameters[name][seen], size)
-                transitions += estimate.transitions
-        self._passes.check(Statistics({}, transitions, utterances=used, skipped=skipped))
-        assert variation is not None
+        """How the classes vary and, given a prior, the mean of their MAP estimates (eq. 31)."""
+        self._passes.check(statistics := reduce(add, self._summaries(mode, prior)))
+        variation = Variation(**unprefixed("variation", statistics.sums))
         if prior is None:
-            log.info(f"{used} utterances used, {len(skipped)} skipped")
+            log.info(f"{statistics.utterances} utterances used, {len(statistics.skipped)} skipped")
             return variation, None
-        heard = variation.classes[self.parents]
-        for name in own:
+        unit, heard = mode.outputs.pseudo_counts(1.0), variation.classes[self.parents]
+        for name, total in unprefixed("estimates", statistics.sums).items():
             classes = heard.reshape(-1, *[1] * (unit[name].ndim - 1))
-            unit[name] = np.where(
-                classes > 0, totals[name][self.parents] / np.maximum(classes, 1), unit[name]
-            )
-        return variation, PseudoCounts(unit, transitions)
+            unit[name] = np.where(classes > 0, total[self.parents] / np.maximum(classes, 1), unit[name])
+        return variation, PseudoCounts(unit, statistics.transitions)
 
-    def _estimates(self, mode: Model, prior: PseudoCounts | None) -> Iterator[tuple[Model, Statistics]]:
-        """Each class's segmental MAP estimate (eq. 30), or the mode without a prior, and its statistics."""
-        for members in self._members:
-            speech = self._features.take(members)
-            with Runner(speech, self._labels, self._resources, beam=self._beam) as runner:
-                estimate, statistics = mode, runner.statistics(expected_counts, mode, segmental=True)
-                if prior is not None:
-                    estimate = updated(mode, statistics, PARAMETERS, prior)
-                    statistics = runner.statistics(expected_counts, estimate, segmental=True)
-                    estimate = updated(estimate, statistics, PARAMETERS, prior)
-            yield estimate, statistics
+    def _summaries(self, mode: Model, prior: PseudoCounts | None) -> Iterator[Statistics]:
+        """One pass serves all the small classes. A large one has its own, which divide it as a corpus."""
+        small: list[tuple[int, int]] = []
+        for number, members in enumerate(self._members):
+            if len(self._members) > 1 and self._features.lengths[members].sum() <= _SMALL_CLASS:
+                small += ((index, number) for index in members)
+                continue
+            with Runner(self._features.take(members), self._labels, self._resources, beam=self._beam) as own:
+                yield _summary(own, mode, prior, self.parents)
+        if small:
+            speech = self._features.take([index for index, _ in small])
+            if self._by != "speaker":
+                pairs = zip(speech.utterances, small, strict=True)
+                speech = speech.with_utterances(
+                    replace(u, columns={"speaker": str(n)}) for u, (_, n) in pairs
+                )
+            with Runner(
+                speech, self._labels, self._resources, beam=self._beam, whole_speakers=True
+            ) as runner:
+                yield runner.summed(_small_classes, mode, prior=prior, parents=self.parents)
+
+
+def _small_classes(part: Part, mode: Model, *, prior: PseudoCounts | None, parents: Array) -> Statistics:
+    """The sum of their summaries. Each is named as a speaker, and one's statistics are held at a time."""
+    total = Statistics({}, np.zeros(len(mode.transitions)))
+    for members in by_speaker(part.features.utterances).values():
+        with Runner(
+            part.features.take(members), part.labels, Resources(jobs=part.jobs), beam=part.beam
+        ) as own:
+            total += _summary(own, mode, prior, parents)
+    return total
+
+
+def _summary(runner: Runner, mode: Model, prior: PseudoCounts | None, parents: Array) -> Statistics:
+    """One class's `Variation` and, given a prior, its segmental MAP estimate (eq. 30), as sums that add."""
+    estimate, statistics = mode, runner.statistics(expected_counts, mode, segmental=True)
+    if prior is not None:
+        estimate = updated(mode, statistics, PARAMETERS, prior)
+        statistics = runner.statistics(expected_counts, estimate, segmental=True)
+        estimate = updated(estimate, statistics, PARAMETERS, prior)
+    (names, _, scales), rows = mode.outputs.prior_rows(), mode.outputs.row_moments(statistics.sums)
+    sums = prefixed("variation", vars(Variation.of(rows, scales, parents)))
+    if prior is not None:
+        seen, parameters = rows[0] >= MIN_FRAMES, estimate.outputs.pseudo_counts(1.0)
+        totals = {name: summed_by(parents[seen], parameters[name][seen], parents.max() + 1) for name in names}
+        sums |= prefixed("estimates", totals)
+    return replace(statistics, sums=sums, transitions=estimate.transitions)
 
 
 def _by_column(features: Features, labels: Labels | None, column: str, strict: bool) -> list[list[int]]:

@@ -9,7 +9,7 @@ import numpy as np
 from hmmkit.adaptation.fmllr import Fmllr, FmllrEstimator, FmllrStatistics, log_jacobian, transform_summary
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
-from hmmkit.data.speakers import speaker_of
+from hmmkit.data.speakers import by_speaker, speaker_of
 from hmmkit.errors import InputError
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
@@ -118,6 +118,7 @@ def _adapted_counts(
 ) -> Statistics:
     """Each speaker's next transform, from `model`'s alignment, and the counts of the frames so adapted."""
     estimator, features = FmllrEstimator(adaptive, fmllr), aligner.features
+    transforms = {name: transforms[name] for name in by_speaker(features.utterances) if name in transforms}
     aligner.speakers = estimator.projections(transforms)
     senones, _ = aligned_senones(aligner, model)
     transforms = estimator.transforms(features, senones, transforms, jobs=aligner.jobs)

@@ -8,7 +8,7 @@ from typing import cast
 from hmmkit.data import speakers
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Transcript
-from hmmkit.data.shards import in_batches
+from hmmkit.data.shards import in_batches, sample_indices
 from hmmkit.data.text import match_case
 from hmmkit.data.utterance import Utterance
 from hmmkit.evaluation.lattices import best_weights
@@ -24,6 +24,7 @@ from hmmkit.search.lattice_decoder import LatticeDecoder
 from hmmkit.training.detection.detector import FOLDS
 from hmmkit.training.runner import Resources
 
+TRAINED_FRAMES = 1_000_000  # about the most that a model is trained on, to be tested
 _TESTED_WORDS, _SPEAKER_WORDS = 2500, 100  # of sentences, in a round
 _TUNING_WORDS = 500  # fewer say too little about the decoder's weights
 _LEAST_WEIGHT = 1.05  # times the decoder's default
@@ -59,7 +60,7 @@ def estimate_error(
 
     None if no word is said often enough to be both learnt and tested.
     """
-    utterances = list(features.utterances)
+    utterances = features.utterances
     by_speaker = has_speakers(utterances)
     sentences = any(len(utterance.words) > 1 for utterance in utterances)
     folds = folds_of(utterances, sentences=sentences)
@@ -70,6 +71,7 @@ def estimate_error(
         kept = [index for index, own in enumerate(folds) if own != fold]
         if not 0 < len(kept) < len(folds):
             continue
+        kept = [kept[at] for at in sample_indices(features.lengths[kept], TRAINED_FRAMES)]
         model = build(kept)
         held = [index for index, own in enumerate(folds) if own == fold]
         known = match_case(

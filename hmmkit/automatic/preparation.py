@@ -22,7 +22,7 @@ from hmmkit.language.normalisation import Token
 from hmmkit.search.alignment.flexible import Piece
 from hmmkit.search.alignment.recording import LONGEST_PIECE, Recording
 from hmmkit.search.supervision.readings import words_of
-from hmmkit.training.runner import Resources
+from hmmkit.training.runner import Resources, staged
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ def prepared_utterances(
     """The utterances to train on, and the lexicon with its guesses."""
     transcripts = normalised(given, lexicon, guess=not how.strict)
     utterances, lexicon = transcripts.likeliest(given), lexicon and transcripts.lexicon
-    if any(map(_is_long, utterances)) or any(map(_has_choices, transcripts.tokens)):
+    if any(map(_has_choices, transcripts.tokens)) or any(map(_is_long, utterances)):
         with quiet_steps("hmmkit.frontend"):  # audio that cannot be read is listed later
             front_end = load_front_end("sentences")
             features = featurize(
@@ -51,10 +51,17 @@ def prepared_features(
     """The same for features."""
     transcripts = normalised(given.utterances, lexicon, guess=not how.strict)
     utterances, lexicon = transcripts.likeliest(given.utterances), lexicon and transcripts.lexicon
-    features = given if utterances == list(given.utterances) else given.with_utterances(utterances)
+    same = all(new.text == old.text for new, old in zip(utterances, given.utterances, strict=True))
+    features = given if same else given.with_utterances(utterances)
     if _long_ones(features) or any(map(_has_choices, transcripts.tokens)):
-        features = features_of(features, _cuts(features, transcripts, lexicon, how))
+        features = staged(how, _cut_features, features, transcripts, lexicon, how)
     return features, lexicon
+
+
+def _cut_features(
+    features: Features, transcripts: Transcripts, lexicon: Lexicon | None, how: Resources
+) -> Features:
+    return features_of(features, _cuts(features, transcripts, lexicon, how))
 
 
 def _is_long(utterance: Utterance) -> bool:

@@ -11,6 +11,7 @@ from hmmkit.automatic.augmentation import augmented
 from hmmkit.automatic.cross_validation import folds_of
 from hmmkit.automatic.presets import Preset
 from hmmkit.data.features import Features, join_features
+from hmmkit.data.shards import sample_indices
 from hmmkit.data.utterance import Utterance
 from hmmkit.failures import AudioError
 from hmmkit.frontend.audio import read_utterance, resample
@@ -37,17 +38,19 @@ log = logging.getLogger(__name__)
 
 _PHRASE_WORDS = 5  # at most
 _FRAMES = 120_000  # that copies make the detector's speech up to
+_MOST_FRAMES = 1_500_000  # of a longer corpus, a sample is enough for one mean a senone
 # For a front end that has no background model: the most frames of each kind, and the clips that are made.
 _BACKGROUND_FRAMES, _REVERSED, _SOUNDS = 25_000, 100, 60
 
 
 def fixed_phrases(utterances: Sequence[Utterance]) -> list[str]:
     """The transcripts, if they are a few words or short phrases that are said again and again; else none."""
+    if any(len(utterance.words) > _PHRASE_WORDS for utterance in utterances):
+        return []
     counts = Counter(utterance.words for utterance in utterances if utterance.words)
     words = {word for text in counts for word in text}
     repeated = len(counts) == 1 or all(len(text) == 1 or count > 1 for text, count in counts.items())
-    short = all(len(text) <= _PHRASE_WORDS for text in counts)
-    return sorted(map(" ".join, counts)) if repeated and short and len(counts) <= len(words) else []
+    return sorted(map(" ".join, counts)) if repeated and len(counts) <= len(words) else []
 
 
 def with_detector(
@@ -63,8 +66,9 @@ def with_detector(
     Features made elsewhere may not be speech, and get none. Nor do an encoder's sentences, for which a free
     loop of the model's own senones is the better filler.
     """
-    original, front_end = version[0], model.front_end
-    phrases = fixed_phrases(original.utterances)
+    phrases, front_end = fixed_phrases(version[0].utterances), model.front_end
+    sample = sample_indices(version[0].lengths, _MOST_FRAMES)
+    original = (version := [each.take(sample) for each in version])[0]
     if front_end.kind == "external" or (front_end.kind == "encoder" and not phrases):
         if len(negatives):
             log.warning(f"this kind of model cannot use the {len(negatives)} utterances that have no words")

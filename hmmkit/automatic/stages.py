@@ -1,5 +1,6 @@
 """The steps from features to a finished model, each sized by the speech at hand."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,9 @@ from hmmkit.automatic.presets import Preset
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.data.speakers import by_speaker
+from hmmkit.data.utterance import Utterance
 from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.init.linear import init_linear
 from hmmkit.training.mixture_growth import with_pooled_variances
@@ -57,7 +60,8 @@ def build(
         model = trained(model, iterations=6)
     if of_phones and seconds >= CONTEXT_SECONDS and not preset.alignment:
         senones = max(suitable_senones(original.lengths.sum()), 4 * len(model.hmm_set.phones))
-        model = cluster(expand(model, original), speech, Clustering(senones=senones), resources=resources)
+        model = expand(model, original, resources=resources)
+        model = cluster(model, speech, Clustering(senones=senones), resources=resources)
     if preset.encoder:
         model = trained(model, iterations=3)
         model = train_lda(model, speech, mllt=False, iterations=0, silence_weight=0.3, resources=resources)
@@ -77,7 +81,11 @@ def is_adaptive(features: Features, preset: Preset) -> bool:
     """Whether to train speaker-adaptively: on sentences, most by speakers who say enough for fMLLR."""
     if not preset.sentences or preset.encoder or preset.alignment or features.dimension > MAX_DIMENSION:
         return False
-    groups = by_speaker(features.utterances).values()
-    named = [features.lengths[own].sum() for own in groups if features.utterances[own[0]].speaker]
+    return speakers_say_enough(features.utterances, features.lengths)
+
+
+def speakers_say_enough(utterances: Sequence[Utterance], lengths: Array) -> bool:
+    """Whether most of the frames are by two or more named speakers who each have enough for fMLLR."""
+    named = [lengths[own].sum() for own in by_speaker(utterances).values() if utterances[own[0]].speaker]
     enough = [frames for frames in named if frames >= _SPEAKER_FRAMES]
-    return len(enough) > 1 and 2 * sum(enough) > features.lengths.sum()
+    return len(enough) > 1 and 2 * sum(enough) > lengths.sum()

@@ -1,37 +1,42 @@
 """From a corpus to a good model in one call."""
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from hmmkit.automatic.augmentation import augmented, copy_count, speed_copies
 from hmmkit.automatic.boundary_model import with_boundary_model
-from hmmkit.automatic.cross_validation import Estimate, estimate_error, has_speakers
+from hmmkit.automatic.cross_validation import TRAINED_FRAMES, Estimate, estimate_error, has_speakers
 from hmmkit.automatic.preparation import prepared_features, prepared_utterances
 from hmmkit.automatic.presets import Preset, preset_for
 from hmmkit.automatic.quiet import quiet_steps
 from hmmkit.automatic.rejection import fixed_phrases, with_detector
-from hmmkit.automatic.stages import CONTEXT_SECONDS, build, is_adaptive
+from hmmkit.automatic.stages import CONTEXT_SECONDS, build, is_adaptive, speakers_say_enough
 from hmmkit.automatic.triphones import train_triphones
 from hmmkit.automatic.word_times import ROUGH_STATES, timed_words, word_spans, word_states
-from hmmkit.data.features import Features, join_features
+from hmmkit.data.features import Features, front_end_difference, join_features
 from hmmkit.data.labels import Labels
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError
-from hmmkit.failures import report_skipped
+from hmmkit.failures import Failure, report_skipped
 from hmmkit.formats.load_front_end import load_encoder, load_front_end
+from hmmkit.frontend.audio import utterance_duration
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.word_span import WordSpan
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array
 from hmmkit.search.supervision.references import cut_at_pauses, with_label_text
 from hmmkit.search.supervision.supervision_set import TOO_SHORT, SupervisionSet
 from hmmkit.training.init.flat import WORD_STATES, Structure, flat_model
-from hmmkit.training.runner import Resources
+from hmmkit.training.runner import Part, Resources, Runner, staged, unsharded
 
 log = logging.getLogger(__name__)
 
@@ -65,58 +70,56 @@ def train(
         raise UsageError(f"a model is for 'recognition' or for 'alignment', not for {purpose!r}")
     aligning = purpose == "alignment"
     resources, from_audio = resources or Resources(), not isinstance(corpus, Features)
-    features, negatives, lexicon = _features_of(corpus, labels, lexicon, encoder, aligning, resources)
-    features, shortest = _usable(features, lexicon, resources.strict)
+    negatives: Corpus
+    if isinstance(corpus, Features):
+        features, negatives, lexicon = _given_features(corpus, labels, lexicon, encoder, resources)
+    else:
+        features, negatives, lexicon = staged(
+            resources, _extracted, list(corpus), labels, lexicon, encoder, aligning, resources
+        )
+    usable, shortest = staged(resources, _usable, features, lexicon, resources)
+    features = features.take(usable)
     encoded = features.front_end["kind"] == "encoder"
     preset = preset_for(
         sentences=_are_sentences(features.utterances, lexicon), encoder=encoded, alignment=aligning
     )
     spans: dict[str, WordSpan] = {}
     if from_audio and not preset.sentences:
-        spans, silent = word_spans(features, resources.jobs, phrases=bool(fixed_phrases(features.utterances)))
-        report_skipped(silent, strict=resources.strict)
-        kept = [index for index, utterance in enumerate(features.utterances) if utterance.id not in silent]
-        features, shortest = features.take(kept), [shortest[index] for index in kept]
+        spans, kept = staged(resources, _with_speech, features, resources)
+        features, shortest = features.take(kept), shortest[kept]
     log.info(_about_speech(features))
     of_phones = lexicon is not None
     triphones = preset.sentences and of_phones and not aligning and _seconds(features) >= CONTEXT_SECONDS
     speeds: list[Features] = []
-    if triphones and from_audio and not encoded:
-        features = _for_triphones(features, preset, resources)
-        speeds = speed_copies(features, resources.jobs)
+    if from_audio and not encoded and preset.sentences and of_phones and not aligning:
+        features = _with_suitable_cepstra(features, triphones, is_adaptive(features, preset), resources)
+        speeds = staged(resources, speed_copies, features, jobs=resources.jobs) if triphones else []
     versions = [[features]]
     if from_audio:
-        versions, spans = _versions(features, spans, preset, seed, resources.jobs)
+        versions, spans = _versions(features, spans, preset, seed, resources)
     structure = Structure(lexicon=lexicon)
     if lexicon is None:
         with quiet_steps():
-            structure = Structure(states=(states := word_states(features, spans, preset, resources)))
-        shortest = [sum(states.get(word, WORD_STATES) for word in u.words) for u in features.utterances]
+            states = staged(resources, word_states, features, spans, preset, resources)
+        structure = Structure(states=states)
+        shortest = np.array([sum(states.get(w, WORD_STATES) for w in u.words) for u in features.utterances])
 
-    def trained(version: list[Features], indices: Sequence[int], speeds: Sequence[Features] = ()) -> Model:
-        version = [version[0], *speeds, *version[1:]]
-        fitting = [[i for i in indices if each.lengths[i] >= shortest[i]] for each in version]
-        parts = [each.take(chosen) for each, chosen in zip(version, fitting, strict=True)]
-        if triphones:
-            return train_triphones(
-                parts[: 1 + len(speeds)], parts[1 + len(speeds) :], structure, preset, resources
-            )
-        speech = replace(join_features(parts), name=features.name)
-        times = (
-            timed_words(speech, spans, [shortest[i] for chosen in fitting for i in chosen]) if spans else None
-        )
-        return build(parts[0], speech, len(parts) - 1, times, structure, preset, resources)
-
-    choice = len({utterance.words for utterance in features.utterances}) > 1  # else no word can be wrong
-    tested = choice and not aligning
-    estimates = [_estimate(each, trained, preset, resources.jobs) if tested else None for each in versions]
+    recipe = _Recipe(structure, preset, triphones, spans, shortest, resources)
+    first = features.utterances[0].words
+    tested = not aligning and any(u.words != first for u in features.utterances)  # else no word can be wrong
+    with unsharded(resources):
+        estimates = [staged(resources, _estimate, each, recipe) if tested else None for each in versions]
     best = _best(estimates)
-    needs = zip(features.utterances, features.lengths, shortest, strict=True)
-    report_skipped({u.id: TOO_SHORT for u, length, least in needs if length < least}, strict=resources.strict)
-    model, estimate = trained(versions[best], range(len(features)), speeds), estimates[best]
+    short = np.flatnonzero(features.lengths < shortest).tolist()
+    report_skipped({features.utterances[at].id: TOO_SHORT for at in short}, strict=resources.strict)
+    model, estimate = (
+        staged(resources, recipe.trained, versions[best], range(len(features)), speeds),
+        estimates[best],
+    )
     log.info(f"chose {_about_front_end(versions[best][0])}; {_about_model(model)}")
     if estimate is not None:
-        log.info(f"estimate, from models that saw two thirds of the speech: {estimate}")
+        seen = "two thirds" if 2 * features.lengths.sum() <= 3 * TRAINED_FRAMES else "a sample"
+        log.info(f"estimate, from models that saw {seen} of the speech: {estimate}")
         if preset.sentences and estimate.weights is not None:
             model = replace(model, lm_weight=estimate.weights[0], insertion_penalty=estimate.weights[1])
             log.info(
@@ -124,14 +127,13 @@ def train(
             )
         if from_audio and not encoded and (estimate.score.wer or 0) >= _HIGH_WER:
             log.info("that is high: --encoder whisper-base often makes far fewer errors (a 290 MB download)")
-    if aligning:
-        model = with_boundary_model(model, features, structure, resources, augment=from_audio and not encoded)
-    else:
-        model = with_detector(model, versions[best], negatives, preset, seed, resources)
-        if preset.sentences and of_phones and from_audio and not encoded:
-            model = with_boundary_model(
-                model, features, structure, resources, augment=False, seconds=_BOUNDARY_SECONDS
-            )
+    if not aligning:
+        model = staged(resources, with_detector, model, versions[best], negatives, preset, seed, resources)
+    cepstra = from_audio and not encoded
+    if aligning or (preset.sentences and of_phones and cepstra):
+        options = {"augment": cepstra} if aligning else {"augment": False, "seconds": _BOUNDARY_SECONDS}
+        with unsharded(resources):
+            model = staged(resources, with_boundary_model, model, features, structure, resources, **options)
     facts = {
         "seed": seed,
         "purpose": purpose if aligning else None,
@@ -141,15 +143,45 @@ def train(
     return model.after("train", **facts, features=features.fingerprint)
 
 
-def _estimate(
-    version: list[Features], trained: Callable[..., Model], preset: Preset, jobs: int | None
-) -> Estimate | None:
+@dataclass(frozen=True)
+class _Recipe:
+    """How to train a model on any selection of the utterances."""
+
+    structure: Structure
+    preset: Preset
+    triphones: bool
+    spans: dict[str, WordSpan]
+    shortest: Array  # the frames that each utterance needs
+    resources: Resources
+
+    def trained(
+        self, version: list[Features], indices: Sequence[int], speeds: Sequence[Features] = ()
+    ) -> Model:
+        """`version` is the speech and its distorted copies."""
+        version, wanted = [version[0], *speeds, *version[1:]], np.asarray(indices)
+        fitting = [wanted[each.lengths[wanted] >= self.shortest[wanted]] for each in version]
+        parts = [each.take(chosen) for each, chosen in zip(version, fitting, strict=True)]
+        how = self.structure, self.preset, self.resources
+        if self.triphones:
+            return train_triphones(parts[: 1 + len(speeds)], parts[1 + len(speeds) :], *how)
+        speech, needs = (
+            replace(join_features(parts), name=parts[0].name),
+            self.shortest[np.concatenate(fitting)],
+        )
+        times = timed_words(speech, self.spans, needs.tolist()) if self.spans else None
+        return build(parts[0], speech, len(parts) - 1, times, *how)
+
+
+def _estimate(version: list[Features], recipe: _Recipe) -> Estimate | None:
     """Cross-validate one front end, with as many copies and rounds as are quick."""
+    preset, resources = recipe.preset, recipe.resources
     frames = int(version[0].lengths.sum())
     trial = version[: max(1, round(_TRIAL_FRAMES / frames))]
     rounds = max(1, _HELD_OUT_FRAMES // (frames * len(trial) * (4 if preset.sentences else 1)))
     with quiet_steps("hmmkit.adaptation", "hmmkit.recognition", train_triphones.__module__):
-        estimate = estimate_error(trial[0], partial(trained, trial), rounds=rounds, jobs=jobs)
+        estimate = estimate_error(
+            trial[0], partial(staged, resources, recipe.trained, trial), rounds=rounds, jobs=resources.jobs
+        )
     log.info(f"{_about_front_end(version[0])}: {estimate or 'too little speech to hold any out'}")
     return estimate
 
@@ -167,36 +199,76 @@ def _are_sentences(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> 
     return among_others and not (lexicon is None and fixed_phrases(utterances))
 
 
-def _features_of(
-    corpus: Corpus,
+def _given_features(
+    corpus: Features,
+    labels: Labels | None,
+    lexicon: Lexicon | None,
+    encoder: str | Path | None,
+    how: Resources,
+) -> tuple[Features, Features, Lexicon | None]:
+    """The features of the speech to train on, the negative examples, and the lexicon with its guesses."""
+    if encoder is not None:
+        raise UsageError(f"--encoder needs audio, and {corpus.name} holds features; give the corpus table")
+    report_skipped(corpus.failures, strict=how.strict)
+    corpus = corpus.with_utterances(with_label_text(corpus.utterances, labels)) if labels else corpus
+    positive, negative = _divided(corpus.utterances, corpus.name)
+    features, lexicon = prepared_features(corpus.take(positive), lexicon, how)
+    return features, corpus.take(negative), lexicon
+
+
+def _extracted(
+    corpus: Sequence[Utterance],
     labels: Labels | None,
     lexicon: Lexicon | None,
     encoder: str | Path | None,
     aligning: bool,
     how: Resources,
-) -> tuple[Features, Corpus, Lexicon | None]:
-    """The features of the speech to train on, the negative examples, and the lexicon with its guesses."""
-    if isinstance(corpus, Features):
-        if encoder is not None:
-            raise UsageError(
-                f"--encoder needs audio, and {corpus.name} holds features; give the corpus table"
-            )
-        report_skipped(corpus.failures, strict=how.strict)
-        corpus = corpus.with_utterances(with_label_text(corpus.utterances, labels)) if labels else corpus
-        positive, negative = _divided(corpus.utterances, corpus.name)
-        features, lexicon = prepared_features(corpus.take(positive), lexicon, how)
-        return features, corpus.take(negative), lexicon
+) -> tuple[Features, list[Utterance], Lexicon | None]:
+    """The same from audio."""
     origin = corpus[0].origin if corpus else ""
     name = origin.rpartition(":")[0] or origin or "the corpus"
     utterances = corpus if labels is None else list(cut_at_pauses(corpus, labels))
     speech, negatives = ([utterances[at] for at in indices] for indices in _divided(utterances, name))
     speech, lexicon = prepared_utterances(speech, lexicon, how)
-    cepstra = (
-        "alignment" if aligning else "sentences" if _are_sentences(speech, lexicon) else "isolated-words"
-    )
-    front_end = load_front_end(cepstra) if encoder is None else load_encoder(encoder)
+    if encoder is not None:
+        front_end = load_encoder(encoder)
+    elif aligning or not _are_sentences(speech, lexicon):
+        front_end = load_front_end("alignment" if aligning else "isolated-words")
+    else:
+        # The headers nearly always foretell the choice that the frames will make, and save a second analysis.
+        seconds = np.array([_duration(utterance) for utterance in speech])
+        triphones = lexicon is not None and seconds.sum() >= CONTEXT_SECONDS
+        frames = seconds / load_front_end("sentences").frame_shift
+        front_end = _sentence_cepstra(triphones, speakers_say_enough(speech, frames))
+    return _featurized(speech, front_end, name, how), negatives, lexicon
+
+
+def _duration(utterance: Utterance) -> float:
+    with suppress(InputError):
+        return utterance_duration(utterance) or 0.0
+    return 0.0
+
+
+def _featurized(speech: Sequence[Utterance], front_end: FrontEnd, name: str, how: Resources) -> Features:
     features = featurize(speech, front_end, jobs=how.jobs, scheduler=how.scheduler, strict=how.strict)
-    return replace(features, name=name), negatives, lexicon
+    return replace(features, name=name)
+
+
+def _sentence_cepstra(triphones: bool, adaptive: bool) -> FrontEnd:
+    """For triphones, those that suit LDA and, if they are to be adapted to, with CMVN by speaker."""
+    front_end = load_front_end("sentences")
+    if triphones:
+        front_end = replace(front_end, spectrum="power")
+    return replace(front_end, normalise_by="speaker") if triphones and adaptive else front_end
+
+
+def _with_suitable_cepstra(features: Features, triphones: bool, adaptive: bool, how: Resources) -> Features:
+    """The same speech, analysed again if what was left of it calls for other cepstra."""
+    used = FrontEnd.from_dict(features.front_end)
+    wanted = _sentence_cepstra(triphones, adaptive).at_rate(used.rate or 0)
+    if not front_end_difference(wanted.to_dict(), features.front_end):
+        return features
+    return staged(how, _featurized, list(features.utterances), wanted, features.name, how)
 
 
 def _divided(utterances: Sequence[Utterance], name: str) -> tuple[list[int], list[int]]:
@@ -207,28 +279,34 @@ def _divided(utterances: Sequence[Utterance], name: str) -> tuple[list[int], lis
     return [at for at, own in enumerate(negative) if not own], [at for at, own in enumerate(negative) if own]
 
 
-def _usable(features: Features, lexicon: Lexicon | None, strict: bool) -> tuple[Features, list[float]]:
+def _usable(features: Features, lexicon: Lexicon | None, how: Resources) -> tuple[Array, Array]:
     """The utterances that a model can learn from, and the frames that each needs. The others are listed."""
     rough = flat_model(features, Structure(lexicon=lexicon, states=None if lexicon else ROUGH_STATES))
-    found = SupervisionSet(rough, features, None)
-    report_skipped({n: why for n, why in found.skipped.items() if n not in features.failures}, strict=strict)
-    shortest = {index: found.min_frames(own[0]) for index, own in enumerate(found.by_utterance) if own}
-    if not shortest:
+    with Runner(features) as runner:
+        needs = list(runner.each(_needs, rough))
+    failed = {features.utterances[at].id: own for at, own in enumerate(needs) if isinstance(own, Failure)}
+    report_skipped({n: why for n, why in failed.items() if n not in features.failures}, strict=how.strict)
+    usable = [at for at, own in enumerate(needs) if not isinstance(own, Failure)]
+    if not usable:
         raise InputError(f"{features.name}: no utterance is left to train on")
-    return features.take(list(shortest)), list(shortest.values())
+    return np.array(usable), np.array([needs[at] for at in usable])
 
 
-def _for_triphones(features: Features, preset: Preset, how: Resources) -> Features:
-    """The same speech with the cepstra that suit LDA and, if it is to be adapted to, with CMVN by speaker."""
-    front_end = replace(FrontEnd.from_dict(features.front_end), spectrum="power")
-    if is_adaptive(features, preset):
-        front_end = replace(front_end, normalise_by="speaker")
-    again = featurize(features.utterances, front_end, jobs=how.jobs, scheduler=how.scheduler)
-    return replace(again, name=features.name)
+def _needs(part: Part, model: Model) -> Iterator[float | Failure]:
+    found = SupervisionSet(model, part.features, None)
+    for at, own in enumerate(found.by_utterance):
+        yield found.min_frames(own[0]) if own else found.skipped[part.features.utterances[at].id]
+
+
+def _with_speech(features: Features, how: Resources) -> tuple[dict[str, WordSpan], list[int]]:
+    """Where the words are, and the utterances that hold more than background. The others are listed."""
+    spans, silent = word_spans(features, how.jobs, phrases=bool(fixed_phrases(features.utterances)))
+    report_skipped(silent, strict=how.strict)
+    return spans, [index for index, utterance in enumerate(features.utterances) if utterance.id not in silent]
 
 
 def _versions(
-    features: Features, spans: dict[str, WordSpan], preset: Preset, seed: int, jobs: int | None
+    features: Features, spans: dict[str, WordSpan], preset: Preset, seed: int, how: Resources
 ) -> tuple[list[list[Features]], dict[str, WordSpan]]:
     """The speech and its copies through each front end that is worth trying, and the spans of them all."""
     front_ends = [FrontEnd.from_dict(features.front_end)]
@@ -240,7 +318,7 @@ def _versions(
         log.info(f"data augmentation (speed, vocal tract, channel, reverberation, noise): {count} copies")
     elif len(front_ends) == 1:
         return [[features]], spans
-    return augmented(features, front_ends, spans, preset, seed=seed, jobs=jobs)
+    return staged(how, augmented, features, front_ends, spans, preset, seed=seed, jobs=how.jobs)
 
 
 def _seconds(features: Features) -> float:

@@ -23,12 +23,13 @@ class Transcripts(NamedTuple):
     def likeliest(self, utterances: Sequence[Utterance]) -> list[Utterance]:
         """The utterances with each token in its first reading."""
         texts = (" ".join(word for token in own for word in token.readings[0]) for own in self.tokens)
-        return [replace(u, text=text or None) for u, text in zip(utterances, texts, strict=True)]
+        pairs = zip(utterances, texts, strict=True)
+        return [u if u.text == (text or None) else replace(u, text=text or None) for u, text in pairs]
 
 
 def normalised(utterances: Sequence[Utterance], lexicon: Lexicon | None, *, guess: bool) -> Transcripts:
     """Noises, and words that cannot be guessed, become one word that is never recognised."""
-    known = training_lexicon([utterance.words for utterance in utterances], lexicon)
+    known = training_lexicon((utterance.words for utterance in utterances), lexicon)
     normaliser = Normaliser(known.entries)
     tokens = [normaliser.tokens(utterance.words) for utterance in utterances]
     unknown = words_of(token for own in tokens for token in own) - known.entries.keys()

@@ -6,7 +6,10 @@ The speech is aligned three times, and each alignment gives new decision trees. 
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from hmmkit.adaptation.fmllr import FmllrEstimator, transform_summary
 from hmmkit.automatic.presets import Preset
@@ -15,13 +18,14 @@ from hmmkit.data.features import Features, join_features
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.projection import Projection
-from hmmkit.training.fixed_alignment import FixedAligner, fixed_alignment
+from hmmkit.training.fixed_alignment import FixedAligner, FixedAlignment, fixed_alignment
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.init.linear import init_linear
 from hmmkit.training.mixture_growth import grown, reestimated, with_pooled_variances
 from hmmkit.training.pronunciations import with_lexicon_probabilities
-from hmmkit.training.runner import Resources, Runner
+from hmmkit.training.runner import Resources, Runner, staged, unsharded
 from hmmkit.training.settings import Training
+from hmmkit.training.statistics import Statistics
 from hmmkit.training.trainer import train_bw, train_skm
 from hmmkit.training.transforms.lda import aligned_lda
 from hmmkit.training.tying.aligned_trees import tied_triphones
@@ -36,6 +40,9 @@ _EARLY_SHARES = 0.5, 0.75  # of the final senones, in the models that only serve
 _SENONE_SECONDS, _GAUSSIAN_FRAMES = 5, 60
 _VARIANCE_FLOOR = 0.02  # of the overall variance, after LDA
 _LEAF_FRAMES = 100  # at least
+_SAT_ROUNDS = 2  # before the last alignment
+
+Transforms = Mapping[str, Array]  # fMLLR, by speaker
 
 
 def train_triphones(
@@ -51,37 +58,22 @@ def train_triphones(
     """
     adaptive = is_adaptive(clean[0], preset)
     speech = replace(join_features([*clean, *(() if adaptive else distorted)]), name=clean[0].name)
-    steps, model = _Steps(speech, preset, resources), _monophones(clean[0], structure, preset, resources)
+    everything = (
+        replace(join_features([speech, *distorted]), name=speech.name) if adaptive and distorted else None
+    )
+    with unsharded(resources):
+        model = staged(resources, _monophones, clean[0], structure, preset, resources)
     frames = math.sqrt(float(clean[0].lengths.sum()) * speech.lengths.sum())  # copies count for less
     senones, gaussians = model_size(frames, model.front_end.frame_shift, preset.max_senones)
-    for share in _EARLY_SHARES:
-        model, aligner = steps.tied(*steps.aligned(model), share * senones)
-        model = aligned_lda(
-            aligner,
-            model,
-            context=preset.lda_context,
-            silence_weight=preset.lda_silence,
-            variance_floor=_VARIANCE_FLOOR,
-        )
-        model = grown(model, aligner, share**2 * gaussians, splits=3, tau=preset.pdf_smoothing)
-    transforms: Mapping[str, Array] = {}
-    for _ in range(2 if adaptive else 0):
-        model, aligner, transforms = steps.adapted(model, aligner, transforms)
-
-    single, aligner = steps.tied(*steps.aligned(model, aligner.speakers), senones)
-    adaptive_outputs = None
-    if transforms:
-        log.info(transform_summary(transforms, speech))
-        model = grown(single, aligner, gaussians, splits=6, tau=preset.pdf_smoothing)
-        model, aligner, _ = steps.adapted(model, aligner, transforms)
-        adaptive_outputs = steps.finished(model).outputs
-        aligner = aligner.through({})
-    model = grown(reestimated(single, aligner), aligner, gaussians, splits=6, tau=preset.pdf_smoothing)
-    if adaptive and distorted:
-        everything = replace(join_features([speech, *distorted]), name=speech.name)
-        aligner = _Steps(everything, preset, resources).aligned(model)[1]
-    model = reestimated(model, aligner, passes=2, tau=preset.pdf_smoothing)
-    return replace(steps.finished(model), adaptive_outputs=adaptive_outputs)
+    with (
+        Runner(speech, resources=resources) as runner,
+        Runner(speech, resources=resources, whole_speakers=True) as by_speaker,
+    ):
+        stages = _Stages(runner, by_speaker, preset, senones, gaussians)
+        for share in _EARLY_SHARES:
+            rounds = _SAT_ROUNDS if adaptive and share == _EARLY_SHARES[-1] else 0
+            model, transforms = staged(resources, stages.early, model, share, rounds)
+        return staged(resources, stages.final, model, transforms, everything)
 
 
 def model_size(frames: float, shift: float, max_senones: float = math.inf) -> tuple[float, float]:
@@ -100,41 +92,89 @@ def _monophones(speech: Features, structure: Structure, preset: Preset, resource
     return train_skm(model, sample, mixed, resources=resources)
 
 
-class _Steps:
-    def __init__(self, speech: Features, preset: Preset, resources: Resources) -> None:
-        self._speech, self._preset, self._resources = speech, preset, resources
-        self._choices: Mapping[str, int] = {}  # of pronunciations and pauses, in the last alignment
+@dataclass(frozen=True)
+class _Stages:
+    """Each begins with an alignment and new trees. `senones` and `gaussians` are those of the final model."""
 
-    def aligned(
-        self, model: Model, speakers: Mapping[str, Projection] | None = None
-    ) -> tuple[Model, FixedAligner]:
-        """A new alignment, and the model with the transition probabilities that it gives."""
-        with Runner(self._speech, resources=self._resources) as runner:
-            aligner, counts = fixed_alignment(
-                runner, model, self._speech, speakers, jobs=self._resources.jobs
-            )
-        log.info(
-            f"aligned with {model.outputs.senones} senones: log likelihood {counts.per_frame:.5f} "
-            f"a frame; {counts.utterances} utterances used, {len(counts.skipped)} skipped"
+    runner: Runner
+    by_speaker: Runner  # the same speech, in parts that divide no speaker
+    preset: Preset
+    senones: float
+    gaussians: float
+
+    def early(self, model: Model, share: float, sat_rounds: int) -> tuple[Model, Transforms]:
+        """A smaller model with a new LDA and, after any rounds of SAT, the speakers' transforms to it."""
+        model, alignment, _ = _aligned(self.runner, model)
+        model, alignment = _tied(model, alignment, share * self.senones)
+        model = aligned_lda(
+            alignment,
+            model,
+            context=self.preset.lda_context,
+            silence_weight=self.preset.lda_silence,
+            variance_floor=_VARIANCE_FLOOR,
         )
-        self._choices = counts.tallies
-        return replace(model, transitions=updated_transitions(model, counts.transitions)), aligner
+        model = grown(model, alignment, share**2 * self.gaussians, splits=3, tau=self.preset.pdf_smoothing)
+        transforms: Transforms = {}
+        for _ in range(sat_rounds):
+            model, transforms = self._adapted(model, alignment, transforms)
+        return model, transforms
 
-    def tied(self, model: Model, aligner: FixedAligner, senones: float) -> tuple[Model, FixedAligner]:
-        hmm_set = model.hmm_set
-        context = replace(hmm_set.context, left=True, right=True, across_words=True, word_position=True)
-        wanted = max(round(senones), 4 * len(hmm_set.phones))
-        return tied_triphones(model, aligner, context, Clustering(senones=wanted, min_occupancy=_LEAF_FRAMES))
+    def final(self, model: Model, transforms: Transforms, with_distorted: Features | None) -> Model:
+        tau, adaptive_outputs = self.preset.pdf_smoothing, None
+        speakers = FmllrEstimator(model).projections(transforms) if transforms else {}
+        model, alignment, choices = _aligned(self.runner, model, speakers)
+        single, alignment = _tied(model, alignment, self.senones)
+        if transforms:
+            log.info(transform_summary(transforms, self.runner.features))
+            model = grown(single, alignment, self.gaussians, splits=6, tau=tau)
+            model, _ = self._adapted(model, alignment, transforms)
+            adaptive_outputs = self._finished(model, choices).outputs
+            alignment = alignment.through({})
+        model = grown(reestimated(single, alignment), alignment, self.gaussians, splits=6, tau=tau)
+        with ExitStack() as stack:
+            if with_distorted is not None:
+                runner = stack.enter_context(Runner(with_distorted, resources=self.runner.resources))
+                alignment = _aligned(runner, model)[1]
+            model = reestimated(model, alignment, passes=2, tau=tau)
+        return replace(self._finished(model, choices), adaptive_outputs=adaptive_outputs)
 
-    def adapted(
-        self, model: Model, aligner: FixedAligner, transforms: Mapping[str, Array]
-    ) -> tuple[Model, FixedAligner, Mapping[str, Array]]:
+    def _adapted(
+        self, model: Model, alignment: FixedAlignment, start: Transforms
+    ) -> tuple[Model, Transforms]:
         """One iteration of SAT: better fMLLR transforms, then Gaussians for the frames so adapted."""
-        estimator = FmllrEstimator(model)
-        transforms = estimator.transforms(self._speech, aligner.senones, transforms, jobs=aligner.jobs)
-        aligner = aligner.through(estimator.projections(transforms))
-        return reestimated(model, aligner, passes=2, tau=self._preset.pdf_smoothing), aligner, transforms
+        whole_speakers = replace(alignment, runner=self.by_speaker, speakers={})
+        transforms = whole_speakers.statistics(_transforms, model, start=start).local
+        alignment = alignment.through(FmllrEstimator(model).projections(transforms))
+        return reestimated(model, alignment, passes=2, tau=self.preset.pdf_smoothing), transforms
 
-    def finished(self, model: Model) -> Model:
-        model = with_fresh_backoffs(with_pooled_variances(model, self._preset.pooled_share))
-        return with_lexicon_probabilities(model, self._choices)
+    def _finished(self, model: Model, choices: Mapping[str, int]) -> Model:
+        model = with_fresh_backoffs(with_pooled_variances(model, self.preset.pooled_share))
+        return with_lexicon_probabilities(model, choices)
+
+
+def _aligned(
+    runner: Runner, model: Model, speakers: Mapping[str, Projection] | None = None
+) -> tuple[Model, FixedAlignment, Mapping[str, int]]:
+    """The model with the transitions of a new alignment; that alignment; its pronunciations and pauses."""
+    alignment, counts = fixed_alignment(runner, model, speakers)
+    log.info(
+        f"aligned with {model.outputs.senones} senones: log likelihood {counts.per_frame:.5f} "
+        f"a frame; {counts.utterances} utterances used, {len(counts.skipped)} skipped"
+    )
+    return (
+        replace(model, transitions=updated_transitions(model, counts.transitions)),
+        alignment,
+        counts.tallies,
+    )
+
+
+def _tied(model: Model, alignment: FixedAlignment, senones: float) -> tuple[Model, FixedAlignment]:
+    hmm_set = model.hmm_set
+    context = replace(hmm_set.context, left=True, right=True, across_words=True, word_position=True)
+    wanted = max(round(senones), 4 * len(hmm_set.phones))
+    return tied_triphones(model, alignment, context, Clustering(senones=wanted, min_occupancy=_LEAF_FRAMES))
+
+
+def _transforms(aligner: FixedAligner, model: Model, *, start: Transforms) -> Statistics:
+    found = FmllrEstimator(model).transforms(aligner.features, aligner.senones, start, jobs=aligner.jobs)
+    return Statistics({}, np.zeros(0), local=found)

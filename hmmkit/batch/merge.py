@@ -11,8 +11,9 @@ from hmmkit.data.archive import write_features
 from hmmkit.data.atomic import check_writable
 from hmmkit.data.container import KINDS, container_kind, fingerprint
 from hmmkit.data.features import front_end_difference, join_features, read_features
-from hmmkit.data.labels import join_labels
+from hmmkit.data.labels import Labels, Transcript, join_labels
 from hmmkit.data.shards import MARK_LENGTH, check_shards, selection_of
+from hmmkit.data.transcript_file import TranscriptFile
 from hmmkit.errors import InputError, Problems, read_all, refuse
 from hmmkit.formats.load_labels import load_labels, save_labels
 from hmmkit.model.model import Model
@@ -33,7 +34,24 @@ def merge(paths: Sequence[str | Path], output: str | Path, *, encoding: str | No
     elif kind == "features":
         _merge_features(paths, output)
     else:
-        save_labels(output, join_labels(read_all(lambda p: (str(p), load_labels(p, encoding)), paths)))
+        save_labels(output, _merged_labels(paths, encoding))
+
+
+def _merged_labels(paths: Sequence[str | Path], encoding: str | None) -> Labels:
+    """Only one file's segments are in memory at a time.
+
+    A bare transcript stands for each in the checks, with its place in the temporary file as its rank.
+    """
+    file, outlines = TranscriptFile(), list[tuple[str, Labels]]()
+    problems = Problems()
+    for path in paths:
+        with problems:
+            labels = load_labels(path, encoding)
+            bare = tuple(Transcript(t.utterance, rank=file.append(t)) for t in labels.transcripts)
+            outlines.append((str(path), replace(labels, transcripts=bare)))
+    problems.refuse()
+    joined = join_labels(outlines)
+    return replace(joined, transcripts=file.in_order([each.rank for each in joined.transcripts]))
 
 
 def _common_kind(paths: Sequence[Path]) -> str:

@@ -67,7 +67,8 @@ where = click.option(
     help="Take only these utterances, as in speaker=theo or fold!=1,2. Repeatable.",
 )
 jobs = click.option("-j", "--jobs", type=COUNT, help="Threads.  [default: the CPUs given to this process]")
-shard = click.option("--shard", type=_Shard(), help="Take one of N slices of equal duration, as in 3/16.")
+SHARD = _Shard()
+shard = click.option("--shard", type=SHARD, help="Take one of N slices of equal duration, as in 3/16.")
 seed = click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The random seed."
 )

@@ -1,6 +1,7 @@
 """What the commands that make or re-estimate a model share: their options, and reading their inputs."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
@@ -70,7 +71,7 @@ def file_checksums(given: dict[str, Any], *names: str) -> dict[str, str]:
 
 
 def _checkpointed(command: Command) -> Command:
-    """Add --checkpoint, and remove its file once the command has written its output."""
+    """Add --checkpoint, and remove its files once the command has written its output."""
 
     @click.option(
         "--checkpoint",
@@ -79,15 +80,24 @@ def _checkpointed(command: Command) -> Command:
     )
     @wraps(command)
     def run(**given: Any) -> None:
-        checkpoint, output = given["checkpoint"], given.get("output")
-        if checkpoint and output and checkpoint.resolve() == output.resolve():
+        path, output = given["checkpoint"], given.get("output")
+        merge, shard = given.get("merge", False), given.get("shard_of_pass")
+        if merge and shard:
+            raise UsageError("give --merge and --shard to separate commands")
+        if not path:
+            refuse_options(["merge", "shard_of_pass"], "without --checkpoint")
+            return command(**given)
+        if output and path.resolve() == output.resolve():
             raise UsageError("--checkpoint is removed at the end, so it needs another name than -o")
-        command(**given)
-        if checkpoint:
-            from hmmkit.data.container import container_kind
+        from hmmkit.training.checkpoint import Checkpoint, Paused
 
-            if container_kind(checkpoint) == "checkpoint":
-                checkpoint.unlink()
+        checkpoint, verdict = Checkpoint(path, merge=merge, shard=shard), "more"
+        with suppress(Paused):
+            command(**given | {"checkpoint": checkpoint})
+            checkpoint.remove()
+            verdict = "done"
+        if merge:
+            click.echo(verdict)
 
     return run
 
@@ -99,6 +109,23 @@ scheduler = click.option(
     "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, as in tcp://head:8786."
 )
 passes = together(corpus, scheduler, _checkpointed)  # for commands that pass over the corpus many times
+sharded_passes = together(
+    corpus,
+    scheduler,
+    click.option(
+        "--merge",
+        is_flag=True,
+        help="Leave the passes to batch jobs: sum the shards in --checkpoint, go on to the next pass, and "
+        "print 'more' or 'done'.",
+    ),
+    click.option(
+        "--shard",
+        "shard_of_pass",
+        type=options.SHARD,
+        help="Do one of N slices, as in 3/16, of the pass at which --merge stopped.",
+    ),
+    _checkpointed,
+)
 beam = click.option(
     "--beam",
     type=options.Number(min=0, min_open=True, infinite=True),

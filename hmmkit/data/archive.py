@@ -17,7 +17,7 @@ import numpy as np
 from hmmkit.data.audio_paths import relative_namer
 from hmmkit.data.channels import foreign_cell
 from hmmkit.data.container import read_container, stream_container, well_formed
-from hmmkit.data.scratch import row_blocks
+from hmmkit.data.scratch import read_rows, row_blocks
 from hmmkit.data.shards import Shard, as_shard, stored_shard
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
@@ -87,7 +87,7 @@ class Archive:
         """Refuse the archive if the frames of any of these rows have changed since it was written."""
         rows = rows[~self.verified[rows]]
         spans = zip(self.offsets[rows].tolist(), self.offsets[rows + 1].tolist(), strict=True)
-        found = np.fromiter((zlib.crc32(self.frames[a:b].data) for a, b in spans), np.uint32, len(rows))
+        found = np.fromiter((zlib.crc32(read_rows(self.frames, *span).data) for span in spans), np.uint32)
         altered = rows[found != self.checksums[rows]]
         if len(altered):
             raise InputError(

@@ -50,6 +50,10 @@ _DTYPES = {
 _DTYPE_NAMES = {dtype: name for name, dtype in _DTYPES.items()}
 
 
+class ContainerFile(mmap.mmap):
+    """A read-only map, which can drop pages and lose nothing."""
+
+
 @dataclass(frozen=True, eq=False)
 class Container:
     """A file's contents. The tensors are read-only views of a memory map."""
@@ -222,7 +226,7 @@ def _map(path: Path, kind: str) -> tuple[dict[str, Any], memoryview]:
             raise InputError(f"{path}: is empty, or a pipe; give a file that holds {KINDS[kind]}")
         with open(path, "rb") as file:
             allow_open_files(file.fileno())
-            data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+            data = memoryview(ContainerFile(file.fileno(), 0, access=mmap.ACCESS_READ))
         with safe_open(path, "numpy") as vetted:
             if _KEY not in (vetted.metadata() or {}):
                 raise _wrong_kind(path, None, kind)

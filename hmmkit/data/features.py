@@ -20,7 +20,7 @@ from hmmkit.data.archive import (
     open_archive,
     utterance_keys,
 )
-from hmmkit.data.scratch import collected, release
+from hmmkit.data.scratch import collected, read_rows
 from hmmkit.data.shards import Shard, marked, shard_indices
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import refuse
@@ -41,7 +41,7 @@ class _Memory:
     @cached_property
     def checksums(self) -> np.ndarray:
         spans = zip(self.offsets[:-1], self.offsets[1:], strict=True)
-        return np.array([zlib.crc32(_rows_of(self, a, b).data) for a, b in spans], np.uint32)
+        return np.array([zlib.crc32(read_rows(self.frames, a, b).data) for a, b in spans], np.uint32)
 
     @cached_property
     def keys(self) -> np.ndarray:
@@ -138,7 +138,7 @@ class Features:
     def frames(self, index: int) -> np.ndarray:
         """One utterance's frames, float32 [T, D], as a read-only view."""
         store, row = self._rows.stores[self._rows.store_of[index]], self._rows.row_of[index]
-        frames = _rows_of(store, store.offsets[row], store.offsets[row + 1])
+        frames = read_rows(store.frames, store.offsets[row], store.offsets[row + 1])
         return frames.reshape(len(frames), self.dimension)
 
     def stack(self, indices: Indices) -> np.ndarray:
@@ -154,7 +154,7 @@ class Features:
             rows.store_of[firsts].tolist(), rows.row_of[firsts], rows.row_of[lasts], strict=True
         ):
             store = rows.stores[number]
-            runs.append(_rows_of(store, store.offsets[first], store.offsets[last + 1]))
+            runs.append(read_rows(store.frames, store.offsets[first], store.offsets[last + 1]))
         return runs[0] if len(runs) == 1 else np.concatenate(runs)
 
     def take(self, indices: Indices) -> "Features":
@@ -286,12 +286,6 @@ def front_end_difference(a: Mapping[str, Any], b: Mapping[str, Any]) -> str:
         for key in left | right
         if left.get(key) != right.get(key)
     )
-
-
-def _rows_of(store: Archive | _Memory, start: int, end: int) -> np.ndarray:
-    """Some of a store's frames. If it is a temporary file, those that were read before leave the memory."""
-    release(store.frames)
-    return store.frames[start:end]
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

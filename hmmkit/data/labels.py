@@ -74,7 +74,7 @@ class Transcript:
 class Labels:
     """Transcripts of a corpus, or of a shard of it. `source` is the fingerprint of their model."""
 
-    transcripts: tuple[Transcript, ...]
+    transcripts: Sequence[Transcript]  # a tuple; or, for hours of alignments, one that is kept in a file
     shard: Shard | None = None
     source: str = ""
 

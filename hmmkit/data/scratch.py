@@ -1,27 +1,59 @@
-"""Arrays as long as a recording. Large ones live in temporary files, so memory does not grow with them."""
+"""Arrays as long as the speech. Large ones live in temporary files, so memory does not grow with them."""
 
 import logging
 import math
 import mmap
 import os
 import tempfile
+import threading
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate, chain
+from weakref import WeakSet
 
 import numpy as np
 
-from hmmkit.data.container import allow_open_files
+from hmmkit.data.container import ContainerFile, allow_open_files
 
 log = logging.getLogger(__name__)
 
 _LARGE_BYTES = 1 << 25  # nine minutes of audio at 16 kHz
 _BLOCK_BYTES = 1 << 22
 _COLLECTED_BYTES = 1 << 27  # over two hours of cepstra
+_RESIDENT_BYTES = 1 << 26  # of mapped rows, that are read before their pages are dropped
 
 
 class _ScratchFile(mmap.mmap):
     """A shared map of a file with no name. Unlike a caller's own map, it can drop pages and lose nothing."""
+
+
+class _ResidentPages:
+    """Counts the bytes read from maps, and drops their pages each time that they pass `_RESIDENT_BYTES`."""
+
+    def __init__(self) -> None:
+        self._maps, self._bytes, self._lock = WeakSet[mmap.mmap](), 0, threading.Lock()
+
+    def note(self, file: mmap.mmap, size: int) -> None:
+        with self._lock:
+            self._maps.add(file)
+            self._bytes += size
+            if self._bytes > _RESIDENT_BYTES and hasattr(mmap, "MADV_DONTNEED"):
+                for each in self._maps:
+                    each.madvise(mmap.MADV_DONTNEED)
+                self._maps, self._bytes = WeakSet([file]), size
+
+
+_resident = _ResidentPages()
+
+
+def read_rows(array: np.ndarray, start: int, end: int) -> np.ndarray:
+    """Some rows of an array. If it maps a file of ours, the rows that were read long ago leave the memory."""
+    rows, owner = array[start:end], _owner(array)
+    if isinstance(owner, memoryview):
+        owner = owner.obj
+    if isinstance(owner, _ScratchFile | ContainerFile):
+        _resident.note(owner, rows.nbytes)
+    return rows
 
 
 def scratch_array(*shape: int) -> np.ndarray:
@@ -97,8 +129,25 @@ def collected(arrays: Iterable[np.ndarray]) -> np.ndarray | None:
         return np.ndarray((rows, *shape), np.float32, _ScratchFile(file.fileno(), 0))
 
 
+def spilled(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The same arrays, moved to one temporary file."""
+    starts = list(accumulate((-(-array.nbytes // 8) * 8 for array in arrays.values()), initial=0))
+    with tempfile.TemporaryFile() as file:
+        for array in arrays.values():
+            file.write(array.tobytes() + bytes(-array.nbytes % 8))
+        file.flush()
+        allow_open_files(file.fileno())
+        mapped = _ScratchFile(file.fileno(), 0)
+    pairs = zip(arrays.items(), starts, strict=False)
+    return {name: np.ndarray(array.shape, array.dtype, mapped, start) for (name, array), start in pairs}
+
+
 def _file_of(array: np.ndarray) -> _ScratchFile | None:
+    return owner if isinstance(owner := _owner(array), _ScratchFile) else None
+
+
+def _owner(array: np.ndarray) -> object:
     owner: object = array
     while isinstance(owner, np.ndarray):
         owner = owner.base
-    return owner if isinstance(owner, _ScratchFile) else None
+    return owner

@@ -54,6 +54,14 @@ def shard_bounds(durations: Iterable[float], count: int) -> list[tuple[int, int]
     return list(pairwise(_owners(durations, count).searchsorted(range(count + 1)).tolist()))
 
 
+def sample_indices(lengths: Any, frames: int) -> list[int]:
+    """All the utterances if they have at most so many frames; else a fixed random sample of about so many."""
+    import numpy as np
+
+    order = np.random.default_rng(0).permutation(len(lengths))
+    return sorted(order[: np.cumsum(lengths[order]).searchsorted(frames) + 1].tolist())
+
+
 def stored_shard(shard: Shard | None) -> list[int | str] | None:
     """A shard as a file holds it: its index, the count and, if it is known, its selection."""
     if shard is None:

@@ -1,15 +1,15 @@
 """Forced alignment: the times of known words, and of their phones and states."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 
 from hmmkit.adaptation.speaker_adaptive_training import adaptive_form, may_adapt
 from hmmkit.data.features import Features
-from hmmkit.data.labels import LEVELS, Labels
+from hmmkit.data.labels import LEVELS, Labels, Transcript
 from hmmkit.data.shards import in_batches
 from hmmkit.data.speakers import speaker_of
+from hmmkit.data.transcript_file import collected_transcripts
 from hmmkit.errors import InputError, listed
 from hmmkit.failures import Failure, report_skipped
 from hmmkit.language.lexicon import Lexicon, Pronunciation
@@ -68,26 +68,39 @@ def align(
     resources = Resources(jobs=jobs, scheduler=scheduler)
     adapt = may_adapt([model], adapt)
     with Runner(features, labels, resources, beam=beam, whole_speakers=adapt, two_a_worker=True) as runner:
-        results = runner.total(_alignments, model, used, levels, verbatim, adapt)
-    pairs = [(features.utterances[index], found) for index, found in results]
-    aligned = [(utterance, found) for utterance, found in pairs if isinstance(found, Aligned)]
-    wrong = {utterance.id: WRONG_TEXT for utterance, found in aligned if found.wrong_text}
-    skipped = {utterance.id: found for utterance, found in pairs if isinstance(found, Failure)}
-    report_skipped({**skipped, **wrong} if strict else skipped, strict=strict)
-    for utterance, found in aligned:
-        if found.wrong_text:
-            log.warning(f"{utterance.id}: {WRONG_TEXT}, so its times may be wrong; listen, and correct it")
-        for line in () if found.wrong_text else described(found.transcript.mismatches, utterance.start or 0):
-            log.warning(f"{utterance.id}: {line}")
-    if not aligned and features.shard is None:
+        results = runner.each(_alignments, model, used, levels, verbatim, adapt)
+        transcripts = collected_transcripts(_reported(results, features, strict))
+    if not transcripts and features.shard is None:
         raise InputError(f"{features.name}: no utterance could be aligned")
-    return Labels(tuple(replace(f.transcript, utterance=u.id) for u, f in aligned), features.shard, source)
+    return Labels(transcripts, features.shard, source)
+
+
+def _reported(
+    results: Iterable[tuple[int, Aligned | Failure]], features: Features, strict: bool
+) -> Iterator[tuple[int, Transcript]]:
+    """Pass the transcripts on under their ids, then list the utterances that failed and the mismatches."""
+    skipped: dict[str, object] = {}
+    warnings: list[str] = []
+    for index, found in results:
+        utterance = features.utterances[index]
+        if isinstance(found, Failure) or (found.wrong_text and strict):
+            skipped[utterance.id] = found if isinstance(found, Failure) else WRONG_TEXT
+            continue
+        if found.wrong_text:
+            lines: Iterable[str] = [f"{WRONG_TEXT}, so its times may be wrong; listen, and correct it"]
+        else:
+            lines = described(found.transcript.mismatches, utterance.start or 0)
+        warnings += (f"{utterance.id}: {line}" for line in lines)
+        yield index, replace(found.transcript, utterance=utterance.id)
+    report_skipped(skipped, strict=strict)
+    for line in warnings:
+        log.warning(line)
 
 
 def _pronunciations(model: Model, features: Features, labels: Labels | None, strict: bool) -> Lexicon:
     """Those of every word that the transcripts may say. If `strict`, none is guessed."""
     normaliser, entries = Normaliser(model.lexicon.entries), model.lexicon.entries
-    texts = {each.words for each in references_of(features, labels) if each}
+    texts = (each.words for each in references_of(features, labels) if each)
     words = words_of(token for text in texts for token in normaliser.tokens(text))
     used = {word: entries[word] for word in sorted((words | SENTENCE_MARKS) & entries.keys() - {NOISE})}
     unknown = words - used.keys()
@@ -119,10 +132,9 @@ def _pronunciations(model: Model, features: Features, labels: Labels | None, str
 
 def _alignments(
     part: Part, model: Model, lexicon: Lexicon, levels: Collection[str], verbatim: bool, adapt: bool
-) -> list[tuple[int, Aligned | Failure]]:
+) -> Iterator[tuple[int, Aligned | Failure]]:
     features, normaliser = part.features, Normaliser(model.lexicon.entries)
     references = references_of(features, part.labels)
-    aligner = partial(TranscriptAligner, lexicon=lexicon, beam=part.beam, verbatim=verbatim)
 
     def tokens_of(at: int) -> list[Token] | Failure:
         utterance, reference = features.utterances[at], references[at]
@@ -134,11 +146,13 @@ def _alignments(
             return unknown_words(utterance, missing)
         return known or NO_TRANSCRIPT
 
-    independent = adapted = aligner(model, levels=levels)
+    independent = adapted = TranscriptAligner(
+        model, lexicon, beam=part.beam, levels=levels, verbatim=verbatim
+    )
     projections = {}
     if adapt:
-        projections = speaker_projections(aligner(model, levels=()), features, tokens_of, part.jobs)
-        adapted = aligner(adaptive_form(model), levels=levels)
+        projections = speaker_projections(independent, features, tokens_of, part.jobs)
+        adapted = independent.scoring_with(adaptive_form(model))
 
     def one(at: int) -> Aligned | Failure:
         if isinstance(tokens := tokens_of(at), Failure):
@@ -154,7 +168,7 @@ def _alignments(
 
     batches = list(in_batches(range(len(features)), features.lengths.tolist()))
     found = ordered_map(lambda batch: list(map(one, batch)), batches, part.jobs, "aligning")
-    return list(zip(part.indices, (each for batch in found for each in batch), strict=True))
+    return zip(part.indices, (each for batch in found for each in batch), strict=True)
 
 
 def _said(found: Aligned | Failure) -> int:

@@ -1,11 +1,14 @@
 """A Viterbi alignment that is kept, so that many passes of re-estimation need no search."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from hmmkit.data.features import Features
+from hmmkit.data.frame_labels import FrameLabels
+from hmmkit.data.scratch import read_rows
 from hmmkit.failures import Failure, messages
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
@@ -14,85 +17,108 @@ from hmmkit.search.aligner import Aligner, Alignment, Batch, batched
 from hmmkit.search.paths import Path
 from hmmkit.search.supervision.supervision_set import Supervision
 from hmmkit.training.pronunciations import choices_of
-from hmmkit.training.runner import Runner
+from hmmkit.training.runner import Part, Runner
 from hmmkit.training.statistics import Statistics
 
 INSIDE_PHONE, BEGINS_PHONE, BEGINS_WORD = range(3)
 
 
-class FixedAligner(Aligner):
-    """Stands for an `Aligner` in any pass, and gives every model the same alignment.
+@dataclass(frozen=True, eq=False)
+class FixedAlignment:
+    """By utterance index, `senones` holds each frame's senone and `marks` says what begins at it."""
 
-    By utterance index, `senones` holds each frame's senone and `marks` says what begins at it.
-    """
+    runner: Runner
+    senones: FrameLabels
+    marks: FrameLabels
+    speakers: Mapping[str, Projection] = field(default_factory=dict)
 
-    def __init__(
-        self,
-        features: Features,
-        senones: Mapping[int, Array],
-        marks: Mapping[int, Array],
-        *,
-        jobs: int | None = None,
-        speakers: Mapping[str, Projection] | None = None,
-    ) -> None:
-        self.features, self.senones, self.marks = features, senones, marks
-        self.jobs, self.speakers, self.skipped = jobs, speakers or {}, {}
-        self.batches = batched({at: [Supervision(at, 0, len(own))] for at, own in senones.items()}, features)
-
-    def through(self, speakers: Mapping[str, Projection]) -> "FixedAligner":
+    def through(self, speakers: Mapping[str, Projection]) -> "FixedAlignment":
         """The same alignment, for frames that take these speakers' projections."""
-        return FixedAligner(self.features, self.senones, self.marks, jobs=self.jobs, speakers=speakers)
+        return replace(self, speakers=speakers)
+
+    def statistics(self, count: Callable[..., Statistics], model: Model, **options: Any) -> Statistics:
+        """As `Runner.statistics`, with a `FixedAligner`."""
+        return self.runner.summed(
+            _fixed_counts, model, count=count, options=options, senones=self.senones, speakers=self.speakers
+        )
+
+
+class FixedAligner(Aligner):
+    """Stands for a part's `Aligner`, and gives every model the same `senones`, by index within the part."""
+
+    def __init__(self, part: Part, senones: FrameLabels, speakers: Mapping[str, Projection]) -> None:
+        self.features, self.jobs, self.speakers, self.skipped = part.features, part.jobs, speakers, {}
+        self.senones = {at: own for at, i in enumerate(part.indices) if (own := senones.get(i)) is not None}
+        wholes = {at: [Supervision(at, 0, len(own))] for at, own in self.senones.items()}
+        self.batches = batched(wholes, part.features)
 
     def align(self, model: Model, batch: Batch, *, summing: bool) -> Alignment:
         """It counts no transitions, so an update leaves them as they are, and it has no scores."""
-        senones = np.concatenate([self.senones[index] for index in batch.utterances]).astype(np.int32)
+        senones = np.concatenate([self.senones[index] for index in batch.utterances])
         occupancy = Occupancy(np.arange(len(senones), dtype=np.int32), senones, np.ones(len(senones)))
         transitions, scores = np.zeros(len(model.transitions)), [0.0] * len(batch.utterances)
         return Alignment(model.outputs.observe(self.frames(model, batch)), occupancy, transitions, scores)
 
 
 def fixed_alignment(
-    runner: Runner,
-    model: Model,
-    features: Features,
-    speakers: Mapping[str, Projection] | None = None,
-    *,
-    jobs: int | None = None,
-) -> tuple[FixedAligner, Statistics]:
-    """Align the runner's `features` with their transcripts, each speaker through their own projection.
+    runner: Runner, model: Model, speakers: Mapping[str, Projection] | None = None
+) -> tuple[FixedAlignment, Statistics]:
+    """Align the runner's speech with its transcripts, each speaker through their own projection.
 
-    The statistics count the transitions, and tally the pronunciations and pauses.
+    The statistics count the transitions, and tally the pronunciations and pauses. The runner must not keep
+    speakers whole, since the labels are stored in the order of its parts.
     """
-    statistics = runner.statistics(_best_paths, model, speakers=speakers or {})
+    statistics = runner.summed(_best_paths, model, speakers=speakers or {})
     runner.log.check(statistics)
-    found = {
-        at: statistics.local[u.id] for at, u in enumerate(features.utterances) if u.id in statistics.local
-    }
-    senones, marks = ({index: both[row] for index, both in found.items()} for row in (0, 1))
-    return FixedAligner(features, senones, marks, jobs=jobs, speakers=speakers), statistics
+    firsts = sorted({int(name.partition(".")[0]) for name in statistics.local})
+
+    def blocks(name: str) -> Iterator[Array]:
+        return (read_rows(own := statistics.local[f"{first}.{name}"], 0, len(own)) for first in firsts)
+
+    indices = np.concatenate(list(blocks("indices")))
+    lengths = runner.features.lengths[indices]
+    senones, marks = (FrameLabels.of(indices, lengths, blocks(name)) for name in ("senones", "marks"))
+    return FixedAlignment(runner, senones, marks, speakers or {}), replace(statistics, local={})
 
 
-def _best_paths(aligner: Aligner, model: Model, *, speakers: Mapping[str, Projection]) -> Statistics:
-    aligner.speakers, size = speakers, len(model.transitions)
+def _fixed_counts(
+    part: Part,
+    model: Model,
+    *,
+    count: Callable[..., Statistics],
+    options: dict[str, Any],
+    senones: FrameLabels,
+    speakers: Mapping[str, Projection],
+) -> Statistics:
+    return count(FixedAligner(part, senones, speakers), model, **options)
+
+
+def _best_paths(part: Part, model: Model, *, speakers: Mapping[str, Projection]) -> Statistics:
+    """In `local`, the part's aligned utterances and their labels are named after the first of them."""
+    aligner = Aligner(model, part.features, part.labels, beam=part.beam, jobs=part.jobs, speakers=speakers)
+    size = len(model.transitions)
     transitions, log_likelihood, skipped = np.zeros(size), 0.0, messages(aligner.skipped)
-    local, choices = dict[str, Array](), Counter[str]()
+    indices, senones, marks, choices = list[int](), list[Array](), list[Array](), Counter[str]()
     found = aligner.map_batches(lambda batch: aligner.paths(model, batch), "aligning")
     for batch, paths in zip(aligner.batches, found, strict=True):
         for supervision, path in zip(batch.supervisions, paths, strict=True):
-            name = aligner.features.utterances[supervision.utterance].id
             if isinstance(path, Failure):
-                skipped[name] = path.message
+                skipped[aligner.features.utterances[supervision.utterance].id] = path.message
                 continue
-            local[name] = np.array([path.senones, _marks(path)], np.int32)
+            indices.append(part.indices[supervision.utterance])
+            senones.append(path.senones.astype(np.int32))
+            marks.append(_marks(path))
             choices.update(choices_of(path))
             transitions += np.bincount(path.transitions, minlength=size)[:size]
             log_likelihood += path.score
-    frames = sum(each.shape[1] for each in local.values())
-    return Statistics({}, transitions, log_likelihood, frames, len(local), skipped, choices, local)
+    columns = {"indices": [np.array(indices)], "senones": senones, "marks": marks} if indices else {}
+    local = {f"{indices[0]}.{name}": np.concatenate(arrays) for name, arrays in columns.items()}
+    frames = sum(map(len, senones))
+    return Statistics({}, transitions, log_likelihood, frames, len(indices), skipped, choices, local)
 
 
 def _marks(path: Path) -> Array:
-    marks = np.full(len(path.senones), INSIDE_PHONE)
+    marks = np.full(len(path.senones), INSIDE_PHONE, np.int8)
     marks[[span.start for _, span in path.units()]] = BEGINS_PHONE
     marks[[span.start for span in path.words() if span.end > span.start]] = BEGINS_WORD
     return marks

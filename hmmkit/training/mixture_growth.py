@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
-from hmmkit.search.aligner import Aligner
+from hmmkit.training.fixed_alignment import FixedAlignment
 from hmmkit.training.statistics import expected_counts
 from hmmkit.training.transforms.senone_alignment import senone_weights
 from hmmkit.training.update import PseudoCounts, updated
@@ -29,21 +29,21 @@ def mixture_shares(occupancy: Array, total: float) -> Array:
     return sizes(low)
 
 
-def reestimated(model: Model, aligner: Aligner, *, passes: int = 1, tau: float = 0.0) -> Model:
+def reestimated(model: Model, alignment: FixedAlignment, *, passes: int = 1, tau: float = 0.0) -> Model:
     """Passes of ML estimation, with `tau` frames of p.d.f. smoothing. Back-off senones are not refitted."""
     for _ in range(passes):
-        statistics = expected_counts(aligner, model)
+        statistics = alignment.statistics(expected_counts, model)
         prior = PseudoCounts(model.outputs.smoothing_counts(statistics.sums, tau)) if tau else None
         model = updated(model, statistics, prior=prior)
     return model
 
 
-def grown(model: Model, aligner: Aligner, total: float, *, splits: int, tau: float) -> Model:
+def grown(model: Model, alignment: FixedAlignment, total: float, *, splits: int, tau: float) -> Model:
     """From one Gaussian a senone to `total` in all, by equal factors, with a pass after each and one more."""
     for size in np.geomspace(model.outputs.senones, total, splits + 1)[1:]:
         outputs = model.outputs.split(mixture_shares(model.occupancy, size))
-        model = reestimated(replace(model, outputs=outputs), aligner, tau=tau)
-    return reestimated(model, aligner, tau=tau)
+        model = reestimated(replace(model, outputs=outputs), alignment, tau=tau)
+    return reestimated(model, alignment, tau=tau)
 
 
 def with_pooled_variances(model: Model, share: float) -> Model:

@@ -1,19 +1,22 @@
-"""The one runner of passes over a corpus: in threads, on Dask's workers, or out of a checkpoint."""
+"""The one runner of passes over a corpus: in threads, on Dask's workers, as shards, or from a checkpoint."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial, reduce
+from itertools import chain
 from operator import add
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from hmmkit import __version__
 from hmmkit.data.features import Features
+from hmmkit.data.frame_labels import FrameLabels
 from hmmkit.data.label_ids import labels_for
-from hmmkit.data.labels import Labels
-from hmmkit.data.shards import shard_bounds
+from hmmkit.data.labels import Labels, Transcript
+from hmmkit.data.scratch import spilled
+from hmmkit.data.shards import Shard, shard_bounds
 from hmmkit.data.speakers import speaker_shards
 from hmmkit.model.model import Model
 from hmmkit.search.aligner import Aligner
@@ -25,6 +28,9 @@ if TYPE_CHECKING:
 
 KEPT_FRAMES = 1_000_000  # up to these, near three hours, supervisions and graphs are kept between passes
 PART_FRAMES = 360_000  # more speech is taken an hour at a time
+_SPILLED_BYTES = 1 << 20
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,16 +40,29 @@ class Resources:
     jobs: int | None = None
     strict: bool = False  # fail if an utterance has to be skipped
     scheduler: str | None = None  # the address of a Dask scheduler
-    checkpoint: str | Path | None = None  # keeps each pass; remove it once the result is saved
+    checkpoint: "str | Path | Checkpoint | None" = None  # keeps each pass; remove it once the result is saved
 
     @cached_property
     def finished_passes(self) -> "Checkpoint | None":
         """The open checkpoint. All the steps that are given these resources share it."""
-        if self.checkpoint is None:
-            return None
+        if not isinstance(self.checkpoint, str | PathLike):
+            return self.checkpoint
         from hmmkit.training.checkpoint import Checkpoint
 
         return Checkpoint(self.checkpoint)
+
+
+def staged(resources: Resources, make: Callable[..., Result], *arguments: Any, **options: Any) -> Result:
+    """`make(*arguments, **options)`, unless the checkpoint holds its result. It must have no other input."""
+    if (checkpoint := resources.finished_passes) is None:
+        return make(*arguments, **options)
+    return checkpoint.stage(partial(make, *arguments, **options))
+
+
+def unsharded(resources: Resources) -> AbstractContextManager[None]:
+    """Within it, passes are not left to batch jobs. It is for stages that take a sample of the speech."""
+    checkpoint = resources.finished_passes
+    return nullcontext() if checkpoint is None else checkpoint.unsharded()
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,25 +85,44 @@ class Part:
     def cut(self, count: int) -> Iterator["Part"]:
         """So many parts of nearly equal duration. They are marked as shards, since some may lack text."""
         if min(count, len(self.features)) <= 1:
-            yield self
-            return
-        utterances, lengths = self.features.utterances, self.features.lengths
-        if self.whole_speakers:
-            parts: Iterable[Sequence[int]] = speaker_shards(utterances, lengths.tolist(), count)
-        else:
-            parts = (range(*span) for span in shard_bounds(lengths, count))
-        ranked = None if self.labels is None else labels_for(self.labels, (u.id for u in utterances)).best()
-        for chosen in filter(None, parts):
-            features, labels = replace(self.features.take(chosen), shard=(1, count)), None
-            if ranked is not None:
-                labels = Labels(tuple(ranked[u.id] for u in features.utterances if u.id in ranked))
-            yield replace(self, features=features, indices=[self.indices[at] for at in chosen], labels=labels)
+            return iter([self])
+        return (self._take(chosen, count) for chosen in self._members(count) if chosen)
+
+    def shard(self, index: int, count: int) -> "Part":
+        """One of them, counted from 1. It may be empty."""
+        return self._take(self._members(count)[index - 1], count)
+
+    @property
+    def is_long(self) -> bool:
+        return bool(self.features.lengths.sum() > KEPT_FRAMES)
+
+    def pieces(self) -> Iterator["Part"]:
+        """Parts that are small enough for memory not to grow with the corpus."""
+        return self.cut(math.ceil(self.features.lengths.sum() / PART_FRAMES) if self.is_long else 1)
 
     def total(self, work: Callable[["Part"], Any]) -> Any:
-        """The sum of `work` over pieces that are small enough for memory not to grow with the corpus."""
-        frames = self.features.lengths.sum()
-        count = 1 if frames <= KEPT_FRAMES else math.ceil(frames / PART_FRAMES)
-        return reduce(add, map(work, self.cut(count)))
+        """The sum of `work` over the pieces."""
+        return reduce(add, map(work, self.pieces()))
+
+    def listed(self, work: Callable[["Part"], Iterable[Any]]) -> list[Any]:
+        """All that `work` yields for the pieces."""
+        return [each for piece in self.pieces() for each in work(piece)]
+
+    def _members(self, count: int) -> Sequence[Sequence[int]]:
+        if self.whole_speakers:
+            return speaker_shards(self.features.utterances, self.features.lengths.tolist(), count)
+        return [range(*span) for span in shard_bounds(self.features.lengths, count)]
+
+    def _take(self, chosen: Sequence[int], count: int) -> "Part":
+        features, labels = replace(self.features.take(chosen), shard=(1, count)), None
+        if (ranked := self._transcripts) is not None:
+            labels = Labels(tuple(ranked[u.id] for u in features.utterances if u.id in ranked))
+        return replace(self, features=features, indices=[self.indices[at] for at in chosen], labels=labels)
+
+    @cached_property
+    def _transcripts(self) -> dict[str, Transcript] | None:
+        ids = (utterance.id for utterance in self.features.utterances)
+        return None if self.labels is None else labels_for(self.labels, ids).best()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Graphs stay behind when Dask moves a part to another worker."""
@@ -100,7 +138,8 @@ class Runner(ExitStack):
 
     On Dask the parts depend on the corpus alone and are added in order, so the workers change no bit. Their
     number grows as the root of the corpus, which balances a part's work against adding its result. Work whose
-    result does not depend on the cut may ask for `two_a_worker`.
+    result does not depend on the cut may ask for `two_a_worker`. Of an option that is `FrameLabels`, a worker
+    is sent only its own part.
     """
 
     def __init__(
@@ -114,44 +153,98 @@ class Runner(ExitStack):
         two_a_worker: bool = False,
     ) -> None:
         super().__init__()
-        self._resources, self._two_a_worker = resources or Resources(), two_a_worker
-        self._whole = Part(features, range(len(features)), labels, beam, self._resources.jobs, whole_speakers)
-        self.log = PassLog(features.name, self._resources.strict)
+        self.resources, self._two_a_worker = resources or Resources(), two_a_worker
+        self._whole = Part(features, range(len(features)), labels, beam, self.resources.jobs, whole_speakers)
+        self.features = features
+        self._placed: list[tuple[Any, Sequence[int]]] = []  # each part's future, and its indices
+        self.log = PassLog(features.name, self.resources.strict)
+
+    @property
+    def inputs(self) -> list[Any]:
+        """What the result of every pass depends on."""
+        return [self.features, self._whole.labels, self._whole.beam]
 
     def __enter__(self) -> Self:
-        if self._resources.scheduler is not None:
+        if self.resources.scheduler is not None:
             from hmmkit.scheduler import connected
 
-            self._scheduler = self.enter_context(connected(self._resources.scheduler))
-            self._placed: list[Any] = []
+            self._scheduler = self.enter_context(connected(self.resources.scheduler))
         return self
 
     def total(self, work: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """One pass: the sum of `work(part, *arguments, **options)`: of statistics, lists or counts."""
-        call = partial(_call, work, arguments, options)
-        if self._resources.scheduler is None:
-            return self._whole.total(call)
+        return reduce(add, self._results(Part.total, work, arguments, options))
+
+    def each(self, work: Callable[..., Iterable[Any]], *arguments: Any) -> Iterator[Any]:
+        """One pass: all that `work(part, *arguments)` yields, for results that are too many to hold."""
+        return chain.from_iterable(self._results(Part.listed, work, arguments, {}))
+
+    def statistics(self, count: Callable[..., Statistics], model: Model, **options: Any) -> Statistics:
+        """One pass of `count(aligner, model, **options)`, unless the checkpoint holds its result."""
+        return self.summed(_count, model, count=count, options=options)
+
+    def summed(self, work: Callable[..., Statistics], model: Model, **options: Any) -> Statistics:
+        """The same for `work(part, model, **options)`. Only these two kinds of pass can run as shards."""
+        whole, checkpoint = self._whole, self.resources.finished_passes
+        model.check_features(whole.features)
+
+        def run(shard: Shard | None = None) -> Statistics:
+            runner = self if shard is None else self._for_shard(shard)
+            results = runner._results(Part.total, work, [model], options)
+            return reduce(add, map(_spilled, results) if whole.is_long else results)
+
+        if checkpoint is None:
+            return run()
+        return checkpoint.result_of(run, [self, work, model, options])
+
+    def _for_shard(self, shard: Shard) -> "Runner":
+        runner = Runner(self.features, resources=self.resources)
+        runner._whole = self._whole.shard(*shard)
+        runner._whole.features.verify()
+        return self.enter_context(runner)
+
+    def _results(
+        self,
+        remote: Callable[..., Any],
+        work: Callable[..., Any],
+        given: Sequence[Any],
+        options: dict[str, Any],
+    ) -> Iterator[Any]:
+        """The result of each part, in order. On a worker, `remote` joins those of a part's own pieces."""
+        if self.resources.scheduler is None:
+            return (work(part, *given, **options) for part in self._whole.pieces())
         if not self._placed:
             count = math.ceil(math.sqrt(self._whole.features.lengths.sum() / 4096))
             for part in self._whole.cut(max(count, 2 * self._scheduler.threads * self._two_a_worker)):
                 sent = replace(part, features=part.features.detached(), jobs=1)
-                self._placed.append(self._scheduler.place(sent))
-        return reduce(add, self._scheduler.ordered_map(Part.total, self._placed, self._scheduler.place(call)))
-
-    def statistics(self, count: Callable[..., Statistics], model: Model, **options: Any) -> Statistics:
-        """One pass of `count(aligner, model, **options)`, unless the checkpoint holds its result."""
-        whole, checkpoint = self._whole, self._resources.finished_passes
-        model.check_features(whole.features)
-        run = partial(self.total, _count, count, model, options)
-        if checkpoint is None:
-            return run()
-        inputs = [__version__, whole.features, whole.labels, whole.beam, count, model, options]
-        return checkpoint.result_of(run, inputs)
+                self._placed.append((self._scheduler.place(sent), part.indices))
+        divided = {name: value for name, value in options.items() if isinstance(value, FrameLabels)}
+        shared = {name: value for name, value in options.items() if name not in divided}
+        call = self._scheduler.place(partial(_call, work, given, shared))
+        items = (
+            [part, {name: value.only(indices) for name, value in divided.items()}]
+            for part, indices in self._placed
+        )
+        return self._scheduler.ordered_map(partial(_on_worker, remote), items, call)
 
 
-def _call(work: Callable[..., Any], arguments: Sequence[Any], options: dict[str, Any], part: Part) -> Any:
-    return work(part, *arguments, **options)
+def _on_worker(remote: Callable[..., Any], item: Sequence[Any], call: Callable[..., Any]) -> Any:
+    part, own = item
+    return remote(part, partial(call, **own))
 
 
-def _count(part: Part, count: Callable[..., Statistics], model: Model, options: dict[str, Any]) -> Statistics:
+def _call(
+    work: Callable[..., Any], given: Sequence[Any], options: dict[str, Any], part: Part, **own: Any
+) -> Any:
+    return work(part, *given, **options, **own)
+
+
+def _count(part: Part, model: Model, count: Callable[..., Statistics], options: dict[str, Any]) -> Statistics:
     return count(part.aligner(model), model, **options)
+
+
+def _spilled(statistics: Statistics) -> Statistics:
+    """`local` grows with the corpus, so each part's goes to a temporary file."""
+    if sum(array.nbytes for array in statistics.local.values()) < _SPILLED_BYTES:
+        return statistics
+    return replace(statistics, local=spilled(statistics.local))

@@ -9,7 +9,7 @@ import numpy as np
 
 from hmmkit.data.container import read_container, well_formed, write_container
 from hmmkit.data.shards import Shard, as_shard, stored_shard
-from hmmkit.model.outputs import Array, prefixed, unprefixed
+from hmmkit.model.outputs import Array, prefixed
 from hmmkit.training.statistics import Statistics
 
 VERSION = 1
@@ -67,13 +67,19 @@ def statistics_from_parts(metadata: Mapping[str, Any], tensors: Mapping[str, Arr
     """The inverse of `statistics_parts`. It copies nothing, so a thousand files may be open at once."""
     if not all(np.isfinite(tensor).all() for tensor in tensors.values()):
         raise ValueError("it holds NaN or infinity")
+
+    def under(prefix: str) -> dict[str, Array]:
+        return {
+            name.removeprefix(prefix): value for name, value in tensors.items() if name.startswith(prefix)
+        }
+
     return Statistics(
-        {name.removeprefix("sums."): value for name, value in tensors.items() if name.startswith("sums.")},
+        under("sums."),
         tensors["transitions"],
         float(metadata["log_likelihood"]),
         int(metadata["frames"]),
         int(metadata["utterances"]),
         dict(metadata["skipped"]),
         {name: int(count) for name, count in metadata["tallies"].items()},
-        unprefixed("local", tensors),
+        under("local."),
     )

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from tests.cluster import small_train
 from tests.cluster.processes import ROOT
 from tests.cluster.steps import LEXICON
 from tests.toy import tune_corpus
@@ -53,3 +54,15 @@ def on_path(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("PATH", f"{script.parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     return script
+
+
+@pytest.fixture(scope="session")
+def small_model(tmp_path_factory, run):
+    """What `train` makes of the small corpus in one process. The corpus is beside it."""
+    folder = tmp_path_factory.mktemp("small")
+    with pytest.MonkeyPatch.context() as patch:
+        small_train.make_small(patch)
+        patch.chdir(folder)
+        small_train.write_corpus(folder)
+        run(*small_train.CALL, "-o", "local.hmm")
+    return folder / "local.hmm"

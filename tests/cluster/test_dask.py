@@ -12,6 +12,7 @@ import pytest
 from hmmkit.data.features import read_features
 from hmmkit.model.model import read_model
 from hmmkit.scheduler import connected
+from tests.cluster import small_train
 from tests.cluster.processes import PATIENCE, assert_same_model, hmmkit, python, read_until, wait_until, words
 from tests.cluster.steps import STEPS
 from tests.tiny_whisper import write_encoder
@@ -105,6 +106,16 @@ def test_every_step_runs_on_workers(run, cluster, tunes, tmp_path, monkeypatch, 
     monkeypatch.setattr("hmmkit.training.runner.Aligner", None)  # so only the workers can align
     run(*step.split(), "--scheduler", cluster.address, "-o", tmp_path / "remote")
     assert_same_model(tmp_path / "remote", tmp_path / "local", 1e-4)
+
+
+def test_train_runs_its_triphones_on_workers(run, cluster, small_model, tmp_path, monkeypatch):
+    small_train.make_small(monkeypatch)
+    monkeypatch.chdir(small_model.parent)
+    for name in ("Aligner", "batched"):  # so only the workers can align, or count along an alignment
+        monkeypatch.setattr(f"hmmkit.training.fixed_alignment.{name}", None)
+    remotely = ("--scheduler", cluster.address, "--checkpoint", tmp_path / "progress")
+    run(*small_train.CALL, *remotely, "-o", tmp_path / "remote")
+    assert_same_model(tmp_path / "remote", small_model, 1e-2)
 
 
 def test_two_pass_decoding_keeps_speakers_whole(run, cluster, tunes, monkeypatch):

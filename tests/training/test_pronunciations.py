@@ -23,7 +23,7 @@ def estimated():
     with Runner(speech) as runner:
         return (
             model,
-            with_lexicon_probabilities(model, fixed_alignment(runner, model, speech)[1].tallies),
+            with_lexicon_probabilities(model, fixed_alignment(runner, model)[1].tallies),
             speech,
         )
 

@@ -58,7 +58,7 @@ from hmmkit.cli import options, training
 )
 @click.option("--single-gaussians", is_flag=True, help="Give each senone one Gaussian, to be split again.")
 @options.output
-@training.passes
+@training.sharded_passes
 def command(**given: Any) -> None:
     """Tie triphone states into senones, by decision trees or bottom-up.
 

@@ -17,7 +17,7 @@ from hmmkit.cli import options, training
 )
 @click.option("--across-words", is_flag=True, help="Let context reach into the next word.")
 @options.output
-@training.corpus
+@training.sharded_passes
 def command(**given: Any) -> None:
     """Turn monophones into triphones or diphones.
 
@@ -36,5 +36,5 @@ def command(**given: Any) -> None:
         context=given["context"],
         across_words=given["across_words"],
         labels=inputs.labels,
-        strict=given["strict"],
+        resources=inputs.resources,
     ).save(given["output"])

@@ -25,7 +25,7 @@ from hmmkit.cli import options, training
 )
 @training.beam
 @options.output
-@training.passes
+@training.sharded_passes
 def command(**given: Any) -> None:
     """Estimate a prior for train-map by empirical Bayes.
 

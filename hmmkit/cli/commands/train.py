@@ -20,7 +20,7 @@ from hmmkit.errors import Problems
 )
 @options.output
 @options.seed
-@training.passes
+@training.sharded_passes
 def command(**given: Any) -> None:
     """Train a recogniser from recordings and their text, with no settings to choose.
 

@@ -45,7 +45,7 @@ _SETTINGS = (
 @training.pdf_smoothing
 @training.beam
 @options.output
-@training.passes
+@training.sharded_passes
 def command(**given: Any) -> None:
     """Replace deltas with spliced frames, LDA and MLLT.
 

@@ -19,7 +19,7 @@ from hmmkit.cli import options, training
 @training.pdf_smoothing
 @training.beam
 @options.output
-@training.passes
+@training.sharded_passes
 def command(**given: Any) -> None:
     """Speaker-adaptive training (SAT) with fMLLR.
 

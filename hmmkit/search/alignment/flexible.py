@@ -37,6 +37,7 @@ _HOLE_COST = 60.0  # of a stretch of untranscribed speech
 _SKIP_COST, _SKIPPED_WORD_COST = 180.0, 1.5  # of a run of unspoken words, and of each
 _FLEXIBLE = Pruning(beam=2500.0)  # wide, since words that match by chance put a wrong path ahead
 _STRIDE = 6  # a forced alignment is compared with the filler at one frame in so many
+_KEPT_GRAPHS, _KEPT_TOKENS = 400, 100  # at most, and in each; sentences of 40 words then take about 100 MB
 
 
 class Word(NamedTuple):
@@ -127,6 +128,20 @@ class FlexibleAligner:
         self._compiler = GraphCompiler(self.filler.hmm_set, replace(self.lexicon, entries=entries))
         self._graph = lru_cache(maxsize=256)(self._compiled)  # for short texts, which often recur
         self.min_frames = lru_cache(maxsize=None)(self._min_frames)
+        self._kept: dict[object, CompiledGraph] = {}  # from a first pass, until the second takes them
+        self._keeping = False
+
+    def scoring_with(self, model: Model, as_silence: bool) -> "FlexibleAligner":
+        """The same aligner and graphs, for a model that differs only in its outputs."""
+        other = copy.copy(self)
+        other.model, other.filler = model, Filler(model, as_silence=as_silence)
+        return other
+
+    def for_first_pass(self) -> "FlexibleAligner":
+        """The same aligner. It gives no states, and keeps its forced graphs for the next pass."""
+        first = copy.copy(self)
+        first._levels, first._keeping = (), True
+        return first
 
     def through(self, projection: Projection) -> "FlexibleAligner":
         """The same aligner, for a speaker whose frames take this projection."""
@@ -139,7 +154,10 @@ class FlexibleAligner:
     ) -> Piece | Failure:
         """Every token in turn or, with `open_end`, as many as the frames hold. Numbers start at `first`."""
         readings = tuple(token.readings for token in tokens)
-        graph = (self._graph if len(tokens) < 8 else self._compiled)(readings, open_end, False)
+        graph = self._kept.pop((readings, open_end), None)
+        graph = graph or (self._graph if len(tokens) < 8 else self._compiled)(readings, open_end, False)
+        if self._keeping and len(tokens) <= _KEPT_TOKENS and len(self._kept) < _KEPT_GRAPHS:
+            self._kept[readings, open_end] = graph
         if len(window.frames) < graph.states.min_frames:
             return TOO_SHORT
         if window.is_scored or graph.states.senones > self.filler.senone:

@@ -1,5 +1,6 @@
 """From one utterance's frames and tokens to its transcript with times."""
 
+import copy
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -60,6 +61,13 @@ class TranscriptAligner:
 
         self._aligner = aligner
 
+    def scoring_with(self, model: Model) -> "TranscriptAligner":
+        """The same aligner for a model that differs only in its outputs. The two share their graphs."""
+        other = copy.copy(self)
+        other.model = model
+        other._aligner = cache(lambda at_once: self._aligner(at_once).scoring_with(model, at_once))
+        return other
+
     def aligned(
         self, frames: Array, tokens: Sequence[Token], speaker: SpeakerProjections
     ) -> Aligned | Failure:
@@ -91,7 +99,7 @@ class TranscriptAligner:
 
     def trusted(self, frames: Array, tokens: Sequence[Token]) -> Piece:
         """An alignment less its doubtful words, that a speaker's transforms may be estimated from."""
-        aligner = self._aligner_for(frames)
+        aligner = self._aligner_for(frames).for_first_pass()
         piece: Piece | Failure
         if self._verbatim or len(frames) * self.model.clock.shift <= LONGEST_PIECE:
             piece = Recording(aligner, frames, tokens).forced()

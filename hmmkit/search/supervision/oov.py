@@ -1,7 +1,7 @@
 """Looking words up in a lexicon: the one place where out-of-vocabulary (OOV) words are noticed."""
 
 import logging
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 from typing import NamedTuple
 
 from hmmkit.data.features import Features
@@ -15,7 +15,7 @@ from hmmkit.language.normalisation import NOISE, Normaliser, is_noise, own_vocab
 from hmmkit.language.silence import is_silence
 from hmmkit.search.supervision.guesses import NOISE_LEXICON
 from hmmkit.search.supervision.readings import without_words, words_of
-from hmmkit.search.supervision.references import references_of
+from hmmkit.search.supervision.references import Reference, references_of
 from hmmkit.search.vocabulary import respelled, same_but_for_stress, without_short_pauses
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ def unknown_words(utterance: Utterance, words: Iterable[str]) -> Failure:
     return Failure(FailureKind.OOV, f"{place}no pronunciation for {missing}; add to the lexicon")
 
 
-def training_lexicon(texts: Sequence[Sequence[str]], lexicon: Lexicon | None) -> Lexicon:
+def training_lexicon(texts: Iterable[Sequence[str]], lexicon: Lexicon | None) -> Lexicon:
     """What a new model of these texts starts from: their own words, their spellings, or the given lexicon."""
     if lexicon is None:
         return whole_word_lexicon(own_vocabulary(texts))
@@ -55,22 +55,24 @@ def trainable_phones(
     features: Features, labels: Labels | None, lexicon: Lexicon | None
 ) -> tuple[Lexicon, set[str]]:
     """A new model's lexicon, and the phones of the utterances that have no OOV word."""
-    pairs = zip(references_of(features, labels), features.lengths, strict=True)
-    said = [each for each, length in pairs if each and length]
-    texts = [each.words for each in said]
-    labelled = {s.label for each in said for s in each.timed if s.level == "phone"}
-    if lexicon is None and not any(texts):
+    references = references_of(features, labels)
+
+    def said() -> Iterator[Reference]:
+        return (each for each, length in zip(references, features.lengths, strict=True) if each and length)
+
+    labelled = {s.label for each in said() for s in each.timed if s.level == "phone"} if labels else set()
+    if lexicon is None and not any(each.words for each in said()):
         lexicon = whole_word_lexicon({phone for phone in labelled if not is_silence(phone)})
     else:
-        lexicon = training_lexicon(texts, lexicon)
+        lexicon = training_lexicon((each.words for each in said()), lexicon)
     normaliser = Normaliser(lexicon.entries)
-    sentences = [normaliser.tokens(text) for text in set(texts)]
-    words = words_of(token for tokens in sentences for token in tokens)
+    words = words_of(token for each in said() for token in normaliser.tokens(each.words))
     if NOISE in words:
         lexicon = NOISE_LEXICON.merged(lexicon)
     lexicon, spelling, oov = look_up(words, lexicon)
-    complete = (own for own in (without_words(t, oov) for t in sentences) if all(t.readings for t in own))
-    usable = {spelling[word] for tokens in complete for word in words_of(tokens)}
+    sentences = (without_words(normaliser.tokens(each.words), oov) for each in said())
+    complete = (token for own in sentences if all(t.readings for t in own) for token in own)
+    usable = {spelling[word] for word in (words_of(complete) if oov else words)}
     phones = {phone for word in usable for pron in lexicon.entries[word] for phone in pron.phones}
     phones |= {phone for phone in labelled if not is_silence(phone) or not words}
     if not phones:

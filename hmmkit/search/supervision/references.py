@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hmmkit.data.features import Features
 from hmmkit.data.label_ids import labels_for
@@ -23,10 +23,23 @@ class Reference(NamedTuple):
     timed_words: tuple[Segment, ...] = ()  # beside timed phones, they show where a word's context ends
 
 
-def references_of(features: Features, labels: Labels | None) -> list[Reference | None]:
+class _Texts(Sequence[Reference | None]):
+    """The utterances' own words. They are split at each use, so that a corpus's are never all in memory."""
+
+    def __init__(self, utterances: Sequence[Utterance]) -> None:
+        self._utterances = utterances
+
+    def __len__(self) -> int:
+        return len(self._utterances)
+
+    def __getitem__(self, index: Any) -> Any:
+        return Reference(words) if (words := self._utterances[index].words) else None
+
+
+def references_of(features: Features, labels: Labels | None) -> Sequence[Reference | None]:
     """For each utterance, from `labels` or else from its text; None where they give nothing."""
     if labels is None:
-        said = [Reference(utterance.words) if utterance.words else None for utterance in features.utterances]
+        said: Sequence[Reference | None] = _Texts(features.utterances)
         if not any(said) and features.shard is None:
             raise InputError(
                 f"{features.name}: has no transcripts; add a text column, or give labels with -l"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -45,7 +46,7 @@ class SupervisionSet:
 
     def __init__(self, model: Model, features: Features, labels: Labels | None) -> None:
         self._model, self._features = model, features
-        references = references_of(features, labels)
+        references = list(references_of(features, labels))
         self._normaliser = Normaliser(model.lexicon.entries)
         texts = {each.words for each in references if each}
         tokens = {token for text in texts for token in self._normaliser.tokens(text)}
@@ -115,8 +116,23 @@ class SupervisionSet:
             if isinstance(part, Unit):
                 self._shortest[part] = self.compiler.single(part).states.min_frames
             elif all(self._model.hmm_set.phones.issuperset(p.phones) for p in self.lexicon.entries[part]):
-                self._shortest[part] = self.compiler.compile(sequence([part])).states.min_frames
+                self._shortest[part] = self._frames_of_word(part)
         return self._shortest.get(part, math.inf)
+
+    def _frames_of_word(self, word: str) -> float:
+        """Only a phone whose HMMs differ with its context calls for a graph."""
+        least, prons = self._phone_frames, self.lexicon.entries[word]
+        if all(len(least[phone]) == 1 for pron in prons for phone in pron.phones):
+            return min(sum(min(least[phone]) for phone in pron.phones) for pron in prons)
+        return self.compiler.compile(sequence([word])).states.min_frames
+
+    @cached_property
+    def _phone_frames(self) -> dict[str, set[float]]:
+        """The frames of the shortest paths through each phone's HMMs."""
+        hmm_set, least = self._model.hmm_set, dict[str, set[float]]()
+        for phone, topology in {(unit.phone, hmm.topology) for unit, hmm in hmm_set.hmms.items()}:
+            least.setdefault(phone, set()).add(hmm_set.topologies[topology].min_frames)
+        return least
 
     def _span(self, segment: Segment, length: int) -> tuple[int, int]:
         """A timed segment's first frame and the frame after its last, in an utterance of `length` frames."""

@@ -14,6 +14,7 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array, Sums
 from hmmkit.model.projection import MAX_SPLICE, MAX_SPLICED_WIDTH, FrameView, Projection, spliced
 from hmmkit.search.aligner import Aligner, Alignment, Batch
+from hmmkit.training.fixed_alignment import FixedAlignment
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.settings import Training, likelihood_update, with_floors
 from hmmkit.training.statistics import Statistics
@@ -111,17 +112,17 @@ def train_lda(
 
 
 def aligned_lda(
-    aligner: Aligner, model: Model, *, context: int, silence_weight: float, variance_floor: float
+    alignment: FixedAlignment, model: Model, *, context: int, silence_weight: float, variance_floor: float
 ) -> Model:
-    """The model with one Gaussian a senone after LDA and MLLT, all from `aligner`'s alignment."""
+    """The model with one Gaussian a senone after LDA and MLLT, all from a fixed alignment."""
     usual, columns = _defaults_for(model)
     context = min(context, max(0, (MAX_SPLICED_WIDTH // columns - 1) // 2))
     weights = senone_weights(model, silence_weight)
-    sums = _class_moments(aligner, model, columns=columns, context=context, weights=weights).sums
+    sums = alignment.statistics(_class_moments, model, columns=columns, context=context, weights=weights).sums
     projection = _discriminant(
-        aligner.features.name, sums, columns, context, usual.dimension, usual.shrinkage
+        alignment.runner.features.name, sums, columns, context, usual.dimension, usual.shrinkage
     )
-    statistics = _full_moments(aligner, model, projection=projection, mixed=False)
+    statistics = alignment.statistics(_full_moments, model, projection=projection, mixed=False)
     moments = FullMoments(**statistics.sums)
     rotation = estimate_mllt(*moments.covariances(weights))
     statistics = replace(statistics, sums=moments.rotated(rotation))

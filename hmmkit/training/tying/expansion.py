@@ -16,7 +16,7 @@ from hmmkit.model.hmm_set import Context, Hmm, HmmSet, Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.tying import Tying
 from hmmkit.search.aligner import Aligner
-from hmmkit.training.runner import Runner
+from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics
 
 log = logging.getLogger(__name__)
@@ -33,6 +33,7 @@ def expand(
     across_words: bool = False,
     labels: Labels | None = None,
     strict: bool = False,
+    resources: Resources | None = None,
 ) -> Model:
     """Give each phone in each context of the transcripts a copy of the senones that stood for it.
 
@@ -45,7 +46,7 @@ def expand(
         raise UsageError(f"{model.name} has more context than '{context}'; expand its monophone model")
     breaks = old.context.breaks | {old.silence} if old.silence else old.context.breaks
     wanted = replace(old.context, left=left, right=right, across_words=across_words, breaks=breaks)
-    tokens = count_tokens(model, features, wanted, labels=labels, strict=strict)
+    tokens = count_tokens(model, features, wanted, labels=labels, strict=strict, resources=resources)
     hmms = {unit: hmm for unit, hmm in old.hmms.items() if unit.is_monophone}
     for unit in tokens:
         known = Unit(
@@ -107,15 +108,21 @@ class _UntiedHmmSet(HmmSet):
 
 
 def count_tokens(
-    model: Model, features: Features, context: Context, *, labels: Labels | None = None, strict: bool = False
+    model: Model,
+    features: Features,
+    context: Context,
+    *,
+    labels: Labels | None = None,
+    strict: bool = False,
+    resources: Resources | None = None,
 ) -> dict[Unit, int]:
     """How often the transcripts' graphs hold each unit in context, in any pronunciation, sorted by phone."""
     old = model.hmm_set
     plain = {monophone(unit.phone): hmm for unit, hmm in old.hmms.items()}
     every = _UntiedHmmSet(old.topologies, plain, old.silence, context)
-    with Runner(features, labels) as runner:
+    with Runner(features, labels, resources) as runner:
         statistics = runner.statistics(_token_counts, replace(model, hmm_set=every, detector=None))
-    report_skipped(statistics.skipped, strict=strict)
+    report_skipped(statistics.skipped, strict=strict or runner.resources.strict)
     tokens = {Unit(*json.loads(unit)): count for unit, count in statistics.tallies.items()}
     if not tokens:
         raise InputError(f"{features.name}: no utterance is left to take contexts from")

@@ -51,7 +51,7 @@ def spoken(texts):
 
 def aligned(model, speech):
     with Runner(speech) as runner:
-        return fixed_alignment(runner, model, speech)
+        return fixed_alignment(runner, model)
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +81,7 @@ def test_a_pass_on_a_fixed_alignment_is_one_of_segmental_k_means(monophones):
 
 def test_the_graphs_give_each_frame_the_senone_that_the_trees_were_grown_on(triphones):
     model, aligner = triphones
-    again = aligned(model, aligner.features)[0]
+    again = aligned(model, aligner.runner.features)[0]
     assert all(np.array_equal(again.senones[index], own) for index, own in aligner.senones.items())
 
 
@@ -123,7 +123,7 @@ def test_word_position_is_exported_as_phones_of_its_own(triphones, tmp_path):
 def test_lda_from_a_fixed_alignment_is_that_of_train_lda(triphones):
     model, aligner = triphones
     fixed = aligned_lda(aligner, model, context=1, silence_weight=0.1, variance_floor=0.001)
-    searched = train_lda(model, aligner.features, context=1, iterations=0, keep_mixtures=False)
+    searched = train_lda(model, aligner.runner.features, context=1, iterations=0, keep_mixtures=False)
     assert np.allclose(np.abs(fixed.projection.matrix), np.abs(searched.projection.matrix), atol=1e-4)
     heard = fixed.occupancy > 0
     assert np.allclose(fixed.outputs.variances[heard], searched.outputs.variances[heard], atol=1e-4)
