@@ -1,12 +1,13 @@
 """The same work by hmmkit and by HTK's tools, which are run as they are found on the PATH."""
 
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 
-from measure import least
-from workload import Workload, ratio
+from workload import Workload
 
 from hmmkit.formats.load_labels import load_labels
+from hmmkit.formats.load_model import load_model
 
 PASSES = 10
 
@@ -14,45 +15,87 @@ PASSES = 10
 def features(work: Workload) -> Iterator[str]:
     rows = work.rows("an4", "train", "dev")
     command = "hmmkit featurize an4.tsv -c hcopy.cfg --where split!=test -j 1 -o timed.feats"
-    theirs = least(lambda: work.htk_features("timed", rows)) if work.htk else None
-    yield "MFCC of AN4's training set: " + ratio(least(lambda: work.run(command).cpu), theirs, "HCopy")
+    yield "MFCC of AN4's training set: " + work.against_htk(
+        lambda: work.run(command).cpu, lambda: work.htk_features("timed", rows), "HCopy"
+    )
 
 
 def baum_welch(work: Workload) -> Iterator[str]:
     """HERest is given the phones of an alignment; hmmkit also chooses among variants and silences."""
-    command = f"hmmkit train-bw {work.monophones} train.feats --iterations {PASSES} -j 1 -o timed.hmm"
-    ours, theirs = least(lambda: work.run(command).cpu), None
+    model = work.monophones
     if work.htk:
-        work.run(f"hmmkit convert {work.monophones} -o mono.mmf")
-        work.run(f"hmmkit align {work.monophones} train.feats --level phone -o phones.labels")
+        work.made("mono.mmf", f"convert {model}")
+        work.made("phones.labels", f"align {model} train.feats --level phone")
         aligned = load_labels(work.folder / "phones.labels").transcripts
-        phones = _write_mlf(work, "phones.mlf", {t.utterance: [s.label for s in t.segments] for t in aligned})
-        command = f"HERest -t 250 150 1000 -I {phones} -S train.scp -H mono.mmf -M . mono.mmf.list"
-        theirs = PASSES * least(lambda: work.run(command).cpu)  # a process a pass
-    yield f"{PASSES} passes, AN4, 8-component monophones: " + ratio(ours, theirs, "HERest")
+        _write_mlf(work, "phones.mlf", {t.utterance: [s.label for s in t.segments] for t in aligned})
+    theirs = ["-I", "phones.mlf", "-H", "mono.mmf", "mono.mmf.list"]
+    yield from _passes(work, "8-component monophones", model, theirs)
+
+
+def reference_baum_welch(work: Workload) -> Iterator[str]:
+    """The same with HTK's own triphones. Both have a beam of 250."""
+    model, given = work.reference_triphones, work.reference
+    if work.htk and not (work.folder / "triphones.mlf").exists():
+        _write_mlf(work, "words.mlf", {r["id"]: r["text"].split() for r in work.rows("an4", "train", "dev")})
+        command = "HVite -a -m -o SWT -b !ENTER -y lab -l * -I words.mlf -S train.scp -i triphones.mlf"
+        work.run(
+            command, "-C", given / "hvite.cfg", "-H", given / "tied.mmf", given / "dict", given / "tiedlist"
+        )
+    theirs = ["-I", "triphones.mlf", "-H", given / "tied.mmf", given / "tiedlist"]
+    yield from _passes(work, "HTK's triphones", f"{model} --beam 250", theirs)
+
+
+def _passes(work: Workload, name: str, ours: str, theirs: Sequence[object]) -> Iterator[str]:
+    """HERest is a process a pass, so one of its passes is timed and multiplied."""
+    (work.folder / "hmm").mkdir(exist_ok=True)
+    command = f"hmmkit train-bw {ours} train.feats --iterations {PASSES} -j 1 -o timed.hmm"
+    herest = "HERest -t 250 150 1000 -S train.scp -M hmm"
+    yield f"{PASSES} passes, AN4, {name}: " + work.against_htk(
+        lambda: work.run(command).cpu, lambda: PASSES * work.run(herest, *theirs).cpu, "HERest"
+    )
+    scores = f"hmmkit {load_model(work.folder / 'timed.hmm').history[-1]['curve'][0]['log_likelihood']:.2f}"
+    if work.htk:
+        [score] = re.findall(r"log prob per frame = (\S+)", work.run(f"{herest} -T 1", *theirs).stdout)
+        scores += f", HERest {float(score):.2f}"
+    yield f"log likelihood a frame in the first pass: {scores}"
 
 
 def decoding(work: Workload) -> Iterator[str]:
-    """One model and bigram. A search error is a result unlike the same decoder's with no beam."""
-    model = work.triphones
-    work.run("hmmkit lm train.feats -o bigram.arpa --lexicon", work.lexicon)
-    command = f"hmmkit decode {model} test.feats --lm bigram.arpa --lm-weight 15 -j 1"
-    ours, theirs = least(lambda: work.run(f"{command} -o ours.labels").cpu), None
-    work.run(f"{command} --beam inf -o exact.labels")
-    errors = f"hmmkit {_errors(work, 'ours.labels', 'exact.labels')}"
+    """One model and bigram."""
+    model, bigram = work.triphones, work.bigram
     if work.htk:
-        work.run(f"hmmkit convert {model} -o tri.mmf")
+        work.made("tri.mmf", f"convert {model}")
         entries = (work.folder / "tri.mmf.dict").read_text().splitlines()
         # The sentence marks bring the opening silence, so HVite is spared variants that begin with one.
         entries = [entry for entry in entries if "sil" not in entry.split()]
         work.write("dict", sorted([*entries, "</s> [] sil", "<s> [] sil"]))
         work.write("words", sorted({entry.split()[0] for entry in entries} | {"<s>", "</s>"}))
-        work.run("HBuild -s <s> </s> -n bigram.arpa words bigram.slf")
-        command = "HVite -C tri.mmf.hvite.cfg -H tri.mmf -S test.scp -l * -w bigram.slf -s 15"
-        theirs = least(lambda: work.run(f"{command} -t 250 -i theirs.mlf dict tri.mmf.list").cpu)
-        work.run(f"{command} -i exact.mlf dict tri.mmf.list")
+        work.run(f"HBuild -s <s> </s> -n {bigram} words bigram.slf")
+    theirs = ["-C", "tri.mmf.hvite.cfg", "-H", "tri.mmf", "-w", "bigram.slf", "dict", "tri.mmf.list"]
+    yield from _decoded(work, "4-component triphones", [model, "--lm", bigram], theirs)
+
+
+def reference_decoding(work: Workload) -> Iterator[str]:
+    """HTK's own triphones, and the network that HBuild made of its bigram."""
+    given = work.reference
+    theirs = ["-C", given / "hvite.cfg", "-H", given / "tied.mmf", "-w", given / "bigram.slf"]
+    ours = [work.reference_triphones, "--grammar", given / "bigram.slf"]
+    yield from _decoded(work, "HTK's triphones", ours, [*theirs, given / "dict", given / "tiedlist"])
+
+
+def _decoded(work: Workload, name: str, ours: Sequence[object], theirs: Sequence[object]) -> Iterator[str]:
+    """A search error is a result unlike the same decoder's with no beam."""
+    decode, hvite = "hmmkit decode --lm-weight 15 -j 1", "HVite -S test.scp -l * -s 15"
+    yield f"AN4's test set, {name}, bigram: " + work.against_htk(
+        lambda: work.run(f"{decode} -o ours.labels", *ours, "test.feats").cpu,
+        lambda: work.run(f"{hvite} -t 250 -i theirs.mlf", *theirs).cpu,
+        "HVite",
+    )
+    work.run(f"{decode} --beam inf -o exact.labels", *ours, "test.feats")
+    errors = f"hmmkit {_errors(work, 'ours.labels', 'exact.labels')}"
+    if work.htk:
+        work.run(f"{hvite} -i exact.mlf", *theirs)
         errors += f"; HVite {_errors(work, 'theirs.mlf', 'exact.mlf')}"
-    yield "AN4's test set, 4-component triphones, bigram: " + ratio(ours, theirs, "HVite")
     yield errors
 
 
@@ -73,9 +116,8 @@ def audio_to_score(work: Workload) -> Iterator[str]:
         "hmmkit decode 1.hmm all.feats --where split=test -j 1 -o fsdd.labels",
         "hmmkit score fsdd.tsv fsdd.labels --where split=test",
     ]
-    ours = least(lambda: sum(work.run(step).cpu for step in steps))
-    yield "FSDD from audio to score: " + ratio(
-        ours, least(lambda: _htk_digits(work)) if work.htk else None, "HTK"
+    yield "FSDD from audio to score: " + work.against_htk(
+        lambda: sum(work.run(step).cpu for step in steps), lambda: _htk_digits(work), "HTK"
     )
     results = {"hmmkit": "fsdd.labels"} | ({"HTK": "fsdd.mlf"} if work.htk else {})
     scores = {

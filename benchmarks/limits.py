@@ -1,4 +1,4 @@
-"""hmmkit against the machine and the clock: threads, start-up, the kernels' rate, and large inputs."""
+"""hmmkit against the machine and the clock: `correct`, start-up, the kernels' rate, and large inputs."""
 
 import json
 import sys
@@ -17,16 +17,28 @@ from hmmkit.search.aligner import Aligner
 from hmmkit.training.statistics import expected_counts
 
 
-def threads(work: Workload) -> Iterator[str]:
-    work.prepare_an4()
-    work.run("hmmkit lm train.feats -o bigram.arpa")
-    commands = {
-        "20 Baum-Welch passes": f"hmmkit train-bw {work.monophones} train.feats --iterations 20 -o timed.hmm",
-        "decoding 948 sentences": f"hmmkit decode {work.monophones} train.feats --lm bigram.arpa",
-    }
-    for name, command in commands.items():
-        one, two = (least(lambda c=f"{command} -j {jobs}": work.run(c).wall) for jobs in (1, 2))
-        yield f"{name}: {one:.2f} s on the clock with one thread, {two:.2f} s with two: {one / two:.2f} times"
+def corrective_training(work: Workload) -> Iterator[str]:
+    """As recipes/adaptation runs it: the paper's front end, 16 components and a word-pair grammar."""
+    work.rows("an4")
+    training = f"{work.made('map38.feats', 'featurize an4.tsv -c map38')} --where split!=test"
+    work.made("words.pairs", "lm an4.tsv --where split!=test --kind word-pair --lexicon", work.lexicon)
+    model = work.made("map38-0.hmm", f"init-linear {training} --lexicon", work.lexicon)
+    for size, options in {1: "6", 4: "3", 8: "2", 16: "3 --variance-floor 0.1"}.items():
+        command = f"train-bw {model} {training} --mixtures {size} --iterations {options}"
+        model = work.made(f"map38-{size}.hmm", command)
+    command = f"hmmkit correct {model} {training} --method map --grammar words.pairs -j 1 -o corrected.hmm"
+    [seconds] = work.by_turns(lambda: work.run(command).cpu)
+    yield f"correct --method map, AN4, 16-component monophones: {seconds:.1f} s"
+    for name, where in (("training", "split!=test"), ("test", "split=test")):
+        errors = []
+        for each in (model, "corrected.hmm"):
+            work.run(
+                f"hmmkit decode {each} map38.feats --where {where} --grammar words.pairs -o heard.labels"
+            )
+            errors.append(
+                json.loads(work.run(f"hmmkit score an4.tsv heard.labels --where {where} --json").stdout)
+            )
+        yield f"word errors on the {name} set: {errors[0]['errors']} before, {errors[1]['errors']} after"
 
 
 def one_file(work: Workload) -> Iterator[str]:
@@ -46,9 +58,11 @@ def kernels(work: Workload) -> Iterator[str]:
     aligner, sums = Aligner(model, speech, jobs=1), outputs.zero_sums()
     whole = least(lambda: cpu_seconds(lambda: expected_counts(aligner, model)))
     alignments = [aligner.align(model, batch, summing=True) for batch in aligner.batches]
-    shares = [outputs.share(each.observations, each.occupancy) for each in alignments]
+    shares = [outputs.share(each.observations, each.occupancy, any_order=True) for each in alignments]
     sharing = least(
-        lambda: cpu_seconds(lambda: [outputs.share(a.observations, a.occupancy) and 0 for a in alignments])
+        lambda: cpu_seconds(
+            lambda: [outputs.share(a.observations, a.occupancy, any_order=True) and 0 for a in alignments]
+        )
     )
     adding = least(lambda: cpu_seconds(lambda: [outputs.add(sums, share) for share in shares]))
     rows = sum(outputs.sizes[a.occupancy.senones].sum() for a in alignments) + sum(
