@@ -34,6 +34,17 @@ INLINE d4 widen4(const float* from) { return d4{from[0], from[1], from[2], from[
 INLINE f8 all8(float x) { float lanes[8]; for (float& lane : lanes) lane = x; return load8(lanes); }
 INLINE f8 max8(f8 a, f8 b) { return a > b ? a : b; }
 INLINE f8 min8(f8 a, f8 b) { return a < b ? a : b; }
+INLINE float highest8(f8 v) {
+    v = max8(v, SHUFFLE8(v, v, 4, 5, 6, 7, 0, 1, 2, 3));
+    v = max8(v, SHUFFLE8(v, v, 2, 3, 0, 1, 6, 7, 4, 5));
+    return v[0] > v[1] ? v[0] : v[1];
+}
+INLINE bool any8(i8 mask) {
+    uint64_t words[2];
+    mask |= SHUFFLE8(mask, mask, 4, 5, 6, 7, 0, 1, 2, 3);
+    memcpy(words, &mask, sizeof words);
+    return words[0] | words[1];
+}
 INLINE float sum8(f8 v) { return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])); }
 
 // The sum of each of eight vectors.

@@ -16,7 +16,7 @@ class Search:
         log_transitions: _Array,
         language: LanguageModel | None = None,
         *,
-        banded: bool = True,
+        vectorised: bool = True,
     ) -> None: ...
     def score(self, graph: Graph, start: int, end: int, pruning: _Pruning, summing: bool) -> float: ...
     def count(

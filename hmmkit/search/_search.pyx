@@ -5,7 +5,8 @@ Keeping the best path into each token is Viterbi; summing the paths is the forwa
 between tokens are kept too, a sweep back over them gives occupancies, and an A* search gives the N best.
 Pruned as the search goes, the links make a lattice.
 
-A graph with no long cycle, such as a transcript's, goes to the faster recursion of band.h where that can serve.
+Two vectorised recursions take over where they can: band.h for a graph with no long cycle, such as a
+transcript's, and dense.h for the best path through any other small graph.
 """
 
 cimport cython
@@ -25,32 +26,21 @@ from hmmkit.model._outputs cimport BLOCK, Scorer
 from hmmkit.search._graph cimport Arc, Graph, Node
 from hmmkit.search._language cimport LanguageModel, Successor
 from hmmkit.search._lattice cimport Step
+from hmmkit.search._vectorised cimport (
+    MAX_NODES, NEGLIGIBLE, Counts, History, Language, Layout, Source, Table, Trellis, backward, fill_table, forward,
+    prepare, trace_back, trace_table,
+)
 
 import numpy as np
 
 
-cdef extern from "search/band.h" namespace "band" nogil:
-    const double NEGLIGIBLE
+cdef enum Fit:  # whether the graph has a band
+    UNTRIED, SUITS, UNSUITED
 
-    cdef cppclass Trellis:
-        double total
-
-    cdef cppclass Counts:
-        vector[int] frames, senones
-        vector[double] weights, transitions
-
-    cdef struct Source:
-        void* scorer
-        void (*seek)(void*, ptrdiff_t, int) noexcept nogil
-        void (*score)(void*, int, float*) noexcept nogil
-
-    bint prepare(Trellis&, vector[Node]&, vector[Arc]&, int, int, int, const double*) except +
-    bint forward(Trellis&, const Source&, ptrdiff_t, ptrdiff_t, double, int, bint, size_t) except +
-    void backward(Trellis&, ptrdiff_t, double, Counts&) except +
-    void trace_back(Trellis&, vector[int]&, vector[double]&) except +
 
 cdef int BEST_PATH_ROWS = 1 << 17  # of a trellis, about 40 MB; token passing finds a best path in less
 cdef int ALL_PATHS_ROWS = 1 << 20
+cdef int STATES_A_TOKEN = 8  # a table updates so many in the time that it takes to pass a token, or more
 cdef double TIE = 1e-3  # in a lattice, a path that lost a tie scores this much less, so that it loses again
 cdef int FAN = 8  # arcs out of a node, from which on it counts as a fan
 cdef int COLLECT_AT = 1 << 16  # tokens; past this, those on no live path are dropped
@@ -110,6 +100,15 @@ cdef void _score(void* scorer, int senone, float* scores) noexcept nogil:
     (<Scorer>scorer).score(senone, scores)
 
 
+cdef History _step(void* search, int history, int arc) noexcept nogil:
+    cdef Successor successor = (<Search>search)._language_step(history, arc)
+    return History(successor.score, successor.state, successor.ahead)
+
+
+cdef double _finish(void* search, int history) noexcept nogil:
+    return (<Search>search).language.finish(history)
+
+
 cdef _array(const void* data, size_t count, dtype):
     result = np.empty(count, dtype)
     cdef unsigned char[::1] view = result.view(np.uint8)
@@ -119,12 +118,24 @@ cdef _array(const void* data, size_t count, dtype):
 
 
 @cython.final
+cdef class _DenseGraph:
+    """A graph's layout for the table, and what else that depends on. Threads may share it."""
+
+    cdef Layout layout
+    cdef bint suits
+    cdef tuple inputs
+
+
+cdef _DenseGraph _latest_dense = None  # a decoder makes a Search for each batch, and they all need the same
+
+
+@cython.final
 cdef class Search:
     """Searches over the frames of one scorer. Each thread needs its own.
 
     A token is dropped when it is more than `beam` below its frame's best, more than `history_beam` below its
     node's best, or not among the `max_active` best. Where many words fan out, `word_start_beam` stands for `beam`.
-    Unless `banded`, it passes tokens through every graph.
+    Unless `vectorised`, it passes tokens through every graph.
     """
 
     cdef Scorer scorer
@@ -152,16 +163,21 @@ cdef class Search:
     cdef vector[uint64_t] strings  # for a lattice, the words on each token's best path
 
     cdef Trellis trellis
-    cdef bint banded, ordered, has_band  # whether `graph` has been ordered for the trellis, and whether it could be
-    cdef bint in_trellis  # whether the last search ran there
+    cdef Table table
+    cdef Source source
+    cdef _DenseGraph dense
+    cdef Fit band_fit
+    cdef bint vectorised
+    cdef bint in_trellis, traced  # whether the last search ran in the trellis, and whether its best path is known
 
-    cdef vector[int] path_arcs  # of the best path, last first
+    cdef vector[int] path_arcs  # of the best path
     cdef vector[double] path_scores  # the score so far after each
     cdef Counts counted
 
     def __init__(self, Scorer scorer not None, const double[::1] log_transitions, LanguageModel language=None, *,
-                 bint banded=True):
-        self.scorer, self.language, self.banded = scorer, language, banded and language is None
+                 bint vectorised=True):
+        self.scorer, self.language, self.vectorised = scorer, language, vectorised
+        self.source = Source(<void*>scorer, _seek, _score)
         self.log_transitions = np.append(log_transitions, 0.0)  # the last is for arcs that have no transition
         self.scores.resize(scorer.senones * BLOCK)
         self.scored.resize(scorer.senones, -1)
@@ -181,9 +197,10 @@ cdef class Search:
             raise IndexError("the language model was made for another graph")
         if self.language is not None and summing:
             raise ValueError("paths are summed only without a language model")
-        self.ordered &= graph is self.graph
+        if graph is not self.graph:
+            self.band_fit, self.dense = UNTRIED, None
         self.graph, self.summing, self.linking = graph, summing, linking
-        self.lattice_beam, self.in_trellis = INFINITY, False
+        self.lattice_beam, self.in_trellis, self.traced = INFINITY, False, False
         if self.language is not None:
             self.word_sets = self.language.word_sets.of_arc.data()
         self.beam, self.history_beam, self.max_active, self.word_start_beam = pruning
@@ -310,6 +327,11 @@ cdef class Search:
         successor = self.language.look_ahead(word.state, self.word_sets[arc])
         successor.score += word.score
         return successor
+
+    cdef Successor _opening(self) noexcept nogil:
+        if self.language is None:
+            return Successor(0, 0, 0, 0)
+        return self.language.look_ahead(self.language.automaton.start, self.language.word_sets.of_start)
 
     cdef int _follow_empty_arcs(self) except -1 nogil:
         """Within the newest frame, in an order that completes each token before it is passed on."""
@@ -450,9 +472,7 @@ cdef class Search:
         cdef Py_ssize_t frame
         cdef int lane, index, active, collect_at = COLLECT_AT
         cdef double score
-        cdef Successor opening = Successor(0, 0, 0, 0)
-        if self.language is not None:
-            opening = self.language.look_ahead(self.language.automaton.start, self.language.word_sets.of_start)
+        cdef Successor opening = self._opening()
         self.token_count = self.link_count = self.named_links = 0
         self.strings.clear()
         self.frame_links.clear()
@@ -502,43 +522,101 @@ cdef class Search:
         return 0
 
     cdef int _search(self, Py_ssize_t start, Py_ssize_t end) except -1 nogil:
-        """As `_run`, but in the trellis if the graph has a band, and the band fits in memory."""
-        cdef size_t rows = ALL_PATHS_ROWS if self.summing else BEST_PATH_ROWS
-        cdef Source source = Source(<void*>self.scorer, _seek, _score)
-        self.in_trellis = self.banded and self.word_start_beam == INFINITY and self.max_active > 0
-        if self.in_trellis and not self.ordered:
-            self.has_band = prepare(self.trellis, self.graph.nodes, self.graph.arcs, self.graph.start, self.graph.end,
-                                    self.scorer.senones, &self.log_transitions[0])
-            self.ordered = True
-        self.in_trellis = self.in_trellis and self.has_band and forward(
-            self.trellis, source, start, end, self.beam, self.max_active, self.summing, rows
-        )
-        if not self.in_trellis:
-            return self._run(start, end)
-        self.total = self.trellis.total
+        """Find `total` by the fastest recursion that can."""
+        if not (self.vectorised and (self._search_band(start, end) or self._search_table(start, end))):
+            self._run(start, end)
         return 0
+
+    cdef int _search_band(self, Py_ssize_t start, Py_ssize_t end) except -1 nogil:
+        """False unless the graph has a band, and that fits in memory."""
+        if self.language is not None or self.word_start_beam < INFINITY or self.max_active < 1:
+            return False
+        if self.band_fit == UNTRIED:
+            self.band_fit = SUITS if prepare(self.trellis, self.graph.nodes, self.graph.arcs, self.graph.start,
+                                             self.graph.end, self.scorer.senones, &self.log_transitions[0]) else UNSUITED
+        self.in_trellis = self.band_fit == SUITS and forward(
+            self.trellis, self.source, start, end, self.beam, self.max_active, self.summing,
+            ALL_PATHS_ROWS if self.summing else BEST_PATH_ROWS,
+        )
+        self.total = self.trellis.total
+        return self.in_trellis
+
+    cdef _lay_out(self):
+        global _latest_dense
+        cdef Successor opening = self._opening()
+        cdef Language language = Language(
+            <void*>self, self.word_sets, History(opening.score, opening.state, opening.ahead), _step, _finish
+        )
+        ngram = None if self.language is None else (self.language.word_sets, self.language.weight)
+        inputs = self.graph, ngram, bytes(self.log_transitions)
+        cdef _DenseGraph dense = _latest_dense
+        if dense is None or dense.inputs != inputs:
+            dense = _DenseGraph()
+            dense.inputs = inputs
+            with nogil:
+                dense.suits = dense.layout.arrange(self.graph.nodes, self.graph.arcs, self.graph.start, self.graph.end,
+                                                   &self.log_transitions[0], language)
+        self.dense = _latest_dense = dense
+        self.table.layout = &dense.layout
+
+    cdef int _search_table(self, Py_ssize_t start, Py_ssize_t end) except -1 nogil:
+        """False unless the best path is wanted, and all the graph's states at all frames fit in memory."""
+        if self.summing or self.band_fit == SUITS or self.graph.nodes.size() > MAX_NODES:
+            return False
+        if self.dense is None:
+            with gil:
+                self._lay_out()
+        if not self.dense.suits or self.max_active < self.dense.layout.states // STATES_A_TOKEN:
+            return False
+        if not fill_table(self.table, self.source, self.scorer.senones, start, end, self.beam):
+            return False
+        self.total = -INFINITY
+        if self.table.last_edge >= 0:
+            self.path_arcs.clear()
+            self.path_scores.clear()
+            trace_table(self.table, self.source, start, end, self.path_arcs, self.path_scores)
+            self.total = self._score_path()
+            self.traced = True
+        return True
 
     # Back from the end
 
     cdef int _trace_back(self) except -1 nogil:
         """Fill `path_arcs` and `path_scores`."""
         cdef int index = self.best_token
-        cdef double score = 0
-        cdef const Arc* arc
+        if self.traced:
+            return 0
         self.path_arcs.clear()
         self.path_scores.clear()
         if self.in_trellis:
             trace_back(self.trellis, self.path_arcs, self.path_scores)
-            for index in range(<int>self.path_arcs.size() - 1, -1, -1):
-                arc = &self.graph.arcs[self.path_arcs[index]]
-                score += arc.weight + self.log_transitions[arc.transition] + self.path_scores[index]
-                self.path_scores[index] = score
+            self._score_path()
             return 0
         while self.tokens[index].previous >= 0:
             self.path_arcs.push_back(self.tokens[index].arc)
             self.path_scores.push_back(self.tokens[index].score)
             index = self.tokens[index].previous
+        reverse(self.path_arcs.begin(), self.path_arcs.end())
+        reverse(self.path_scores.begin(), self.path_scores.end())
         return 0
+
+    cdef double _score_path(self) noexcept nogil:
+        """Turn a path's arcs, last first and with their senones' scores, into what a token on it would leave."""
+        cdef Successor history = self._opening(), successor
+        cdef double score = history.score + history.ahead
+        cdef size_t index
+        cdef const Arc* arc
+        reverse(self.path_arcs.begin(), self.path_arcs.end())
+        reverse(self.path_scores.begin(), self.path_scores.end())
+        for index in range(self.path_arcs.size()):
+            arc = &self.graph.arcs[self.path_arcs[index]]
+            score = score + arc.weight + self.log_transitions[arc.transition] + self.path_scores[index]
+            if self.word_sets != NULL and self.word_sets[self.path_arcs[index]] >= 0:
+                successor = self._language_step(history.state, self.path_arcs[index])
+                score += successor.score + successor.ahead - history.ahead
+                history = successor
+            self.path_scores[index] = score
+        return score if self.language is None else score + (self.language.finish(history.state) - history.ahead)
 
     cdef inline int _count(self, int arc, int frame, double weight, size_t frame_start) except -1 nogil:
         """Add to a transition's count, and to a senone's occupancy among the outputs from `frame_start` on."""
@@ -556,12 +634,12 @@ cdef class Search:
         self.counted.weights.push_back(weight)
         return 0
 
-    cdef int _count_best_path(self, Py_ssize_t end, double weight) except -1 nogil:
+    cdef int _count_best_path(self, Py_ssize_t frame, double weight) except -1 nogil:
         cdef int arc
         self._trace_back()
         for arc in self.path_arcs:
-            end -= self.graph.arcs[arc].senone >= 0
-            self._count(arc, end, weight, self.counted.senones.size())
+            self._count(arc, frame, weight, self.counted.senones.size())
+            frame += self.graph.arcs[arc].senone >= 0
         return 0
 
     cdef int _count_all_paths(self, Py_ssize_t start, double weight) except -1 nogil:
@@ -591,8 +669,6 @@ cdef class Search:
     cdef _best_path(self):
         with nogil:
             self._trace_back()
-            reverse(self.path_arcs.begin(), self.path_arcs.end())
-            reverse(self.path_scores.begin(), self.path_scores.end())
         return self._path(self.total, self.path_arcs, self.path_scores)
 
     cdef _path(self, double total, const vector[int]& arcs, vector[double]& scores):
@@ -602,7 +678,7 @@ cdef class Search:
         cdef size_t index
         if self.language is not None:
             exact.state = self.language.automaton.start
-            searched = self.language.look_ahead(exact.state, self.language.word_sets.of_start)
+            searched = self._opening()
             excess = searched.score
             for index in range(arcs.size()):
                 if self.word_sets[arcs[index]] >= 0:
@@ -709,7 +785,7 @@ cdef class Search:
             self._search(start, end)
             if -INFINITY < self.total < INFINITY:
                 if not summing:
-                    self._count_best_path(end, weight)
+                    self._count_best_path(start, weight)
                 elif self.in_trellis:
                     backward(self.trellis, start, weight, self.counted)
                 else:

@@ -9,8 +9,8 @@
 #include <functional>
 #include <stdexcept>
 
-#include "model/gaussians.h"
 #include "search/band_order.h"
+#include "search/source.h"
 
 namespace band {
 
@@ -35,13 +35,6 @@ struct Emission {
 struct Posterior { double of[BLOCK + 1]; };
 struct Lanes { double of[BLOCK]; };
 struct Extent { int rows, emissions; };  // where a block's begin
-
-// Where the senones' scores come from: the two methods of a Scorer.
-struct Source {
-    void* scorer;
-    void (*seek)(void*, ptrdiff_t, int);
-    void (*score)(void*, int, float*);
-};
 
 struct Counts {
     std::vector<int> frames, senones;

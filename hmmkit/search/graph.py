@@ -76,12 +76,14 @@ class GraphCompiler:
         numbers: Mapping[str, int] | None = None,
         weight: float = 1.0,
         penalty: float = 0.0,
+        share_prefixes: bool = True,
         share_suffixes: bool = False,
     ) -> CompiledGraph:
         """The network's words in all their pronunciations, with optional silence around each.
 
         An arc's log probability counts `weight` times, as do those of pronunciations and silence if they were
         estimated. Each word costs `penalty`. `numbers` labels words for the kernel.
+        With `share_prefixes`, words that begin alike share their first arcs.
         With `share_suffixes`, words that end alike share their arcs after their labels.
         """
         arcs: list[UnitArc] = []
@@ -117,7 +119,8 @@ class GraphCompiler:
                 total = cost + scale * own_cost - penalty
                 fans.setdefault(source, []).append((units, arrival(target), number, total, (word, printed)))
         for source, entries in fans.items():
-            size = _share_prefixes(source, entries, size, arcs, share_suffixes)
+            for tree in [entries] if share_prefixes else ([entry] for entry in entries):
+                size = _share_prefixes(source, tree, size, arcs, share_suffixes)
             _check_size(arcs)
         end = network.end
         if self._across_words:

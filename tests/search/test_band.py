@@ -27,7 +27,7 @@ def check_alike(model, graph, frames, pruning=EXACT, start=0):
     """The banded search, with this pruning, must give what token passing gives with none."""
     end = len(frames)
     for summing in (True, False):
-        banded, general = (search_for(model, frames, banded=choice) for choice in (True, False))
+        banded, general = (search_for(model, frames, vectorised=choice) for choice in (True, False))
         expected = general.count(graph, start, end, EXACT, summing, -0.5)
         assert banded.count(graph, start, end, pruning, summing, -0.5) == pytest.approx(expected, abs=1e-4)
         assert banded.score(graph, start, end, pruning, summing) == pytest.approx(expected, abs=1e-4)
@@ -53,7 +53,7 @@ def test_the_best_path_is_that_of_token_passing(length):
     model = model_of(rng, left_to_right(2))
     graph, frames = graph_for(model, ["y", "x"]).states, rng.normal(size=(length, 2))
     found, right = (
-        search_for(model, frames, banded=choice).paths(graph, 0, length, EXACT)[1][0]
+        search_for(model, frames, vectorised=choice).paths(graph, 0, length, EXACT)[1][0]
         for choice in (True, False)
     )
     np.testing.assert_array_equal(found[1], right[1])
@@ -74,7 +74,7 @@ def test_a_flat_start_sums_more_paths_than_a_float_can_count():
     model = model_of(rng, left_to_right(3))
     model = replace(model, outputs=model.outputs.take(np.zeros(model.outputs.senones, int)))
     graph, frames = graph_for(model, ["x", "y"] * 15).states, rng.normal(size=(600, 2))
-    searches = [search_for(model, frames, banded=choice) for choice in (True, False)]
+    searches = [search_for(model, frames, vectorised=choice) for choice in (True, False)]
     found, right = (search.count(graph, 0, 600, EXACT, True) for search in searches)
     assert found == pytest.approx(right, abs=1e-3)
     assert found - searches[0].score(graph, 0, 600, EXACT, False) > math.log(np.finfo(np.float32).max)
@@ -85,7 +85,7 @@ def test_one_search_takes_graphs_with_and_without_a_band_by_turns():
     rng = np.random.default_rng(0)
     model = toy.random_model(rng, {"loop": ergodic(12), "line": left_to_right(4)})
     frames = rng.normal(size=(40, 2))
-    banded, general = (search_for(model, frames, banded=choice) for choice in (True, False))
+    banded, general = (search_for(model, frames, vectorised=choice) for choice in (True, False))
     for word in ("line", "loop", "line"):
         graph = graph_for(model, [word]).states
         assert banded.score(graph, 0, 40, EXACT, True) == pytest.approx(
@@ -98,7 +98,7 @@ def test_a_trellis_that_outgrows_its_memory_gives_way_to_token_passing():
     model = toy.random_model(rng, {"w": left_to_right(200)})
     graph, frames = graph_for(model, ["w"]).states, rng.normal(size=(12_000, 2))
     found, right = (
-        search_for(model, frames, banded=choice).paths(graph, 0, len(frames), EXACT)[1][0]
+        search_for(model, frames, vectorised=choice).paths(graph, 0, len(frames), EXACT)[1][0]
         for choice in (True, False)
     )
     np.testing.assert_array_equal(found[1], right[1])

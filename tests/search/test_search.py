@@ -32,8 +32,10 @@ SHAPES = {
 }
 
 
-def search_for(model, frames, *, banded=True):
-    return Search(model.outputs.scorer(np.asarray(frames, np.float32)), model.log_transitions, banded=banded)
+def search_for(model, frames, *, vectorised=True):
+    return Search(
+        model.outputs.scorer(np.asarray(frames, np.float32)), model.log_transitions, vectorised=vectorised
+    )
 
 
 def graph_for(model, words):
@@ -52,13 +54,13 @@ def check_against_enumeration(model, words, frames):
     scores = np.array([score for score, *_ in paths])
     graph, length = graph_for(model, words), len(frames)
     assert len(paths) > 1
-    for summing, banded in product([True, False], repeat=2):
+    for summing, vectorised in product([True, False], repeat=2):
         weights = np.exp(scores - logsumexp(scores)) if summing else np.eye(1, len(paths), scores.argmax())[0]
         occupancy, counts = np.zeros((length, model.outputs.senones)), np.zeros(len(model.transitions))
         for weight, (_, senones, taken) in zip(weights, paths, strict=True):
             occupancy[np.arange(length), senones] += weight
             np.add.at(counts, list(taken), weight)
-        search = search_for(model, frames, banded=banded)
+        search = search_for(model, frames, vectorised=vectorised)
         total = search.count(graph.states, 0, length, EXACT, summing)
         assert total == pytest.approx(logsumexp(scores) if summing else scores.max(), abs=1e-4)
         found = dense(search, length, model.outputs.senones)
@@ -111,7 +113,7 @@ def test_long_utterances_and_far_frames_give_right_numbers(length, distance):
     table, graph = toy.senone_scores(model.outputs, frames), graph_for(model, ["w"])
     for summing, combine in ((True, np.logaddexp), (False, np.maximum)):
         expected = dense_recursion(model, table, combine)
-        for search in (search_for(model, frames), search_for(model, frames, banded=False)):
+        for search in (search_for(model, frames), search_for(model, frames, vectorised=False)):
             total = search.count(graph.states, 0, length, EXACT, summing)
             assert total == pytest.approx(expected, rel=1e-6)
             np.testing.assert_allclose(dense(search, length, 3)[0].sum(axis=1), 1, atol=1e-3)

@@ -15,12 +15,6 @@ struct Lanes {
     ~Lanes() { ::operator delete(at, std::align_val_t(64)); }
 };
 
-#ifdef __clang__
-#define PICK(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
-#else
-#define PICK(a, b, ...) __builtin_shuffle(a, b, i8{__VA_ARGS__})
-#endif
-
 // to[n][lane] = rows[lane][n] for n < count.
 INLINE void interleave(const float* const* rows, int count, f8* to) {
     int n = 0;
@@ -28,17 +22,17 @@ INLINE void interleave(const float* const* rows, int count, f8* to) {
         f8 pairs[8], fours[8];
         for (int i = 0; i < 8; i += 2) {
             f8 a = load8(rows[i] + n), b = load8(rows[i + 1] + n);
-            pairs[i] = PICK(a, b, 0, 8, 1, 9, 4, 12, 5, 13);
-            pairs[i + 1] = PICK(a, b, 2, 10, 3, 11, 6, 14, 7, 15);
+            pairs[i] = SHUFFLE8(a, b, 0, 8, 1, 9, 4, 12, 5, 13);
+            pairs[i + 1] = SHUFFLE8(a, b, 2, 10, 3, 11, 6, 14, 7, 15);
         }
         for (int i = 0; i < 8; i += 4)
             for (int j = 0; j < 2; j++) {
-                fours[i + 2 * j] = PICK(pairs[i + j], pairs[i + j + 2], 0, 1, 8, 9, 4, 5, 12, 13);
-                fours[i + 2 * j + 1] = PICK(pairs[i + j], pairs[i + j + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+                fours[i + 2 * j] = SHUFFLE8(pairs[i + j], pairs[i + j + 2], 0, 1, 8, 9, 4, 5, 12, 13);
+                fours[i + 2 * j + 1] = SHUFFLE8(pairs[i + j], pairs[i + j + 2], 2, 3, 10, 11, 6, 7, 14, 15);
             }
         for (int i = 0; i < 4; i++) {
-            to[n + i] = PICK(fours[i], fours[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
-            to[n + i + 4] = PICK(fours[i], fours[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+            to[n + i] = SHUFFLE8(fours[i], fours[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
+            to[n + i + 4] = SHUFFLE8(fours[i], fours[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
         }
     }
     for (; n < count; n++)
