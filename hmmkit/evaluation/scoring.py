@@ -166,7 +166,7 @@ def load_test(
     known = dict.fromkeys(utterance.id for utterance in corpus)
     if labels is not None:
         found = labels_for(load_labels(labels, encoding), known)
-    truth = found if isinstance(found, Labels) else labels_of_corpus(corpus, reference, encoding)
+    truth = found if isinstance(found, Labels) else labels_of_corpus(found, reference, encoding)
     chosen = [corpus[index] for index in select(corpus, where)]
 
     def of_lattices(path: str | Path) -> Labels:

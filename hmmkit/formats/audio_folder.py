@@ -25,12 +25,13 @@ _NOTES = re.compile(r"(readme|licen[cs]e|copying|credits|notice|authors|citation
 _LABEL_SUFFIXES = (*TRANSCRIPT_SUFFIXES, ".phn", ".phones", ".words", ".ctm", ".stm")
 
 
-def read_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
+def read_folder(folder: Path, encoding: str | None = None, files: Sequence[str] = ()) -> list[Utterance]:
     """Every recording under a folder or, if there is none, every feature file, in order of id.
 
     If any has a transcript beside it, subfolders are speakers. If none has, they are words.
+    `files` are those under it, if they have been listed already.
     """
-    files = files_under(folder)
+    files = files or files_under(folder)
     sidecars = {(default_id(name), os.path.splitext(name)[1].lower()): folder / name for name in files}
     recordings = recordings_among(folder, files)
     if not recordings:

@@ -115,7 +115,7 @@ def open_corpus_or_labels(
     """The same, but the caller decides whether plain lines start with ids."""
     path = Path(path)
     if os.path.isdir(path):
-        return _label_folder(path, encoding) or read_corpus(path, encoding)
+        return read_corpus(path, encoding) if _has_table(path) else _open_folder(path, encoding)
     if path.suffix.lower() in LIST_SUFFIXES:
         return read_corpus(path, encoding)
     if path.suffix == ".feats" or _is_container(path):
@@ -147,28 +147,33 @@ def _parse(text: str, path: Path, encoding: str | None) -> Sequence[Utterance] |
     return parse_labels(text, str(path)) if is_cut_short(text) else PlainLines(str(path), text)
 
 
-def _label_folder(folder: Path, encoding: str | None) -> Labels | None:
-    """The labels of a folder that has a file for each recording, and no recordings or corpus."""
-    from hmmkit.formats.audio_folder import files_under, recordings_among
+class _FolderCorpus(tuple[Utterance, ...]):
+    """A folder's recordings. They keep the list of its files, among which `labels_of_corpus` looks."""
+
+    files: Sequence[str] = ()
+
+
+def _open_folder(folder: Path, encoding: str | None) -> Sequence[Utterance] | Labels:
+    """Its recordings or, if it has none, the labels that it has in a file for each."""
+    from hmmkit.formats.audio_folder import files_under, read_folder, recordings_among
     from hmmkit.formats.label_folders import read_label_folder
 
-    if _has_table(folder):
-        return None
     files = files_under(folder)
-    if recordings_among(folder, files):
-        return None
-    return read_label_folder(folder, files, encoding)
+    if not recordings_among(folder, files) and (labels := read_label_folder(folder, files, encoding)):
+        return labels
+    corpus = _FolderCorpus(read_folder(folder, encoding, files))
+    corpus.files = files
+    return corpus
 
 
 def labels_of_corpus(utterances: Sequence[Utterance], path: str | Path, encoding: str | None) -> Labels:
-    """The transcripts of the corpus at `path`. In a folder, files such as .wrd and .phn take their place."""
+    """The transcripts of the corpus opened at `path`. In a folder, files such as .wrd take their place."""
     labels = labels_of_utterances(utterances)
-    if not os.path.isdir(path) or _has_table(Path(path)):
+    if not isinstance(utterances, _FolderCorpus):
         return labels
-    from hmmkit.formats.audio_folder import files_under
     from hmmkit.formats.label_folders import BY_LEVEL, read_label_folder
 
-    timed = read_label_folder(Path(path), files_under(Path(path)), encoding, [BY_LEVEL])
+    timed = read_label_folder(Path(path), utterances.files, encoding, [BY_LEVEL])
     best = labels.best()
     for id, transcript in timed.best().items() if timed else ():
         words = best[id].segments if id in best and not transcript.level("word") else ()
