@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.data.features import Features
+from hmmkit.model._outputs import add_moments
 from hmmkit.model.detector import Detector, least_state_frames
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.projection import Projection
+from hmmkit.parallel import ordered_map
 from hmmkit.search.keywords import KeywordSearch
 from hmmkit.training.detection.background_model import (
     BackgroundModel,
@@ -67,10 +69,9 @@ def train_detector(
     """The detector for a model and its training `speech`. `negatives` hold none of its words."""
     with Runner(speech.features, resources=Resources(jobs=jobs)) as runner:
         aligned = dict(runner.total(_aligned, model))
-    trainer = _Trainer(model, speech, aligned, background, negatives, tuple(phrases))
+    trainer = _Trainer(model, speech, aligned, background, negatives, tuple(phrases), jobs)
     held_out = Calibration({}, [])
-    for fold in range(FOLDS):
-        words, others = trainer.held_out(fold)
+    for words, others in ordered_map(trainer.held_out, range(FOLDS), jobs):
         held_out.words.update(words)
         held_out.negatives.extend(others)
     return trainer.detector(held_out), held_out
@@ -87,13 +88,14 @@ class _Trainer:
         background: BackgroundModel,
         negatives: Examples | None,
         phrases: tuple[str, ...],
+        jobs: int | None,
     ) -> None:
         self._model, self._speech, self._background = model, speech, background
         self._negatives, self._phrases = negatives, phrases
         in_words = np.append(senone_weights(model, silence_weight=0) > 0, False)  # -1 is an unaligned frame
         self._spoken = {index: in_words[senones] for index, senones in aligned.items()}  # masks of frames
         self._senones = {index: senones[self._spoken[index]] for index, senones in aligned.items()}
-        self._sums = self._moments()
+        self._sums = self._moments(jobs)
         self._whitening = _whitening(background.covariance, model)
         utterances = [speech.features.frames(index) for index in aligned]
         pauses = [~spoken for spoken in self._spoken.values()]
@@ -139,17 +141,23 @@ class _Trainer:
         features, folds = self._negatives
         return [(fold, features.frames(index)) for index, fold in enumerate(folds)]
 
-    def _moments(self) -> tuple[Array, Array, Array]:
+    def _moments(self, jobs: int | None) -> tuple[Array, Array, Array]:
         """Of the words' frames: counts [folds, S], sums [folds, S, N] and squares [folds, N, N]."""
         shape, width = (FOLDS, self._model.outputs.senones), len(self._background.covariance)
         count, first, second = np.zeros(shape), np.zeros((*shape, width)), np.zeros((FOLDS, width, width))
-        for index, senones in self._senones.items():
-            frames, fold = self._speech.features.frames(index), self._speech.folds[index]
-            inputs = detector_inputs(frames, self._model.front_end)[self._spoken[index]]
-            starts = np.flatnonzero(np.diff(senones, prepend=-1))
-            np.add.at(count[fold], senones, 1)
-            np.add.at(first[fold], senones[starts], np.add.reduceat(inputs, starts, dtype=float))
-            second[fold] += inputs.T @ inputs
+        unused = np.zeros(first.shape[1:])  # each senone's squares
+
+        def spoken(index: int) -> tuple[Array, Array]:
+            inputs = detector_inputs(self._speech.features.frames(index), self._model.front_end)
+            inputs = np.asarray(inputs[self._spoken[index]], np.float32)
+            return inputs, inputs.T @ inputs
+
+        found = ordered_map(spoken, list(self._senones), jobs)
+        for (index, senones), (inputs, products) in zip(self._senones.items(), found, strict=True):
+            fold, rows = self._speech.folds[index], np.arange(len(senones), dtype=np.int32)
+            if len(rows):
+                add_moments(inputs, rows, senones, np.ones(len(rows)), count[fold], first[fold], unused)
+                second[fold] += products
         return count, first, second
 
     def _clustered(self, utterances: Sequence[Array], masks: Sequence[Array], most: int) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError, UsageError
+from hmmkit.model._outputs import add_moments
 from hmmkit.model.gaussian import ComponentShares, GaussianMixtures
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array, Sums
@@ -194,21 +195,19 @@ def _class_moments(
     """The moments of the spliced statics, whose classes are the senones."""
     features, width = aligner.features, columns * (2 * context + 1)
     count, first, second = np.zeros(len(weights)), np.zeros((len(weights), width)), np.zeros((width, width))
+    unused = np.zeros_like(first)  # each class's squares
 
     def share(batch: Batch, alignment: Alignment) -> tuple[Array, ...]:
         stack = np.concatenate([spliced(features.frames(i)[:, :columns], context) for i in batch.utterances])
         rows, senones, occupancy = alignment.occupancy
-        order = np.argsort(senones, kind="stable")
-        present, starts = np.unique(senones[order], return_index=True)
-        frames, weight = stack[rows[order]].astype(float), (occupancy * weights[senones])[order]
-        weighted = frames * weight[:, None]
-        return present, *(np.add.reduceat(each, starts) for each in (weight, weighted)), weighted.T @ frames
+        weight = occupancy * weights[senones]
+        scaled = stack[rows] * np.sqrt(weight)[:, None]
+        return stack, rows, senones, weight, scaled.T @ scaled
 
     def add(shares: tuple[Array, ...]) -> None:
-        present, *sums = shares
-        count[present] += sums[0]
-        first[present] += sums[1]
-        second[:] += sums[2]
+        stack, rows, senones, weight, products = shares
+        add_moments(stack, rows, senones, weight, count, first, unused)
+        second[:] += products
 
     sums = {"count": count, "first": first, "second": second}
     return replace(viterbi_pass(aligner, model, share, add), sums=sums)

@@ -31,9 +31,9 @@ class FullMoments:
         frames, weights = shares.data[shares.frames[order]].astype(float), shares.weights[order]
         weighted = frames * weights[:, None]
         self.count[components] += np.add.reduceat(weights, starts)
-        self.first[components] += np.add.reduceat(weighted, starts)
         bounds = [*starts.tolist(), len(order)]
         for component, start, end in zip(components.tolist(), bounds, bounds[1:], strict=False):
+            self.first[component] += weights[start:end] @ frames[start:end]
             self.second[component] += weighted[start:end].T @ frames[start:end]
 
     def rotated(self, rotation: Array) -> Sums:
