@@ -22,6 +22,7 @@ slurm_launch() {
     mkdir -p "$folder"
     case ${words[1]}:$output in
     train-bw:* | train-skm:*) slurm_train "$folder" "$output" "${words[@]:1}" ;;
+    expand:* | cluster:* | prior:* | train-lda:* | train-sat:*) slurm_passes "$folder" "${words[@]}" -o "$output" ;;
     featurize:* | align:*.labels | decode:*.labels)
         slurm_shards "$folder" "${output##*.}" "${words[@]}"
         hmmkit merge "$folder"/parts/* -o "$output" || fail "could not merge $folder/parts"
@@ -77,6 +78,20 @@ slurm_train() {
     done
     cp "$model" "$folder/models/last" || fail "could not write $output"
     mv "$folder/models/last" "$output"
+}
+
+# slurm_passes FOLDER hmmkit COMMAND ...: an array for each pass of a command that takes --merge.
+slurm_passes() {
+    local folder=$1 call=("${@:2}" --checkpoint "$1/checkpoint") verdict pass last=""
+    while true; do
+        verdict=$("${call[@]}" --merge) || fail "could not merge the shards of $folder/checkpoint"
+        [[ $verdict == more ]] || break
+        pass=$folder/pass-$(identify "$folder/checkpoint")
+        [[ $pass != "$last" ]] || fail "the shards of $pass succeeded, but $folder/checkpoint still waits for them"
+        last=$pass
+        slurm_array "$pass" "$jobs" "$(printf '%q ' "${call[@]}")--shard \$task/$jobs"
+        rm -rf "$pass/succeeded" # a task whose shard is there ends at once
+    done
 }
 
 # slurm_shards FOLDER EXTENSION hmmkit COMMAND ...: write each shard's result into FOLDER/parts.

@@ -76,7 +76,8 @@ def _checkpointed(command: Command) -> Command:
     @click.option(
         "--checkpoint",
         type=options.PATH,
-        help="Keep each pass in this file, and resume from it after a stop.",
+        metavar="FILE",
+        help="Keep finished work in this file and in the folder FILE.parts, and resume from it after a stop.",
     )
     @wraps(command)
     def run(**given: Any) -> None:
@@ -216,7 +217,7 @@ def read_inputs(
     from hmmkit.data.atomic import check_writable
     from hmmkit.data.corpus import select
     from hmmkit.formats.load_corpus import load_sources
-    from hmmkit.formats.load_features import is_archive, load_features
+    from hmmkit.formats.load_features import is_archive, load_features, open_archives
     from hmmkit.formats.load_references import load_references
     from hmmkit.formats.load_transcripts import with_transcripts_beside
     from hmmkit.training.runner import Resources
@@ -231,7 +232,11 @@ def read_inputs(
             labels = load_references(given["labels"], sources, encoding)
         elif transcripts_beside:
             sources = with_transcripts_beside(sources, encoding, output=given["output"])
-    if model is not None and not all(is_archive(Path(path)) for path in sources):
+    archived = all(is_archive(Path(path)) for path in sources)
+    if archived and (given.get("merge") or given.get("shard_of_pass")):  # each job verifies its own shard
+        problems.refuse()
+        return Inputs(open_archives(sources, given["where"]), labels, settings_from(Resources, given))
+    if model is not None and not archived:
         if problems.found and given["where"]:
             with problems:
                 select(load_sources(sources, encoding), given["where"])

@@ -42,7 +42,7 @@ def load_features(
     if archives and len(archives) < len(files):
         raise UsageError("give either feature archives, or tables and audio files, but not both")
     if archives:
-        features = _cut(_from_archives(archives, where), shard, whole_speakers)
+        features = _cut(open_archives(archives, where), shard, whole_speakers)
         features.verify()
     elif names_features(corpus := load_sources(files, encoding)):
         from hmmkit.formats.feature_files import read_external
@@ -133,7 +133,8 @@ def _checked(features: Features, model: Model) -> Features:
     return features
 
 
-def _from_archives(paths: Sequence[Path], where: Sequence[str]) -> Features:
+def open_archives(paths: Sequence[Path], where: Sequence[str]) -> Features:
+    """Their selected utterances. No frame is read, so the caller must `verify` those that it uses."""
     parts = read_all(read_features, paths)
     if len(parts) > 1 and all(part.shard for part in parts):
         check_shards([(part.name, part.shard) for part in parts])

@@ -60,3 +60,20 @@ def test_the_job_is_cancelled_there(start, tmp_path):
 def test_an_answer_without_a_number_stops_the_recipe(start, tmp_path):
     assert "not a job's number" in start("queued").communicate(timeout=PATIENCE)[1]
     assert len(calls(tmp_path, "sbatch")) == 1
+
+
+def test_each_pass_of_a_step_is_an_array(tunes, tmp_path, on_path):
+    tasks = """[[ $* =~ --array=([0-9,]+).*--output=([^ ]+) ]]
+        for task in ${BASH_REMATCH[1]//,/ }; do
+            SLURM_ARRAY_TASK_ID=$task bash "${@: -1}" &>"${BASH_REMATCH[2]}"
+        done
+        echo 42"""
+    for name, body in (("sbatch", tasks), ("squeue", "")):
+        on_path.with_name(name).write_text(f"#!/usr/bin/env bash\n{body}\n")
+        on_path.with_name(name).chmod(0o755)
+    step = f"expand {tunes}/phones.hmm {tunes}/all.feats"
+    script = f'source "$0"; begin fsdd "$@"; if stage 1 Steps; then launch hmmkit {step} -o out.hmm; fi'
+    options = ["--work", tmp_path, "--launcher=slurm", "--jobs=2"]
+    subprocess.run(["bash", "-c", script, ROOT / "recipes/stages.sh", *options], check=True, timeout=PATIENCE)
+    assert "--shard $task/2" in next(tmp_path.glob("slurm/*/*/pass-*/task.sh")).read_text()
+    assert (tmp_path / "out.hmm").read_bytes() == (tunes / "triphones.hmm").read_bytes()

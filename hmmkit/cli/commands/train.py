@@ -29,16 +29,20 @@ def command(**given: Any) -> None:
 
     For voices that are not in the recordings, or for noise, --encoder makes several times fewer errors.
 
+    With --checkpoint, a run that is stopped or killed resumes where it was. Give it with --scheduler too: the
+    workers then read the features from the checkpoint's folder.
+
     \b
     Example:
       hmmkit train train.tsv -o words.hmm
       hmmkit train train.tsv --encoder whisper-base -o words.hmm
       hmmkit train sentences.tsv --lexicon words.dic -o phones.hmm
       hmmkit train all.tsv --lexicon words.dic --for alignment -o own.hmm
+      hmmkit train large.tsv --lexicon words.dic --checkpoint run.ckpt -o phones.hmm
     """
-    from hmmkit.automatic.train import train
+    from hmmkit.automatic.train import Corpus, train
     from hmmkit.data.atomic import check_writable
-    from hmmkit.formats.load_features import load_audio_or_features
+    from hmmkit.formats.load_features import is_archive, load_audio_or_features, open_archives
     from hmmkit.formats.load_model import load_lexicon
     from hmmkit.formats.load_references import load_references
     from hmmkit.formats.load_transcripts import with_transcripts_beside
@@ -55,7 +59,10 @@ def command(**given: Any) -> None:
         sources = (
             given["features"] if given["labels"] else with_transcripts_beside(given["features"], encoding)
         )
-        corpus = load_audio_or_features(sources, where=given["where"], encoding=encoding)
+        if given["shard_of_pass"] and all(map(is_archive, sources)):  # the job verifies its own shard
+            corpus: Corpus = open_archives(sources, given["where"])
+        else:
+            corpus = load_audio_or_features(sources, where=given["where"], encoding=encoding)
     problems.refuse()
     resources = training.settings_from(Resources, given)
     choices = {name: given[name] for name in ("encoder", "purpose", "seed")}
