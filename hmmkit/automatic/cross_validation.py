@@ -83,6 +83,7 @@ def estimate_error(
             decoder = LatticeDecoder(model, language=_bigram(texts, model, utterances), keep=lattices.append)
             heard += decode_with([decoder], test, Resources(jobs=jobs)).transcripts
         elif not sentences:
+            test = test.take(sample_indices(test.lengths, TRAINED_FRAMES))
             heard += [best for best, *_ in Decoder(model).decode(test, jobs=jobs)[0]]
         tested += test.utterances
     if not tested:

@@ -314,10 +314,13 @@ def _versions(
         # The usual one gives up some of the word to resist microphones and noise, which may be absent.
         plain = load_front_end("words", overrides=["mean_share=0", "energy=log"])
         front_ends.append(plain.at_rate(front_ends[0].rate or 0))
-    if count := copy_count(features, preset):
-        log.info(f"data augmentation (speed, vocal tract, channel, reverberation, noise): {count} copies")
-    elif len(front_ends) == 1:
-        return [[features]], spans
+    if not (count := copy_count(features, preset)):
+        others = (
+            staged(how, _featurized, list(features.utterances), each, features.name, how)
+            for each in front_ends[1:]
+        )
+        return [[each] for each in (features, *others)], spans
+    log.info(f"data augmentation (speed, vocal tract, channel, reverberation, noise): {count} copies")
     return staged(how, augmented, features, front_ends, spans, preset, seed=seed, jobs=how.jobs)
 
 

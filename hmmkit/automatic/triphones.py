@@ -15,9 +15,11 @@ from hmmkit.adaptation.fmllr import FmllrEstimator, transform_summary
 from hmmkit.automatic.presets import Preset
 from hmmkit.automatic.stages import is_adaptive
 from hmmkit.data.features import Features, join_features
+from hmmkit.data.shards import sample_indices
+from hmmkit.data.speakers import by_speaker
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
-from hmmkit.model.projection import Projection
+from hmmkit.model.projection import AdaptedProjections, Projection
 from hmmkit.training.fixed_alignment import FixedAligner, FixedAlignment, fixed_alignment
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.init.linear import init_linear
@@ -40,6 +42,8 @@ _EARLY_SHARES = 0.5, 0.75  # of the final senones, in the models that only serve
 _SENONE_SECONDS, _GAUSSIAN_FRAMES = 5, 60
 _VARIANCE_FLOOR = 0.02  # of the overall variance, after LDA
 _LEAF_FRAMES = 100  # at least
+_FIRST_FRAMES = 2_000_000  # about the most that train the first triphones, which only serve to align
+_TRANSFORM_FRAMES, _WIDEST_STEP = 10_000, 8  # at least so many of a speaker's are used, and one in so many
 _SAT_ROUNDS = 2  # before the last alignment
 
 Transforms = Mapping[str, Array]  # fMLLR, by speaker
@@ -65,14 +69,16 @@ def train_triphones(
         model = staged(resources, _monophones, clean[0], structure, preset, resources)
     frames = math.sqrt(float(clean[0].lengths.sum()) * speech.lengths.sum())  # copies count for less
     senones, gaussians = model_size(frames, model.front_end.frame_shift, preset.max_senones)
+    sample = speech.take(sample_indices(speech.lengths, _FIRST_FRAMES))
+    with Runner(sample, resources=resources) as runner:
+        first = _Stages(runner, runner, preset, senones, gaussians)
+        model, _ = staged(resources, first.early, model, _EARLY_SHARES[0], 0)
     with (
         Runner(speech, resources=resources) as runner,
-        Runner(speech, resources=resources, whole_speakers=True) as by_speaker,
+        Runner(speech, resources=resources, whole_speakers=True) as whole_speakers,
     ):
-        stages = _Stages(runner, by_speaker, preset, senones, gaussians)
-        for share in _EARLY_SHARES:
-            rounds = _SAT_ROUNDS if adaptive and share == _EARLY_SHARES[-1] else 0
-            model, transforms = staged(resources, stages.early, model, share, rounds)
+        stages = _Stages(runner, whole_speakers, preset, senones, gaussians)
+        model, transforms = staged(resources, stages.early, model, _EARLY_SHARES[1], _SAT_ROUNDS * adaptive)
         return staged(resources, stages.final, model, transforms, everything)
 
 
@@ -97,7 +103,7 @@ class _Stages:
     """Each begins with an alignment and new trees. `senones` and `gaussians` are those of the final model."""
 
     runner: Runner
-    by_speaker: Runner  # the same speech, in parts that divide no speaker
+    whole_speakers: Runner  # the same speech, in parts that divide no speaker
     preset: Preset
     senones: float
     gaussians: float
@@ -121,7 +127,7 @@ class _Stages:
 
     def final(self, model: Model, transforms: Transforms, with_distorted: Features | None) -> Model:
         tau, adaptive_outputs = self.preset.pdf_smoothing, None
-        speakers = FmllrEstimator(model).projections(transforms) if transforms else {}
+        speakers = _projections(model, transforms)
         model, alignment, choices = _aligned(self.runner, model, speakers)
         single, alignment = _tied(model, alignment, self.senones)
         if transforms:
@@ -142,9 +148,9 @@ class _Stages:
         self, model: Model, alignment: FixedAlignment, start: Transforms
     ) -> tuple[Model, Transforms]:
         """One iteration of SAT: better fMLLR transforms, then Gaussians for the frames so adapted."""
-        whole_speakers = replace(alignment, runner=self.by_speaker, speakers={})
-        transforms = whole_speakers.statistics(_transforms, model, start=start).local
-        alignment = alignment.through(FmllrEstimator(model).projections(transforms))
+        unadapted = replace(alignment, runner=self.whole_speakers, speakers={})
+        transforms = unadapted.statistics(_transforms, model, start=start).local
+        alignment = alignment.through(_projections(model, transforms))
         return reestimated(model, alignment, passes=2, tau=self.preset.pdf_smoothing), transforms
 
     def _finished(self, model: Model, choices: Mapping[str, int]) -> Model:
@@ -175,6 +181,21 @@ def _tied(model: Model, alignment: FixedAlignment, senones: float) -> tuple[Mode
     return tied_triphones(model, alignment, context, Clustering(senones=wanted, min_occupancy=_LEAF_FRAMES))
 
 
+def _projections(model: Model, transforms: Transforms) -> Mapping[str, Projection]:
+    assert model.projection is not None
+    return AdaptedProjections(model.projection, transforms)
+
+
 def _transforms(aligner: FixedAligner, model: Model, *, start: Transforms) -> Statistics:
-    found = FmllrEstimator(model).transforms(aligner.features, aligner.senones, start, jobs=aligner.jobs)
+    """Spliced frames are much like their neighbours, so of a speaker who has many, only some are counted."""
+    senones: dict[int, Array] = {}
+    for own in by_speaker(aligner.features.utterances).values():
+        step = max(1, aligner.features.lengths[own].sum() // _TRANSFORM_FRAMES)
+        for at in filter(aligner.senones.__contains__, own[:: max(1, step // _WIDEST_STEP)]):
+            senones[at], counted = (
+                np.full_like(aligner.senones[at], -1),
+                slice(0, None, min(step, _WIDEST_STEP)),
+            )
+            senones[at][counted] = aligner.senones[at][counted]
+    found = FmllrEstimator(model).transforms(aligner.features, senones, start, jobs=aligner.jobs)
     return Statistics({}, np.zeros(0), local=found)

@@ -1,6 +1,6 @@
 """Linear transforms between the front end's frames and those that the outputs score."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -71,6 +71,23 @@ class Projection:
 
 
 @dataclass(frozen=True, eq=False)
+class AdaptedProjections(Mapping[str, Projection]):
+    """By speaker, one projection followed by their own transform. Each is made when it is asked for."""
+
+    shared: Projection
+    transforms: Mapping[str, Array]
+
+    def __len__(self) -> int:
+        return len(self.transforms)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.transforms)
+
+    def __getitem__(self, speaker: str) -> Projection:
+        return self.shared.then(self.transforms[speaker])
+
+
+@dataclass(frozen=True, eq=False)
 class FrameView:
     """Features as a model's outputs see them: through its projection, or their speaker's own."""
 
@@ -85,6 +102,7 @@ class FrameView:
         return concatenated([self._projected(index) for index in indices])
 
     def _projected(self, index: int) -> Array:
-        projection = self.by_speaker.get(speaker_of(self.features.utterances[index]), self.projection)
-        frames = self.features.frames(index)
+        frames, projection = self.features.frames(index), self.projection
+        if self.by_speaker:
+            projection = self.by_speaker.get(speaker_of(self.features.utterances[index]), projection)
         return frames if projection is None else projection.apply(frames)

@@ -9,6 +9,7 @@ import numpy as np
 
 from hmmkit.data.frame_labels import FrameLabels
 from hmmkit.data.scratch import read_rows
+from hmmkit.data.speakers import by_speaker
 from hmmkit.failures import Failure, messages
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
@@ -47,7 +48,8 @@ class FixedAligner(Aligner):
     """Stands for a part's `Aligner`, and gives every model the same `senones`, by index within the part."""
 
     def __init__(self, part: Part, senones: FrameLabels, speakers: Mapping[str, Projection]) -> None:
-        self.features, self.jobs, self.speakers, self.skipped = part.features, part.jobs, speakers, {}
+        self.features, self.jobs, self.skipped = part.features, part.jobs, {}
+        self.speakers = _heard_in(part, speakers)
         self.senones = {at: own for at, i in enumerate(part.indices) if (own := senones.get(i)) is not None}
         wholes = {at: [Supervision(at, 0, len(own))] for at, own in self.senones.items()}
         self.batches = batched(wholes, part.features)
@@ -81,6 +83,11 @@ def fixed_alignment(
     return FixedAlignment(runner, senones, marks, speakers or {}), replace(statistics, local={})
 
 
+def _heard_in(part: Part, speakers: Mapping[str, Projection]) -> dict[str, Projection]:
+    names = by_speaker(part.features.utterances) if speakers else ()
+    return {name: own for name in names if (own := speakers.get(name))}
+
+
 def _fixed_counts(
     part: Part,
     model: Model,
@@ -95,6 +102,7 @@ def _fixed_counts(
 
 def _best_paths(part: Part, model: Model, *, speakers: Mapping[str, Projection]) -> Statistics:
     """In `local`, the part's aligned utterances and their labels are named after the first of them."""
+    speakers = _heard_in(part, speakers)
     aligner = Aligner(model, part.features, part.labels, beam=part.beam, jobs=part.jobs, speakers=speakers)
     size = len(model.transitions)
     transitions, log_likelihood, skipped = np.zeros(size), 0.0, messages(aligner.skipped)
