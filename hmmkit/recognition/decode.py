@@ -7,8 +7,6 @@ from functools import reduce
 from operator import ior
 from typing import Any
 
-from hmmkit.adaptation.fmllr import transform_summary
-from hmmkit.adaptation.speaker_adaptive_training import may_adapt
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Transcript
 from hmmkit.errors import InputError, UsageError, listed
@@ -16,7 +14,6 @@ from hmmkit.failures import Failure, FailureKind, report_skipped
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
-from hmmkit.recognition.two_pass import decode_adapted
 from hmmkit.search.decoder import Decoder, Decoding, Recognised
 from hmmkit.search.task import Language
 from hmmkit.training.runner import Part, Resources, Runner
@@ -60,14 +57,15 @@ def decode_with(
     """The same, with decoders that are already built."""
     if passes < 2:
         raise UsageError("adaptation takes at least 2 passes")
-    has_speakers = adapt or any(utterance.speaker for utterance in features.utterances)
-    adapting = [has_speakers and may_adapt([decoder.model], adapt) for decoder in decoders]
+    adapting = [_adapts(decoder.model, features, adapt) for decoder in decoders]
     results = []
     with Runner(features, resources=resources, whole_speakers=any(adapting), two_a_worker=True) as runner:
         for decoder, adapts in zip(decoders, adapting, strict=True):
             parts = runner.total(_decode_part, decoder, passes if adapts else 1, bool(adapt))
             found, failures, transforms = (reduce(ior, each) for each in zip(*parts, strict=True))
             if adapts:
+                from hmmkit.adaptation.fmllr import transform_summary
+
                 log.info(transform_summary(transforms, features))
             results.append(([found[index] for index in range(len(features))], failures))
     return _likeliest(decoders, results, features, strict=resources.strict)
@@ -79,11 +77,19 @@ def refuse_unread(failures: Mapping[str, Failure]) -> None:
         raise InputError(f"the audio of {listed(unread)} could not be read; each has an empty result")
 
 
+def _adapts(model: Model, features: Features, adapt: bool | None) -> bool:
+    if adapt is not None:
+        return adapt
+    return model.adaptive_outputs is not None and any(each.speaker for each in features.utterances)
+
+
 def _decode_part(part: Part, decoder: Decoder, passes: int, unnamed: bool) -> list[tuple[Any, ...]]:
     """Hypotheses by index, failures by id and transforms by speaker."""
     if passes == 1:
         (found, failures), transforms = decoder.decode(part.features, jobs=part.jobs), dict[str, Array]()
     else:
+        from hmmkit.recognition.two_pass import decode_adapted
+
         (found, failures), transforms = decode_adapted(
             decoder, part.features, passes=passes, unnamed=unnamed, jobs=part.jobs
         )

@@ -30,7 +30,7 @@ Recognised = tuple[list[list[Transcript]], dict[str, Failure]]
 
 _RESCORED = 20  # word strings whose forward scores are compared
 _SMALL_GRAPH = 400  # nodes; these are searched without a beam
-_LARGE_VOCABULARY = 1000
+_SMALL_VOCABULARY, _LARGE_VOCABULARY = 300, 1000
 _ROUGH = 0.7  # of the beams
 
 
@@ -99,8 +99,16 @@ class Decoder:
             numbers={word: number for number, word in enumerate(self.task.words)},
             weight=lm_weight,
             penalty=self.insertion_penalty,
+            share_prefixes=not self._expands(),
             share_suffixes=self.task.ngram is not None,
         )
+
+    def _expands(self) -> bool:
+        """Whether the search expands the n-gram into the graph, where each history would copy a prefix."""
+        ngram, context = self.task.ngram, self.model.hmm_set.context
+        small = len(self.task.words) <= _SMALL_VOCABULARY
+        across_words = context.across_words or self.settings.phones
+        return ngram is not None and ngram.order == 2 and small and not across_words
 
     def _pruning(self) -> Pruning:
         settings, ngram, nodes = self.settings, self.task.ngram is not None, self.graph.states.node_count
