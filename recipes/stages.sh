@@ -69,8 +69,7 @@ check_same_experiment() {
 
 # Succeeds if stage $1 has yet to run, or --stage asks for it again. It is done once the next one is reached.
 stage() {
-    [[ -z $current_stage ]] || touch "stages/$current_stage.done"
-    current_stage=""
+    end_stage
     if [[ -n $first_stage ]]; then
         (($1 >= first_stage)) || return 1
     elif [[ -e stages/$1.done ]]; then
@@ -84,6 +83,11 @@ stage() {
     rm -f "stages/$1".{rows,seconds,notes}
     [[ -z $first_stage ]] || rm -rf "slurm/$1" # else the tasks that succeeded are kept
     echo "Stage $1: $2" >&2
+}
+
+end_stage() {
+    [[ -z $current_stage ]] || touch "stages/$current_stage.done"
+    current_stage=""
 }
 
 # launch hmmkit COMMAND ... -o OUTPUT: a step that passes over a corpus. Its files come before its options.
@@ -123,6 +127,11 @@ hmmkit_python() {
     local python
     python=$(dirname "$(realpath "$(command -v hmmkit)")")/python
     if [[ -x $python ]]; then echo "$python"; else echo python3; fi
+}
+
+# recipe_python ARGUMENTS...: that Python on one thread, able to import from the recipes' folder.
+recipe_python() {
+    OPENBLAS_NUM_THREADS=1 PYTHONPATH=$recipes${PYTHONPATH:+:$PYTHONPATH} "$(hmmkit_python)" "$@"
 }
 
 # download URL FOLDER: unpack a .tar.gz that holds one folder. FOLDER appears only when it is whole.
@@ -191,7 +200,7 @@ of_all_stages() {
 
 # finish [HEADING]: write results.tsv, and print it beside the recipe's published.tsv (system, test, figure).
 finish() {
-    [[ -z $current_stage ]] || touch "stages/$current_stage.done"
+    end_stage
     awk -F'\t' -v OFS='\t' -v results=results.tsv.part '
         BEGIN {
             print "system", "test", "errors", "total", "error_rate", "seconds" >results
@@ -252,6 +261,14 @@ librispeech_table() {
     }'
 }
 
+# cmudict_lexicon FOLDER: CMUdict's pronunciations without their stress, and guesses for the words that it lacks.
+# The words come on standard input.
+cmudict_lexicon() {
+    sed -E 's/ *#.*//; s/([A-Z])[012]/\1/g' "$1/cmudict.dict" >unstressed.dic
+    tr ' ' '\n' | LC_ALL=C sort -u >words.txt
+    hmmkit g2p words.txt --from unstressed.dic -o words.dic
+}
+
 # The corpora's public homes. The variables let a mirror or a local copy stand in for them.
 download_fsdd() {
     download "${HMMKIT_FSDD_URL:-https://github.com/Jakobovski/free-spoken-digit-dataset/archive/26eb9aaf.tar.gz}" "$1"
@@ -260,6 +277,10 @@ download_fsdd() {
 # download_openslr RESOURCE FOLDER
 download_openslr() {
     download "${HMMKIT_OPENSLR_URL:-https://www.openslr.org/resources}/$1.tar.gz" "$2"
+}
+
+download_cmudict() {
+    download "${HMMKIT_CMUDICT_URL:-https://github.com/cmusphinx/cmudict/archive/0f8072f8.tar.gz}" "$1"
 }
 
 download_an4() {

@@ -25,14 +25,6 @@ selection() {
     fi
 }
 
-# CMUdict's pronunciations without their stress, and guesses for the words that it lacks.
-cmudict_lexicon() {
-    download "${HMMKIT_CMUDICT_URL:-https://github.com/cmusphinx/cmudict/archive/0f8072f8.tar.gz}" cmudict
-    sed -E 's/ *#.*//; s/([A-Z])[012]/\1/g' cmudict/cmudict.dict >unstressed.dic
-    tail -q -n +2 train.tsv test.tsv | cut -f 3 | cat - lm.txt | tr ' ' '\n' | LC_ALL=C sort -u >words.txt
-    hmmkit g2p words.txt --from unstressed.dic -o words.dic
-}
-
 # tested SYSTEM TEST MODEL [OPTIONS OF decode]
 tested() {
     timed "$1/$2" hmmkit decode "$3" test.tsv --lm trigram.arpa "${@:4}" --jobs "$jobs" -o "$1.$2.labels"
@@ -57,7 +49,12 @@ if stage 1 "Tables, lexicon and trigram"; then
         awk -F'\t' 'NR == FNR { tested[$3]; next } !($3 in tested) { print $3 }' \
             test.tsv train-clean-5.tsv test-clean.tsv >lm.txt
     fi
-    if given words.dic; then cat "$task/words.dic" >words.dic; else cmudict_lexicon; fi
+    if given words.dic; then
+        cat "$task/words.dic" >words.dic
+    else
+        download_cmudict cmudict
+        tail -q -n +2 train.tsv test.tsv | cut -f 3 | cat - lm.txt | cmudict_lexicon cmudict
+    fi
     hmmkit lm lm.txt --order 3 --lexicon words.dic -o trigram.arpa
 fi
 

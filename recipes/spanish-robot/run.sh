@@ -75,7 +75,7 @@ if stage 5 "Recognition"; then
 fi
 
 if stage 6 "Training times"; then
-    OPENBLAS_NUM_THREADS=1 "$(hmmkit_python)" "$recipe/time_training.py" all.feats "${folds[@]/#/folds/}" >times.tsv
+    recipe_python "$recipe/time_training.py" all.feats "${folds[@]/#/folds/}" >times.tsv
     while IFS=$'\t' read -r system seconds _; do add_seconds "$system" "$seconds"; done < <(tail -n +2 times.tsv)
     note cat times.tsv
 fi

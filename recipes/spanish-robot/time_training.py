@@ -16,6 +16,7 @@ from pathlib import Path
 from time import process_time
 
 import numpy as np
+from warm_runner import warmed
 
 from hmmkit.data.features import Features
 from hmmkit.formats.load_features import load_features
@@ -23,7 +24,7 @@ from hmmkit.model.model import Model, read_model
 from hmmkit.training.init.entropic import Entropic, estimated, minimise_entropy
 from hmmkit.training.init.flat import Structure, flat_model
 from hmmkit.training.init.linear import linear_counts
-from hmmkit.training.runner import Part, Resources, Runner
+from hmmkit.training.runner import Runner
 from hmmkit.training.statistics import expected_counts
 from hmmkit.training.update import updated
 
@@ -37,22 +38,6 @@ def timed(step: str) -> Iterator[None]:
     start = process_time()
     yield
     seconds[step] += process_time() - start
-
-
-def warm(part: Part, model: Model) -> list[None]:
-    aligner = part.aligner(model)
-    for batch in aligner.batches:
-        aligner.observations(model, batch)
-        for supervision in batch.supervisions:
-            aligner.graph(supervision)
-    return []
-
-
-def warmed(model: Model, features: Features) -> Runner:
-    """A runner whose frames are quantised and whose graphs are compiled."""
-    runner = Runner(features, resources=Resources(jobs=1))
-    runner.total(warm, model)
-    return runner
 
 
 def checked(step: str, model: Model, saved: Model) -> None:
