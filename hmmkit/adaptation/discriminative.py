@@ -1,4 +1,4 @@
-"""Discriminative training by any method. MMI trains a speaker-adaptive model on adapted frames."""
+"""Discriminative training by any method. Speaker-adaptive outputs are trained on adapted frames."""
 
 import logging
 from dataclasses import replace
@@ -9,8 +9,9 @@ from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.model.model import Model
 from hmmkit.search.aligner import Aligner
-from hmmkit.training.discriminative.corrective import if_named, train_corrective
-from hmmkit.training.discriminative.mmi import Adapted, Corpus, Speakers, train_mmi
+from hmmkit.training.discriminative.corpora import Adapted, Corpus, Speakers, corpora_of
+from hmmkit.training.discriminative.corrective import train_corrective
+from hmmkit.training.discriminative.mmi import train_mmi
 from hmmkit.training.discriminative.settings import Correction, usual_method
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics
@@ -34,21 +35,15 @@ def correct(
     settings = settings or Correction(method=usual_method(model))
     settings.check(model)
     model.check_features(features)
-    labels = settings.token_labels(labels)
-    if settings.method != "mmi":
-        return train_corrective(model, features, settings, labels, development, resources)
-    corpora = [Corpus(features, labels)]
-    if development is not None:
-        corpora.append(Corpus(development, if_named(labels, development)))
+    corpora = corpora_of(features, settings.token_labels(labels), development)
     adapted = None
     if model.adaptive_outputs is not None:
         adapted = Adapted(adaptive_form(model), [_projections(model, each, resources) for each in corpora])
         if not adapted.speakers[0]:
-            log.warning(
-                f"{features.name}: no speaker says enough for fMLLR, so the adaptive outputs stay as they are"
-            )
-            adapted = None
-    return train_mmi(model, corpora, settings, resources, adapted)
+            log.warning(f"{features.name}: no speaker says enough for fMLLR")
+            model, adapted = model.without_adaptive_outputs(), None
+    train = train_mmi if settings.method == "mmi" else train_corrective
+    return train(model, corpora, settings, resources, adapted)
 
 
 def _projections(model: Model, corpus: Corpus, resources: Resources | None) -> Speakers:

@@ -13,10 +13,12 @@ from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import UsageError
 from hmmkit.model.model import Model
+from hmmkit.model.outputs import OUTPUT_PARAMETERS
 from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training, with_floors
 from hmmkit.training.statistics import Statistics
 from hmmkit.training.trainer import reestimate
+from hmmkit.training.tying.backoff import with_adapted_backoffs
 from hmmkit.training.update import PseudoCounts, parameters_named, updated
 
 log = logging.getLogger(__name__)
@@ -58,7 +60,9 @@ def map_update(
     """One MAP step for the parameters that `update` names. `model` is the mode, unless `prior` has one."""
     check_prior(model, tau, prior, iterating=True)
     counts = seed_prior(model, TAU if tau is None else tau) if prior is None else prior.counts
-    return replace(updated(model, statistics, parameters_named(update), counts), adaptive_outputs=None)
+    chosen = parameters_named(update)
+    model = updated(model.without_adaptive_outputs(), statistics, chosen, counts)
+    return with_adapted_backoffs(model) if chosen & OUTPUT_PARAMETERS else model
 
 
 def train_map(
@@ -81,7 +85,7 @@ def train_map(
     check_prior(model, settings.tau, prior)
     if settings.fmllr:
         model = _transformed(model, features, prior, earlier, labels, resources)
-    model = replace(with_floors(model, settings.training), adaptive_outputs=None)
+    model = with_floors(model.without_adaptive_outputs(), settings.training)
     tau = TAU if settings.tau is None else settings.tau
     counts = seed_prior(model, tau) if prior is None else prior.counts
     if earlier is not None:
@@ -103,7 +107,9 @@ def train_map(
     strength: dict[str, Any] = {"tau": tau} if prior is None else {"prior": prior.fingerprint}
     own = {"segmental": settings.segmental, "earlier_frames": earlier and earlier.frames, **(facts or {})}
     loop = partial(reestimate, segmental=settings.segmental, update=step, facts=strength | own)
-    return loop("train-map", start, features, settings.training, labels, resources)
+    model = loop("train-map", start, features, settings.training, labels, resources)
+    # The back-off monophones follow at the end, since within the loop they would leave their prior.
+    return with_adapted_backoffs(model) if chosen & OUTPUT_PARAMETERS and settings.iterations != 0 else model
 
 
 def mode_of(model: Model, counts: PseudoCounts, update: frozenset[str]) -> Model:

@@ -16,6 +16,7 @@ from hmmkit.training.pass_log import PassLog
 from hmmkit.training.schedule import Progress, mixture_sizes
 from hmmkit.training.settings import Training, likelihood_update, split_mixtures, with_floors
 from hmmkit.training.statistics_file import StoredStatistics
+from hmmkit.training.tying.backoff import with_fresh_backoffs
 
 log = logging.getLogger(__name__)
 
@@ -115,4 +116,5 @@ def _corrected(model: Model, stored: StoredStatistics, tau: float | None) -> tup
     plain = {each.name for each in fields(Correction) if each.repr} - {"beam"}
     settings = Correction(**{name: value for name, value in facts.items() if name in plain})
     log.info(", ".join(f"{n} {name.replace('_', ' ')}" for name, n in stored.statistics.tallies.items()))
-    return corrective_update(model, stored.statistics, settings), facts
+    corrected = corrective_update(model.without_adaptive_outputs(), stored.statistics, settings)
+    return with_fresh_backoffs(corrected), facts

@@ -1,5 +1,6 @@
 """The model: all that turns audio into scores for words, and the record of how it was made."""
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,8 @@ from hmmkit.model.detector import Detector
 from hmmkit.model.hmm_set import HmmSet
 from hmmkit.model.outputs import Array, Outputs, prefixed, unprefixed
 from hmmkit.model.projection import Projection
+
+log = logging.getLogger(__name__)
 
 # Version 2 adds word position and the silence probability, and 3 the time offset, the boundary model, and
 # HTK's codebook trees and tied-mixture beam. A model is written in the lowest version that holds it.
@@ -107,10 +110,22 @@ class Model:
 
     def rebuilt(self, hmm_set: HmmSet, outputs: Outputs, occupancy: Array, **changes: Any) -> "Model":
         """This model with other senones, less what was tied to the old ones."""
-        stale: dict[str, Any] = dict.fromkeys(
-            ("adaptive_outputs", "corrective_counts", "detector", *_DECODING_DEFAULTS)
+        stale: dict[str, Any] = dict.fromkeys(("corrective_counts", "detector", *_DECODING_DEFAULTS))
+        plain = self.without_adaptive_outputs()
+        return replace(plain, hmm_set=hmm_set, outputs=outputs, occupancy=occupancy, **stale | changes)
+
+    def without_adaptive_outputs(self) -> "Model":
+        """For a step that changes only the other outputs. A second pass with these would undo its work."""
+        return self if self.adaptive_outputs is None else self._speaker_independent
+
+    @cached_property
+    def _speaker_independent(self) -> "Model":
+        """Cached, so that a command with several rounds warns once."""
+        log.warning(
+            f"{self.name}: its speaker-adaptive outputs are dropped, since this step does not train them. "
+            "Run hmmkit train-sat on the result or, for one speaker, use train-map --fmllr."
         )
-        return replace(self, hmm_set=hmm_set, outputs=outputs, occupancy=occupancy, **stale | changes)
+        return replace(self, adaptive_outputs=None)
 
     def check_features(self, features: Features) -> None:
         """Refuse features from another front end. Those made elsewhere need only be of the same kind."""

@@ -15,7 +15,7 @@ from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import WordArc, WordNetwork, normalised, sequence
 from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import Array
+from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.search._graph import Graph
 from hmmkit.search._search import Search
 from hmmkit.search.aligner import Aligner, Batch
@@ -61,7 +61,8 @@ class Rescorer:
 
     def __init__(self, model: Model, observations: Any, *, summing: bool) -> None:
         self.model, self.observations, self.summing = model, observations, summing
-        self.search = Search(model.outputs.scorer(observations), model.log_transitions)
+        self.scorer = model.outputs.scorer(observations)
+        self.search = Search(self.scorer, model.log_transitions)
         self._upper_bounds: Array | None = None
 
     def score(self, graph: Graph, token: Supervision) -> float:
@@ -83,9 +84,17 @@ class Rescorer:
 
     def count(self, graph: Graph, token: Supervision, weight: float) -> None:
         """Add `weight` times the graph's occupancies, which may be negative, to those of `search`."""
+        self._count(self.search, graph, token, weight)
+
+    def occupancy(self, graph: Graph, token: Supervision) -> Occupancy:
+        """The graph's occupancies alone."""
+        self._count(search := Search(self.scorer, self.model.log_transitions), graph, token, 1.0)
+        return Occupancy(*search.counts()[0])
+
+    def _count(self, search: Search, graph: Graph, token: Supervision, weight: float) -> None:
         retry_with_wider_beam(
             self._pruning(graph),
-            lambda pruning: self.search.count(graph, token.start, token.end, pruning, self.summing, weight),
+            lambda pruning: search.count(graph, token.start, token.end, pruning, self.summing, weight),
         )
 
     def _pruning(self, graph: Graph) -> Pruning:

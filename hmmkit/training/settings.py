@@ -47,11 +47,16 @@ def likelihood_update(model: Model, statistics: Statistics, settings: Training) 
 
 
 def with_floors(model: Model, settings: Training) -> Model:
-    """The model under the settings' floors. Settings that cannot work are refused here, before any pass."""
-    parameters_named(settings.update)
+    """The model under the settings' floors, less the adaptive outputs if the others are to change.
+
+    Settings that cannot work are refused here, before any pass.
+    """
+    update = parameters_named(settings.update)
     if settings.pdf_smoothing:
         model.outputs.smoothing_counts(model.outputs.zero_sums(), settings.pdf_smoothing)
-    return smoothing.with_floors(model, settings)
+    model = smoothing.with_floors(model, settings)
+    splitting = (settings.mixtures or 0) > model.outputs.components
+    return model.without_adaptive_outputs() if splitting or update & OUTPUT_PARAMETERS else model
 
 
 def split_mixtures(model: Model, size: int, frames_per_component: float = 0.0) -> Model:

@@ -1,24 +1,26 @@
 """Corrective training: counts move towards what was said, and away from what it was nearly taken for."""
 
 import logging
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hmmkit.data.features import Features
-from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError
 from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import Sums
-from hmmkit.search.supervision.references import references_of
-from hmmkit.training.discriminative.adjustments import TALLIES, adjusted_ids, corrective_counts
+from hmmkit.model.outputs import Array, Sums
+from hmmkit.training.discriminative.adjustments import corrective_counts
+from hmmkit.training.discriminative.aligned_competitors import adaptation_counts
+from hmmkit.training.discriminative.corpora import Adapted, Corpus, Speakers
 from hmmkit.training.discriminative.settings import Correction
+from hmmkit.training.discriminative.tallies import TALLIES
 from hmmkit.training.pass_log import development_errors
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics
+from hmmkit.training.tying.backoff import with_fresh_backoffs
 
 log = logging.getLogger(__name__)
 
@@ -27,39 +29,49 @@ MAX_ITERATIONS = {"ct": 10, "sct": 10, "map": 3}
 
 def train_corrective(
     model: Model,
-    features: Features,
+    corpora: list[Corpus],
     settings: Correction,
-    labels: Labels | None,
-    development: Features | None,
     resources: Resources | None,
+    adapted: Adapted | None = None,
 ) -> Model:
-    """Correct the outputs. Keep the iteration that errs least: on `development`, or else in training."""
+    """Correct the outputs on the first corpus. A second is for development, and chooses the iteration.
+
+    With `adapted`, both sets of outputs are corrected, each on its own errors.
+    """
+    plain = Adapted(model, [{} for _ in corpora])
+    with ExitStack() as stack:
+        runners = [stack.enter_context(Runner(*corpus, resources)) for corpus in corpora]
+        trained, facts = _iterate(adapted or plain, runners, settings)
+        if adapted:
+            log.info("now the speaker-independent outputs")
+            trained = replace(_iterate(plain, runners, settings)[0], adaptive_outputs=trained.outputs)
+    return trained.after("correct", **settings.facts(), features=corpora[0].features.fingerprint, **facts)
+
+
+def _iterate(start: Adapted, runners: list[Runner], settings: Correction) -> tuple[Model, dict[str, Any]]:
+    """The iteration that errs least, and its history's facts."""
     last = MAX_ITERATIONS[settings.method] if settings.iterations is None else settings.iterations
     curve: list[dict[str, Any]] = []
-    kept, kept_model, is_map = 0, model, settings.method == "map"
-    with ExitStack() as stack:
-        training = stack.enter_context(Runner(features, labels, resources))
-        held_out = None
-        if development is not None:
-            held_out = stack.enter_context(Runner(development, if_named(labels, development), resources))
-        for iteration in range(last + 1):
-            statistics = _checked(training, model, settings, counting=iteration < last, listing=is_map)
-            point = {"iteration": iteration} | {name: statistics.tallies[name] for name in TALLIES}
-            if held_out is not None:
-                tallies = _checked(held_out, model, settings, counting=False).tallies
-                point |= {"dev_tokens": tallies["tokens"], "dev_errors": tallies["errors"]}
-            curve.append(point | {"log_likelihood": statistics.per_frame})
-            _log(point, statistics)
-            if settings.keep == "last" or _rank(point) < _rank(curve[kept]):
-                kept, kept_model = iteration, model
-            if iteration == last or (not point["adjustments"] and settings.iterations is None):
-                break
-            model = corrective_update(model, statistics, settings)
-            if is_map:
-                model = _adapted(model, training, adjusted_ids(statistics), settings)
+    kept, is_map = 0, settings.method == "map"
+    model = kept_model = start.model
+    training, *held_out = zip(runners, start.speakers, strict=True)
+    for iteration in range(last + 1):
+        statistics = _checked(*training, model, settings, counting=iteration < last, keeping=is_map)
+        point = {"iteration": iteration} | {name: statistics.tallies[name] for name in TALLIES}
+        for development in held_out:
+            tallies = _checked(*development, model, settings, counting=False).tallies
+            point |= {"dev_tokens": tallies["tokens"], "dev_errors": tallies["errors"]}
+        curve.append(point | {"log_likelihood": statistics.per_frame})
+        _log(point, statistics)
+        if settings.keep == "last" or _rank(point) < _rank(curve[kept]):
+            kept, kept_model = iteration, model
+        if iteration == last or (not point["adjustments"] and settings.iterations is None):
+            break
+        model = corrective_update(model, statistics, settings)
+        if is_map:
+            model = _adapted(*training, model, statistics.local, settings)
     log.info(f"kept iteration {kept}")
-    facts = settings.facts() | {"features": features.fingerprint, "kept": kept, "curve": curve}
-    return kept_model.after("correct", **facts)
+    return with_fresh_backoffs(kept_model) if kept else kept_model, {"kept": kept, "curve": curve}
 
 
 def corrective_update(model: Model, statistics: Statistics, settings: Correction) -> Model:
@@ -90,33 +102,30 @@ def _safe_prior(outputs: GaussianMixtures, sums: Sums, tau: float) -> Sums:
     return prior | {"weights": np.maximum(prior["weights"], prior["weights"] / 2 - sums["count"])}
 
 
-def _adapted(model: Model, runner: Runner, utterances: list[str], settings: Correction) -> Model:
+def _adapted(
+    runner: Runner, speakers: Speakers, model: Model, tables: Mapping[str, Array], settings: Correction
+) -> Model:
     """The rest of an iteration's MAP updates, on the utterances that were wrong or barely right."""
-    for _ in range(settings.adaptations - 1 if utterances else 0):
-        statistics = runner.statistics(corrective_counts, model, settings=settings, only=utterances)
+    for _ in range(settings.adaptations - 1 if tables else 0):
+        statistics = runner.statistics(
+            adaptation_counts, model, settings=settings, tables=tables, speakers=speakers
+        )
         if not statistics.tallies["adjustments"]:
             break
         model = corrective_update(model, statistics, settings)
     return model
 
 
-def _checked(runner: Runner, model: Model, settings: Correction, **options: bool) -> Statistics:
-    statistics = runner.statistics(corrective_counts, model, settings=settings, **options)
+def _checked(
+    runner: Runner, speakers: Speakers, model: Model, settings: Correction, **options: bool
+) -> Statistics:
+    statistics = runner.statistics(corrective_counts, model, settings=settings, speakers=speakers, **options)
     if not statistics.utterances and not statistics.skipped:
         raise InputError(
             f"{runner.log.corpus}: has nothing but silence to correct; check the labels and --rivals"
         )
     runner.log.check(statistics)
     return statistics
-
-
-def if_named(labels: Labels | None, features: Features) -> Labels | None:
-    """The labels, if they speak of these utterances too."""
-    try:
-        references_of(features, labels)
-    except InputError:
-        return None
-    return labels
 
 
 def _rank(point: dict[str, Any]) -> tuple[int, ...]:

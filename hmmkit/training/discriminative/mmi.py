@@ -1,33 +1,31 @@
 """Boosted maximum mutual information (MMI) training on lattices."""
 
 import logging
-from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from hmmkit.data.features import Features
-from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError
 from hmmkit.failures import Failure, messages
 from hmmkit.language.estimation import estimate_ngram
 from hmmkit.language.ngram import MARKS
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy, prefixed, unprefixed
-from hmmkit.model.projection import Projection
 from hmmkit.search._lattice import best_links, closest_links, through
 from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.supervision.oov import look_up
 from hmmkit.search.supervision.references import references_of
 from hmmkit.search.vocabulary import SENTENCE_MARKS
+from hmmkit.training.discriminative.corpora import Adapted, Corpus, Speakers
 from hmmkit.training.discriminative.extended_baum_welch import extended_baum_welch
 from hmmkit.training.discriminative.settings import Correction
 from hmmkit.training.discriminative.training_lattices import AlignedLattice, TrainingLattices
 from hmmkit.training.pass_log import development_errors
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics
+from hmmkit.training.tying.backoff import with_fresh_backoffs
 
 log = logging.getLogger(__name__)
 
@@ -35,20 +33,6 @@ ITERATIONS = 4
 KAPPA = 0.5  # over the language model weight; flatter posteriors than decoding's generalise better
 _SIDES = {"numerator": 1, "denominator": -1}
 _NEGLIGIBLE = 1e-3  # of a frame
-
-Speakers = Mapping[str, Projection]
-
-
-class Corpus(NamedTuple):
-    features: Features
-    labels: Labels | None
-
-
-class Adapted(NamedTuple):
-    """A model's speaker-adaptive form, and the speakers' projections for it in each corpus."""
-
-    model: Model
-    speakers: list[Speakers]
 
 
 def train_mmi(
@@ -128,7 +112,7 @@ def _iterate(
             outputs = extended_baum_welch(model.outputs.mixtures, numerator, denominator, settings.tau)
             model = replace(model, outputs=outputs)
     log.info(f"kept iteration {kept}")
-    return kept_model, {"kept": kept, "curve": curve}
+    return with_fresh_backoffs(kept_model) if kept else kept_model, {"kept": kept, "curve": curve}
 
 
 def mmi_counts(

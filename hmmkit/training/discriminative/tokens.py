@@ -13,6 +13,7 @@ from hmmkit.training.discriminative.settings import Correction
 
 SMALL_VOCABULARY = 30  # words; among so few, every other word is a competitor
 NBEST = 5
+KEPT = 3
 ICT_BEAM = 0.3  # of the usual beam
 
 
@@ -33,10 +34,8 @@ class Tokens:
             for several in {self._is_string(words) for words in said}:
                 self._words[several] = _word_competitors(model, settings, vocabulary, several)
 
-    def of(
-        self, rescorer: Rescorer, batch: Batch, only: Collection[int] | None = None
-    ) -> Iterator[tuple[Supervision, Competitors | Failure]]:
-        """Each token of the batch, or of `only` those utterances, with its competitors or a failure."""
+    def of(self, rescorer: Rescorer, batch: Batch) -> Iterator[tuple[Supervision, Competitors | Failure]]:
+        """Each token of the batch, with its competitors or a failure."""
         settings = self.settings
         within = float("inf") if settings.method == "map" else settings.delta
         tokens = (
@@ -44,8 +43,6 @@ class Tokens:
         )
         searches = {several: words.search(rescorer) for several, words in self._words.items()}
         for token in tokens:
-            if only is not None and token.utterance not in only:
-                continue
             if token.words:
                 several = self._is_string(token.words)
                 yield token, self._words[several].competitors(rescorer, searches[several], token)
@@ -54,6 +51,18 @@ class Tokens:
 
     def _is_string(self, words: tuple[str, ...]) -> bool:
         return self.settings.has_task or len(words) > 1
+
+
+def tokens_of(aligner: Aligner, model: Model, settings: Correction) -> Tokens:
+    """They are built once for each aligner."""
+    if (key := repr(settings)) not in aligner.kept:
+        aligner.kept[key] = Tokens(aligner, model, settings)
+    return aligner.kept[key]
+
+
+def kept_competitors(settings: Correction) -> int:
+    """How many of a token's competitors corrective MAP chooses among, until it recognises again."""
+    return max(settings.nbest or 1, KEPT)
 
 
 def _word_competitors(
@@ -68,6 +77,6 @@ def _word_competitors(
     )
     decoder = Decoder(model, decoding, language=settings.language, lexicon=settings.lexicon)
     nbest = settings.nbest
-    if nbest is None and (several or decoding.beam or len(decoder.task.words) > SMALL_VOCABULARY):
-        nbest = 1 if settings.method == "map" else NBEST
+    if nbest or several or decoding.beam or len(decoder.task.words) > SMALL_VOCABULARY:
+        nbest = kept_competitors(settings) if settings.method == "map" else nbest or NBEST
     return WordCompetitors(decoder, said, nbest)

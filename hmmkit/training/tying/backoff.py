@@ -9,6 +9,8 @@ from hmmkit.model.hmm_set import HmmSet, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Pool
 
+_STATE_FRAMES = 3  # about so many of a token fall to each state
+
 
 def backoff_pools(hmm_set: HmmSet) -> dict[int, Pool]:
     """For each senone of a monophone, itself and the senones that its triphones have in that state.
@@ -35,10 +37,29 @@ def backoff_pools(hmm_set: HmmSet) -> dict[int, Pool]:
 
 def with_fresh_backoffs(model: Model) -> Model:
     """The model with each monophone fitted to its triphones' outputs, weighted by their occupancy."""
-    pools, outputs = backoff_pools(model.hmm_set), model.outputs
+    return _refitted(model, backoff_pools(model.hmm_set), model.occupancy)
+
+
+def with_adapted_backoffs(model: Model) -> Model:
+    """The same after adaptation, whose frames reach few triphones. Their training tokens weigh in too.
+
+    A monophone stays as it is if none of its triphones took a frame.
+    """
+    if (tying := model.hmm_set.tying) is None:
+        return model
+    occupancy = model.occupancy.copy()
+    for unit, count in tying.tokens.items():
+        occupancy[list(model.hmm_set.hmms[unit].senones)] += _STATE_FRAMES * count
+    pools = backoff_pools(model.hmm_set).items()
+    heard = {parent: pool for parent, pool in pools if model.occupancy[pool.senones[1:]].any()}
+    return _refitted(model, heard, occupancy)
+
+
+def _refitted(model: Model, pools: dict[int, Pool], occupancy: Array) -> Model:
     if not pools:
         return model
-    sums = outputs.expected_sums(model.occupancy)
+    outputs = model.outputs
+    sums = outputs.expected_sums(occupancy)
     return replace(model, outputs=outputs.pooled(sums, np.arange(outputs.senones), pools))
 
 

@@ -337,3 +337,27 @@ def test_both_methods_halve_the_training_errors_on_real_digits(run, data, tmp_pa
     for method in ("ct", "sct"):
         run("correct", "1.hmm", "a.feats", "--method", method, "--iterations", 4, "-j", 1, "-o", "2.hmm")
         assert errors("2.hmm") <= before / 2
+
+
+@pytest.mark.parametrize("nbest", [1, 2])
+def test_kept_competitors_give_what_recognising_again_would_if_no_alignment_can_change(nbest):
+    rng = np.random.default_rng(5)
+    model = random_model(rng, dict.fromkeys("abc", ONE_STATE), components=2, spread=0.5)
+    texts = [*"abc"] * 10
+    features = features_of([sample(rng, model, text) for text in texts], texts)
+    settings = Correction(method="map", margin=1e3, tau=10, nbest=nbest, iterations=1, keep="last")
+    again = correct(model, features, replace(settings, iterations=4, adaptations=1))
+    kept = correct(model, features, replace(settings, adaptations=4))
+    assert kept.outputs.means == pytest.approx(again.outputs.means, abs=1e-4)
+    assert abs(kept.outputs.means - model.outputs.means).max() > 0.1
+
+
+def test_a_kept_competitor_stops_counting_once_it_is_beaten():
+    model, features = two_gaussians([[0.1]], ["a"])  # wrong by 0.2; one update puts it right by over 0.5
+    once, often = (
+        correct(model, features, Correction(method="map", margin=0.5, tau=2, iterations=1, adaptations=n))
+        for n in (1, 10)
+    )
+    assert (once.outputs.means == often.outputs.means).all() and (
+        once.outputs.means != model.outputs.means
+    ).all()
