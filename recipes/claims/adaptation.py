@@ -6,7 +6,7 @@ usage: python -m claims.adaptation librispeech
 import sys
 from dataclasses import replace
 
-from claims.corpora import ONE_THREAD, Split, first_seconds, librispeech_grammar, librispeech_speakers, where
+from claims.corpora import ONE_THREAD, Split, first_seconds, librispeech_speakers, speaker_decoder, where
 from claims.records import Record, of_speaker, recognised
 from hmmkit import (
     Adaptation,
@@ -21,9 +21,8 @@ from hmmkit import (
     train_map,
 )
 from hmmkit.adaptation.empirical_bayes import estimate_prior
-from hmmkit.data.features import join_features
 
-MINUTES = (1, 2, 5, 13)
+MINUTES = (2, 5, 13)
 
 
 def dependent(seed: Model, speech: Features) -> Model:
@@ -69,10 +68,8 @@ def main(part: str) -> None:
         )
         for sex in "FM"
     }
-    grammar = librispeech_grammar(join_features([each.test for each in speakers.values()]))
-    decoder = Decoder(model, language=grammar)
     for speech in speakers.values():
-        one_speaker(record, speech, decoder, by_sex, settings)
+        one_speaker(record, speech, speaker_decoder(model, speech.test), by_sex, settings)
     record.save()
 
 

@@ -2,20 +2,26 @@
 
 import logging
 import random
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 from hmmkit import (
+    Decoder,
+    Decoding,
     Features,
     FrontEnd,
     Labels,
+    Model,
     Resources,
     Segment,
     Transcript,
     Utterance,
     load_features,
     load_labels,
+    load_utterances,
 )
 from hmmkit.data.features import features_in_memory
 from hmmkit.data.folds import with_folds
@@ -27,6 +33,7 @@ from hmmkit.model.clock import Clock
 ONE_THREAD = Resources(jobs=1)
 FOLDS = ("1", "2", "3", "4", "5")
 TEST_SECONDS = 90  # of each LibriSpeech speaker
+_VOCABULARY, _BEAM = 300, 160  # more of either would take hours
 
 logging.getLogger("hmmkit").setLevel(logging.ERROR)
 
@@ -72,7 +79,8 @@ def an4_fold(part: str) -> Split:
 
 
 def an4_grammar() -> WordNetwork:
-    return word_pairs(load_features("an4.map38.feats"))
+    """Like Resource Management's word-pair grammar, it allows every test sentence."""
+    return estimate_word_pairs(utterance.words for utterance in load_utterances("an4.tsv")).network()
 
 
 def librispeech_speakers() -> dict[str, Split]:
@@ -85,17 +93,21 @@ def librispeech_speakers() -> dict[str, Split]:
     return speakers
 
 
-def librispeech_grammar(test: Features) -> WordNetwork:
-    return word_pairs(
-        test, *(load_features(f"{part}.map38.feats") for part in ("train-clean-5", "test-clean"))
-    )
+def speaker_decoder(model: Model, test: Features) -> Decoder:
+    """For one speaker's test: its words and the commonest others, in the pairs that LibriSpeech has."""
+    pairs, ranked = _librispeech_text()
+    words = {word for utterance in test.utterances for word in utterance.words}
+    words |= {START, END, *[word for word in ranked if word not in words][: _VOCABULARY - len(words)]}
+    grammar = WordPairs({word: pairs.successors[word] & words for word in words - {END}})
+    return Decoder(model, Decoding(beam=_BEAM), language=grammar.network())
 
 
-def word_pairs(test: Features, *more_text: Features) -> WordNetwork:
-    """A grammar of the test's words that allows all its sentences, as Resource Management's does."""
-    words = {START, END, *(word for utterance in test.utterances for word in utterance.words)}
-    pairs = estimate_word_pairs(u.words for each in (test, *more_text) for u in each.utterances).successors
-    return WordPairs({word: after & words for word, after in pairs.items() if word in words}).network()
+@cache
+def _librispeech_text() -> tuple[WordPairs, list[str]]:
+    parts = (load_utterances(f"{part}.tsv") for part in ("train-clean-5", "test-clean"))
+    sentences = [utterance.words for part in parts for utterance in part]
+    counts = Counter(word for words in sentences for word in words)
+    return estimate_word_pairs(sentences), [word for word, _ in counts.most_common()]
 
 
 def lexicon_of(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:

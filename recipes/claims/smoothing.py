@@ -1,4 +1,4 @@
-"""Gauvain and Lee: smoothing cross-word triphones that have too many Gaussians for their speech.
+"""Gauvain and Lee: smoothing triphones that have too many Gaussians for their speech.
 
 usage: python -m claims.smoothing librispeech|an4-FOLD
 
@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from claims.corpora import ONE_THREAD, Split, an4_fold, an4_grammar, librispeech_grammar, librispeech_speakers
+from claims.corpora import ONE_THREAD, Split, an4_fold, an4_grammar, librispeech_speakers, speaker_decoder
 from claims.records import Record, of_speaker, recognised
 from hmmkit import (
     Adaptation,
@@ -26,19 +26,18 @@ from hmmkit import (
     train_map,
 )
 from hmmkit.adaptation.empirical_bayes import CONTEXT, PriorEstimation, estimate_prior
-from hmmkit.data.features import join_features
 from hmmkit.training.tying.expansion import expand, untied
 
 _CHOSEN = Path("smoothing.json")
 _PASSES = 4
 _ML = {"iterations": _PASSES, "variance_floor": 1e-4}
 _CANDIDATES: dict[str, list[dict[str, Any]]] = {
-    "clipped": [{"variance_floor": floor} for floor in (0.03, 0.1, 0.2, 0.4)],
+    "clipped": [{"variance_floor": floor} for floor in (0.1, 0.2, 0.4, 0.6, 0.8)],
     "pdf": [{"pdf_smoothing": tau} for tau in (1, 3, 10, 30)],
     "covariance": [
         {"smooth": ("covariance",), "sharpness": sharpness, "covariance_weight": weight}
         for sharpness in (0.1, 1)
-        for weight in (0.2, 0.5)
+        for weight in (0.2, 0.5, 0.7)
     ],
 }
 
@@ -62,29 +61,37 @@ def towards_monophones(model: Model, speech: Features) -> Model:
     return train_map(model, speech, settings, prior=prior, resources=ONE_THREAD)
 
 
+def choose_settings(record: Record, start: Model, speech: Split) -> None:
+    decoder, chosen = Decoder(start, language=an4_grammar()), {}
+    for system, candidates in _CANDIDATES.items():
+        models = {json.dumps(each): partial(trained, start, speech.training, each) for each in candidates}
+        chosen[system] = json.loads(record.best(system, models, decoder, speech.test))
+    _CHOSEN.write_text(json.dumps(chosen))
+
+
+def compare(record: Record, start: Model, training: Features, tests: list[tuple[Decoder, Features]]) -> None:
+    settings = {"ml": {}, **json.loads(_CHOSEN.read_text())}
+    systems = {name: partial(trained, start, training, changes) for name, changes in settings.items()}
+    for system, train in (systems | {"context": partial(towards_monophones, start, training)}).items():
+        model = train()
+        for decoder, test in tests:
+            record.score(system, "words", test, recognised(decoder, model, test))
+
+
 def main(part: str) -> None:
     record = Record("smoothing", part, of_speaker)
     if part == "librispeech":
-        test = join_features([each.test for each in librispeech_speakers().values()])
-        speech, grammar = Split(load_features("test-clean.map38.feats"), test), librispeech_grammar(test)
-        start = commonest_triphones(load_model("test-clean.hmm"), speech.training, 2421)
+        training = load_features("test-clean.map38.feats")
+        start = commonest_triphones(load_model("test-clean.hmm"), training, 2421)
+        tests = [(speaker_decoder(start, each.test), each.test) for each in librispeech_speakers().values()]
+        compare(record, start, training, tests)
     else:
-        speech, grammar = an4_fold(part), an4_grammar()
-        start = commonest_triphones(load_model(f"{part}.hmm"), speech.training, 213)
-    decoder, train = Decoder(start, language=grammar), partial(trained, start, speech.training)
-    if part == "an4-1":
-        chosen = {
-            system: record.best(
-                system, {json.dumps(each): partial(train, each) for each in own}, decoder, speech.test
-            )
-            for system, own in _CANDIDATES.items()
-        }
-        _CHOSEN.write_text(json.dumps({system: json.loads(each) for system, each in chosen.items()}))
-    else:
-        for system, changes in {"ml": {}, **json.loads(_CHOSEN.read_text())}.items():
-            record.score(system, "words", speech.test, recognised(decoder, train(changes), speech.test))
-        model = towards_monophones(start, speech.training)
-        record.score("context", "words", speech.test, recognised(decoder, model, speech.test))
+        speech = an4_fold(part)
+        start = expand(load_model(f"{part}.hmm"), speech.training)
+        if part == "an4-1":
+            choose_settings(record, start, speech)
+        else:
+            compare(record, start, speech.training, [(Decoder(start, language=an4_grammar()), speech.test)])
     record.save()
 
 

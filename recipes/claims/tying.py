@@ -41,7 +41,7 @@ _SEARCH = Decoding(lm_weight=1, beam=80, max_active=2000)
 _TIED = Clustering(senones=1000, tie_centres=True, keep_smoothing=True)
 _BOTTOM_UP = replace(_TIED, method="bottom-up", merge_below=4000)
 
-_FLOORS = {floor: Training(probability_floor=floor) for floor in (0.01, 0.03, 0.1, 0.3)}
+_FLOORS = {floor: Training(probability_floor=floor) for floor in (0.001, 0.003, 0.01, 0.03, 0.1)}
 _WEIGHTS = {weight: Training(smooth=("csm",), csm_weight=weight) for weight in (None, 0.1, 0.3, 0.5, 0.7)}
 _COVARIANCES = [(sharpness, weight) for sharpness in (0.1, 1, 10, 100) for weight in (0.2, 0.5, 0.7)]
 
