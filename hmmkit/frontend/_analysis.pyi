@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 import numpy as np
 
 from hmmkit.frontend.cepstra import Layout, Tables
@@ -11,3 +13,7 @@ class Assembler:
     def __init__(self, layout: Layout) -> None: ...
     def __call__(self, statics: np.ndarray, log_energy: np.ndarray) -> np.ndarray:
         """Statics, which are overwritten, to features [ceil(T / average), D]."""
+
+def plain_wav_features(
+    paths: Sequence[bytes], rate: int, analyser: Analyser, assembler: Assembler
+) -> list[np.ndarray | None]: ...

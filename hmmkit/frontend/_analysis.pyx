@@ -1,8 +1,10 @@
 # cython: boundscheck=False, wraparound=False
-"""The bindings of spectra.h and dynamics.h. hmmkit.frontend.analysis builds their tables."""
+"""The bindings of spectra.h, dynamics.h and plain_wav.h. hmmkit.frontend.cepstra builds their tables."""
 
 import numpy as np
 
+from libc.string cimport memcpy
+from libcpp.string cimport string
 from libcpp.vector cimport vector
 
 
@@ -27,6 +29,14 @@ cdef extern from "frontend/dynamics.h" nogil:
         vector[vector[float]] delta_weights
 
     void assemble(const Dynamics&, float*, const float*, long, float*, int) except +
+
+
+cdef extern from "frontend/plain_wav.h" nogil:
+    cdef cppclass PlainWav:
+        long rate, count
+        const float* samples()
+
+    bint read_plain_wav(PlainWav&, const char*) except +
 
 
 cdef class Analyser:
@@ -61,18 +71,26 @@ cdef class Analyser:
         self.a.reversed = order
         self.log_energy = tables.log_energy
 
-    def __call__(self, const float[::1] samples):
-        cdef long t, frames = max(0, (samples.shape[0] - self.a.window) // self.a.shift + 1)
+    cdef long frames_in(self, long samples) noexcept nogil:
+        return 0 if samples < self.a.window else (samples - self.a.window) // self.a.shift + 1
+
+    cdef int run(self, const float* samples, long frames, float* statics, float* energies) except -1 nogil:
         cdef int width = self.a.outputs + self.log_energy
-        statics, log_energy = np.empty((frames, width), np.float32), np.empty(frames, np.float32)
+        cdef long t
+        analyse(self.a, samples, frames, statics, width, energies)
+        if self.log_energy:
+            for t in range(frames):
+                statics[t * width + width - 1] = energies[t]
+        return 0
+
+    def __call__(self, const float[::1] samples):
+        cdef long frames = self.frames_in(samples.shape[0])
+        statics, log_energy = np.empty((frames, self.a.outputs + self.log_energy), np.float32), np.empty(frames, np.float32)
         cdef float[:, ::1] rows = statics
         cdef float[::1] energies = log_energy
         if frames:
             with nogil:
-                analyse(self.a, &samples[0], frames, &rows[0, 0], width, &energies[0])
-                if self.log_energy:
-                    for t in range(frames):
-                        rows[t, width - 1] = energies[t]
+                self.run(&samples[0], frames, &rows[0, 0], &energies[0])
         return statics, log_energy
 
 
@@ -101,3 +119,37 @@ cdef class Assembler:
             with nogil:
                 assemble(self.d, &statics[0, 0], &log_energy[0], frames, &rows[0, 0], self.dimension)
         return features
+
+
+def plain_wav_features(vector[string] paths, long rate, Analyser analyser not None, Assembler assembler not None):
+    """Read, analyse and assemble each file, without the GIL.
+
+    Gives None for one that is not a plain WAV at this rate, or that has no whole frame.
+    """
+    cdef int width = assembler.d.width, dimension = assembler.dimension
+    if width != analyser.a.outputs + analyser.log_energy:
+        raise ValueError("the statics do not have the layout's shape")
+    cdef vector[vector[float]] found = vector[vector[float]](paths.size())
+    cdef vector[float] statics, energies
+    cdef PlainWav wav
+    cdef size_t index
+    cdef long frames
+    with nogil:
+        for index in range(paths.size()):
+            if paths[index].find(<char>0) < paths[index].size() or not read_plain_wav(wav, paths[index].c_str()):
+                continue
+            frames = analyser.frames_in(wav.count)
+            if wav.rate == rate and frames:
+                statics.resize(frames * width)
+                energies.resize(frames)
+                found[index].resize((frames + assembler.d.average - 1) // assembler.d.average * dimension)
+                analyser.run(wav.samples(), frames, statics.data(), energies.data())
+                assemble(assembler.d, statics.data(), energies.data(), frames, found[index].data(), dimension)
+    cdef float[::1] values
+    results = [None] * paths.size()
+    for index in range(paths.size()):
+        if not found[index].empty():
+            values = array = np.empty(found[index].size(), np.float32)
+            memcpy(&values[0], found[index].data(), found[index].size() * sizeof(float))
+            results[index] = array.reshape(-1, dimension)
+    return results

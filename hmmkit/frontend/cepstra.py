@@ -6,6 +6,7 @@ PLP has both of the first matrices: it takes the autocorrelations of its compres
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from hmmkit.data.scratch import row_blocks, scratch_array
-from hmmkit.frontend._analysis import Analyser, Assembler
+from hmmkit.frontend._analysis import Analyser, Assembler, plain_wav_features
 from hmmkit.frontend.settings import Delta, FrontEnd
 
 _BLOCK_FRAMES = 8192  # of a long recording, analysed at a time
@@ -70,11 +71,14 @@ class CepstralExtractor:
     """An `Extractor` of two kernels: samples to statics, and statics to feature vectors."""
 
     def __init__(self, front_end: FrontEnd, warp: float) -> None:
-        from hmmkit.frontend.psf import psf_statics
-
         self._front_end, self._assemble = front_end, Assembler(layout(front_end))
-        psf = partial(psf_statics, front_end=front_end, warp=warp)
-        self._analyse = psf if front_end.kind == "psf" else Analyser(tables(front_end, warp))
+        self._analyse: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+        if front_end.kind == "psf":
+            from hmmkit.frontend.psf import psf_statics
+
+            self._analyse = partial(psf_statics, front_end=front_end, warp=warp)
+        else:
+            self._analyse = Analyser(tables(front_end, warp))
 
     def __call__(
         self, samples: np.ndarray, ends: tuple[bool, bool] = (True, True)
@@ -88,6 +92,12 @@ class CepstralExtractor:
             return _assembled_by_column(layout(front_end), statics, log_energy), log_energy
         statics, log_energy = self._analyse(samples)
         return self._assemble(statics, log_energy), log_energy
+
+    def of_plain_wavs(self, paths: Sequence[bytes]) -> list[np.ndarray | None]:
+        """The features of each file that is a short, plain WAV at the front end's rate, or else None."""
+        if not isinstance(self._analyse, Analyser) or self._front_end.rate is None:
+            return [None] * len(paths)
+        return plain_wav_features(paths, self._front_end.rate, self._analyse, self._assemble)
 
     def _analysed_in_blocks(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For a long recording, whose arrays are in temporary files."""

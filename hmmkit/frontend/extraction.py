@@ -22,7 +22,7 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError, refuse
 from hmmkit.failures import AudioError, Failure, FailureKind
 from hmmkit.frontend.audio import audio_rate, read_utterance, utterance_duration
-from hmmkit.frontend.extractor import extract, require_audio_front_end
+from hmmkit.frontend.extractor import extract, extract_plain_wavs, require_audio_front_end
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.speaker_normalisation import Normaliser, speaker_normalisers
 from hmmkit.parallel import available_cpus, ordered_map
@@ -30,7 +30,7 @@ from hmmkit.parallel import available_cpus, ordered_map
 log = logging.getLogger(__name__)
 
 _HEADERS = 128  # read to find a corpus's rate
-_BATCH_BYTES, _BATCH_UTTERANCES = 1 << 20, 64  # of audio, handed to a thread at once
+_BATCH_BYTES, _BATCH_UTTERANCES = 1 << 21, 128  # of audio, handed to a thread at once
 _THREADED_BYTES = 1 << 14  # on smaller files, threads lose more in passing the GIL than they gain
 _LISTED = 20
 
@@ -73,9 +73,8 @@ def stream_features(
     front_end = resolve_rate(front_end, utterances)
     assert front_end.rate is not None
     band = min(front_end.high_frequency or front_end.rate, front_end.rate / 2)
-    sizes = [_file_size(utterance) for utterance in utterances[:: len(utterances) // _HEADERS + 1]]
-    threads = 1 if sum(sizes) < _THREADED_BYTES * len(sizes) else jobs or available_cpus()
-    batches = _batches(utterances) if threads > 1 or scheduler else [[utterance] for utterance in utterances]
+    threads = 1 if _is_mostly_python(utterances, front_end) else jobs or available_cpus()
+    batches = _batches(utterances)
     normalisers = {}
     if front_end.normalise_by == "speaker" and front_end.normalise != "none":
         speakers = {utterance.speaker for utterance in utterances}
@@ -177,9 +176,13 @@ def _extract_batch(
     if folder and not os.path.isdir(folder):
         raise InputError(f"{folder}: a worker cannot see it; work on a file system that all share")
     results: list[tuple[np.ndarray | Failure, int | None]] = []
-    for utterance in batch:
-        if folder and utterance.audio:
-            utterance = replace(utterance, audio=Path(folder, utterance.audio))
+    if folder:
+        batch = [replace(each, audio=Path(folder, each.audio)) if each.audio else each for each in batch]
+    paths = [_whole_file(each) if each.speaker not in normalisers else b"" for each in batch]
+    for utterance, ready in zip(batch, extract_plain_wavs(paths, front_end), strict=True):
+        if ready is not None:
+            results.append((ready, front_end.rate))
+            continue
         try:
             samples, rate = read_utterance(utterance)
         except AudioError as error:
@@ -193,6 +196,24 @@ def _extract_batch(
             message = f"{utterance.audio}: {len(samples) / rate:.3f} s of audio is too short for one frame"
             results.append((Failure(FailureKind.TOO_SHORT, message), None))
     return results
+
+
+def _is_mostly_python(utterances: Sequence[Utterance], front_end: FrontEnd) -> bool:
+    """Whether the files are tiny, and not of the kind that the kernels read by themselves."""
+    sizes = [_file_size(utterance) for utterance in utterances[:: len(utterances) // _HEADERS + 1]]
+    if sum(sizes) >= _THREADED_BYTES * len(sizes):
+        return False
+    return extract_plain_wavs([_whole_file(utterances[0])], front_end)[0] is None
+
+
+def _whole_file(utterance: Utterance) -> bytes:
+    """The path of its audio if it is all of that, or else nothing."""
+    if utterance.audio is None or (utterance.start, utterance.end, utterance.channel) != (None, None, None):
+        return b""
+    try:
+        return os.fsencode(utterance.audio)
+    except UnicodeError:
+        return b""
 
 
 def _reported(items: Iterable[Item], strict: bool, require_any: bool) -> Iterator[Item]:

@@ -1,5 +1,6 @@
 """One recording's samples to its feature vectors."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Protocol
 
@@ -36,6 +37,15 @@ def extract(samples: np.ndarray, rate: int, front_end: FrontEnd, *, warp: float 
     as a shorter vocal tract would. A recording alone is normalised by itself, whatever `normalise_by` says.
     """
     return extract_with_energy(samples, rate, front_end, warp=warp)[0]
+
+
+def extract_plain_wavs(paths: Sequence[bytes], front_end: FrontEnd) -> list[np.ndarray | None]:
+    """The same for whole files, in one call to the kernels. None is for a file that needs `extract`."""
+    if front_end.kind == "encoder" or front_end.rate is None:
+        return [None] * len(paths)
+    extractor = _extractor(front_end, front_end.rate, 1.0)[1]
+    assert isinstance(extractor, CepstralExtractor)
+    return extractor.of_plain_wavs(paths)
 
 
 def extract_excerpt(
