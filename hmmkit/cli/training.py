@@ -218,7 +218,6 @@ def read_inputs(
     from hmmkit.data.corpus import select
     from hmmkit.formats.load_corpus import load_sources
     from hmmkit.formats.load_features import is_archive, load_features, open_archives
-    from hmmkit.formats.load_references import load_references
     from hmmkit.formats.load_transcripts import with_transcripts_beside
     from hmmkit.training.runner import Resources
 
@@ -229,6 +228,8 @@ def read_inputs(
             check_writable(given["output"])
     with problems:
         if given.get("labels"):
+            from hmmkit.formats.load_references import load_references
+
             labels = load_references(given["labels"], sources, encoding)
         elif transcripts_beside:
             sources = with_transcripts_beside(sources, encoding, output=given["output"])

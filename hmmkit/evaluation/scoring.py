@@ -15,7 +15,6 @@ from hmmkit.data.labels import Labels, Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.evaluation.edit_distance import MAX_CELLS, Pair, align_words
-from hmmkit.evaluation.normalised import errors_of_writing, normalised
 from hmmkit.evaluation.significance import Comparison, Interval, compare_errors, error_interval
 from hmmkit.formats.load_labels import (
     labels_of_corpus,
@@ -216,6 +215,8 @@ def score_test(
     normalise: bool = False,
 ) -> list[Score]:
     """Score each system. The words in `ignore` are dropped from both sides."""
+    from hmmkit.evaluation.normalised import errors_of_writing, normalised
+
     how: dict[str, Any] = {"level": level, "ignore": ignore, "ignore_case": ignore_case}
     truth, systems = test.truth, [system for _, system in test.systems]
     if normalise:

@@ -20,16 +20,12 @@ from hmmkit.data.features import Features, features_in_memory
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.failures import Failure, FailureKind
-from hmmkit.formats.corpus_export import FRAMES_COLUMN
 from hmmkit.formats.htk.features import Parameters, as_kind, format_parameters, read_header, read_parameters
-from hmmkit.formats.htk.scp import format_script
-from hmmkit.formats.output_folders import file_names, write_folder
 from hmmkit.frontend.audio import END_TOLERANCE
 from hmmkit.frontend.audio_files.signatures import holds_audio
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.schema import MAX_DIMENSION
 from hmmkit.frontend.settings import FrontEnd
-from hmmkit.model.projection import spliced
 
 log = logging.getLogger(__name__)
 
@@ -172,6 +168,8 @@ def _read(utterance: Utterance, archives: dict[Path, Any], stack: ExitStack) -> 
 
 def _part(found: Parameters, utterance: Utterance) -> Parameters:
     """The frames from the utterance's start to its end, or those that its script file named."""
+    from hmmkit.formats.corpus_export import FRAMES_COLUMN
+
     shift, count = found.frame_shift or 1.0, len(found.frames)
     start, end = (
         round(min(t / shift, 2**53)) for t in (utterance.start or 0, utterance.end or count * shift)
@@ -204,6 +202,10 @@ def write_feature_folder(
     folder: Path, features: Features, form: str, *, compress: bool = False, splice: int = 0
 ) -> None:
     """Write a file for each utterance, and corpus.tsv with all the columns. HTK also gets files.scp."""
+    from hmmkit.formats.corpus_export import FRAMES_COLUMN
+    from hmmkit.formats.htk.scp import format_script
+    from hmmkit.formats.output_folders import file_names, write_folder
+
     chosen, formatted = _with_frames(features), _formatter(features, form, compress, splice)
     stems = file_names(features.utterances[index].id for index in chosen)
     rows = []
@@ -241,6 +243,8 @@ def _with_frames(features: Features) -> list[int]:
 
 
 def _formatter(features: Features, form: str, compress: bool, splice: int) -> Callable[[np.ndarray], bytes]:
+    from hmmkit.model.projection import spliced
+
     if form == "npy":
         return _format_npy
     front_end = FrontEnd.from_dict(features.front_end, origin=features.name)

@@ -1,7 +1,6 @@
 """Opens a front end's settings: TOML, an HCopy configuration, hmmkit's own files, and `--set`."""
 
 import os
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -107,6 +106,8 @@ def read_settings(
 
 def parse_override(override: str) -> tuple[str, Any]:
     """The key and value of "KEY=VALUE". A value that is not TOML is a string."""
+    import tomllib
+
     key, equals, value = (part.strip() for part in override.partition("="))
     if not equals:
         raise UsageError(f"--set {override}: write KEY=VALUE, as in normalise=none")

@@ -5,8 +5,6 @@ from pathlib import Path
 
 from hmmkit.errors import InputError
 from hmmkit.formats.arpa import DATA_LINE, format_arpa, parse_arpa
-from hmmkit.formats.htk.ebnf import parse_grammar
-from hmmkit.formats.htk.slf import format_slf, parse_slf
 from hmmkit.formats.jsgf import is_jsgf, parse_jsgf, read_grammar_text
 from hmmkit.formats.other_formats import refuse_other_formats
 from hmmkit.language import class_bigram, word_pair
@@ -40,7 +38,11 @@ def read_language_model(path: Path | str, encoding: str | None = None) -> Langua
         return parse_jsgf(text, name, encoding)
     refuse_other_formats(text, name, "a grammar in JSGF or HTK's EBNF, or an ARPA n-gram")
     if _SLF_LINE.search(text):
+        from hmmkit.formats.htk.slf import parse_slf
+
         return parse_slf(text, name, encoding)
+    from hmmkit.formats.htk.ebnf import parse_grammar
+
     return parse_grammar(text, name, encoding)
 
 
@@ -52,4 +54,6 @@ def format_language_model(model: LanguageModel) -> str:
         return word_pair.format_word_pairs(model)
     if isinstance(model, class_bigram.ClassBigram):
         return class_bigram.format_class_bigram(model)
+    from hmmkit.formats.htk.slf import format_slf
+
     return format_slf(model)

@@ -9,8 +9,6 @@ from hmmkit.data.container import container_kind
 from hmmkit.data.text import read_text
 from hmmkit.errors import UsageError
 from hmmkit.formats.built_in import english_lexicon, english_model, is_built_in
-from hmmkit.formats.lexicon_text import read_lexicon
-from hmmkit.formats.load_front_end import front_end_for_kind
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model, read_model
@@ -51,6 +49,7 @@ def import_models(
 ) -> Model:
     """One model from MMFs. What is not given comes from the files that an export puts beside one."""
     from hmmkit.formats.htk.importing import import_model
+    from hmmkit.formats.load_front_end import front_end_for_kind
 
     def beside(suffix: str) -> Path | None:
         return path if (path := Path(f"{paths[-1]}.{suffix}")).is_file() else None
@@ -100,6 +99,8 @@ def load_lexicon(path: str | Path, *, encoding: str | None = None) -> Lexicon:
 
     The name "english" gives CMUdict, unless a file has that name.
     """
+    from hmmkit.formats.lexicon_text import read_lexicon
+
     if is_built_in(path):
         return english_lexicon()
     if str(path) == "letters":

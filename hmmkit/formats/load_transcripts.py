@@ -7,21 +7,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, TRANSCRIPT_SUFFIXES, default_id
 from hmmkit.data.cells import find_header
 from hmmkit.data.corpus_table import is_corpus_header
-from hmmkit.data.label_ids import labels_for
-from hmmkit.data.labels import Labels
 from hmmkit.data.text import read_text
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse
-from hmmkit.formats.label_formats import form_of_text, parse_form
-from hmmkit.formats.other_formats import refuse_other_formats
-from hmmkit.formats.plain_transcript import parse_plain_transcript, without_pauses
-from hmmkit.formats.recordings import parts_of, recording_duration
-from hmmkit.formats.subtitles import parse_subtitles
 from hmmkit.frontend.audio_files.signatures import holds_audio, is_audio
+
+if TYPE_CHECKING:
+    from hmmkit.data.labels import Labels
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +28,12 @@ _NAMES_RECORDING = re.compile(rf"(?:{'|'.join(map(re.escape, _RECORDING_SUFFIXES
 
 def read_transcript(recording: Utterance, path: Path, encoding: str | None = None) -> list[Utterance]:
     """The recording with the file's text or, if the file has cues or speakers' tiers, its parts."""
+    from hmmkit.formats.label_formats import form_of_text, parse_form
+    from hmmkit.formats.other_formats import refuse_other_formats
+    from hmmkit.formats.plain_transcript import parse_plain_transcript
+    from hmmkit.formats.recordings import parts_of, recording_duration
+    from hmmkit.formats.subtitles import parse_subtitles
+
     text = read_text(path, encoding)
     refuse_other_formats(text, str(path))
     form = form_of_text(text, path)
@@ -59,8 +62,11 @@ def _ends_with_id(text: str, id: str) -> bool:
     return bool(re.search(rf"[(/]{re.escape(id.rpartition('/')[2])}\) *$", text, re.MULTILINE))
 
 
-def _words_of(labels: Labels, id: str, path: Path) -> str:
+def _words_of(labels: "Labels", id: str, path: Path) -> str:
     """The words of the only utterance in a label file, or of the one with this id."""
+    from hmmkit.data.label_ids import labels_for
+    from hmmkit.formats.plain_transcript import without_pauses
+
     best = labels_for(labels, [id]).best() if labels.transcripts[1:] else {id: labels.transcripts[0]}
     if id not in best:
         raise InputError(f"{path}: holds labels for several utterances, but none for '{id}'; give it its own")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from hmmkit.errors import refuse, suggestion
-from hmmkit.frontend.audio import MAX_RATE, MIN_RATE
+from hmmkit.frontend.audio_files.source import MAX_RATE, MIN_RATE
 
 MAX_DIMENSION = 4096
 Check = Callable[[Any], Any]  # returns the value in its stored form, or raises ValueError("must be ...")

@@ -65,8 +65,7 @@ def command(reference: Path, hypotheses: Path, second: Path | None, as_json: boo
     """
     import json
 
-    from hmmkit.evaluation import detection_summary, score_summary
-    from hmmkit.evaluation.detection import score_detections
+    from hmmkit.evaluation import score_summary
     from hmmkit.evaluation.scoring import load_test, score_test
 
     row, by, confusions, words = (given[name] for name in ("row", "by", "confusions", "words"))
@@ -80,6 +79,9 @@ def command(reference: Path, hypotheses: Path, second: Path | None, as_json: boo
     training.refuse_options(("phone_map",), "without --boundaries")
     test = load_test(reference, systems, detection=given["detection"] or bool(words), **files)
     if test.detection:
+        from hmmkit.evaluation import detection_summary
+        from hmmkit.evaluation.detection import score_detections
+
         training.refuse_options(("level", "confusions", "ignore", "normalise"), "when scoring detection")
         found = score_detections(test, words)
         if row:
