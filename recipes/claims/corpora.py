@@ -32,6 +32,7 @@ from hmmkit.model.clock import Clock
 
 ONE_THREAD = Resources(jobs=1)
 FOLDS = ("1", "2", "3", "4", "5")
+LIBRISPEECH = ("train-clean-5", "test-clean")
 TEST_SECONDS = 90  # of each LibriSpeech speaker
 _VOCABULARY, _BEAM = 300, 160  # more of either would take hours
 
@@ -104,7 +105,7 @@ def speaker_decoder(model: Model, test: Features) -> Decoder:
 
 @cache
 def _librispeech_text() -> tuple[WordPairs, list[str]]:
-    parts = (load_utterances(f"{part}.tsv") for part in ("train-clean-5", "test-clean"))
+    parts = (load_utterances(f"{part}.tsv") for part in LIBRISPEECH)
     sentences = [utterance.words for part in parts for utterance in part]
     counts = Counter(word for words in sentences for word in words)
     return estimate_word_pairs(sentences), [word for word, _ in counts.most_common()]

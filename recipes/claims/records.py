@@ -72,7 +72,11 @@ class Record:
         yield
         seconds = time.process_time() - start
         for system in systems:
-            self.add(system, "seconds", f"{self._part} {fold}", seconds, 0)
+            self.measured(system, "seconds", fold, seconds)
+
+    def measured(self, system: str, quantity: str, fold: str, value: float) -> None:
+        """Note something other than errors. Its total is 0."""
+        self.add(system, quantity, f"{self._part} {fold}", value, 0)
 
     def save(self) -> None:
         FOLDER.mkdir(exist_ok=True)

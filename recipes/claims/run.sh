@@ -65,7 +65,7 @@ if stage 2 "Monophones, and the times of words and phones"; then
     all_done
 fi
 
-if stage 3 "Entropic segmentation"; then trial entropic fsdd korean-digits commands; fi
+if stage 3 "Entropic segmentation"; then trial entropic librispeech fsdd korean-digits commands; fi
 if stage 4 "Corrective training of discrete models"; then trial corrective fsdd train-clean-5; fi
 if stage 5 "MAP: speaker adaptation and sex-dependent models"; then trial adaptation librispeech; fi
 
