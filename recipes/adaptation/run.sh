@@ -116,7 +116,8 @@ if stage 4 "AN4: the paper's front end, and monophones of 4 components"; then
     lexicon=$data/an4/etc/an4.dic
     launch hmmkit featurize an4.tsv -c map38 -o an4.feats
     hmmkit lm an4.tsv --where set=train --lexicon "$lexicon" -o bigram.arpa
-    hmmkit lm an4.tsv --where set=train --lexicon "$lexicon" --kind word-pair -o words.pairs
+    # Like the paper's, this grammar allows every test sentence.
+    hmmkit lm an4.tsv --lexicon "$lexicon" --kind word-pair -o words.pairs
     timed an4-si hmmkit init-linear "${training[@]}" --lexicon "$lexicon" -o 0.hmm
     timed an4-si launch hmmkit train-bw 0.hmm "${training[@]}" --iterations 6 -o 1.hmm
     timed an4-si launch hmmkit train-bw 1.hmm "${training[@]}" --iterations 3 --mixtures 4 -o si.hmm

@@ -5,6 +5,9 @@ usage: python -m claims.corrective fsdd|train-clean-5
 
 import sys
 from collections import Counter
+from dataclasses import replace
+
+import numpy as np
 
 from claims.corpora import FOLDS, ONE_THREAD, Split, by_speaker, cut_words, lexicon_of, split
 from claims.records import Record, of_speaker_and_word, recognised
@@ -26,8 +29,11 @@ from hmmkit import (
 from hmmkit.data.folds import with_folds
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.recognition.classify import classify
+from hmmkit.training.runner import Runner
+from hmmkit.training.statistics import expected_counts
 
 _WORDS, _TOKENS = 100, 10  # of a reader: the commonest words, and at most so many of each
+_PAPER = Correction(method="sct", beta=1, delta=0.02, iterations=3, keep="last")
 
 
 def commonest_words(speech: Features, lexicon: Lexicon) -> Features:
@@ -53,13 +59,25 @@ def one_fold(record: Record, fold: str, speech: Split, phones: Labels, lexicon: 
     models["fb+skm"] = train_skm(models["fb"], training, Training(update=("outputs",)), **given)
     for name in ("fb+ct", "fb+sct", "fb+skm+sct"):
         start, _, method = name.rpartition("+")
-        settings = Correction(method=method, beta=1, delta=0.02, iterations=3, keep="last")
         with record.timed(fold, name):
-            models[name] = correct(models[start], training, settings, **given)
+            models[name] = correct(models[start], training, replace(_PAPER, method=method), **given)
+    models["small-steps"] = correct(models["fb"], training, replace(_PAPER, beta=0.2), **given)
     decoder = Decoder(models["fb"])
     for name, model in models.items():
         record.score(name, "words", speech.test, recognised(decoder, model, speech.test))
         _classify(record, name, "phones", model, speech.test, phones)
+    for name in ("fb", "fb+sct", "small-steps"):
+        _classify(record, name, "training", models[name], training, phones)
+    _compare_counts(record, fold, models["fb"], Runner(training, phones, ONE_THREAD))
+
+
+def _compare_counts(record: Record, fold: str, model: Model, runner: Runner) -> None:
+    """How many of CT's counts SCT puts in the same state and codeword."""
+    soft, hard = (
+        runner.statistics(expected_counts, model, segmental=each).sums["counts"] for each in (False, True)
+    )
+    record.measured("fb+ct", "counts", fold, soft.sum())
+    record.measured("fb+sct", "counts", fold, np.minimum(soft, hard).sum())
 
 
 def _classify(record: Record, system: str, test: str, model: Model, speech: Features, phones: Labels) -> None:

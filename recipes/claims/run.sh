@@ -75,7 +75,7 @@ if stage 6 "MAP: context smoothing and p.d.f. smoothing"; then
 fi
 
 if stage 7 "MAP: corrective training"; then trial corrective_map "${folds[@]/#/an4-}"; fi
-if stage 8 "Smoothing and tying"; then trial tying test-clean train-clean-5; fi
+if stage 8 "Smoothing and tying"; then trial tying test-clean train-clean-5 test-clean+common train-clean-5+common; fi
 
 end_stage
 recipe_python -m claims.verdicts

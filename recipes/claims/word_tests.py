@@ -21,13 +21,18 @@ class WordTest(NamedTuple):
     lexicon: Lexicon
 
 
-def training_and_development(words: Features) -> Split:
-    """Training takes each word's first token, then each one's second, and so on, to cover most triphones."""
+def training_and_development(words: Features, vocabulary: int | None = None) -> Split:
+    """Training takes each word's first token, then each one's second, and so on, to cover most triphones.
+
+    With a `vocabulary`, it takes only so many words, the commonest.
+    """
     held = shuffled(sorted({utterance.speaker for utterance in words.utterances}))[:_DEVELOPMENT_SPEAKERS]
     rest, said, ranked = where(words, lambda u: u.speaker not in held), Counter[str](), []
     for index in shuffled(range(len(rest))):
         said[word := rest.utterances[index].text] += 1
         ranked.append((said[word], index))
+    common = dict(said.most_common(vocabulary))
+    ranked = [each for each in ranked if rest.utterances[each[1]].text in common]
     chosen = sorted(index for _, index in sorted(ranked)[:_TRAINING_TOKENS])
     return Split(rest.take(chosen), where(words, lambda u: u.speaker in held))
 
