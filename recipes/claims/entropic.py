@@ -15,7 +15,6 @@ from claims.records import Record, of_speaker_and_word, recognised
 from hmmkit import (
     Decoder,
     Entropic,
-    Features,
     Model,
     Structure,
     Training,
