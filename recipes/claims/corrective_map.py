@@ -9,12 +9,14 @@ from claims.corpora import ONE_THREAD, an4_fold, an4_grammar
 from claims.records import Record, of_speaker, recognised
 from hmmkit import Correction, Decoder, correct, load_model
 
+_SYSTEMS = {"ct": {}, "ict": {"ict": True}, "ct-on-errors": {"margin": 0}}
+
 
 def main(part: str) -> None:
     record, speech, grammar = Record("corrective_map", part, of_speaker), an4_fold(part), an4_grammar()
     models = {"ml": load_model(f"{part}.hmm")}
-    for system in ("ct", "ict"):
-        settings = Correction(method="map", language=grammar, ict=system == "ict")
+    for system, changes in _SYSTEMS.items():
+        settings = Correction(method="map", language=grammar, **changes)
         with record.timed("", system):
             models[system] = correct(models["ml"], speech.training, settings, resources=ONE_THREAD)
     decoder = Decoder(models["ml"], language=grammar)

@@ -89,11 +89,12 @@ class Record:
         print(f"{self._path}: {time.process_time():.0f} CPU seconds", flush=True)
 
 
-def read_records(trial: str, part: str = "*") -> Totals:
-    """A trial's parts, pooled."""
-    pooled = Record(trial, part, of_speaker)
-    for path in sorted(FOLDER.glob(f"{trial}.{part}.tsv")):
+def read_records(trial: str, parts: str = "*") -> list[Totals]:
+    """Each finished part of a trial whose name matches the pattern."""
+    found = []
+    for path in sorted(FOLDER.glob(f"{trial}.{parts}.tsv")):
+        found.append(totals := Totals())
         with open(path, newline="", encoding="utf-8") as file:
             for system, test, group, errors, total in list(csv.reader(file, delimiter="\t"))[1:]:
-                pooled.add(system, test, group, float(errors), float(total))
-    return pooled._totals
+                totals.setdefault((system, test), {})[group] = float(errors), float(total)
+    return found

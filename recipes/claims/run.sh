@@ -76,6 +76,10 @@ fi
 
 if stage 7 "MAP: corrective training"; then trial corrective_map "${folds[@]/#/an4-}"; fi
 if stage 8 "Smoothing and tying"; then trial tying test-clean train-clean-5 test-clean+common train-clean-5+common; fi
+if stage 9 "Whether corrective MAP improves train"; then trial automatic an4-{1..3} commands; fi
 
 end_stage
 recipe_python -m claims.verdicts
+plot adaptation.tsv -x minutes -y word_error_% --series system --title "MAP: learning a new speaker" -o adaptation.png
+plot covariance.tsv -x lambda -y word_error_% --series threshold --title "Covariance smoothing of the codebooks" \
+    -o covariance.png

@@ -16,10 +16,12 @@ from claims.corpora import ONE_THREAD, Split, an4_fold, an4_grammar, librispeech
 from claims.records import Record, of_speaker, recognised
 from hmmkit import (
     Adaptation,
+    Clustering,
     Decoder,
     Features,
     Model,
     Training,
+    cluster,
     load_features,
     load_model,
     train_bw,
@@ -61,6 +63,12 @@ def towards_monophones(model: Model, speech: Features) -> Model:
     return train_map(model, speech, settings, prior=prior, resources=ONE_THREAD)
 
 
+def as_in_train(model: Model, speech: Features) -> Model:
+    """Decision trees and p.d.f. smoothing, which `train` uses in place of smoothing towards monophones."""
+    tied = cluster(model, speech, Clustering(), resources=ONE_THREAD)
+    return trained(tied, speech, {"pdf_smoothing": 5, "variance_floor": 0.02})
+
+
 def choose_settings(record: Record, start: Model, speech: Split) -> None:
     decoder, chosen = Decoder(start, language=an4_grammar()), {}
     for system, candidates in _CANDIDATES.items():
@@ -71,11 +79,17 @@ def choose_settings(record: Record, start: Model, speech: Split) -> None:
 
 def compare(record: Record, start: Model, training: Features, tests: list[tuple[Decoder, Features]]) -> None:
     settings = {"ml": {}, **json.loads(_CHOSEN.read_text())}
+    # In case the floor that suits AN4 is too high for other speech.
+    settings["half-clipped"] = {"variance_floor": settings["clipped"]["variance_floor"] / 2}
     systems = {name: partial(trained, start, training, changes) for name, changes in settings.items()}
     for system, train in (systems | {"context": partial(towards_monophones, start, training)}).items():
         model = train()
         for decoder, test in tests:
             record.score(system, "words", test, recognised(decoder, model, test))
+    tied = as_in_train(start, training)
+    for decoder, test in tests:
+        own = Decoder(tied, decoder.settings, language=decoder.task.network)
+        record.score("tied", "words", test, recognised(own, tied, test))
 
 
 def main(part: str) -> None:
