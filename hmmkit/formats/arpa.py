@@ -4,7 +4,6 @@ import logging
 import math
 import re
 
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.errors import InputError, refuse
 from hmmkit.formats.htk.escapes import unescape
 from hmmkit.language.ngram import MARKS, MAX_ORDER, NEVER, Gram, NGram
@@ -13,9 +12,9 @@ log = logging.getLogger(__name__)
 
 LOG_10 = math.log(10)
 
-DATA_LINE = lazy_pattern(r"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
-_COUNT = lazy_pattern(r"ngram\s+([0-9]{1,9})\s*=\s*([0-9]{1,15})")
-_SECTION = lazy_pattern(r"\\([0-9]{1,9})-grams:")
+DATA_LINE = re.compile(r"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
+_COUNT = re.compile(r"ngram\s+([0-9]{1,9})\s*=\s*([0-9]{1,15})")
+_SECTION = re.compile(r"\\([0-9]{1,9})-grams:")
 _LARGEST = 1e6  # in size, of a logarithm that is not meant as minus infinity
 _MAX_PROBLEMS = 100
 

@@ -1,10 +1,10 @@
 """Grouping a recording's timed words into cues that are easy to read as subtitles."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.formats.recordings import PlacedUtterance, Recording
 from hmmkit.language.silence import SILENCE_IN_WORD_LABELS
 
@@ -13,9 +13,9 @@ MAX_SECONDS = 7.0
 PAUSE = 0.8  # seconds of silence that always end a cue
 
 _CLOSERS = r"""["'”’»)\]」』\s]*$"""
-_SENTENCE_END = lazy_pattern(rf"[.!?…。！？؟।]{_CLOSERS}")
-_CLAUSE_END = lazy_pattern(rf"[,;:—–、，；：،]{_CLOSERS}|--$")
-_ABBREVIATION = lazy_pattern(r"\W*(?:Mr|Mrs|Ms|Dr|Prof|St|Sra?|Mme|vs|[A-HJ-Z]|(?:[^\W\d]\.)+[^\W\d])\.")
+_SENTENCE_END = re.compile(rf"[.!?…。！？؟।]{_CLOSERS}")
+_CLAUSE_END = re.compile(rf"[,;:—–、，；：،]{_CLOSERS}|--$")
+_ABBREVIATION = re.compile(r"\W*(?:Mr|Mrs|Ms|Dr|Prof|St|Sra?|Mme|vs|[A-HJ-Z]|(?:[^\W\d]\.)+[^\W\d])\.")
 
 
 class Cue(NamedTuple):

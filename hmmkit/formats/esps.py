@@ -5,17 +5,16 @@ import re
 
 from hmmkit.data.cells import parse_number
 from hmmkit.data.labels import Labels, Segment, Transcript
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.data.text import check_line_count
 from hmmkit.errors import refuse
 
 log = logging.getLogger(__name__)
 
-_HEADER_END = lazy_pattern(r"^[ \t]*#[ \t]*$", re.MULTILINE)
-_KEYWORD = lazy_pattern(r"^[ \t]*(?:nfields[ \t]+\d+|separator[ \t]+\S)[ \t]*$", re.MULTILINE)
-_SEPARATOR = lazy_pattern(r"^[ \t]*separator[ \t]+(\S)", re.MULTILINE)
-_ROW = lazy_pattern(r"(\S+)\s+(-?\d+)(?:\s+(.*))?")
-_SECONDS = lazy_pattern(r"\d*[.,]\d+(?:[eE][-+]?\d+)?")
+_HEADER_END = re.compile(r"^[ \t]*#[ \t]*$", re.MULTILINE)
+_KEYWORD = re.compile(r"^[ \t]*(?:nfields[ \t]+\d+|separator[ \t]+\S)[ \t]*$", re.MULTILINE)
+_SEPARATOR = re.compile(r"^[ \t]*separator[ \t]+(\S)", re.MULTILINE)
+_ROW = re.compile(r"(\S+)\s+(-?\d+)(?:\s+(.*))?")
+_SECONDS = re.compile(r"\d*[.,]\d+(?:[eE][-+]?\d+)?")
 _LOOKED_AT = 20_000  # characters
 
 

@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.data.text import decode_text, read_bytes
 from hmmkit.errors import InputError, Problems, suggestion
 from hmmkit.formats.jsgf_syntax import GRAMMAR_NAME, Grammar, parse_syntax
@@ -18,8 +17,8 @@ log = logging.getLogger(__name__)
 
 MAX_GRAMMARS = 1000
 _SUFFIXES = (".gram", ".jsgf")
-_ENCODING = lazy_pattern(rb"\s*#JSGF[ \t]+[^\s;]+[ \t]+([\w.:-]{1,40})")
-_LOOK = lazy_pattern(r"^[ \t]*(?:#JSGF\b|(?:public[ \t]*)?<[^\s<>]+>[ \t]*=)", re.MULTILINE)
+_ENCODING = re.compile(rb"\s*#JSGF[ \t]+[^\s;]+[ \t]+([\w.:-]{1,40})")
+_LOOK = re.compile(r"^[ \t]*(?:#JSGF\b|(?:public[ \t]*)?<[^\s<>]+>[ \t]*=)", re.MULTILINE)
 _MAX_SUGGESTIONS = 20
 
 _Key = tuple[str, str]  # a file, and the name of one of its rules

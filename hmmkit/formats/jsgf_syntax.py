@@ -6,20 +6,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.errors import InputError, Problems
 from hmmkit.language.expressions import MAX_ARCS, MAX_NESTING, NOTHING, VOID, Expression, combined
 
 MAX_TOKENS = 4 * MAX_ARCS
 
-GRAMMAR_NAME = lazy_pattern(r"[\w$-]+(?:\.[\w$-]+)*")
-_TOKEN = lazy_pattern(
+GRAMMAR_NAME = re.compile(r"[\w$-]+(?:\.[\w$-]+)*")
+_TOKEN = re.compile(
     r"(?P<comment>//[^\n]*|/\*.*?\*/)|(?P<header>#JSGF\b[^;\n]*;?)|(?P<rule><[^\s<>]+>)"
     r'|(?P<quoted>"(?:[^"\\\n]|\\.)*+")|(?P<tag>\{(?:[^}\\]|\\.)*+\})|(?P<weight>/(?!\*)[^/\n]*/)'
     r'|(?P<word>[^\s;=|*+<>()\[\]{}/"]+)|(?P<open>/\*|["{])|\S',
     re.DOTALL,
 )
-_WEIGHT = lazy_pattern(r"/\s*\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)[fFdD]?\s*/")
+_WEIGHT = re.compile(r"/\s*\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)[fFdD]?\s*/")
 _CLOSERS = {"(": ")", "[": "]"}
 _SPECIAL = {"<NULL>": NOTHING, "<VOID>": VOID}
 _MAX_PROBLEMS = 100

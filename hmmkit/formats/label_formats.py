@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from hmmkit.data.atomic import is_stream, write_text
 from hmmkit.data.labels import LEVELS, Labels, Level, Segment, with_segments
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
@@ -49,11 +48,11 @@ LEVEL_OF_SUFFIX: dict[str, Level] = {".phn": "phone", ".wrd": "word", ".phones":
 _SECONDS = r"\d+[.,]\d+"
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _LOOKS = {  # of every line, for a file whose name says nothing, or the wrong thing
-    "ctm": lazy_pattern(rf"(?!{_SECONDS}\s)\S+\s+\S+\s+{_SECONDS}\s+{_SECONDS}\s+\S+(\s+\S+){{0,3}}"),
-    "stm": lazy_pattern(rf"\S+\s+(?:\d\d?|[A-Z])\s+\S+\s+{_NUMBER}\s+{_SECONDS}(\s.*)?"),
-    "audacity": lazy_pattern(rf"(\\|-?{_SECONDS})\s+-?{_SECONDS}(\s.*)?"),
-    "trn": lazy_pattern(r"([^\t]* )?\([^\t()]+\)"),
-    "lab": lazy_pattern(r"\d+ +\d{5,} +\S.*"),
+    "ctm": re.compile(rf"(?!{_SECONDS}\s)\S+\s+\S+\s+{_SECONDS}\s+{_SECONDS}\s+\S+(\s+\S+){{0,3}}"),
+    "stm": re.compile(rf"\S+\s+(?:\d\d?|[A-Z])\s+\S+\s+{_NUMBER}\s+{_SECONDS}(\s.*)?"),
+    "audacity": re.compile(rf"(\\|-?{_SECONDS})\s+-?{_SECONDS}(\s.*)?"),
+    "trn": re.compile(r"([^\t]* )?\([^\t()]+\)"),
+    "lab": re.compile(r"\d+ +\d{5,} +\S.*"),
 }
 _SHORTEST = 0.002  # seconds; labels that are shorter on average are not in HTK's units
 

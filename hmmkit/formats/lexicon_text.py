@@ -7,7 +7,6 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.htk.escapes import escape, octal, unescape
@@ -17,11 +16,11 @@ from hmmkit.language.silence import CLOSING_MARKS, OPENING_MARKS
 
 log = logging.getLogger(__name__)
 
-_VARIANT = lazy_pattern(r"(?<=[^\\])\(\d+\)$")
-_DECIMAL = lazy_pattern(r"-?(?:(?:\d+[.,]\d*|\.\d+)(?:[eE][-+]?\d+)?|\d+[eE]-\d+)")
-_NUMBER = lazy_pattern(rf"{_DECIMAL.pattern}|\d+")
-_ARPABET = lazy_pattern(r"[A-Z]{1,2}[012]?")
-_SPREADSHEET_ROW = lazy_pattern(r"[^\s,;]+[,;][^\t]+")
+_VARIANT = re.compile(r"(?<=[^\\])\(\d+\)$")
+_DECIMAL = re.compile(r"-?(?:(?:\d+[.,]\d*|\.\d+)(?:[eE][-+]?\d+)?|\d+[eE]-\d+)")
+_NUMBER = re.compile(rf"{_DECIMAL.pattern}|\d+")
+_ARPABET = re.compile(r"[A-Z]{1,2}[012]?")
+_SPREADSHEET_ROW = re.compile(r"[^\s,;]+[,;][^\t]+")
 _COMMENT_MARKS = ("#", ";", "//")
 _SILENCE_COLUMNS = 3  # Kaldi's and MFA's, after the probability
 

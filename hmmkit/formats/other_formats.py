@@ -2,13 +2,12 @@
 
 import re
 
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.errors import InputError
 
 _STARTS = {
-    "JSON": lazy_pattern(r'(?:\[\s*)?\{\s*"[^"\n]*"\s*:'),
+    "JSON": re.compile(r'(?:\[\s*)?\{\s*"[^"\n]*"\s*:'),
     "XML or HTML": re.compile(r"<\?xml\b|<!DOCTYPE\b|<(?:html|tt|ANNOTATION_DOCUMENT|Trans|grammar)[ >]"),
-    "RTF": lazy_pattern(r"\{\\rtf"),
+    "RTF": re.compile(r"\{\\rtf"),
     "SubStation Alpha subtitles": re.compile(r"\[Script Info\]"),
     "SubViewer subtitles": re.compile(r"\d+:\d\d:\d\d\.\d+,\d+:\d\d:\d\d\.\d+\s"),
     "NIST's RTTM": re.compile(r"(?:SPEAKER|SPKR-INFO|LEXEME)\s.*<NA>"),

@@ -4,7 +4,6 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse
@@ -13,27 +12,23 @@ from hmmkit.formats.cues import Cue
 log = logging.getLogger(__name__)
 
 _TIME = r"(?:(\d{1,4}): ?)?(\d{1,3}): ?(\d\d?)(?:[.,:] ?(\d{1,9}))?"
-_TIMING = lazy_pattern(rf"{_TIME}\s*(?:-+|[–—])>\s*{_TIME}(?:\s.*)?")
-_DAMAGED_TIMING = lazy_pattern(
-    r"-?\d+:\d\S*\s*-->|.*-->\s*\d+:\d|\d+:\d\d:\d\d[.,]\d{3}(?:\W+\d+:\d\d:|\W*$)"
-)
-_CUE_START = lazy_pattern(r"(?:\d+\n)?\d+(?::[\d:.,> -]*)?")
-_OTHER_BLOCK = lazy_pattern(r"NOTE(\s.*)?|STYLE|REGION")
-_VOICE = lazy_pattern(r"<v(?:\.[^\s<>]*)?(?:\s+([^<>]*))?>|</v>")
-_INNER_TIME = lazy_pattern(r"<[\d:]+[.,]\d+>")
+_TIMING = re.compile(rf"{_TIME}\s*(?:-+|[–—])>\s*{_TIME}(?:\s.*)?")
+_DAMAGED_TIMING = re.compile(r"-?\d+:\d\S*\s*-->|.*-->\s*\d+:\d|\d+:\d\d:\d\d[.,]\d{3}(?:\W+\d+:\d\d:|\W*$)")
+_CUE_START = re.compile(r"(?:\d+\n)?\d+(?::[\d:.,> -]*)?")
+_OTHER_BLOCK = re.compile(r"NOTE(\s.*)?|STYLE|REGION")
+_VOICE = re.compile(r"<v(?:\.[^\s<>]*)?(?:\s+([^<>]*))?>|</v>")
+_INNER_TIME = re.compile(r"<[\d:]+[.,]\d+>")
 # Other words in angle brackets or braces, such as <unk> and {BR}, are the transcriber's.
-_STYLING = lazy_pattern(
+_STYLING = re.compile(
     r"<rt\b[^<>]*>[^<]*|</?(?:[biusc]|em|strong|font|span|lang|ruby|rt)(?:[.\s][^<>]*)?>"
     rf"|{_INNER_TIME.pattern}|\{{(?:\\[^{{}}]*|/?[biu]|[a-z]:[^{{}}]*)\}}",
     re.IGNORECASE,
 )
-_SPACING = lazy_pattern(r"<(?:br|BR) ?/?>|\\[Nh]")
-_ENTITY = lazy_pattern(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,31});")
+_SPACING = re.compile(r"<(?:br|BR) ?/?>|\\[Nh]")
+_ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,31});")
 # SRT defines no escapes, and some players show an entity as it is. So only what could be markup gets one.
-_SRT_MARKUP = lazy_pattern(
-    rf"<(?=[/\w])|(?<=[-–—])>|(?={_ENTITY.pattern})&|\{{(?=\\|/?\w\}}|\w:)|\\(?=[Nnh])"
-)
-_VTT_MARKUP = lazy_pattern(r"[&<>]|\{(?=\\|/?\w\}|\w:)|\\(?=[Nh])")
+_SRT_MARKUP = re.compile(rf"<(?=[/\w])|(?<=[-–—])>|(?={_ENTITY.pattern})&|\{{(?=\\|/?\w\}}|\w:)|\\(?=[Nnh])")
+_VTT_MARKUP = re.compile(r"[&<>]|\{(?=\\|/?\w\}|\w:)|\\(?=[Nh])")
 
 
 def subtitle_form(text: str) -> str | None:

@@ -8,7 +8,6 @@ from functools import cached_property
 from itertools import islice, product
 from typing import NamedTuple
 
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.language.numerals import MAX_READINGS, language_of, numeral_readings, symbol_readings
 
 Reading = tuple[str, ...]
@@ -21,11 +20,11 @@ _APOSTROPHES = str.maketrans("’‘ʼ´`‐‑–", "'''''---")
 _MARKUP = "<>|~^`´♪♫"  # Unicode calls them symbols, but they are not said
 _OPENING = '"“„«‹¿¡(「『（'
 _CLOSING = '.,;:!?…"”“»›)。、，！？」』）।؟،'
-_BREAK = lazy_pattern(
+_BREAK = re.compile(
     r"(?<=[^\W_])(?:\W{0,4}(?:--|[—―…。、，！？；]|\.\.)|(?<!\d)[,;/–!?]|[,;/–](?!\d))\W{0,8}?(?=[\w$£€])"
 )
-_UNSPACED = lazy_pattern("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
-_INITIALS = lazy_pattern(r"(?:[^\W\d_]\.)+")
+_UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
+_INITIALS = re.compile(r"(?:[^\W\d_]\.)+")
 
 
 class Token(NamedTuple):

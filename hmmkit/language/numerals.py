@@ -7,8 +7,6 @@ from functools import cache
 from itertools import islice, product
 from typing import TYPE_CHECKING, Literal
 
-from hmmkit.data.patterns import lazy_pattern
-
 if TYPE_CHECKING:
     from unicode_rbnf import RbnfEngine
 
@@ -17,12 +15,12 @@ Purpose = Literal["CARDINAL", "ORDINAL", "YEAR"]
 MAX_READINGS = 16
 _MAX_DIGITS = 12  # a longer number is read digit by digit
 _SAMPLE = (*range(11), 20, 100)  # the numbers by which a vocabulary's language is told
-_GROUPED = lazy_pattern(r"[1-9]\d{0,2}(?:([,.'’])\d{3})(?:\1\d{3})*")
-_DECIMAL = lazy_pattern(r"(\d[\d,.]*)[.,](\d+)")
-_ORDINAL = lazy_pattern(r"(\d+)(?:st|nd|rd|th|\.?[ºª]|er|re|e|[eè]me|de|ste)", re.IGNORECASE)
-_DECADE = lazy_pattern(r"(\d*0)['’]?s")
-_TIME = lazy_pattern(r"([012]?\d):([0-5]\d)")
-_MONEY = lazy_pattern(r"([$£€])(\d[\d,]*)(?:\.(\d\d))?")
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:([,.'’])\d{3})(?:\1\d{3})*")
+_DECIMAL = re.compile(r"(\d[\d,.]*)[.,](\d+)")
+_ORDINAL = re.compile(r"(\d+)(?:st|nd|rd|th|\.?[ºª]|er|re|e|[eè]me|de|ste)", re.IGNORECASE)
+_DECADE = re.compile(r"(\d*0)['’]?s")
+_TIME = re.compile(r"([012]?\d):([0-5]\d)")
+_MONEY = re.compile(r"([$£€])(\d[\d,]*)(?:\.(\d\d))?")
 
 # CLDR has no words for these, so they are known in English only.
 _CURRENCIES = {"$": ("dollar", "cents"), "£": ("pound", "pence"), "€": ("euro", "cents")}

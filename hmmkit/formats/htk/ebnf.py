@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.formats.htk.escapes import unescape
 from hmmkit.language.expressions import (
@@ -22,10 +21,8 @@ from hmmkit.language.network import WordNetwork
 _CLOSERS = {"(": ")", "[": "]", "{": "}", "<": ">"}
 _KINDS = {"(": "sequence", "[": "optional", "{": "star", "<": "plus"}
 _NAME = r"(?:\\\S|[^\s{}\[\]<>|=$();\\/*])+"
-_TOKEN = lazy_pattern(
-    rf"(?P<comment>/\*.*?(?:\*/|\Z))|(?P<variable>\${_NAME})|(?P<word>{_NAME})|\S", re.DOTALL
-)
-_EXTERNAL_NAME = lazy_pattern(r"(?<=[^\\])%.+")
+_TOKEN = re.compile(rf"(?P<comment>/\*.*?(?:\*/|\Z))|(?P<variable>\${_NAME})|(?P<word>{_NAME})|\S", re.DOTALL)
+_EXTERNAL_NAME = re.compile(r"(?<=[^\\])%.+")
 _MAX_SUGGESTIONS = 20
 
 

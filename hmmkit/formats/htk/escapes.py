@@ -3,11 +3,9 @@
 import re
 import unicodedata
 
-from hmmkit.data.patterns import lazy_pattern
-
-_ANY_ESCAPE = lazy_pattern(r"((?:\\[0-3][0-7]{2})+)|\\(.)")
-_SURE_ESCAPE = lazy_pattern(r"""((?:\\[0-3][0-7]{2})+)|\\(["'\\])""")
-_QUOTED = lazy_pattern(r""""(?:[^"\\]|\\.)+"|'"(?:[^'\\]|\\.)*\'""")
+_ANY_ESCAPE = re.compile(r"((?:\\[0-3][0-7]{2})+)|\\(.)")
+_SURE_ESCAPE = re.compile(r"""((?:\\[0-3][0-7]{2})+)|\\(["'\\])""")
+_QUOTED = re.compile(r""""(?:[^"\\]|\\.)+"|'"(?:[^'\\]|\\.)*\'""")
 
 
 def unescape(name: str, encoding: str | None = None, *, sure_only: bool = False) -> str:

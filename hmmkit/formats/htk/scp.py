@@ -7,14 +7,13 @@ from pathlib import Path
 
 from hmmkit.data.atomic import write_text
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, default_id, finder_under
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.corpus_export import FRAMES_COLUMN, check_exportable, warn_of_other_audio
 from hmmkit.formats.recordings import is_part
 
-_FIELD = lazy_pattern(r'"((?:[^"\\]|\\.)*)"|\'([^\']*)\'(?!\S)|(\S+)')
-_EXTENDED = lazy_pattern(r"(?:([^=]+)=)?(.+?)(?:\[(\d{1,9}),(\d{1,9})\])?")
+_FIELD = re.compile(r'"((?:[^"\\]|\\.)*)"|\'([^\']*)\'(?!\S)|(\S+)')
+_EXTENDED = re.compile(r"(?:([^=]+)=)?(.+?)(?:\[(\d{1,9}),(\d{1,9})\])?")
 _KNOWN = (*AUDIO_SUFFIXES, *FEATURE_SUFFIXES)
 
 

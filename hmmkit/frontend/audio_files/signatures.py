@@ -8,7 +8,6 @@ import re
 from pathlib import Path
 
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, STANDARD_INPUT
-from hmmkit.data.patterns import lazy_pattern
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
 from hmmkit.frontend.audio_files.mpeg_frames import begins_frames, id3_size
 
@@ -33,12 +32,10 @@ _SIGNATURES = {
     "ape": rb"MAC .\x0f",
     "shorten": rb"ajkg[\1-\3]",
 }
-_SIGNATURE = lazy_pattern(
-    b"|".join(b"(?P<%b>%b)" % (k.encode(), v) for k, v in _SIGNATURES.items()), re.DOTALL
-)
+_SIGNATURE = re.compile(b"|".join(b"(?P<%b>%b)" % (k.encode(), v) for k, v in _SIGNATURES.items()), re.DOTALL)
 # Raw samples or features could begin as these do, so they count only in a file that is given as audio.
 _WEAK_SIGNATURES = {"ac3": rb"\x0b\x77", "gsm": rb"(?:[\xd0-\xdf].{32}){5}"}
-_ADTS = lazy_pattern(rb"\xff[\xf0\xf1\xf8\xf9].{5}", re.DOTALL)
+_ADTS = re.compile(rb"\xff[\xf0\xf1\xf8\xf9].{5}", re.DOTALL)
 _PROBE_BYTES = 1 << 14
 _MAX_TAGS = 16
 
