@@ -18,6 +18,7 @@ esac
 tests=(in-vocabulary new-words unseen-triphones)
 train=(all.feats --where split=train)
 search=(--lm-weight 1 --beam 50 --max-active 1000)
+[[ -z $corpus || -f $corpus/corpus.tsv ]] || fail "$corpus: has no corpus.tsv; see --help"
 
 # speak SPLIT FIRST_SPEAKER SPEAKERS WORDS_EACH: synthesise SPLIT.txt, and print its rows of the corpus table.
 speak() {
@@ -86,6 +87,10 @@ fi
 
 if stage 2 "Features, lexicons, language models and codebooks"; then
     launch hmmkit featurize "${corpus:-.}/corpus.tsv" -c flexible -o all.feats
+    splits=$(hmmkit inspect all.feats --values split)
+    for split in train "${tests[@]}"; do
+        grep -qwF -- "$split" <<<"$splits" || fail "corpus.tsv: no row has the split $split; see --help"
+    done
     g2p=(hmmkit g2p --language ko)
     [[ ! -f $corpus/exceptions.dic || -z $corpus ]] || g2p+=(--exceptions "$corpus/exceptions.dic")
     for split in train "${tests[@]}"; do
