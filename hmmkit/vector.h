@@ -14,6 +14,16 @@
 #define METHOD inline __attribute__((always_inline))  // so that it is compiled into each copy of its caller
 #define INLINE static METHOD
 
+// A function marked WIDE may use sixteen lanes. Call it only if `has_wide_vectors()`.
+#if defined(__x86_64__) && defined(__GLIBC__)
+#define WIDE __attribute__((target("avx512f,avx512dq,avx512vl,fma")))
+INLINE bool has_wide_vectors() { return __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"); }
+#else
+#define WIDE
+INLINE bool has_wide_vectors() { return false; }
+#endif
+
+typedef float f16 __attribute__((vector_size(64)));
 typedef float f8 __attribute__((vector_size(32)));
 typedef double d4 __attribute__((vector_size(32)));
 typedef int32_t i8 __attribute__((vector_size(32)));
@@ -59,21 +69,35 @@ INLINE f8 sums8(const f8* v) {
     return SHUFFLE8(fours[0], fours[1], 0, 1, 2, 3, 8, 9, 10, 11) + SHUFFLE8(fours[0], fours[1], 4, 5, 6, 7, 12, 13, 14, 15);
 }
 
+// These take f8 or f16.
+template <class F> INLINE F load(const float* from) { F v; memcpy(&v, from, sizeof v); return v; }
+template <class F> INLINE void store(float* to, F v) { memcpy(to, &v, sizeof v); }
+template <class F> INLINE F all(float x) { float lanes[sizeof(F) / 4]; for (float& lane : lanes) lane = x; return load<F>(lanes); }
+INLINE f8 larger(f8 a, f8 b) { return max8(a, b); }
+WIDE static inline f16 larger(f16 a, f16 b) { return a > b ? a : b; }
+
 // e^x for x <= 0, as 2^n e^r with |r| <= ln(2)/2. Arguments under -80 count as -80.
-INLINE f8 exp8(f8 x) {
-    x = max8(x, all8(-80.f));
-    i8 n = __builtin_convertvector(x * 1.44269504f - 0.5f, i8);
-    f8 whole = __builtin_convertvector(n, f8);
-    f8 r = x - whole * 0.693359375f + whole * 2.12194440e-4f;  // ln 2 in two parts keeps r exact
-    f8 series = 1.f + r * (1.f + r * (1.f / 2 + r * (1.f / 6 + r * (1.f / 24 + r * (1.f / 120 + r * (1.f / 720))))));
-    return series * (f8)((n + 127) << 23);
+template <class F>
+INLINE F exponential(F x) {
+    typedef int32_t I __attribute__((vector_size(sizeof(F))));
+    x = larger(x, all<F>(-80.f));
+    I n = __builtin_convertvector(x * 1.44269504f - 0.5f, I);
+    F whole = __builtin_convertvector(n, F);
+    F r = x - whole * 0.693359375f + whole * 2.12194440e-4f;  // ln 2 in two parts keeps r exact
+    F series = 1.f + r * (1.f + r * (1.f / 2 + r * (1.f / 6 + r * (1.f / 24 + r * (1.f / 120 + r * (1.f / 720))))));
+    return series * (F)((n + 127) << 23);
 }
 
 // ln x for normal x > 0, as n ln 2 + 2 artanh((m - 1) / (m + 1)) with x = 2^n m and m near 1.
-INLINE f8 log8(f8 x) {
-    i8 n = ((i8)x - 0x3f3504f3) >> 23;  // 0x3f3504f3 is the square root of a half
-    f8 m = (f8)((i8)x - (n << 23));
-    f8 s = (m - 1.f) / (m + 1.f), q = s * s;
-    f8 series = 2.f + q * (2.f / 3 + q * (2.f / 5 + q * (2.f / 7 + q * (2.f / 9))));
-    return __builtin_convertvector(n, f8) * 0.693147181f + s * series;
+template <class F>
+INLINE F logarithm(F x) {
+    typedef int32_t I __attribute__((vector_size(sizeof(F))));
+    I n = ((I)x - 0x3f3504f3) >> 23;  // 0x3f3504f3 is the square root of a half
+    F m = (F)((I)x - (n << 23));
+    F s = (m - 1.f) / (m + 1.f), q = s * s;
+    F series = 2.f + q * (2.f / 3 + q * (2.f / 5 + q * (2.f / 7 + q * (2.f / 9))));
+    return __builtin_convertvector(n, F) * 0.693147181f + s * series;
 }
+
+INLINE f8 exp8(f8 x) { return exponential(x); }
+INLINE f8 log8(f8 x) { return logarithm(x); }

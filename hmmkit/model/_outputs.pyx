@@ -8,8 +8,9 @@ import numpy as np
 
 
 cdef extern from "model/gaussians.h" nogil:
-    void score_gaussians(const float*, const float*, const float*, const float*, int, int, int, float*)
-    void sum_components(const float*, int, float*)
+    bint has_wide_vectors()
+    void score_mixture(bint, const float*, const float*, const float*, const float*, int, int, int, float*, float*)
+    void fill_block(const float*, int, int, float*)
     void share_frames(const float*, const int*, int, int, const float*, const float*, const float*, int, int, float*,
                       int, float*)
     void add_frames(const float*, const int*, const int*, const double*, ptrdiff_t, int, double*, double*, double*)
@@ -147,36 +148,31 @@ cdef class PackedGaussians:
 
 
 cdef class GaussianScorer(Scorer):
+    """It uses vectors of sixteen lanes where the processor has them, unless `wide` is false."""
+
+    cdef bint _wide
     cdef PackedGaussians _mixtures
     cdef const float[:, ::1] _data
     cdef vector[float] _block, _components
 
-    def __init__(self, PackedGaussians mixtures not None, const float[:, ::1] data):
+    def __init__(self, PackedGaussians mixtures not None, const float[:, ::1] data, *, bint wide=True):
         if data.shape[1] != mixtures.dimension:
             raise ValueError("the frames have another dimension")
-        self._mixtures, self._data = mixtures, data
+        self._mixtures, self._data, self._wide = mixtures, data, wide and has_wide_vectors()
         self.senones, self.frames = mixtures.first.shape[0] - 1, data.shape[0]
         self._block.resize(mixtures.dimension * BLOCK)
         self._components.resize(mixtures.widest * BLOCK)
 
     cdef void seek(self, Py_ssize_t start, int count) noexcept nogil:
-        cdef int t, d, dimension = self._mixtures.dimension
-        cdef float* block = self._block.data()
-        cdef const float* frame
         self._start, self._count = start, count
-        for t in range(count):
-            frame = &self._data[start + t, 0]
-            for d in range(dimension):
-                block[d * BLOCK + t] = frame[d]
+        if count > 0:
+            fill_block(&self._data[start, 0], count, self._mixtures.dimension, self._block.data())
 
     cdef void score(self, int senone, float* scores) noexcept nogil:
         cdef int first = self._mixtures.first[senone]
-        cdef int count = self._mixtures.first[senone + 1] - first
-        score_gaussians(self._block.data(), &self._mixtures.scales[first, 0], &self._mixtures.offsets[first, 0],
-                        &self._mixtures.constants[first], count, self._mixtures.dimension, self._mixtures.stride,
-                        scores if count == 1 else self._components.data())
-        if count > 1:
-            sum_components(self._components.data(), count, scores)
+        score_mixture(self._wide, self._block.data(), &self._mixtures.scales[first, 0], &self._mixtures.offsets[first, 0],
+                      &self._mixtures.constants[first], self._mixtures.first[senone + 1] - first,
+                      self._mixtures.dimension, self._mixtures.stride, self._components.data(), scores)
 
 
 cdef class CodeScorer(Scorer):

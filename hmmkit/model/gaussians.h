@@ -4,52 +4,73 @@
 #pragma once
 #include <cstddef>
 
-#include "vector.h"
+#include "lanes.h"
 
 constexpr int BLOCK = 16;         // frames scored at a time, one in each vector lane
 constexpr float LOWEST = -1e30f;  // the score of a frame so far away that its square overflows
 
 // Scores N Gaussians on a block of frames laid out [dimension][BLOCK].
-template <int N>
+template <class F, int N>
 INLINE void score_tile(const float* block, const float* scales, const float* offsets, const float* constants,
                        int dimension, int stride, float* scores) {
-    f8 low[N], high[N];
-    for (int k = 0; k < N; k++) low[k] = high[k] = all8(constants[k]);
-    for (int d = 0; d < dimension; d++) {
-        f8 x = load8(block + d * BLOCK), y = load8(block + d * BLOCK + 8);
+    constexpr int LANES = sizeof(F) / 4, PARTS = BLOCK / LANES;
+    F sums[N][PARTS];
+    for (int k = 0; k < N; k++)
+        for (int part = 0; part < PARTS; part++) sums[k][part] = all<F>(constants[k]);
+    for (int d = 0; d < dimension; d++)
         for (int k = 0; k < N; k++) {
-            f8 scale = all8(scales[k * stride + d]), offset = all8(offsets[k * stride + d]);
-            f8 a = x * scale - offset, b = y * scale - offset;
-            low[k] -= a * a;
-            high[k] -= b * b;
+            F scale = all<F>(scales[k * stride + d]), offset = all<F>(offsets[k * stride + d]);
+            for (int part = 0; part < PARTS; part++) {
+                F z = load<F>(block + d * BLOCK + part * LANES) * scale - offset;
+                sums[k][part] -= z * z;
+            }
         }
-    }
-    for (int k = 0; k < N; k++) {
-        store8(scores + k * BLOCK, max8(low[k], all8(LOWEST)));
-        store8(scores + k * BLOCK + 8, max8(high[k], all8(LOWEST)));
-    }
+    for (int k = 0; k < N; k++)
+        for (int part = 0; part < PARTS; part++) store(scores + k * BLOCK + part * LANES, larger(sums[k][part], all<F>(LOWEST)));
 }
 
-// Each of `count` Gaussians' log density on a block, into scores[count][BLOCK].
-VECTORISED static void score_gaussians(const float* block, const float* scales, const float* offsets,
-                                       const float* constants, int count, int dimension, int stride, float* scores) {
+// A mixture's log density on a block, into total[BLOCK]. `scores` has room for [count][BLOCK].
+template <class F>
+INLINE void score_mixture_with(const float* block, const float* scales, const float* offsets, const float* constants,
+                               int count, int dimension, int stride, float* scores, float* total) {
+    if (count == 1) return score_tile<F, 1>(block, scales, offsets, constants, dimension, stride, total);
     for (int k = 0; k < count;) {
         const float *s = scales + (size_t)k * stride, *o = offsets + (size_t)k * stride;
-        int tile = count - k >= 4 ? 4 : count - k >= 2 ? 2 : 1;
-        if (tile == 4) score_tile<4>(block, s, o, constants + k, dimension, stride, scores + k * BLOCK);
-        else if (tile == 2) score_tile<2>(block, s, o, constants + k, dimension, stride, scores + k * BLOCK);
-        else score_tile<1>(block, s, o, constants + k, dimension, stride, scores + k * BLOCK);
+        int tile = count - k >= 4 ? 4 : count - k;
+        if (tile == 4) score_tile<F, 4>(block, s, o, constants + k, dimension, stride, scores + k * BLOCK);
+        else if (tile == 3) score_tile<F, 3>(block, s, o, constants + k, dimension, stride, scores + k * BLOCK);
+        else if (tile == 2) score_tile<F, 2>(block, s, o, constants + k, dimension, stride, scores + k * BLOCK);
+        else score_tile<F, 1>(block, s, o, constants + k, dimension, stride, scores + k * BLOCK);
         k += tile;
+    }
+    for (int lane = 0; lane < BLOCK; lane += sizeof(F) / 4) {
+        F peak = load<F>(scores + lane), sum = all<F>(0.f);
+        for (int k = 1; k < count; k++) peak = larger(peak, load<F>(scores + k * BLOCK + lane));
+        for (int k = 0; k < count; k++) sum += exponential(load<F>(scores + k * BLOCK + lane) - peak);
+        store(total + lane, peak + logarithm(sum));
     }
 }
 
-// log sum_k exp scores[k][lane], for each lane.
-VECTORISED static void sum_components(const float* scores, int count, float* total) {
+template <class... Arguments> WIDE static void score_mixture_16(Arguments... each) { score_mixture_with<f16>(each...); }
+
+VECTORISED static void score_mixture(bool wide, const float* block, const float* scales, const float* offsets,
+                                     const float* constants, int count, int dimension, int stride, float* scores,
+                                     float* total) {
+    if (wide) score_mixture_16(block, scales, offsets, constants, count, dimension, stride, scores, total);
+    else score_mixture_with<f8>(block, scales, offsets, constants, count, dimension, stride, scores, total);
+}
+
+// Lay out `count` frames [count][dimension] as a block. Its other lanes repeat the last frame.
+VECTORISED static void fill_block(const float* frames, int count, int dimension, float* block) {
     for (int half = 0; half < BLOCK; half += 8) {
-        f8 peak = load8(scores + half), sum = all8(0.f);
-        for (int k = 1; k < count; k++) peak = max8(peak, load8(scores + k * BLOCK + half));
-        for (int k = 0; k < count; k++) sum += exp8(load8(scores + k * BLOCK + half) - peak);
-        store8(total + half, peak + log8(sum));
+        const float* rows[8];
+        for (int first = 0; first < dimension; first += 8) {
+            const int start = std::max(0, std::min(first, dimension - 8)), size = std::min(8, dimension);
+            for (int t = 0; t < 8; t++) rows[t] = frames + (size_t)std::min(half + t, count - 1) * dimension + start;
+            f8 columns[8];
+            interleave(rows, size, columns);
+            for (int d = 0; d < size; d++) store8(block + (start + d) * BLOCK + half, columns[d]);
+        }
     }
 }
 

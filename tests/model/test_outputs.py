@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from hmmkit.frontend.codebook import Codebook
+from hmmkit.model._outputs import GaussianScorer
 from hmmkit.model.discrete import DiscreteOutputs
 from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.outputs import Occupancy, floored_distributions
@@ -34,6 +35,15 @@ def test_gaussian_scores_and_sums_equal_numpy(dimension, components, length, any
     sums = sums_of(outputs, frames, table, any_order=any_order)
     for name, values in (("count", np.ones(length)), ("first", frames), ("second", frames**2)):
         np.testing.assert_allclose(sums[name], weights.T @ values, atol=1e-3)
+
+
+@given(st.integers(1, 45), st.integers(1, 19), st.integers(1, 40))
+def test_the_kernel_for_narrow_vectors_equals_numpy_on_any_processor(dimension, components, length):
+    rng = np.random.default_rng(components)
+    outputs = toy.random_outputs(rng, 3, dimension, components, spread=0.5)
+    frames = rng.normal(size=(length, dimension)).astype(np.float32)
+    scorer = GaussianScorer(outputs._packed, frames, wide=False)
+    np.testing.assert_allclose(scorer.table(), toy.senone_scores(outputs, frames), rtol=1e-5, atol=1e-5)
 
 
 def test_shares_keep_the_order_of_the_occupancy():
