@@ -182,7 +182,7 @@ cdef class LanguageModel:
         self.automaton, self.word_sets, self.weight = word_sets.automaton, word_sets, weight
         for best in word_sets.unigrams:
             self.unigrams.push_back(weight * best if best > -INFINITY else best)
-        self.cache.resize(1 << 15, Successor(-1, 0, 0, 0))
+        self.cache.resize(1 << (18 if self.automaton.words > 1000 else 15), Successor(-1, 0, 0, 0))
 
     cdef Successor look_up(self, int state, int item) noexcept nogil:
         """The step for a word or, for the complement of a set's number, the look-ahead to its words.

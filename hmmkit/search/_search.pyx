@@ -43,6 +43,7 @@ cdef int ALL_PATHS_ROWS = 1 << 20
 cdef int STATES_A_TOKEN = 8  # a table updates so many in the time that it takes to pass a token, or more
 cdef double TIE = 1e-3  # in a lattice, a path that lost a tie scores this much less, so that it loses again
 cdef int FAN = 8  # arcs out of a node, from which on it counts as a fan
+cdef double BEAM_SLACK = 0.05  # the adaptive beam is so much wider than the one that `max_active` came to
 cdef int COLLECT_AT = 1 << 16  # tokens; past this, those on no live path are dropped
 cdef int MAX_TOKENS = 1 << 23  # with their links, about 700 MB
 cdef int SIGNAL_INTERVAL = 1 << 22  # tokens between looks for Ctrl-C
@@ -144,6 +145,7 @@ cdef class Search:
     cdef const double[::1] log_transitions
     cdef const int* word_sets  # of each arc, or NULL without a language model
     cdef double beam, history_beam, word_start_beam, cutoff, best, total
+    cdef double adaptive_beam  # narrower while `max_active` prunes, so that few tokens are made only to be dropped
     cdef double lattice_beam  # infinite unless links are pruned
     cdef int max_active
     cdef bint summing, linking
@@ -278,7 +280,7 @@ cdef class Search:
             self.links[self.link_count] = Link(score, source, index, arc)
             self.link_count += 1
         if score > self.best:
-            self.best, self.best_token, self.cutoff = score, index, score - self.beam
+            self.best, self.best_token, self.cutoff = score, index, score - self.adaptive_beam
         return 0
 
     cdef inline int _follow(self, int source, int first, int last, int lane) except -1 nogil:
@@ -358,12 +360,15 @@ cdef class Search:
         cdef int begin = self.begin, end = self.token_count, leader = self.best_token, index
         cdef double cutoff = self.cutoff, word_start_cutoff = self.best - self.word_start_beam
         cdef const Node* node
+        self.adaptive_beam = self.beam
         if end - begin > self.max_active:
             self.ranking.clear()
             for index in range(begin, end):
                 self.ranking.push_back(-self.tokens[index].score)
             nth_element(self.ranking.begin(), self.ranking.begin() + self.max_active - 1, self.ranking.end())
             cutoff = max(cutoff, -self.ranking[self.max_active - 1])
+            if self.language is not None:
+                self.adaptive_beam = min(self.beam, (1 + BEAM_SLACK) * (self.best + self.ranking[self.max_active - 1]))
         if self.language is not None:
             for index in range(begin, end):
                 if self.tokens[index].score < self.slots[self.tokens[index].node].best - self.history_beam:
@@ -477,7 +482,7 @@ cdef class Search:
         self.strings.clear()
         self.frame_links.clear()
         self.endings.clear()
-        self.total = -INFINITY
+        self.total, self.adaptive_beam = -INFINITY, self.beam
         self._open_frame()
         self._reserve(1)
         self.tokens[0].mass = 1

@@ -1,6 +1,7 @@
 """Recognition: the best word strings for some frames, with their times and confidences."""
 
 import math
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -87,6 +88,7 @@ class Decoder:
         self._compiler = GraphCompiler(model.hmm_set, task.lexicon, across_words=settings.phones)
         self.graph = self._compiled(self.lm_weight)
         self._automaton = self._word_sets = None
+        self._per_thread = threading.local()
         if task.ngram is not None:
             self._automaton = Automaton(task.ngram.automaton(task.words), len(task.words))
             self._word_sets = WordSets(self.graph.states, self.graph.units, self._automaton)
@@ -179,9 +181,11 @@ class Decoder:
         return Transcript(name) if isinstance(hypotheses, Failure) else hypotheses[0]
 
     def search(self, model: Model, observations: Any) -> Search:
-        """A kernel for `graph` over these observations, with the task's n-gram."""
-        language = None if self._word_sets is None else LanguageModel(self._word_sets, self.lm_weight)
-        return Search(model.outputs.scorer(observations), model.log_transitions, language)
+        """A kernel for `graph` over these observations, with the task's n-gram. Use it in this thread."""
+        own = vars(self._per_thread)  # which keeps the n-gram's cache from one search to the next
+        if self._word_sets is not None and not own:
+            own["language"] = LanguageModel(self._word_sets, self.lm_weight)
+        return Search(model.outputs.scorer(observations), model.log_transitions, own.get("language"))
 
     @property
     def rough_pruning(self) -> Pruning:
