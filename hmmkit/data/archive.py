@@ -8,7 +8,7 @@ import zlib
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +61,8 @@ class Archive:
         with well_formed(self.name):
             name, audio, text, start, end, columns, _ = self._row(row)
             if audio is not None:
-                audio = Path(os.path.normpath(os.path.join(self.path, os.pardir, audio)))
+                folder, file = os.path.split(audio)
+                audio = _folder_beside(self.path, folder) / file
             utterance = Utterance(name, audio, text, start, end, columns, f"{self.name}:{row + 1}")
             if utterance.channel and not self._names_channels:
                 utterance = replace(utterance, averaged=True)
@@ -198,6 +199,11 @@ def check_dimension(utterance: Utterance, frames: np.ndarray, dimension: int | N
             f"not (frames, {dimension or 'dimensions'}); make all the features the same way"
         )
     return frames.shape[1]
+
+
+@lru_cache(256)
+def _folder_beside(archive: Path, folder: str) -> Path:
+    return Path(os.path.normpath(os.path.join(archive, os.pardir, folder)))
 
 
 def _key(utterance: Utterance) -> bytes:

@@ -81,7 +81,7 @@ class Aligner:
     ) -> None:
         model.check_features(features)
         self.features, self.jobs, self.speakers = features, jobs, speakers or {}
-        self._model, self._beam = model, beam
+        self._model, self._beams = model, _AlignmentBeams.of(model, beam)
         self._graphs: dict[object, CompiledGraph] = {}
         self._cached_arcs = 0
         self.kept: dict[str, Any] = {}  # what a training method builds once for this corpus
@@ -155,17 +155,29 @@ class Aligner:
         return found
 
     def pruning(self, graph: CompiledGraph, supervision: Supervision, summing: bool) -> Pruning:
-        pruning = alignment_pruning(self._model, graph, self._beam)
+        pruning = self._beams.pruning(graph)
         if not summing or pruning is EXACT:
             return pruning
         # Forward-backward keeps every token, so a long supervision gets fewer tokens a frame.
-        return pruning._replace(max_active=max(200, _TOKENS // (supervision.end - supervision.start)))
+        return Pruning(pruning.beam, math.inf, max(200, _TOKENS // (supervision.end - supervision.start)))
+
+
+class _AlignmentBeams(NamedTuple):
+    exact_nodes: float  # a graph with no more is searched without a beam
+    otherwise: Pruning
+
+    @classmethod
+    def of(cls, model: Model, beam: float | None) -> "_AlignmentBeams":
+        pruning = Pruning(beam or default_beam(model.outputs), math.inf, 10_000)
+        if beam is not None:
+            return cls(math.inf if beam == math.inf else 0, pruning)
+        imported = bool(model.history) and model.history[-1].get("source") == "HTK"
+        return cls(_HTK_SENTENCE if imported else _SMALL_GRAPH, pruning)
+
+    def pruning(self, graph: CompiledGraph) -> Pruning:
+        return EXACT if graph.states.node_count <= self.exact_nodes else self.otherwise
 
 
 def alignment_pruning(model: Model, graph: CompiledGraph, beam: float | None) -> Pruning:
     """How to search a transcript's graph for its best path."""
-    imported = bool(model.history) and model.history[-1].get("source") == "HTK"
-    small = graph.states.node_count <= (_HTK_SENTENCE if imported else _SMALL_GRAPH)
-    if beam == math.inf or (beam is None and small):
-        return EXACT
-    return Pruning(beam or default_beam(model.outputs), math.inf, 10_000)
+    return _AlignmentBeams.of(model, beam).pruning(graph)
