@@ -149,7 +149,7 @@ class _Stages:
     ) -> tuple[Model, Transforms]:
         """One iteration of SAT: better fMLLR transforms, then Gaussians for the frames so adapted."""
         unadapted = replace(alignment, runner=self.whole_speakers, speakers={})
-        transforms = unadapted.statistics(_transforms, model, start=start).local
+        transforms = unadapted.statistics(_transforms, model, start=start, enough=_TRANSFORM_FRAMES).local
         alignment = alignment.through(_projections(model, transforms))
         return reestimated(model, alignment, passes=2, tau=self.preset.pdf_smoothing), transforms
 
@@ -186,11 +186,11 @@ def _projections(model: Model, transforms: Transforms) -> Mapping[str, Projectio
     return AdaptedProjections(model.projection, transforms)
 
 
-def _transforms(aligner: FixedAligner, model: Model, *, start: Transforms) -> Statistics:
+def _transforms(aligner: FixedAligner, model: Model, *, start: Transforms, enough: int) -> Statistics:
     """Spliced frames are much like their neighbours, so of a speaker who has many, only some are counted."""
     senones: dict[int, Array] = {}
     for own in by_speaker(aligner.features.utterances).values():
-        step = max(1, aligner.features.lengths[own].sum() // _TRANSFORM_FRAMES)
+        step = max(1, aligner.features.lengths[own].sum() // enough)
         for at in filter(aligner.senones.__contains__, own[:: max(1, step // _WIDEST_STEP)]):
             senones[at], counted = (
                 np.full_like(aligner.senones[at], -1),

@@ -92,8 +92,13 @@ def cluster(
     return tied.after("cluster", **settings.facts(), features=features.fingerprint)
 
 
-def tie(model: Model, sums: Sums, settings: Clustering, *, jobs: int | None = None) -> Model:
-    """Tie a model in which no senone is shared, as `expand` leaves it, given the sums of a pass."""
+def tie(
+    model: Model, sums: Sums, settings: Clustering, *, jobs: int | None = None, warn: bool = True
+) -> Model:
+    """Tie a model in which no senone is shared, as `expand` leaves it, given the sums of a pass.
+
+    With `warn`, it says so if it cannot reach the number of senones that the settings ask for.
+    """
     states = _States(model, sums)
     outputs, hmms = model.outputs, model.hmm_set.hmms
     plain = [senone for unit, hmm in hmms.items() if unit.is_monophone for senone in hmm.senones]
@@ -107,7 +112,12 @@ def tie(model: Model, sums: Sums, settings: Clustering, *, jobs: int | None = No
         clusters, trees = _by_trees(states, classes, settings, wanted - free, len(plain), jobs)
     else:
         clusters = _bottom_up(states, settings, wanted - free, jobs)
-    _report(len(clusters) + free, len(states.positions), sum(map(len, clusters)), settings)
+    senones, backoffs = len(clusters) + free, len(states.positions)
+    log.info(
+        f"tied {sum(map(len, clusters))} states: {senones} senones, and {backoffs} of back-off monophones"
+    )
+    if warn:
+        _warn_if_missed(senones, settings)
 
     # The monophones' senones come first, then one for each cluster.
     members = [np.array([senone]) for senone in plain] + clusters
@@ -272,8 +282,7 @@ def _diphones(states: _States, tied: dict[Unit, Hmm], members: list[Array]) -> d
     }
 
 
-def _report(senones: int, backoffs: int, states: int, settings: Clustering) -> None:
-    log.info(f"tied {states} states: {senones} senones, and {backoffs} of back-off monophones")
+def _warn_if_missed(senones: int, settings: Clustering) -> None:
     if settings.senones is not None and senones > settings.senones:
         log.warning(f"the constraints allow no fewer than {senones} senones")
     elif settings.senones is not None and senones < settings.senones:
