@@ -2,7 +2,7 @@
 //
 // In a loop of a hundred words, much of the graph is within the beam at any time. Updating every state without a
 // branch is then several times faster than passing tokens. The beam only spares senones from being scored, so
-// no path is lost that token passing would keep. Scores are float32, relative to the frame before's best.
+// it keeps more paths than token passing does. Scores are float32, relative to the frame before's best.
 #pragma once
 #include <memory>
 #include <stdexcept>

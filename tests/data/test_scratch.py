@@ -112,6 +112,7 @@ def test_the_encoders_peak_memory_does_not_grow_with_the_recording(tmp_path, mon
 
 def test_a_large_corpus_of_features_does_not_stay_in_memory(monkeypatch):
     monkeypatch.setattr(scratch, "_COLLECTED_BYTES", 5 << 20)
+    monkeypatch.setattr(scratch, "_RESIDENT_BYTES", 5 << 20)
     utterances, before = [hmmkit.Utterance(str(number)) for number in range(50)], megabytes("VmRSS")
     arrays = (np.full((1000 + number, 512), number, np.float32) for number in range(50))
     features = features_in_memory(utterances, arrays, {})

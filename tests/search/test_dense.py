@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -79,19 +80,22 @@ def test_cross_word_context():
     check_alike(Decoder(model, language=bigram), rng.normal(size=(60, 2)))
 
 
-@given(st.integers(0, 10_000), st.sampled_from([5.0, 15.0, 40.0]))
-def test_a_beam_loses_no_more_than_in_token_passing(seed, beam):
-    rng = np.random.default_rng(seed)
-    model = model_of(rng, 12, spread=4)
-    words = list(model.lexicon.entries)
-    decoder = Decoder(model, Decoding(lm_weight=2), language=toy.random_ngram(rng, words, 2))
-    phones = [phone for word in rng.choice(words, 8) for phone in model.lexicon.entries[word][0].phones]
-    frames = toy.sample(rng, model, ["b", *phones])
-    found, passed = (best_path(decoder, frames, Pruning(beam), vectorised=way)[0] for way in (True, False))
-    best = best_path(decoder, frames, vectorised=False)[0]
-    assert found <= best + 1e-4
-    if passed == best:
-        assert found == pytest.approx(best, abs=1e-4)
+def test_a_beam_loses_the_best_path_no_more_often_than_in_token_passing():
+    """Not in every case: a path that only the table keeps may take the lead, and push the best one out."""
+    lost = {True: 0, False: 0}
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        model = model_of(rng, 12, spread=4)
+        words = list(model.lexicon.entries)
+        decoder = Decoder(model, Decoding(lm_weight=2), language=toy.random_ngram(rng, words, 2))
+        phones = [phone for word in rng.choice(words, 8) for phone in model.lexicon.entries[word][0].phones]
+        frames = toy.sample(rng, model, ["b", *phones])
+        best = best_path(decoder, frames, vectorised=False)[0]
+        for beam, way in product((5.0, 15.0, 40.0), lost):
+            found = best_path(decoder, frames, Pruning(beam), vectorised=way)[0]
+            assert found <= best + 1e-4
+            lost[way] += found < best - 1e-4
+    assert 0 < lost[False] >= lost[True]
 
 
 def test_an_end_outside_the_beam_is_no_end():

@@ -72,8 +72,10 @@ def test_triphones_give_hvites_words_times_and_scores(htk, data, tied, run, tmp_
     run("decode", tied, an4_table(tmp_path, folder / "test.scp", data), *options, "-o", output)
     pairs = paired(output, folder / "rec.mlf")
     assert len(pairs) == 130
-    for ours, theirs in pairs:
-        assert ours.words == theirs.words
+    # HVite's beam loses the best path of one sentence.
+    [(ours, theirs)] = [(ours, theirs) for ours, theirs in pairs if ours.words != theirs.words]
+    assert sum(s.score for s in ours.segments) > theirs.score
+    for ours, theirs in (pair for pair in pairs if pair[0].words == pair[1].words):
         assert [s.end for s in ours.segments] == pytest.approx([s.end for s in theirs.segments], abs=0.011)
         assert sum(s.score for s in ours.segments) == pytest.approx(theirs.score, rel=1e-4)
 
