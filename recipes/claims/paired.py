@@ -19,7 +19,8 @@ class Change(NamedTuple):
     high: float
 
     def __str__(self) -> str:
-        return f"{self.estimate:+.1f}% ({self.low:+.1f} to {self.high:+.1f})".replace("-", "−")
+        estimate, low, high = (f"{each:+.1f}".replace("-", "−") if round(each, 1) else "0.0" for each in self)
+        return f"{estimate}% ({low} to {high})"
 
 
 def paired_change(baseline: ArrayLike, method: ArrayLike) -> Change:

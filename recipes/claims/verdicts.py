@@ -67,6 +67,7 @@ def follow_up_rows(entries: Sequence[Mapping[str, Any]]) -> Rows:
 def adaptation_curve() -> Rows:
     """Only the speakers who have the most speech, so that all points compare."""
     yield ["system", "minutes", "word_error_%"]
+    points = []
     for totals in read_records("adaptation"):
         errors = {system: groups for (system, _), groups in totals.items()}
         speakers = min(errors.values(), key=len)
@@ -74,7 +75,8 @@ def adaptation_curve() -> Rows:
         for system, groups in errors.items():
             name, _, minutes = system.rpartition("-")
             if minutes.isdigit():
-                yield [name, minutes, _rate([groups[speaker] for speaker in speakers])]
+                points.append((name, int(minutes), _rate([groups[speaker] for speaker in speakers])))
+    yield from (list(map(str, point)) for point in sorted(points))
 
 
 def covariance_curve() -> Rows:
@@ -90,7 +92,7 @@ def covariance_curve() -> Rows:
             best = min(unsmoothed, key=lambda groups: sum(errors for errors, _ in groups))
             for threshold in {threshold for threshold, _ in points}:
                 points.setdefault((threshold, "1"), []).extend(best)
-    yield from ([*setting, _rate(groups)] for setting, groups in points.items())
+    yield from ([*setting, _rate(groups)] for setting, groups in sorted(points.items()))
 
 
 def _rate(groups: Sequence[tuple[float, float]]) -> str:
