@@ -19,7 +19,7 @@ from hmmkit.search._search import Search
 from hmmkit.search.decoder import Decoder, Recognised
 from hmmkit.search.lattice_decoder import LatticeDecoder
 
-_ROUNDS = 3  # of EM for a transform, after each pass
+_ROUNDS = 3  # of EM for a transform; one less after each of several passes
 _CONFIDENT = 0.8  # the least posterior of a word that a transform is estimated from
 
 
@@ -47,10 +47,13 @@ def decode_adapted(
         if sum(lengths[i] for i in indices) >= least and (unnamed or features.utterances[indices[0]].speaker)
     ]
     model, transforms = decoder.model, dict[str, Array]()
-    for _ in range(passes - 1):
+    prunings = decoder.rough_prunings(passes - 1)
+    rounds = _ROUNDS if len(prunings) == 1 else _ROUNDS - 1
+    for pruning in prunings:
+        rough = LatticeDecoder.for_adaptation(decoder, pruning)
         indices = [index for speaker in candidates for index in speakers[speaker] if lengths[index]]
-        senones = _best_senones(decoder, model, features, indices, estimator.projections(transforms), jobs)
-        transforms = estimator.transforms(features, senones, transforms, rounds=_ROUNDS, jobs=jobs)
+        senones = _best_senones(rough, model, features, indices, estimator.projections(transforms), jobs)
+        transforms = estimator.transforms(features, senones, transforms, rounds=rounds, jobs=jobs)
         model, candidates = estimator.model, list(transforms)
 
     jacobians = {i: log_jacobian(transform) for name, transform in transforms.items() for i in speakers[name]}
@@ -72,7 +75,7 @@ def _raised(transcript: Transcript, gain: float) -> Transcript:
 
 
 def _best_senones(
-    decoder: Decoder,
+    rough: LatticeDecoder,
     model: Model,
     features: Features,
     indices: list[int],
@@ -80,11 +83,10 @@ def _best_senones(
     jobs: int | None,
 ) -> dict[int, Array]:
     """The senone of each frame on the best path, or -1, for those of these utterances that have one."""
-    rough = LatticeDecoder.for_adaptation(decoder)
     view, lengths = FrameView(features, model.projection, speakers), features.lengths.tolist()
 
     def work(batch: list[int]) -> dict[int, Array]:
-        search = decoder.search(model, model.outputs.observe(view.stack(batch)))
+        search = rough.search(model, model.outputs.observe(view.stack(batch)))
         bounds = pairwise(accumulate((lengths[index] for index in batch), initial=0))
         found = {index: _trusted(rough, search, *span) for index, span in zip(batch, bounds, strict=True)}
         return {index: senones for index, senones in found.items() if senones is not None}

@@ -32,7 +32,7 @@ Recognised = tuple[list[list[Transcript]], dict[str, Failure]]
 _RESCORED = 20  # word strings whose forward scores are compared
 _SMALL_GRAPH = 400  # nodes; these are searched without a beam
 _SMALL_VOCABULARY, _LARGE_VOCABULARY = 300, 1000
-_ROUGH = 0.7  # of the beams
+_ROUGHEST, _ROUGH = 0.5, 0.6  # of the beams
 
 
 class _Unset(float):
@@ -187,10 +187,14 @@ class Decoder:
             own["language"] = LanguageModel(self._word_sets, self.lm_weight)
         return Search(model.outputs.scorer(observations), model.log_transitions, own.get("language"))
 
-    @property
-    def rough_pruning(self) -> Pruning:
-        """For paths that need only be good enough to adapt on, which saves most of a large task's time."""
-        return self.pruning.times(_ROUGH) if self._large and self.settings.beam is None else self.pruning
+    def rough_prunings(self, passes: int) -> list[Pruning]:
+        """For so many passes whose paths need only be good enough to adapt on.
+
+        A large task gets one more, since two narrow searches cost what a wider one does, and adapt better.
+        """
+        if not self._large or self.settings.beam is not None:
+            return [self.pruning] * passes
+        return [self.pruning.times(_ROUGHEST), *[self.pruning.times(_ROUGH)] * passes]
 
     def paths(self, search: Search, start: int, end: int, count: int = 1) -> list[Path] | Failure:
         """The best path of each of the `count` best word strings, or why there is none."""

@@ -48,10 +48,10 @@ class LatticeDecoder(Decoder):
         self.lattice_beam = lattice_beam or _usual_beam(self)
 
     @classmethod
-    def for_adaptation(cls, decoder: Decoder) -> "LatticeDecoder":
+    def for_adaptation(cls, decoder: Decoder, pruning: Pruning) -> "LatticeDecoder":
         """One that shares a decoder's graph, and searches it roughly."""
         rough, beam = cls.__new__(cls), _usual_beam(decoder)
-        vars(rough).update(vars(decoder), pruning=decoder.rough_pruning, _keep=None, lattice_beam=beam / 2)
+        vars(rough).update(vars(decoder), pruning=pruning, _keep=None, lattice_beam=beam / 2)
         return rough
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -7,6 +7,7 @@ import pytest
 from hmmkit.adaptation.speaker_adaptive_training import adapted_to_speaker, train_sat
 from hmmkit.data.archive import write_features
 from hmmkit.errors import InputError
+from hmmkit.evaluation.scoring import score_labels
 from hmmkit.language.building import build_language_model
 from hmmkit.recognition.decode import decode
 from hmmkit.recognition.two_pass import decode_adapted
@@ -143,3 +144,16 @@ def test_a_transform_ignores_words_that_the_lattice_doubts(world):
     said = test.take([at for at, each in enumerate(test.utterances) if each.text == "a"] * 3)
     assert len(transforms(["a"], said)) == 4
     assert transforms(["a", "twin"], said) == {}
+
+
+def test_a_large_vocabulary_adapts_in_two_narrow_searches(world, monkeypatch):
+    _, adaptive, training, test = world
+    language = build_language_model([each.words for each in training.utterances], lexicon=adaptive.lexicon)
+    usual = Decoder(adaptive, language=language)
+    assert usual.rough_prunings(1) == [usual.pruning]
+    monkeypatch.setattr("hmmkit.search.decoder._LARGE_VOCABULARY", 1)
+    large = Decoder(adaptive, language=language)
+    first, second = large.rough_prunings(1)
+    assert first.beam < second.beam < large.pruning.beam
+    unadapted, adapted = (decode(adaptive, test, language=language, adapt=each) for each in (False, True))
+    assert score_labels(test.utterances, adapted).errors < score_labels(test.utterances, unadapted).errors
