@@ -21,7 +21,7 @@ def corrective_training(work: Workload) -> Iterator[str]:
     """As recipes/adaptation runs it: the paper's front end, 16 components and a word-pair grammar."""
     work.rows("an4")
     training = f"{work.made('map38.feats', 'featurize an4.tsv -c map38')} --where split!=test"
-    work.made("words.pairs", "lm an4.tsv --where split!=test --kind word-pair --lexicon", work.lexicon)
+    work.made("words.pairs", "lm an4.tsv --kind word-pair --lexicon", work.lexicon)
     model = work.made("map38-0.hmm", f"init-linear {training} --lexicon", work.lexicon)
     for size, options in {1: "6", 4: "3", 8: "2", 16: "3 --variance-floor 0.1"}.items():
         command = f"train-bw {model} {training} --mixtures {size} --iterations {options}"
