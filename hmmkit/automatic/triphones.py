@@ -1,6 +1,6 @@
 """The model for sentences of phones: cross-word triphones, LDA, MLLT and speaker-adaptive training (SAT).
 
-The speech is aligned three times, and each alignment gives new decision trees. All other passes reuse it.
+Three alignments each give new decision trees, and SAT ends with a fourth. All other passes reuse them.
 """
 
 import logging
@@ -44,7 +44,7 @@ _VARIANCE_FLOOR = 0.02  # of the overall variance, after LDA
 _LEAF_FRAMES = 100  # at least
 _FIRST_FRAMES = 2_000_000  # about the most that train the first triphones, which only serve to align
 _TRANSFORM_FRAMES, _WIDEST_STEP = 10_000, 8  # at least so many of a speaker's are used, and one in so many
-_SAT_ROUNDS = 2  # before the last alignment
+_SAT_ROUNDS = 2  # on one alignment
 
 Transforms = Mapping[str, Array]  # fMLLR, by speaker
 
@@ -133,9 +133,12 @@ class _Stages:
         if transforms:
             log.info(transform_summary(transforms, self.runner.features))
             model = grown(single, alignment, self.gaussians, splits=6, tau=tau)
-            model, _ = self._adapted(model, alignment, transforms)
+            model, transforms = self._adapted(model, alignment, transforms)
+            model, alignment, choices = _aligned(self.runner, model, _projections(model, transforms))
+            for _ in range(_SAT_ROUNDS):
+                model, transforms = self._adapted(model, alignment, transforms)
             adaptive_outputs = self._finished(model, choices).outputs
-            alignment = alignment.through({})
+            single, alignment = replace(single, transitions=model.transitions), alignment.through({})
         model = grown(reestimated(single, alignment), alignment, self.gaussians, splits=6, tau=tau)
         with ExitStack() as stack:
             if with_distorted is not None:
