@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, cast
 
@@ -113,13 +114,18 @@ def label_lines(labels: Labels) -> Iterator[str]:
     if labels.shard:
         yield f"#shard {'/'.join(map(str, stored_shard(labels.shard) or ()))}\n"
     yield join_row(_COLUMNS)
+    cell, time = lru_cache(4096)(_text_cell), lru_cache(4096)(_number)  # most labels and times recur
     for transcript in labels.transcripts:
-        key = (guard(transcript.utterance), str(transcript.rank))
-        yield join_row((*key, _WHOLE, "", "", "", _number(transcript.score), ""))
+        key = f"{cell(transcript.utterance)}\t{transcript.rank}"
+        yield f"{key}\t{_WHOLE}\t\t\t\t{_number(transcript.score)}\t\n"
         for s in transcript.segments:
-            numbers = map(_number, (s.start, s.end, s.score, s.confidence))
-            yield join_row((*key, s.level, guard(s.label), *numbers))
+            span = f"{key}\t{s.level}\t{cell(s.label)}\t{time(s.start)}\t{time(s.end)}"
+            yield f"{span}\t{_number(s.score)}\t{_number(s.confidence)}\n"
     yield "#end\n"
+
+
+def _text_cell(text: str) -> str:
+    return join_row([guard(text)])[:-1]
 
 
 def has_labels_header(lines: Sequence[str]) -> bool:
