@@ -15,6 +15,7 @@ from hmmkit.data.features import features_in_memory
 from hmmkit.data.scratch import concatenated, release, row_blocks, row_mean, scratch_array
 from hmmkit.frontend.extraction import featurize_to_file
 from hmmkit.model.projection import BLOCK_FRAMES, Projection, spliced
+from hmmkit.training.detection.background_model import sample_of
 from tests.tiny_whisper import chirp, write_encoder
 
 pytestmark = pytest.mark.skipif(not Path("/proc/self/clear_refs").exists(), reason="needs Linux's /proc")
@@ -119,3 +120,13 @@ def test_a_large_corpus_of_features_does_not_stay_in_memory(monkeypatch):
     assert features.fingerprint and features.stack([7, 8]).shape == (2015, 512)
     assert all((features.frames(number) == number).all() for number in range(50))
     assert megabytes("VmRSS") - before < 40
+
+
+def test_sampling_a_large_corpus_for_the_detector_does_not_keep_it_in_memory(monkeypatch):
+    monkeypatch.setattr(scratch, "_COLLECTED_BYTES", 5 << 20)
+    monkeypatch.setattr(scratch, "_RESIDENT_BYTES", 5 << 20)
+    utterances = [hmmkit.Utterance(str(number)) for number in range(50)]
+    features = features_in_memory(utterances, (np.ones((13_000, 39), np.float32) for _ in utterances), {})
+    views, before = [features.frames(number) for number in range(50)], megabytes("RssFile")
+    assert len(sample_of(views, hmmkit.load_front_end("sentences"), 5000)) > 4900
+    assert megabytes("RssFile") - before < 40  # of 100

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hmmkit.data.container import read_container, well_formed, write_container
+from hmmkit.data.scratch import read_rows
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model.outputs import Array
 from hmmkit.model.projection import spliced
@@ -91,9 +92,8 @@ def sample_of(
     (columns, context), step = splicing(front_end), sum(map(len, rows)) // most + 1
     around, parts, passed = np.arange(-context, context + 1), [], 0
     for frames, own in zip(utterances, rows, strict=True):
-        parts.append(
-            frames[:, :columns].take(own[-passed % step :: step, None] + around, axis=0, mode="clip")
-        )
+        statics = read_rows(frames, 0, len(frames))[:, :columns]  # which lets mapped pages go
+        parts.append(statics.take(own[-passed % step :: step, None] + around, axis=0, mode="clip"))
         passed += len(own)
     return np.concatenate([np.empty((0, len(around), columns), np.float32), *parts]).reshape(
         -1, len(around) * columns
