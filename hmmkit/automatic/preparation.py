@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -11,10 +10,9 @@ from hmmkit.automatic.segmentation import Cut, Segmenter, features_of, utterance
 from hmmkit.automatic.transcripts import Transcripts, normalised
 from hmmkit.data.features import Features
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError
 from hmmkit.failures import report_skipped
 from hmmkit.formats.load_front_end import load_front_end
-from hmmkit.frontend.audio import utterance_duration
+from hmmkit.frontend.audio import duration_or_zero
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
@@ -65,9 +63,7 @@ def _cut_features(
 
 
 def _is_long(utterance: Utterance) -> bool:
-    with suppress(InputError):
-        return len(utterance.words) > 1 and (utterance_duration(utterance) or 0) > LONGEST_PIECE
-    return False
+    return len(utterance.words) > 1 and duration_or_zero(utterance) > LONGEST_PIECE
 
 
 def _long_ones(features: Features) -> list[int]:

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -26,7 +25,7 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError
 from hmmkit.failures import Failure, report_skipped
 from hmmkit.formats.load_front_end import load_encoder, load_front_end
-from hmmkit.frontend.audio import utterance_duration
+from hmmkit.frontend.audio import duration_or_zero
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.word_span import WordSpan
@@ -236,17 +235,11 @@ def _extracted(
         front_end = load_front_end("alignment" if aligning else "isolated-words")
     else:
         # The headers nearly always foretell the choice that the frames will make, and save a second analysis.
-        seconds = np.array([_duration(utterance) for utterance in speech])
+        seconds = np.array([duration_or_zero(utterance) for utterance in speech])
         triphones = lexicon is not None and seconds.sum() >= CONTEXT_SECONDS
         frames = seconds / load_front_end("sentences").frame_shift
         front_end = _sentence_cepstra(triphones, speakers_say_enough(speech, frames))
     return _featurized(speech, front_end, name, how), negatives, lexicon
-
-
-def _duration(utterance: Utterance) -> float:
-    with suppress(InputError):
-        return utterance_duration(utterance) or 0.0
-    return 0.0
 
 
 def _featurized(speech: Sequence[Utterance], front_end: FrontEnd, name: str, how: Resources) -> Features:

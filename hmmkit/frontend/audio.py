@@ -9,7 +9,7 @@ import numpy as np
 
 from hmmkit.data.scratch import release, row_blocks, row_mean, scratch_array
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import UsageError
+from hmmkit.errors import InputError, UsageError
 from hmmkit.failures import AudioError, FailureKind
 from hmmkit.frontend.audio_files.opening import RECORD_AGAIN, AudioPath, open_audio
 from hmmkit.frontend.audio_files.source import DAMAGED, AudioInfo, mono
@@ -117,6 +117,14 @@ def utterance_duration(utterance: Utterance) -> float | None:
     if end is None and utterance.audio is not None:
         end = audio_info(utterance.audio).duration
     return None if end is None else max(end - (utterance.start or 0), 0.0)
+
+
+def duration_or_zero(utterance: Utterance) -> float:
+    """The same for planning work. Audio that cannot be read counts as 0, and is reported when it is used."""
+    try:
+        return utterance_duration(utterance) or 0.0
+    except InputError:
+        return 0.0
 
 
 def checked_samples(samples: np.ndarray) -> np.ndarray:

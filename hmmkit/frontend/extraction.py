@@ -21,7 +21,7 @@ from hmmkit.data.speakers import speaker_shard_indices
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError, refuse
 from hmmkit.failures import AudioError, Failure, FailureKind
-from hmmkit.frontend.audio import audio_rate, read_utterance, utterance_duration
+from hmmkit.frontend.audio import audio_rate, duration_or_zero, read_utterance
 from hmmkit.frontend.extractor import extract, extract_plain_wavs, require_audio_front_end
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.speaker_normalisation import Normaliser, speaker_normalisers
@@ -161,7 +161,7 @@ def selected(
     utterances = [corpus[index] for index in select(corpus, where)]
     if shard is None:
         return utterances, None
-    durations = [_duration(utterance) for utterance in utterances]
+    durations = [duration_or_zero(utterance) for utterance in utterances]
     if whole_speakers:
         indices = speaker_shard_indices(utterances, durations, *shard)
     else:
@@ -252,11 +252,4 @@ def _file_size(utterance: Utterance) -> int:
     try:
         return os.path.getsize(utterance.audio or "")
     except (OSError, ValueError):
-        return 0
-
-
-def _duration(utterance: Utterance) -> float:
-    try:
-        return utterance_duration(utterance) or 0
-    except InputError:
         return 0

@@ -1,8 +1,10 @@
 """Chooses the reader for a file, by its content."""
 
 import os
+import shutil
 import stat
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -120,9 +122,6 @@ def _standard_input() -> Source:
 @lru_cache(maxsize=1)
 def _read_to_the_end(stream: IO[bytes]) -> Source | Exception:
     """A pipe can be read only once, so its failure is kept as its samples would be."""
-    import shutil
-    import tempfile
-
     try:
         with tempfile.TemporaryFile() as copy:
             shutil.copyfileobj(stream, copy)
