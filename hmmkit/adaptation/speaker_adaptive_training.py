@@ -1,7 +1,7 @@
 """fMLLR from known words: speaker-adaptive training, and a model for one speaker."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -27,11 +27,6 @@ _SPEAKER_PASSES = 3
 def adaptive_form(model: Model) -> Model:
     """The model that scores adapted frames: one whose `outputs` are the adaptive ones, if it has them."""
     return replace(model, outputs=model.adaptive_outputs or model.outputs, adaptive_outputs=None)
-
-
-def may_adapt(models: Sequence[Model], adapt: bool | None) -> bool:
-    """Whether a first pass adapts to the speakers, so that a shard must hold them whole."""
-    return any(model.adaptive_outputs is not None for model in models) if adapt is None else adapt
 
 
 def train_sat(

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
@@ -183,6 +183,11 @@ class Model:
             metadata["boundary_model"], own_tensors = self.boundary_model.parts()
             tensors |= prefixed("boundary_model", own_tensors)
         return metadata, tensors
+
+
+def may_adapt(models: Sequence[Model], adapt: bool | None) -> bool:
+    """Whether a first pass adapts to the speakers, so that a shard must hold them whole."""
+    return any(model.adaptive_outputs is not None for model in models) if adapt is None else adapt
 
 
 def read_model(path: str | Path) -> Model:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
-from hmmkit.adaptation.speaker_adaptive_training import adaptive_form, may_adapt
+from hmmkit.adaptation.speaker_adaptive_training import adaptive_form
 from hmmkit.data.features import Features
 from hmmkit.data.labels import LEVELS, Labels, Transcript
 from hmmkit.data.shards import in_batches
@@ -15,7 +15,7 @@ from hmmkit.failures import Failure, report_skipped
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.normalisation import NOISE, Normaliser, Token
 from hmmkit.language.silence import SPOKEN_NOISE
-from hmmkit.model.model import Model
+from hmmkit.model.model import Model, may_adapt
 from hmmkit.parallel import ordered_map
 from hmmkit.recognition.alignment_adaptation import speaker_projections
 from hmmkit.search.alignment.filler import NOISE_PHONE

@@ -12,7 +12,7 @@ from hmmkit.data.labels import Labels, Transcript
 from hmmkit.errors import InputError, UsageError, listed
 from hmmkit.failures import Failure, FailureKind, report_skipped
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.model.model import Model
+from hmmkit.model.model import Model, may_adapt
 from hmmkit.model.outputs import Array
 from hmmkit.search.decoder import Decoder, Decoding, Recognised
 from hmmkit.search.task import Language
@@ -57,7 +57,10 @@ def decode_with(
     """The same, with decoders that are already built."""
     if passes < 2:
         raise UsageError("adaptation takes at least 2 passes")
-    adapting = [_adapts(decoder.model, features, adapt) for decoder in decoders]
+    adapting = [
+        may_adapt([decoder.model], adapt) and (adapt or any(each.speaker for each in features.utterances))
+        for decoder in decoders
+    ]
     results = []
     with Runner(features, resources=resources, whole_speakers=any(adapting), two_a_worker=True) as runner:
         for decoder, adapts in zip(decoders, adapting, strict=True):
@@ -75,12 +78,6 @@ def refuse_unread(failures: Mapping[str, Failure]) -> None:
     """Fail if any audio could not be read. A recording that is merely too short is no fault."""
     if unread := [name for name, why in failures.items() if why.kind is not FailureKind.TOO_SHORT]:
         raise InputError(f"the audio of {listed(unread)} could not be read; each has an empty result")
-
-
-def _adapts(model: Model, features: Features, adapt: bool | None) -> bool:
-    if adapt is not None:
-        return adapt
-    return model.adaptive_outputs is not None and any(each.speaker for each in features.utterances)
 
 
 def _decode_part(part: Part, decoder: Decoder, passes: int, unnamed: bool) -> list[tuple[Any, ...]]:

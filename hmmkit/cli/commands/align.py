@@ -45,9 +45,9 @@ def command(**given: Any) -> None:
       hmmkit align phones.hmm corpus.tsv -o corpus.labels
       hmmkit align phones.hmm corpus.tsv --where id=intro -o intro.TextGrid
     """
-    from hmmkit.adaptation.speaker_adaptive_training import may_adapt
     from hmmkit.formats.load_labels import save_labels
     from hmmkit.formats.load_model import load_lexicon, load_model
+    from hmmkit.model.model import may_adapt
     from hmmkit.recognition.align import align
 
     lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=given["encoding"])

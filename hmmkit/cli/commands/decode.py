@@ -87,6 +87,7 @@ def command(**given: Any) -> None:
     from hmmkit.formats.load_features import load_features
     from hmmkit.formats.load_model import load_model
     from hmmkit.formats.output_folders import check_folder
+    from hmmkit.model.model import may_adapt
     from hmmkit.recognition.decode import decode_with, refuse_unread
     from hmmkit.search.decoder import Decoder, Decoding
     from hmmkit.training.runner import Resources
@@ -114,8 +115,6 @@ def command(**given: Any) -> None:
         return _listen(decoders[0], given["rate"])
     selection = {name: given[name] for name in ("where", "shard", "jobs", "scheduler", "encoding")}
     if given["shard"]:
-        from hmmkit.adaptation.speaker_adaptive_training import may_adapt
-
         selection["whole_speakers"] = may_adapt(models, given["adapt"])
     features = load_features(given["features"], model=models[0], **selection)
     resources = training.settings_from(Resources, given)
