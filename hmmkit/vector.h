@@ -35,13 +35,17 @@ typedef int32_t i8 __attribute__((vector_size(32)));
 #define SHUFFLE8(a, b, ...) __builtin_shuffle(a, b, i8{__VA_ARGS__})
 #endif
 
-INLINE f8 load8(const float* from) { f8 v; memcpy(&v, from, sizeof v); return v; }
-INLINE void store8(float* to, f8 v) { memcpy(to, &v, sizeof v); }
+// F is f8 or f16.
+template <class F> INLINE F load(const float* from) { F v; memcpy(&v, from, sizeof v); return v; }
+template <class F> INLINE void store(float* to, F v) { memcpy(to, &v, sizeof v); }
+INLINE f8 load8(const float* from) { return load<f8>(from); }
+INLINE void store8(float* to, f8 v) { store(to, v); }
 INLINE d4 load4(const double* from) { d4 v; memcpy(&v, from, sizeof v); return v; }
 INLINE void store4(double* to, d4 v) { memcpy(to, &v, sizeof v); }
 INLINE d4 widen4(const float* from) { return d4{from[0], from[1], from[2], from[3]}; }
 // Through memory, GCC makes one broadcast of this. Of a vector literal in a cloned function it makes eight inserts.
-INLINE f8 all8(float x) { float lanes[8]; for (float& lane : lanes) lane = x; return load8(lanes); }
+template <class F> INLINE F all(float x) { float lanes[sizeof(F) / 4]; for (float& lane : lanes) lane = x; return load<F>(lanes); }
+INLINE f8 all8(float x) { return all<f8>(x); }
 INLINE f8 max8(f8 a, f8 b) { return a > b ? a : b; }
 INLINE f8 min8(f8 a, f8 b) { return a < b ? a : b; }
 INLINE float highest8(f8 v) {
@@ -69,10 +73,6 @@ INLINE f8 sums8(const f8* v) {
     return SHUFFLE8(fours[0], fours[1], 0, 1, 2, 3, 8, 9, 10, 11) + SHUFFLE8(fours[0], fours[1], 4, 5, 6, 7, 12, 13, 14, 15);
 }
 
-// These take f8 or f16.
-template <class F> INLINE F load(const float* from) { F v; memcpy(&v, from, sizeof v); return v; }
-template <class F> INLINE void store(float* to, F v) { memcpy(to, &v, sizeof v); }
-template <class F> INLINE F all(float x) { float lanes[sizeof(F) / 4]; for (float& lane : lanes) lane = x; return load<F>(lanes); }
 INLINE f8 larger(f8 a, f8 b) { return max8(a, b); }
 WIDE static inline f16 larger(f16 a, f16 b) { return a > b ? a : b; }
 

@@ -42,15 +42,14 @@ def _merged_labels(paths: Sequence[str | Path], encoding: str | None) -> Labels:
 
     A bare transcript stands for each in the checks, with its place in the temporary file as its rank.
     """
-    file, outlines = TranscriptFile(), list[tuple[str, Labels]]()
-    problems = Problems()
-    for path in paths:
-        with problems:
-            labels = load_labels(path, encoding)
-            bare = tuple(Transcript(t.utterance, rank=file.append(t)) for t in labels.transcripts)
-            outlines.append((str(path), replace(labels, transcripts=bare)))
-    problems.refuse()
-    joined = join_labels(outlines)
+    file = TranscriptFile()
+
+    def outline(path: str | Path) -> tuple[str, Labels]:
+        labels = load_labels(path, encoding)
+        bare = tuple(Transcript(t.utterance, rank=file.append(t)) for t in labels.transcripts)
+        return str(path), replace(labels, transcripts=bare)
+
+    joined = join_labels(read_all(outline, paths))
     return replace(joined, transcripts=file.in_order([each.rank for each in joined.transcripts]))
 
 

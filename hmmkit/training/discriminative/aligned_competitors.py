@@ -23,7 +23,7 @@ from hmmkit.training.discriminative.tokens import kept_competitors, tokens_of
 from hmmkit.training.statistics import Statistics
 
 MARGIN = 2.0  # language weights; within it a sentence is barely right
-_NEGLIGIBLE = 1e-3  # of a frame
+_ROUNDING = 1e-3  # in a margin that is scored again
 
 # A table has a row for each frame and senone at which a competitor differs from its reference, and a first
 # one for its constant, which has no senone. A token is known by its first frame.
@@ -139,7 +139,7 @@ def competitor_weights(tokens: Sequence | Array, margins: Array, limit: float, s
     order = np.lexsort((margins, which))
     ranks = np.empty(len(order), int)
     ranks[order] = np.arange(len(order)) - np.searchsorted(which[order], which[order])
-    close = (ranks < (settings.nbest or 1)) & (margins <= limit + _NEGLIGIBLE)
+    close = (ranks < (settings.nbest or 1)) & (margins <= limit + _ROUNDING)
     return settings.beta * close / np.maximum(np.bincount(which, close), 1)[which]
 
 
