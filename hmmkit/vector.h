@@ -3,25 +3,35 @@
 #include <cstdint>
 #include <cstring>
 
-// A function marked VECTORISED is compiled twice, and the loader picks the copy that the processor can run.
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
-#define VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default")))
-#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define VECTORISED __attribute__((target_clones("fma", "default")))
-#else
-#define VECTORISED
-#endif
 #define METHOD inline __attribute__((always_inline))  // so that it is compiled into each copy of its caller
 #define INLINE static METHOD
 
+// Arm's vectors (NEON) are in its baseline. On x86-64, wider ones are chosen at run time.
 // A function marked WIDE may use sixteen lanes. Call it only if `has_wide_vectors()`.
-#if defined(__x86_64__) && defined(__GLIBC__)
+#if defined(__x86_64__)
+#define AVX2 __attribute__((target("avx2,fma,bmi,bmi2")))
 #define WIDE __attribute__((target("avx512f,avx512dq,avx512vl,fma")))
+static const bool HAS_AVX2 = (__builtin_cpu_init(), __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+                              __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2"));
 INLINE bool has_wide_vectors() { return __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"); }
 #else
+#define AVX2
 #define WIDE
+constexpr bool HAS_AVX2 = false;
 INLINE bool has_wide_vectors() { return false; }
 #endif
+
+// Call a function that is marked VECTORISED as `vectorised<name>(...)`. That compiles it for AVX2 and for the
+// baseline, and runs the copy that suits the processor. Unlike `target_clones`, it needs nothing of the loader.
+#define VECTORISED METHOD
+template <auto kernel, class Type = decltype(kernel)> struct Copies;
+template <auto kernel, class Result, class... Arguments>
+struct Copies<kernel, Result (*)(Arguments...)> {
+    AVX2 static Result avx2(Arguments... each) { return kernel(each...); }
+    __attribute__((noinline)) static Result baseline(Arguments... each) { return kernel(each...); }
+    static Result run(Arguments... each) { return HAS_AVX2 ? avx2(each...) : baseline(each...); }
+};
+template <auto kernel> constexpr auto& vectorised = Copies<kernel>::run;
 
 typedef float f16 __attribute__((vector_size(64)));
 typedef float f8 __attribute__((vector_size(32)));
@@ -74,7 +84,11 @@ INLINE f8 sums8(const f8* v) {
 }
 
 INLINE f8 larger(f8 a, f8 b) { return max8(a, b); }
+#if defined(__clang__)  // it refuses to pass a vector between functions of unlike targets
+INLINE f16 larger(f16 a, f16 b) { return a > b ? a : b; }
+#else
 WIDE static inline f16 larger(f16 a, f16 b) { return a > b ? a : b; }
+#endif
 
 // e^x for x <= 0, as 2^n e^r with |r| <= ln(2)/2. Arguments under -80 count as -80.
 template <class F>

@@ -17,7 +17,7 @@ cdef extern from "frontend/spectra.h" nogil:
         vector[double] lags
         vector[int] reversed, filter_start, filter_end
 
-    void analyse(const Analysis&, const float*, long, float*, int, float*) except +
+    void analyse "vectorised<analyse>"(const Analysis&, const float*, long, float*, int, float*) except +
 
 
 cdef extern from "frontend/dynamics.h" nogil:
@@ -28,7 +28,7 @@ cdef extern from "frontend/dynamics.h" nogil:
         vector[int] delta_sources
         vector[vector[float]] delta_weights
 
-    void assemble(const Dynamics&, float*, const float*, long, float*, int) except +
+    void assemble "vectorised<assemble>"(const Dynamics&, float*, const float*, long, float*, int) except +
 
 
 cdef extern from "frontend/plain_wav.h" nogil:
@@ -36,7 +36,7 @@ cdef extern from "frontend/plain_wav.h" nogil:
         long rate, count
         const float* samples()
 
-    bint read_plain_wav(PlainWav&, const char*) except +
+    bint read_plain_wav "vectorised<read_plain_wav>"(PlainWav&, const char*) except +
 
 
 cdef class Analyser:

@@ -7,7 +7,9 @@ from libc.stdint cimport int32_t
 
 
 cdef extern from "frontend/nearest.h" nogil:
-    void find_nearest(const float*, long, int, const float*, int, const float*, int32_t*, float*) except +
+    void find_nearest "vectorised<find_nearest>"(
+        const float*, long, int, const float*, int, const float*, int32_t*, float*
+    ) except +
 
 
 def nearest(const float[:, ::1] frames, const float[:, ::1] centroids, const float[::1] weights):

@@ -1,10 +1,13 @@
 // The commonest audio file, read without Python: a short WAV of one channel of 16 bits, with nothing amiss.
 // Any other file is left to hmmkit.frontend.audio_files, which also says what is wrong with it.
+// So is every file on Windows, which lacks these calls.
 #pragma once
+#ifndef _WIN32
 #include <fcntl.h>
 #include <strings.h>
 #include <sys/stat.h>
 #include <unistd.h>
+#endif
 
 #include <vector>
 
@@ -24,6 +27,9 @@ class PlainWav {
 
     // The file's size, or 0. A file with another extension is taken for another format, and is not read twice.
     long load(const char* path) {
+#ifdef _WIN32
+        return 0;
+#else
         struct stat status;
         const size_t length = strlen(path);
         if (length < 4 || strcasecmp(path + length - 4, ".wav") || stat(path, &status)) return 0;
@@ -34,6 +40,7 @@ class PlainWav {
         const long size = ::read(file, bytes.data(), status.st_size + 1);
         close(file);
         return size == status.st_size ? size : 0;
+#endif
     }
 
     METHOD void decode(long at) {

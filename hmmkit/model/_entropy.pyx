@@ -5,8 +5,8 @@ import numpy as np
 
 
 cdef extern from "model/entropy.h" nogil:
-    double count_entropy(const double*, const double*, int)
-    double gaussian_entropy(const double*, const double*, const double*, int)
+    double count_entropy "vectorised<count_entropy>"(const double*, const double*, int)
+    double gaussian_entropy "vectorised<gaussian_entropy>"(const double*, const double*, const double*, int)
 
 
 def entropies(const double[:, ::1] rows, const double[::1] added=None, const double[::1] floor=None):

@@ -9,11 +9,16 @@ import numpy as np
 
 cdef extern from "model/gaussians.h" nogil:
     bint has_wide_vectors()
-    void score_mixture(bint, const float*, const float*, const float*, const float*, int, int, int, float*, float*)
-    void fill_block(const float*, int, int, float*)
-    void share_frames(const float*, const int*, int, int, const float*, const float*, const float*, int, int, float*,
-                      int, float*)
-    void add_frames(const float*, const int*, const int*, const double*, ptrdiff_t, int, double*, double*, double*)
+    void score_mixture "vectorised<score_mixture>"(
+        bint, const float*, const float*, const float*, const float*, int, int, int, float*, float*
+    )
+    void fill_block "vectorised<fill_block>"(const float*, int, int, float*)
+    void share_frames "vectorised<share_frames>"(
+        const float*, const int*, int, int, const float*, const float*, const float*, int, int, float*, int, float*
+    )
+    void add_frames "vectorised<add_frames>"(
+        const float*, const int*, const int*, const double*, ptrdiff_t, int, double*, double*, double*
+    )
 
 cdef double NEGLIGIBLE = 1e-6  # of a frame
 cdef int SHARED_AT_ONCE = 128  # frames of one senone

@@ -15,8 +15,10 @@ import numpy as np
 
 cdef extern from "model/semicontinuous.h" nogil:
     enum: TOP
-    void keep_best(const float*, int, float*, int*)
-    void mix_codewords(const float*, const int*, const float*, const float*, int, int, float*)
+    void keep_best "vectorised<keep_best>"(const float*, int, float*, int*)
+    void mix_codewords "vectorised<mix_codewords>"(
+        const float*, const int*, const float*, const float*, int, int, float*
+    )
 
 
 cdef _check_range(indices, Py_ssize_t size):

@@ -4,7 +4,7 @@
 
 #include "vector.h"
 
-constexpr double NO_FRAMES = 1e-9;
+constexpr double NO_FRAMES = 1e-9, LOG_2_PI = 1.8378770664093453;
 
 // -sum c ln(c / frames), over the codeword counts of all streams.
 VECTORISED static double count_entropy(const double* a, const double* b, int size) {
@@ -32,7 +32,7 @@ VECTORISED static double count_entropy(const double* a, const double* b, int siz
 VECTORISED static double gaussian_entropy(const double* a, const double* b, const double* floor, int size) {
     double frames = *a++ + *b++;
     if (frames < NO_FRAMES) return 0;
-    double scale = 1 / frames, total = size * std::log(2 * M_PI), product = 1;
+    double scale = 1 / frames, total = size * LOG_2_PI, product = 1;
     for (int d = 0; d < size; d++) {
         double mean = (a[d] + b[d]) * scale, variance = (a[size + d] + b[size + d]) * scale - mean * mean;
         if (variance >= floor[d]) product *= variance, total += 1;

@@ -23,8 +23,10 @@ cdef extern from "search/band.h" namespace "band" nogil:
         vector[double] weights, transitions
 
     bint prepare(Trellis&, vector[Node]&, vector[Arc]&, int, int, int, const double*) except +
-    bint forward(Trellis&, const Source&, ptrdiff_t, ptrdiff_t, double, int, bint, size_t) except +
-    void backward(Trellis&, ptrdiff_t, double, Counts&) except +
+    bint forward "vectorised<band::forward>"(
+        Trellis&, const Source&, ptrdiff_t, ptrdiff_t, double, int, bint, size_t
+    ) except +
+    void backward "vectorised<band::backward>"(Trellis&, ptrdiff_t, double, Counts&) except +
     void trace_back(Trellis&, vector[int]&, vector[double]&) except +
 
 
@@ -51,6 +53,6 @@ cdef extern from "search/dense.h" namespace "dense" nogil:
         const Layout* layout
         int last_edge
 
-    bint fill_table "dense::forward"(Table&, const Source&, int, ptrdiff_t, ptrdiff_t, float) except +
+    bint fill_table "vectorised<dense::forward>"(Table&, const Source&, int, ptrdiff_t, ptrdiff_t, float) except +
     void trace_table "dense::trace_back"(Table&, const Source&, ptrdiff_t, ptrdiff_t, vector[int]&,
                                          vector[double]&) except +

@@ -5,9 +5,9 @@ import numpy as np
 
 
 cdef extern from "frontend/encoder/activations.h" nogil:
-    void add_bias_gelu(float*, long, long, const float*)
-    void normalise_rows(const float*, float*, long, long, const float*, const float*)
-    void softmax_rows(float*, long, long)
+    void add_bias_gelu "vectorised<add_bias_gelu>"(float*, long, long, const float*)
+    void normalise_rows "vectorised<normalise_rows>"(const float*, float*, long, long, const float*, const float*)
+    void softmax_rows "vectorised<softmax_rows>"(float*, long, long)
 
 
 def gelu(float[:, ::1] rows, const float[::1] bias):
