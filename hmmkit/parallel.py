@@ -1,10 +1,11 @@
 """Threads whose results do not depend on how many there are."""
 
 import os
-import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
+
+from hmmkit.progress import Task, tracked
 
 Given = TypeVar("Given")
 Result = TypeVar("Result")
@@ -37,12 +38,28 @@ def ordered_map(
     Only a few results are held at a time. With a `title`, a terminal shows a progress bar.
     """
     threads = min(jobs or available_cpus(), len(items))
-    results = _in_threads(work, items, threads) if scheduler is None else _on_dask(work, items, scheduler)
-    if title and len(items) > 1 and sys.stderr is not None and sys.stderr.isatty():
-        from tqdm import tqdm
+    if scheduler is not None:
+        results = _on_dask(work, items, scheduler)
+        return tracked(results, title, total=len(items)) if title else results
+    return _with_progress(work, items, threads, title) if title else _in_threads(work, items, threads)
 
-        return iter(tqdm(results, desc=title, total=len(items), leave=False, delay=0.5))
-    return results
+
+def _with_progress(
+    work: Callable[[Given], Result], items: Sequence[Given], threads: int, title: str
+) -> Iterator[Result]:
+    whole = Task(title, parts=len(items))
+
+    def part(item: Given) -> Result:
+        with Task(within=whole):
+            return work(item)
+
+    try:
+        for number, result in enumerate(_in_threads(part, items, threads), 1):
+            if number == len(items):  # the caller may never ask for more
+                whole.finish()
+            yield result
+    finally:
+        whole.finish()
 
 
 def _on_dask(work: Callable[[Given], Result], items: Sequence[Given], address: str) -> Iterator[Result]:

@@ -13,6 +13,7 @@ from hmmkit.data.speakers import by_speaker, speaker_of
 from hmmkit.errors import InputError
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
+from hmmkit.progress import tracked
 from hmmkit.search.aligner import Aligner
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.settings import Training, likelihood_update, with_floors
@@ -52,7 +53,7 @@ def train_sat(
     aligning, curve = model, []
     transforms: Mapping[str, Array] = {}
     with Runner(features, labels, resources, beam=beam, whole_speakers=True) as runner:
-        for iteration in range(1, iterations + 1):
+        for iteration in tracked(range(1, iterations + 1), "SAT", weight=iterations):
             statistics = runner.statistics(
                 _adapted_counts, aligning, adaptive=adaptive, transforms=transforms, fmllr=fmllr
             )

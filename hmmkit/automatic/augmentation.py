@@ -26,7 +26,7 @@ _WARPS = 7  # values; each needs its own filter bank
 _CHANNEL_DB = 5.0
 _PADDED, _REVERBERANT, _CROPPED = 0.5, 0.4, 0.4  # the share of copies that are so
 _CROP_DB = (8, 25)  # below the peak: where a careless cut may fall
-_SPEED_COPY_SECONDS = 5400
+SPEED_COPY_SECONDS = 5400
 _ENCODER_PADDING = 0.7  # seconds that the encoder adds to each recording
 
 
@@ -84,7 +84,7 @@ def augmented(
     return results, all_spans
 
 
-def speed_copies(features: Features, jobs: int | None, enough: float = _SPEED_COPY_SECONDS) -> list[Features]:
+def speed_copies(features: Features, jobs: int | None, enough: float = SPEED_COPY_SECONDS) -> list[Features]:
     """The speech 10% slower and 10% faster, each as by other speakers; none if there are `enough` seconds."""
     front_end = FrontEnd.from_dict(features.front_end)
     if features.lengths.sum() * front_end.frame_shift > enough:

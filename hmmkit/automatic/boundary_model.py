@@ -16,6 +16,7 @@ from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.model import Model
 from hmmkit.model.projection import FrameView, Projection
 from hmmkit.model.tempering import tempered
+from hmmkit.progress import tracked
 from hmmkit.search.vocabulary import respelled, stressless
 from hmmkit.training.init.flat import Structure, flat_model
 from hmmkit.training.init.linear import linear_counts
@@ -30,6 +31,7 @@ log = logging.getLogger(__name__)
 _AUGMENTED_SECONDS = 600  # less than this is copied at two other speeds
 # The components and the acoustic scale of each pass.
 _PASSES = [*((1, scale) for scale in np.geomspace(0.04, 0.3, 14).tolist()), *[(2, 0.3)] * 2, *[(4, 0.3)] * 2]
+BOUNDARY_PASSES = len(_PASSES) + 1
 _BEAM = 25.0  # in scaled log likelihood
 _POOLED_SHARE = 0.4
 _FRAMES_PER_COMPONENT, _PDF_SMOOTHING = 25, 5.0
@@ -69,7 +71,7 @@ def _trained(speech: Features, structure: Structure, resources: Resources, secon
     settings = Training(pdf_smoothing=_PDF_SMOOTHING)
     with Runner(sample, resources=resources, beam=_BEAM) as runner:
         model = updated(model, runner.statistics(linear_counts, model))
-        for components, scale in _PASSES:
+        for components, scale in tracked(_PASSES, weight=len(_PASSES)):
             model = split_mixtures(model, components, _FRAMES_PER_COMPONENT)
             statistics = runner.statistics(expected_counts, tempered(model, scale))
             model = with_pooled_variances(likelihood_update(model, statistics, settings), _POOLED_SHARE)

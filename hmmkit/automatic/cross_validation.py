@@ -17,6 +17,7 @@ from hmmkit.language.building import build_language_model
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.ngram import NGram
 from hmmkit.model.model import Model
+from hmmkit.progress import Task, tracked
 from hmmkit.recognition.decode import decode_with
 from hmmkit.search.decoder import Decoder
 from hmmkit.search.lattice import Lattice
@@ -25,6 +26,8 @@ from hmmkit.training.detection.detector import FOLDS
 from hmmkit.training.runner import Resources
 
 TRAINED_FRAMES = 1_000_000  # about the most that a model is trained on, to be tested
+_TRIAL_FRAMES = 250_000  # with copies, for the models that are tried on held-out speech
+_HELD_OUT_FRAMES = 2_000_000  # that the rounds of one estimate may train on
 _TESTED_WORDS, _SPEAKER_WORDS = 2500, 100  # of sentences, in a round
 _TUNING_WORDS = 500  # fewer say too little about the decoder's weights
 _LEAST_WEIGHT = 1.05  # times the decoder's default
@@ -53,6 +56,12 @@ def has_speakers(utterances: Sequence[Utterance]) -> bool:
     return len(speakers) >= FOLDS and all(speakers)
 
 
+def trial_size(frames: int, versions: int, *, sentences: bool) -> tuple[int, int]:
+    """How many of the speech's versions to train on, and in how many rounds, so that it is quick."""
+    versions = min(versions, max(1, round(_TRIAL_FRAMES / frames)))
+    return versions, min(FOLDS, max(1, _HELD_OUT_FRAMES // (frames * versions * (4 if sentences else 1))))
+
+
 def estimate_error(
     features: Features, build: Callable[[list[int]], Model], *, rounds: int, jobs: int | None
 ) -> Estimate | None:
@@ -67,12 +76,13 @@ def estimate_error(
     tested: list[Utterance] = []
     heard: list[Transcript] = []
     lattices: list[Lattice] = []
-    for fold in range(min(rounds, FOLDS)):
+    for fold in tracked(range(min(rounds, FOLDS))):
         kept = [index for index, own in enumerate(folds) if own != fold]
         if not 0 < len(kept) < len(folds):
             continue
         kept = [kept[at] for at in sample_indices(features.lengths[kept], TRAINED_FRAMES)]
-        model = build(kept)
+        with Task(weight=0.55 if sentences else 0.85):  # decoding is the rest
+            model = build(kept)
         held = [index for index, own in enumerate(folds) if own == fold]
         known = match_case(
             {word for index in held for word in utterances[index].words}, model.lexicon.entries
@@ -81,7 +91,8 @@ def estimate_error(
         if sentences and len(test):
             test, texts = _sample_of(test), [utterances[index].words for index in kept]
             decoder = LatticeDecoder(model, language=_bigram(texts, model, utterances), keep=lattices.append)
-            heard += decode_with([decoder], test, Resources(jobs=jobs)).transcripts
+            with Task(weight=0.35, parts=4):
+                heard += decode_with([decoder], test, Resources(jobs=jobs)).transcripts
         elif not sentences:
             test = test.take(sample_indices(test.lengths, TRAINED_FRAMES))
             heard += [best for best, *_ in Decoder(model).decode(test, jobs=jobs)[0]]

@@ -28,6 +28,7 @@ from hmmkit.model.clock import Clock
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
+from hmmkit.progress import Task
 from hmmkit.search.alignment.flexible import FlexibleAligner
 from hmmkit.search.alignment.long_audio import flexibly_aligned
 from hmmkit.search.alignment.mismatches import described, mismatches, sure_runs
@@ -96,7 +97,8 @@ class Segmenter:
         for _ in range(_ROUNDS):
             if not (short or cuts):
                 break
-            model = self._trained([*short, *cuts])
+            with Task("rough model", parts=11):
+                model = self._trained([*short, *cuts])
             aligner = FlexibleAligner(model, self._transcripts.lexicon, beam=None, levels=(), checked=True)
             results = list(ordered_map(partial(self._cuts, aligner), long, self._resources.jobs, "cutting"))
             found = {at: own for at, (own, _) in zip(long, results, strict=True)}

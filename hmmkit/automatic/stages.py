@@ -15,6 +15,7 @@ from hmmkit.data.speakers import by_speaker
 from hmmkit.data.utterance import Utterance
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
+from hmmkit.progress import Task
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.init.linear import init_linear
 from hmmkit.training.mixture_growth import with_pooled_variances
@@ -40,7 +41,10 @@ def build(
     preset: Preset,
     resources: Resources,
 ) -> Model:
-    """Train on `speech`: the `original` and its `copies`. `first_labels` guide the segmentation."""
+    """Train on `speech`: the `original` and its `copies`. `first_labels` guide the segmentation.
+
+    The weights of its tasks are their usual percentages of the time.
+    """
     of_phones = structure.lexicon is not None
     floor = preset.phone_floor if of_phones else preset.word_floor
     settings = Training(
@@ -66,15 +70,19 @@ def build(
         model = trained(model, iterations=3)
         model = train_lda(model, speech, mllt=False, iterations=0, silence_weight=0.3, resources=resources)
     elif not preset.sentences:
-        return with_pooled_variances(trained(model, mixtures=_WORD_MIXTURES), preset.pooled_share)
+        with Task(weight=90):
+            return with_pooled_variances(trained(model, mixtures=_WORD_MIXTURES), preset.pooled_share)
     elif seconds >= _LDA_SECONDS and not preset.alignment:
         smoothing, model = preset.pdf_smoothing, trained(model, iterations=2)
         model = train_lda(model, speech, variance_floor=floor, pdf_smoothing=smoothing, resources=resources)
     typical = np.median(model.occupancy[model.occupancy > 0]) / settings.frames_per_component
-    model = trained(model, mixtures=4 if typical < 16 else 8 if typical < 64 else 16)
-    if not is_adaptive(original, preset):
+    adaptive = is_adaptive(original, preset)
+    with Task(weight=35 if adaptive else 80):
+        model = trained(model, mixtures=4 if typical < 16 else 8 if typical < 64 else 16)
+    if not adaptive:
         return model
-    return train_sat(model, speech, iterations=3, pdf_smoothing=preset.pdf_smoothing, resources=resources)
+    with Task(weight=50):
+        return train_sat(model, speech, iterations=3, pdf_smoothing=preset.pdf_smoothing, resources=resources)
 
 
 def is_adaptive(features: Features, preset: Preset) -> bool:

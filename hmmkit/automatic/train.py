@@ -9,9 +9,16 @@ from typing import Literal
 
 import numpy as np
 
-from hmmkit.automatic.augmentation import augmented, copy_count, speed_copies
-from hmmkit.automatic.boundary_model import with_boundary_model
-from hmmkit.automatic.cross_validation import TRAINED_FRAMES, Estimate, estimate_error, has_speakers
+from hmmkit.automatic.augmentation import SPEED_COPY_SECONDS, augmented, copy_count, speed_copies
+from hmmkit.automatic.boundary_model import BOUNDARY_PASSES, with_boundary_model
+from hmmkit.automatic.cross_validation import (
+    TRAINED_FRAMES,
+    Estimate,
+    estimate_error,
+    has_speakers,
+    trial_size,
+)
+from hmmkit.automatic.plan import AUGMENTATION, BOUNDARIES, CROSS_VALIDATION, DETECTOR, TRAINING, Plan
 from hmmkit.automatic.preparation import prepared_features, prepared_utterances
 from hmmkit.automatic.presets import Preset, preset_for
 from hmmkit.automatic.quiet import quiet_steps
@@ -32,6 +39,7 @@ from hmmkit.frontend.word_span import WordSpan
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
+from hmmkit.progress import Task
 from hmmkit.search.supervision.references import cut_at_pauses, with_label_text
 from hmmkit.search.supervision.supervision_set import TOO_SHORT, SupervisionSet
 from hmmkit.training.init.flat import WORD_STATES, Structure, flat_model
@@ -41,8 +49,6 @@ log = logging.getLogger(__name__)
 
 Corpus = Sequence[Utterance] | Features
 
-_TRIAL_FRAMES = 250_000  # with copies, for the models that are tried on held-out speech
-_HELD_OUT_FRAMES = 2_000_000  # that the rounds of one estimate may train on
 _BOUNDARY_SECONDS = 600  # of speech for a recogniser's boundary model, which is a small part of its job
 _HIGH_WER = 10.0  # percent; from here on, the encoder is suggested
 
@@ -89,53 +95,64 @@ def train(
     log.info(_about_speech(features))
     of_phones = lexicon is not None
     triphones = preset.sentences and of_phones and not aligning and _seconds(features) >= CONTEXT_SECONDS
-    speeds: list[Features] = []
-    if from_audio and not encoded and preset.sentences and of_phones and not aligning:
+    cepstra = from_audio and not encoded
+    recognises_sentences = cepstra and preset.sentences and of_phones and not aligning
+    if recognises_sentences:
         features = _with_suitable_cepstra(features, triphones, is_adaptive(features, preset), resources)
-        speeds = staged(resources, speed_copies, features, jobs=resources.jobs) if triphones else []
-    versions = [[features]]
-    if from_audio:
-        versions, spans = _versions(features, spans, preset, seed, resources)
-    structure = Structure(lexicon=lexicon)
-    if lexicon is None:
-        with quiet_steps():
-            states = staged(resources, word_states, features, spans, preset, resources)
-        structure = Structure(states=states)
-        shortest = np.array([sum(states.get(w, WORD_STATES) for w in u.words) for u in features.utterances])
-
-    recipe = _Recipe(structure, preset, triphones, spans, shortest, resources)
     first = features.utterances[0].words
     tested = not aligning and any(u.words != first for u in features.utterances)  # else no word can be wrong
-    with unsharded(resources):
-        estimates = [staged(resources, _estimate, each, recipe) if tested else None for each in versions]
-    best = _best(estimates)
-    short = np.flatnonzero(features.lengths < shortest).tolist()
-    report_skipped({features.utterances[at].id: TOO_SHORT for at in short}, strict=resources.strict)
-    model, estimate = (
-        staged(resources, recipe.trained, versions[best], range(len(features)), speeds),
-        estimates[best],
+    front_ends = _front_ends(features, preset) if from_audio else []
+    with_speeds = cepstra and triphones and _seconds(features) <= SPEED_COPY_SECONDS
+    with_boundaries = aligning or recognises_sentences
+    plan = Plan(
+        int(features.lengths.sum()),
+        preset,
+        copies=copy_count(features, preset) if from_audio else 0,
+        front_ends=max(1, len(front_ends)),
+        speed_copies=2 * with_speeds,
+        triphones=triphones,
+        tested=tested,
+        boundaries=with_boundaries,
     )
-    log.info(f"chose {_about_front_end(versions[best][0])}; {_about_model(model)}")
-    if estimate is not None:
-        seen = "two thirds" if 2 * features.lengths.sum() <= 3 * TRAINED_FRAMES else "a sample"
-        log.info(f"estimate, from models that saw {seen} of the speech: {estimate}")
-        if preset.sentences and estimate.weights is not None:
-            model = replace(model, lm_weight=estimate.weights[0], insertion_penalty=estimate.weights[1])
-            log.info(
-                "chose on that speech: language model weight %g, insertion penalty %g", *estimate.weights
+    with plan:
+        with plan.stage(AUGMENTATION, parts=1 + 2 * with_speeds):
+            speeds = staged(resources, speed_copies, features, jobs=resources.jobs) if with_speeds else []
+            versions = [[features]]
+            if from_audio:
+                versions, spans = _versions(features, front_ends, spans, preset, seed, resources)
+        structure = Structure(lexicon=lexicon)
+        if lexicon is None:
+            with quiet_steps():
+                states = staged(resources, word_states, features, spans, preset, resources)
+            structure = Structure(states=states)
+            shortest = np.array(
+                [sum(states.get(w, WORD_STATES) for w in u.words) for u in features.utterances]
             )
-        if from_audio and not encoded and (estimate.score.wer or 0) >= _HIGH_WER:
-            log.info("that is high: --encoder whisper-base often makes far fewer errors (a 290 MB download)")
-    if not aligning:
-        model = staged(resources, with_detector, model, versions[best], negatives, preset, seed, resources)
-    cepstra = from_audio and not encoded
-    if aligning or (preset.sentences and of_phones and cepstra):
-        options = {"augment": cepstra} if aligning else {"augment": False, "seconds": _BOUNDARY_SECONDS}
-        with unsharded(resources):
-            model = staged(resources, with_boundary_model, model, features, structure, resources, **options)
+
+        recipe = _Recipe(structure, preset, triphones, spans, shortest, resources)
+        with plan.stage(CROSS_VALIDATION, parts=len(versions)), unsharded(resources):
+            estimates = [staged(resources, _estimate, each, recipe) if tested else None for each in versions]
+        version, estimate = versions[best := _best(estimates)], estimates[best]
+        short = np.flatnonzero(features.lengths < shortest).tolist()
+        report_skipped({features.utterances[at].id: TOO_SHORT for at in short}, strict=resources.strict)
+        with plan.stage(TRAINING):
+            model = staged(resources, recipe.trained, version, range(len(features)), speeds)
+        log.info(f"chose {_about_front_end(version[0])}; {_about_model(model)}")
+        if estimate is not None:
+            model = _with_estimate(model, estimate, features, suggest_encoder=cepstra)
+        if not aligning:
+            with plan.stage(DETECTOR, parts=3):
+                model = staged(resources, with_detector, model, version, negatives, preset, seed, resources)
+        if with_boundaries:
+            options = {"augment": cepstra} if aligning else {"augment": False, "seconds": _BOUNDARY_SECONDS}
+            with plan.stage(BOUNDARIES, parts=BOUNDARY_PASSES), unsharded(resources):
+                model = staged(
+                    resources, with_boundary_model, model, features, structure, resources, **options
+                )
     facts = {
         "seed": seed,
         "purpose": purpose if aligning else None,
+        "sentences": preset.sentences or None,
         "copies": len(versions[0]) - 1 + len(speeds),
         "estimate": str(estimate) if estimate else None,
     }
@@ -162,27 +179,40 @@ class _Recipe:
         parts = [each.take(chosen) for each, chosen in zip(version, fitting, strict=True)]
         how = self.structure, self.preset, self.resources
         if self.triphones:
-            return train_triphones(parts[: 1 + len(speeds)], parts[1 + len(speeds) :], *how)
+            with Task(parts=100):
+                return train_triphones(parts[: 1 + len(speeds)], parts[1 + len(speeds) :], *how)
         speech, needs = (
             replace(join_features(parts), name=parts[0].name),
             self.shortest[np.concatenate(fitting)],
         )
         times = timed_words(speech, self.spans, needs.tolist()) if self.spans else None
-        return build(parts[0], speech, len(parts) - 1, times, *how)
+        with Task(parts=100):
+            return build(parts[0], speech, len(parts) - 1, times, *how)
 
 
 def _estimate(version: list[Features], recipe: _Recipe) -> Estimate | None:
     """Cross-validate one front end, with as many copies and rounds as are quick."""
     preset, resources = recipe.preset, recipe.resources
-    frames = int(version[0].lengths.sum())
-    trial = version[: max(1, round(_TRIAL_FRAMES / frames))]
-    rounds = max(1, _HELD_OUT_FRAMES // (frames * len(trial) * (4 if preset.sentences else 1)))
+    size, rounds = trial_size(int(version[0].lengths.sum()), len(version), sentences=preset.sentences)
+    trial = version[:size]
     with quiet_steps("hmmkit.adaptation", "hmmkit.recognition", train_triphones.__module__):
         estimate = estimate_error(
             trial[0], partial(staged, resources, recipe.trained, trial), rounds=rounds, jobs=resources.jobs
         )
     log.info(f"{_about_front_end(version[0])}: {estimate or 'too little speech to hold any out'}")
     return estimate
+
+
+def _with_estimate(model: Model, estimate: Estimate, features: Features, *, suggest_encoder: bool) -> Model:
+    """Log it, and keep any decoder weights that it chose."""
+    seen = "two thirds" if 2 * features.lengths.sum() <= 3 * TRAINED_FRAMES else "a sample"
+    log.info(f"estimate, from models that saw {seen} of the speech: {estimate}")
+    if estimate.weights is not None:
+        model = replace(model, lm_weight=estimate.weights[0], insertion_penalty=estimate.weights[1])
+        log.info("chose on that speech: language model weight %g, insertion penalty %g", *estimate.weights)
+    if suggest_encoder and (estimate.score.wer or 0) >= _HIGH_WER:
+        log.info("that is high: --encoder whisper-base often makes far fewer errors (a 290 MB download)")
+    return model
 
 
 def _best(estimates: Sequence[Estimate | None]) -> int:
@@ -298,15 +328,25 @@ def _with_speech(features: Features, how: Resources) -> tuple[dict[str, WordSpan
     return spans, [index for index, utterance in enumerate(features.utterances) if utterance.id not in silent]
 
 
-def _versions(
-    features: Features, spans: dict[str, WordSpan], preset: Preset, seed: int, how: Resources
-) -> tuple[list[list[Features]], dict[str, WordSpan]]:
-    """The speech and its copies through each front end that is worth trying, and the spans of them all."""
+def _front_ends(features: Features, preset: Preset) -> list[FrontEnd]:
+    """That of the features, and any other that is worth trying."""
     front_ends = [FrontEnd.from_dict(features.front_end)]
     if has_speakers(features.utterances) and not (preset.sentences or preset.encoder or preset.alignment):
         # The usual one gives up some of the word to resist microphones and noise, which may be absent.
         plain = load_front_end("words", overrides=["mean_share=0", "energy=log"])
         front_ends.append(plain.at_rate(front_ends[0].rate or 0))
+    return front_ends
+
+
+def _versions(
+    features: Features,
+    front_ends: list[FrontEnd],
+    spans: dict[str, WordSpan],
+    preset: Preset,
+    seed: int,
+    how: Resources,
+) -> tuple[list[list[Features]], dict[str, WordSpan]]:
+    """The speech and its copies through each front end, and the spans of them all."""
     if not (count := copy_count(features, preset)):
         others = (
             staged(how, _featurized, list(features.utterances), each, features.name, how)

@@ -20,6 +20,7 @@ from hmmkit.data.speakers import by_speaker
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.projection import AdaptedProjections, Projection
+from hmmkit.progress import Task
 from hmmkit.training.fixed_alignment import FixedAligner, FixedAlignment, fixed_alignment
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.init.linear import init_linear
@@ -59,18 +60,19 @@ def train_triphones(
     """`clean` is the speech and then its copies at other speeds, whose speakers have names of their own.
 
     The `distorted` copies have no steady speaker, so they train only the speaker-independent Gaussians.
+    The weights of its tasks are their usual percentages of the time.
     """
     adaptive = is_adaptive(clean[0], preset)
     speech = replace(join_features([*clean, *(() if adaptive else distorted)]), name=clean[0].name)
     everything = (
         replace(join_features([speech, *distorted]), name=speech.name) if adaptive and distorted else None
     )
-    with unsharded(resources):
+    with unsharded(resources), Task(weight=7, parts=10):
         model = staged(resources, _monophones, clean[0], structure, preset, resources)
     frames = math.sqrt(float(clean[0].lengths.sum()) * speech.lengths.sum())  # copies count for less
     senones, gaussians = model_size(frames, model.front_end.frame_shift, preset.max_senones)
     sample = speech.take(sample_indices(speech.lengths, _FIRST_FRAMES))
-    with Runner(sample, resources=resources) as runner:
+    with Runner(sample, resources=resources) as runner, Task(weight=14, parts=8):
         first = _Stages(runner, runner, preset, senones, gaussians)
         model, _ = staged(resources, first.early, model, _EARLY_SHARES[0], 0)
     with (
@@ -78,8 +80,11 @@ def train_triphones(
         Runner(speech, resources=resources, whole_speakers=True) as whole_speakers,
     ):
         stages = _Stages(runner, whole_speakers, preset, senones, gaussians)
-        model, transforms = staged(resources, stages.early, model, _EARLY_SHARES[1], _SAT_ROUNDS * adaptive)
-        return staged(resources, stages.final, model, transforms, everything)
+        rounds = _SAT_ROUNDS * adaptive
+        with Task(weight=22, parts=8 + 3 * rounds):
+            model, transforms = staged(resources, stages.early, model, _EARLY_SHARES[1], rounds)
+        with Task(weight=57, parts=32 if adaptive else 13):
+            return staged(resources, stages.final, model, transforms, everything)
 
 
 def model_size(frames: float, shift: float, max_senones: float = math.inf) -> tuple[float, float]:

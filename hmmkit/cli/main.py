@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from hmmkit import __version__
+from hmmkit import __version__, progress
 from hmmkit.errors import HmmkitError, UsageError
 
 _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -74,11 +74,15 @@ class _Commands(click.Group):
             raise click.ClickException(f"{place}{error.strerror or error}") from None
         except MemoryError:
             raise click.ClickException("out of memory: use fewer --jobs or shorter utterances") from None
+        finally:
+            progress.finish_all()
 
 
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        click.echo(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), err=True)
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        with progress.bar_erased():
+            click.echo(prefix + record.getMessage(), err=True)
 
 
 @click.group(
@@ -98,6 +102,7 @@ def program(quiet: bool) -> None:
     log = logging.getLogger("hmmkit")
     log.handlers = [_ToStandardError()]
     log.setLevel(logging.WARNING if quiet else logging.INFO)
+    progress.enable(not quiet)
 
 
 def _stop(number: int, frame: FrameType | None) -> None:

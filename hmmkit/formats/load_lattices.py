@@ -11,6 +11,7 @@ from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, Problems
 from hmmkit.formats.audio_folder import files_under
 from hmmkit.formats.output_folders import file_names
+from hmmkit.progress import tracked
 
 if TYPE_CHECKING:
     from hmmkit.search.lattice import Lattice
@@ -56,7 +57,7 @@ def load_lattices(paths: Iterable[str | Path], encoding: str | None = None) -> I
         if not files and os.path.isdir(given):
             problems.found.append(f"{given}: holds no .lat or .slf file; make them with decode --lattices")
             continue
-        for path, stem in files or [(given, given.stem)]:
+        for path, stem in tracked(files, "lattices") if files else [(given, given.stem)]:
             with problems:
                 lattice = parse_lattice(read_text(path, encoding), str(path), stem, encoding)
                 if (first := seen.setdefault(lattice.utterance, path)) is not path:

@@ -12,6 +12,7 @@ from hmmkit.frontend.codebook import Codebook
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.weighting import Weighting, load_weighting
 from hmmkit.parallel import ordered_map
+from hmmkit.progress import Task, tracked
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +21,7 @@ SAMPLE_FRAMES = 200_000  # the most that are held, unless that leaves a cell few
 _LEAST_A_CELL = 50
 _GROWING_A_CELL = 300  # frames used while the codebook is still short of its size
 _GROWING_PASSES, _MOST_PASSES = 6, 100
+_USUAL_PASSES = 30  # at the full size, for the progress bar
 _TOLERANCE = 1e-3  # the relative fall in distortion at which k-means has converged
 _CHUNK = 16384  # frames handed to a thread at once
 
@@ -53,11 +55,12 @@ def train_codebook(
     sample = _sample(features, min(total, max(SAMPLE_FRAMES, _LEAST_A_CELL * size)), rng)
     all_weights = weighting.weights(_variances(sample), front_end.named_groups)
     centroids, weights, distortions = [], [], []
-    for number, columns in enumerate(front_end.streams, 1):
+    for number, columns in enumerate(tracked(front_end.streams, "clustering"), 1):
         title = f"stream {number}, " if len(front_end.streams) > 1 else ""
         frames = _with_enough_distinct(sample.take(columns, 1), features, columns, size, title)
         weights.append(all_weights[list(columns)])
-        cells = _grow(frames, weights[-1], size, rng, jobs, iterations, title)
+        with Task(parts=(iterations or _USUAL_PASSES) * size * len(frames)):
+            cells = _grow(frames, weights[-1], size, rng, jobs, iterations, title)
         centroids.append(cells.centroids)
         distortions.append(round(cells.distortion, 6))
     history = {
@@ -135,7 +138,8 @@ def _partition(frames: np.ndarray, centroids: np.ndarray, weights: np.ndarray, j
     chunks = [frames[start : start + _CHUNK] for start in range(0, len(frames), _CHUNK)]
     centroids = centroids.copy()
     while True:
-        results = list(ordered_map(lambda chunk: nearest(chunk, centroids, weights), chunks, jobs))
+        with Task(weight=len(centroids) * len(frames)):
+            results = list(ordered_map(lambda chunk: nearest(chunk, centroids, weights), chunks, jobs))
         codes, distances = (np.concatenate(parts) for parts in zip(*results, strict=True))
         empty = np.flatnonzero(np.bincount(codes, minlength=len(centroids)) == 0)
         if not len(empty):

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmkit.progress import tracked
+
 Spelling = tuple[str, tuple[str, ...]]  # letters, one a character, and their phones
 ITERATIONS = 8
 _MAX_PHONES = 6  # of one letter
@@ -39,7 +41,7 @@ def segment(words: Sequence[Spelling]) -> Segmentation:
     phones_of = list(chunks)
     sizes = np.array([len(phones) for phones in phones_of])[keys & 0xFFFFFFFF]
     probabilities = 0.1 ** np.abs(sizes - 1.0)
-    for _ in range(ITERATIONS):
+    for _ in tracked(range(ITERATIONS), "learning G2P"):
         counts = np.zeros(len(keys))
         for lattice in lattices:
             counts += expected_counts(lattice, probabilities)

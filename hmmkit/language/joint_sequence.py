@@ -11,6 +11,7 @@ import numpy as np
 from hmmkit.data.container import read_container, well_formed, write_container
 from hmmkit.language.graphone_ngram import BOUNDARY, START, GraphoneNGram, estimate_graphone_ngram, ranges
 from hmmkit.language.graphones import Spelling, segment
+from hmmkit.progress import tracked
 
 ORDER = 7
 BEAM = 10.0
@@ -62,18 +63,17 @@ class JointSequenceModel:
             by_length.setdefault(len(word), []).append(word)
         masses: dict[tuple[str, ...], float]
         found = {}
-        for group in by_length.values():
-            for start in range(0, len(group), _BATCH):
-                batch = group[start : start + _BATCH]
-                owners, paths, scores = self._search(batch, max(HYPOTHESES, 4 * variants))
-                cuts = np.flatnonzero(np.diff(owners)) + 1
-                for word, own, logs in zip(batch, np.split(paths, cuts), np.split(scores, cuts), strict=True):
-                    masses = {}
-                    for path, score in zip(own.tolist(), (logs - logs.max()).tolist(), strict=True):
-                        if phones := tuple(p for token in path for p in self.graphones[token - 1][1]):
-                            masses[phones] = masses.get(phones, 0) + math.exp(max(score, -100))
-                    best = sorted(masses, key=lambda phones: -masses[phones])[:variants]
-                    found[word] = [(phones, masses[phones] / masses[best[0]]) for phones in best]
+        batches = [own[at : at + _BATCH] for own in by_length.values() for at in range(0, len(own), _BATCH)]
+        for batch in tracked(batches, "pronouncing"):
+            owners, paths, scores = self._search(batch, max(HYPOTHESES, 4 * variants))
+            cuts = np.flatnonzero(np.diff(owners)) + 1
+            for word, own, logs in zip(batch, np.split(paths, cuts), np.split(scores, cuts), strict=True):
+                masses = {}
+                for path, score in zip(own.tolist(), (logs - logs.max()).tolist(), strict=True):
+                    if phones := tuple(p for token in path for p in self.graphones[token - 1][1]):
+                        masses[phones] = masses.get(phones, 0) + math.exp(max(score, -100))
+                best = sorted(masses, key=lambda phones: -masses[phones])[:variants]
+                found[word] = [(phones, masses[phones] / masses[best[0]]) for phones in best]
         return found
 
     def _search(self, words: list[str], most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

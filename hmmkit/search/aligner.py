@@ -92,7 +92,7 @@ class Aligner:
         self._readings = found.readings
         self.batches = batched({at: own for at, own in enumerate(found.by_utterance) if own}, features)
 
-    def map_batches(self, work: Callable[[Batch], Result], title: str = "") -> Iterator[Result]:
+    def map_batches(self, work: Callable[[Batch], Result], title: str) -> Iterator[Result]:
         """`work` on each batch, from threads, in order."""
         return ordered_map(work, self.batches, self.jobs, title)
 

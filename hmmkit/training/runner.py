@@ -19,6 +19,7 @@ from hmmkit.data.scratch import spilled
 from hmmkit.data.shards import Shard, shard_bounds
 from hmmkit.data.speakers import speaker_shards
 from hmmkit.model.model import Model
+from hmmkit.progress import tracked
 from hmmkit.search.aligner import Aligner
 from hmmkit.training.pass_log import PassLog
 from hmmkit.training.statistics import Statistics
@@ -98,7 +99,10 @@ class Part:
 
     def pieces(self) -> Iterator["Part"]:
         """Parts that are small enough for memory not to grow with the corpus."""
-        return self.cut(math.ceil(self.features.lengths.sum() / PART_FRAMES) if self.is_long else 1)
+        if not self.is_long:
+            return iter([self])
+        count = math.ceil(self.features.lengths.sum() / PART_FRAMES)
+        return tracked(self.cut(count), total=count)
 
     def total(self, work: Callable[["Part"], Any]) -> Any:
         """The sum of `work` over the pieces."""
@@ -225,7 +229,8 @@ class Runner(ExitStack):
             [part, {name: value.only(indices) for name, value in divided.items()}]
             for part, indices in self._placed
         )
-        return self._scheduler.ordered_map(partial(_on_worker, remote), items, call)
+        results = self._scheduler.ordered_map(partial(_on_worker, remote), items, call)
+        return tracked(results, "on the workers", total=len(self._placed))
 
 
 def _on_worker(remote: Callable[..., Any], item: Sequence[Any], call: Callable[..., Any]) -> Any:

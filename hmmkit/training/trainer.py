@@ -1,11 +1,13 @@
 """The loop that every re-estimation shares, and its two plain forms: Baum-Welch and segmental k-means."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.model.model import Model
+from hmmkit.progress import Task
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.schedule import Progress, Update
 from hmmkit.training.settings import Training, likelihood_update
@@ -51,7 +53,11 @@ def reestimate(
     """Alternate alignment and `update` at each mixture size. Note the step as `command`, with `facts`."""
     progress = Progress.begin(model, settings := settings or Training())
     model.check_features(features)
-    with Runner(features, labels, resources, beam=settings.beam) as runner:
+    passes = len(progress.sizes) * (settings.iterations or 0)  # or else each pass has a bar of its own
+    with (
+        Task("training", weight=passes, parts=passes) if passes else nullcontext(),
+        Runner(features, labels, resources, beam=settings.beam) as runner,
+    ):
         while progress.sizes:
             statistics = runner.statistics(expected_counts, progress.model, segmental=segmental)
             progress = progress.advance(statistics, runner.log, update)

@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from hmmkit.cli import options, recognition, training
+from hmmkit.progress import bar_erased
 
 
 @click.command("spot")
@@ -68,7 +69,8 @@ def command(**given: Any) -> None:
     scan = Scan(model, corpus, search, given["jobs"])
     if output is None:
         for utterance, found in scan:
-            click.echo(detection_line(utterance.id, found))
+            with bar_erased():
+                click.echo(detection_line(utterance.id, found))
     labels = output and scan.labels(shard)
     report_skipped(scan.failures, strict=given["strict"])
     if labels:

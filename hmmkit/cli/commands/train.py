@@ -1,9 +1,13 @@
+import logging
 from typing import Any
 
 import click
 
 from hmmkit.cli import options, training
+from hmmkit.cli.next_steps import next_steps
 from hmmkit.errors import Problems
+
+log = logging.getLogger(__name__)
 
 
 @click.command("train")
@@ -68,3 +72,4 @@ def command(**given: Any) -> None:
     choices = {name: given[name] for name in ("encoder", "purpose", "seed")}
     model = train(corpus, lexicon=lexicon, labels=labels, resources=resources, **choices)
     model.save(given["output"])
+    log.info(next_steps(model, given["output"]))

@@ -13,6 +13,7 @@ from hmmkit.frontend.encoder._activations import layer_norm
 from hmmkit.frontend.encoder.weights import encoder_of
 from hmmkit.frontend.encoder.whisper import RATE, STRIDE, log_mel
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.progress import tracked
 
 # Whisper learnt from speech with silence around it, and a word that is cut tightly confuses it. These many
 # frames of silence go before and after each recording, and their outputs are dropped.
@@ -44,7 +45,8 @@ class EncoderExtractor:
         log_energy = np.log(powers + np.float32(_FAINTEST))
         offset, gain = row_mean(samples), _LEVEL / math.exp(log_energy.max() / 2)
         ones = np.ones(whisper.width, np.float32)
-        for window, kept in windows(count, min(_WINDOW_FRAMES, whisper.positions), ends):
+        runs = list(windows(count, min(_WINDOW_FRAMES, whisper.positions), ends))
+        for window, kept in tracked(runs, "encoding") if runs[1:] else runs:
             spectrogram = log_mel(_excerpt(samples, window, offset, gain), whisper.bands, self._warp)
             hidden = whisper.encode(spectrogram, front_end.layer)
             own = hidden[kept.start - window.start : kept.stop - window.start]

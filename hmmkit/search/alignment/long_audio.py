@@ -8,10 +8,11 @@ from collections.abc import Iterator, Sequence
 
 from hmmkit.language.normalisation import Token
 from hmmkit.model.outputs import Array
+from hmmkit.progress import Task
 from hmmkit.search.alignment.anchors import anchors
 from hmmkit.search.alignment.flexible import FlexibleAligner, Piece, Word
 from hmmkit.search.alignment.gaps import between
-from hmmkit.search.alignment.recording import Place, Recording
+from hmmkit.search.alignment.recording import LONGEST_PIECE, Place, Recording
 from hmmkit.search.paths import Span
 
 
@@ -39,11 +40,13 @@ def _joined(recording: Recording) -> Piece:
     phones: list[Span] = []
     states: list[Span] = []
     score = 0.0
-    for piece in _pieces(recording):
-        words += piece.words
-        _extend(phones, piece.phones, recording.aligner.model.hmm_set.silence)
-        states += piece.states
-        score += piece.score
+    with Task("aligning", weight=len(recording.frames) > LONGEST_PIECE * recording.rate) as task:
+        for piece in _pieces(recording):
+            words += piece.words
+            _extend(phones, piece.phones, recording.aligner.model.hmm_set.silence)
+            states += piece.states
+            score += piece.score
+            task.reach(phones[-1].end / len(recording.frames) if phones else 0)
     return Piece(words, phones, states, score)
 
 

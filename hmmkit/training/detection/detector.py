@@ -71,7 +71,7 @@ def train_detector(
         aligned = dict(runner.total(_aligned, model))
     trainer = _Trainer(model, speech, aligned, background, negatives, tuple(phrases), jobs)
     held_out = Calibration({}, [])
-    for words, others in ordered_map(trainer.held_out, range(FOLDS), jobs):
+    for words, others in ordered_map(trainer.held_out, range(FOLDS), jobs, "calibrating"):
         held_out.words.update(words)
         held_out.negatives.extend(others)
     return trainer.detector(held_out), held_out
@@ -152,7 +152,7 @@ class _Trainer:
             inputs = np.asarray(inputs[self._spoken[index]], np.float32)
             return inputs, inputs.T @ inputs
 
-        found = ordered_map(spoken, list(self._senones), jobs)
+        found = ordered_map(spoken, list(self._senones), jobs, "detector")
         for (index, senones), (inputs, products) in zip(self._senones.items(), found, strict=True):
             fold, rows = self._speech.folds[index], np.arange(len(senones), dtype=np.int32)
             if len(rows):

@@ -67,7 +67,9 @@ def adaptation_counts(
 ) -> Statistics:
     """The same sums, from the kept competitors that are still close under this model."""
     aligner.speakers, shares = speakers, _Sums(model)
-    for counted in aligner.map_batches(lambda batch: _shares(aligner, model, batch, tables, settings)):
+    for counted in aligner.map_batches(
+        lambda batch: _shares(aligner, model, batch, tables, settings), "correcting"
+    ):
         shares.add(counted)
     return Statistics(
         shares.sums, np.zeros(len(model.transitions)), tallies={"adjustments": shares.adjustments}

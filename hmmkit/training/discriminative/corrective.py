@@ -12,6 +12,7 @@ from hmmkit.errors import InputError
 from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Sums
+from hmmkit.progress import tracked
 from hmmkit.training.discriminative.adjustments import corrective_counts
 from hmmkit.training.discriminative.aligned_competitors import adaptation_counts
 from hmmkit.training.discriminative.corpora import Adapted, Corpus, Speakers
@@ -55,7 +56,7 @@ def _iterate(start: Adapted, runners: list[Runner], settings: Correction) -> tup
     kept, is_map = 0, settings.method == "map"
     model = kept_model = start.model
     training, *held_out = zip(runners, start.speakers, strict=True)
-    for iteration in range(last + 1):
+    for iteration in tracked(range(last + 1), "correcting"):
         statistics = _checked(*training, model, settings, counting=iteration < last, keeping=is_map)
         point = {"iteration": iteration} | {name: statistics.tallies[name] for name in TALLIES}
         for development in held_out:

@@ -13,6 +13,7 @@ from hmmkit.language.estimation import estimate_ngram
 from hmmkit.language.ngram import MARKS
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy, prefixed, unprefixed
+from hmmkit.progress import tracked
 from hmmkit.search._lattice import best_links, closest_links, through
 from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.supervision.oov import look_up
@@ -95,7 +96,7 @@ def _iterate(
         runner.log.check(found)
         return found
 
-    for iteration in range(last + 1):
+    for iteration in tracked(range(last + 1), "MMI"):
         statistics = one_pass(0, iteration < last)
         objective = float(statistics.sums["objective"][0]) / statistics.frames
         first = first if iteration else objective

@@ -136,7 +136,7 @@ def _moved(
     sums, segmentations, moved = model.outputs.zero_sums(), {}, 0
     if min(current.local).startswith(aligner.features.fingerprint[:16]):
         sums = {name: value.copy() for name, value in current.sums.items()}
-    for stored, shares, count in aligner.map_batches(work):
+    for stored, shares, count in aligner.map_batches(work, "segmenting"):
         segmentations.update(stored)
         model.outputs.add(sums, shares)
         moved += count

@@ -14,6 +14,7 @@ from hmmkit.model.gaussian import ComponentShares, GaussianMixtures
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array, Sums
 from hmmkit.model.projection import MAX_SPLICE, MAX_SPLICED_WIDTH, FrameView, Projection, spliced
+from hmmkit.progress import tracked
 from hmmkit.search.aligner import Aligner, Alignment, Batch
 from hmmkit.training.fixed_alignment import FixedAlignment
 from hmmkit.training.runner import Resources, Runner
@@ -80,7 +81,7 @@ def train_lda(
         if mixtures is not None and len(mixtures.weights) * size**2 > MAX_MOMENTS:
             log.warning("too many Gaussians for MLLT: starting from one a senone; grow them with train-bw")
             mixtures = None
-        for iteration in range(iterations + 1):
+        for iteration in tracked(range(iterations + 1), "LDA", weight=iterations + 1):
             statistics = runner.statistics(_full_moments, model, projection=projection, mixed=bool(mixtures))
             if iteration:  # the first pass scores other frames
                 curve.append(runner.log.note(statistics, iteration, model.outputs.components))

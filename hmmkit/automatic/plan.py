@@ -1,0 +1,51 @@
+"""The stages of `train` and their likely costs, from which the progress bar tells the time left.
+
+A cost is in frames of cepstra to augment. The factors were timed on corpora of a minute to three hours.
+"""
+
+from contextlib import AbstractContextManager, nullcontext
+
+from hmmkit.automatic.cross_validation import TRAINED_FRAMES, trial_size
+from hmmkit.automatic.presets import Preset
+from hmmkit.progress import Task
+
+AUGMENTATION, CROSS_VALIDATION, TRAINING = "data augmentation", "cross-validation", "training"
+DETECTOR, BOUNDARIES = "rejection threshold", "boundary model"
+
+
+class Plan(Task):
+    """The stages for so many `frames`, with so many distorted `copies` through each of the `front_ends`."""
+
+    def __init__(
+        self,
+        frames: int,
+        preset: Preset,
+        *,
+        copies: int,
+        front_ends: int,
+        speed_copies: int,
+        triphones: bool,
+        tested: bool,
+        boundaries: bool,
+    ) -> None:
+        training = 5.5 if triphones else 3.0 if preset.sentences or preset.encoder else 0.7
+        versions, rounds = trial_size(frames, 1 + copies, sentences=preset.sentences)
+        decoding = preset.sentences * (14 if triphones else 6) * min(frames / 3, 100_000)
+        one_round = training * versions * min(frames * 2 / 3, TRAINED_FRAMES) + decoding
+        costs = {
+            AUGMENTATION: frames * (copies * front_ends * (30 if preset.encoder else 1) + speed_copies / 2),
+            CROSS_VALIDATION: tested * front_ends * rounds * one_round,
+            TRAINING: training * frames * (1 + copies + speed_copies),
+            DETECTOR: (not preset.alignment) * (100_000 + 0.8 * min(frames, 1_500_000)),
+            BOUNDARIES: boundaries
+            * 2
+            * (min(3 * frames, 240_000) if preset.alignment else min(frames, 60_000)),
+        }
+        self._costs = {name: cost for name, cost in costs.items() if cost}
+        super().__init__(parts=sum(self._costs.values()))
+
+    def stage(self, name: str, parts: float = 1) -> AbstractContextManager[object]:
+        if name not in self._costs:
+            return nullcontext()
+        title = f"stage {list(self._costs).index(name) + 1} of {len(self._costs)}, {name}"
+        return Task(title, weight=self._costs[name], parts=parts)
