@@ -6,14 +6,16 @@ A task that starts inside another is a share of it. The bar shows the outermost 
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any, Self, TypeVar
 
 Item = TypeVar("Item")
 
 _DELAY, _INTERVAL = 0.5, 0.2  # seconds before the first bar, and between two drawings
 _LEAST_SECONDS, _LEAST_FRACTION = 1.0, 0.02  # before which the time left would be a guess
+_STEPS = 200
 
 _lock = threading.RLock()
 _innermost = threading.local()
@@ -76,6 +78,13 @@ def tracked(items: Iterable[Item], title: str = "", *, total: int = 0, weight: f
         for item in items:
             with Task():
                 yield item
+
+
+def with_bar(items: Sequence[Item], title: str) -> Iterator[Item]:
+    """The same for many small items. Inside another task, their time is taken to be negligible."""
+    step = max(1, len(items) // _STEPS)
+    starts = tracked(range(0, len(items), step), title, weight=0)
+    return chain.from_iterable(items[start : start + step] for start in starts)
 
 
 def enable(shown: bool) -> None:

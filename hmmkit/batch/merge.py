@@ -17,6 +17,7 @@ from hmmkit.data.transcript_file import TranscriptFile
 from hmmkit.errors import InputError, Problems, read_all, refuse
 from hmmkit.formats.load_labels import load_labels, save_labels
 from hmmkit.model.model import Model
+from hmmkit.progress import tracked
 from hmmkit.training.statistics_file import StoredStatistics, read_statistics
 
 _SUFFIXES = {".feats": "features", ".stats": "statistics"}
@@ -70,7 +71,7 @@ def _merge_features(paths: Sequence[str | Path], output: str | Path) -> None:
     check_shards([(part.name, part.shard) for part in parts])
     features = join_features(sorted(parts, key=lambda part: part.shard or ()))
     features.verify()
-    write_features(output, features.front_end, features.items())
+    write_features(output, features.front_end, tracked(features.items(), "merging", total=len(features)))
 
 
 def sum_statistics(paths: Sequence[str | Path], model: Model | None = None) -> StoredStatistics:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from hmmkit.errors import InputError
+from hmmkit.progress import with_bar
 
 DELIMITERS = "\t,;"
 _MAX_TITLE_LINES = 50
@@ -30,8 +31,10 @@ def split_rows(
     lines: Sequence[str], delimiter: str, name: str, *, first: int = 0
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield each row from index `first` that is not empty: its line number and its stripped cells."""
-    index = first
-    while index < len(lines):
+    following = first
+    for index in with_bar(range(first, len(lines)), "reading rows"):
+        if index < following:  # inside a quoted cell
+            continue
         cells, used = lines[index].split(delimiter), 1
         if '"' in lines[index]:
             quoted = _quoted_row(lines[index : index + _MAX_CELL_LINES], delimiter)
@@ -44,7 +47,7 @@ def split_rows(
         cells = [cell.strip() for cell in cells]
         if any(cells):
             yield index + 1, cells
-        index += used
+        following = index + used
 
 
 def join_row(cells: Iterable[str], delimiter: str = "\t") -> str:

@@ -13,6 +13,7 @@ from hmmkit.data.corpus_table import is_corpus_header
 from hmmkit.data.shards import Shard, as_shard, check_shards, stored_shard
 from hmmkit.data.text import split_words
 from hmmkit.errors import InputError, refuse, suggestion
+from hmmkit.progress import with_bar
 
 Level = Literal["word", "phone", "state"]
 LEVELS = ("word", "phone", "state")
@@ -115,7 +116,7 @@ def label_lines(labels: Labels) -> Iterator[str]:
         yield f"#shard {'/'.join(map(str, stored_shard(labels.shard) or ()))}\n"
     yield join_row(_COLUMNS)
     cell, time = lru_cache(4096)(_text_cell), lru_cache(4096)(_number)  # most labels and times recur
-    for transcript in labels.transcripts:
+    for transcript in with_bar(labels.transcripts, "writing labels"):
         key = f"{cell(transcript.utterance)}\t{transcript.rank}"
         yield f"{key}\t{_WHOLE}\t\t\t\t{_number(transcript.score)}\t\n"
         for s in transcript.segments:

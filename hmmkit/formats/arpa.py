@@ -7,6 +7,7 @@ import re
 from hmmkit.errors import InputError, refuse
 from hmmkit.formats.htk.escapes import unescape
 from hmmkit.language.ngram import MARKS, MAX_ORDER, NEVER, Gram, NGram
+from hmmkit.progress import with_bar
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +28,7 @@ def parse_arpa(text: str, name: str, encoding: str | None = None) -> NGram:
     reader = _Reader(name, encoding)
     lines = text[data.end() :].split("\n")
     first = text.count("\n", 0, data.end()) + 1
-    for number, line in enumerate(lines, first):
+    for number, line in enumerate(with_bar(lines, "reading the n-gram"), first):
         fields = line.split()
         try:
             if not fields:
@@ -125,7 +126,7 @@ def _logarithm(field: str) -> float:
 def format_arpa(model: NGram) -> str:
     """The model as an ARPA file, sorted, with seven decimals."""
     sections: list[list[str]] = [[] for _ in range(model.order)]
-    for gram in sorted(model.log_probabilities):
+    for gram in with_bar(sorted(model.log_probabilities), "writing the n-gram"):
         words = " ".join(gram).replace("\\", "\\\\")
         line = f"{model.log_probabilities[gram] / LOG_10:.7f}\t{words}"
         if gram in model.backoff_weights:

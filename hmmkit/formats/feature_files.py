@@ -26,6 +26,7 @@ from hmmkit.frontend.audio_files.signatures import holds_audio
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.schema import MAX_DIMENSION
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.progress import with_bar
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +89,7 @@ def stream_external(
     def read() -> Iterator[Parameters | Failure]:
         with ExitStack() as stack:
             archives: dict[Path, Any] = {}
-            for utterance in utterances:
+            for utterance in with_bar(utterances, "reading features"):
                 try:
                     found = _read(utterance, archives, stack)
                     found = found._replace(frame_shift=found.frame_shift or shift)
@@ -216,7 +217,7 @@ def write_feature_folder(
         rows.append(replace(utterance, audio=file, start=None, end=None, columns=columns))
 
     def files() -> Iterator[tuple[str, bytes]]:
-        for index, stem in zip(chosen, stems.values(), strict=True):
+        for index, stem in zip(with_bar(chosen, "writing features"), stems.values(), strict=True):
             yield f"{stem}.{form}", formatted(features.frames(index))
         yield "corpus.tsv", format_table(folder / "corpus.tsv", rows).encode()
         if form == "htk":

@@ -11,6 +11,7 @@ from hmmkit.data.text import read_text
 from hmmkit.errors import listed, read_all
 from hmmkit.formats.audio_folder import named_files
 from hmmkit.formats.label_formats import LEVEL_OF_SUFFIX, form_of_text, parse_form, stem_of
+from hmmkit.progress import with_bar
 
 log = logging.getLogger(__name__)
 
@@ -62,4 +63,5 @@ def read_label_folder(
         segments = tuple(segment for transcript in transcripts for segment in transcript.segments)
         return parts[0][0], Labels((replace(transcripts[0], segments=segments),))
 
-    return join_labels(read_all(joined, (chosen[id] for id in sorted(chosen)))) if chosen else None
+    groups = with_bar([chosen[id] for id in sorted(chosen)], "reading labels")
+    return join_labels(read_all(joined, groups)) if chosen else None

@@ -20,6 +20,7 @@ from hmmkit.formats.other_formats import refuse_other_formats
 from hmmkit.formats.praat_text import is_praat_text
 from hmmkit.formats.recordings import recording_duration, recordings_of, transcript_of_turns
 from hmmkit.formats.subtitles import format_srt, format_vtt, parse_subtitles, subtitle_form
+from hmmkit.progress import with_bar
 
 log = logging.getLogger(__name__)
 
@@ -240,7 +241,7 @@ def _format_recordings(form: str, labels: Labels, utterances: Sequence[Utterance
 
     if form == "lab":
         return {name: format_lab(ranked) for name, ranked in labels.ranked().items()}
-    recordings = recordings_of(labels, utterances)
+    recordings = with_bar(recordings_of(labels, utterances), "writing labels")
     if form == "audacity":
         return {recording.name: format_audacity(recording) for recording in recordings}
     if form in ("srt", "vtt"):

@@ -11,6 +11,7 @@ from hmmkit.language.ngram import MARKS, NGram
 from hmmkit.language.normalisation import NOISE, Normaliser, own_vocabulary
 from hmmkit.language.word_classes import find_word_classes
 from hmmkit.language.word_pair import WordPairs, estimate_word_pairs
+from hmmkit.progress import with_bar
 
 
 def build_language_model(
@@ -37,7 +38,9 @@ def build_language_model(
     known = {*entries, *(classes if isinstance(classes, Mapping) else ())}
     sentences = spoken_sentences(sentences, known, complete=lexicon is not None)
     if kind == "ngram":
-        return estimate_ngram(sentences, order=order, smoothing=smoothing, vocabulary=vocabulary)
+        return estimate_ngram(
+            with_bar(sentences, "counting"), order=order, smoothing=smoothing, vocabulary=vocabulary
+        )
     if kind == "word-pair":
         return estimate_word_pairs(sentences, vocabulary=vocabulary)
     if kind != "class-bigram":
@@ -58,5 +61,5 @@ def spoken_sentences(
     if not complete:
         own = own_vocabulary(sentences)
         known |= own - match_case(own, vocabulary).keys()
-    read = map(Normaliser(known).likeliest, sentences)
+    read = map(Normaliser(known).likeliest, with_bar(sentences, "reading text"))
     return [words for sentence in read if (words := tuple(word for word in sentence if word != NOISE))]

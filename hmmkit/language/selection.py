@@ -12,6 +12,7 @@ import numpy as np
 
 from hmmkit.errors import InputError
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.progress import with_bar
 
 Phones = tuple[str, ...]
 Candidates = Mapping[str, Phones]
@@ -133,7 +134,7 @@ def balanced_words(words: Candidates, size: int) -> list[str]:
     chosen += [move(best(), +1) for _ in range(size - len(chosen))]
     for _ in range(_EXCHANGE_PASSES):
         before = list(chosen)
-        for place, word in enumerate(before):
+        for place, word in enumerate(with_bar(before, "balancing")):
             move(word, -1)
             chosen[place] = move(best(), +1)
         if chosen == before:

@@ -14,6 +14,7 @@ from hmmkit.data.text import read_lines
 from hmmkit.errors import InputError, UsageError, refuse
 from hmmkit.language.class_bigram import MAX_CLASSES
 from hmmkit.language.ngram import MARKS
+from hmmkit.progress import with_bar
 
 _WITH_NUMBER = re.compile(r"\S+\s+[01]?\.\d\S*\s+\D.*|\S+\s+1\s+\D+|[01]+\s+\S+\s+\d+")  # SRILM's, Brown's
 _MAX_PASSES = 10
@@ -103,9 +104,9 @@ def _exchange(
         joint[group, group] += sign * repeats[word]
         totals[group] += sign * frequency[word]
 
-    for _ in range(_MAX_PASSES):
+    for number in range(1, _MAX_PASSES + 1):
         before = class_of.copy()
-        for word in range(size - 1):
+        for word in with_bar(range(size - 1), f"word classes, pass {number}"):
             right = np.bincount(class_of[pairs[as_first[word], 1]], times[as_first[word]], count + 1)
             left = np.bincount(class_of[pairs[as_second[word], 0]], times[as_second[word]], count + 1)
             move(word, class_of[word], -1)
