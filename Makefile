@@ -28,10 +28,11 @@ $(VENV)/%.installed: $(VENV)/built
 	"$(BIN)/python" -m pip install --quiet 'hmmkit[$*]'
 	touch $@
 
-# An editable install. It is made again when a kernel changes.
+# An editable install. It is made again when a kernel changes, and no older build may hide the new one.
 $(VENV)/built: $(BUILD_INPUTS)
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("hmmkit needs Python 3.11 or newer: try make PYTHON=python3.11")'
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv "$(VENV)"
+	find hmmkit -name '*.so' -delete
 	"$(BIN)/python" -m pip install --quiet --editable .
 	touch $@
 
