@@ -4,6 +4,7 @@ import random
 import re
 import signal
 import tracemalloc
+from contextlib import contextmanager
 
 from hmmkit.errors import HmmkitError
 
@@ -36,23 +37,34 @@ def survives(reader, sample, tmp_path, suffix, count=200, seed=0):
     path.write_bytes(sample)
     reader(path)  # the sample itself must be good, or the mutations would reach nothing
     refused = 0
-    previous = signal.signal(signal.SIGVTALRM, _hung)
     tracemalloc.start()
     try:
         for data in mutations(sample, seed, count):
             path.unlink()  # the last result may still map the old file
             path.write_bytes(data)
-            signal.setitimer(signal.ITIMER_VIRTUAL, MAX_CPU_SECONDS)
             try:
-                reader(path)
+                with _time_limit():
+                    reader(path)
             except HmmkitError:
                 refused += 1
             assert tracemalloc.get_traced_memory()[1] < MAX_BYTES, f"{path} took too much memory"
     finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, previous)
         tracemalloc.stop()
     return refused
+
+
+@contextmanager
+def _time_limit():
+    if not hasattr(signal, "setitimer"):  # Windows
+        yield
+        return
+    previous = signal.signal(signal.SIGVTALRM, _hung)
+    signal.setitimer(signal.ITIMER_VIRTUAL, MAX_CPU_SECONDS)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
 
 
 def _hung(number, frame):

@@ -1,5 +1,6 @@
 """Live audio on standard input, for as long as anything reads standard output."""
 
+import errno
 import logging
 import os
 import select
@@ -32,7 +33,9 @@ def print_live(lines_of: Callable[[int | None, Iterable[Array]], Iterable[str]],
             click.echo(line)
     except FormatError as error:
         raise InputError(f"standard input: {error}") from None
-    except BrokenPipeError:
+    except OSError as error:
+        if error.errno != errno.EPIPE and (os.name, error.errno) != ("nt", errno.EINVAL):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more as it exits
 
 

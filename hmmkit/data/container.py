@@ -47,6 +47,7 @@ _DTYPES = {
     **{f"F{8 * size}": np.dtype(f"<f{size}") for size in (2, 4, 8)},
     **{f"{code.upper()}{8 * size}": np.dtype(f"<{code}{size}") for code in "iu" for size in (1, 2, 4, 8)},
 }
+_LEAST_MAPPED_BYTES = 1 << 28 if os.name == "nt" else 0  # Windows cannot replace or delete a mapped file
 _DTYPE_NAMES = {dtype: name for name, dtype in _DTYPES.items()}
 
 
@@ -56,7 +57,7 @@ class ContainerFile(mmap.mmap):
 
 @dataclass(frozen=True, eq=False)
 class Container:
-    """A file's contents. The tensors are read-only views of a memory map."""
+    """A file's contents. The tensors are read-only views, as a rule of a memory map."""
 
     kind: str
     version: int
@@ -225,8 +226,11 @@ def _map(path: Path, kind: str) -> tuple[dict[str, Any], memoryview]:
         if path.stat().st_size == 0:
             raise InputError(f"{path}: is empty, or a pipe; give a file that holds {KINDS[kind]}")
         with open(path, "rb") as file:
-            allow_open_files(file.fileno())
-            data = memoryview(ContainerFile(file.fileno(), 0, access=mmap.ACCESS_READ))
+            if path.stat().st_size < _LEAST_MAPPED_BYTES:
+                data = memoryview(file.read())
+            else:
+                allow_open_files(file.fileno())
+                data = memoryview(ContainerFile(file.fileno(), 0, access=mmap.ACCESS_READ))
         with safe_open(path, "numpy") as vetted:
             if _KEY not in (vetted.metadata() or {}):
                 raise _wrong_kind(path, None, kind)

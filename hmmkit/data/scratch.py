@@ -21,6 +21,7 @@ _LARGE_BYTES = 1 << 25  # nine minutes of audio at 16 kHz
 _BLOCK_BYTES = 1 << 22
 _COLLECTED_BYTES = 1 << 27  # over two hours of cepstra
 _RESIDENT_BYTES = 1 << 26  # of mapped rows, that are read before their pages are dropped
+_CAN_DROP = hasattr(mmap, "MADV_DONTNEED")
 
 
 class _ScratchFile(mmap.mmap):
@@ -37,7 +38,7 @@ class _ResidentPages:
         with self._lock:
             self._maps.add(file)
             self._bytes += size
-            if self._bytes > _RESIDENT_BYTES and hasattr(mmap, "MADV_DONTNEED"):
+            if self._bytes > _RESIDENT_BYTES and _CAN_DROP:
                 for each in self._maps:
                     each.madvise(mmap.MADV_DONTNEED)
                 self._maps, self._bytes = WeakSet([file]), size
@@ -73,7 +74,7 @@ def scratch_array(*shape: int) -> np.ndarray:
 def release(*arrays: np.ndarray) -> None:
     """Free the memory of any of these that are in temporary files. They are read back when next used."""
     for array in arrays:
-        if (file := _file_of(array)) is not None:
+        if (file := _file_of(array)) is not None and _CAN_DROP:
             file.madvise(mmap.MADV_DONTNEED)
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import os
 import re
 import unicodedata
 import zlib
@@ -123,11 +124,11 @@ def read_bytes(path: Path) -> bytes:
             return b"".join(blocks)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
-    except IsADirectoryError:
-        raise InputError(f"{path}: is a folder, where a text file is expected") from None
     except (EOFError, zlib.error):
         raise InputError(f"{path}: the gzip data is truncated or damaged; copy the file again") from None
     except (OSError, ValueError) as error:
+        if os.path.isdir(path):
+            raise InputError(f"{path}: is a folder, where a text file is expected") from None
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 

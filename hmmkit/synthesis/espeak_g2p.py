@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from pathlib import PurePath
 
 from hmmkit.language.g2p import Conversion, Converter
 from hmmkit.language.lexicon import Pronunciation
@@ -44,7 +45,7 @@ _ASCII_FOR_IPA = str.maketrans(":?", "ːʔ")
 def espeak_converter(language: str) -> Converter:
     """The converter for one of eSpeak NG's language codes."""
     voice = language_voice(language)
-    code = voice.rpartition("/")[2].partition("-")[0]
+    code = PurePath(voice).name.partition("-")[0]  # the voice is a file, named as the system does
     scripts = {"LATIN", *(name for name, codes in _LANGUAGES_OF_SCRIPT.items() if code in codes.split())}
 
     def convert(words: list[str]) -> dict[str, Conversion]:

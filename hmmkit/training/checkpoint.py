@@ -206,7 +206,10 @@ class Checkpoint:
             for path in self._folder.iterdir():
                 own = _OWN_FILE.fullmatch(path.name)
                 if own and own[1] not in (awaited if path.suffix == ".stats" else stored):
-                    path.unlink(missing_ok=True)
+                    try:
+                        path.unlink(missing_ok=True)
+                    except PermissionError as error:  # as on Windows, while a large archive is mapped
+                        log.warning(f"{path}: is no longer needed, but was not deleted: {error.strerror}")
             with suppress(OSError):
                 self._folder.rmdir()  # if it is empty
 

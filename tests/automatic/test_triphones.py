@@ -19,7 +19,7 @@ SENTENCES = [" ".join(np.random.default_rng(n).choice(sorted(toy.TUNES), 7)) for
 def corpus(tmp_path, monkeypatch):
     """Half a minute, which counts as enough for triphones and for choosing the weights."""
     monkeypatch.setattr(automatic, "CONTEXT_SECONDS", 20)
-    monkeypatch.setattr(automatic, "_HELD_OUT_FRAMES", 0)
+    monkeypatch.setattr(cross_validation, "_HELD_OUT_FRAMES", 0)
     monkeypatch.setattr(automatic, "with_detector", lambda model, *_: model)
     monkeypatch.setattr(cross_validation, "_TUNING_WORDS", 20)
     monkeypatch.setattr("hmmkit.automatic.augmentation.copy_count", lambda *_: 1)

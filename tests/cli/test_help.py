@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 import pytest
 
+import hmmkit
 from hmmkit.cli.main import program
 
 NAMES = program.list_commands(click.Context(program))
@@ -83,7 +84,7 @@ def test_other_shells_get_their_own_script(run, shell):
 
 def test_help_groups_every_command_with_its_whole_summary(run):
     text = " ".join(run("--help").stdout.split())
-    modules = {path.stem for path in (Path(__file__).parents[2] / "hmmkit/cli/commands").glob("[!_]*.py")}
+    modules = {path.stem for path in (Path(hmmkit.__file__).parent / "cli/commands").glob("[!_]*.py")}
     assert sorted(NAMES) == sorted(name.replace("_", "-") for name in modules)
     assert "Main commands: train Train" in text and "..." not in text.partition("Options:")[2]
     for name in NAMES:

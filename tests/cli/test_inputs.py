@@ -104,7 +104,7 @@ def call(run, tmp_path):
         first = [model] if model else before.split()
         result = run(name, *first, speech, *after.split(), "-j", 1, "-o", output, *options, code=code)
         assert os.listdir(output.parent) == [output.name]
-        output = output.rename(tmp_path / output.name)
+        output = output.replace(tmp_path / output.name)
         assert (output.read_bytes() == b"old") == (code != 0)
         return result.stderr, output
 
@@ -153,7 +153,7 @@ class TestSameResult:
                 with open(folder / name, "a") as file:
                     print(line, file=file)
         run("validate", folder, "--strict")
-        model = call("train", folder)[1].rename(tmp_path / "trained.hmm")
+        model = call("train", folder)[1].replace(tmp_path / "trained.hmm")
         call("train-bw", folder)
         score = json.loads(run("score", folder, call("decode", folder, model=model)[1], "--json").stdout)
         assert (score["words"], score["errors"]) == (18, 0)

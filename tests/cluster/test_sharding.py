@@ -1,5 +1,6 @@
 """Shards add up to the whole, and any that do not belong are refused by name."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from tests.cluster.steps import STEPS
 def here(tmp_path, monkeypatch, tunes):
     monkeypatch.chdir(tmp_path)
     for name in ("all.feats", "0.hmm"):
-        Path(name).symlink_to(tunes / name)
+        shutil.copy(tunes / name, name)
 
 
 @pytest.fixture

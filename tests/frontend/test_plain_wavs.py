@@ -15,6 +15,8 @@ from hmmkit.frontend.audio import read_with_info
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.extractor import extract, extract_plain_wavs
 
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="Windows has only the general reader")
+
 RATE = 8000
 MFCC = load_front_end("mfcc").at_rate(RATE)
 SAMPLES = np.random.default_rng(0).integers(-32768, 32768, 1001, np.int16)

@@ -22,6 +22,7 @@ from hmmkit.frontend.audio_files.stream import read_stream
 log = logging.getLogger(__name__)
 
 INSTALL = "install hmmkit's 'media' extra (pip install av), or put ffmpeg on the PATH"
+_WINDOWS = os.name == "nt"
 _ADTS_DELAY = 1024  # samples; a bare AAC stream cannot declare its delay, and no encoder has less
 _WITHOUT_CLOCK = ("mp3", "aac")
 _LATE, _GAP = 0.002, 0.1  # seconds by which the first and the later timestamps may run ahead of the samples
@@ -48,8 +49,11 @@ def _by_library(file: IO[bytes], form: str, name: str) -> Iterator[Block]:
     import av
 
     options = {"protocol_whitelist": "fd", "format_whitelist": form, "fd": str(file.fileno())}
+    source: Any = "fd:"
+    if _WINDOWS:  # FFmpeg has a C library of its own there, and so other descriptors
+        source, options = file, {"protocol_whitelist": "none", "format_whitelist": form}
     try:
-        with av.open("fd:", "r", form, container_options=options, metadata_errors="replace") as container:
+        with av.open(source, "r", form, container_options=options, metadata_errors="replace") as container:
             tracks = container.streams.audio
             if not tracks:
                 raise FormatError("has no audio track; replace or remove it")
@@ -117,14 +121,24 @@ def _frames(container: Any, faults: list[str]) -> Iterator[Any]:
 
 
 def _by_program(file: IO[bytes], form: str) -> Iterator[Block]:
-    command = ["ffmpeg", "-nostdin", "-v", "error", "-protocol_whitelist", "file", "-format_whitelist", form]
+    protocol, address = ("fd", "fd:") if _WINDOWS else ("file", "file:/dev/stdin")  # fd needs FFmpeg 6
+    command = [
+        "ffmpeg",
+        "-nostdin",
+        "-v",
+        "error",
+        "-protocol_whitelist",
+        protocol,
+        "-format_whitelist",
+        form,
+    ]
     clock = []
     if form not in _WITHOUT_CLOCK:
         clock = ["-af", f"aresample=async=1:min_hard_comp={_GAP}:first_pts=0"]
         command += ["-reinit_filter", "0"]  # a new filter would add silence from the start again
     if form == "matroska":
         command.append("-copyts")  # its stated start would drop Opus's delay a second time
-    command += ["-f", form, "-i", "file:/dev/stdin", "-map", "0:a:0?", "-map_metadata", "-1", *clock]
+    command += ["-f", form, "-i", address, "-map", "0:a:0?", "-map_metadata", "-1", *clock]
     command += ["-c:a", "pcm_f32le", "-f", "wav", "-"]
     with (
         tempfile.TemporaryFile() as errors,
