@@ -15,6 +15,7 @@ from hmmkit.failures import messages, report_skipped
 from hmmkit.model.hmm_set import Context, Hmm, HmmSet, Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.tying import Tying
+from hmmkit.progress import with_bar
 from hmmkit.search.aligner import Aligner
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics
@@ -134,7 +135,8 @@ def _token_counts(aligner: Aligner, model: Model) -> Statistics:
     supervisions = [each for batch in aligner.batches for each in batch.supervisions]
     repeats = Counter(each.unit or each.words for each in supervisions)
     tokens: Counter[Unit] = Counter()
-    for key, supervision in {each.unit or each.words: each for each in supervisions}.items():
+    distinct = list({each.unit or each.words: each for each in supervisions}.items())
+    for key, supervision in with_bar(distinct, "counting triphones"):
         for arc in aligner.graph(supervision).units:
             if arc.unit is not None and not arc.unit.is_monophone:
                 tokens[arc.unit] += repeats[key]
