@@ -12,6 +12,11 @@ def interval_text(interval: Sequence[float] | None) -> str:
     return "n/a" if interval is None else f"{interval[0]:.2f} to {interval[1]:.2f}"
 
 
+def text_width(text: str) -> float:
+    """Roughly, in ems."""
+    return max(0.5, sum(1.0 if ord(letter) > 0x1100 else 0.68 for letter in text))
+
+
 def text_table(rows: list[list[str]], *, left: int) -> list[str]:
     """Columns lined up, the first `left` of them to the left. Hangul takes two cells of a terminal."""
 

@@ -1,11 +1,16 @@
 """Line plots of a table's columns."""
 
+import logging
+import warnings
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 from hmmkit.data.atomic import atomic_path
 from hmmkit.data.text import read_lines
 from hmmkit.errors import InputError, UsageError, refuse, suggestion
+
+log = logging.getLogger(__name__)
 
 
 def plot_table(
@@ -20,32 +25,44 @@ def plot_table(
     encoding: str | None = None,
 ) -> None:
     """Draw column `y` against column `x` of a tab-separated table, a line for each value of `series`."""
-    from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    if output.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise UsageError(f"{output}: a plot is a .png, .svg or .pdf file")
+    figure = new_figure(output, 7, 4.2)
     lines = _read_series(table, x, y, series, encoding)
-    figure = Figure(figsize=(7, 4.2), dpi=110, layout="constrained")
     axes = figure.subplots()
     for number, (name, points) in enumerate(lines.items()):
         xs, ys = zip(*sorted(points), strict=True)
-        axes.plot(xs, ys, marker="os^Dv<>"[number % 7], markersize=4, label=_literal(name))
-    axes.set(
-        xlabel=_literal(x.replace("_", " ")), ylabel=_literal(y.replace("_", " ")), title=_literal(title)
-    )
+        axes.plot(xs, ys, marker="os^Dv<>"[number % 7], markersize=4, label=literal(name))
+    axes.set(xlabel=literal(x.replace("_", " ")), ylabel=literal(y.replace("_", " ")), title=literal(title))
     if log_x:
         axes.set_xscale("log")
     elif all(point[0].is_integer() for points in lines.values() for point in points):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.3)
     if series:
-        axes.legend(title=_literal(series))
-    with atomic_path(output) as temporary:
+        axes.legend(title=literal(series))
+    save_figure(figure, output)
+
+
+def new_figure(output: Path, width: float, height: float) -> Any:
+    """One of this size in inches, if it can be saved as `output`."""
+    from matplotlib.figure import Figure
+
+    if output.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise UsageError(f"{output}: a plot is a .png, .svg or .pdf file")
+    return Figure(figsize=(width, height), dpi=110, layout="constrained")
+
+
+def save_figure(figure: Any, output: Path) -> None:
+    """Letters that the font lacks get one warning of ours, in place of one each from Matplotlib."""
+    with atomic_path(output) as temporary, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         figure.savefig(temporary)
+    if any("missing from" in str(each.message) for each in caught):
+        log.warning(f"{output}: the font lacks some letters; set font.family in a matplotlibrc file")
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     return text.replace("$", r"\$")  # else Matplotlib reads a formula
 
 

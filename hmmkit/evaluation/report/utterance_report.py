@@ -9,6 +9,7 @@ import numpy as np
 from hmmkit.data.labels import Segment
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
+from hmmkit.evaluation.figures import text_width
 from hmmkit.evaluation.report.charts import ticks
 from hmmkit.evaluation.report.markup import data_uri, tag
 from hmmkit.evaluation.report.media import png, spectrogram, wav
@@ -97,8 +98,7 @@ def _tier(segments: Sequence[Segment], top: int, seconds: float) -> Iterator[Ele
         left, width = _LEFT + scale * start, scale * (end - start)
         hint = tag("title", f"{segment.label}: {start:.2f} to {end:.2f} s")
         yield tag("rect", hint, x=left, y=top, width=width, height=_TIER, class_=segment.level)
-        letters = sum(1.0 if ord(letter) > 0x1100 else 0.68 for letter in segment.label)  # in ems
-        if (size := min(13.0, (width - 1) / max(letters, 0.5))) >= 6:
+        if (size := min(13.0, (width - 1) / text_width(segment.label))) >= 6:
             style = f"font-size:{size:.1f}px"
             yield tag(
                 "text", segment.label, x=left + width / 2, y=top + 11 + size / 3, style=style, class_="in"
