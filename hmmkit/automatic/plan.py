@@ -5,8 +5,9 @@ A cost is in frames of cepstra to augment. The factors were timed on corpora of 
 
 from contextlib import AbstractContextManager, nullcontext
 
+from hmmkit.automatic.augmentation import copy_count
 from hmmkit.automatic.cross_validation import TRAINED_FRAMES, trial_size
-from hmmkit.automatic.presets import Preset
+from hmmkit.automatic.speech import Speech, front_ends_for
 from hmmkit.progress import Task
 
 AUGMENTATION, CROSS_VALIDATION, TRAINING = "data augmentation", "cross-validation", "training"
@@ -14,20 +15,12 @@ DETECTOR, BOUNDARIES = "rejection threshold", "boundary model"
 
 
 class Plan(Task):
-    """The stages for so many `frames`, with so many distorted `copies` through each of the `front_ends`."""
+    """The stages for this speech. One that has nothing to do is not counted."""
 
-    def __init__(
-        self,
-        frames: int,
-        preset: Preset,
-        *,
-        copies: int,
-        front_ends: int,
-        speed_copies: int,
-        triphones: bool,
-        tested: bool,
-        boundaries: bool,
-    ) -> None:
+    def __init__(self, speech: Speech, *, speed_copies: int, tested: bool, boundaries: bool) -> None:
+        preset, triphones, frames = speech.preset, speech.suits_triphones, int(speech.features.lengths.sum())
+        copies = copy_count(speech.features, preset) if speech.from_audio else 0
+        front_ends = len(front_ends_for(speech))
         training = 5.5 if triphones else 3.0 if preset.sentences or preset.encoder else 0.7
         versions, rounds = trial_size(frames, 1 + copies, sentences=preset.sentences)
         decoding = preset.sentences * (14 if triphones else 6) * min(frames / 3, 100_000)

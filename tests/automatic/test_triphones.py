@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hmmkit
-from hmmkit.automatic import cross_validation
+from hmmkit.automatic import cross_validation, speech
 from hmmkit.automatic import train as automatic
 from hmmkit.automatic.augmentation import speed_copies
 from hmmkit.automatic.triphones import model_size
@@ -18,7 +18,7 @@ SENTENCES = [" ".join(np.random.default_rng(n).choice(sorted(toy.TUNES), 7)) for
 @pytest.fixture
 def corpus(tmp_path, monkeypatch):
     """Half a minute, which counts as enough for triphones and for choosing the weights."""
-    monkeypatch.setattr(automatic, "CONTEXT_SECONDS", 20)
+    monkeypatch.setattr(speech, "CONTEXT_SECONDS", 20)
     monkeypatch.setattr(cross_validation, "_HELD_OUT_FRAMES", 0)
     monkeypatch.setattr(automatic, "with_detector", lambda model, *_: model)
     monkeypatch.setattr(cross_validation, "_TUNING_WORDS", 20)

@@ -19,7 +19,7 @@ from tests.cluster.steps import LEXICON
 
 CALL = ("train", "corpus.tsv", "--lexicon", "words.dic", "-j", "1")
 _SMALL = {
-    "automatic.train.CONTEXT_SECONDS": 20,
+    "automatic.speech.CONTEXT_SECONDS": 20,
     "automatic.cross_validation._HELD_OUT_FRAMES": 0,
     "automatic.cross_validation.TRAINED_FRAMES": 1000,
     "automatic.triphones._FIRST_FRAMES": 2000,

@@ -44,7 +44,8 @@ def command(**given: Any) -> None:
       hmmkit train all.tsv --lexicon words.dic --for alignment -o own.hmm
       hmmkit train large.tsv --lexicon words.dic --checkpoint run.ckpt -o phones.hmm
     """
-    from hmmkit.automatic.train import Corpus, train
+    from hmmkit.automatic.speech import Corpus
+    from hmmkit.automatic.train import train
     from hmmkit.data.atomic import check_writable
     from hmmkit.formats.load_features import is_archive, load_audio_or_features, open_archives
     from hmmkit.formats.load_model import load_lexicon

@@ -1,0 +1,237 @@
+"""The speech that `train` learns from: its features, what kind of speech it is, and its copies."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hmmkit.automatic.augmentation import augmented, copy_count
+from hmmkit.automatic.cross_validation import (
+    has_speakers,
+)
+from hmmkit.automatic.preparation import prepared_features, prepared_utterances
+from hmmkit.automatic.presets import Preset, preset_for
+from hmmkit.automatic.rejection import fixed_phrases
+from hmmkit.automatic.stages import CONTEXT_SECONDS, is_adaptive, speakers_say_enough
+from hmmkit.automatic.summary import about_speech, seconds_of
+from hmmkit.automatic.word_times import ROUGH_STATES, word_spans
+from hmmkit.data.features import Features, front_end_difference
+from hmmkit.data.labels import Labels
+from hmmkit.data.utterance import Utterance
+from hmmkit.errors import InputError, UsageError
+from hmmkit.failures import Failure, report_skipped
+from hmmkit.formats.load_front_end import load_encoder, load_front_end
+from hmmkit.frontend.audio import duration_or_zero
+from hmmkit.frontend.extraction import featurize
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.word_span import WordSpan
+from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array
+from hmmkit.search.supervision.references import cut_at_pauses, with_label_text
+from hmmkit.search.supervision.supervision_set import SupervisionSet
+from hmmkit.training.init.flat import Structure, flat_model
+from hmmkit.training.runner import Part, Resources, Runner, staged
+
+log = logging.getLogger(__name__)
+
+Corpus = Sequence[Utterance] | Features
+
+
+@dataclass(frozen=True)
+class Speech:
+    """The usable utterances of a corpus, and the choices that follow from them."""
+
+    features: Features
+    negatives: Corpus  # what to reject
+    lexicon: Lexicon | None  # with its guesses
+    shortest: Array  # the frames that each utterance needs
+    spans: dict[str, WordSpan]  # where isolated words lie, by id
+    preset: Preset
+    from_audio: bool
+
+    @property
+    def own_cepstra(self) -> bool:
+        """Whether the audio can be analysed again, and cheaply."""
+        return self.from_audio and not self.preset.encoder
+
+    @property
+    def phone_sentences(self) -> bool:
+        """Whether the model is to recognise sentences, by their phones."""
+        return self.preset.sentences and self.lexicon is not None and not self.preset.alignment
+
+    @property
+    def suits_triphones(self) -> bool:
+        return self.phone_sentences and seconds_of(self.features) >= CONTEXT_SECONDS
+
+
+def training_speech(
+    corpus: Corpus,
+    labels: Labels | None,
+    lexicon: Lexicon | None,
+    encoder: str | Path | None,
+    aligning: bool,
+    how: Resources,
+) -> Speech:
+    """Utterances that are left out are listed."""
+    from_audio = not isinstance(corpus, Features)
+    negatives: Corpus
+    if isinstance(corpus, Features):
+        features, negatives, lexicon = _given_features(corpus, labels, lexicon, encoder, how)
+    else:
+        features, negatives, lexicon = staged(
+            how, _extracted, list(corpus), labels, lexicon, encoder, aligning, how
+        )
+    usable, shortest = staged(how, _usable, features, lexicon, how)
+    features = features.take(usable)
+    sentences, encoded = _are_sentences(features.utterances, lexicon), features.front_end["kind"] == "encoder"
+    preset = preset_for(sentences=sentences, encoder=encoded, alignment=aligning)
+    spans: dict[str, WordSpan] = {}
+    if from_audio and not sentences:
+        spans, kept = staged(how, _with_speech, features, how)
+        features, shortest = features.take(kept), shortest[kept]
+    log.info(about_speech(features))
+    speech = Speech(features, negatives, lexicon, shortest, spans, preset, from_audio)
+    if speech.own_cepstra and speech.phone_sentences:
+        features = _with_suitable_cepstra(
+            features, speech.suits_triphones, is_adaptive(features, preset), how
+        )
+    return replace(speech, features=features)
+
+
+def front_ends_for(speech: Speech) -> list[FrontEnd]:
+    """That of the features, and any other that is worth trying."""
+    front_ends, preset = [FrontEnd.from_dict(speech.features.front_end)], speech.preset
+    if (
+        speech.own_cepstra
+        and has_speakers(speech.features.utterances)
+        and not (preset.sentences or preset.alignment)
+    ):
+        # The usual one gives up some of the word to resist microphones and noise, which may be absent.
+        plain = load_front_end("words", overrides=["mean_share=0", "energy=log"])
+        front_ends.append(plain.at_rate(front_ends[0].rate or 0))
+    return front_ends
+
+
+def versions_of(
+    speech: Speech, seed: int, how: Resources
+) -> tuple[list[list[Features]], dict[str, WordSpan]]:
+    """The speech and its copies through each front end, and the spans of them all."""
+    features, front_ends = speech.features, front_ends_for(speech)
+    if not (count := speech.from_audio and copy_count(features, speech.preset)):
+        others = (
+            staged(how, _featurized, list(features.utterances), each, features.name, how)
+            for each in front_ends[1:]
+        )
+        return [[each] for each in (features, *others)], speech.spans
+    log.info(f"data augmentation (speed, vocal tract, channel, reverberation, noise): {count} copies")
+    return staged(how, augmented, features, front_ends, speech.spans, speech.preset, seed=seed, jobs=how.jobs)
+
+
+def _are_sentences(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> bool:
+    """Whether most of the words are said among others. Whole words in fixed phrases count as isolated."""
+    lengths = [len(utterance.words) for utterance in utterances]
+    among_others = sum(length for length in lengths if length > 1) > lengths.count(1)
+    return among_others and not (lexicon is None and fixed_phrases(utterances))
+
+
+def _given_features(
+    corpus: Features,
+    labels: Labels | None,
+    lexicon: Lexicon | None,
+    encoder: str | Path | None,
+    how: Resources,
+) -> tuple[Features, Features, Lexicon | None]:
+    """The features of the speech to train on, the negative examples, and the lexicon with its guesses."""
+    if encoder is not None:
+        raise UsageError(f"--encoder needs audio, and {corpus.name} holds features; give the corpus table")
+    report_skipped(corpus.failures, strict=how.strict)
+    corpus = corpus.with_utterances(with_label_text(corpus.utterances, labels)) if labels else corpus
+    positive, negative = _divided(corpus.utterances, corpus.name)
+    features, lexicon = prepared_features(corpus.take(positive), lexicon, how)
+    return features, corpus.take(negative), lexicon
+
+
+def _extracted(
+    corpus: Sequence[Utterance],
+    labels: Labels | None,
+    lexicon: Lexicon | None,
+    encoder: str | Path | None,
+    aligning: bool,
+    how: Resources,
+) -> tuple[Features, list[Utterance], Lexicon | None]:
+    """The same from audio."""
+    origin = corpus[0].origin if corpus else ""
+    name = origin.rpartition(":")[0] or origin or "the corpus"
+    utterances = corpus if labels is None else list(cut_at_pauses(corpus, labels))
+    speech, negatives = ([utterances[at] for at in indices] for indices in _divided(utterances, name))
+    speech, lexicon = prepared_utterances(speech, lexicon, how)
+    if encoder is not None:
+        front_end = load_encoder(encoder)
+    elif aligning or not _are_sentences(speech, lexicon):
+        front_end = load_front_end("alignment" if aligning else "isolated-words")
+    else:
+        # The headers nearly always foretell the choice that the frames will make, and save a second analysis.
+        seconds = np.array([duration_or_zero(utterance) for utterance in speech])
+        triphones = lexicon is not None and seconds.sum() >= CONTEXT_SECONDS
+        frames = seconds / load_front_end("sentences").frame_shift
+        front_end = _sentence_cepstra(triphones, speakers_say_enough(speech, frames))
+    return _featurized(speech, front_end, name, how), negatives, lexicon
+
+
+def _featurized(speech: Sequence[Utterance], front_end: FrontEnd, name: str, how: Resources) -> Features:
+    features = featurize(speech, front_end, jobs=how.jobs, scheduler=how.scheduler, strict=how.strict)
+    return replace(features, name=name)
+
+
+def _sentence_cepstra(triphones: bool, adaptive: bool) -> FrontEnd:
+    """For triphones, those that suit LDA and, if they are to be adapted to, with CMVN by speaker."""
+    front_end = load_front_end("sentences")
+    if triphones:
+        front_end = replace(front_end, spectrum="power")
+    return replace(front_end, normalise_by="speaker") if triphones and adaptive else front_end
+
+
+def _with_suitable_cepstra(features: Features, triphones: bool, adaptive: bool, how: Resources) -> Features:
+    """The same speech, analysed again if what was left of it calls for other cepstra."""
+    used = FrontEnd.from_dict(features.front_end)
+    wanted = _sentence_cepstra(triphones, adaptive).at_rate(used.rate or 0)
+    if not front_end_difference(wanted.to_dict(), features.front_end):
+        return features
+    return staged(how, _featurized, list(features.utterances), wanted, features.name, how)
+
+
+def _divided(utterances: Sequence[Utterance], name: str) -> tuple[list[int], list[int]]:
+    """The indices of the utterances that may hold words, and of the negative examples."""
+    negative = [utterance.is_negative for utterance in utterances]
+    if all(negative):
+        raise InputError(f"{name}: has no transcripts; fill in the text column, or give labels with -l")
+    return [at for at, own in enumerate(negative) if not own], [at for at, own in enumerate(negative) if own]
+
+
+def _usable(features: Features, lexicon: Lexicon | None, how: Resources) -> tuple[Array, Array]:
+    """The utterances that a model can learn from, and the frames that each needs. The others are listed."""
+    rough = flat_model(features, Structure(lexicon=lexicon, states=None if lexicon else ROUGH_STATES))
+    with Runner(features) as runner:
+        needs = list(runner.each(_needs, rough))
+    failed = {features.utterances[at].id: own for at, own in enumerate(needs) if isinstance(own, Failure)}
+    report_skipped({n: why for n, why in failed.items() if n not in features.failures}, strict=how.strict)
+    usable = [at for at, own in enumerate(needs) if not isinstance(own, Failure)]
+    if not usable:
+        raise InputError(f"{features.name}: no utterance is left to train on")
+    return np.array(usable), np.array([needs[at] for at in usable])
+
+
+def _needs(part: Part, model: Model) -> Iterator[float | Failure]:
+    found = SupervisionSet(model, part.features, None)
+    for at, own in enumerate(found.by_utterance):
+        yield found.min_frames(own[0]) if own else found.skipped[part.features.utterances[at].id]
+
+
+def _with_speech(features: Features, how: Resources) -> tuple[dict[str, WordSpan], list[int]]:
+    """Where the words are, and the utterances that hold more than background. The others are listed."""
+    spans, silent = word_spans(features, how.jobs, phrases=bool(fixed_phrases(features.utterances)))
+    report_skipped(silent, strict=how.strict)
+    return spans, [index for index, utterance in enumerate(features.utterances) if utterance.id not in silent]

@@ -1,0 +1,43 @@
+"""What `train` logs about its speech and its choices."""
+
+from hmmkit.data.features import Features
+from hmmkit.frontend.settings import FrontEnd
+from hmmkit.model.model import Model
+
+
+def seconds_of(features: Features) -> float:
+    return float(features.lengths.sum() * FrontEnd.from_dict(features.front_end).frame_shift)
+
+
+def about_speech(features: Features) -> str:
+    words = {word for utterance in features.utterances for word in utterance.words}
+    speakers = {utterance.speaker for utterance in features.utterances} - {None}
+    size = f"{len(features)} utterances, {seconds_of(features) / 60:.1f} minutes"
+    return f"{size}, {len(words)} words, {len(speakers)} named speakers"
+
+
+def about_front_end(features: Features) -> str:
+    front_end = FrontEnd.from_dict(features.front_end)
+    if front_end.kind == "external":
+        return "the given features"
+    if front_end.kind == "encoder":
+        return f"layer {front_end.layer} of {front_end.encoder}"
+    removed = front_end.mean_share * (front_end.normalise != "none")
+    kind = f"{front_end.kind} at {front_end.rate} Hz"
+    return f"{kind} with {removed:.0%} of the mean removed (energy: {front_end.energy})"
+
+
+def about_model(model: Model) -> str:
+    hmm_set = model.hmm_set
+    hmms = [hmm for unit, hmm in hmm_set.hmms.items() if unit.phone != hmm_set.silence]
+    states = sorted({len(hmm.senones) for hmm in hmms})
+    whole = all(prons[0].phones == (word,) for word, prons in model.lexicon.entries.items())
+    units = "whole words" if whole else "tied triphones" if hmm_set.context.left else "phones"
+    mllt = model.front_end.kind != "encoder" or hmm_set.context.across_words
+    transforms = "; LDA and MLLT" if mllt else "; LDA"
+    return (
+        f"{units} of {states[0]}{f' to {states[-1]}' if states[1:] else ''} states; "
+        f"{model.outputs.senones} senones with mixtures of up to {model.outputs.components}"
+        f"{transforms if model.projection else ''}"
+        f"{'; speaker-adaptive' if model.adaptive_outputs else ''}"
+    )
