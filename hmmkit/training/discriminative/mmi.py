@@ -9,6 +9,7 @@ import numpy as np
 
 from hmmkit.errors import InputError
 from hmmkit.failures import Failure, messages
+from hmmkit.language.building import spoken_sentences
 from hmmkit.language.estimation import estimate_ngram
 from hmmkit.language.ngram import MARKS
 from hmmkit.model.model import Model
@@ -72,10 +73,10 @@ def _weak_language(model: Model, corpus: Corpus, settings: Correction) -> Any:
     sentences = [[w for w in each.words if w not in SENTENCE_MARKS and w not in MARKS] for each in references]
     if all(each.timed or len(words) <= 1 for each, words in zip(references, sentences, strict=True)):
         return None
-    _, spelling, _ = look_up(
-        {word for words in sentences for word in words}, settings.lexicon or model.lexicon
-    )
-    known = ([spelling[word] for word in words if word in spelling] for words in sentences)
+    lexicon = settings.lexicon or model.lexicon
+    spoken = spoken_sentences(sentences, lexicon.entries, complete=True)
+    _, spelling, _ = look_up({word for words in spoken for word in words}, lexicon)
+    known = ([spelling[word] for word in words if word in spelling] for words in spoken)
     return estimate_ngram(known, order=1, smoothing="witten-bell")
 
 

@@ -131,6 +131,16 @@ def test_training_raises_the_objective_and_does_not_depend_on_how_it_runs(senten
     assert correct(model, features, MMI).outputs.means == pytest.approx(trained.outputs.means)
 
 
+def test_the_unigram_has_the_words_of_text_as_written(sentences):
+    model, features = sentences
+    written = features.with_utterances(
+        [replace(u, text=u.text.replace("cb", "“Cb,”")) for u in features.utterances]
+    )
+    settings = replace(MMI, iterations=1)
+    plain, found = (correct(model, each, settings).history[-1]["curve"] for each in (features, written))
+    assert found == plain
+
+
 def test_development_speech_chooses_the_iteration(sentences):
     model, features = sentences
     step = correct(model, features.take(range(20)), MMI, development=features.take(range(20, 40))).history[-1]
