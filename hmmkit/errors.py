@@ -67,6 +67,11 @@ class Problems:
         refuse(self.found)
 
 
+def install_extra(name: str) -> str:
+    """The advice for a missing optional dependency."""
+    return f"install hmmkit's '{name}' extra (pip install 'hmmkit[{name}]')"
+
+
 def read_all(read: Callable[[Source], Content], sources: Iterable[Source]) -> list[Content]:
     """`read` of each source, or one error that lists the problems of them all."""
     contents, problems = [], Problems()

@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from hmmkit import __version__, progress
-from hmmkit.errors import HmmkitError, UsageError
+from hmmkit.errors import HmmkitError, UsageError, install_extra
 
 _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _EXTRAS = {
@@ -66,7 +66,7 @@ class _Commands(click.Group):
             extra = _EXTRAS.get((error.name or "").partition(".")[0])
             if extra is None:
                 raise
-            raise click.ClickException(f"{error.name} is missing: install hmmkit's '{extra}' extra") from None
+            raise click.ClickException(f"{error.name} is missing: {install_extra(extra)}") from None
         except BrokenPipeError:
             raise  # click ends quietly, as a program before `head` should
         except OSError as error:

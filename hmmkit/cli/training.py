@@ -140,13 +140,13 @@ update = click.option(
     help="What to re-estimate, between commas: means, variances, weights (discrete probabilities too), "
     "outputs (those three), transitions, initial.  [default: all]",
 )
+variance_floor = click.option(
+    "--variance-floor",
+    type=options.Number(min=0, min_open=True),
+    help="The least variance, as a fraction of the global variance.  [default: the model's, at first 0.01]",
+)
 floors = together(
-    click.option(
-        "--variance-floor",
-        type=options.Number(min=0, min_open=True),
-        help="The least variance, as a fraction of the global variance.  "
-        "[default: the model's, at first 0.01]",
-    ),
+    variance_floor,
     click.option(
         "--probability-floor",
         type=options.Number(min=0, max=1, min_open=True, max_open=True),

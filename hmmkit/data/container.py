@@ -163,7 +163,7 @@ def well_formed(path: str | Path) -> Iterator[None]:
         yield
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         detail = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-        raise InputError(f"{path}: is damaged ({detail}); copy or make it again") from None
+        raise InputError(f"{path}: is damaged ({detail:.200}); copy or make it again") from None
 
 
 def _to_json(value: Any) -> str:

@@ -13,6 +13,7 @@ from hmmkit.errors import InputError, UsageError
 
 log = logging.getLogger(__name__)
 
+PLAIN_MARKS = str.maketrans("’‘ʼ´`‐‑–", "'''''---", "\xad")
 MAX_TEXT_BYTES = 1 << 30
 MAX_LABEL_LINES = 5_000_000
 _LINES_PER_STRAY_BYTE = 10_000  # a published dictionary is not refused for one damaged word
@@ -86,20 +87,21 @@ def match_case(words: Iterable[str], vocabulary: Iterable[str]) -> dict[str, str
     """
     known = set(vocabulary)
     wanted = dict.fromkeys(words)
-    folded: dict[str, list[str]] = {}
+    by_folded: dict[str, list[str]] = {}
     if not known.issuperset(wanted):
         for entry in known:
-            folded.setdefault(_folded(entry), []).append(entry)
+            by_folded.setdefault(folded(entry), []).append(entry)
     matches = {}
     for word in wanted:
-        spellings = [word] if word in known else folded.get(_folded(word), [])
+        spellings = [word] if word in known else by_folded.get(folded(word), [])
         if len(spellings) == 1:
             matches[word] = spellings[0]
     return matches
 
 
-def _folded(word: str) -> str:
-    return word.casefold().replace("’", "'")  # spreadsheets and phones curl apostrophes
+def folded(word: str) -> str:
+    """Without case, and with plain apostrophes and hyphens, which spreadsheets and phones replace."""
+    return word.translate(PLAIN_MARKS).casefold()
 
 
 def read_bytes(path: Path) -> bytes:

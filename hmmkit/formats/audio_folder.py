@@ -16,13 +16,14 @@ from hmmkit.data.audio_paths import (
 )
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, Problems, listed, refuse
+from hmmkit.formats.label_formats import LEVEL_OF_SUFFIX
 from hmmkit.formats.load_transcripts import read_transcript
 from hmmkit.frontend.audio_files.signatures import holds_audio
 
 log = logging.getLogger(__name__)
 
 _NOTES = re.compile(r"(readme|licen[cs]e|copying|credits|notice|authors|citation)\b", re.IGNORECASE)
-_LABEL_SUFFIXES = (*TRANSCRIPT_SUFFIXES, ".phn", ".phones", ".words", ".ctm", ".stm")
+_LABEL_SUFFIXES = (*TRANSCRIPT_SUFFIXES, *LEVEL_OF_SUFFIX, ".ctm", ".stm")
 
 
 def read_folder(folder: Path, encoding: str | None = None, files: Sequence[str] = ()) -> list[Utterance]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hmmkit.data.audio_paths import TRANSCRIPT_SUFFIXES, relative_namer
+from hmmkit.data.container import well_formed
 from hmmkit.data.labels import Labels, Level, Segment, Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
@@ -24,14 +25,11 @@ def is_labels_json(text: str) -> bool:
 
 def parse_json(text: str, name: str) -> Labels:
     """What `format_json` wrote, with times from the start of each utterance. Silence is not in it."""
-    try:
+    with well_formed(name):
         stored = json.loads(text)
         if stored["version"] != VERSION:
             raise InputError(f"{name}: has format version {stored['version']!r:.20}; upgrade hmmkit")
         return Labels(tuple(map(_transcript, stored["utterances"])))
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
-        detail = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-        raise InputError(f"{name}: is truncated or damaged ({detail:.100}); make it again") from None
 
 
 def _transcript(entry: dict[str, Any]) -> Transcript:

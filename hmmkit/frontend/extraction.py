@@ -16,7 +16,7 @@ from hmmkit.data.atomic import check_writable
 from hmmkit.data.audio_paths import STANDARD_INPUT
 from hmmkit.data.corpus import select
 from hmmkit.data.features import Features, features_in_memory
-from hmmkit.data.shards import Shard, shard_indices, shard_of
+from hmmkit.data.shards import Shard, in_batches, shard_indices, shard_of
 from hmmkit.data.speakers import speaker_shard_indices
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError, refuse
@@ -237,15 +237,8 @@ def _reported(items: Iterable[Item], strict: bool, require_any: bool) -> Iterato
 
 def _batches(utterances: Sequence[Utterance]) -> list[list[Utterance]]:
     """Runs of short recordings, so that threads spend their time on audio, but long ones alone."""
-    batches: list[list[Utterance]] = []
-    size = _BATCH_BYTES
-    for utterance in utterances:
-        if size >= _BATCH_BYTES:
-            batches.append([])
-            size = 0
-        batches[-1].append(utterance)
-        size += max(_file_size(utterance), _BATCH_BYTES // _BATCH_UTTERANCES)
-    return batches
+    sizes = [max(_file_size(utterance), _BATCH_BYTES // _BATCH_UTTERANCES) for utterance in utterances]
+    return [[utterances[at] for at in batch] for batch in in_batches(range(len(sizes)), sizes, _BATCH_BYTES)]
 
 
 def _file_size(utterance: Utterance) -> int:

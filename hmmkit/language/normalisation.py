@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import islice, product
 from typing import NamedTuple
 
+from hmmkit.data.text import PLAIN_MARKS, folded
 from hmmkit.language.numerals import MAX_READINGS, language_of, numeral_readings, symbol_readings
 
 Reading = tuple[str, ...]
@@ -16,7 +17,6 @@ NOISE = "<spn>"  # the word that stands for any bracketed noise
 _BRACKETS = {"[": "]", "{": "}", "<": ">", "((": "))", "++": "++", "*": "*"}
 _NOISE_WORDS = 6  # at most, between brackets
 _SYMBOLS = "%&@#"  # Unicode calls them punctuation, but they are said
-_APOSTROPHES = str.maketrans("’‘ʼ´`‐‑–", "'''''---")
 _MARKUP = "<>|~^`´♪♫"  # Unicode calls them symbols, but they are not said
 _OPENING = '"“„«‹¿¡(「『（'
 _CLOSING = '.,;:!?…"”“»›)。、，！？」』）।؟،'
@@ -70,7 +70,7 @@ class Normaliser:
         """The vocabulary's spelling of a word whose case or apostrophes may differ."""
         if word in self.vocabulary:
             return word
-        spellings = self._by_folded.get(_folded(word), [None])
+        spellings = self._by_folded.get(folded(word), [None])
         return next((own for own in spellings if own == word.lower()), spellings[0])
 
     @cached_property
@@ -82,7 +82,7 @@ class Normaliser:
     def _by_folded(self) -> dict[str, list[str | None]]:
         spellings: dict[str, list[str | None]] = {}
         for word in sorted(self.vocabulary):
-            spellings.setdefault(_folded(word), []).append(word)
+            spellings.setdefault(folded(word), []).append(word)
         return spellings
 
     def _read(self, written: str) -> list[Token]:
@@ -118,7 +118,7 @@ class Normaliser:
         """At least one, for a word without punctuation at its ends."""
         if own := self.find(word) or self.find(_without_accents(word)):
             return [(own,)]
-        plain = word.translate(_APOSTROPHES)
+        plain = word.translate(PLAIN_MARKS)
         spoken = re.search(r"\d", plain) or symbol_readings(plain, "en")  # most words need no language
         language = self.language if spoken else None
         if language and (ways := numeral_readings(plain, language) or symbol_readings(plain, language)):
@@ -200,7 +200,7 @@ def own_vocabulary(sentences: Iterable[Sequence[str]]) -> set[str]:
             begins = written[-1] in _CLOSING.replace(":", "")
     forms: dict[str, list[str]] = {}
     for word in sorted(counts, key=lambda word: (-counts[word], not word.islower(), word)):
-        forms.setdefault(_folded(word), []).append(word)
+        forms.setdefault(folded(word), []).append(word)
     vocabulary = set(initials)
     for spellings in forms.values():
         distinct = [word for word in spellings if word in inside and len(word) <= 2]
@@ -212,7 +212,7 @@ def plain_words(written: str) -> list[str]:
     """The words in lower case that punctuation divides a written one into. An inner apostrophe stays."""
     if _noise_mark(written):
         return []
-    plain = written.translate(_APOSTROPHES).lower().replace("\xad", "")
+    plain = written.translate(PLAIN_MARKS).lower()
     spaced = (" " if each != "'" and _is_punctuation(each) else each for each in plain)
     return [word for piece in "".join(spaced).split() if (word := piece.strip("'"))]
 
@@ -280,10 +280,6 @@ def _is_punctuation(text: str) -> bool:
     return all(
         each in _MARKUP or (unicodedata.category(each)[0] in "PZC" and each not in _SYMBOLS) for each in text
     )
-
-
-def _folded(word: str) -> str:
-    return word.translate(_APOSTROPHES).casefold().replace("\xad", "")
 
 
 def _without_accents(word: str) -> str:

@@ -28,6 +28,7 @@ from hmmkit.search.vocabulary import fitted_lexicon, spoken_words, unmodelled_ph
 _FILLER, _PAUSE = " filler", " pause"  # no word or phone starts with a space
 _LONGEST_PAUSE = 0.4  # seconds
 _PART_MARGIN = 2.0  # times the filler's scale
+_DICTIONARY_WORDS = 100_000  # so many are not all meant as keywords
 _MAX_VARIANTS = 64  # of a phrase's pronunciation
 
 
@@ -165,6 +166,8 @@ def _pronounced(
         raise UsageError("give the keywords as a list")
     added = added and fitted_lexicon(model, added)
     phrases = model.detector.phrases if model.detector and not added else ()
+    if not (keywords or phrases or added) and len(model.lexicon.entries) > _DICTIONARY_WORDS:
+        raise UsageError(f"{model.name} knows a whole dictionary; name the keywords with --words")
     texts = [split_words(text) for text in keywords or phrases or spoken_words(added or model.lexicon)]
     if not any(texts):
         raise UsageError("there is no keyword to find; name some with --words")

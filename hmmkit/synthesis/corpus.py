@@ -15,6 +15,7 @@ import numpy as np
 
 from hmmkit.data.atomic import check_writable
 from hmmkit.data.corpus_table import write_table
+from hmmkit.data.shards import in_batches
 from hmmkit.data.text import read_lines
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError, refuse
@@ -134,15 +135,8 @@ def _take(
 
 
 def _batched(takes: Sequence[_Take]) -> list[list[_Take]]:
-    batches: list[list[_Take]] = []
-    characters = _BATCH_CHARACTERS
-    for take in takes:
-        if characters >= _BATCH_CHARACTERS:
-            batches.append([])
-            characters = 0
-        batches[-1].append(take)
-        characters += 5 + len((take.utterance.text or "").encode())
-    return batches
+    sizes = [5 + len((take.utterance.text or "").encode()) for take in takes]
+    return [[takes[at] for at in batch] for batch in in_batches(range(len(takes)), sizes, _BATCH_CHARACTERS)]
 
 
 def _record(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hmmkit.cli import options
-from hmmkit.errors import HmmkitError, UsageError
+from hmmkit.errors import HmmkitError, UsageError, install_extra
 
 if TYPE_CHECKING:
     from hmmkit.language.g2p import Converter
@@ -79,7 +79,7 @@ def _rules(language: str) -> "Converter":
         return rule_converter(language)
     if find_spec("espeakng_loader") is None:
         raise HmmkitError(
-            f"only {', '.join(LANGUAGES)} are built in: for '{language}', install hmmkit's 'synth' extra, "
+            f"only {', '.join(LANGUAGES)} are built in: for '{language}', {install_extra('synth')}, "
             "which has eSpeak NG, or learn from a lexicon with --from"
         )
     from hmmkit.synthesis.espeak_g2p import espeak_converter

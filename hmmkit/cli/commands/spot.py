@@ -38,7 +38,6 @@ def command(**given: Any) -> None:
     from hmmkit.data.atomic import check_writable
     from hmmkit.data.detections import detection_line
     from hmmkit.failures import report_skipped
-    from hmmkit.formats.built_in import is_built_in
     from hmmkit.formats.load_features import load_for_spotting
     from hmmkit.formats.load_labels import save_labels
     from hmmkit.formats.load_model import load_lexicon, load_model
@@ -47,8 +46,6 @@ def command(**given: Any) -> None:
     from hmmkit.search.keywords import KeywordSearch
 
     recognition.check_source(given, ("output", "where", "shard"))
-    if is_built_in(given["model"]) and not (given["words"] or given["lexicon"]):
-        raise click.UsageError("english knows a whole dictionary; name the keywords with --words")
     encoding, output = given["encoding"], given["output"]
     if output is not None:
         check_writable(output)

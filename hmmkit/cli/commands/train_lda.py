@@ -37,11 +37,7 @@ _SETTINGS = (
     type=options.Number(0, 1, min_open=True),
     help="What a frame of silence counts for in the transforms.  [default: 0.1]",
 )
-@click.option(
-    "--variance-floor",
-    type=options.Number(min=0, min_open=True),
-    help="The least variance, as a fraction of the global variance.  [default: the model's]",
-)
+@training.variance_floor
 @training.pdf_smoothing
 @training.beam
 @options.output

@@ -11,11 +11,7 @@ from hmmkit.cli import options, training
 @click.option(
     "--iterations", type=options.COUNT, help="Exactly this many, of transforms and Gaussians.  [default: 4]"
 )
-@click.option(
-    "--variance-floor",
-    type=options.Number(min=0, min_open=True),
-    help="The least variance, as a fraction of the global variance.  [default: the model's]",
-)
+@training.variance_floor
 @training.pdf_smoothing
 @training.beam
 @options.output

@@ -16,12 +16,13 @@ from typing import IO, Any
 
 import numpy as np
 
+from hmmkit.errors import install_extra
 from hmmkit.frontend.audio_files.source import DAMAGED, TRUNCATED, Block, FormatError, check_form
 from hmmkit.frontend.audio_files.stream import read_stream
 
 log = logging.getLogger(__name__)
 
-INSTALL = "install hmmkit's 'media' extra (pip install av), or put ffmpeg on the PATH"
+INSTALL = f"{install_extra('media')}, or put ffmpeg on the PATH"
 _WINDOWS = os.name == "nt"
 _ADTS_DELAY = 1024  # samples; a bare AAC stream cannot declare its delay, and no encoder has less
 _WITHOUT_CLOCK = ("mp3", "aac")

@@ -7,7 +7,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from hmmkit.errors import HmmkitError, InputError, listed, suggestion
+from hmmkit.errors import HmmkitError, InputError, install_extra, listed, suggestion
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def hub_folder(name: str, revision: str | None) -> Path:
         from huggingface_hub import try_to_load_from_cache
     except ModuleNotFoundError:
         raise HmmkitError(
-            f"{name}: a model hub's encoder needs huggingface_hub; install hmmkit's 'encoder' extra, "
+            f"{name}: a model hub's encoder needs huggingface_hub; {install_extra('encoder')}, "
             f"or use a folder with the encoder's {CONFIG} and {WEIGHTS}"
         ) from None
     try:
