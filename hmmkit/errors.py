@@ -67,6 +67,10 @@ class Problems:
         refuse(self.found)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def install_extra(name: str) -> str:
     """The advice for a missing optional dependency."""
     return f"install hmmkit's '{name}' extra (pip install 'hmmkit[{name}]')"

@@ -1,6 +1,7 @@
 """What `train` logs about its speech and its choices."""
 
 from hmmkit.data.features import Features
+from hmmkit.errors import counted
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model.model import Model
 
@@ -12,8 +13,8 @@ def seconds_of(features: Features) -> float:
 def about_speech(features: Features) -> str:
     words = {word for utterance in features.utterances for word in utterance.words}
     speakers = {utterance.speaker for utterance in features.utterances} - {None}
-    size = f"{len(features)} utterances, {seconds_of(features) / 60:.1f} minutes"
-    return f"{size}, {len(words)} words, {len(speakers)} named speakers"
+    size = f"{counted(len(features), 'utterance')}, {seconds_of(features) / 60:.1f} minutes"
+    return f"{size}, {counted(len(words), 'word')}, {counted(len(speakers), 'named speaker')}"
 
 
 def about_front_end(features: Features) -> str:

@@ -159,9 +159,15 @@ def _check_units(labels: Labels, name: str) -> None:
         )
 
 
-def write_form(form: str, path: Path, labels: Labels, utterances: Sequence[Utterance] = ()) -> None:
-    """Write one file or, where the format needs several, a folder: OUT_TextGrid for OUT.TextGrid."""
-    labels = _fitted(form, labels, path)
+def write_form(
+    form: str, path: Path, labels: Labels, utterances: Sequence[Utterance], *, all_losses: bool
+) -> None:
+    """Write one file or, where the format needs several, a folder: OUT_TextGrid for OUT.TextGrid.
+
+    Without `all_losses`, the log is silent on what nobody would look for in the format.
+    """
+    expected = ("scores", "phones", "states") if form in ("srt", "vtt") else ("scores",)
+    labels = _fitted(form, labels, path, () if all_losses else expected)
     if form == "json":
         return write_text(path, format_json(path, labels, utterances))
     if not FORMS[form].file_each:
@@ -183,7 +189,7 @@ def write_form(form: str, path: Path, labels: Labels, utterances: Sequence[Utter
     )
 
 
-def _fitted(form: str, labels: Labels, path: Path) -> Labels:
+def _fitted(form: str, labels: Labels, path: Path, unnamed: Sequence[str]) -> Labels:
     """The labels at the levels that the format holds. No transcript is lost, and other losses are named."""
     _, holds, needs_times, _ = FORMS[form]
     if "ranks" not in holds and len(labels.ranked()) < len(labels.transcripts):
@@ -203,7 +209,7 @@ def _fitted(form: str, labels: Labels, path: Path) -> Labels:
     for detail, field in (("times", "start"), ("scores", "score"), ("confidences", "confidence")):
         if detail not in holds and any(getattr(segment, field) is not None for segment in segments):
             lost.append(detail)
-    if lost:
+    if lost := [detail for detail in lost if detail not in unnamed]:
         log.info("%s: %s has no place for %s, which .labels keeps", path, form, listed(lost))
     return labels
 

@@ -83,7 +83,7 @@ def save_labels(
 
     `utterances` place them in their recordings, for TextGrid, CTM, Audacity, subtitles and JSON.
     """
-    form = form or form_of_name(path)
+    named, form = form is not None, form or form_of_name(path)
     if form is None and (suffix := Path(path).suffix).lower() not in ("", ".labels"):
         known = ", ".join([".labels", *(each.suffixes[0] for each in FORMS.values() if each.suffixes)])
         log.warning(
@@ -92,7 +92,7 @@ def save_labels(
     if form is None or form == "labels":
         write_labels(path, labels)
     else:
-        write_form(form, Path(path), labels, utterances)
+        write_form(form, Path(path), labels, utterances, all_losses=named)
 
 
 def load_corpus_or_labels(path: str | Path, encoding: str | None = None) -> Sequence[Utterance] | Labels:

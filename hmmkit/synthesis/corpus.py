@@ -18,7 +18,7 @@ from hmmkit.data.corpus_table import write_table
 from hmmkit.data.shards import in_batches
 from hmmkit.data.text import read_lines
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError, UsageError, refuse
+from hmmkit.errors import InputError, UsageError, counted, refuse
 from hmmkit.parallel import ordered_map
 from hmmkit.synthesis.espeak import language_voice, speak
 from hmmkit.synthesis.speakers import Speaker, draw_speaker
@@ -107,7 +107,7 @@ def synthesise_corpus(
         for said in utterances:
             os.replace(staging / said.id, str(said.audio))
         write_table(table, utterances)
-    log.info("%s: %d synthetic utterances by %d speakers", table, len(utterances), speakers)
+    log.info(f"{table}: {counted(len(utterances), 'synthetic utterance')} by {counted(speakers, 'speaker')}")
     return table
 
 

@@ -213,3 +213,11 @@ def test_subtitles_go_to_standard_output(run, capfd):
     Path("a.srt").write_text(SRT)
     run("convert", "a.srt", "--to", "vtt", "-o", "/dev/stdout")
     assert cues(capfd.readouterr().out) == CUES
+
+
+def test_only_convert_names_the_losses_that_go_without_saying(run, tmp_path):
+    segments = (Segment("word", "go", 0.1, 0.5, -3.0), Segment("phone", "g", 0.1, 0.2, -1.0))
+    save_labels(source := tmp_path / "a.labels", Labels((Transcript("a", segments),)))
+    assert "no place for phones, scores" in run("convert", source, "-o", tmp_path / "a.srt").stderr
+    assert run("merge", source, "-o", tmp_path / "b.srt").stderr == ""
+    assert "no place for phones, which" in run("merge", source, "-o", tmp_path / "b.ctm").stderr

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from hmmkit.data.atomic import check_writable, write_text
 from hmmkit.data.labels import Transcript
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError, Problems
+from hmmkit.errors import InputError, Problems, counted
 from hmmkit.evaluation.detection import score_detections
 from hmmkit.evaluation.figures import interval_text, percent
 from hmmkit.evaluation.report import charts
@@ -18,7 +18,6 @@ from hmmkit.evaluation.report.markup import document, figure, table, tag
 from hmmkit.evaluation.report.utterance_report import Tiers, utterance_report
 from hmmkit.evaluation.scoring import LATTICES, Score, ScoredUtterance, load_test, score_test
 from hmmkit.evaluation.significance import wilson_interval
-from hmmkit.evaluation.validation.findings import counted
 from hmmkit.formats.load_model import load_model
 from hmmkit.frontend.audio import audio_info
 from hmmkit.frontend.extraction import featurize

@@ -8,13 +8,12 @@ import numpy as np
 
 from hmmkit.data.labels import Segment
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError
+from hmmkit.errors import InputError, counted
 from hmmkit.evaluation.figures import text_width
 from hmmkit.evaluation.report.charts import ticks
 from hmmkit.evaluation.report.markup import data_uri, tag
 from hmmkit.evaluation.report.media import png, spectrogram, wav
 from hmmkit.evaluation.scoring import ScoredUtterance
-from hmmkit.evaluation.validation.findings import counted
 from hmmkit.frontend.audio import audio_info, read_utterance, resample
 
 MAX_SECONDS, MAX_PAIRS = 30.0, 200  # shown of one utterance

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import listed
-from hmmkit.evaluation.validation.findings import Finding, about, counted, place_of
+from hmmkit.errors import counted, listed
+from hmmkit.evaluation.validation.findings import Finding, about, place_of
 from hmmkit.failures import AudioError, Failure
 from hmmkit.frontend.audio import read_with_info
 from hmmkit.parallel import ordered_map

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from hmmkit.data.utterance import Utterance
+from hmmkit.errors import counted
 
 Severity = Literal["error", "warning"]
 
@@ -44,10 +45,6 @@ def about(utterance: Utterance, severity: Severity, check: str, message: str) ->
 
 def place_of(utterance: Utterance) -> str:
     return utterance.origin or utterance.id
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from functools import cached_property
 
 from hmmkit.data.text import match_case
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import listed, suggestion
-from hmmkit.evaluation.validation.findings import Finding, Severity, about, counted, finding
+from hmmkit.errors import counted, listed, suggestion
+from hmmkit.evaluation.validation.findings import Finding, Severity, about, finding
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.ngram import NGram
 from hmmkit.language.normalisation import NOISE, Normaliser
