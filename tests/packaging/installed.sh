@@ -1,29 +1,51 @@
 #!/usr/bin/env bash
-# Installs hmmkit as users do, from a wheel and from git, and runs the command line outside the checkout.
-# It needs HMMKIT_DATA for FSDD.
+# Installs hmmkit in the three ways that users do, and runs the command line outside the checkout.
+#
+# usage (after make wheel): tests/packaging/installed.sh
+#
+# The wheel is installed and used with no compiler on the PATH. With HMMKIT_DATA, it also learns FSDD's real speech.
 set -euo pipefail
-root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-if [[ -z ${HMMKIT_DATA-} ]]; then
-    echo "Skipped: set HMMKIT_DATA to the folder that holds fsdd"
-    exit
-fi
-fsdd=$(cd "$HMMKIT_DATA/fsdd" && pwd)
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+fsdd=${HMMKIT_DATA:+$(cd "$HMMKIT_DATA/fsdd" && pwd)}
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
+export HMMKIT_CACHE=$scratch/cache
 
-# shellcheck source=recipes/stages.sh
-source "$root/recipes/stages.sh"
-fsdd_table "$fsdd" >all.tsv
-awk 'NR == 1 || $NF == "train"' all.tsv >train.tsv
-awk 'NR == 1 || $NF == "test"' all.tsv >test.tsv
+alone() { # COMMAND...: with nothing but the environment on the PATH
+    PATH=$scratch/environment/bin "$@"
+}
 
-at_most() { # PERCENT, of the errors in hyp.labels
-    hmmkit score test.tsv hyp.labels --json |
+hmmkit() {
+    alone "$scratch/environment/bin/hmmkit" "$@" 2>log || { tail -n 20 log >&2 && return 1; }
+}
+
+at_most() { # PERCENT REFERENCE, of the errors in hyp.labels
+    hmmkit score "$2" hyp.labels --json |
         python3 -c 'import json, sys; wer = json.load(sys.stdin)["wer"]; print(wer, "% errors"); sys.exit(wer > float(sys.argv[1]))' "$1"
 }
 
-use() {
+# The README's three jobs, on synthetic speech.
+three_jobs() {
+    printf '%s\n' forward backward stop >words.txt
+    hmmkit synth words.txt --language en-us --speakers 4 --repetitions 2 -o train
+    hmmkit synth words.txt --language en-us --speakers 2 --first-speaker 5 --repetitions 2 -o test
+    hmmkit train train -o words.hmm
+    hmmkit decode words.hmm test -o hyp.labels
+    at_most 10 test
+    hmmkit inspect words.hmm | grep 'filler_components=7' # so the background models were installed
+    hmmkit spot words.hmm train/audio/s001/s001_0001_1.wav | grep $'\tforward\t'
+    echo 'The robot went forward.' >talk.txt
+    hmmkit synth talk.txt --language en-us --speakers 1 -o talk
+    hmmkit align english talk/audio/s001/*.wav -l talk.txt -o talk.srt # so the built-in model was installed
+    grep 'The robot went forward.' talk.srt
+}
+
+papers() {
+    # shellcheck source=recipes/stages.sh
+    (source "$root/recipes/stages.sh" && fsdd_table "$fsdd") >all.tsv
+    awk 'NR == 1 || $NF == "train"' all.tsv >train.tsv
+    awk 'NR == 1 || $NF == "test"' all.tsv >test.tsv
     hmmkit featurize train.tsv -c mfcc -o train.feats
     hmmkit featurize test.tsv -c mfcc -o test.feats
     hmmkit vq train.feats --size 128 -o vq.codebook
@@ -31,33 +53,32 @@ use() {
     hmmkit train-skm 0.hmm train.feats --iterations 5 -o 1.hmm
     hmmkit correct 1.hmm train.feats --method sct -o 3.hmm
     hmmkit decode 3.hmm test.feats -o hyp.labels
-    at_most 10
+    at_most 10 test.tsv
     hmmkit init-entropic train.feats --states 7 --method sent2 -o 0.hmm
     hmmkit train-bw 0.hmm train.feats --iterations 5 --mixtures 4 -o 2.hmm
     hmmkit train-map 2.hmm train.feats --where speaker=theo --tau 10 -o theo.hmm
     hmmkit decode theo.hmm "$fsdd/recordings/7_theo_0.wav" | grep $'\tseven$'
     hmmkit decode 2.hmm test.tsv -o hyp.labels
-    at_most 4
+    at_most 4 test.tsv
     hmmkit train train.tsv -o words.hmm
     hmmkit decode words.hmm test.tsv -o hyp.labels
-    at_most 3
-    hmmkit train train.tsv --where speaker=theo --where repetition=5,6,7 -o own.hmm
-    hmmkit inspect own.hmm | grep 'filler_components=7' # so the background models were installed
-    hmmkit spot own.hmm "$fsdd/recordings/7_theo_0.wav" | grep $'\tseven\t'
-    hmmkit featurize test.tsv -c english -o test.feats # so the built-in model was installed
+    at_most 3 test.tsv
 }
 
-python3 -m venv builder && builder/bin/pip install --quiet build
-git clone --quiet "$root" source
-builder/bin/python -m build --outdir dist source >build.log # the wheel is built from the source archive
-for package in dist/*.whl "git+file://$root"; do
-    echo "Installing $package"
+new_environment() {
+    echo "Installing $1"
     rm -rf environment && python3 -m venv environment
-    environment/bin/pip install --quiet "$package"
-    (
-        PATH=$scratch/environment/bin:$PATH
-        trap 'tail -n 20 log' ERR
-        set -E
-        use 2>log
-    )
+}
+
+new_environment "the wheel"
+alone environment/bin/pip install --quiet "$root"/dist/*.whl
+if [[ -n $fsdd ]]; then papers; else echo "Skipped real speech: set HMMKIT_DATA to the folder that holds fsdd"; fi
+alone environment/bin/pip install --quiet 'hmmkit[synth,english]'
+three_jobs
+
+for source in "$(ls "$root"/dist/*.tar.gz)" "git+file://$root"; do
+    new_environment "$source"
+    environment/bin/pip install --quiet "$source"
+    environment/bin/pip install --quiet 'hmmkit[synth,english]'
+    three_jobs
 done
