@@ -17,6 +17,8 @@ def check_writable(path: str | Path) -> None:
     """Refuse an output that could not be written. Call it before the work."""
     path = Path(path)
     try:
+        with suppress(FileNotFoundError):
+            path.stat()  # from Python 3.14, `exists` hides faults such as a name that is too long
         if path.is_dir():
             raise InputError(f"{path}: is a folder; name a file to write")
         if path.exists() and not os.access(path, os.W_OK):

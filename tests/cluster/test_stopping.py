@@ -147,7 +147,7 @@ def test_a_job_keeps_to_its_cpus_and_its_paths(tunes, tmp_path, monkeypatch):
             import threading, threadpoolctl
             pools = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
             print(max([threading.active_count(), *pools]), "concurrent.futures.thread" in sys.modules)
-            print(*{os.path.dirname(path) for path in written if not isinstance(path, int)})
+            print(*{os.path.dirname(path) for path in written - {os.devnull} if not isinstance(path, int)})
     """
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")

@@ -53,8 +53,10 @@ def _by_library(file: IO[bytes], form: str, name: str) -> Iterator[Block]:
     source: Any = "fd:"
     if _WINDOWS:  # FFmpeg has a C library of its own there, and so other descriptors
         source, options = file, {"protocol_whitelist": "none", "format_whitelist": form}
+    # Tags may be in any encoding. PyAV 19 allows for that unasked, and has no such argument.
+    lenient: Any = {"metadata_errors": "replace"} if int(av.__version__.partition(".")[0]) < 19 else {}
     try:
-        with av.open(source, "r", form, container_options=options, metadata_errors="replace") as container:
+        with av.open(source, "r", form, container_options=options, **lenient) as container:
             tracks = container.streams.audio
             if not tracks:
                 raise FormatError("has no audio track; replace or remove it")

@@ -51,6 +51,13 @@ def test_recordings_are_whole_and_on_time(write, caplog, form, codec, options):
     assert not caplog.text
 
 
+def test_a_tag_that_is_not_utf_8_is_no_fault(write):
+    raw = encoded("ipod", "alac")
+    assert b"Lavf" in raw and b"SoundHandler" in raw
+    tagged = raw.replace(b"Lavf", b"L\xe4vf").replace(b"SoundHandler", b"SoundH\xe4ndler")
+    np.testing.assert_array_equal(read_audio(write(tagged))[0], read_audio(write(raw, "plain.m4a"))[0])
+
+
 def test_amr(write):
     pytest.importorskip("av")
     frames = np.random.default_rng(0).integers(0, 256, (50, 32), np.uint8)
