@@ -13,7 +13,9 @@ def seconds_of(features: Features) -> float:
 def about_speech(features: Features) -> str:
     words = {word for utterance in features.utterances for word in utterance.words}
     speakers = {utterance.speaker for utterance in features.utterances} - {None}
-    size = f"{counted(len(features), 'utterance')}, {seconds_of(features) / 60:.1f} minutes"
+    seconds = seconds_of(features)
+    duration = f"{seconds:.1f} seconds" if seconds < 60 else f"{seconds / 60:.1f} minutes"
+    size = f"{counted(len(features), 'utterance')}, {duration}"
     return f"{size}, {counted(len(words), 'word')}, {counted(len(speakers), 'named speaker')}"
 
 

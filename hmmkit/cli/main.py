@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from hmmkit import __version__, progress
-from hmmkit.errors import HmmkitError, UsageError, install_extra
+from hmmkit.errors import HmmkitError, UsageError, install_extra, suggestion
 
 _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _EXTRAS = {
@@ -54,6 +54,12 @@ class _Commands(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         return importlib.import_module(f"hmmkit.cli.commands.{cmd_name.replace('-', '_')}").command
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        names = self.list_commands(ctx)
+        if not ctx.resilient_parsing and args[0] not in names and not args[0].startswith("-"):
+            ctx.fail(f"No such command '{args[0]}'{suggestion(args[0], names)}")
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

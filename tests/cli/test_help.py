@@ -90,3 +90,7 @@ def test_help_groups_every_command_with_its_whole_summary(run):
     for name in NAMES:
         summary = program.get_command(None, name).help.partition("\n\n")[0]
         assert f"{name}{summary}".replace(" ", "") in text.replace(" ", "")
+
+
+def test_a_mistyped_command_gets_a_suggestion(run):
+    assert "did you mean 'train'" in run("trian", code=2).stderr
