@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager
+from functools import cache
 from itertools import chain
 from typing import Any, Self, TypeVar
 
@@ -133,9 +134,7 @@ class _Bar:
 
     def start(self) -> None:
         if self._thread is None and self._wanted():
-            from tqdm import tqdm
-
-            self._thread = threading.Thread(target=self._keep_drawing, args=[tqdm], daemon=True)
+            self._thread = threading.Thread(target=self._keep_drawing, daemon=True)
             self._thread.start()
 
     def erase(self) -> None:
@@ -146,7 +145,7 @@ class _Bar:
     def _wanted(self) -> bool:
         return self.enabled and sys.stderr is not None and sys.stderr.isatty()
 
-    def _keep_drawing(self, meter: Any) -> None:
+    def _keep_drawing(self) -> None:
         time.sleep(_DELAY)
         while True:
             with _lock:
@@ -154,18 +153,32 @@ class _Bar:
                     self._thread = None
                     return
                 if task := next((task for task in self.tasks if task.first_title), None):
-                    self._draw(meter, task)
+                    self._draw(task)
             time.sleep(_INTERVAL)
 
-    def _draw(self, meter: Any, task: Task) -> None:
+    def _draw(self, task: Task) -> None:
         title, fraction = task.first_title, task.fraction
         left = time_left(time.monotonic() - task.started, fraction)
         layout = f"{title}: {int(100 * fraction):3}%|{{bar}}| {left}"
         if self._meter is None:
-            self._meter = meter(total=1, initial=fraction, bar_format=layout, leave=False, dynamic_ncols=True)
+            self._meter = _meter_class()(
+                total=1, initial=fraction, bar_format=layout, leave=False, dynamic_ncols=True
+            )
         else:
             self._meter.n, self._meter.bar_format = fraction, layout
             self._meter.refresh()
+
+
+@cache
+def _meter_class() -> Any:
+    """tqdm, without its own thread and its lock between processes. A short command never imports it."""
+    from tqdm import tqdm
+
+    class Meter(tqdm):
+        monitor_interval = 0
+
+    Meter.set_lock(threading.RLock())
+    return Meter
 
 
 _bar = _Bar()

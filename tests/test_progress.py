@@ -209,12 +209,12 @@ def screen(written):
 
 
 def test_a_terminal_shows_the_bar_and_keeps_only_the_messages():
-    written = on_a_terminal("slow")
+    written = on_a_terminal("train")
     assert len(re.findall(r"\rworking:  25%\|.*?\| (?:estimating|about)", written)) >= 2
     assert screen(written) == ["Warning: first", "Error: second", ""]
 
 
 def test_quiet_or_a_pipe_shows_none():
-    assert on_a_terminal("-q", "slow") == "Warning: first\r\nError: second\r\n"
-    piped = subprocess.run([sys.executable, "-c", SLOW_COMMAND, "slow"], capture_output=True, text=True)
+    assert on_a_terminal("-q", "train") == "Warning: first\r\nError: second\r\n"
+    piped = subprocess.run([sys.executable, "-c", SLOW_COMMAND, "train"], capture_output=True, text=True)
     assert piped.stderr == "Warning: first\nError: second\n"

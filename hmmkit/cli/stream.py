@@ -10,6 +10,7 @@ from contextlib import suppress
 
 import click
 
+from hmmkit import progress
 from hmmkit.errors import InputError, UsageError
 from hmmkit.frontend.audio_files.source import FormatError, mono
 from hmmkit.frontend.audio_files.stream import read_stream
@@ -25,6 +26,7 @@ def print_live(lines_of: Callable[[int | None, Iterable[Array]], Iterable[str]],
     """
     if sys.stdin.isatty():
         raise UsageError("--stream reads audio from a pipe, as in: arecord -q -f S16_LE -r 16000 | hmmkit")
+    progress.enable(False)  # a stream has no end to count towards
     try:
         stated, blocks = read_stream(sys.stdin.buffer)
         if stated and rate and stated != rate:
