@@ -15,6 +15,8 @@ FREE_THREADED = bool(sysconfig.get_config_var("Py_GIL_DISABLED"))
 STABLE_ABI = not FREE_THREADED and os.environ.get("HMMKIT_STABLE_ABI") != "0"
 # No -march flag: the kernels choose their vector code at run time, so one build serves unlike machines.
 FLAGS = ["-O3", "-g0", "-std=c++17", "-fno-math-errno", "-Wno-psabi", "-Wno-unused-function"]
+if sys.platform == "darwin":  # python.org's builds aim at systems older than C++17's aligned `new`
+    FLAGS.append("-faligned-allocation")
 
 
 class BuildWithZig(build_ext):
