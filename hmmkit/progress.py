@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager
 from functools import cache
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, Self, TypeVar
 
 Item = TypeVar("Item")
@@ -83,9 +83,9 @@ def tracked(items: Iterable[Item], title: str = "", *, total: int = 0, weight: f
 
 def with_bar(items: Sequence[Item], title: str) -> Iterator[Item]:
     """The same for many small items. Inside another task, their time is taken to be negligible."""
-    step = max(1, len(items) // _STEPS)
+    step, rest = max(1, len(items) // _STEPS), iter(items)
     starts = tracked(range(0, len(items), step), title, weight=0)
-    return chain.from_iterable(items[start : start + step] for start in starts)
+    return chain.from_iterable(islice(rest, step) for _ in starts)
 
 
 def enable(shown: bool) -> None:
