@@ -8,11 +8,12 @@ from pathlib import Path
 
 from hmmkit.data.container import container_kind
 from hmmkit.data.corpus import select
-from hmmkit.data.features import Features, join_features, read_features
+from hmmkit.data.features import Features, features_in_memory, join_features, read_features
 from hmmkit.data.shards import Shard, check_shards, marked
 from hmmkit.data.speakers import speaker_shard_indices
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError, read_all
+from hmmkit.failures import Failure
 from hmmkit.formats.load_corpus import load_sources
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model.model import Model
@@ -34,10 +35,10 @@ def load_features(
     """The selected utterances of feature archives, of HTK's and NumPy's files or of lists of those.
 
     Given a model, tables and audio files will do too: its front end analyses them. With `whole_speakers`,
-    no speaker is divided between shards.
+    no speaker is divided between shards. Utterances without usable audio are kept in `failures`.
     """
     files = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
-    name = str(files[0]) + (" and the rest" if files[1:] else "")
+    name = f"{files[0]} and the rest" if files[2:] else " and ".join(map(str, files))
     archives = [path for path in files if is_archive(path)]
     if archives and len(archives) < len(files):
         raise UsageError("give either feature archives, or tables and audio files, but not both")
@@ -60,20 +61,21 @@ def load_features(
             f"features or, for an MMF, a front end: hmmkit convert {model.name} -c hcopy.cfg -o MODEL.hmm"
         )
     else:
-        from hmmkit.frontend.extraction import featurize, resolve_rate, selected
+        from hmmkit.frontend.extraction import resolve_rate, selected, stream_features, with_origin
 
         chosen, shard = selected(corpus, where, shard, whole_speakers)
         front_end = resolve_rate(model.front_end, corpus)
-        features = featurize(
+        stream = stream_features(
             chosen,
             front_end,
             jobs=jobs,
             scheduler=scheduler,
-            require_any=False,
             corpus=corpus,
             narrowband=model.takes_narrowband,
         )
-        features = replace(features, name=name, shard=shard)
+        # As with an archive, the step that skips an utterance lists it.
+        arrays = (with_origin(found, each) if isinstance(found, Failure) else found for each, found in stream)
+        features = features_in_memory(chosen, arrays, front_end.to_dict(), name=name, shard=shard)
     return features if model is None else _checked(features, model)
 
 

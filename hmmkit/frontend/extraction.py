@@ -216,13 +216,18 @@ def _whole_file(utterance: Utterance) -> bytes:
         return b""
 
 
+def with_origin(failure: Failure, utterance: Utterance) -> Failure:
+    """Its message starts with the line that lists the utterance, if there is one."""
+    place = utterance.origin or utterance.id
+    return failure if place == str(utterance.audio) else replace(failure, message=f"{place}: {failure}")
+
+
 def _reported(items: Iterable[Item], strict: bool, require_any: bool) -> Iterator[Item]:
     """Pass the items on, then list those that failed."""
     failures, count = [], 0
     for count, (utterance, frames) in enumerate(items, 1):  # noqa: B007
         if isinstance(frames, Failure):
-            place = utterance.origin or utterance.id
-            failures.append(frames.message if place == str(utterance.audio) else f"{place}: {frames}")
+            failures.append(with_origin(frames, utterance).message)
         yield utterance, frames
     if strict:
         refuse(failures)

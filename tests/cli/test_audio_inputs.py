@@ -99,3 +99,19 @@ def test_a_folder_s_readme_gets_one_notice(caplog):
     with caplog.at_level("INFO", "hmmkit"):
         assert read_corpus("in") == read_corpus("in")
     assert [record.levelname for record in caplog.records] == ["INFO"]
+
+
+@pytest.mark.parametrize(
+    "command", ["decode", "spot", "align", "train-bw", "train-skm", "train-map", "correct", "accumulate"]
+)
+def test_a_missing_recording_is_listed_once(run, model, command):
+    table = toy.tune_corpus(Path(), sorted(toy.TUNES) * 2)
+    table.write_text(table.read_text() + "gone\tgone.wav\trise\ts0\n")
+    log = run(command, model, table, "-o", "out", code=int(command in ("decode", "spot"))).stderr
+    assert log.count("gone.wav: no such audio file") == 1
+
+
+def test_an_empty_transcript_is_named(run, model):
+    write({"talk.wav": saved("WAV", samples=SAID, rate=8000), "talk.txt": b""})
+    error = run("align", model, "talk.wav", "talk.txt", code=1).stderr
+    assert "talk.wav and talk.txt: has no transcripts; give the words in a text file" in error

@@ -47,9 +47,7 @@ def open_audio(path: AudioPath, *, whole: bool = True) -> Iterator[Source]:
     except FormatError as error:
         raise AudioError(f"{path}: {error}") from None
     except FileNotFoundError:
-        raise AudioError(
-            f"{path}: no such audio file; correct the path or remove the row", FailureKind.MISSING_AUDIO
-        ) from None
+        raise AudioError(f"{path}: no such audio file; correct the path", FailureKind.MISSING_AUDIO) from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise AudioError(f"{path}: cannot read the audio: {reason}; replace or remove it") from None

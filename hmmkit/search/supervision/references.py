@@ -42,18 +42,23 @@ def references_of(features: Features, labels: Labels | None) -> Sequence[Referen
         said: Sequence[Reference | None] = _Texts(features.utterances)
         if not any(said) and features.shard is None:
             raise InputError(
-                f"{features.name}: has no transcripts; add a text column, or give labels with -l"
+                f"{features.name}: has no transcripts; give the words in a text file with the recording, "
+                "in a table's text column, or as labels with -l"
             )
         return said
     transcripts = labels_for(labels, [utterance.id for utterance in features.utterances]).best()
     said = [_reference(transcripts.get(utterance.id)) for utterance in features.utterances]
     if not any(said) and features.shard is None:
-        ids = listed((utterance.id for utterance in features.utterances), 3)
-        raise InputError(
-            f"{features.name}: the labels of -l name none of its utterances ({ids})"
-            f" but {listed(labels.best(), 3) or 'nothing'}; make the ids agree"
-        )
+        raise unmatched_labels(features.name, features.utterances, labels)
     return said
+
+
+def unmatched_labels(corpus: str, utterances: Sequence[Utterance], labels: Labels) -> InputError:
+    ids = listed((utterance.id for utterance in utterances), 3)
+    return InputError(
+        f"{corpus}: the labels of -l name none of its utterances ({ids})"
+        f" but {listed(labels.best(), 3) or 'nothing'}; make the ids agree"
+    )
 
 
 def _reference(transcript: Transcript | None) -> Reference | None:
