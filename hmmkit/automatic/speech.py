@@ -1,6 +1,8 @@
 """The speech that `train` learns from: its features, what kind of speech it is, and its copies."""
 
 import logging
+import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,9 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from hmmkit.automatic.augmentation import augmented, copy_count
-from hmmkit.automatic.cross_validation import (
-    has_speakers,
-)
+from hmmkit.automatic.cross_validation import has_speakers
 from hmmkit.automatic.preparation import prepared_features, prepared_utterances
 from hmmkit.automatic.presets import Preset, preset_for
 from hmmkit.automatic.rejection import fixed_phrases
@@ -30,7 +30,7 @@ from hmmkit.frontend.word_span import WordSpan
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
-from hmmkit.search.supervision.references import cut_at_pauses, with_label_text
+from hmmkit.search.supervision.references import cut_at_pauses, unmatched_labels, with_label_text
 from hmmkit.search.supervision.supervision_set import SupervisionSet
 from hmmkit.training.init.flat import Structure, flat_model
 from hmmkit.training.runner import Part, Resources, Runner, staged
@@ -126,7 +126,10 @@ def versions_of(
             for each in front_ends[1:]
         )
         return [[each] for each in (features, *others)], speech.spans
-    log.info(f"data augmentation (speed, vocal tract, channel, reverberation, noise): {count} copies")
+    log.info(
+        "data augmentation (speed, vocal tract, channel, reverberation, noise): "
+        f"each utterance is used {1 + count} times"
+    )
     return staged(how, augmented, features, front_ends, speech.spans, speech.preset, seed=seed, jobs=how.jobs)
 
 
@@ -149,7 +152,7 @@ def _given_features(
         raise UsageError(f"--encoder needs audio, and {corpus.name} holds features; give the corpus table")
     report_skipped(corpus.failures, strict=how.strict)
     corpus = corpus.with_utterances(with_label_text(corpus.utterances, labels)) if labels else corpus
-    positive, negative = _divided(corpus.utterances, corpus.name)
+    positive, negative = _divided(corpus.utterances, corpus.name, labels)
     features, lexicon = prepared_features(corpus.take(positive), lexicon, how)
     return features, corpus.take(negative), lexicon
 
@@ -163,10 +166,9 @@ def _extracted(
     how: Resources,
 ) -> tuple[Features, list[Utterance], Lexicon | None]:
     """The same from audio."""
-    origin = corpus[0].origin if corpus else ""
-    name = origin.rpartition(":")[0] or origin or "the corpus"
+    name = _name_of(corpus)
     utterances = corpus if labels is None else list(cut_at_pauses(corpus, labels))
-    speech, negatives = ([utterances[at] for at in indices] for indices in _divided(utterances, name))
+    speech, negatives = ([utterances[at] for at in indices] for indices in _divided(utterances, name, labels))
     speech, lexicon = prepared_utterances(speech, lexicon, how)
     if encoder is not None:
         front_end = load_encoder(encoder)
@@ -179,6 +181,15 @@ def _extracted(
         frames = seconds / load_front_end("sentences").frame_shift
         front_end = _sentence_cepstra(triphones, speakers_say_enough(speech, frames))
     return _featurized(speech, front_end, name, how), negatives, lexicon
+
+
+def _name_of(corpus: Sequence[Utterance]) -> str:
+    """For messages: the one file that the utterances come from, or the folder that holds their files."""
+    files = {re.sub(r":\d+$", "", utterance.origin) for utterance in corpus}
+    try:
+        return os.path.commonpath(list(files)) or "the corpus"
+    except ValueError:  # there are none, or only some are absolute
+        return "the corpus"
 
 
 def _featurized(speech: Sequence[Utterance], front_end: FrontEnd, name: str, how: Resources) -> Features:
@@ -203,11 +214,18 @@ def _with_suitable_cepstra(features: Features, triphones: bool, adaptive: bool, 
     return staged(how, _featurized, list(features.utterances), wanted, features.name, how)
 
 
-def _divided(utterances: Sequence[Utterance], name: str) -> tuple[list[int], list[int]]:
+def _divided(
+    utterances: Sequence[Utterance], name: str, labels: Labels | None
+) -> tuple[list[int], list[int]]:
     """The indices of the utterances that may hold words, and of the negative examples."""
+    if labels is not None and all(utterance.text is None for utterance in utterances):
+        raise unmatched_labels(name, utterances, labels)
+    if all(utterance.is_negative or not utterance.words for utterance in utterances):
+        raise InputError(
+            f"{name}: has no transcripts; fill in a table's text column, give labels with -l, or give a "
+            "folder with a subfolder for each word (for wake/computer/1.wav, give wake)"
+        )
     negative = [utterance.is_negative for utterance in utterances]
-    if all(negative):
-        raise InputError(f"{name}: has no transcripts; fill in the text column, or give labels with -l")
     return [at for at, own in enumerate(negative) if not own], [at for at, own in enumerate(negative) if own]
 
 

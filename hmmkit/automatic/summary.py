@@ -38,9 +38,11 @@ def about_model(model: Model) -> str:
     units = "whole words" if whole else "tied triphones" if hmm_set.context.left else "phones"
     mllt = model.front_end.kind != "encoder" or hmm_set.context.across_words
     transforms = "; LDA and MLLT" if mllt else "; LDA"
+    components = model.outputs.components
+    outputs = f"mixtures of up to {components} Gaussians" if components > 1 else "one Gaussian each"
     return (
         f"{units} of {states[0]}{f' to {states[-1]}' if states[1:] else ''} states; "
-        f"{model.outputs.senones} senones with mixtures of up to {model.outputs.components}"
+        f"{model.outputs.senones} senones with {outputs}"
         f"{transforms if model.projection else ''}"
         f"{'; speaker-adaptive' if model.adaptive_outputs else ''}"
     )

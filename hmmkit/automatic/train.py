@@ -11,12 +11,7 @@ import numpy as np
 
 from hmmkit.automatic.augmentation import SPEED_COPY_SECONDS, speed_copies
 from hmmkit.automatic.boundary_model import BOUNDARY_PASSES, with_boundary_model
-from hmmkit.automatic.cross_validation import (
-    TRAINED_FRAMES,
-    Estimate,
-    estimate_error,
-    trial_size,
-)
+from hmmkit.automatic.cross_validation import TRAINED_FRAMES, Estimate, estimate_error, trial_size
 from hmmkit.automatic.plan import AUGMENTATION, BOUNDARIES, CROSS_VALIDATION, DETECTOR, TRAINING, Plan
 from hmmkit.automatic.presets import Preset
 from hmmkit.automatic.quiet import quiet_steps

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -134,3 +135,23 @@ def test_the_encoder_is_suggested_only_when_the_estimate_is_high(trained, tmp_pa
         table.read_text().replace("0.wav\tfall", "0.wav\trise").replace("1.wav\thill", "1.wav\tfall")
     )
     assert "--encoder whisper-base" in run("train", table, "-o", tmp_path / "m.hmm").stderr
+
+
+def test_the_folder_of_one_word_gets_the_layout_to_use(tmp_path, run):
+    folder = tmp_path / "wake" / "rise"
+    folder.mkdir(parents=True)
+    toy.tune_corpus(folder, ["rise"] * 3).unlink()
+    error = run("train", folder, "-o", tmp_path / "m.hmm", code=1).stderr
+    assert f"{folder}: has no transcripts" in error and "a subfolder for each word" in error
+
+
+def test_the_log_explains_its_count_of_utterances(trained):
+    _, log = trained
+    times = int(re.search(r"each utterance is used (\d+) times", log)[1])
+    assert f"; {3 * len(WORDS) * times} utterances used" in log
+
+
+def test_labels_of_other_utterances_are_named(trained, tmp_path, run):
+    other = toy.tune_corpus(tmp_path, WORDS, "other")
+    error = run("train", trained[0] / "corpus.tsv", "-l", other, "-o", tmp_path / "m.hmm", code=1).stderr
+    assert "the labels of -l name none of its utterances (corpus0" in error and "but other0" in error

@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
-from hmmkit.errors import InputError, UsageError
+from hmmkit.errors import InputError, UsageError, counted
 from hmmkit.model._outputs import add_moments
 from hmmkit.model.gaussian import ComponentShares, GaussianMixtures
 from hmmkit.model.model import Model
@@ -186,7 +186,8 @@ def _discriminant(
     matrix, width = estimate_lda(**sums, dimension=dimension, shrinkage=shrinkage), len(sums["second"])
     if not len(matrix):
         raise InputError(f"{name}: all its frames are the same, so LDA has nothing to find")
-    log.info(f"LDA: {len(matrix)} dimensions from {width} ({2 * context + 1} frames of {columns} values)")
+    spliced = counted(2 * context + 1, "frame")
+    log.info(f"LDA: {len(matrix)} dimensions from {width} ({spliced} of {columns} values)")
     return Projection(columns, context, matrix)
 
 
