@@ -128,7 +128,7 @@ def versions_of(
         return [[each] for each in (features, *others)], speech.spans
     log.info(
         "data augmentation (speed, vocal tract, channel, reverberation, noise): "
-        f"each utterance is used {1 + count} times"
+        f"{count} {'copy' if count == 1 else 'copies'} of each utterance"
     )
     return staged(how, augmented, features, front_ends, speech.spans, speech.preset, seed=seed, jobs=how.jobs)
 

@@ -147,8 +147,8 @@ def test_the_folder_of_one_word_gets_the_layout_to_use(tmp_path, run):
 
 def test_the_log_explains_its_count_of_utterances(trained):
     _, log = trained
-    times = int(re.search(r"each utterance is used (\d+) times", log)[1])
-    assert f"; {3 * len(WORDS) * times} utterances used" in log
+    copies = int(re.search(r"(\d+) copies of each utterance", log)[1])
+    assert f"; {3 * len(WORDS) * (1 + copies)} utterances used" in log
 
 
 def test_labels_of_other_utterances_are_named(trained, tmp_path, run):
