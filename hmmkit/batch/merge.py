@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from hmmkit.data.archive import write_features
-from hmmkit.data.atomic import check_writable
 from hmmkit.data.container import KINDS, container_kind, fingerprint
 from hmmkit.data.features import front_end_difference, join_features, read_features
 from hmmkit.data.labels import Labels, Transcript, join_labels
 from hmmkit.data.shards import MARK_LENGTH, check_shards, selection_of
 from hmmkit.data.transcript_file import TranscriptFile
-from hmmkit.errors import InputError, Problems, read_all, refuse
+from hmmkit.errors import Problems, read_all, refuse
 from hmmkit.formats.load_labels import load_labels, save_labels
 from hmmkit.model.model import Model
 from hmmkit.progress import tracked
@@ -25,11 +24,7 @@ _SUFFIXES = {".feats": "features", ".stats": "statistics"}
 
 def merge(paths: Sequence[str | Path], output: str | Path, *, encoding: str | None = None) -> None:
     """Join files of one kind: each shard of one run exactly once, in any order, or whole files."""
-    check_writable(output)
-    kind = _common_kind([Path(path) for path in paths])
-    if _SUFFIXES.get(Path(output).suffix, kind) != kind:
-        wanted = _SUFFIXES[Path(output).suffix]
-        raise InputError(f"{paths[0]}: is not {KINDS[wanted]}, so it cannot be merged into {output}")
+    kind = common_kind([Path(path) for path in paths])
     if kind == "statistics":
         sum_statistics(paths).save(output)
     elif kind == "features":
@@ -54,7 +49,7 @@ def _merged_labels(paths: Sequence[str | Path], encoding: str | None) -> Labels:
     return replace(joined, transcripts=file.in_order([each.rank for each in joined.transcripts]))
 
 
-def _common_kind(paths: Sequence[Path]) -> str:
+def common_kind(paths: Sequence[Path]) -> str:
     refuse(f"{path}: no such file" for path in paths if not path.exists())
     kinds = [container_kind(path) or _SUFFIXES.get(path.suffix, "labels") for path in paths]
     usual = max(kinds, key=kinds.count)

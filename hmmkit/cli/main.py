@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from hmmkit import __version__, progress
+from hmmkit.cli.outputs import guarded
 from hmmkit.errors import HmmkitError, UsageError, install_extra, suggestion
 
 _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -53,7 +54,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        return importlib.import_module(f"hmmkit.cli.commands.{cmd_name.replace('-', '_')}").command
+        return guarded(importlib.import_module(f"hmmkit.cli.commands.{cmd_name.replace('-', '_')}").command)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         names = self.list_commands(ctx)

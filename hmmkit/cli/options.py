@@ -1,8 +1,6 @@
 """The options that several commands share, so that each means the same everywhere."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,18 +45,6 @@ def comma_separated(ctx: click.Context, param: click.Parameter, values: tuple[st
     return tuple(name.strip() for value in values for name in value.split(","))
 
 
-def text_output(path: Path | None) -> Callable[[str], None]:
-    """Check -o before the work, and give the function that writes there, or else to standard output."""
-    from hmmkit.data.atomic import check_writable, write_text
-
-    if path is None:
-        return partial(click.echo, nl=False)
-    check_writable(path)
-    return partial(write_text, path)
-
-
-output = click.option("-o", "--output", type=PATH, required=True, help="The file to write.")
-optional_output = click.option("-o", "--output", type=PATH, help="The file to write; else standard output.")
 labels = click.option("-l", "--labels", type=PATH, help="Labels to use instead of the text column.")
 where = click.option(
     "--where",

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from hmmkit.cli import options
-from hmmkit.errors import Problems, UsageError
+from hmmkit.cli import options, outputs
+from hmmkit.errors import UsageError
 
 if TYPE_CHECKING:
     from hmmkit.data.features import Features
@@ -45,16 +45,20 @@ def option_names(group: Callable[[Command], Command]) -> list[str]:
     return [parameter.name or "" for parameter in click.command()(group(lambda: None)).params]
 
 
-def refuse_options(names: Collection[str], when: str) -> None:
-    """Refuse those of these options that were given. `when` ends the message."""
+def typed_options(names: Collection[str]) -> list[str]:
+    """Those of these options that were given, as they are typed."""
     context = click.get_current_context()
-    typed = [
+    return [
         parameter.opts[-1]
         for parameter in context.command.params
         if parameter.name in names
         and context.get_parameter_source(parameter.name or "") is click.core.ParameterSource.COMMANDLINE
     ]
-    if typed:
+
+
+def refuse_options(names: Collection[str], when: str) -> None:
+    """Refuse those of these options that were given. `when` ends the message."""
+    if typed := typed_options(names):
         raise UsageError(f"{' and '.join(typed)} cannot be used {when}")
 
 
@@ -75,21 +79,18 @@ def _checkpointed(command: Command) -> Command:
 
     @click.option(
         "--checkpoint",
-        type=options.PATH,
+        type=outputs.OutputPath("checkpoint"),
         metavar="FILE",
         help="Keep finished work in this file and in the folder FILE.parts, and resume from it after a stop.",
     )
     @wraps(command)
     def run(**given: Any) -> None:
-        path, output = given["checkpoint"], given.get("output")
-        merge, shard = given.get("merge", False), given.get("shard_of_pass")
+        path, merge, shard = given["checkpoint"], given.get("merge", False), given.get("shard_of_pass")
         if merge and shard:
             raise UsageError("give --merge and --shard to separate commands")
         if not path:
             refuse_options(["merge", "shard_of_pass"], "without --checkpoint")
             return command(**given)
-        if output and path.resolve() == output.resolve():
-            raise UsageError("--checkpoint is removed at the end, so it needs another name than -o")
         from hmmkit.training.checkpoint import Checkpoint, Paused
 
         checkpoint, verdict = Checkpoint(path, merge=merge, shard=shard), "more"
@@ -105,7 +106,9 @@ def _checkpointed(command: Command) -> Command:
 
 model_argument = click.argument("model", type=options.PATH)
 features_argument = click.argument("features", nargs=-1, required=True, type=options.PATH)
-corpus = together(options.labels, options.where, options.strict, options.jobs, options.encoding)
+corpus = together(
+    options.labels, options.where, options.strict, options.jobs, options.encoding, outputs.reports_problems
+)
 scheduler = click.option(
     "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, as in tcp://head:8786."
 )
@@ -191,48 +194,29 @@ class Inputs:
     resources: "Resources"
 
 
-def check_other_outputs(given: dict[str, Any], *names: str) -> Problems:
-    """The faults of the outputs that these options name beside -o. No two may be the same file."""
-    from hmmkit.data.atomic import check_writable
-
-    problems, taken = Problems(), {given["output"].resolve(): "-o"}
-    for name in filter(given.get, names):
-        option = f"--{name.replace('_', '-')}"
-        if (other := taken.setdefault(given[name].resolve(), option)) != option:
-            raise UsageError(f"{option} and {other} name the same file; they must name different files")
-        with problems:
-            check_writable(given[name])
-    return problems
-
-
 def read_inputs(
     given: dict[str, Any],
     model: "Model | None" = None,
-    problems: Problems | None = None,
     *,
     transcripts_beside: bool = True,
     whole_speakers: bool = False,
 ) -> Inputs:
-    """Check the output, then read the features and labels. All problems are refused at once."""
-    from hmmkit.data.atomic import check_writable
+    """Read the features and labels. Their faults are refused together with those found before."""
     from hmmkit.data.corpus import select
     from hmmkit.formats.load_corpus import load_sources
     from hmmkit.formats.load_features import is_archive, load_features, open_archives
     from hmmkit.formats.load_transcripts import with_transcripts_beside
     from hmmkit.training.runner import Resources
 
-    problems = problems or Problems()
+    problems = outputs.problems()
     sources, encoding, labels = given["features"], given["encoding"], None
-    with problems:
-        if given["output"] is not None:
-            check_writable(given["output"])
     with problems:
         if given.get("labels"):
             from hmmkit.formats.load_references import load_references
 
             labels = load_references(given["labels"], sources, encoding)
         elif transcripts_beside:
-            sources = with_transcripts_beside(sources, encoding, output=given["output"])
+            sources = with_transcripts_beside(sources, encoding)
     archived = all(is_archive(Path(path)) for path in sources)
     if archived and (given.get("merge") or given.get("shard_of_pass")):  # each job verifies its own shard
         problems.refuse()
@@ -271,7 +255,7 @@ def read_structure_and_inputs(given: dict[str, Any]) -> tuple["Structure", Input
     from hmmkit.training.init.flat import Structure
 
     loaded: dict[str, Any] = {}
-    problems = Problems()
+    problems = outputs.problems()
     with problems:
         if given["lexicon"] is not None:
             loaded["lexicon"] = load_lexicon(given["lexicon"], encoding=given["encoding"])
@@ -280,5 +264,5 @@ def read_structure_and_inputs(given: dict[str, Any]) -> tuple["Structure", Input
             from hmmkit.frontend.codebook import read_codebook
 
             loaded["codebook"] = read_codebook(Path(given["codebook"]))
-    inputs = read_inputs(given, problems=problems)
+    inputs = read_inputs(given)
     return settings_from(Structure, given | loaded), inputs

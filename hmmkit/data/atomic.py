@@ -63,9 +63,14 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
 
 
 def write_text(path: str | Path, text: str) -> None:
-    """Write UTF-8 atomically, with "\\n" as the newline on every system."""
+    """Write UTF-8 atomically, with "\\n" as the newline on every system. NAME.gz is gzipped."""
+    content = text.encode("utf-8", "backslashreplace")
+    if Path(path).suffix.lower() == ".gz":
+        import gzip
+
+        content = gzip.compress(content, mtime=0)
     with atomic_path(path) as temporary:
-        temporary.write_bytes(text.encode("utf-8", "backslashreplace"))
+        temporary.write_bytes(content)
 
 
 def is_stream(path: Path) -> bool:

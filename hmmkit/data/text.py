@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
+from hmmkit.data.replaced_files import check_inputs
 from hmmkit.errors import InputError, UsageError
 
 log = logging.getLogger(__name__)
@@ -106,6 +107,7 @@ def folded(word: str) -> str:
 
 def read_bytes(path: Path) -> bytes:
     """A text file's bytes, gzipped or not, for a format that names its own encoding."""
+    check_inputs([path])
     too_large = InputError(f"{path}: more than {MAX_TEXT_BYTES >> 20} MB of text; split or prune the file")
     try:
         if path.stat().st_size > MAX_TEXT_BYTES:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hmmkit.data.archive import write_features
-from hmmkit.data.atomic import check_writable, is_stream, write_text
+from hmmkit.data.atomic import write_text
 from hmmkit.data.audio_paths import FEATURE_SUFFIXES, TRANSCRIPT_SUFFIXES
 from hmmkit.data.corpus import select
 from hmmkit.data.corpus_table import write_table
@@ -26,7 +26,6 @@ from hmmkit.formats.load_labels import (
     utterances_of_labels,
 )
 from hmmkit.formats.load_turns import load_turns
-from hmmkit.formats.output_folders import check_folder
 from hmmkit.frontend.audio_files.signatures import is_audio
 
 if TYPE_CHECKING:
@@ -63,9 +62,7 @@ class Conversion:
 def convert(inputs: Sequence[str | Path], output: str | Path, settings: Conversion | None = None) -> None:
     """Write what `inputs` hold in the format that `settings.to`, or else the output's extension, names."""
     settings, output = settings or Conversion(), Path(output)
-    form = settings.to or _form_of(output)
-    if form not in FORMATS:
-        raise UsageError(f"--to {form}: choose among {', '.join(FORMATS)}")
+    form = target_form(output, settings.to)
     write, _, options = FORMATS[form]
     unfit = [
         "--" + {"overrides": "set", "levels": "level"}.get(name, name).replace("_", "-")
@@ -74,16 +71,15 @@ def convert(inputs: Sequence[str | Path], output: str | Path, settings: Conversi
     ]
     if unfit:
         raise UsageError(f"writing {form} has no use for {', '.join(unfit)}")
-    if form == "kaldi" or (
-        form in _FOLDERS and (output.is_dir() or not (output.suffix or is_stream(output)))
-    ):
-        check_folder(output)
-    else:
-        check_writable(output)
     write([Path(path) for path in inputs], output, form, settings)
 
 
-def _form_of(output: Path) -> str:
+def target_form(output: Path, to: str | None) -> str:
+    """The format that --to, or else the output's extension, names."""
+    if to in FORMATS:
+        return str(to)
+    if to:
+        raise UsageError(f"--to {to}: choose among {', '.join(FORMATS)}")
     name = output.name.lower()
     for form, known in FORMATS.items():
         if name.endswith(tuple(suffix.lower() for suffix in known.suffixes)):
@@ -280,7 +276,6 @@ _OF_MODELS = (*_IMPORTING, "boundary", "pause")
 _DESCRIBING = ("labels", "short_ids", "where")
 _OF_FEATURES = (*_DESCRIBING, "config", "frame_shift")
 _OF_LABELS = ("corpus", "levels", "short_ids", "where")
-_FOLDERS = ("htk", "npy", "lab", "textgrid", "audacity", "srt", "vtt")
 FORMATS = {
     "hmm": _Format(_model, (".hmm",), _OF_MODELS),
     "mmf": _Format(_model, (".mmf", "hmmdefs"), (*_OF_MODELS, "binary")),

@@ -3,16 +3,17 @@
 import logging
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.data.atomic import is_stream, write_text
-from hmmkit.data.labels import LEVELS, Labels, Level, Segment, with_segments
+from hmmkit.data.labels import LEVELS, Labels, Level, Segment, Transcript, with_segments
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError, listed
+from hmmkit.errors import InputError, UsageError, listed
+from hmmkit.failures import report_skipped
 from hmmkit.formats.cues import cues_of
 from hmmkit.formats.esps import is_esps, parse_esps
 from hmmkit.formats.labels_json import format_json, is_labels_json, parse_json
@@ -20,6 +21,7 @@ from hmmkit.formats.other_formats import refuse_other_formats
 from hmmkit.formats.praat_text import is_praat_text
 from hmmkit.formats.recordings import recording_duration, recordings_of, transcript_of_turns
 from hmmkit.formats.subtitles import format_srt, format_vtt, parse_subtitles, subtitle_form
+from hmmkit.frontend.audio_files.signatures import is_audio
 from hmmkit.progress import with_bar
 
 log = logging.getLogger(__name__)
@@ -46,6 +48,7 @@ FORMS = {
 }
 LEVEL_OF_SUFFIX: dict[str, Level] = {".phn": "phone", ".wrd": "word", ".phones": "phone", ".words": "word"}
 
+_NO_FORMAT = ("", ".hyp", ".out", ".ali", ".tmp")  # nor does a number; such outputs are .labels
 _SECONDS = r"\d+[.,]\d+"
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _LOOKS = {  # of every line, for a file whose name says nothing, or the wrong thing
@@ -63,6 +66,30 @@ def form_of_name(path: str | Path) -> str | None:
     return next(
         (form for form, known in FORMS.items() for s in known.suffixes if name.endswith(s.lower())), None
     )
+
+
+def output_form(path: Path, *, timed: bool = False, ranked: bool = False) -> str:
+    """The format that an output's name asks for. `timed` labels are wanted for their times."""
+    suffix = "" if is_stream(path) and not form_of_name(path) else path.suffix.lower()
+    if suffix in (".labels", *_NO_FORMAT) or suffix[1:].isdecimal():
+        return "labels"
+    form = form_of_name(path) or ("text" if suffix == ".txt" and not timed else None)
+    if form is None and is_audio(path) and path.exists():
+        raise InputError(f"{path}: is a recording, and the output would replace it; give -o a new name")
+    if form is None:
+        known = [".labels", *(each.suffixes[0] for each in FORMS.values() if each.suffixes)]
+        raise UsageError(
+            f"{path}: these labels cannot be written as {path.suffix}; "
+            f"end the name with one of {', '.join(known if timed else [*known, '.txt'])}"
+        )
+    if ranked and "ranks" not in FORMS[form].holds:
+        raise UsageError(f"{path}: {form} cannot hold N-best lists; write .labels or .mlf, or keep the best")
+    return form
+
+
+def folder_for(path: Path) -> Path:
+    """Where the files of several recordings go: OUT_TextGrid for OUT.TextGrid."""
+    return path.with_name(f"{path.stem}_{path.suffix[1:]}") if path.suffix and not path.is_dir() else path
 
 
 def form_of_text(text: str, path: Path) -> str | None:
@@ -172,21 +199,36 @@ def write_form(
         return write_text(path, format_json(path, labels, utterances))
     if not FORMS[form].file_each:
         return write_text(path, _format_corpus(form, labels, utterances))
-    texts = _format_recordings(form, labels, utterances)
-    named = bool(path.suffix) and not path.is_dir()
-    if len(texts) == 1 and (named or (is_stream(path) and not path.is_dir())):
-        return write_text(path, *texts.values())
     from hmmkit.formats.output_folders import file_names, write_folder
 
-    folder = path.with_name(f"{path.stem}_{path.suffix[1:]}") if named else path
-    suffix = path.suffix if named and path.suffix == ".rec" else FORMS[form].suffixes[0]
-    names = file_names(texts)
-    write_folder(
-        folder, ((names[name] + suffix, text.encode(errors="replace")) for name, text in texts.items())
+    texts, folder = _format_recordings(form, labels, utterances), folder_for(path)
+    skipped = _skipped_recordings(form, labels, utterances, texts)
+    if (
+        len(texts) + len(skipped) == 1
+        and texts
+        and (folder != path or (is_stream(path) and not path.is_dir()))
+    ):
+        return write_text(path, *texts.values())
+    suffix = path.suffix if folder != path and path.suffix == ".rec" else FORMS[form].suffixes[0]
+    names = {name: stem + suffix for name, stem in file_names(sorted([*texts, *skipped])).items()}
+    write_folder(folder, ((names[name], text.encode(errors="replace")) for name, text in texts.items()))
+    level = logging.INFO if folder == path else logging.WARNING
+    log.log(level, "%s: wrote %d %s files there", folder, len(texts), suffix)
+    old = (folder / names[name] for name in skipped)
+    report_skipped({str(file): "left as an earlier run wrote it" for file in old if file.exists()})
+
+
+def _skipped_recordings(
+    form: str, labels: Labels, utterances: Sequence[Utterance], written: Collection[str]
+) -> list[str]:
+    """The names of the files that there would also be if every utterance had labels."""
+    if labels.best().keys() >= {utterance.id for utterance in utterances}:
+        return []
+    everything = Labels(tuple(Transcript(utterance.id) for utterance in utterances))
+    names = (
+        everything.best() if form == "lab" else (each.name for each in recordings_of(everything, utterances))
     )
-    log.log(
-        logging.WARNING if named else logging.INFO, "%s: wrote %d %s files there", folder, len(texts), suffix
-    )
+    return [name for name in names if name not in written]
 
 
 def _fitted(form: str, labels: Labels, path: Path, unnamed: Sequence[str]) -> Labels:

@@ -1,12 +1,13 @@
 """Opens a corpus in any of its forms: a table, a list, a folder, or audio and feature files."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hmmkit.data.audio_paths import FEATURE_SUFFIXES, LIST_SUFFIXES
 from hmmkit.data.corpus import utterances_of_audio
 from hmmkit.data.corpus_table import read_table
+from hmmkit.data.replaced_files import check_inputs
 from hmmkit.data.text import read_lines
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, Problems, refuse
@@ -16,7 +17,17 @@ _HEADERLESS_SUFFIXES = (".raw", ".pcm")
 
 def read_corpus(path: str | Path, encoding: str | None = None) -> tuple[Utterance, ...]:
     """The utterances of a table, a list or a folder. Audio is not opened, and need not exist."""
-    path = Path(path)
+    utterances = _read_corpus(Path(path), encoding)
+    check_recordings(utterances)
+    return utterances
+
+
+def check_recordings(utterances: Iterable[Utterance]) -> None:
+    """Refuse a corpus if the command's output would replace one of the files that it names."""
+    check_inputs(utterance.audio for utterance in utterances if utterance.audio)
+
+
+def _read_corpus(path: Path, encoding: str | None) -> tuple[Utterance, ...]:
     if not os.path.isdir(path):
         return tuple((_read_list if path.suffix.lower() in LIST_SUFFIXES else read_table)(path, encoding))
     for table in (path / "corpus.tsv", path / "corpus.csv"):

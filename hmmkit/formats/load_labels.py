@@ -24,14 +24,13 @@ from hmmkit.data.text import read_text
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from hmmkit.formats.label_formats import (
-    FORMS,
-    form_of_name,
     form_of_text,
+    output_form,
     parse_form,
     stem_of,
     write_form,
 )
-from hmmkit.formats.load_corpus import read_corpus
+from hmmkit.formats.load_corpus import check_recordings, read_corpus
 from hmmkit.formats.other_formats import refuse_other_formats
 from hmmkit.formats.plain_lines import PlainLines
 
@@ -79,17 +78,12 @@ def open_hypotheses(
 def save_labels(
     path: str | Path, labels: Labels, utterances: Sequence[Utterance] = (), *, form: str | None = None
 ) -> None:
-    """Write labels in `form`, or in the format that the extension names; if it names none, as `.labels`.
+    """Write labels in `form`, or else in the format that the extension names.
 
     `utterances` place them in their recordings, for TextGrid, CTM, Audacity, subtitles and JSON.
     """
-    named, form = form is not None, form or form_of_name(path)
-    if form is None and (suffix := Path(path).suffix).lower() not in ("", ".labels"):
-        known = ", ".join([".labels", *(each.suffixes[0] for each in FORMS.values() if each.suffixes)])
-        log.warning(
-            "%s: %s names no format, so it is written as .labels; the known ones are %s", path, suffix, known
-        )
-    if form is None or form == "labels":
+    named, form = form is not None, form or output_form(Path(path))
+    if form == "labels":
         write_labels(path, labels)
     else:
         write_form(form, Path(path), labels, utterances, all_losses=named)
@@ -113,7 +107,13 @@ def open_corpus_or_labels(
     path: str | Path, encoding: str | None = None
 ) -> Sequence[Utterance] | Labels | PlainLines:
     """The same, but the caller decides whether plain lines start with ids."""
-    path = Path(path)
+    found = _open(Path(path), encoding)
+    if not isinstance(found, Labels | PlainLines):
+        check_recordings(found)
+    return found
+
+
+def _open(path: Path, encoding: str | None) -> Sequence[Utterance] | Labels | PlainLines:
     if os.path.isdir(path):
         return read_corpus(path, encoding) if _has_table(path) else _open_folder(path, encoding)
     if path.suffix.lower() in LIST_SUFFIXES:

@@ -100,9 +100,7 @@ def paired_transcripts(paths: Sequence[Path], encoding: str | None = None) -> di
     return pairs
 
 
-def with_transcripts_beside(
-    paths: Sequence[Path], encoding: str | None = None, *, output: Path | None = None
-) -> list[Path]:
+def with_transcripts_beside(paths: Sequence[Path], encoding: str | None = None) -> list[Path]:
     """`paths`, and for each recording that they give no transcript, the one of its name in its folder."""
 
     @cache
@@ -122,11 +120,6 @@ def with_transcripts_beside(
         if beside[1:]:
             log.info("%s: reading %s, not %s; name another to use it", recording, beside[0], beside[1])
         added += beside[:1]
-    refuse(
-        f"{path}: is the transcript, and the output would replace it; name another output"
-        for path in added
-        if output is not None and os.path.realpath(path) == os.path.realpath(output)
-    )
     return [*paths, *added]
 
 

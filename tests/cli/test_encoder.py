@@ -46,10 +46,11 @@ def recognised(run, model):
         "train-lda 0.hmm all.feats; train-sat @ all.feats --iterations 1",
         "train-map 0.hmm test.tsv --fmllr --iterations 1; correct @ all.feats --iterations 1",
         "init-linear all.feats --lexicon words.dic; expand @ all.feats; cluster @ all.feats",
-        "vq all.feats --size 16; init-linear all.feats --codebook @; semicontinuous @ all.feats",
+        "init-linear all.feats --codebook vq.codebook; semicontinuous @ all.feats",
     ],
 )
 def test_each_way_of_training_gives_a_model_that_takes_audio(run, tmp_path, steps):
+    run("vq", "all.feats", "--size", 16, "-o", "vq.codebook")
     for step in steps.split(";"):
         run(*(tmp_path / "out" if word == "@" else word for word in step.split()), "-o", tmp_path / "out")
     assert recognised(run, tmp_path / "out") == WORDS * 3

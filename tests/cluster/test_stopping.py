@@ -76,7 +76,7 @@ def test_a_checkpoint_never_takes_another_file(run, tunes, tmp_path):
     shutil.copy(tunes / "0.hmm", tmp_path / "mine")
     assert "is not a checkpoint" in run(*call, "--checkpoint", tmp_path / "mine", code=1).stderr
     assert (tmp_path / "mine").read_bytes() == (tunes / "0.hmm").read_bytes()
-    assert "another name than -o" in run(*call, "--checkpoint", tmp_path / "1.hmm", code=2).stderr
+    assert "name the same file" in run(*call, "--checkpoint", tmp_path / "1.hmm", code=2).stderr
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])

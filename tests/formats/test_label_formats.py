@@ -220,10 +220,7 @@ def test_a_textgrid_has_a_tier_of_mismatches_only_if_there_are_some(tmp_path, ca
     assert "mismatches" not in path.read_text()
 
 
-@pytest.mark.parametrize(
-    ("name", "warned"), [("x.sub", True), ("x.txt", True), ("x.labels", False), ("x", False)]
-)
-def test_an_unknown_extension_gets_labels_and_a_warning(tmp_path, caplog, name, warned):
+@pytest.mark.parametrize("name", ["x.labels", "x", "x.hyp", "x.3"])
+def test_a_name_that_says_no_format_gets_labels(tmp_path, name):
     save_labels(tmp_path / name, labels := Labels((timed("a", "w"),)))
     assert load_labels(tmp_path / name) == labels
-    assert (".TextGrid, .audacity.txt, .srt" in caplog.text) == warned

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 from hmmkit.cli.correction import correction, read_correction
 
 
@@ -13,7 +13,7 @@ from hmmkit.cli.correction import correction, read_correction
 @click.option("--segmental", is_flag=True, help="Count along each utterance's best path alone.")
 @training.beam
 @options.shard
-@options.output
+@outputs.required("stats")
 @training.corpus
 @training.scheduler
 @click.option(

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, recognition, training
+from hmmkit.cli import options, outputs, recognition, training
 
 _LEVELS = ("word", "phone", "state")
 
@@ -21,7 +21,7 @@ _LEVELS = ("word", "phone", "state")
     help="Align twice, with fMLLR for each speaker in between.  [default: for a speaker-adaptive model]",
 )
 @training.beam
-@options.optional_output
+@outputs.optional(outputs.timed_labels)
 @options.shard
 @training.corpus
 @training.scheduler

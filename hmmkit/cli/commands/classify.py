@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 
 
 @click.command("classify")
@@ -13,7 +13,7 @@ from hmmkit.cli import options, training
     type=click.Choice(["viterbi", "forward"]),
     help="Rank phones by their best path, or by all their paths.  [default: viterbi]",
 )
-@options.optional_output
+@outputs.optional(outputs.labels)
 @options.shard
 @training.corpus
 def command(**given: Any) -> None:

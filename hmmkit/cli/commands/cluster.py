@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 
 
 @click.command("cluster")
@@ -57,7 +57,7 @@ from hmmkit.cli import options, training
     "--keep-smoothing", is_flag=True, help="Compare the model's trained distributions, not raw counts."
 )
 @click.option("--single-gaussians", is_flag=True, help="Give each senone one Gaussian, to be split again.")
-@options.output
+@outputs.model
 @training.sharded_passes
 def command(**given: Any) -> None:
     """Tie triphone states into senones, by decision trees or bottom-up.

@@ -3,12 +3,20 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options
+from hmmkit.cli import options, outputs
+from hmmkit.formats.output_check import Output
+
+
+def _planned(option: str, path: Path, given: dict[str, Any]) -> Output:
+    from hmmkit.formats.conversion import target_form
+
+    lossless = not any(given[name] for name in ("where", "levels", "labels", "short_ids"))
+    return Output(option, path, target_form(path, given["to"]), lossless, chosen=True)
 
 
 @click.command("convert")
 @click.argument("inputs", nargs=-1, required=True, type=options.PATH)
-@click.option("-o", "--output", type=options.PATH, required=True, help="The file or folder to write.")
+@outputs.required(_planned, "The file or folder to write.")
 @click.option("--to", metavar="FORMAT", help="The output's format.  [default: by its extension]")
 @click.option("--tied-list", type=options.PATH, help="An MMF's list of models, tied ones among them.")
 @options.lexicon

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 from hmmkit.cli.correction import correction, read_correction
 
 
@@ -47,8 +47,10 @@ from hmmkit.cli.correction import correction, read_correction
     metavar="COLUMN=VALUES",
     help="As --where, for the development set; without --dev it selects from FEATURES. Repeatable.",
 )
-@click.option("--table", type=options.PATH, help="Write each iteration's errors and adjustments here.")
-@options.output
+@click.option(
+    "--table", type=outputs.OutputPath("table"), help="Write each iteration's errors and adjustments here."
+)
+@outputs.model
 @training.passes
 def command(**given: Any) -> None:
     """Corrective or MMI training: reduce a model's errors on its training speech.
@@ -72,12 +74,12 @@ def command(**given: Any) -> None:
     from hmmkit.training.discriminative.settings import usual_method
     from hmmkit.training.pass_log import curve_table
 
-    problems = training.check_other_outputs(given, "table")
+    problems = outputs.problems()
     model = load_model(given["model"], encoding=given["encoding"])
     with problems:
         settings = read_correction(given | {"method": given["method"] or usual_method(model)})
         settings.check(model)
-    inputs = training.read_inputs(given, model, problems)
+    inputs = training.read_inputs(given, model)
     development = None
     if given["dev"] or given["dev_where"]:
         development = load_features(

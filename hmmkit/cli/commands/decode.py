@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, recognition, training
+from hmmkit.cli import options, outputs, recognition, training
 from hmmkit.errors import UsageError
 
 _NOT_FOR_STREAMS = ("output", "where", "shard", "scheduler", "also", "nbest", "adapt", "passes", "lattices")
@@ -30,7 +30,7 @@ def _number_or_auto(ctx: click.Context, param: click.Parameter, value: str | Non
 )
 @click.option(
     "--lattices",
-    type=options.PATH,
+    type=outputs.OutputPath("lattices"),
     metavar="FOLDER",
     help="Also write each utterance's word lattice, as SLF.",
 )
@@ -64,7 +64,7 @@ def _number_or_auto(ctx: click.Context, param: click.Parameter, value: str | Non
 @click.option("--passes", type=click.IntRange(2, 10), help="Decoding passes when adapting.  [default: 2]")
 @click.option("--stream", is_flag=True, help="Read WAV or raw 16-bit mono from standard input; VAD cuts it.")
 @recognition.rate
-@options.optional_output
+@outputs.optional(outputs.labels)
 @options.where
 @options.shard
 @options.strict
@@ -83,10 +83,8 @@ def command(**given: Any) -> None:
       hmmkit decode phones.hmm test.feats --lm bigram.arpa -o hyp.labels
       arecord -q -t raw -f S16_LE -r 16000 | hmmkit decode words.hmm --stream --rate 16000 --reject auto
     """
-    from hmmkit.data.atomic import check_writable
     from hmmkit.formats.load_features import load_features
     from hmmkit.formats.load_model import load_model
-    from hmmkit.formats.output_folders import check_folder
     from hmmkit.model.model import may_adapt
     from hmmkit.recognition.decode import decode_with, refuse_unread
     from hmmkit.search.decoder import Decoder, Decoding
@@ -102,10 +100,7 @@ def command(**given: Any) -> None:
         training.refuse_options(["lattice_beam"], "without --lattices")
     else:
         training.refuse_options(["also"], "with --lattices")
-        check_folder(given["lattices"])
     encoding, output = given["encoding"], given["output"]
-    if output is not None:
-        check_writable(output)
     models = [load_model(path, encoding=encoding) for path in (given["model"], *given["also"])]
     language, lexicon = recognition.read_task(given, models[0])
     settings = training.settings_from(Decoding, given)

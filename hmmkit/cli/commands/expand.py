@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import outputs, training
 
 
 @click.command("expand")
@@ -16,7 +16,7 @@ from hmmkit.cli import options, training
     help="Both neighbours, or diphones with one.",
 )
 @click.option("--across-words", is_flag=True, help="Let context reach into the next word.")
-@options.output
+@outputs.model
 @training.sharded_passes
 def command(**given: Any) -> None:
     """Turn monophones into triphones or diphones.

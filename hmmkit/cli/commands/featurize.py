@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 
 
 @click.command("featurize")
@@ -25,7 +25,7 @@ from hmmkit.cli import options, training
     metavar="KEY=VALUE",
     help="Change a setting, as in rate=8000. Repeatable.",
 )
-@options.output
+@outputs.required("feats")
 @options.where
 @options.shard
 @options.strict

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 
 
 @click.command("folds")
@@ -11,7 +11,7 @@ from hmmkit.cli import options, training
 @click.option(
     "--by", metavar="COLUMN", help="Keep each value of this column, such as a speaker, in one fold."
 )
-@options.output
+@outputs.required("feats")
 @options.where
 def command(**given: Any) -> None:
     """Add a fold column to features, for cross-validation.
@@ -24,11 +24,9 @@ def command(**given: Any) -> None:
       hmmkit init-linear folded.feats --where fold!=1 -o 0.hmm
     """
     from hmmkit.data.archive import write_features
-    from hmmkit.data.atomic import check_writable
     from hmmkit.data.folds import with_folds
     from hmmkit.formats.load_features import load_features
 
-    check_writable(given["output"])
     features = load_features(given["features"], where=given["where"])
     folded = with_folds(features, given["count"], by=given["by"] and given["by"].lower())
     write_features(given["output"], features.front_end, folded.items())

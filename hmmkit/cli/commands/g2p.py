@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hmmkit.cli import options
+from hmmkit.cli import options, outputs
 from hmmkit.errors import HmmkitError, UsageError, install_extra
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class _LanguageCode(click.Choice):
 )
 @click.option("--exceptions", type=options.PATH, help="A lexicon of words with their phones, or respelt.")
 @options.encoding
-@options.optional_output
+@outputs.optional("lexicon")
 def command(
     words: Path,
     source: Path | None,
@@ -62,14 +62,13 @@ def command(
         raise UsageError("give either --from LEXICON, to learn spelling, or --language CODE, to use rules")
     if variants and source is None:
         raise UsageError("--variants needs --from: rules give one pronunciation of a word")
-    emit = options.text_output(output)
     wanted = read_word_list(words, encoding)
     listed = read_lexicon(exceptions, encoding) if exceptions else None
     if source is None:
         converter = _rules(language or "")
     else:
         converter = learned_converter(read_lexicon(source, encoding), variants or 1)
-    emit(format_lexicon(pronounce_words(wanted, converter, exceptions=listed)))
+    outputs.emit(output, format_lexicon(pronounce_words(wanted, converter, exceptions=listed)))
 
 
 def _rules(language: str) -> "Converter":

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 
 
 @click.command("init-entropic")
@@ -22,14 +22,18 @@ from hmmkit.cli import options, training
     help="Stop when the entropy falls by less than this fraction.  [default: 0.001]",
 )
 @options.iterations
-@click.option("--segmentation", type=options.PATH, help="Write the final segmentation here, as labels.")
-@click.option("--table", type=options.PATH, help="Write each iteration's entropy here.")
+@click.option(
+    "--segmentation",
+    type=outputs.OutputPath(outputs.timed_labels),
+    help="Write the final segmentation here, as labels.",
+)
+@click.option("--table", type=outputs.OutputPath("table"), help="Write each iteration's entropy here.")
 @click.option(
     "--boundaries",
-    type=options.PATH,
+    type=outputs.OutputPath("table"),
     help="Write here how the entropy varies with each boundary of the first utterance, at the start.",
 )
-@options.output
+@outputs.model
 @training.passes
 def command(**given: Any) -> None:
     """Make a model by entropic segmentation.
@@ -47,10 +51,7 @@ def command(**given: Any) -> None:
     from hmmkit.training.init.entropic_labels import boundary_table, segmentation_labels
     from hmmkit.training.pass_log import curve_table
 
-    problems = training.check_other_outputs(given, "segmentation", "table", "boundaries")
-    with problems:
-        structure, inputs = training.read_structure_and_inputs(given)
-    problems.refuse()
+    structure, inputs = training.read_structure_and_inputs(given)
     settings = training.settings_from(Entropic, given)
     result = segment_entropically(
         inputs.features, structure, settings, labels=inputs.labels, resources=inputs.resources

@@ -2,14 +2,14 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import outputs, training
 
 
 @click.command("init-linear")
 @training.features_argument
 @training.structure
 @click.option("--flat", is_flag=True, help="A flat start: give every state the global mean and variance.")
-@options.output
+@outputs.model
 @training.passes
 def command(**given: Any) -> None:
     """Make a model by linear segmentation.

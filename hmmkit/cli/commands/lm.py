@@ -4,7 +4,8 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options
+from hmmkit.cli import options, outputs, training
+from hmmkit.formats.output_check import Output
 
 log = logging.getLogger(__name__)
 
@@ -15,6 +16,11 @@ _KINDS_OF_OPTION = {
     "smoothing": ("ngram", "class-bigram"),
     "classes": ("class-bigram",),
 }
+
+
+def _planned(option: str, path: Path, given: dict[str, Any]) -> Output:
+    is_ngram = given["kind"] == "ngram" or not (given["kind"] or training.typed_options(["classes"]))
+    return Output(option, path, "lines" if given["model"] else "arpa" if is_ngram else "bigram")
 
 
 @click.command("lm")
@@ -44,7 +50,7 @@ _KINDS_OF_OPTION = {
 @click.option("--model", type=options.PATH, help="Estimate nothing: print this model's perplexity on TEXT.")
 @options.where
 @options.encoding
-@options.optional_output
+@outputs.optional(_planned)
 def command(
     texts: tuple[Path, ...],
     kind: str | None,
@@ -82,7 +88,6 @@ def command(
     for name in given:
         if model or kind not in _KINDS_OF_OPTION[name]:
             raise click.UsageError(f"--{name} does not go with {'--model' if model else '--kind ' + kind}")
-    emit = options.text_output(output)
     sentences = load_sentences(texts, where=where, encoding=encoding)
     measured = [(", ".join(map(str, texts)), sentences)]
     measured += [(str(path), load_sentences([path], encoding=encoding)) for path in test]
@@ -106,4 +111,4 @@ def command(
         log.info("%s with a vocabulary of %d words", kind, len(built.words))
         for line in perplexities(built):
             log.info("%s", line)
-    emit(result)
+    outputs.emit(output, result)

@@ -1,13 +1,24 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
-from hmmkit.cli import options
+from hmmkit.cli import options, outputs
+from hmmkit.formats.output_check import Output
+
+
+def _planned(option: str, path: Path, given: dict[str, Any]) -> Output:
+    from hmmkit.batch.merge import common_kind
+
+    form = {"features": "feats", "statistics": "stats"}.get(common_kind(given["files"]))
+    return (Output(option, path, form) if form else outputs.labels(option, path, given))._replace(
+        lossless=True
+    )
 
 
 @click.command("merge")
 @click.argument("files", nargs=-1, required=True, type=options.PATH, metavar="FEATURES|LABELS|STATISTICS...")
-@options.output
+@outputs.required(_planned)
 @options.encoding
 def command(files: tuple[Path, ...], output: Path, encoding: str | None) -> None:
     """Join the features, labels or statistics of batch jobs.

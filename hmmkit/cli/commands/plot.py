@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options
+from hmmkit.cli import options, outputs
 from hmmkit.cli.training import refuse_options
 from hmmkit.errors import UsageError
 
@@ -18,7 +18,7 @@ from hmmkit.errors import UsageError
 @click.option("--start", type=options.Number(min=0), default=0.0, help="From this second of the recording.")
 @click.option("--end", type=options.Number(min=0), help="To this second.  [default: 5 s after --start]")
 @click.option("--title", default="", help="Shown above the plot.")
-@options.output
+@outputs.required("picture")
 @options.encoding
 def command(
     table: Path, output: Path, audio: Path | None, start: float, end: float | None, **given: Any

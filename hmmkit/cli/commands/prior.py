@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import outputs, training
 
 
 @click.command("prior")
@@ -24,7 +24,7 @@ from hmmkit.cli import options, training
     help="Rounds of adapting to each class, then estimating the prior from those models.  [default: 0]",
 )
 @training.beam
-@options.output
+@outputs.required("prior")
 @training.sharded_passes
 def command(**given: Any) -> None:
     """Estimate a prior for train-map by empirical Bayes.

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options
+from hmmkit.cli import options, outputs
 
 
 @click.command("report")
@@ -24,7 +24,7 @@ from hmmkit.cli import options
 @click.option("--ignore-case", is_flag=True, help="Ignore case even where it tells two words apart.")
 @options.detection
 @options.keywords
-@options.output
+@outputs.required("html")
 @options.labels
 @options.where
 @options.encoding

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, recognition, training
+from hmmkit.cli import options, outputs, recognition, training
 from hmmkit.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
     metavar="REFERENCE",
     help="Find the weight and penalty with the fewest errors on this development corpus, and use them.",
 )
-@options.optional_output
+@outputs.optional(outputs.labels)
 @options.encoding
 def command(**given: Any) -> None:
     """Find the best words in lattices, with another n-gram, weight or penalty.
@@ -36,7 +36,6 @@ def command(**given: Any) -> None:
       hmmkit rescore lattices --lm trigram.arpa --lm-weight 16 -o second.labels
       hmmkit score test.tsv lattices
     """
-    from hmmkit.data.atomic import check_writable
     from hmmkit.data.labels import Labels
     from hmmkit.evaluation.lattices import best_weights, references_for
     from hmmkit.formats.load_labels import load_labels
@@ -48,8 +47,6 @@ def command(**given: Any) -> None:
     encoding, weights = given["encoding"], {name: given[name] for name in ("lm_weight", "insertion_penalty")}
     if given["tune"]:
         training.refuse_options(weights, "with --tune, which chooses it")
-    if given["output"] is not None:
-        check_writable(given["output"])
     ngram = load_language(given["lm"], encoding) if given["lm"] else None
     if not isinstance(ngram, NGram | None):
         raise InputError(f"{given['lm']}: is no ARPA n-gram, which rescoring needs; make one with hmmkit lm")

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options
+from hmmkit.cli import options, outputs
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 @click.option("--min-phones", type=options.COUNT, default=1, metavar="N", help="Pass over shorter words.")
 @options.seed
 @options.encoding
-@options.optional_output
+@outputs.optional("lines")
 def command(words: Path | None, output: Path | None, encoding: str | None, **given: Any) -> None:
     """Choose words that cover or balance a language's phones.
 
@@ -57,7 +57,6 @@ def command(words: Path | None, output: Path | None, encoding: str | None, **giv
     from hmmkit.language.g2p import pronunciations_for
     from hmmkit.language.word_list import frequent_words, read_word_list
 
-    emit = options.text_output(output)
     listed = given["lexicon"] and read_lexicon(given["lexicon"], encoding)
     if words:
         origins = read_word_list(words, encoding)
@@ -75,4 +74,4 @@ def command(words: Path | None, output: Path | None, encoding: str | None, **giv
         units = selection.phones_of if given["cover"] == "phones" else selection.triphones_of
         chosen = selection.covering_words(candidates, units, size=given["size"])
     log.info("%s", selection.summary(chosen, candidates))
-    emit("".join(f"{word}\n" for word in chosen))
+    outputs.emit(output, "".join(f"{word}\n" for word in chosen))

@@ -2,17 +2,18 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 
 
 @click.command("semicontinuous")
 @training.model_argument
 @training.features_argument
-@options.output
+@outputs.model
 @options.where
 @options.strict
 @options.jobs
 @options.encoding
+@outputs.reports_problems
 def command(**given: Any) -> None:
     """Make a semicontinuous model from a discrete one.
 

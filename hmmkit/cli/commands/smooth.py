@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 from hmmkit.cli.reestimation import METHODS, smoothing
 
 
@@ -20,7 +20,7 @@ from hmmkit.cli.reestimation import METHODS, smoothing
 )
 @smoothing
 @training.floors
-@options.output
+@outputs.model
 @training.passes
 def command(**given: Any) -> None:
     """Smooth a trained model's output distributions.
@@ -33,7 +33,6 @@ def command(**given: Any) -> None:
       hmmkit smooth discrete.hmm train.feats --method clustered-csm -o smooth.hmm
       hmmkit smooth semi.hmm --method covariance --sharpness 1 --covariance-weight 0.7 -o smooth.hmm
     """
-    from hmmkit.data.atomic import check_writable
     from hmmkit.formats.load_model import load_model
     from hmmkit.training.tying.smoothing import Smoothing, smooth
 
@@ -43,6 +42,6 @@ def command(**given: Any) -> None:
         result = smooth(model, settings, inputs.features, labels=inputs.labels, resources=inputs.resources)
     else:
         training.refuse_options(("where", "labels"), "without FEATURES")
-        check_writable(given["output"])
+        outputs.problems().refuse()
         result = smooth(load_model(given["model"], encoding=given["encoding"]), settings)
     result.save(given["output"])

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, recognition, training
+from hmmkit.cli import options, outputs, recognition, training
 from hmmkit.progress import bar_erased
 
 
@@ -15,7 +15,7 @@ from hmmkit.progress import bar_erased
 @recognition.threshold
 @click.option("--stream", is_flag=True, help="Read WAV or raw 16-bit mono audio from standard input.")
 @recognition.rate
-@options.optional_output
+@outputs.optional(outputs.timed_labels)
 @options.where
 @options.shard
 @options.strict
@@ -35,7 +35,6 @@ def command(**given: Any) -> None:
       hmmkit spot phones.hmm calls.tsv --words 'refund,credit card' --lexicon words.dic -o found.labels
       arecord -q -t raw -f S16_LE -r 16000 | hmmkit spot wake.hmm --stream --rate 16000
     """
-    from hmmkit.data.atomic import check_writable
     from hmmkit.data.detections import detection_line
     from hmmkit.failures import report_skipped
     from hmmkit.formats.load_features import load_for_spotting
@@ -47,8 +46,6 @@ def command(**given: Any) -> None:
 
     recognition.check_source(given, ("output", "where", "shard"))
     encoding, output = given["encoding"], given["output"]
-    if output is not None:
-        check_writable(output)
     model = load_model(given["model"], encoding=encoding)
     lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=encoding)
     task: dict[str, Any] = {"words": given["words"], "lexicon": lexicon, "threshold": given["threshold"]}

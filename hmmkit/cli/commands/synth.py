@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options
+from hmmkit.cli import options, outputs
 
 
 def _snr_range(ctx: click.Context, param: click.Parameter, value: str) -> tuple[float, float]:
@@ -20,7 +20,7 @@ def _snr_range(ctx: click.Context, param: click.Parameter, value: str) -> tuple[
 @click.command("synth", context_settings={"show_default": True})
 @click.argument("words", type=options.PATH)
 @click.option("--language", required=True, help="An eSpeak NG language, such as es, ko or en-us.")
-@click.option("-o", "--output", type=options.PATH, required=True, help="The folder for corpus.tsv and audio.")
+@outputs.required("synth", "The folder for corpus.tsv and audio.")
 @click.option("--speakers", type=options.COUNT, default=10, help="Men and women in turn.")
 @click.option("--repetitions", type=options.COUNT, default=1, help="Of each line by each speaker.")
 @click.option("--rate", type=click.IntRange(4000, 96000), default=16000, help="Samples a second.")

@@ -3,9 +3,8 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 from hmmkit.cli.next_steps import next_steps
-from hmmkit.errors import Problems
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +21,7 @@ log = logging.getLogger(__name__)
     show_default=True,
     help="What to make best: the word error rate, or the times of words and phones.",
 )
-@options.output
+@outputs.model
 @options.seed
 @training.sharded_passes
 def command(**given: Any) -> None:
@@ -46,16 +45,13 @@ def command(**given: Any) -> None:
     """
     from hmmkit.automatic.speech import Corpus
     from hmmkit.automatic.train import train
-    from hmmkit.data.atomic import check_writable
     from hmmkit.formats.load_features import is_archive, load_audio_or_features, open_archives
     from hmmkit.formats.load_model import load_lexicon
     from hmmkit.formats.load_references import load_references
     from hmmkit.formats.load_transcripts import with_transcripts_beside
     from hmmkit.training.runner import Resources
 
-    encoding, problems = given["encoding"], Problems()
-    with problems:
-        check_writable(given["output"])
+    encoding, problems = given["encoding"], outputs.problems()
     with problems:
         lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=encoding)
     with problems:

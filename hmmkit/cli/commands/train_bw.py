@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import outputs, training
 from hmmkit.cli.reestimation import reestimation
 
 
@@ -10,7 +10,7 @@ from hmmkit.cli.reestimation import reestimation
 @training.model_argument
 @training.features_argument
 @reestimation
-@options.output
+@outputs.model
 @training.passes
 def command(**given: Any) -> None:
     """Re-estimate a model by Baum-Welch.

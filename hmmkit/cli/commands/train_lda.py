@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 
 _SETTINGS = (
     *("context", "dimension", "mllt", "iterations", "keep_mixtures"),
@@ -40,7 +40,7 @@ _SETTINGS = (
 @training.variance_floor
 @training.pdf_smoothing
 @training.beam
-@options.output
+@outputs.model
 @training.sharded_passes
 def command(**given: Any) -> None:
     """Replace deltas with spliced frames, LDA and MLLT.

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, recognition, training
+from hmmkit.cli import options, outputs, recognition, training
 from hmmkit.errors import UsageError
 
 
@@ -27,7 +27,11 @@ from hmmkit.errors import UsageError
     help="Converged when a pass gains less log likelihood a frame.  [default: 0.01]",
 )
 @click.option("--fmllr", is_flag=True, help="First fit an affine transform of the frames to the speaker.")
-@click.option("--save-stats", type=options.PATH, help="Keep the statistics of all the speech heard so far.")
+@click.option(
+    "--save-stats",
+    type=outputs.OutputPath("stats"),
+    help="Keep the statistics of all the speech heard so far.",
+)
 @click.option(
     "--stats", multiple=True, type=options.PATH, help="Add statistics that --save-stats kept. Repeatable."
 )
@@ -40,7 +44,7 @@ from hmmkit.errors import UsageError
 @training.floors
 @training.pdf_smoothing
 @training.beam
-@options.output
+@outputs.model
 @training.passes
 def command(**given: Any) -> None:
     """Adapt a model to new speech by MAP estimation.
@@ -69,7 +73,7 @@ def command(**given: Any) -> None:
         training.refuse_options(recognising, "without --unsupervised")
     if given["tau"] is not None and given["prior"]:
         raise UsageError("give --tau or --prior, not both: a prior has its own tau")
-    problems = training.check_other_outputs(given, "save_stats")
+    problems = outputs.problems()
     seed, read = load_model(given["model"], encoding=given["encoding"]), dict[str, Any](kept=[])
     with problems:
         if given["prior"]:
@@ -82,7 +86,7 @@ def command(**given: Any) -> None:
         if given["unsupervised"]:
             read["language"], read["lexicon"] = recognition.read_task(given, seed)
             read["unsupervised"] = training.settings_from(PseudoLabelling, given)
-    inputs = training.read_inputs(given, seed, problems)
+    inputs = training.read_inputs(given, seed)
     settings, keep = training.settings_from(Adaptation, given), bool(given["save_stats"])
     model, statistics = adapt(
         seed, inputs.features, settings, labels=inputs.labels, keep=keep, resources=inputs.resources, **read

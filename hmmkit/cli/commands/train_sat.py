@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 
 
 @click.command("train-sat")
@@ -14,7 +14,7 @@ from hmmkit.cli import options, training
 @training.variance_floor
 @training.pdf_smoothing
 @training.beam
-@options.output
+@outputs.model
 @training.sharded_passes
 def command(**given: Any) -> None:
     """Speaker-adaptive training (SAT) with fMLLR.

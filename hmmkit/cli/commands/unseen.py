@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 
 
 @click.command("unseen")
@@ -13,7 +13,7 @@ from hmmkit.cli import options, training
     required=True,
     help="The monophone, states of similar trained triphones, or the decision trees.",
 )
-@options.output
+@outputs.model
 @options.encoding
 def command(model: Path, method: str, output: Path, encoding: str | None) -> None:
     """Choose how a tied model backs off for unseen triphones.
@@ -22,9 +22,7 @@ def command(model: Path, method: str, output: Path, encoding: str | None) -> Non
     Example:
       hmmkit unseen tied.hmm --method backoff -o backoff.hmm
     """
-    from hmmkit.data.atomic import check_writable
     from hmmkit.formats.load_model import load_model
     from hmmkit.training.tying.clustering import with_unseen
 
-    check_writable(output)
     with_unseen(load_model(model, encoding=encoding), method).save(output)

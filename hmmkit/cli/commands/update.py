@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options, training
+from hmmkit.cli import options, outputs, training
 from hmmkit.cli.reestimation import reestimation
 from hmmkit.errors import UsageError
 
@@ -23,7 +23,7 @@ from hmmkit.errors import UsageError
     type=options.PATH,
     help="MAP: a prior from `hmmkit prior` or, after the first round, the seed model.",
 )
-@options.output
+@outputs.model
 @options.encoding
 def command(**given: Any) -> None:
     """Re-estimate a model from the statistics that accumulate wrote.
@@ -40,7 +40,6 @@ def command(**given: Any) -> None:
     """
     from hmmkit.batch.merge import sum_statistics
     from hmmkit.batch.update import SIZES_LEFT, read_prior_or_seed, update_method, update_model
-    from hmmkit.data.atomic import check_writable
     from hmmkit.formats.load_model import load_model
     from hmmkit.training.settings import Training
 
@@ -52,7 +51,6 @@ def command(**given: Any) -> None:
     else:
         training.refuse_options(["iterations", "tolerance"], "without --schedule")
     training.refuse_options(["beam"], "here: give it to `hmmkit accumulate`")
-    check_writable(given["output"])
     model = load_model(given["model"], encoding=given["encoding"])
     stored = sum_statistics(given["statistics"], model) if given["statistics"] else None
     method = update_method(stored, schedule=schedule, bayesian=tau is not None or bool(given["prior"]))

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from hmmkit.cli import options
+from hmmkit.cli import options, outputs
 
 
 @click.command("vq")
@@ -17,7 +17,7 @@ from hmmkit.cli import options
     help="The distance's weights: variance (the inverse of each column's), euclidean, "
     "group or mwdm (the inverse of each group's mean variance), or a TOML file.",
 )
-@options.output
+@outputs.required("codebook")
 @options.where
 @click.option(
     "--iterations",
@@ -34,12 +34,10 @@ def command(features: tuple[Path, ...], weighting: str, output: Path, **given: A
     Example:
       hmmkit vq train.feats --size 128 -o vq.codebook
     """
-    from hmmkit.data.atomic import check_writable
     from hmmkit.formats.load_features import load_features
     from hmmkit.frontend.lbg import train_codebook
     from hmmkit.frontend.weighting import load_weighting
 
-    check_writable(output)
     where, encoding = given.pop("where"), given.pop("encoding")
     weights = load_weighting(weighting, encoding)
     selected = load_features(features, where=where, encoding=encoding)
