@@ -1,7 +1,6 @@
 """The one decoder of text files, and the rules for words that every kind of file shares."""
 
 import codecs
-import logging
 import os
 import re
 import unicodedata
@@ -12,12 +11,9 @@ from pathlib import Path
 from hmmkit.data.replaced_files import check_inputs
 from hmmkit.errors import InputError, UsageError
 
-log = logging.getLogger(__name__)
-
 PLAIN_MARKS = str.maketrans("’‘ʼ´`‐‑–", "'''''---", "\xad")
 MAX_TEXT_BYTES = 1 << 30
 MAX_LABEL_LINES = 5_000_000
-_LINES_PER_STRAY_BYTE = 10_000  # a published dictionary is not refused for one damaged word
 _BLOCK = 1 << 20
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -48,6 +44,7 @@ def decode_text(raw: bytes, name: str, encoding: str | None = None) -> str:
     """Text in composed form (NFC), with plain spaces and "\\n" for every newline.
 
     `encoding` applies only if the bytes are not Unicode, so one option serves a call that mixes files.
+    It is never guessed: the same bytes are ordinary words in several legacy encodings.
     """
     if encoding is not None:
         _check_encoding(encoding)
@@ -168,7 +165,10 @@ def _decode(raw: bytes, name: str, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         line = _line_at(raw, error.start)
     if encoding is None:
-        return _decode_legacy(raw, f"{name}:{line}")
+        raise InputError(
+            f"{name}:{line}: is not UTF-8; save it as UTF-8, or give --encoding, such as cp1252 (Western), "
+            "cp1250 (Central European), cp1251 (Cyrillic), gbk (Chinese) or cp949 (Korean)"
+        )
     try:
         return raw.decode(encoding)
     except UnicodeError as error:
@@ -196,47 +196,3 @@ def _wide_encoding(raw: bytes) -> str | None:
         return sum(map(sample.count, " \t\r\n")), len(sample.encode("ascii", "ignore"))
 
     return max(("utf-16-le", "utf-16-be"), key=ascii_share)
-
-
-def _decode_legacy(raw: bytes, place: str) -> str:
-    readings = {}
-    for encoding, plausible in (("cp1252", _is_western), ("cp949", _is_korean)):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if plausible(text):
-            readings[encoding] = text
-    if not readings and len(re.findall(rb"[\x80-\xff]", raw)) * _LINES_PER_STRAY_BYTE <= raw.count(b"\n"):
-        log.warning(
-            "%s: has a stray byte, which is read as Windows-1252; if that is wrong, give --encoding", place
-        )
-        return raw.decode("cp1252", "replace")
-    if len(readings) != 1:
-        raise InputError(
-            f"{place}: is not UTF-8, and its encoding cannot be told; "
-            "give --encoding (such as cp1252 or cp949) or save the file as UTF-8"
-        )
-    [(encoding, text)] = readings.items()
-    log.info("%s: not UTF-8; read as %s", place, encoding)
-    return text
-
-
-def _is_western(text: str) -> bool:
-    """Whether accented letters stand alone or inside Latin words, among ordinary punctuation."""
-    letter = "[À-ÖØ-öø-ÿŒœ]"
-    unlikely = (
-        r"[^\x00-\x7fÀ-ÖØ-öø-ÿŒœ\xa0¡¿«»ªº°€£‘’“”„…–—]",
-        r"[^\x00-\x7f]{4}",
-        rf"(?<![A-Za-z])(?:{letter}[^\x00-\x7f\xa0»”…’]|[¡¿°ºª»£]{letter}|[¡¿°ºª»£]{{2}})(?![A-Za-z])",
-        r"[a-z][À-Þ¡¿–—…][a-z]",
-        r"[ÂÃ][^\x00-\x7f]",  # UTF-8 with a stray byte in it
-    )
-    return not re.search("|".join(unlikely), text)
-
-
-def _is_korean(text: str) -> bool:
-    """Whether nine in ten of the characters beyond ASCII are among KS X 1001's everyday Hangul."""
-    wide = re.findall(r"[^\x00-\x7f]", text)
-    everyday = {c for c in set(wide) if "가" <= c <= "힣" and min(c.encode("cp949")) >= 0xA1}
-    return 10 * sum(c in everyday for c in wide) >= 9 * len(wide)

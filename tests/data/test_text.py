@@ -36,19 +36,17 @@ def test_forms_of_one_text(tmp_path, raw):
 @pytest.mark.parametrize(
     ("content", "encoding"),
     [
-        *((s, "cp1252") for s in ("muñeca", "¿qué? sí", "ação", "ÁNGEL", "voilà à Genève", "it’s", "Größe")),
-        *((s, "cp949") for s in ("일", "s1_영.wav\t영", "안녕하세요 여러분", "이 삼 사", "오", "구", "가")),
+        ("muñeca", "cp1252"),
+        ("přeji", "cp1250"),
+        ("打开", "gbk"),
+        ("안녕하세요", "cp949"),
+        ("привет", "cp1251"),
+        ("こんにちは", "shift-jis"),
+        ("déjà" + "\nplain" * 30_000, "cp1252"),
     ],
+    ids=lambda value: ascii(value[:9]),
 )
-def test_a_legacy_encoding_with_one_plausible_reading(content, encoding):
-    assert decode_text(content.encode(encoding), "a") == content
-
-
-@pytest.mark.parametrize(
-    ("content", "encoding"),
-    [("A형", "cp949"), ("привет", "cp1251"), ("muñeca", "mac-roman"), ("こんにちは", "shift-jis")],
-)
-def test_a_doubtful_encoding_is_asked_for(content, encoding):
+def test_a_legacy_encoding_is_asked_for_and_never_guessed(content, encoding):
     raw = f"ok\r\n{content}".encode(encoding)
     with pytest.raises(InputError, match=r"a:2: .*--encoding"):
         decode_text(raw, "a")
@@ -90,8 +88,6 @@ def test_words():
     assert match_case(["Uno", "us", "Us", "x"], ["UNO", "us", "US"]) == {"Uno": "UNO", "us": "us"}
 
 
-@pytest.mark.parametrize(
-    "sample", [CLEAN.encode("utf-16"), "한글\n".encode("cp949"), gzip.compress(b"a", mtime=0)]
-)
+@pytest.mark.parametrize("sample", [CLEAN.encode("utf-16"), "한글\n".encode(), gzip.compress(b"a", mtime=0)])
 def test_fuzz(tmp_path, sample):
     assert survives(read_text, sample, tmp_path, ".txt")

@@ -27,7 +27,7 @@ def test_american_spanish():
 
 
 def test_exceptions_give_phones_or_a_respelling(run, tmp_path):
-    (tmp_path / "w").write_bytes("학교\r\n물고기\r\nTV\r\n".encode("cp949"))
+    (tmp_path / "w").write_bytes("학교\r\n물고기\r\nTV\r\n".encode())
     (tmp_path / "e").write_text("물고기 물꼬기\ntv t i b i\n", encoding="utf-8")
     result = run("g2p", tmp_path / "w", "--language", "ko", "--exceptions", tmp_path / "e")
     assert result.stdout == "TV\tt i b i\n물고기\tm u l kk o g i\n학교\th a kf kk yo\n"

@@ -162,8 +162,3 @@ def test_a_line_that_could_be_read_otherwise_is_named(tmp_path, caplog):
     lexicon = read(tmp_path, "#another remark\nab\ta b\nabba\ta b # b a\na b\ta b\n")
     assert list(lexicon.entries) == ["a_b", "ab", "abba"]
     assert "comment on line 1, 3;" in caplog.text and ":4: a word cannot hold a space" in caplog.text
-
-
-def test_one_damaged_word_does_not_stop_a_large_lexicon(tmp_path, caplog):
-    (tmp_path / "d").write_bytes(b"A a\n" + b"\n" * 10_000 + b"CUR\x82AO k\n")
-    assert len(read_lexicon(tmp_path / "d").entries) == 2 and ":10002: has a stray byte" in caplog.text
