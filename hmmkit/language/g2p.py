@@ -103,15 +103,15 @@ def pronounce_words(
 
 
 def pronunciations_for(
-    words: Mapping[str, str], *, language: str | None, lexicon: Lexicon | None, skip_missing: bool = False
+    words: Mapping[str, str], *, rules: Converter | None, lexicon: Lexicon | None, skip_missing: bool = False
 ) -> Lexicon:
     """A lexicon, in the given order, for `words`, which maps each word to its "file:line".
 
-    With a language its rules apply, and `lexicon` holds the exceptions. Words with no pronunciation are all
+    With spelling `rules`, `lexicon` holds the exceptions. Words with no pronunciation are all
     refused at once, or left out with `skip_missing`.
     """
-    if language is not None:
-        return pronounce_words(words, rule_converter(language), exceptions=lexicon, skip_foreign=skip_missing)
+    if rules is not None:
+        return pronounce_words(words, rules, exceptions=lexicon, skip_foreign=skip_missing)
     entries = lexicon.entries if lexicon else {}
     spelling = match_case(words, entries)
     if not skip_missing:

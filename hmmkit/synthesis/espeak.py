@@ -5,6 +5,7 @@ gets a fresh process, and its samples depend on that batch alone.
 """
 
 import json
+import re
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -15,6 +16,9 @@ from typing import Any
 import numpy as np
 
 from hmmkit.errors import HmmkitError, UsageError, suggestion
+from hmmkit.language.tags import closest
+
+_TAG = re.compile(r"[a-z]{2,3}(-[a-z]{4})?(-[a-z]{2}|-\d{3})?")
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,12 @@ class Prompt:
 def language_voice(language: str) -> str:
     """The eSpeak voice for a language code such as "es" or "en-us"."""
     voices = json.loads(_ask({}))
-    code = language.lower().replace("_", "-")
-    if code not in voices:
+    typed = language.lower().replace("_", "-")
+    # A longer code must be eSpeak's own or a well-formed tag, so that "en-usa" is no accent of "en".
+    code = closest(typed, voices) if typed in voices or _TAG.fullmatch(typed) else None
+    if code is None:
         raise UsageError(
-            f"eSpeak NG has no language '{language}'{suggestion(code, voices)}; "
+            f"eSpeak NG has no language '{language}'{suggestion(typed, voices)}; "
             f"it has {', '.join(sorted(known for known in voices if len(known) <= 6))}"
         )
     return voices[code]
@@ -49,19 +55,21 @@ def speak(prompts: Sequence[Prompt], voice: str, *, seed: int) -> tuple[list[np.
     return np.split(samples, header["ends"][:-1]), header["rate"]
 
 
-def transcribe(words: Sequence[str], voice: str) -> list[str]:
-    """Each word's phonemes as eSpeak writes them: IPA and its own marks, with white space between.
+def transcribe(words: Sequence[str], voice: str, *, ipa: bool = True) -> list[str]:
+    """Each word's phonemes as eSpeak writes them, with white space between: IPA and its own marks, or ASCII.
 
     A word on which eSpeak crashes, as it does on some numerals of Greenlandic, gets none.
     """
     try:
-        return [json.loads(line) for line in _ask({"voice": voice, "seed": 0, "words": words}).splitlines()]
+        answer = _ask({"voice": voice, "seed": 0, "words": words, "ipa": ipa})
+        return [json.loads(line) for line in answer.splitlines()]
     except HmmkitError:
         if not words:
             raise
     transcribe([], voice)  # raises if no word is to blame
     half = len(words) // 2
-    return transcribe(words[:half], voice) + transcribe(words[half:], voice) if half else [""]
+    parts = (words[:half], words[half:])
+    return [text for part in parts for text in transcribe(part, voice, ipa=ipa)] if half else [""]
 
 
 def _ask(request: dict[str, Any]) -> bytes:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from pathlib import PurePath
 
+from hmmkit.errors import UsageError
 from hmmkit.language.g2p import Conversion, Converter
 from hmmkit.language.lexicon import Pronunciation
 from hmmkit.synthesis.espeak import language_voice, transcribe
@@ -14,7 +15,7 @@ _LANGUAGES_OF_SCRIPT = {
     "ARMENIAN": "hy hyw",
     "BENGALI": "as bn bpy",
     "CHEROKEE": "chr",
-    "CJK": "cmn hak yue",
+    "CJK": "cmn yue",
     "CYRILLIC": "ba be bg bs cv hr kaa kk ky lfn mk nog ru sr tt uk uz",
     "DEVANAGARI": "hi kok mr ne",
     "ETHIOPIC": "am ti",
@@ -28,14 +29,20 @@ _LANGUAGES_OF_SCRIPT = {
     "KANNADA": "kn",
     "KATAKANA": "ja",
     "MALAYALAM": "ml",
-    "MYANMAR": "my shn",
     "ORIYA": "or",
     "SHAVIAN": "en",
     "SINHALA": "si",
     "TAMIL": "ta",
     "TELUGU": "te",
-    "THAI": "th",
 }
+_MISREAD = {
+    "th": "it gives Thai letters in their written order, not as they are said, and wrong tones",
+    "my": "it drops most Burmese vowels and tones",
+    "shn": "it drops Shan's tones, and says the names of some letters",
+}
+# Mandarin's tones by their contours, of which eSpeak's IPA keeps one digit. Any other is the neutral 5.
+_MANDARIN_TONES = {"55": "1", "35": "2", "214": "3", "21": "3", "51": "4", "53": "4"}
+_OTHER_LANGUAGE = re.compile(r"\([^()\s]+\)")
 _MARKS = re.compile(r"\([^()\s]*\)|[ˈˌ-]")  # a switch of language, stress, and a weak or unreleased form
 _DETACHED = re.compile(r"\s+(?=[\u02b0-\u036f\d])")  # a modifier or a diacritic that eSpeak sets apart
 _THIRD_TONE = re.compile(r"(?<=\S)ɜ")  # eSpeak turns the tone's digit into IPA too
@@ -46,21 +53,40 @@ def espeak_converter(language: str) -> Converter:
     """The converter for one of eSpeak NG's language codes."""
     voice = language_voice(language)
     code = PurePath(voice).name.partition("-")[0]  # the voice is a file, named as the system does
+    if code in _MISREAD:
+        raise UsageError(
+            f"eSpeak NG cannot pronounce '{language}': {_MISREAD[code]}. Learn from a lexicon with "
+            "g2p --from, such as WikiPron's, or train with --lexicon letters"
+        )
     scripts = {"LATIN", *(name for name, codes in _LANGUAGES_OF_SCRIPT.items() if code in codes.split())}
+
+    def cannot_read(text: str) -> str:
+        return f"eSpeak NG cannot read '{text}' in the language '{language}'; respell the word"
 
     def convert(words: list[str]) -> dict[str, Conversion]:
         found: dict[str, Conversion] = {
-            word: f"eSpeak NG cannot read '{letter}' in the language '{language}'; respell the word"
-            for word in words
-            if (letter := _foreign_letter(word, scripts))
+            word: cannot_read(letter) for word in words if (letter := _foreign_letter(word, scripts))
         }
         readable = sorted(set(words) - found.keys())  # a word can affect the next, so fix their order
-        for word, text in zip(readable, transcribe(readable, voice), strict=True):
-            phones = separate_phones(text)
-            found[word] = (Pronunciation(phones),) if phones else "eSpeak NG gives it no phones; respell it"
+        texts = transcribe(readable, voice)
+        if code == "cmn":
+            texts = list(map(_with_mandarin_tones, texts, transcribe(readable, voice, ipa=False)))
+        for word, text in zip(readable, texts, strict=True):
+            if _OTHER_LANGUAGE.search(text) and not _foreign_letter(word, scripts - {"LATIN"}):
+                found[word] = cannot_read(word)  # it has named a letter in English
+            elif phones := separate_phones(text):
+                found[word] = (Pronunciation(phones),)
+            else:
+                found[word] = "eSpeak NG gives it no phones; respell it"
         return found
 
     return Converter(None, convert)
+
+
+def _with_mandarin_tones(ipa: str, names: str) -> str:
+    """The IPA with pinyin's tone numbers, from the contours in eSpeak's `names` for the same phonemes."""
+    contours = iter(re.findall(r"\d{2,3}", names))
+    return re.sub(r"\d", lambda _: _MANDARIN_TONES.get(next(contours, ""), "5"), _THIRD_TONE.sub("3", ipa))
 
 
 def separate_phones(transcription: str) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ import json
 import sys
 
 _SYNCHRONOUS, _DO_NOT_EXIT, _UTF8, _BY_CHARACTER = 2, 0x8000, 1, 1
-_IPA_WITH_TABS = 2 | ord("\t") << 8
+_IPA, _WITH_TABS = 2, ord("\t") << 8
 _PARAMETERS = {"speed": 1, "volume": 2, "pitch": 3, "intonation": 4}
 _Callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
 
@@ -34,13 +34,13 @@ def _languages(espeak: ctypes.CDLL) -> dict[str, str]:
     return {code: identifier for _, code, identifier in sorted(offers, reverse=True)}
 
 
-def _phonemes(espeak: ctypes.CDLL, word: str) -> str:
-    """A word in IPA, with white space between the phonemes."""
+def _phonemes(espeak: ctypes.CDLL, word: str, ipa: bool) -> str:
+    """A word in IPA or else in eSpeak's ASCII names, with white space between the phonemes."""
     espeak.espeak_TextToPhonemes.restype = ctypes.c_char_p
     text = word.encode(errors="replace")
-    rest, clauses = ctypes.c_char_p(text), []
+    rest, clauses, mode = ctypes.c_char_p(text), [], _IPA * ipa | _WITH_TABS
     while rest.value:
-        clauses.append(espeak.espeak_TextToPhonemes(ctypes.byref(rest), _UTF8, _IPA_WITH_TABS) or b"")
+        clauses.append(espeak.espeak_TextToPhonemes(ctypes.byref(rest), _UTF8, mode) or b"")
     return b" ".join(clauses).decode(errors="replace")
 
 
@@ -68,7 +68,7 @@ def main() -> None:
         sys.exit(f"cannot load the voice {request['voice']}")
     if "words" in request:
         for word in request["words"]:
-            print(json.dumps(_phonemes(espeak, word)))
+            print(json.dumps(_phonemes(espeak, word, request["ipa"])))
         return
     ends = []
     for prompt in request["prompts"]:

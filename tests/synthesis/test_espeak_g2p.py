@@ -53,6 +53,26 @@ def test_other_scripts_and_silent_words_are_refused(g2p):
         assert part in errors
 
 
+@pytest.mark.parametrize("language", ["cmn", "zh", "zh-TW"])
+def test_mandarin_has_pinyin_s_tones(g2p, language):
+    found = g2p(language, "妈 麻 马 骂 吗 银行")
+    assert list(found.values()) == ["m ɑ5", "m ɑ1", "j i2 n χ ɑ2 ŋ", "m ɑ3", "m ɑ4", "m ɑ2"]
+    assert list(found) == ["吗", "妈", "银行", "马", "骂", "麻"]
+
+
+def test_a_tag_finds_its_closest_rules(g2p):
+    assert g2p("de-AT", "gut") == g2p("deu", "gut") == g2p("de", "gut")
+    assert (g2p("es-MX", "cena"), g2p("es-ES", "cena")) == ({"cena": "s e n a"}, {"cena": "th e n a"})
+
+
+@pytest.mark.parametrize(
+    ("language", "word", "code", "reason"),
+    [("th", "โรงเรียน", 2, "written order"), ("my", "ရေ", 2, "vowels"), ("hak", "人", 1, "cannot read '人'")],
+)
+def test_what_espeak_misreads_is_refused_with_the_reason(g2p, language, word, code, reason):
+    assert reason in g2p(language, word, code=code)
+
+
 def test_an_unknown_language_gets_a_suggestion(g2p):
     assert "did you mean 'en-us'" in g2p("en-usa", "yes", code=2)
 

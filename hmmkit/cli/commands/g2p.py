@@ -1,14 +1,10 @@
-from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from hmmkit.cli import options, outputs
-from hmmkit.errors import HmmkitError, UsageError, install_extra
-
-if TYPE_CHECKING:
-    from hmmkit.language.g2p import Converter
+from hmmkit.errors import UsageError
 
 
 class _LanguageCode(click.Choice):
@@ -57,6 +53,7 @@ def command(
     from hmmkit.formats.lexicon_text import format_lexicon, read_lexicon
     from hmmkit.language.g2p import learned_converter, pronounce_words
     from hmmkit.language.word_list import read_word_list
+    from hmmkit.synthesis.spelling_rules import spelling_rules
 
     if (source is None) == (language is None):
         raise UsageError("give either --from LEXICON, to learn spelling, or --language CODE, to use rules")
@@ -65,22 +62,7 @@ def command(
     wanted = read_word_list(words, encoding)
     listed = read_lexicon(exceptions, encoding) if exceptions else None
     if source is None:
-        converter = _rules(language or "")
+        converter = spelling_rules(language or "")
     else:
         converter = learned_converter(read_lexicon(source, encoding), variants or 1)
     outputs.emit(output, format_lexicon(pronounce_words(wanted, converter, exceptions=listed)))
-
-
-def _rules(language: str) -> "Converter":
-    from hmmkit.language.g2p import LANGUAGES, rule_converter
-
-    if language in LANGUAGES:
-        return rule_converter(language)
-    if find_spec("espeakng_loader") is None:
-        raise HmmkitError(
-            f"only {', '.join(LANGUAGES)} are built in: for '{language}', {install_extra('synth')}, "
-            "which has eSpeak NG, or learn from a lexicon with --from"
-        )
-    from hmmkit.synthesis.espeak_g2p import espeak_converter
-
-    return espeak_converter(language)

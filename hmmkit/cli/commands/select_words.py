@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 @click.command("select-words")
 @click.argument("words", type=options.PATH, required=False)
 @click.option("--wordfreq", metavar="LANGUAGE", help="Draw on the wordfreq package's list instead of WORDS.")
-@click.option("--language", type=click.Choice(["ko", "es", "es-419"]), help="Pronounce words as g2p does.")
+@click.option("--language", metavar="CODE", help="Pronounce words as g2p does.")
 @click.option("--lexicon", type=options.PATH, help="Pronunciations; with --language, the exceptions.")
 @click.option("--cover", type=click.Choice(["phones", "triphones"]), help="Few words that hold all of these.")
 @click.option("--balanced", type=options.COUNT, metavar="N", help="N words that use the phones most evenly.")
@@ -52,20 +52,22 @@ def command(words: Path | None, output: Path | None, encoding: str | None, **giv
         if wrong:
             raise click.UsageError(cure)
 
-    from hmmkit.formats.lexicon_text import read_lexicon
+    from hmmkit.formats.load_model import load_lexicon
     from hmmkit.language import selection
     from hmmkit.language.g2p import pronunciations_for
     from hmmkit.language.word_list import frequent_words, read_word_list
+    from hmmkit.synthesis.spelling_rules import spelling_rules
 
-    listed = given["lexicon"] and read_lexicon(given["lexicon"], encoding)
+    listed = given["lexicon"] and load_lexicon(given["lexicon"], encoding=encoding)
+    rules = spelling_rules(language) if language else None
     if words:
         origins = read_word_list(words, encoding)
     else:
         origins = dict.fromkeys(frequent_words(wordfreq) if wordfreq else listed.entries, "")
-    pronounced = pronunciations_for(origins, language=language, lexicon=listed, skip_missing=not words)
+    pronounced = pronunciations_for(origins, rules=rules, lexicon=listed, skip_missing=not words)
     candidates = selection.candidates(pronounced, pool=given["pool"], min_phones=given["min_phones"])
     if known:
-        heard = pronunciations_for(read_word_list(known, encoding), language=language, lexicon=listed)
+        heard = pronunciations_for(read_word_list(known, encoding), rules=rules, lexicon=listed)
         unseen = given["triphones"] == "unseen"
         chosen = selection.new_words(candidates, heard, unseen=unseen, size=given["size"], seed=given["seed"])
     elif balanced:
