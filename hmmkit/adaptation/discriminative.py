@@ -41,7 +41,7 @@ def correct(
         adapted = Adapted(adaptive_form(model), [_projections(model, each, resources) for each in corpora])
         if not adapted.speakers[0]:
             log.warning(f"{features.name}: no speaker says enough for fMLLR")
-            model, adapted = model.without_adaptive_outputs(), None
+            model, adapted = model.before_changing("outputs"), None
     train = train_mmi if settings.method == "mmi" else train_corrective
     return train(model, corpora, settings, resources, adapted)
 

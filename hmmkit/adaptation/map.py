@@ -61,7 +61,7 @@ def map_update(
     check_prior(model, tau, prior, iterating=True)
     counts = seed_prior(model, TAU if tau is None else tau) if prior is None else prior.counts
     chosen = parameters_named(update)
-    model = updated(model.without_adaptive_outputs(), statistics, chosen, counts)
+    model = updated(model.before_changing("outputs"), statistics, chosen, counts)
     return with_adapted_backoffs(model) if chosen & OUTPUT_PARAMETERS else model
 
 
@@ -85,7 +85,7 @@ def train_map(
     check_prior(model, settings.tau, prior)
     if settings.fmllr:
         model = _transformed(model, features, prior, earlier, labels, resources)
-    model = with_floors(model.without_adaptive_outputs(), settings.training)
+    model = with_floors(model.before_changing("outputs"), settings.training)
     tau = TAU if settings.tau is None else settings.tau
     counts = seed_prior(model, tau) if prior is None else prior.counts
     if earlier is not None:

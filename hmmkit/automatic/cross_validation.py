@@ -2,8 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import cast
+from dataclasses import dataclass, replace
 
 from hmmkit.data import speakers
 from hmmkit.data.features import Features
@@ -13,15 +12,14 @@ from hmmkit.data.text import match_case
 from hmmkit.data.utterance import Utterance
 from hmmkit.evaluation.lattices import best_weights
 from hmmkit.evaluation.scoring import Score, score_labels
-from hmmkit.language.building import build_language_model
-from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.ngram import NGram
+from hmmkit.language.transcript_bigram import fixed_phrases
 from hmmkit.model.model import Model
 from hmmkit.progress import Task, tracked
 from hmmkit.recognition.decode import decode_with
 from hmmkit.search.decoder import Decoder
 from hmmkit.search.lattice import Lattice
 from hmmkit.search.lattice_decoder import LatticeDecoder
+from hmmkit.search.supervision.own_language import transcript_bigram
 from hmmkit.training.detection.detector import FOLDS
 from hmmkit.training.runner import Resources
 
@@ -38,7 +36,7 @@ _TYPICAL_PENALTY = 0.5  # times the weight
 class Estimate:
     score: Score
     by_speaker: bool  # whether whole speakers were held out, or else some recordings of each
-    sentences: bool  # whether it was decoded with a bigram, or else as one word
+    sentences: bool  # whether it was decoded with a bigram, or else as one word or one of a few phrases
     weights: tuple[float, float] | None = None  # the best language model weight and penalty, if that is clear
 
     def __str__(self) -> str:
@@ -71,7 +69,7 @@ def estimate_error(
     """
     utterances = features.utterances
     by_speaker = has_speakers(utterances)
-    sentences = any(len(utterance.words) > 1 for utterance in utterances)
+    sentences = any(u.words[1:] for u in utterances) and not fixed_phrases(u.words for u in utterances)
     folds = folds_of(utterances, sentences=sentences)
     tested: list[Utterance] = []
     heard: list[Transcript] = []
@@ -88,14 +86,18 @@ def estimate_error(
             {word for index in held for word in utterances[index].words}, model.lexicon.entries
         )
         test = features.take([index for index in held if known.keys() >= set(utterances[index].words)])
+        texts = (utterances[index].words for index in kept)
+        bigram = transcript_bigram(texts, model.lexicon, (u.words for u in utterances))
         if sentences and len(test):
-            test, texts = _sample_of(test), [utterances[index].words for index in kept]
-            decoder = LatticeDecoder(model, language=_bigram(texts, model, utterances), keep=lattices.append)
+            test, decoder = (
+                _sample_of(test),
+                LatticeDecoder(replace(model, bigram=bigram), keep=lattices.append),
+            )
             with Task(weight=0.35, parts=4):
                 heard += decode_with([decoder], test, Resources(jobs=jobs)).transcripts
         elif not sentences:
             test = test.take(sample_indices(test.lengths, TRAINED_FRAMES))
-            heard += [best for best, *_ in Decoder(model).decode(test, jobs=jobs)[0]]
+            heard += [best for best, *_ in Decoder(replace(model, bigram=bigram)).decode(test, jobs=jobs)[0]]
         tested += test.utterances
     if not tested:
         return None
@@ -124,14 +126,6 @@ def _sample_of(held_out: Features) -> Features:
     each = max(_SPEAKER_WORDS, _TESTED_WORDS // len(groups))
     firsts = [index for group in groups for index in next(in_batches(group, counts, each))]
     return held_out.take(sorted(next(in_batches(firsts, counts, _TESTED_WORDS))))
-
-
-def _bigram(texts: list[tuple[str, ...]], model: Model, everything: Sequence[Utterance]) -> NGram:
-    """Its vocabulary is that of all the transcripts, however many more words the lexicon has."""
-    entries = model.lexicon.entries
-    said = match_case({word for utterance in everything for word in utterance.words}, entries).values()
-    lexicon = Lexicon({word: entries[word] for word in sorted(said)})
-    return cast(NGram, build_language_model(texts, lexicon=lexicon))
 
 
 def folds_of(utterances: Sequence[Utterance], *, sentences: bool) -> list[int]:

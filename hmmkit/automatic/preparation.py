@@ -7,7 +7,7 @@ import numpy as np
 
 from hmmkit.automatic.quiet import quiet_steps
 from hmmkit.automatic.segmentation import Cut, Segmenter, features_of, utterances_of
-from hmmkit.automatic.transcripts import Transcripts, normalised
+from hmmkit.automatic.transcripts import Transcripts, Words, normalised
 from hmmkit.data.features import Features
 from hmmkit.data.utterance import Utterance
 from hmmkit.failures import report_skipped
@@ -28,11 +28,11 @@ _UNMATCHED = "no part of it could be matched with its text; check that, or give 
 
 
 def prepared_utterances(
-    given: Sequence[Utterance], lexicon: Lexicon | None, how: Resources
+    given: Sequence[Utterance], words: Words, how: Resources
 ) -> tuple[list[Utterance], Lexicon | None]:
     """The utterances to train on, and the lexicon with its guesses."""
-    transcripts = normalised(given, lexicon, guess=not how.strict)
-    utterances, lexicon = transcripts.likeliest(given), lexicon and transcripts.lexicon
+    transcripts = normalised(given, words, guess=not how.strict)
+    utterances, lexicon = transcripts.likeliest(given), words.lexicon and transcripts.lexicon
     if any(map(_has_choices, transcripts.tokens)) or any(map(_is_long, utterances)):
         with quiet_steps("hmmkit.frontend"):  # audio that cannot be read is listed later
             front_end = load_front_end("sentences")
@@ -43,12 +43,10 @@ def prepared_utterances(
     return utterances, lexicon
 
 
-def prepared_features(
-    given: Features, lexicon: Lexicon | None, how: Resources
-) -> tuple[Features, Lexicon | None]:
+def prepared_features(given: Features, words: Words, how: Resources) -> tuple[Features, Lexicon | None]:
     """The same for features."""
-    transcripts = normalised(given.utterances, lexicon, guess=not how.strict)
-    utterances, lexicon = transcripts.likeliest(given.utterances), lexicon and transcripts.lexicon
+    transcripts = normalised(given.utterances, words, guess=not how.strict)
+    utterances, lexicon = transcripts.likeliest(given.utterances), words.lexicon and transcripts.lexicon
     same = all(new.text == old.text for new, old in zip(utterances, given.utterances, strict=True))
     features = given if same else given.with_utterances(utterances)
     if _long_ones(features) or any(map(_has_choices, transcripts.tokens)):

@@ -1,7 +1,6 @@
 """The last step of `train`: what keyword spotting and rejection need."""
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,6 +20,7 @@ from hmmkit.frontend.extractor import extract
 from hmmkit.frontend.perturbation import change_speed, random_channel
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.word_span import speech_span
+from hmmkit.language.transcript_bigram import fixed_phrases
 from hmmkit.model.detector import Detector
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
@@ -36,21 +36,10 @@ from hmmkit.training.runner import Resources
 
 log = logging.getLogger(__name__)
 
-_PHRASE_WORDS = 5  # at most
 _FRAMES = 120_000  # that copies make the detector's speech up to
 _MOST_FRAMES = 1_500_000  # of a longer corpus, a sample is enough for one mean a senone
 # For a front end that has no background model: the most frames of each kind, and the clips that are made.
 _BACKGROUND_FRAMES, _REVERSED, _SOUNDS = 25_000, 100, 60
-
-
-def fixed_phrases(utterances: Sequence[Utterance]) -> list[str]:
-    """The transcripts, if they are a few words or short phrases that are said again and again; else none."""
-    if any(len(utterance.words) > _PHRASE_WORDS for utterance in utterances):
-        return []
-    counts = Counter(utterance.words for utterance in utterances if utterance.words)
-    words = {word for text in counts for word in text}
-    repeated = len(counts) == 1 or all(len(text) == 1 or count > 1 for text, count in counts.items())
-    return sorted(map(" ".join, counts)) if repeated and len(counts) <= len(words) else []
 
 
 def with_detector(
@@ -66,7 +55,7 @@ def with_detector(
     Features made elsewhere may not be speech, and get none. Nor do an encoder's sentences, for which a free
     loop of the model's own senones is the better filler.
     """
-    phrases, front_end = fixed_phrases(version[0].utterances), model.front_end
+    phrases, front_end = fixed_phrases(u.words for u in version[0].utterances), model.front_end
     sample = sample_indices(version[0].lengths, _MOST_FRAMES)
     original = (version := [each.take(sample) for each in version])[0]
     if front_end.kind == "external" or (front_end.kind == "encoder" and not phrases):

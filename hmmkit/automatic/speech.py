@@ -13,9 +13,9 @@ from hmmkit.automatic.augmentation import augmented, copy_count
 from hmmkit.automatic.cross_validation import has_speakers
 from hmmkit.automatic.preparation import prepared_features, prepared_utterances
 from hmmkit.automatic.presets import Preset, preset_for
-from hmmkit.automatic.rejection import fixed_phrases
 from hmmkit.automatic.stages import CONTEXT_SECONDS, is_adaptive, speakers_say_enough
 from hmmkit.automatic.summary import about_speech, seconds_of
+from hmmkit.automatic.transcripts import Words
 from hmmkit.automatic.word_times import ROUGH_STATES, word_spans
 from hmmkit.data.features import Features, front_end_difference
 from hmmkit.data.labels import Labels
@@ -28,6 +28,7 @@ from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.word_span import WordSpan
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.transcript_bigram import fixed_phrases
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.search.supervision.references import cut_at_pauses, unmatched_labels, with_label_text
@@ -70,7 +71,7 @@ class Speech:
 def training_speech(
     corpus: Corpus,
     labels: Labels | None,
-    lexicon: Lexicon | None,
+    words: Words,
     encoder: str | Path | None,
     aligning: bool,
     how: Resources,
@@ -79,10 +80,10 @@ def training_speech(
     from_audio = not isinstance(corpus, Features)
     negatives: Corpus
     if isinstance(corpus, Features):
-        features, negatives, lexicon = _given_features(corpus, labels, lexicon, encoder, how)
+        features, negatives, lexicon = _given_features(corpus, labels, words, encoder, how)
     else:
         features, negatives, lexicon = staged(
-            how, _extracted, list(corpus), labels, lexicon, encoder, aligning, how
+            how, _extracted, list(corpus), labels, words, encoder, aligning, how
         )
     usable, shortest = staged(how, _usable, features, lexicon, how)
     features = features.take(usable)
@@ -137,13 +138,13 @@ def _are_sentences(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> 
     """Whether most of the words are said among others. Whole words in fixed phrases count as isolated."""
     lengths = [len(utterance.words) for utterance in utterances]
     among_others = sum(length for length in lengths if length > 1) > lengths.count(1)
-    return among_others and not (lexicon is None and fixed_phrases(utterances))
+    return among_others and not (lexicon is None and fixed_phrases(u.words for u in utterances))
 
 
 def _given_features(
     corpus: Features,
     labels: Labels | None,
-    lexicon: Lexicon | None,
+    words: Words,
     encoder: str | Path | None,
     how: Resources,
 ) -> tuple[Features, Features, Lexicon | None]:
@@ -153,14 +154,14 @@ def _given_features(
     report_skipped(corpus.failures, strict=how.strict)
     corpus = corpus.with_utterances(with_label_text(corpus.utterances, labels)) if labels else corpus
     positive, negative = _divided(corpus.utterances, corpus.name, labels)
-    features, lexicon = prepared_features(corpus.take(positive), lexicon, how)
+    features, lexicon = prepared_features(corpus.take(positive), words, how)
     return features, corpus.take(negative), lexicon
 
 
 def _extracted(
     corpus: Sequence[Utterance],
     labels: Labels | None,
-    lexicon: Lexicon | None,
+    words: Words,
     encoder: str | Path | None,
     aligning: bool,
     how: Resources,
@@ -169,7 +170,7 @@ def _extracted(
     name = _name_of(corpus)
     utterances = corpus if labels is None else list(cut_at_pauses(corpus, labels))
     speech, negatives = ([utterances[at] for at in indices] for indices in _divided(utterances, name, labels))
-    speech, lexicon = prepared_utterances(speech, lexicon, how)
+    speech, lexicon = prepared_utterances(speech, words, how)
     if encoder is not None:
         front_end = load_encoder(encoder)
     elif aligning or not _are_sentences(speech, lexicon):
@@ -250,6 +251,8 @@ def _needs(part: Part, model: Model) -> Iterator[float | Failure]:
 
 def _with_speech(features: Features, how: Resources) -> tuple[dict[str, WordSpan], list[int]]:
     """Where the words are, and the utterances that hold more than background. The others are listed."""
-    spans, silent = word_spans(features, how.jobs, phrases=bool(fixed_phrases(features.utterances)))
+    spans, silent = word_spans(
+        features, how.jobs, phrases=bool(fixed_phrases(u.words for u in features.utterances))
+    )
     report_skipped(silent, strict=how.strict)
     return spans, [index for index, utterance in enumerate(features.utterances) if utterance.id not in silent]

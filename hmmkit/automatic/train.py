@@ -19,6 +19,7 @@ from hmmkit.automatic.rejection import with_detector
 from hmmkit.automatic.speech import Corpus, Speech, training_speech, versions_of
 from hmmkit.automatic.stages import build
 from hmmkit.automatic.summary import about_front_end, about_model, seconds_of
+from hmmkit.automatic.transcripts import Words
 from hmmkit.automatic.triphones import train_triphones
 from hmmkit.automatic.word_times import timed_words, word_states
 from hmmkit.data.features import Features, join_features
@@ -27,9 +28,11 @@ from hmmkit.errors import UsageError
 from hmmkit.failures import report_skipped
 from hmmkit.frontend.word_span import WordSpan
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.tags import language_tag
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.progress import Task
+from hmmkit.search.supervision.own_language import with_own_language
 from hmmkit.search.supervision.supervision_set import TOO_SHORT
 from hmmkit.training.init.flat import WORD_STATES, Structure
 from hmmkit.training.runner import Resources, staged, unsharded
@@ -47,6 +50,7 @@ def train(
     labels: Labels | None = None,
     encoder: str | Path | None = None,
     purpose: Literal["recognition", "alignment"] = "recognition",
+    language: str | None = None,
     seed: int = 0,
     resources: Resources | None = None,
 ) -> Model:
@@ -54,14 +58,21 @@ def train(
 
     Without a lexicon each word gets an HMM of its own. Features, unlike audio, are used as they are.
     `encoder` names a pretrained front end, such as "whisper-base", to use in place of cepstra.
-    Text is read as written, unknown words are guessed, and recordings of over a minute are cut.
+    Text is read as written in `language`, unknown words are guessed, and recordings of over a minute are cut.
     Utterances whose text is empty or "<unk>" show what to reject.
     If the `purpose` is alignment, all is chosen for boundaries, and there is no error estimate or detector.
     """
     if purpose not in ("recognition", "alignment"):
         raise UsageError(f"a model is for 'recognition' or for 'alignment', not for {purpose!r}")
     resources = resources or Resources()
-    speech = training_speech(corpus, labels, lexicon, encoder, purpose == "alignment", resources)
+    speech = training_speech(
+        corpus,
+        labels,
+        Words(lexicon, language and language_tag(language)),
+        encoder,
+        purpose == "alignment",
+        resources,
+    )
     features, preset, triphones = speech.features, speech.preset, speech.suits_triphones
     first = features.utterances[0].words  # if all say this, no word can be wrong
     tested = not preset.alignment and any(u.words != first for u in features.utterances)
@@ -79,6 +90,7 @@ def train(
         report_skipped({features.utterances[at].id: TOO_SHORT for at in short}, strict=resources.strict)
         with plan.stage(TRAINING):
             model = staged(resources, recipe.trained, version, range(len(features)), speeds)
+        model = with_own_language(replace(model, lexicon=model.lexicon.in_language(language)), features)
         log.info(f"chose {about_front_end(version[0])}; {about_model(model)}")
         if estimate is not None:
             model = _with_estimate(model, estimate, features, suggest_encoder=speech.own_cepstra)

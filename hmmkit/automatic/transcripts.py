@@ -6,12 +6,19 @@ from typing import NamedTuple
 
 from hmmkit.data.utterance import Utterance
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.language.normalisation import NOISE, Normaliser, Token
-from hmmkit.search.supervision.guesses import NOISE_LEXICON, NOISE_PRONUNCIATION, guessed
-from hmmkit.search.supervision.oov import training_lexicon
+from hmmkit.language.normalisation import NOISE, Token
+from hmmkit.search.supervision.guesses import NOISE_LEXICON, report_as_noise
+from hmmkit.search.supervision.oov import look_up, training_lexicon
 from hmmkit.search.supervision.readings import words_of
 
 _GUESSES = 2  # pronunciations of an unknown word; alignment chooses between them
+
+
+class Words(NamedTuple):
+    """How the text is to be read. With no lexicon, each word gets an HMM of its own."""
+
+    lexicon: Lexicon | None
+    language: str | None = None
 
 
 class Transcripts(NamedTuple):
@@ -27,21 +34,16 @@ class Transcripts(NamedTuple):
         return [u if u.text == (text or None) else replace(u, text=text or None) for u, text in pairs]
 
 
-def normalised(utterances: Sequence[Utterance], lexicon: Lexicon | None, *, guess: bool) -> Transcripts:
+def normalised(utterances: Sequence[Utterance], words: Words, *, guess: bool) -> Transcripts:
     """Noises, and words that cannot be guessed, become one word that is never recognised."""
-    known = training_lexicon((utterance.words for utterance in utterances), lexicon)
-    normaliser = Normaliser(known.entries)
-    tokens = [normaliser.tokens(utterance.words) for utterance in utterances]
-    unknown = words_of(token for own in tokens for token in own) - known.entries.keys()
-    guesses = guessed(
-        unknown if guess or known.spelled else unknown & {NOISE}, known, variants=_GUESSES
-    ).entries
-    noises = {word for word, prons in guesses.items() if prons == (NOISE_PRONUNCIATION,)}
-    added = {word: prons for word, prons in guesses.items() if word not in noises}
-    if noises:
-        added |= NOISE_LEXICON.entries
-        tokens = [[_as_noise(token, noises) for token in own] for own in tokens]
-    return Transcripts(tokens, known.merged(Lexicon(added)) if added else known)
+    known = training_lexicon((utterance.words for utterance in utterances), *words)
+    tokens = [known.normaliser.tokens(utterance.words) for utterance in utterances]
+    found = look_up(words_of(token for own in tokens for token in own), known, guesses=_GUESSES * guess)
+    if not (noises := found.oov if guess else found.oov & {NOISE}):
+        return Transcripts(tokens, found.lexicon)
+    report_as_noise(noises)
+    tokens = [[_as_noise(token, noises) for token in own] for own in tokens]
+    return Transcripts(tokens, found.lexicon.merged(NOISE_LEXICON))
 
 
 def _as_noise(token: Token, words: set[str]) -> Token:

@@ -42,7 +42,11 @@ def update_model(
 ) -> Model:
     """Apply the update of the trainer that `update_method` picks. `parameters` are those that MAP changes."""
     method = update_method(stored, schedule=schedule, bayesian=tau is not None or prior is not None)
-    if stored is None or method == "schedule":
+    if stored is None:
+        return _scheduled(model, stored, settings)
+    # Statistics cannot refit the other parts. The model still answers to the name that they know it by.
+    model = model.before_changing("speech").known_as(model.fingerprint)
+    if method == "schedule":
         return _scheduled(model, stored, settings)
     point = PassLog(stored.name).note(stored.statistics, 1, model.outputs.components)
     if method == "corrective":
@@ -116,5 +120,6 @@ def _corrected(model: Model, stored: StoredStatistics, tau: float | None) -> tup
     plain = {each.name for each in fields(Correction) if each.repr} - {"beam"}
     settings = Correction(**{name: value for name, value in facts.items() if name in plain})
     log.info(", ".join(f"{n} {name.replace('_', ' ')}" for name, n in stored.statistics.tallies.items()))
-    corrected = corrective_update(model.without_adaptive_outputs(), stored.statistics, settings)
+    model = replace(model.before_changing("outputs"), corrective_counts=model.corrective_counts)
+    corrected = corrective_update(model, stored.statistics, settings)
     return with_fresh_backoffs(corrected), facts

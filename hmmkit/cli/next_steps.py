@@ -17,9 +17,10 @@ def next_steps(model: "Model", path: Path) -> str:
         steps = align
     elif model.history[-1].get("sentences"):
         steps = {
-            "lm text.txt -o bigram.arpa": "learn a language model from typical sentences",
-            f"decode {name} test.tsv --lm bigram.arpa -o hyp.labels": "recognise new recordings",
+            f"decode {name} test.tsv -o hyp.labels": "recognise sentences like the training ones",
             **test,
+            "lm text.txt -o bigram.arpa": "for others, learn a language model from text",
+            f"decode {name} test.tsv --lm bigram.arpa": "and decode with that",
             **align,
         }
     else:

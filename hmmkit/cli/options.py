@@ -45,6 +45,12 @@ def comma_separated(ctx: click.Context, param: click.Parameter, values: tuple[st
     return tuple(name.strip() for value in values for name in value.split(","))
 
 
+def _language_tag(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+    from hmmkit.language.tags import language_tag
+
+    return value and language_tag(value)
+
+
 labels = click.option("-l", "--labels", type=PATH, help="Labels to use instead of the text column.")
 where = click.option(
     "--where",
@@ -60,6 +66,13 @@ seed = click.option(
 )
 strict = click.option("--strict", is_flag=True, help="Fail if any utterance has to be skipped.")
 encoding = click.option("--encoding", help="The encoding of text files that are not Unicode, such as cp949.")
+language = click.option(
+    "--language",
+    metavar="CODE",
+    callback=_language_tag,
+    help="The text's language, such as de, zh or pt-BR: its case rules, numerals and spelling rules.  "
+    "[default: the model's, or else the best fit]",
+)
 lexicon = click.option(
     "--lexicon",
     metavar="FILE|letters",

@@ -59,12 +59,18 @@ def read_task(
     given: dict[str, Any], model: "Model | None" = None
 ) -> tuple["Language | None", "Lexicon | None"]:
     """The grammar or language model, and the lexicon. The faults of both are refused at once."""
+    from hmmkit.data.text import split_words
     from hmmkit.formats.load_model import load_lexicon
+    from hmmkit.language.network import one_phrase_of
     from hmmkit.search.vocabulary import fitted_lexicon, unmodelled_phones
 
     if sum(bool(given[name]) for name in ("loop", "grammar", "lm")) > 1:
         raise UsageError("give only one of --loop, --grammar and --lm")
-    language = lexicon = None
+    language: Language | None = None
+    lexicon = None
+    if phrases := [words for phrase in given.get("words", ()) if (words := split_words(phrase))]:
+        refuse_options(["grammar", "lm"], "with --words")
+        language = one_phrase_of(phrases, loop=given["loop"])
     problems = Problems()
     with problems:
         if path := given["grammar"] or given["lm"]:

@@ -107,7 +107,13 @@ def _checkpointed(command: Command) -> Command:
 model_argument = click.argument("model", type=options.PATH)
 features_argument = click.argument("features", nargs=-1, required=True, type=options.PATH)
 corpus = together(
-    options.labels, options.where, options.strict, options.jobs, options.encoding, outputs.reports_problems
+    options.labels,
+    options.language,
+    options.where,
+    options.strict,
+    options.jobs,
+    options.encoding,
+    outputs.reports_problems,
 )
 scheduler = click.option(
     "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, as in tcp://head:8786."
@@ -241,11 +247,16 @@ def read_inputs(
     return Inputs(features, labels, settings_from(Resources, given))
 
 
-def read_model_and_inputs(given: dict[str, Any]) -> tuple["Model", Inputs]:
-    """The model that a command re-estimates, and the speech to do it with."""
+def read_model(given: dict[str, Any], path: Path | None = None) -> "Model":
+    """The command's model, or another at `path`, for text in the language of --language."""
     from hmmkit.formats.load_model import load_model
 
-    model = load_model(given["model"], encoding=given["encoding"])
+    return load_model(path or given["model"], encoding=given["encoding"], language=given.get("language"))
+
+
+def read_model_and_inputs(given: dict[str, Any]) -> tuple["Model", Inputs]:
+    """The model that a command re-estimates, and the speech to do it with."""
+    model = read_model(given)
     return model, read_inputs(given, model)
 
 

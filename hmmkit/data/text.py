@@ -6,12 +6,15 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 from hmmkit.data.replaced_files import check_inputs
 from hmmkit.errors import InputError, UsageError
 
 PLAIN_MARKS = str.maketrans("’‘ʼ´`‐‑–", "'''''---", "\xad")
+_TURKIC = ("tr", "tur", "az", "aze", "crh", "gag")  # where the capital of i is İ, and that of ı is I
+_FOLDING = {False: PLAIN_MARKS | {ord("İ"): "i"}, True: PLAIN_MARKS | {ord("İ"): "i", ord("I"): "ı"}}
 MAX_TEXT_BYTES = 1 << 30
 MAX_LABEL_LINES = 5_000_000
 _BLOCK = 1 << 20
@@ -77,7 +80,9 @@ def split_words(text: str) -> tuple[str, ...]:
     return tuple(words)
 
 
-def match_case(words: Iterable[str], vocabulary: Iterable[str]) -> dict[str, str]:
+def match_case(
+    words: Iterable[str], vocabulary: Iterable[str], language: str | None = None
+) -> dict[str, str]:
     """Map each word to the vocabulary's spelling of it. Words that have none are left out.
 
     An exact match wins. Otherwise case is ignored, unless that merges two words of the vocabulary:
@@ -88,18 +93,35 @@ def match_case(words: Iterable[str], vocabulary: Iterable[str]) -> dict[str, str
     by_folded: dict[str, list[str]] = {}
     if not known.issuperset(wanted):
         for entry in known:
-            by_folded.setdefault(folded(entry), []).append(entry)
+            by_folded.setdefault(folded(entry, language), []).append(entry)
     matches = {}
     for word in wanted:
-        spellings = [word] if word in known else by_folded.get(folded(word), [])
+        spellings = [word] if word in known else by_folded.get(folded(word, language), [])
         if len(spellings) == 1:
             matches[word] = spellings[0]
     return matches
 
 
-def folded(word: str) -> str:
+def folded(word: str, language: str | None = None) -> str:
     """Without case, and with plain apostrophes and hyphens, which spreadsheets and phones replace."""
-    return word.translate(PLAIN_MARKS).casefold()
+    return word.translate(_FOLDING[_is_turkic(language)]).casefold()
+
+
+def lowered(word: str, language: str | None = None) -> str:
+    return (word.replace("I", "ı") if _is_turkic(language) else word).replace("İ", "i").lower()
+
+
+def case_language(words: Iterable[str], language: str | None = None) -> str | None:
+    """Whose case rules these words follow: the given language's, or Turkish ones if they have its letters."""
+    if language:
+        return language
+    text = "".join(words)
+    return "tr" if 10 * (text.count("ı") + text.count("İ")) > text.count("i") + text.count("I") else None
+
+
+@cache
+def _is_turkic(language: str | None) -> bool:
+    return (language or "").partition("-")[0] in _TURKIC
 
 
 def read_bytes(path: Path) -> bytes:

@@ -96,6 +96,8 @@ def describe_model(model: Model) -> Facts:
         "speaker_adaptive": model.adaptive_outputs is not None,
         "time_offset": model.time_offset or None,
         "boundary_model": model.boundary_model and model.boundary_model.outputs.describe(),
+        "language": model.lexicon.language,
+        "bigram": model.bigram and {"words": len(model.bigram.words), "pairs": len(model.bigram.pairs)},
         "lm_weight": model.lm_weight,
         "insertion_penalty": model.insertion_penalty,
         "detector": model.detector

@@ -57,14 +57,13 @@ def cmudict_path() -> Path:
 
 
 def english_lexicon() -> Lexicon:
-    return Lexicon(_Cmudict(read_text(cmudict_path())))
+    return Lexicon(_Cmudict(read_text(cmudict_path())), language="en")
 
 
 def english_model() -> "Model":
     from hmmkit.model.model import read_model
 
     stored, text = read_model(ENGLISH_FILE), read_text(cmudict_path())
-    model = replace(stored, lexicon=Lexicon(_Cmudict(text)), name=ENGLISH)
+    model = replace(stored, lexicon=Lexicon(_Cmudict(text), language="en"), name=ENGLISH)
     # It has no file of its own, and the checksum of one would need every pronunciation.
-    vars(model)["fingerprint"] = fingerprint({"model": stored.fingerprint, "lexicon": text}, {})
-    return model
+    return model.known_as(fingerprint({"model": stored.fingerprint, "lexicon": text}, {}))

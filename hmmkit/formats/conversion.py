@@ -94,9 +94,11 @@ def _only(inputs: Sequence[Path]) -> Path:
 
 
 def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+    from hmmkit.formats.built_in import is_built_in
     from hmmkit.formats.htk.exporting import export_model
     from hmmkit.formats.htk.importing import with_lexicon
     from hmmkit.formats.load_model import import_models, is_mmf, load_lexicon, load_model
+    from hmmkit.search.vocabulary import with_words
 
     options = {name: getattr(settings, name) for name in _IMPORTING}
     if settings.overrides and not settings.config:
@@ -108,7 +110,8 @@ def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion
         if any(value for name, value in options.items() if name != "lexicon"):
             raise UsageError(f"{inputs[0]} is not an MMF, so only --lexicon, --boundary and --pause apply")
         if settings.lexicon:
-            model = with_lexicon(model, load_lexicon(settings.lexicon, encoding=settings.encoding))
+            added = load_lexicon(settings.lexicon, encoding=settings.encoding)
+            model = (with_words if is_built_in(inputs[0]) else with_lexicon)(model, added)
     model = _with_silence(model, settings)
     if form == "mmf":
         return export_model(model, output, binary=settings.binary)

@@ -16,14 +16,16 @@ from hmmkit.model.model import Model, read_model
 _MMF_START = re.compile(rb'~o\s*[<:]|~[a-z]\s*"|~[a-z]\s+\S+\s*<|<BEGINHMM>', re.IGNORECASE)
 
 
-def load_model(path: str | Path, *, encoding: str | None = None) -> Model:
+def load_model(path: str | Path, *, encoding: str | None = None, language: str | None = None) -> Model:
     """The model in a `.hmm` file, or in HTK's MMF with the files that `convert` writes beside one.
 
-    The name "english" gives the built-in model, unless a file has that name.
+    The name "english" gives the built-in model, unless a file has that name. `language` is that of the text
+    that the model will be given, if it is not the one that it was trained with.
     """
     if is_built_in(path):
-        return english_model()
-    return import_models([Path(path)], encoding=encoding) if is_mmf(Path(path)) else read_model(path)
+        return english_model().in_language(language)
+    model = import_models([Path(path)], encoding=encoding) if is_mmf(Path(path)) else read_model(path)
+    return model.in_language(language)
 
 
 def is_mmf(path: Path) -> bool:

@@ -8,7 +8,8 @@ from hmmkit.language.class_bigram import ClassBigram, estimate_class_bigram
 from hmmkit.language.estimation import estimate_ngram
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.ngram import MARKS, NGram
-from hmmkit.language.normalisation import NOISE, Normaliser, own_vocabulary
+from hmmkit.language.normalisation import NOISE, Normaliser
+from hmmkit.language.own_vocabulary import own_vocabulary
 from hmmkit.language.word_classes import find_word_classes
 from hmmkit.language.word_pair import WordPairs, estimate_word_pairs
 from hmmkit.progress import with_bar
@@ -22,21 +23,22 @@ def build_language_model(
     smoothing: str = "kneser-ney",
     classes: Mapping[str, str] | int = 50,
     lexicon: Lexicon | None = None,
+    language: str | None = None,
 ) -> NGram | WordPairs | ClassBigram:
     """Estimate an "ngram", a "word-pair" grammar or a "class-bigram".
 
     `classes` maps words to classes, or says how many to find. The words of `lexicon` join the vocabulary,
-    except those that print nothing. The text is normalised to its words, and to those of the classes.
+    except those that print nothing. The text, in `language`, is normalised to its words and the classes'.
     """
     entries = lexicon.entries if lexicon else {}
     vocabulary = [
         w for w, prons in entries.items() if w not in MARKS and any(pron.output != "" for pron in prons)
     ]
     if isinstance(classes, Mapping):
-        spelling = match_case(classes, vocabulary)
+        spelling = match_case(classes, vocabulary, language)
         classes = {spelling.get(word, word): group for word, group in classes.items()}
     known = {*entries, *(classes if isinstance(classes, Mapping) else ())}
-    sentences = spoken_sentences(sentences, known, complete=lexicon is not None)
+    sentences = spoken_sentences(sentences, known, complete=lexicon is not None, language=language)
     if kind == "ngram":
         return estimate_ngram(
             with_bar(sentences, "counting"), order=order, smoothing=smoothing, vocabulary=vocabulary
@@ -51,7 +53,11 @@ def build_language_model(
 
 
 def spoken_sentences(
-    sentences: Sequence[Sequence[str]], vocabulary: Collection[str], *, complete: bool
+    sentences: Sequence[Sequence[str]],
+    vocabulary: Collection[str],
+    *,
+    complete: bool,
+    language: str | None = None,
 ) -> list[tuple[str, ...]]:
     """Text as written in a vocabulary's words, each numeral in its likeliest reading and without noises.
 
@@ -59,7 +65,7 @@ def spoken_sentences(
     """
     known = {*vocabulary, *MARKS}
     if not complete:
-        own = own_vocabulary(sentences)
-        known |= own - match_case(own, vocabulary).keys()
-    read = map(Normaliser(known).likeliest, with_bar(sentences, "reading text"))
+        own = own_vocabulary(sentences, language)
+        known |= own - match_case(own, vocabulary, language).keys()
+    read = map(Normaliser(known, language).likeliest, with_bar(sentences, "reading text"))
     return [words for sentence in read if (words := tuple(word for word in sentence if word != NOISE))]

@@ -2,26 +2,41 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 
-from hmmkit.language.normalisation import NOISE, Normaliser, Reading, plain_words
-from hmmkit.language.numerals import language_reading, symbol_readings
+from hmmkit.data.text import case_language, folded
+from hmmkit.language import spellout
+from hmmkit.language.normalisation import NOISE, Normaliser, Reading
+from hmmkit.language.numerals import numeral_readings, symbol_readings
+from hmmkit.language.own_vocabulary import without_bare_capitals
+from hmmkit.language.punctuation import plain_words
+
+_TRIED = 13  # numerals, for each language but English
 
 
 class ScoringNormaliser(Normaliser):
     """Gives words in lower case, without punctuation, hyphens or noise marks, and numerals spelled out."""
 
-    def __init__(self, written: Iterable[str]) -> None:
-        words = {word for each in set(written) for word in plain_words(each)}
-        self._spoken = sorted(word for word in words if re.search(r"\d", word) or symbol_readings(word, "en"))
-        super().__init__(words.difference(self._spoken))
+    def __init__(self, written: Iterable[str], language: str | None = None) -> None:
+        distinct = without_bare_capitals(set(written))
+        rules = case_language(distinct, language)
+        # Spellings that differ only by case, as "straße" and "STRASSE" do, are one word.
+        words = sorted({word for each in distinct for word in plain_words(each, rules)})
+        words = list({folded(word, rules): word for word in words}.values())
+        self._spoken = [word for word in words if re.search(r"\d", word) or symbol_readings(word, "en")]
+        super().__init__(set(words).difference(self._spoken), language)
 
-    @cached_property
-    def language(self) -> str | None:
+    def _best_language(self) -> str | None:
         """That of the numbers which the texts spell out. If they spell out none, numerals stay."""
         if not self.vocabulary:
             return None
-        return super().language or language_reading(self._spoken, self.vocabulary.__contains__)
+        return super()._best_language() or next(filter(self._says_a_numeral, spellout.languages()), None)
+
+    def _says_a_numeral(self, language: str) -> bool:
+        texts = self._spoken[: None if language == "en" else _TRIED]
+        ways = (
+            w for text in texts for w in numeral_readings(text, language) or symbol_readings(text, language)
+        )
+        return any(map(self._is_known, self._phrases(ways)))
 
     def beside(self, words: Sequence[str], others: Iterable[Sequence[str]] = ()) -> Reading:
         """The text with each word in its first reading that one of `others` holds, or else its likeliest."""

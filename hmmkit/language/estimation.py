@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
 from hmmkit.errors import UsageError
@@ -28,6 +28,15 @@ def estimate_ngram(
     counts = _counts(sentences, order)
     if not counts[0]:
         raise UsageError("a language model needs at least one sentence")
+    return _smoothed(counts, smoothing, vocabulary)
+
+
+def estimate_bigram(pairs: Mapping[Gram, int], vocabulary: Iterable[str] = ()) -> NGram:
+    """The same by Kneser-Ney, from the counts of word pairs, those with sentence marks among them."""
+    return _smoothed([Counter(), Counter(pairs)], "kneser-ney", vocabulary)
+
+
+def _smoothed(counts: list[Counter[Gram]], smoothing: str, vocabulary: Iterable[str]) -> NGram:
     if smoothing == "kneser-ney":
         counts = _continuation_counts(counts)
     unseen = {(word,) for word in vocabulary} - counts[0].keys() - {(START,)}
@@ -48,7 +57,7 @@ def estimate_ngram(
             probabilities[gram] = kept / totals[gram[:-1]] + gammas[gram[:-1]] * probabilities[gram[1:]]
     probabilities.update(dict.fromkeys(sorted(unseen), gammas.pop(()) * probabilities.pop(())))
     return NGram(
-        order,
+        len(counts),
         {(START,): NEVER, **{gram: math.log(p) for gram, p in probabilities.items()}},
         {history: math.log(gamma) for history, gamma in gammas.items()},
     )

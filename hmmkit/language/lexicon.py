@@ -1,10 +1,17 @@
 """Pronunciation lexicons, and those made by rule: whole words, or letters."""
 
 import unicodedata
+from collections import ChainMap
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
+
+from hmmkit.data.text import case_language, lowered
+from hmmkit.language.normalisation import Normaliser
+from hmmkit.language.tags import language_tag
+
+_DICTIONARY_WORDS = 100_000
 
 
 class Pronunciation(NamedTuple):
@@ -22,6 +29,21 @@ class Lexicon:
 
     entries: Mapping[str, tuple[Pronunciation, ...]]
     spelled: bool = False
+    language: str | None = None  # the tag of its words' language, if that is known
+
+    @cached_property
+    def is_dictionary(self) -> bool:
+        """Whether it is a whole language's, and too large to be any task's vocabulary."""
+        return len(self.entries) > _DICTIONARY_WORDS
+
+    @cached_property
+    def normaliser(self) -> Normaliser:
+        """What reads text in these words."""
+        return Normaliser(self.entries, self.language)
+
+    def in_language(self, code: str | None) -> "Lexicon":
+        """The same words, for text in this language. None changes nothing."""
+        return replace(self, language=language_tag(code)) if code and code != self.language else self
 
     @cached_property
     def phones(self) -> tuple[str, ...]:
@@ -36,7 +58,9 @@ class Lexicon:
             word: [[" ".join(pron.phones), pron.probability, pron.output] for pron in prons]
             for word, prons in sorted(self.entries.items())
         }
-        return {"entries": entries, "spelled": self.spelled}
+        return {"entries": entries, "spelled": self.spelled} | (
+            {"language": self.language} if self.language else {}
+        )
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Lexicon":
@@ -45,16 +69,16 @@ class Lexicon:
             word: tuple(Pronunciation(tuple(phones.split()), float(p), output) for phones, p, output in prons)
             for word, prons in stored["entries"].items()
         }
-        return cls(entries, bool(stored["spelled"]))
+        return cls(entries, bool(stored["spelled"]), stored.get("language"))
 
     def merged(self, other: "Lexicon") -> "Lexicon":
         """The words of both, pronounced as in `other` where both have one. Spelled if either is."""
-        return Lexicon(dict(sorted({**self.entries, **other.entries}.items())), self.spelled or other.spelled)
+        both: Any = ChainMap(other.entries, self.entries)  # type: ignore[arg-type]
+        entries = both if self.is_dictionary else dict(sorted(both.items()))
+        return Lexicon(entries, self.spelled or other.spelled, self.language or other.language)
 
-    def covering(self, words: Iterable[str]) -> "Lexicon":
-        """A spelled lexicon with those of `words` that it lacks; any other lexicon as it is."""
-        missing = set(words) - self.entries.keys() if self.spelled else None
-        return self.merged(letter_lexicon(missing)) if missing else self
+    def __getstate__(self) -> dict[str, Any]:
+        return {"entries": self.entries, "spelled": self.spelled, "language": self.language}
 
 
 def whole_word_lexicon(words: Iterable[str]) -> Lexicon:
@@ -62,9 +86,10 @@ def whole_word_lexicon(words: Iterable[str]) -> Lexicon:
     return Lexicon({word: (Pronunciation((word,)),) for word in sorted(set(words))})
 
 
-def letter_lexicon(words: Iterable[str]) -> Lexicon:
+def letter_lexicon(words: Iterable[str], language: str | None = None) -> Lexicon:
     """Each word is pronounced as its letters."""
-    return Lexicon({word: (Pronunciation(spell(word)),) for word in sorted(set(words))}, spelled=True)
+    rules = case_language(words := sorted(set(words)), language)
+    return Lexicon({word: (Pronunciation(spell(lowered(word, rules))),) for word in words}, spelled=True)
 
 
 def spell(word: str) -> tuple[str, ...]:

@@ -81,6 +81,15 @@ def sequence(words: Iterable[str]) -> WordNetwork:
     return WordNetwork(len(arcs) + 1, arcs, 0, len(arcs))
 
 
+def one_phrase_of(phrases: Iterable[Sequence[str]], *, loop: bool = False) -> WordNetwork:
+    """Exactly one of the phrases or, in a `loop`, one or more."""
+    arcs = [WordArc(1, 0, None)] * loop
+    for phrase in phrases:
+        nodes = [0, *range(len(arcs) + 2, len(arcs) + len(phrase) + 1), 1]
+        arcs += [WordArc(nodes[at], nodes[at + 1], word) for at, word in enumerate(phrase)]
+    return normalised(arcs, 0, 1, name="--words")
+
+
 def word_loop(log_probabilities: Mapping[str, float]) -> WordNetwork:
     """One or more words in any order."""
     arcs = [WordArc(1, 0, word, weight) for word, weight in log_probabilities.items()]

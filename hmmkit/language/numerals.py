@@ -1,29 +1,32 @@
-"""The ways to say a numeral, from Unicode's CLDR rules, in the language of a vocabulary."""
+"""The ways to say a numeral: a number, an ordinal, a year, a time or a price."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from decimal import Decimal
-from functools import cache
+from collections.abc import Iterable, Iterator
 from itertools import islice, product
-from typing import TYPE_CHECKING, Literal
 
-if TYPE_CHECKING:
-    from unicode_rbnf import RbnfEngine
-
-Purpose = Literal["CARDINAL", "ORDINAL", "YEAR"]
+from hmmkit.language.spellout import CHINESE, decimal_point, feminine, minus, spelled
+from hmmkit.language.word_breaks import JOINT
 
 MAX_READINGS = 16
 _MAX_DIGITS = 12  # a longer number is read digit by digit
-_SAMPLE = (*range(11), 20, 100)  # the numbers by which a vocabulary's language is told
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:([,.'’])\d{3})(?:\1\d{3})*")
-_DECIMAL = re.compile(r"(\d[\d,.]*)[.,](\d+)")
+_DECIMAL = re.compile(r"(\d[\d,.]*)([.,])(\d+)")
 _ORDINAL = re.compile(r"(\d+)(?:st|nd|rd|th|\.?[ºª]|er|re|e|[eè]me|de|ste)", re.IGNORECASE)
 _DECADE = re.compile(r"(\d*0)['’]?s")
 _TIME = re.compile(r"([012]?\d):([0-5]\d)")
-_MONEY = re.compile(r"([$£€])(\d[\d,]*)(?:\.(\d\d))?")
+MONEY = re.compile(r"([$£€])(\d[\d,]*(?:\.\d+)?)(k|m|mn|b|bn|tn)?", re.IGNORECASE)
+# The languages that write 3.5. The others write 3,5.
+_WITH_POINT = {*CHINESE, "en", "en_IN", "de_CH", "am", "ar", "cy", "fil", "ga", "he", "hi", "ja", "km", "ko"}
+_WITH_POINT |= {"ms", "mt", "my", "ne", "sw", "ta", "th", "zu"}
+# Those that say "three whole five tenths": the words for whole, tenths and so on, after 1 and after the rest.
+_FRACTIONS = {
+    "ru": (("целая", "целых"), ("десятая", "десятых"), ("сотая", "сотых"), ("тысячная", "тысячных")),
+    "uk": (("ціла", "цілих"), ("десята", "десятих"), ("сота", "сотих"), ("тисячна", "тисячних")),
+}
 
 # CLDR has no words for these, so they are known in English only.
-_CURRENCIES = {"$": ("dollar", "cents"), "£": ("pound", "pence"), "€": ("euro", "cents")}
+CURRENCIES = {"$": ("dollar", "cents"), "£": ("pound", "pence"), "€": ("euro", "cents")}
+SCALES = {"k": "thousand", "m": "million", "mn": "million", "b": "billion", "bn": "billion", "tn": "trillion"}
 _ENGLISH = {
     "%": ("percent", "per cent"), "&": ("and",), "+": ("plus",), "=": ("equals",), "@": ("at",),
     "#": ("number", "hash"), "°": ("degrees",), "$": ("dollars",), "£": ("pounds",), "€": ("euros",),
@@ -33,110 +36,130 @@ _ENGLISH = {
 }  # fmt: skip
 
 
-def language_of(is_known: Callable[[str], bool]) -> str | None:
-    """The language in which a vocabulary has the most small numbers; None if it has hardly any."""
-    counts = {}
-    for language in _languages():
-        spelled = ([way for way in _spelled(language, n, "CARDINAL") if way.isalpha()] for n in _SAMPLE)
-        counts[language] = sum(any(map(is_known, ways)) for ways in spelled)
-        if counts[language] >= 9:
-            break
-    best = max(counts, key=counts.__getitem__)
-    return best if counts[best] >= 2 else None
-
-
-def language_reading(texts: Sequence[str], is_known: Callable[[str], bool]) -> str | None:
-    """The first language in which a vocabulary can say one of the first few of these numerals or symbols."""
-    for language in _languages():
-        for text in texts[: None if language == "en" else len(_SAMPLE)]:
-            ways = numeral_readings(text, language) or symbol_readings(text, language)
-            if any(all(map(is_known, re.split("[ -]", way))) for way in ways):
-                return language
-    return None
-
-
-def _languages() -> Iterable[str]:
-    from unicode_rbnf import RbnfEngine
-
-    return dict.fromkeys(["en", *RbnfEngine.get_supported_languages()])
-
-
 def numeral_readings(text: str, language: str) -> list[str]:
-    """The ways to say a number, an ordinal, a year, a time or a price, likeliest first; [] if it is none."""
+    """The ways to say it in one of CLDR's languages, likeliest first; [] if it is no numeral."""
     return list(dict.fromkeys(_readings(text, language))) if len(text) < 100 else []
 
 
 def symbol_readings(text: str, language: str | None) -> tuple[str, ...]:
     """The ways to say a symbol or a common abbreviation."""
-    return _ENGLISH.get(text.lower(), ()) if language == "en" else ()
+    return _ENGLISH.get(text.lower(), ()) if is_english(language) else ()
+
+
+def sign_readings(language: str) -> list[str]:
+    """The ways to say the minus sign."""
+    return ["minus", "negative"] if is_english(language) else list(filter(None, [minus(language)]))
+
+
+def is_english(language: str | None) -> bool:
+    return language in ("en", "en_IN")
 
 
 def _readings(text: str, language: str) -> Iterator[str]:
-    english = language == "en"
     if text.isdecimal():
         yield from _of_digits(text, language)
-    elif _GROUPED.fullmatch(text):
-        yield from _cardinals(re.sub(r"\D", "", text), language)
-    if found := _DECIMAL.fullmatch(text):
-        yield from _of_decimal(re.sub(r"\D", "", found[1]), found[2], language)
     elif (found := _ORDINAL.fullmatch(text)) and len(found[1]) <= _MAX_DIGITS:
-        yield from _with_and(_spelled(language, int(found[1]), "ORDINAL"), language)
-    elif english and (found := _DECADE.fullmatch(text)):
+        yield from _with_and(spelled(language, int(found[1]), "ORDINAL"), language)
+    elif found := _DECIMAL.fullmatch(text):
+        grouped = cardinals(re.sub(r"\D", "", text), language) if _GROUPED.fullmatch(text) else []
+        decimal = list(_of_decimal(re.sub(r"\D", "", found[1]), found[3], language))
+        is_point = (found[2] == ".") == (language in _WITH_POINT) and found[2] not in found[1]
+        yield from [*decimal, *grouped] if is_point else [*grouped, *decimal]
+    elif _GROUPED.fullmatch(text):
+        yield from cardinals(re.sub(r"\D", "", text), language)
+    elif is_english(language):
+        yield from _in_english(text, language)
+
+
+def _in_english(text: str, language: str) -> Iterator[str]:
+    if found := _DECADE.fullmatch(text):
         for way in _of_digits(found[1], language)[:1]:
             yield re.sub("y$", "ie", way) + "s"
-    elif english and (found := _TIME.fullmatch(text)):
+    elif found := _TIME.fullmatch(text):
         minutes = ["", "o'clock"] if found[2] == "00" else _of_digits(found[2], language)
-        yield from _joined(_cardinals(found[1], language), minutes)
-    elif english and (found := _MONEY.fullmatch(text)):
-        unit, small = _CURRENCIES[found[1]]
-        amounts, unit = _cardinals(found[2].replace(",", ""), language), unit + "s" * (found[2] != "1")
-        if not int(found[3] or 0):
-            yield from _joined(amounts, [unit, ""])
-        else:
-            [cents, *_] = _cardinals(found[3], language)
-            yield from _joined(amounts, [f"{unit} and {cents} {small}", f"{unit} {cents}", cents])
+        yield from _joined(cardinals(found[1], language), minutes)
+    elif found := MONEY.fullmatch(text):
+        yield from _of_money(found[1], found[2], SCALES.get((found[3] or "").lower(), ""), language)
+
+
+def _of_money(sign: str, amount: str, scale: str, language: str) -> Iterator[str]:
+    (unit, small), (whole, _, fraction) = CURRENCIES[sign], amount.replace(",", "").partition(".")
+    if scale or len(fraction) not in (0, 2):
+        yield from _joined(amount_readings(amount, language), [scale], [f"{unit}s", ""])
+        return
+    amounts, unit = cardinals(whole, language), unit + "s" * (whole != "1")
+    if not int(fraction or 0):
+        yield from _joined(amounts, [unit, ""])
+        return
+    [cents, *_] = cardinals(fraction, language)
+    yield from [f"{cents} {small}"] * (not int(whole))
+    yield from _joined(amounts, [f"{unit} and {cents} {small}", f"{unit} {cents}", cents])
+
+
+def amount_readings(amount: str, language: str) -> list[str]:
+    """A sum of money without its unit, such as 1,250 or 1.5."""
+    whole, _, fraction = amount.replace(",", "").partition(".")
+    return list(_of_decimal(whole, fraction, language)) if fraction else cardinals(whole, language)
 
 
 def _of_digits(digits: str, language: str) -> list[str]:
     """As a year, a cardinal, in pairs ("eight ninety-seven"), as a day of the month, and digit by digit."""
-    zeros = [*_spelled(language, 0, "CARDINAL")[:1], *["oh"] * (language == "en")]
-    names = [_spelled(language, int(digit), "CARDINAL")[:1] for digit in digits]
-    singly = [
-        " ".join(n[0] if int(d) else zero for d, n in zip(digits, names, strict=True)) for zero in zeros
-    ]
+    singly = digit_by_digit(digits, language)
     if len(digits) > _MAX_DIGITS or (len(digits) > 1 and not int(digits[0])):
-        return [*singly, *_cardinals(digits, language)]
+        return [*singly, *cardinals(digits, language)]
     number = int(digits)
-    ways = [*_spelled(language, number, "YEAR")] if 1100 <= number < 2100 else []
-    ways += _cardinals(digits, language)
-    if 100 < number < 10_000 and number % 100:
+    ways = [*(_as_year(digits, language) if 1100 <= number < 2100 else ()), *cardinals(digits, language)]
+    in_pairs: list[str] = []
+    if 100 < number < 10_000 and number % 100 and language not in (*CHINESE, "ja", "ko"):
         halves = (digits[:-2], digits[-2:])
-        last = _cardinals(halves[1], language)[:1] if number % 100 >= 10 else _of_digits(halves[1], language)
-        ways += _joined(_cardinals(halves[0], language)[:1], last[:2])
-    if language == "en" and 1100 <= number < 10_000 and not number % 100:
-        ways += _joined(_cardinals(digits[:-2], language), ["hundred"])
-    return [*ways, *singly, *_spelled(language, number, "ORDINAL")[: 2 if 0 < number <= 31 else 0]]
+        last = cardinals(halves[1], language)[:1] if number % 100 >= 10 else _of_digits(halves[1], language)
+        in_pairs += _joined(cardinals(halves[0], language)[:1], last[:2])
+    if is_english(language) and 1100 <= number < 10_000 and not number % 100:
+        in_pairs += _joined(cardinals(digits[:-2], language), ["hundred"])
+    ways += [*in_pairs, *singly] if is_english(language) else [*singly, *in_pairs]
+    return [*ways, *spelled(language, number, "ORDINAL")[: 2 if 0 < number <= 31 else 0]]
+
+
+def digit_by_digit(digits: str, language: str) -> list[str]:
+    zeros = [
+        *spelled(language, 0)[: 3 if language in (*CHINESE, "ja") else 1],
+        *["oh"] * is_english(language),
+    ]
+    return [" ".join(spelled(language, int(d))[0] if int(d) else zero for d in digits) for zero in zeros]
+
+
+def _as_year(digits: str, language: str) -> Iterable[str]:
+    """CLDR gives some languages' years as they are written, or in one case of many."""
+    if language in CHINESE:
+        return digit_by_digit(digits, language)
+    if language == "ru":
+        return [*cardinals(digits, language)[:1], *spelled(language, int(digits), "ORDINAL")]
+    ways = () if language == "ja" else spelled(language, int(digits), "YEAR")
+    return [way.replace("tien", f"tien{JOINT}", 1) for way in ways] if language == "nl" else ways
 
 
 def _of_decimal(whole: str, fraction: str, language: str) -> Iterator[str]:
-    half, [zero, *_] = _spelled(language, Decimal("0.5"), "CARDINAL"), _spelled(language, 0, "CARDINAL")
-    five = _spelled(language, 5, "CARDINAL")[0]
-    point = next((way[len(zero) : -len(five)] for way in half if way.startswith(zero)), "")
-    singly = " ".join(_spelled(language, int(digit), "CARDINAL")[0] for digit in fraction)
-    wholes = [*_cardinals(whole, language)[:2], *[""] * (not int(whole))]
-    return _joined(wholes, [point], [singly, *_of_digits(fraction, language)[:2]])
+    if language in _FRACTIONS and len(fraction) <= 3 and len(whole) <= _MAX_DIGITS:
+        names = zip((int(whole), int(fraction)), (0, len(fraction)), strict=True)
+        yield " ".join(
+            f"{feminine(language, n)} {_FRACTIONS[language][at][n % 10 != 1 or n % 100 == 11]}"
+            for n, at in names
+        )
+    wholes = [*cardinals(whole, language)[:2], *[""] * (not int(whole))]
+    fractions = [digit_by_digit(fraction, language)[0], *_of_digits(fraction, language)[:2]]
+    yield from _joined(wholes, [decimal_point(language)], fractions)
 
 
-def _cardinals(digits: str, language: str) -> list[str]:
+def cardinals(digits: str, language: str) -> list[str]:
     if len(digits) > _MAX_DIGITS:
         return []
-    return _with_and(_spelled(language, int(digits), "CARDINAL"), language)
+    return _with_and(spelled(language, int(digits)), language)
 
 
 def _with_and(ways: Iterable[str], language: str) -> list[str]:
     """English also says "a hundred and five"."""
     ways = list(ways)
-    if language == "en":
+    if is_english(language):
         ways += [re.sub(r"(hundred|thousand) (?!\S+ (hundred|thousand))(?=\w)", r"\1 and ", w) for w in ways]
         ways += [re.sub(r"^one (?=hundred|thousand|million)", "a ", way) for way in ways]
     return list(dict.fromkeys(ways))
@@ -144,24 +167,3 @@ def _with_and(ways: Iterable[str], language: str) -> list[str]:
 
 def _joined(*parts: Iterable[str]) -> Iterator[str]:
     return (" ".join(filter(None, way)) for way in islice(product(*parts), MAX_READINGS))
-
-
-@cache
-def _spelled(language: str, number: int | Decimal, purpose: Purpose) -> tuple[str, ...]:
-    """CLDR's spellings in every gender and case, the usual one first."""
-    from unicode_rbnf import FormatPurpose
-    from unicode_rbnf.engine import RbnfError
-
-    try:
-        result = _engine(language).format_number(number, FormatPurpose[purpose])
-    except (RbnfError, ValueError, RecursionError):
-        return ()
-    ways = (way.replace("\xad", "").lower() for way in (result.text, *result.text_by_ruleset.values()))
-    return tuple(way for way in dict.fromkeys(ways) if way and not re.search(r"\d", way))
-
-
-@cache
-def _engine(language: str) -> "RbnfEngine":
-    from unicode_rbnf import RbnfEngine
-
-    return RbnfEngine.for_language(language)

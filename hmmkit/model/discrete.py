@@ -74,10 +74,6 @@ class DiscreteOutputs(Outputs):
         return tuple(slice(end - size, end) for end, size in zip(ends, self.codebook.sizes, strict=True))
 
     @property
-    def is_extended(self) -> bool:
-        return bool(self.codebook.trees)
-
-    @property
     def observer(self) -> object | None:
         return self.codebook
 

@@ -17,17 +17,17 @@ from hmmkit.errors import InputError
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.transcript_bigram import TranscriptBigram
 from hmmkit.model.clock import Clock
 from hmmkit.model.detector import Detector
 from hmmkit.model.hmm_set import HmmSet
 from hmmkit.model.outputs import Array, Outputs, prefixed, unprefixed
+from hmmkit.model.parts import PARTS, Basis, dependent_parts
 from hmmkit.model.projection import Projection
 
 log = logging.getLogger(__name__)
 
-# Version 2 adds word position and the silence probability, and 3 the time offset, the boundary model, and
-# HTK's codebook trees and tied-mixture beam. A model is written in the lowest version that holds it.
-VERSION = 3
+VERSION = 4
 _DECODING_DEFAULTS = ("lm_weight", "insertion_penalty")
 _OUTPUT_KINDS = {
     "gaussian": "GaussianMixtures",
@@ -56,6 +56,7 @@ class Model:
     # Seconds added to a frame's time. With none, it is its window's start, as in HTK.
     time_offset: float = 0.0
     boundary_model: "Model | None" = None  # monophones with which `align` places boundaries between frames
+    bigram: TranscriptBigram | None = None  # the default language; with none, one word of the lexicon
     name: str = field(default="the model", repr=False)  # for messages
 
     def __post_init__(self) -> None:
@@ -109,23 +110,33 @@ class Model:
         return replace(self, history=(*self.history, step))
 
     def rebuilt(self, hmm_set: HmmSet, outputs: Outputs, occupancy: Array, **changes: Any) -> "Model":
-        """This model with other senones, less what was tied to the old ones."""
-        stale: dict[str, Any] = dict.fromkeys(("corrective_counts", "detector", *_DECODING_DEFAULTS))
-        plain = self.without_adaptive_outputs()
-        return replace(plain, hmm_set=hmm_set, outputs=outputs, occupancy=occupancy, **stale | changes)
+        """This model with other senones, less the parts that were fitted to the old ones."""
+        kept = self.before_changing("senones")
+        return replace(kept, hmm_set=hmm_set, outputs=outputs, occupancy=occupancy, **changes)
 
-    def without_adaptive_outputs(self) -> "Model":
-        """For a step that changes only the other outputs. A second pass with these would undo its work."""
-        return self if self.adaptive_outputs is None else self._speaker_independent
+    def before_changing(self, *bases: Basis) -> "Model":
+        """This model less the parts that depend on any of these. A step that refits one must add it again."""
+        stale = [name for name in dependent_parts(bases) if getattr(self, name) is not None]
+        if not stale:
+            return self
+        warned = vars(self).setdefault("_warned", set())  # a command with several rounds warns once
+        for name in stale:
+            if PARTS[name].loss and name not in warned:
+                log.warning(f"{self.name}: {PARTS[name].loss}")
+        warned.update(stale)
+        dropped: dict[str, Any] = dict.fromkeys(stale)
+        return replace(self, **dropped)
 
-    @cached_property
-    def _speaker_independent(self) -> "Model":
-        """Cached, so that a command with several rounds warns once."""
-        log.warning(
-            f"{self.name}: its speaker-adaptive outputs are dropped, since this step does not train them. "
-            "Run hmmkit train-sat on the result or, for one speaker, use train-map --fmllr."
-        )
-        return replace(self, adaptive_outputs=None)
+    def in_language(self, code: str | None) -> "Model":
+        """The same model, for text in this language. It keeps its fingerprint, so statistics still fit."""
+        if not code:
+            return self
+        return replace(self, lexicon=self.lexicon.in_language(code)).known_as(self.fingerprint)
+
+    def known_as(self, checksum: str) -> "Model":
+        """Set the fingerprint of a model that is not as its file holds it."""
+        vars(self)["fingerprint"] = checksum
+        return self
 
     def check_features(self, features: Features) -> None:
         """Refuse features from another front end. Those made elsewhere need only be of the same kind."""
@@ -145,13 +156,7 @@ class Model:
 
     def save(self, path: str | Path) -> None:
         """Write a `.hmm` file, atomically."""
-        write_container(path, "model", self.version, *self.parts())
-
-    @property
-    def version(self) -> int:
-        if self.time_offset or self.boundary_model or self.outputs.is_extended:
-            return 3
-        return 2 if self.hmm_set.context.word_position or self.hmm_set.silence_probability is not None else 1
+        write_container(path, "model", VERSION, *self.parts())
 
     def parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
         metadata: dict[str, Any] = {
@@ -182,6 +187,9 @@ class Model:
         if self.boundary_model is not None:
             metadata["boundary_model"], own_tensors = self.boundary_model.parts()
             tensors |= prefixed("boundary_model", own_tensors)
+        if self.bigram is not None:
+            metadata["bigram"] = {"words": list(self.bigram.words), "closed": self.bigram.closed}
+            tensors["bigram"] = self.bigram.pairs
         return metadata, tensors
 
 
@@ -195,7 +203,10 @@ def read_model(path: str | Path) -> Model:
     stored = read_container(path, "model", VERSION)
     tensors = {key: t.astype(float) if t.dtype == np.float16 else t for key, t in stored.tensors.items()}
     with well_formed(path):
-        return _from_parts(stored.metadata, tensors, str(path))
+        model = _from_parts(stored.metadata, tensors, str(path))
+    # Statistics and priors name a model by its file, whatever a migration has added since.
+    is_exact = all(tensor.dtype != np.float16 for tensor in stored.tensors.values())
+    return model.known_as(stored.checksum) if is_exact else model
 
 
 def _from_parts(metadata: Mapping[str, Any], tensors: Mapping[str, Array], name: str) -> Model:
@@ -205,7 +216,7 @@ def _from_parts(metadata: Mapping[str, Any], tensors: Mapping[str, Array], name:
             metadata[key], unprefixed(key, tensors)
         )
 
-    spliced, detector, inner = map(metadata.get, ("projection", "detector", "boundary_model"))
+    spliced, detector, inner, own = map(metadata.get, ("projection", "detector", "boundary_model", "bigram"))
     return Model(
         front_end=FrontEnd.from_dict(metadata["front_end"], origin=name),
         lexicon=Lexicon.from_dict(metadata["lexicon"]),
@@ -222,6 +233,9 @@ def _from_parts(metadata: Mapping[str, Any], tensors: Mapping[str, Array], name:
         insertion_penalty=metadata.get("insertion_penalty"),
         time_offset=metadata.get("time_offset", 0.0),
         boundary_model=_from_parts(inner, unprefixed("boundary_model", tensors), name) if inner else None,
+        bigram=TranscriptBigram(tuple(own["words"]), np.array(tensors["bigram"]), own["closed"])
+        if own
+        else None,
         name=name,
     )
 

@@ -76,11 +76,6 @@ class Outputs(ABC):
         return None
 
     @property
-    def is_extended(self) -> bool:
-        """Whether they use what version 3 of the model file adds for HTK's codebooks."""
-        return False
-
-    @property
     def observer(self) -> object | None:
         """What `observe` depends on, if its result is worth keeping while that stays the same."""
         return None

@@ -51,10 +51,6 @@ class SemicontinuousOutputs(DiscreteOutputs):
             raise ValueError("the Gaussians' beam is out of range")
 
     @property
-    def is_extended(self) -> bool:
-        return self.beam is not None or super().is_extended
-
-    @property
     def language_weight(self) -> float:
         return 2.0 * len(self.streams) + 1
 

@@ -13,20 +13,20 @@ from hmmkit.data.transcript_file import collected_transcripts
 from hmmkit.errors import InputError, listed
 from hmmkit.failures import Failure, report_skipped
 from hmmkit.language.lexicon import Lexicon, Pronunciation
-from hmmkit.language.normalisation import NOISE, Normaliser, Token
+from hmmkit.language.normalisation import NOISE, Token
 from hmmkit.language.silence import SPOKEN_NOISE
 from hmmkit.model.model import Model, may_adapt
 from hmmkit.parallel import ordered_map
 from hmmkit.recognition.alignment_adaptation import speaker_projections
 from hmmkit.search.alignment.filler import NOISE_PHONE
 from hmmkit.search.alignment.mismatches import described
-from hmmkit.search.alignment.transcripts import WRONG_TEXT, Aligned, SpeakerProjections, TranscriptAligner
-from hmmkit.search.supervision.guesses import NOISE_PRONUNCIATION, backed_off, guessed
-from hmmkit.search.supervision.oov import unknown_words
+from hmmkit.search.alignment.transcripts import Aligned, SpeakerProjections, TranscriptAligner
+from hmmkit.search.supervision.guesses import backed_off, report_as_noise
+from hmmkit.search.supervision.oov import look_up, unknown_words
 from hmmkit.search.supervision.readings import without_words, words_of
 from hmmkit.search.supervision.references import references_of, without_times
 from hmmkit.search.supervision.supervision_set import NO_TRANSCRIPT
-from hmmkit.search.vocabulary import SENTENCE_MARKS, fitted_lexicon, unmodelled_phones
+from hmmkit.search.vocabulary import SENTENCE_MARKS, unmodelled_phones, with_words
 from hmmkit.training.runner import Part, Resources, Runner
 
 log = logging.getLogger(__name__)
@@ -59,7 +59,7 @@ def align(
     """
     source = model.fingerprint
     if lexicon is not None:
-        model = replace(model, lexicon=model.lexicon.merged(fitted_lexicon(model, lexicon, keep_stress=True)))
+        model = with_words(model, lexicon, keep_stress=True)
     if not len(features):
         return Labels((), features.shard, source)
     model.check_features(features)
@@ -83,13 +83,10 @@ def _reported(
     warnings: list[str] = []
     for index, found in results:
         utterance = features.utterances[index]
-        if isinstance(found, Failure) or (found.wrong_text and strict):
-            skipped[utterance.id] = found if isinstance(found, Failure) else WRONG_TEXT
+        if isinstance(found, Failure):
+            skipped[utterance.id] = found
             continue
-        if found.wrong_text:
-            lines: Iterable[str] = [f"{WRONG_TEXT}, so its times may be wrong; listen, and correct it"]
-        else:
-            lines = described(found.transcript.mismatches, utterance.start or 0)
+        lines = described(found.transcript.mismatches, utterance.start or 0)
         warnings += (f"{utterance.id}: {line}" for line in lines)
         yield index, replace(found.transcript, utterance=utterance.id)
     report_skipped(skipped, strict=strict)
@@ -99,29 +96,19 @@ def _reported(
 
 def _pronunciations(model: Model, features: Features, labels: Labels | None, strict: bool) -> Lexicon:
     """Those of every word that the transcripts may say. If `strict`, none is guessed."""
-    normaliser, entries = Normaliser(model.lexicon.entries), model.lexicon.entries
     texts = (each.words for each in references_of(features, labels) if each)
-    words = words_of(token for text in texts for token in normaliser.tokens(text))
-    used = {word: entries[word] for word in sorted((words | SENTENCE_MARKS) & entries.keys() - {NOISE})}
-    unknown = words - used.keys()
-    if strict and not model.lexicon.spelled:
-        unknown &= {NOISE}
-    anything = Pronunciation((NOISE_PHONE,))
-    for word, prons in guessed(unknown, model.lexicon, variants=_GUESSES).entries.items():
-        if prons == (NOISE_PRONUNCIATION,):
-            used[word] = (anything,)
-        else:
-            used[word] = (
-                *prons,
-                *[anything._replace(probability=_NOISE_PROBABILITY)] * (not model.lexicon.spelled),
-            )
-    lexicon = Lexicon(used)
+    words = words_of(token for text in texts for token in model.lexicon.normaliser.tokens(text))
+    found = look_up(words, model.lexicon, guesses=0 if strict else _GUESSES)
+    entries, anything = found.lexicon.entries, Pronunciation((NOISE_PHONE,))
+    used = {word: entries[own] for word, own in found.spelling.items()}
+    used |= {mark: entries[mark] for mark in SENTENCE_MARKS if mark in entries}
+    used |= {word: (*used[word], anything._replace(probability=_NOISE_PROBABILITY)) for word in found.guessed}
+    report_as_noise(noises := words & {NOISE} if strict else found.oov | (words & {NOISE}))
+    lexicon = Lexicon(dict(sorted((used | dict.fromkeys(noises, (anything,))).items())))
     substitutes = backed_off(set(lexicon.phones) - {NOISE_PHONE, SPOKEN_NOISE}, model.hmm_set.phones)
     if lacking := [phone for phone, other in substitutes.items() if other == SPOKEN_NOISE]:
         if strict:
-            raise InputError(
-                *unmodelled_phones(model, lexicon, [w for w in used if w not in unknown], lacking)
-            )
+            raise InputError(*unmodelled_phones(model, lexicon, lexicon.entries, lacking))
         log.warning(
             f"{model.name} has no HMM for the phones {listed(lacking)}, so any sound will do for them"
         )
@@ -133,7 +120,7 @@ def _pronunciations(model: Model, features: Features, labels: Labels | None, str
 def _alignments(
     part: Part, model: Model, lexicon: Lexicon, levels: Collection[str], verbatim: bool, adapt: bool
 ) -> Iterator[tuple[int, Aligned | Failure]]:
-    features, normaliser = part.features, Normaliser(model.lexicon.entries)
+    features, normaliser = part.features, model.lexicon.normaliser
     references = references_of(features, part.labels)
 
     def tokens_of(at: int) -> list[Token] | Failure:
@@ -161,9 +148,9 @@ def _alignments(
         found = (adapted if speaker.main else independent).aligned(features.frames(at), tokens, speaker)
         # One transform may suit only some of a recording's voices, and lose what the others say.
         wanted = _said(found) + _LOST_WORDS + _LOST_SHARE * len(tokens)
-        if speaker.main and wanted < len(tokens):
+        if speaker.main and (wanted < len(tokens) or isinstance(found, Failure)):
             plain = independent.aligned(features.frames(at), tokens, speaker._replace(main=None))
-            return plain if _said(plain) > wanted else found
+            return plain if _said(plain) > wanted or isinstance(found, Failure) else found
         return found
 
     batches = list(in_batches(range(len(features)), features.lengths.tolist()))

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import ior
 from typing import Any
@@ -41,6 +42,7 @@ def decode(
     Given several models, such as one for each sex, an utterance takes the result of the likeliest.
     """
     models = [model] if isinstance(model, Model) else model
+    settings = replace(settings or Decoding(), guess=False) if strict else settings
     decoders = [Decoder(each, settings, language=language, lexicon=lexicon) for each in models]
     resources = Resources(jobs=jobs, strict=strict, scheduler=scheduler)
     return decode_with(decoders, features, resources, adapt=adapt, passes=passes)

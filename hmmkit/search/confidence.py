@@ -16,6 +16,9 @@ from hmmkit.search.paths import Path
 
 log = logging.getLogger(__name__)
 
+PART_MARGIN = 2.0  # times the filler's scale: how far one word of a phrase may fall below the whole
+_SENTENCE_SHARE = 0.64  # of a sentence's mean ratio against a free loop, so that a word's threshold suits it
+
 
 @dataclass(frozen=True, eq=False)
 class FreeLoop:
@@ -80,8 +83,26 @@ def word_confidences(path: Path, ratios: Array, filler: Filler) -> list[float]:
     return [filler.confidence(filler.mean_ratio(ratios[span], senones[span])) for span in spans]
 
 
+def sentence_confidence(path: Path, ratios: Array, filler: Filler) -> float:
+    """That of all its words' frames together."""
+    spans, senones = [np.arange(word.start, word.end) for word in path.words()], path.senones
+    frames = np.concatenate([np.zeros(0, int), *spans])
+    ratio = filler.mean_ratio(ratios[frames], senones[frames])
+    if len(spans) < 2:
+        return filler.confidence(ratio)
+    if isinstance(filler, FreeLoop):
+        # A noise lingers in the few states that it fits and rushes through the rest, so all count alike.
+        return filler.confidence(
+            _SENTENCE_SHARE * weighted_mean_ratio(ratios[frames], senones[frames], len(frames))
+        )
+    if not filler.phrases:  # its threshold is for single words in running speech, which often match by chance
+        return filler.confidence(ratio + PART_MARGIN * filler.scale)
+    worst = min(filler.mean_ratio(ratios[span], senones[span]) for span in spans)
+    return filler.confidence(min(ratio, worst + PART_MARGIN * filler.scale))
+
+
 def rejection_threshold(model: Model, reject: float | str | None) -> float | None:
-    """The confidence under which `decode` drops a word."""
+    """The confidence under which `decode` rejects a word or a sentence."""
     if not isinstance(reject, str):
         return reject
     if reject != "auto":

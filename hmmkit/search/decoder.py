@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
@@ -21,16 +21,25 @@ from hmmkit.model.projection import FrameView, Projection
 from hmmkit.parallel import ordered_map
 from hmmkit.search._language import Automaton, LanguageModel, WordSets
 from hmmkit.search._search import Search
-from hmmkit.search.confidence import filler_of, frame_ratios, rejection_threshold, word_confidences
+from hmmkit.search.confidence import (
+    Filler,
+    filler_of,
+    frame_ratios,
+    rejection_threshold,
+    sentence_confidence,
+    word_confidences,
+)
 from hmmkit.search.graph import CompiledGraph, GraphCompiler
 from hmmkit.search.paths import Path
-from hmmkit.search.pruning import EXACT, Pruning, best_paths, decoding_beam
+from hmmkit.search.pruning import EXACT, EXACT_AND_WIDE, Pruning, best_paths, decoding_beam
 from hmmkit.search.task import Language, Task, recognition_task
 
 Recognised = tuple[list[list[Transcript]], dict[str, Failure]]
 
 _RESCORED = 20  # word strings whose forward scores are compared
-_SMALL_GRAPH = 400  # nodes; these are searched without a beam
+# Small tasks are searched without a beam, so that a grammar's weights or a poor first word lose no command.
+_TINY_GRAPH, _SMALL_GRAPH = 400, 10_000  # nodes; the latter for the best path alone
+_SMALL_NGRAM = 30_000  # nodes times words
 _SMALL_VOCABULARY, _LARGE_VOCABULARY = 300, 1000
 _ROUGHEST, _ROUGH = 0.5, 0.6  # of the beams
 
@@ -46,7 +55,8 @@ USUAL_PENALTY: float = _Unset(0.0)  # unless the model has its own; a plain 0 is
 class Decoding:
     """How to search. None leaves a setting to the model, whose outputs decide the range of scores."""
 
-    loop: bool = False  # any number of words, where the default is one
+    loop: bool = False  # any number of words, in place of the model's own language
+    isolated: bool = False  # or exactly one word of the lexicon
     phones: bool = False  # recognise phones instead of words
     lm_weight: float | None = None
     insertion_penalty: float | None = USUAL_PENALTY  # subtracted from the log score for each word
@@ -56,13 +66,15 @@ class Decoding:
     scores: Literal["viterbi", "forward"] = "viterbi"
     levels: tuple[str, ...] = ("word",)  # words are always among them
     confidence: bool = False
-    reject: float | Literal["auto"] | None = None  # drop words under this confidence, or the model's own
+    reject: float | Literal["auto"] | None = None  # the least confidence, or the model's own threshold
+    guess: bool = True  # the pronunciations of a grammar's words that the lexicon lacks
 
 
 class Decoder:
     """A model and a task compiled to one graph, for any number of utterances and threads.
 
-    `language` is a grammar or an n-gram. `lexicon` takes the place of the model's own.
+    `language` is a grammar or an n-gram; by default, the model's own. `lexicon` gives the vocabulary, but
+    adds to the model's words under a grammar.
     """
 
     def __init__(
@@ -79,7 +91,13 @@ class Decoder:
             raise UsageError("nbest and max_active must be at least 1")
         self._threshold = rejection_threshold(model, settings.reject)
         self.task = task = recognition_task(
-            model, language, lexicon, loop=settings.loop, phones=settings.phones
+            model,
+            language,
+            lexicon,
+            loop=settings.loop,
+            phones=settings.phones,
+            isolated=settings.isolated,
+            guess=settings.guess,
         )
         weight, penalty = _usual_weights(model, task, phones=settings.phones)
         self.lm_weight = weight if settings.lm_weight is None else settings.lm_weight
@@ -112,10 +130,18 @@ class Decoder:
         across_words = context.across_words or self.settings.phones
         return ngram is not None and ngram.order == 2 and small and not across_words
 
+    @property
+    def _wants_best_path(self) -> bool:
+        """Whether nothing needs the links between tokens, which would be too many without a beam."""
+        return self.settings.nbest == 1 and self.settings.scores == "viterbi"
+
     def _pruning(self) -> Pruning:
         settings, ngram, nodes = self.settings, self.task.ngram is not None, self.graph.states.node_count
-        if settings.beam == math.inf or (settings.beam is None and nodes <= _SMALL_GRAPH and not ngram):
+        small = nodes * len(self.task.words) <= _SMALL_NGRAM if ngram else nodes <= _SMALL_GRAPH
+        if settings.beam is None and nodes <= _TINY_GRAPH and not ngram:
             return EXACT
+        if settings.beam == math.inf or (settings.beam is None and small and self._wants_best_path):
+            return EXACT_AND_WIDE
         beam = settings.beam or decoding_beam(
             self.model.outputs, self.lm_weight, self.insertion_penalty, large=self._large
         )
@@ -233,10 +259,22 @@ class Decoder:
         ):
             segments = paths[index].segments({"word", *settings.levels}, model.clock)
             if ratios is not None:
-                confidences = word_confidences(paths[index], ratios, filler_of(model))
-                segments = _with_confidences(segments, confidences, self._threshold or 0.0)
+                segments = self._rated(segments, paths[index], ratios, filler_of(model))
             transcripts.append(Transcript(name, tuple(segments), rank, scores[index]))
         return transcripts
+
+    def _rated(self, segments: list[Segment], path: Path, ratios: Array, filler: Filler) -> list[Segment]:
+        """The segments, whose words come first, with confidences and less what is rejected.
+
+        A sentence of a grammar is rejected whole, since a part of it may be another command, or none.
+        """
+        confidences, threshold = word_confidences(path, ratios, filler), self._threshold or 0.0
+        words = [replace(word, confidence=value) for word, value in zip(segments, confidences, strict=False)]
+        if self.task.has_sentences:
+            accepted = words if sentence_confidence(path, ratios, filler) >= threshold else []
+        else:
+            accepted = [word for word, value in zip(words, confidences, strict=True) if value >= threshold]
+        return accepted + segments[len(words) :]
 
     def _forward_gain(self, search: Search, path: Path, frames: int) -> float:
         """What all the paths of a word string add to the score of its best one."""
@@ -256,12 +294,3 @@ def _usual_weights(model: Model, task: Task, *, phones: bool) -> tuple[float, fl
     if task.ngram is None:
         return weight, 0.0
     return weight if model.lm_weight is None else model.lm_weight, model.insertion_penalty or 0.0
-
-
-def _with_confidences(
-    segments: Sequence[Segment], confidences: list[float], threshold: float
-) -> list[Segment]:
-    """Word segments, which come first, with their confidences; those under the threshold are dropped."""
-    words = [segment for segment in segments if segment.level == "word"]
-    rated = [replace(word, confidence=value) for word, value in zip(words, confidences, strict=False)]
-    return [word for word in rated if (word.confidence or 0) >= threshold] + list(segments[len(words) :])

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import islice, pairwise, product
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,17 +19,15 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.topology import NO_OUTPUT, Topology, Transition, left_to_right
 from hmmkit.search._search import Search
-from hmmkit.search.confidence import filler_of
+from hmmkit.search.confidence import PART_MARGIN, filler_of
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.pruning import EXACT, best_paths
-from hmmkit.search.supervision.oov import look_up
+from hmmkit.search.supervision.guesses import has_whole_words
+from hmmkit.search.supervision.typed_words import typed_words
 from hmmkit.search.vocabulary import fitted_lexicon, spoken_words, unmodelled_phones
 
 _FILLER, _PAUSE = " filler", " pause"  # no word or phone starts with a space
 _LONGEST_PAUSE = 0.4  # seconds
-_PART_MARGIN = 2.0  # times the filler's scale
-_DICTIONARY_WORDS = 100_000  # so many are not all meant as keywords
-_MAX_VARIANTS = 64  # of a phrase's pronunciation
 
 
 class Candidate(NamedTuple):
@@ -47,7 +45,7 @@ class KeywordSearch:
     """Finds keywords in the log likelihood ratios that `filler` gives. Any number of threads may share it.
 
     Each of `words` is a keyword, and may be a phrase. By default they are the phrases that the model was
-    trained on, or else its words. `lexicon` adds to the model's own.
+    trained on, or else its words. `lexicon` adds to the model's own, and other words are guessed.
     """
 
     def __init__(
@@ -57,13 +55,14 @@ class KeywordSearch:
         *,
         lexicon: Lexicon | None = None,
         threshold: float | None = None,
+        guess: bool = True,
     ) -> None:
         hmm_set, shift = model.hmm_set, model.front_end.frame_shift
         self.filler = filler_of(model, least_state_frames(shift))
         self.threshold = self.filler.threshold if threshold is None else threshold
         if not 0 <= self.threshold <= 1:
             raise UsageError(f"the threshold must be from 0 to 1, not {threshold}")
-        entries = _pronounced(model, words, lexicon)
+        entries = _pronounced(model, words, lexicon, guess)
         self._own, self._unions = hmm_set.senones, list[list[int]]()
         if hmm_set.context.word_position:
             hmm_set, self._unions = _beside_any_word(hmm_set, entries)
@@ -122,7 +121,7 @@ class KeywordSearch:
             return whole
         bounds = [*(part[0] for part in np.array_split(states, words)), len(senones)]
         worst = min(self.filler.mean_ratio(ratios[a:b], senones[a:b]) for a, b in pairwise(bounds))
-        return min(whole, worst + _PART_MARGIN * self.filler.scale)
+        return min(whole, worst + PART_MARGIN * self.filler.scale)
 
 
 def _beside_any_word(
@@ -159,31 +158,28 @@ def _at_most(frames: int) -> Topology:
 
 
 def _pronounced(
-    model: Model, keywords: Sequence[str], added: Lexicon | None
+    model: Model, keywords: Sequence[str], added: Lexicon | None, guess: bool
 ) -> dict[str, tuple[Pronunciation, ...]]:
     """Each keyword's pronunciations. All the words that have none are refused at once."""
     if isinstance(keywords, str):
         raise UsageError("give the keywords as a list")
     added = added and fitted_lexicon(model, added)
     phrases = model.detector.phrases if model.detector and not added else ()
-    if not (keywords or phrases or added) and len(model.lexicon.entries) > _DICTIONARY_WORDS:
+    if not (keywords or phrases or added) and model.lexicon.is_dictionary:
         raise UsageError(f"{model.name} knows a whole dictionary; name the keywords with --words")
-    texts = [split_words(text) for text in keywords or phrases or spoken_words(added or model.lexicon)]
+    texts = [
+        " ".join(split_words(text)) for text in keywords or phrases or spoken_words(added or model.lexicon)
+    ]
     if not any(texts):
         raise UsageError("there is no keyword to find; name some with --words")
     known = model.lexicon.merged(added) if added else model.lexicon
-    lexicon, spelling, oov = look_up({word for text in texts for word in text}, known)
-    whole = all(prons[0].phones == (word,) for word, prons in model.lexicon.entries.items())
+    entries, unknown = typed_words(filter(None, texts), model, known, pause=_PAUSE, guess=guess)
+    whole = has_whole_words(model.lexicon)
     cure = (
         "record it and train again, or use a model of phones" if whole else "give its phones with --lexicon"
     )
-    problems = [f"{model.name}: has no word '{w}'{suggestion(w, known.entries)}; {cure}" for w in sorted(oov)]
-    refuse(problems + unmodelled_phones(model, lexicon, spelling.values()))
-    pauses: list[tuple[str, ...]] = [(), (_PAUSE,)]
-    entries = {}
-    for text in filter(None, texts):
-        ways = [[pron.phones for pron in lexicon.entries[spelling[word]]] for word in text]
-        between = [each for own in ways for each in (pauses, own)][1:]
-        variants = islice(product(*between), _MAX_VARIANTS)
-        entries[" ".join(text)] = tuple(Pronunciation(sum(parts, ())) for parts in variants)
+    oov = sorted({word for words in unknown.values() for word in words})
+    problems = [f"{model.name}: has no word '{w}'{suggestion(w, known.entries)}; {cure}" for w in oov]
+    unmodelled = set(Lexicon(entries).phones) - model.hmm_set.phones - {_PAUSE}
+    refuse(problems + (unmodelled_phones(model, Lexicon(entries), entries, unmodelled) if unmodelled else []))
     return entries

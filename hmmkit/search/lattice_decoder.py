@@ -58,6 +58,10 @@ class LatticeDecoder(Decoder):
         own = partial(LatticeDecoder, keep=self._keep, lattice_beam=self.lattice_beam, **self._given)
         return own, (self.model, self.settings)
 
+    @property
+    def _wants_best_path(self) -> bool:
+        return False
+
     def decode(self, features: Features, **options: Any) -> Recognised:
         """As a plain decoder's. An utterance with no hypothesis gets an empty lattice."""
         results, failures = super().decode(features, **options)

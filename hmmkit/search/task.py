@@ -2,18 +2,19 @@
 
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from hmmkit.data.text import match_case
 from hmmkit.errors import InputError, UsageError, listed, refuse
-from hmmkit.language.lexicon import Lexicon, Pronunciation, whole_word_lexicon
+from hmmkit.language.lexicon import Lexicon, whole_word_lexicon
 from hmmkit.language.network import WordNetwork, one_of, word_loop
 from hmmkit.language.ngram import NGram
 from hmmkit.language.silence import BOUNDARY
 from hmmkit.model.model import Model
 from hmmkit.search.silence_marks import is_skippable
 from hmmkit.search.supervision.oov import look_up
+from hmmkit.search.supervision.typed_words import typed_words
 from hmmkit.search.vocabulary import (
     SENTENCE_MARKS,
     fitted_lexicon,
@@ -26,8 +27,6 @@ log = logging.getLogger(__name__)
 
 Language = WordNetwork | NGram
 
-_DICTIONARY_WORDS = 100_000  # a lexicon with more is a whole language's, and no task's vocabulary
-
 
 @dataclass(frozen=True)
 class Task:
@@ -37,33 +36,44 @@ class Task:
     network: WordNetwork
     words: tuple[str, ...]  # those that tell hypotheses apart, in the order of their numbers
     ngram: NGram | None = None
+    has_sentences: bool = False  # whether a hypothesis stands or falls as a whole, as a command does
 
 
 def recognition_task(
-    model: Model, language: Language | None, lexicon: Lexicon | None, *, loop: bool, phones: bool
+    model: Model,
+    language: Language | None,
+    lexicon: Lexicon | None,
+    *,
+    loop: bool,
+    phones: bool,
+    isolated: bool = False,
+    guess: bool = True,
 ) -> Task:
     """The task for these choices. Every word without a pronunciation or an HMM is reported at once."""
-    if loop and language is not None:
-        raise UsageError("a loop, a grammar and a language model exclude each other")
+    if loop + isolated + (language is not None) > 1:
+        raise UsageError("isolated words, a loop, a grammar and a language model exclude each other")
     if phones and lexicon is not None:
         raise UsageError("phone recognition takes no lexicon")
+    whole = not phones and isinstance(language, WordNetwork)
     if phones:
         context = model.hmm_set.context
         lexicon = whole_word_lexicon(model.hmm_set.phones - {model.hmm_set.silence} - context.skipped)
     lexicon = model.lexicon if lexicon is None else fitted_lexicon(model, lexicon)
+    lexicon = lexicon.in_language(None if phones else model.lexicon.language)
+    if language is None and not (loop or phones or isolated):
+        language, whole = _own_language(model, lexicon), True
+    elif lexicon is not model.lexicon and (
+        whole or (language and model.lexicon.is_dictionary and not phones)
+    ):
+        lexicon = model.lexicon.merged(lexicon)
     problems: list[str] = []
     if language is None:
         words = _taking_time(spoken_words(lexicon), lexicon, model)
         if not words:
             raise InputError(f"{model.name}: its lexicon has no word to recognise; give one with --lexicon")
-        if len(words) > _DICTIONARY_WORDS and not loop:
-            log.warning(
-                f"{model.name}: with no --grammar or --lm, each utterance is taken as one of all its "
-                f"{len(words):,} words, which is slow and seldom right"
-            )
         network = word_loop(dict.fromkeys(words, -math.log(len(words)))) if loop or phones else one_of(words)
     else:
-        lexicon, missing = _for_language(lexicon, language)
+        lexicon, missing = _for_language(model, lexicon, language, guess=guess, read=whole)
         origins = language.origins
         if isinstance(language, NGram):
             words = _taking_time(filter(lexicon.entries.__contains__, language.words), lexicon, model)
@@ -90,9 +100,21 @@ def recognition_task(
         network = replace(network, arcs=(*network.arcs, *bypasses))
     refuse(problems + unmodelled_phones(model, lexicon, network.words))
     if isinstance(language, NGram):
-        return Task(lexicon, network, tuple(words), language)
+        return Task(lexicon, network, tuple(words), language, whole)
     printing = [word for word in network.words if any(pron.output != "" for pron in lexicon.entries[word])]
-    return Task(lexicon, network, tuple(printing))
+    return Task(lexicon, network, tuple(printing), has_sentences=whole)
+
+
+def _own_language(model: Model, lexicon: Lexicon) -> Language | None:
+    """That of the model's transcripts, unless the lexicon is another vocabulary. None is one of its words."""
+    if (bigram := model.bigram) and len(match_case(bigram.words, lexicon.entries)) == len(bigram.words):
+        return bigram.language()
+    if lexicon.is_dictionary:
+        raise UsageError(
+            f"{model.name} knows a whole dictionary, so say what may be spoken: give a grammar with "
+            "--grammar, words or phrases with --words, or a language model with --lm"
+        )
+    return None
 
 
 def _taking_time(words: Iterable[str], lexicon: Lexicon, model: Model) -> list[str]:
@@ -101,16 +123,25 @@ def _taking_time(words: Iterable[str], lexicon: Lexicon, model: Model) -> list[s
     return [word for word in words if not any(tees.issuperset(p.phones) for p in lexicon.entries[word])]
 
 
-def _for_language(lexicon: Lexicon, language: Language) -> tuple[Lexicon, list[str]]:
-    """The lexicon with an entry under each of the language's spellings, and the words that it lacks."""
-    lexicon, spelling, oov = look_up(set(language.words) - SENTENCE_MARKS, lexicon)
-    spelling |= match_case(SENTENCE_MARKS.intersection(language.words), lexicon.entries)
-    aliases: Mapping[str, tuple[Pronunciation, ...]] = {
-        word: tuple(
-            pron._replace(output=own) if pron.output is None else pron for pron in lexicon.entries[own]
-        )
+def _for_language(
+    model: Model, lexicon: Lexicon, language: Language, *, guess: bool, read: bool
+) -> tuple[Lexicon, list[str]]:
+    """The lexicon with an entry under each of the language's spellings, and the words that it lacks.
+
+    If they are to be `read`, other words may be numerals, compounds or names. Each prints as it is written.
+    """
+    words = set(language.words)
+    spelling = match_case(words, lexicon.entries, lexicon.language)
+    others = sorted(words - spelling.keys() - SENTENCE_MARKS)
+    if read:
+        added, _ = typed_words(others, model, lexicon, pause=model.hmm_set.silence, guess=guess)
+    else:
+        found = look_up(set(others), lexicon, phones=model.hmm_set.phones)
+        added = {word: found.lexicon.entries[own] for word, own in found.spelling.items()}
+    missing = [word for word in others if word not in added]
+    added |= {
+        word: tuple(p._replace(output=own) if p.output is None else p for p in lexicon.entries[own])
         for word, own in spelling.items()
         if word != own
     }
-    missing = [word for word in language.words if word in oov]
-    return (lexicon.merged(Lexicon(aliases)) if aliases else lexicon), missing
+    return (lexicon.merged(Lexicon(added)) if added else lexicon), missing

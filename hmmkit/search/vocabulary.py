@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 
 from hmmkit.data.text import match_case
 from hmmkit.errors import listed
@@ -27,7 +28,7 @@ def without_short_pauses(lexicon: Lexicon) -> Lexicon:
         )
         for word, prons in lexicon.entries.items()
     }
-    return Lexicon(entries, lexicon.spelled)
+    return replace(lexicon, entries=entries)
 
 
 def fitted_lexicon(model: Model, lexicon: Lexicon, *, keep_stress: bool = False) -> Lexicon:
@@ -41,6 +42,12 @@ def fitted_lexicon(model: Model, lexicon: Lexicon, *, keep_stress: bool = False)
     if model.hmm_set.phones.issuperset(own.keys() - marks):
         return with_usual_silence(model.hmm_set, lexicon)
     return Lexicon(marks).merged(lexicon)
+
+
+def with_words(model: Model, lexicon: Lexicon, *, keep_stress: bool = False) -> Model:
+    """The model with a file's lexicon added to its own. It keeps its fingerprint."""
+    added = fitted_lexicon(model, lexicon, keep_stress=keep_stress)
+    return replace(model, lexicon=model.lexicon.merged(added)).known_as(model.fingerprint)
 
 
 def _in_phones(lexicon: Lexicon, phones: frozenset[str], keep_stress: bool) -> Lexicon:
@@ -77,7 +84,7 @@ def respelled(lexicon: Lexicon, spelling: Mapping[str, str]) -> Lexicon:
         word: tuple(pron._replace(phones=tuple(spelling.get(p, p) for p in pron.phones)) for pron in prons)
         for word, prons in lexicon.entries.items()
     }
-    return Lexicon(entries, lexicon.spelled)
+    return replace(lexicon, entries=entries)
 
 
 def unmodelled_phones(

@@ -56,7 +56,7 @@ def with_floors(model: Model, settings: Training) -> Model:
         model.outputs.smoothing_counts(model.outputs.zero_sums(), settings.pdf_smoothing)
     model = smoothing.with_floors(model, settings)
     splitting = (settings.mixtures or 0) > model.outputs.components
-    return model.without_adaptive_outputs() if splitting or update & OUTPUT_PARAMETERS else model
+    return model.before_changing("outputs") if splitting or update & OUTPUT_PARAMETERS else model
 
 
 def split_mixtures(model: Model, size: int, frames_per_component: float = 0.0) -> Model:

@@ -13,6 +13,7 @@ from hmmkit.data.container import write_container
 from hmmkit.formats.built_in import english_lexicon
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.hmm_set import HmmSet, across_boundary, monophone
+from hmmkit.model.model import VERSION
 from hmmkit.search.vocabulary import stressless
 
 CREDIT = "LibriSpeech (Panayotov, Chen, Povey and Khudanpur; CC BY 4.0)"
@@ -50,7 +51,7 @@ def main(source: str, output: str) -> None:
     model = replace(model, hmm_set=with_all_stresses(model.hmm_set), lexicon=Lexicon({}), history=())
     metadata, tensors = model.after("recipes/english", corpus=CREDIT, narrowband=True).parts()
     tensors |= {name: tensors[name].astype(np.float16) for name in HALF_PRECISION}
-    write_container(output, "model", model.version, metadata, tensors)
+    write_container(output, "model", VERSION, metadata, tensors)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@ import pytest
 import soundfile
 
 from hmmkit.automatic.preparation import prepared_utterances
+from hmmkit.automatic.transcripts import Words
 from hmmkit.data.utterance import Utterance
 from hmmkit.formats.load_labels import load_utterances
 from hmmkit.formats.load_model import load_lexicon
@@ -13,7 +14,7 @@ from tests import toy
 
 def prepared(texts, lexicon, **settings):
     utterances = [Utterance(str(number), text=text) for number, text in enumerate(texts)]
-    utterances, lexicon = prepared_utterances(utterances, lexicon, Resources(**settings))
+    utterances, lexicon = prepared_utterances(utterances, Words(lexicon), Resources(**settings))
     return [utterance.text for utterance in utterances], lexicon
 
 
@@ -42,7 +43,7 @@ def test_a_long_recording_with_holes_is_cut_with_no_model_to_start_from(data, tm
     text = " ".join(row.text for row in rows[4:])
     cuts, _ = prepared_utterances(
         [Utterance("long", tmp_path / "long.wav", text, columns={"speaker": "all"})],
-        load_lexicon(data / "an4/etc/an4.dic"),
+        Words(load_lexicon(data / "an4/etc/an4.dic")),
         Resources(),
     )
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from hmmkit.errors import InputError
 from hmmkit.formats.lexicon_text import format_htk_dictionary, format_lexicon, read_lexicon
 from hmmkit.language.lexicon import Lexicon, Pronunciation, letter_lexicon, spell, whole_word_lexicon
+from hmmkit.search.supervision.oov import look_up
 from tests.fuzzing import survives
 
 MIXED = r""";;; CMUdict's header
@@ -99,8 +100,8 @@ def test_letters():
 
 def test_only_a_spelled_lexicon_grows_and_the_other_wins_a_merge():
     whole, letters = whole_word_lexicon(["ab"]), letter_lexicon(["ab"])
-    assert whole.covering(["c"]) is whole
-    assert letters.covering(["ab", "c"]) == letter_lexicon(["ab", "c"])
+    assert look_up({"c"}, whole).lexicon is whole
+    assert look_up({"ab", "c"}, letters).lexicon == letter_lexicon(["ab", "c"])
     assert letters.merged(whole).phones == ("ab",)
     assert whole.merged(letters).phones == ("a", "b")
 

@@ -6,6 +6,7 @@ import pytest
 
 import hmmkit
 from hmmkit.data.container import read_container, write_container
+from hmmkit.model.model import VERSION
 from tests import toy
 
 RELEASED = Path(__file__).parents[1] / "released"
@@ -19,7 +20,7 @@ def test_released_models_open_whole(tmp_path, kind, score, steps):
     """Between them they hold trees, a projection, adaptive outputs, corrective counts and MMCM's tables."""
     model = hmmkit.load_model(RELEASED / f"model-v1-{kind}.hmm")
     model.save(tmp_path / "again.hmm")
-    stored, again = (read_container(path, "model", 1) for path in (model.name, tmp_path / "again.hmm"))
+    stored, again = (read_container(path, "model", VERSION) for path in (model.name, tmp_path / "again.hmm"))
     assert again.tensors.keys() == stored.tensors.keys()
     assert all(np.array_equal(again.tensors[name], tensor) for name, tensor in stored.tensors.items())
     assert again.metadata["inventory"] == stored.metadata["inventory"]

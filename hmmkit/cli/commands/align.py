@@ -46,12 +46,12 @@ def command(**given: Any) -> None:
       hmmkit align phones.hmm corpus.tsv --where id=intro -o intro.TextGrid
     """
     from hmmkit.formats.load_labels import save_labels
-    from hmmkit.formats.load_model import load_lexicon, load_model
+    from hmmkit.formats.load_model import load_lexicon
     from hmmkit.model.model import may_adapt
     from hmmkit.recognition.align import align
 
     lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=given["encoding"])
-    model = load_model(given["model"], encoding=given["encoding"])
+    model = training.read_model(given)
     inputs = training.read_inputs(given, model, whole_speakers=may_adapt([model], given["adapt"]))
     labels = align(
         model,

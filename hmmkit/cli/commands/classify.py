@@ -28,10 +28,9 @@ def command(**given: Any) -> None:
       hmmkit score test.feats hyp.labels -l phones.labels --level phone --confusions
     """
     from hmmkit.formats.load_labels import save_labels
-    from hmmkit.formats.load_model import load_model
     from hmmkit.recognition.classify import classify
 
-    model = load_model(given["model"], encoding=given["encoding"])
+    model = training.read_model(given)
     inputs = training.read_inputs(given, model, transcripts_beside=False)
     labels = classify(
         model,

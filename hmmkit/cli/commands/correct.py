@@ -70,12 +70,11 @@ def command(**given: Any) -> None:
     from hmmkit.adaptation.discriminative import correct
     from hmmkit.data.atomic import write_text
     from hmmkit.formats.load_features import load_features
-    from hmmkit.formats.load_model import load_model
     from hmmkit.training.discriminative.settings import usual_method
     from hmmkit.training.pass_log import curve_table
 
     problems = outputs.problems()
-    model = load_model(given["model"], encoding=given["encoding"])
+    model = training.read_model(given)
     with problems:
         settings = read_correction(given | {"method": given["method"] or usual_method(model)})
         settings.check(model)

@@ -19,6 +19,15 @@ def _number_or_auto(ctx: click.Context, param: click.Parameter, value: str | Non
 @training.model_argument
 @click.argument("features", nargs=-1, type=options.PATH, metavar="FEATURES|TABLE|AUDIO...")
 @recognition.task
+@click.option(
+    "--words",
+    multiple=True,
+    metavar="PHRASES",
+    callback=options.comma_separated,
+    help="Recognise one of these words or phrases, as in 'stop,lights on'. Repeatable.",
+)
+@click.option("--isolated", is_flag=True, help="Recognise exactly one word of the vocabulary.")
+@options.language
 @click.option("--phones", is_flag=True, help="Recognise phones, in a loop or under --lm.")
 @training.beam
 @click.option("--max-active", type=options.COUNT, help="The most active tokens at a frame.  [default: 5000]")
@@ -45,7 +54,8 @@ def _number_or_auto(ctx: click.Context, param: click.Parameter, value: str | Non
     "--reject",
     metavar="auto|NUMBER",
     callback=_number_or_auto,
-    help="Drop words whose confidence is below the model's threshold, or below this number from 0 to 1.",
+    help="Reject what is less confident than the model's threshold, or than this number from 0 to 1: "
+    "a whole sentence of a grammar, or single words under --loop and an n-gram.",
 )
 @recognition.threshold
 @click.option(
@@ -74,17 +84,19 @@ def _number_or_auto(ctx: click.Context, param: click.Parameter, value: str | Non
 def command(**given: Any) -> None:
     """Recognise speech in files or in a live stream.
 
-    With no grammar, each utterance is one word of the vocabulary. Without -o, prints id<TAB>words, a line an
-    utterance. --lexicon takes the place of the model's own. When adapting, a shard holds whole speakers.
+    With no grammar it uses the model's own language: one word or, for a model trained on sentences, a bigram
+    of its transcripts. Without -o, prints id<TAB>words, a line an utterance. --lexicon gives the vocabulary;
+    under a grammar it adds to the model's words, and the rest are guessed (--strict refuses them). When
+    adapting, a shard holds whole speakers.
 
     \b
     Example:
       hmmkit decode words.hmm one.wav
+      hmmkit decode english order.wav --words 'stop,lights on,channel 9'
       hmmkit decode phones.hmm test.feats --lm bigram.arpa -o hyp.labels
       arecord -q -t raw -f S16_LE -r 16000 | hmmkit decode words.hmm --stream --rate 16000 --reject auto
     """
     from hmmkit.formats.load_features import load_features
-    from hmmkit.formats.load_model import load_model
     from hmmkit.model.model import may_adapt
     from hmmkit.recognition.decode import decode_with, refuse_unread
     from hmmkit.search.decoder import Decoder, Decoding
@@ -100,10 +112,12 @@ def command(**given: Any) -> None:
         training.refuse_options(["lattice_beam"], "without --lattices")
     else:
         training.refuse_options(["also"], "with --lattices")
-    encoding, output = given["encoding"], given["output"]
-    models = [load_model(path, encoding=encoding) for path in (given["model"], *given["also"])]
+    output = given["output"]
+    models = [training.read_model(given, path) for path in (given["model"], *given["also"])]
     language, lexicon = recognition.read_task(given, models[0])
-    settings = training.settings_from(Decoding, given)
+    settings = training.settings_from(
+        Decoding, given | {"loop": given["loop"] and not language, "guess": not given["strict"]}
+    )
     kind = _lattice_decoder(given) if given["lattices"] else Decoder
     decoders = [kind(model, settings, language=language, lexicon=lexicon) for model in models]
     if given["stream"]:

@@ -1,4 +1,5 @@
 import logging
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,7 @@ def _planned(option: str, path: Path, given: dict[str, Any]) -> Output:
 @click.option("--lexicon", type=options.PATH, help="Add this lexicon's words to the vocabulary.")
 @click.option("--test", type=options.PATH, multiple=True, help="Report the perplexity of this text too.")
 @click.option("--model", type=options.PATH, help="Estimate nothing: print this model's perplexity on TEXT.")
+@options.language
 @options.where
 @options.encoding
 @outputs.optional(_planned)
@@ -60,6 +62,7 @@ def command(
     lexicon: Path | None,
     test: tuple[Path, ...],
     model: Path | None,
+    language: str | None,
     where: tuple[str, ...],
     encoding: str | None,
     output: Path | None,
@@ -75,8 +78,8 @@ def command(
       hmmkit lm train.tsv --kind class-bigram --classes 20 -o words.classlm
       hmmkit lm test.tsv --model trigram.arpa
     """
-    from hmmkit.formats.lexicon_text import read_lexicon
     from hmmkit.formats.load_language import format_language_model, read_language_model
+    from hmmkit.formats.load_model import load_lexicon
     from hmmkit.formats.load_sentences import load_sentences
     from hmmkit.language.building import build_language_model, spoken_sentences
     from hmmkit.language.perplexity import perplexity
@@ -88,13 +91,15 @@ def command(
     for name in given:
         if model or kind not in _KINDS_OF_OPTION[name]:
             raise click.UsageError(f"--{name} does not go with {'--model' if model else '--kind ' + kind}")
+    words = load_lexicon(lexicon, encoding=encoding) if lexicon else None
+    language = language or (words.language if words else None)
     sentences = load_sentences(texts, where=where, encoding=encoding)
     measured = [(", ".join(map(str, texts)), sentences)]
     measured += [(str(path), load_sentences([path], encoding=encoding)) for path in test]
 
-    def perplexities(language: Any) -> list[str]:
-        texts = ((name, spoken_sentences(text, language.words, complete=True)) for name, text in measured)
-        return [f"{name}: {perplexity(language, text)}" for name, text in texts]
+    def perplexities(of: Any) -> list[str]:
+        read = partial(spoken_sentences, vocabulary=of.words, complete=True, language=language)
+        return [f"{name}: {perplexity(of, read(text))}" for name, text in measured]
 
     if model:
         result = "".join(f"{line}\n" for line in perplexities(read_language_model(model, encoding)))
@@ -105,7 +110,8 @@ def command(
             order=order,
             smoothing=smoothing,
             classes=int(classes[:20]) if classes.isdecimal() else read_word_classes(classes, encoding),
-            lexicon=read_lexicon(lexicon, encoding) if lexicon else None,
+            lexicon=words,
+            language=language,
         )
         result = format_language_model(built)
         log.info("%s with a vocabulary of %d words", kind, len(built.words))

@@ -33,7 +33,6 @@ def command(**given: Any) -> None:
       hmmkit smooth discrete.hmm train.feats --method clustered-csm -o smooth.hmm
       hmmkit smooth semi.hmm --method covariance --sharpness 1 --covariance-weight 0.7 -o smooth.hmm
     """
-    from hmmkit.formats.load_model import load_model
     from hmmkit.training.tying.smoothing import Smoothing, smooth
 
     settings = training.settings_from(Smoothing, given)
@@ -43,5 +42,5 @@ def command(**given: Any) -> None:
     else:
         training.refuse_options(("where", "labels"), "without FEATURES")
         outputs.problems().refuse()
-        result = smooth(load_model(given["model"], encoding=given["encoding"]), settings)
+        result = smooth(training.read_model(given), settings)
     result.save(given["output"])

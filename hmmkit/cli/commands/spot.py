@@ -12,6 +12,7 @@ from hmmkit.progress import bar_erased
 @click.argument("features", nargs=-1, type=options.PATH, metavar="AUDIO|TABLE|FEATURES...")
 @options.keywords
 @options.lexicon
+@options.language
 @recognition.threshold
 @click.option("--stream", is_flag=True, help="Read WAV or raw 16-bit mono audio from standard input.")
 @recognition.rate
@@ -26,7 +27,7 @@ def command(**given: Any) -> None:
 
     Without -o, prints id<TAB>start<TAB>end<TAB>word<TAB>confidence, a line a detection, in seconds.
     The keywords are the words or phrases that the model was trained on. With a model of phones, --words may
-    name any that its lexicon or --lexicon can pronounce.
+    name any: --lexicon adds to its words, and the rest are guessed (--strict refuses them).
 
     \b
     Example:
@@ -39,14 +40,14 @@ def command(**given: Any) -> None:
     from hmmkit.failures import report_skipped
     from hmmkit.formats.load_features import load_for_spotting
     from hmmkit.formats.load_labels import save_labels
-    from hmmkit.formats.load_model import load_lexicon, load_model
+    from hmmkit.formats.load_model import load_lexicon
     from hmmkit.recognition.decode import refuse_unread
     from hmmkit.recognition.spot import Scan
     from hmmkit.search.keywords import KeywordSearch
 
     recognition.check_source(given, ("output", "where", "shard"))
     encoding, output = given["encoding"], given["output"]
-    model = load_model(given["model"], encoding=encoding)
+    model = training.read_model(given)
     lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=encoding)
     task: dict[str, Any] = {"words": given["words"], "lexicon": lexicon, "threshold": given["threshold"]}
     if given["stream"]:
@@ -57,7 +58,7 @@ def command(**given: Any) -> None:
             return (detection_line("stdin", each) for each in Spotter(model, rate, **task).listen(chunks))
 
         return print_live(lines, given["rate"])
-    search = KeywordSearch(model, **task)
+    search = KeywordSearch(model, **task, guess=not given["strict"])
     selection = {name: given[name] for name in ("where", "shard", "encoding")}
     corpus, shard = load_for_spotting(given["features"], model, **selection)
     scan = Scan(model, corpus, search, given["jobs"])

@@ -66,7 +66,7 @@ def command(**given: Any) -> None:
             corpus = load_audio_or_features(sources, where=given["where"], encoding=encoding)
     problems.refuse()
     resources = training.settings_from(Resources, given)
-    choices = {name: given[name] for name in ("encoder", "purpose", "seed")}
+    choices = {name: given[name] for name in ("encoder", "purpose", "language", "seed")}
     model = train(corpus, lexicon=lexicon, labels=labels, resources=resources, **choices)
     model.save(given["output"])
     log.info(next_steps(model, given["output"]))

@@ -63,18 +63,19 @@ def command(**given: Any) -> None:
     from hmmkit.adaptation.map import Adaptation
     from hmmkit.adaptation.prior import read_prior
     from hmmkit.adaptation.unsupervised import PseudoLabelling
-    from hmmkit.formats.load_model import load_model
+    from hmmkit.formats.load_model import load_lexicon
+    from hmmkit.search.vocabulary import with_words
     from hmmkit.training.statistics_file import read_statistics
 
     if given["unsupervised"] and given["labels"]:
         raise UsageError("give -l or --unsupervised, not both")
     if not given["unsupervised"]:
-        recognising = [*training.option_names(recognition.task), "reject", "rounds"]
+        recognising = {*training.option_names(recognition.task), "reject", "rounds"} - {"lexicon"}
         training.refuse_options(recognising, "without --unsupervised")
     if given["tau"] is not None and given["prior"]:
         raise UsageError("give --tau or --prior, not both: a prior has its own tau")
     problems = outputs.problems()
-    seed, read = load_model(given["model"], encoding=given["encoding"]), dict[str, Any](kept=[])
+    seed, read = training.read_model(given), dict[str, Any](kept=[])
     with problems:
         if given["prior"]:
             read["prior"] = read_prior(given["prior"])
@@ -86,6 +87,8 @@ def command(**given: Any) -> None:
         if given["unsupervised"]:
             read["language"], read["lexicon"] = recognition.read_task(given, seed)
             read["unsupervised"] = training.settings_from(PseudoLabelling, given)
+        elif given["lexicon"]:
+            seed = with_words(seed, load_lexicon(given["lexicon"], encoding=given["encoding"]))
     inputs = training.read_inputs(given, seed)
     settings, keep = training.settings_from(Adaptation, given), bool(given["save_stats"])
     model, statistics = adapt(

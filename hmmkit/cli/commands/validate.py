@@ -26,6 +26,7 @@ from hmmkit.errors import UsageError
 @click.option("--strict", is_flag=True, help="Fail on warnings too.")
 @options.as_json
 @options.labels
+@options.language
 @options.where
 @options.jobs
 @options.encoding
@@ -47,7 +48,7 @@ def command(strict: bool, as_json: bool, grammar: Any, lm: Any, **given: Any) ->
     if grammar and lm:
         raise UsageError("give only one of --grammar and --lm")
     given["corpus"] = [given["corpus"], *given.pop("more")]
-    result = validate(language=grammar or lm, **{k: v for k, v in given.items() if v is not None})
+    result = validate(grammar=grammar or lm, **{k: v for k, v in given.items() if v is not None})
     click.echo(json.dumps(result.to_dict(), indent=2, ensure_ascii=False) if as_json else str(result))
     if result.errors or (strict and result.warnings):
         raise click.exceptions.Exit(1)

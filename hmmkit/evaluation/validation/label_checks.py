@@ -69,7 +69,9 @@ def suspect_labels(
     competitors = {
         w: tuple(pron._replace(output=None) for pron in lexicon.entries[w]) for w in spoken_words(lexicon)
     }
-    decoder = Decoder(model, Decoding(loop=loop), lexicon=Lexicon({**lexicon.entries, **competitors}))
+    decoder = Decoder(
+        model, Decoding(loop=loop, isolated=not loop), lexicon=Lexicon({**lexicon.entries, **competitors})
+    )
     hypotheses = [ranked[0] for ranked in decoder.decode(features, jobs=jobs)[0]]
     differing = [
         index

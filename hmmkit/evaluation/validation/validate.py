@@ -35,7 +35,8 @@ def validate(
     corpus: str | Path | Sequence[str | Path],
     *,
     lexicon: str | Path | None = None,
-    language: str | Path | None = None,
+    grammar: str | Path | None = None,
+    language: str | None = None,
     model: str | Path | None = None,
     labels: str | Path | None = None,
     where: Sequence[str] = (),
@@ -46,15 +47,15 @@ def validate(
 ) -> Validation:
     """Check a corpus table, folder or feature archive, and each other file that is given, against the rest.
 
-    `language` is a grammar or an n-gram. A table or lexicon with bad lines is checked without them.
+    `grammar` may also be an n-gram. A table or lexicon with bad lines is checked without them.
     """
     files = _Files(encoding)
     sources = [Path(corpus)] if isinstance(corpus, str | Path) else [Path(path) for path in corpus]
     salvage = None if sources[1:] else files.table
     speech = files.read("corpus", sources[0], lambda _: files.speech(sources, labels is None), salvage)
     pronunciations = files.read("lexicon", lexicon, files.lexicon, salvage=files.lexicon_text)
-    grammar = files.read("grammar", language, lambda path: load_language(path, encoding))
-    hmms = files.read("model", model, lambda path: load_model(path, encoding=encoding))
+    network = files.read("grammar", grammar, lambda path: load_language(path, encoding))
+    hmms = files.read("model", model, lambda path: load_model(path, encoding=encoding, language=language))
     transcripts = files.read("labels", labels, lambda path: load_references(path, sources, encoding))
     found = files.findings
 
@@ -71,13 +72,13 @@ def validate(
 
     unread = files.unread
     if not {"lexicon", "labels"} & unread.keys() and (pronunciations or "model" not in unread):
-        vocabulary = Vocabulary(utterances, pronunciations, hmms, grammar)
+        vocabulary = Vocabulary(utterances, pronunciations, hmms, network, language)
         found += word_checks.check_transcripts(vocabulary)
         found += word_checks.check_examples(vocabulary, min_examples)
         found += word_checks.check_phones(vocabulary)
-        if grammar is not None and (vocabulary.uses or pronunciations or hmms):
-            found += word_checks.check_language(vocabulary, str(language))
-            found += word_checks.check_coverage(vocabulary, str(language))
+        if network is not None and (vocabulary.uses or pronunciations or hmms):
+            found += word_checks.check_language(vocabulary, str(grammar))
+            found += word_checks.check_coverage(vocabulary, str(grammar))
         if hmms is None:
             found += _check_lengths(vocabulary, seconds)
         else:

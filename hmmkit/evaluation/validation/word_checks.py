@@ -11,7 +11,7 @@ from hmmkit.errors import counted, listed, suggestion
 from hmmkit.evaluation.validation.findings import Finding, Severity, about, finding
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.ngram import NGram
-from hmmkit.language.normalisation import NOISE, Normaliser
+from hmmkit.language.normalisation import NOISE
 from hmmkit.language.silence import is_silence
 from hmmkit.model.model import Model
 from hmmkit.search.supervision.guesses import has_whole_words
@@ -30,18 +30,21 @@ class Vocabulary:
     given: Lexicon | None = None
     model: Model | None = None
     language: Language | None = None
+    tag: str | None = None  # of the text's language
 
     @cached_property
     def utterances(self) -> list[Utterance]:
         """With their text normalised, in its likeliest reading and without noises."""
-        read = Normaliser(self._known.entries).likeliest
+        read = self._known.normaliser.likeliest
         texts = (" ".join(w for w in read(u.words) if w != NOISE) or None for u in self.written)
         return [u if u.is_negative else replace(u, text=t) for u, t in zip(self.written, texts, strict=True)]
 
     @cached_property
     def _known(self) -> Lexicon:
         if self.model is None:
-            return training_lexicon([u.words for u in self.written if not u.is_negative], self.given)
+            return training_lexicon(
+                [u.words for u in self.written if not u.is_negative], self.given, self.tag
+            )
         given = self.given and fitted_lexicon(self.model, self.given)
         return self.model.lexicon.merged(given) if given else self.model.lexicon
 
@@ -162,7 +165,8 @@ def check_language(vocabulary: Vocabulary, name: str) -> Iterator[Finding]:
     severity: Severity = "warning" if isinstance(language, NGram) else "error"  # decode leaves those out
     untrained = vocabulary.given is None and vocabulary.model is None
     for word in language.words:
-        if word not in vocabulary.spelling and word not in SENTENCE_MARKS:
+        said = [word] if isinstance(language, NGram) else vocabulary.lexicon.normaliser.likeliest([word])
+        if word not in SENTENCE_MARKS and (not said or look_up(set(said), vocabulary.lexicon).oov):
             fault = "is in no transcript, so it would get no HMM" if untrained else "has no pronunciation"
             cure = "record it, or give a lexicon" if untrained else "add it to the lexicon"
             place = language.origins.get(word, name)

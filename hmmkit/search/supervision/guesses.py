@@ -6,9 +6,10 @@ from collections.abc import Collection, Iterable, Mapping
 
 from hmmkit.errors import listed
 from hmmkit.language.lexicon import Lexicon, Pronunciation, letter_lexicon
-from hmmkit.language.normalisation import NOISE, Normaliser
+from hmmkit.language.normalisation import NOISE
+from hmmkit.language.punctuation import is_noise
 from hmmkit.language.silence import SPOKEN_NOISE, is_silence
-from hmmkit.search.vocabulary import same_but_for_stress, without_diacritics
+from hmmkit.search.vocabulary import respelled, same_but_for_stress, without_diacritics
 
 log = logging.getLogger(__name__)
 
@@ -19,24 +20,48 @@ NOISE_LEXICON = Lexicon(
 _LISTED = 50
 
 
-def guessed(words: Iterable[str], lexicon: Lexicon, *, variants: int) -> Lexicon:
-    """Each word from its stem and clitic, or else by G2P, or else as spoken noise. Guesses are logged."""
-    entries: dict[str, tuple[Pronunciation, ...]] = {}
-    wanted = sorted(set(words))
-    unknown = [word for word in wanted if word != NOISE]
-    if lexicon.spelled:
-        entries = dict(letter_lexicon(unknown).entries)
-    elif unknown and not has_whole_words(lexicon):
-        from hmmkit.language.guessing import guess_pronunciations
+Entries = dict[str, tuple[Pronunciation, ...]]
 
-        entries = _with_clitics(unknown, lexicon)
-        entries |= guess_pronunciations([w for w in unknown if w not in entries], lexicon, variants=variants)
-        if entries:
-            guesses = [f"{word} ({' '.join(entries[word][0].phones)})" for word in sorted(entries)]
-            log.warning(f"guessed {len(guesses)} words that the lexicon lacks: {listed(guesses, _LISTED)}")
-    if rest := [word for word in unknown if word not in entries]:
-        log.warning(f"no pronunciation for {listed(map(repr, rest), _LISTED)}: taken as spoken noise (spn)")
-    return Lexicon({word: entries.get(word, (NOISE_PRONUNCIATION,)) for word in wanted})
+
+def by_rule(words: list[str], lexicon: Lexicon, phones: Collection[str] | None) -> Entries:
+    """The words as a spelled lexicon would have them, or as the rules that made this one would."""
+    if lexicon.spelled:
+        return dict(letter_lexicon(words, lexicon.language).entries)
+    if not lexicon.language or has_whole_words(lexicon):
+        return {}
+    from hmmkit.synthesis.spelling_rules import by_spelling_rules
+
+    found = Lexicon(by_spelling_rules([word for word in words if not is_noise(word)], lexicon))
+    if phones is not None:
+        found = respelled(found, backed_off(found.phones, phones))
+    entries = {word: prons for word, prons in found.entries.items() if SPOKEN_NOISE not in prons[0].phones}
+    if entries:
+        log.info(f"pronounced by the rules of '{lexicon.language}': {_listed(entries)}")
+    return entries
+
+
+def guessed(words: list[str], lexicon: Lexicon, *, variants: int) -> Entries:
+    """Each word that can be guessed, from its stem and clitic or else by G2P. Guesses are logged."""
+    if has_whole_words(lexicon):
+        return {}
+    from hmmkit.language.guessing import guess_pronunciations
+
+    entries = _with_clitics(words, lexicon)
+    entries |= guess_pronunciations([w for w in words if w not in entries], lexicon, variants=variants)
+    if entries:
+        log.warning(f"guessed {len(entries)} words that the lexicon lacks: {_listed(entries)}")
+    return entries
+
+
+def report_as_noise(words: Iterable[str]) -> None:
+    if unknown := sorted(set(words) - {NOISE}):
+        log.warning(
+            f"no pronunciation for {listed(map(repr, unknown), _LISTED)}: taken as spoken noise (spn)"
+        )
+
+
+def _listed(entries: Entries) -> str:
+    return listed((f"{word} ({' '.join(entries[word][0].phones)})" for word in sorted(entries)), _LISTED)
 
 
 def has_whole_words(lexicon: Lexicon) -> bool:
@@ -53,9 +78,9 @@ def backed_off(phones: Iterable[str], known: Collection[str]) -> dict[str, str]:
     return {p: stressed.get(p) or plain.get(without_diacritics(p), SPOKEN_NOISE) for p in missing}
 
 
-def _with_clitics(words: Iterable[str], lexicon: Lexicon) -> dict[str, tuple[Pronunciation, ...]]:
+def _with_clitics(words: Iterable[str], lexicon: Lexicon) -> Entries:
     """Words such as "Ann's" whose stem is known. The ending sounds as it does after the same phone."""
-    entries, find = lexicon.entries, Normaliser(lexicon.entries).find
+    entries, find = lexicon.entries, lexicon.normaliser.find
     endings: dict[str, Mapping[str, Counter[tuple[str, ...]]]] = {}
     found = {}
     for word in words:

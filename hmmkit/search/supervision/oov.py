@@ -1,7 +1,8 @@
 """Looking words up in a lexicon: the one place where out-of-vocabulary (OOV) words are noticed."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections.abc import Collection, Iterable, Iterator, Sequence, Set
+from dataclasses import replace
 from typing import NamedTuple
 
 from hmmkit.data.features import Features
@@ -11,9 +12,11 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
 from hmmkit.failures import Failure, FailureKind
 from hmmkit.language.lexicon import Lexicon, letter_lexicon, whole_word_lexicon
-from hmmkit.language.normalisation import NOISE, Normaliser, is_noise, own_vocabulary
+from hmmkit.language.normalisation import NOISE, Normaliser
+from hmmkit.language.own_vocabulary import own_vocabulary
+from hmmkit.language.punctuation import is_noise
 from hmmkit.language.silence import is_silence
-from hmmkit.search.supervision.guesses import NOISE_LEXICON
+from hmmkit.search.supervision.guesses import NOISE_LEXICON, by_rule, guessed
 from hmmkit.search.supervision.readings import without_words, words_of
 from hmmkit.search.supervision.references import Reference, references_of
 from hmmkit.search.vocabulary import respelled, same_but_for_stress, without_short_pauses
@@ -22,15 +25,28 @@ log = logging.getLogger(__name__)
 
 
 class Lookup(NamedTuple):
-    lexicon: Lexicon  # with the words that it could spell by letters added
+    lexicon: Lexicon  # with the words that rules or guesses added
     spelling: dict[str, str]  # the lexicon's own form of each word that it has, which may differ in case
     oov: set[str]
+    guessed: set[str]
 
 
-def look_up(words: Set[str], lexicon: Lexicon) -> Lookup:
-    lexicon = lexicon.covering(words - {NOISE} - match_case(words, lexicon.entries).keys())
-    spelling = match_case(words, lexicon.entries)
-    return Lookup(lexicon, spelling, set(words - spelling.keys()))
+def look_up(
+    words: Set[str], lexicon: Lexicon, *, guesses: int = 0, phones: Collection[str] | None = None
+) -> Lookup:
+    """Each word from the lexicon, by its letters or its language's rules, or else in so many guesses.
+
+    The rules' pronunciations are kept to a model's `phones`, if those are given.
+    """
+    spelling = match_case(words, lexicon.entries, lexicon.language)
+    missing = sorted(words - spelling.keys() - {NOISE})
+    ruled = by_rule(missing, lexicon, phones) if missing else {}
+    rest = [word for word in missing if word not in ruled]
+    found = guessed(rest, lexicon, variants=guesses) if rest and guesses else {}
+    if added := ruled | found:
+        lexicon = lexicon.merged(Lexicon(added))
+    spelling |= {word: word for word in added}
+    return Lookup(lexicon, spelling, set(words - spelling.keys()), set(found))
 
 
 def unknown_words(utterance: Utterance, words: Iterable[str]) -> Failure:
@@ -39,20 +55,24 @@ def unknown_words(utterance: Utterance, words: Iterable[str]) -> Failure:
     return Failure(FailureKind.OOV, f"{place}no pronunciation for {missing}; add to the lexicon")
 
 
-def training_lexicon(texts: Iterable[Sequence[str]], lexicon: Lexicon | None) -> Lexicon:
+def training_lexicon(
+    texts: Iterable[Sequence[str]], lexicon: Lexicon | None, language: str | None = None
+) -> Lexicon:
     """What a new model of these texts starts from: their own words, their spellings, or the given lexicon."""
     if lexicon is None:
-        return whole_word_lexicon(own_vocabulary(texts))
+        return whole_word_lexicon(own_vocabulary(texts, language)).in_language(language)
+    lexicon = lexicon.in_language(language)
     if not lexicon.spelled:
         return without_short_pauses(lexicon)
-    words = {word for word in own_vocabulary(texts) if not is_noise(word)}
-    if any(numerals := {word for word in words if word[0].isdecimal()}) and Normaliser(words).language:
+    words = {word for word in own_vocabulary(texts, lexicon.language) if not is_noise(word)}
+    numerals = {word for word in words if word.lstrip("-")[:1].isdecimal()}
+    if numerals and Normaliser(words, lexicon.language).numeral_language:
         words -= numerals
-    return letter_lexicon(words).merged(lexicon)
+    return letter_lexicon(words, lexicon.language).merged(lexicon)
 
 
 def trainable_phones(
-    features: Features, labels: Labels | None, lexicon: Lexicon | None
+    features: Features, labels: Labels | None, lexicon: Lexicon | None, language: str | None = None
 ) -> tuple[Lexicon, set[str]]:
     """A new model's lexicon, and the phones of the utterances that have no OOV word."""
     references = references_of(features, labels)
@@ -64,12 +84,12 @@ def trainable_phones(
     if lexicon is None and not any(each.words for each in said()):
         lexicon = whole_word_lexicon({phone for phone in labelled if not is_silence(phone)})
     else:
-        lexicon = training_lexicon((each.words for each in said()), lexicon)
-    normaliser = Normaliser(lexicon.entries)
+        lexicon = training_lexicon((each.words for each in said()), lexicon, language)
+    normaliser = lexicon.normaliser
     words = words_of(token for each in said() for token in normaliser.tokens(each.words))
     if NOISE in words:
         lexicon = NOISE_LEXICON.merged(lexicon)
-    lexicon, spelling, oov = look_up(words, lexicon)
+    lexicon, spelling, oov, _ = look_up(words, lexicon)
     sentences = (without_words(normaliser.tokens(each.words), oov) for each in said())
     complete = (token for own in sentences if all(t.readings for t in own) for token in own)
     usable = {spelling[word] for word in (words_of(complete) if oov else words)}
@@ -97,4 +117,4 @@ def pronounceable(lexicon: Lexicon, phones: frozenset[str]) -> Lexicon:
         "so pronunciations with them are left out of the model"
         + (f", and with those the words {listed(lost)}" if lost else "")
     )
-    return Lexicon({word: prons for word, prons in kept.items() if prons}, lexicon.spelled)
+    return replace(lexicon, entries={word: prons for word, prons in kept.items() if prons})

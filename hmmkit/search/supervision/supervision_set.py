@@ -13,7 +13,7 @@ from hmmkit.errors import listed
 from hmmkit.failures import Failure, FailureKind
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import sequence
-from hmmkit.language.normalisation import Normaliser, Reading, Token
+from hmmkit.language.normalisation import Reading, Token
 from hmmkit.language.silence import is_silence
 from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
@@ -47,10 +47,12 @@ class SupervisionSet:
     def __init__(self, model: Model, features: Features, labels: Labels | None) -> None:
         self._model, self._features = model, features
         references = list(references_of(features, labels))
-        self._normaliser = Normaliser(model.lexicon.entries)
+        self._normaliser = model.lexicon.normaliser
         texts = {each.words for each in references if each}
         tokens = {token for text in texts for token in self._normaliser.tokens(text)}
-        self.lexicon, self._spelling, oov = look_up(words_of(tokens), model.lexicon)
+        self.lexicon, self._spelling, oov, _ = look_up(
+            words_of(tokens), model.lexicon, phones=model.hmm_set.phones
+        )
         self.compiler = GraphCompiler(model.hmm_set, self.lexicon)
         self._shortest: dict[str | Unit, float] = {}
         self._oov = oov | {word for word, own in self._spelling.items() if self._frames_of(own) == math.inf}

@@ -74,8 +74,8 @@ def _weak_language(model: Model, corpus: Corpus, settings: Correction) -> Any:
     if all(each.timed or len(words) <= 1 for each, words in zip(references, sentences, strict=True)):
         return None
     lexicon = settings.lexicon or model.lexicon
-    spoken = spoken_sentences(sentences, lexicon.entries, complete=True)
-    _, spelling, _ = look_up({word for words in spoken for word in words}, lexicon)
+    spoken = spoken_sentences(sentences, lexicon.entries, complete=True, language=model.lexicon.language)
+    spelling = look_up({word for words in spoken for word in words}, lexicon).spelling
     known = ([spelling[word] for word in words if word in spelling] for words in spoken)
     return estimate_ngram(known, order=1, smoothing="witten-bell")
 

@@ -70,6 +70,7 @@ def _word_competitors(
 ) -> WordCompetitors:
     decoding = Decoding(
         loop=several and settings.language is None,
+        isolated=not several and settings.language is None,
         lm_weight=settings.lm_weight,
         insertion_penalty=settings.insertion_penalty,
         beam=settings.beam or (ICT_BEAM * default_beam(model.outputs) if settings.ict else None),

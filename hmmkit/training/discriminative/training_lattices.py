@@ -88,6 +88,7 @@ class TrainingLattices:
         settings = self.settings
         decoding = Decoding(
             loop=settings.loop,
+            isolated=not settings.loop and settings.language is None,
             lm_weight=settings.lm_weight,
             insertion_penalty=settings.insertion_penalty,
             beam=settings.beam,

@@ -13,6 +13,7 @@ from hmmkit.model.conditional_entropy import FrozenCounts
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.search.aligner import Aligner, Batch
+from hmmkit.search.supervision.own_language import with_own_language
 from hmmkit.training.init.flat import Structure, flat_model
 from hmmkit.training.init.linear import Segmentation, linear_counts
 from hmmkit.training.init.skip_transitions import with_skips
@@ -74,7 +75,8 @@ def segment_entropically(
         log.info(f"{linear.utterances} utterances used, {len(linear.skipped)} skipped")
         final, curve = minimise_entropy(runner, flat, linear, settings)
     facts = structure.facts() | asdict(settings) | {"features": features.fingerprint, "curve": curve}
-    return EntropicResult(estimated(flat, final).after("init-entropic", **facts), runner, linear, final)
+    model = with_own_language(estimated(flat, final), features, labels)
+    return EntropicResult(model.after("init-entropic", **facts), runner, linear, final)
 
 
 def minimise_entropy(

@@ -46,6 +46,7 @@ class Structure:
     variance_floor: float | None = None
     probability_floor: float | None = None
     encoding: str | None = None  # of the topology's file
+    language: str | None = None  # the tag of the transcripts' language
 
     def facts(self) -> dict[str, Any]:
         """The settings, for a model's history."""
@@ -67,7 +68,7 @@ def flat_model(features: Features, structure: Structure, labels: Labels | None =
         raise InputError(
             f"{features.name}: no utterance has frames: {next(iter(features.failures.values()))}"
         )
-    lexicon, phones = trainable_phones(features, labels, structure.lexicon)
+    lexicon, phones = trainable_phones(features, labels, structure.lexicon, structure.language)
     silence = None
     if structure.silence or (
         structure.silence is None and (front_end.kind != "external" or front_end.htk_kind)

@@ -14,6 +14,7 @@ from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.search.aligner import Aligner, Alignment, Batch
+from hmmkit.search.supervision.own_language import with_own_language
 from hmmkit.search.supervision.supervision_set import Supervision
 from hmmkit.training.init.flat import Structure, flat_model
 from hmmkit.training.runner import Resources, Runner
@@ -67,6 +68,7 @@ def init_linear(
     log.info(f"{statistics.utterances} utterances used, {len(statistics.skipped)} skipped")
     if not flat:
         model = updated(model, statistics)
+    model = with_own_language(model, features, labels)
     return model.after("init-linear", **structure.facts(), flat=flat or None, features=features.fingerprint)
 
 

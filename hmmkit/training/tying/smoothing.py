@@ -82,14 +82,14 @@ def smooth(
         raise InputError(f"{model.name}: has no counts to weigh its states by; run hmmkit train-bw first")
     if set(settings.smooth) <= {"floor"} and (settings.variance_floor or settings.probability_floor) is None:
         log.warning("the model keeps its floors; give --probability-floor or --variance-floor for others")
-    model, weights = with_floors(model, settings).without_adaptive_outputs(), None
+    model, weights = with_floors(model, settings).before_changing("outputs"), None
     if features is not None:
         weights = _held_out_weights(model, settings, features, labels, resources or Resources())
     model = with_smooth_covariances(with_smooth_distributions(model, settings, weights), settings)
     if set(settings.smooth) - {"floor"}:
         model = with_fresh_backoffs(model)
     facts = asdict(settings) | {"features": None if features is None else features.fingerprint}
-    return replace(model, corrective_counts=None).after("smooth", **facts)
+    return model.after("smooth", **facts)
 
 
 def with_smooth_distributions(model: Model, settings: Smoothing, weights: Array | None = None) -> Model:

@@ -1,0 +1,28 @@
+"""The steps from one version of a container's format to the next. Each knows only those two versions."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+_MOST_WORDS = 100_000
+
+
+def model_with_bigram(
+    metadata: dict[str, Any], tensors: dict[str, np.ndarray]
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Version 4 has a default language. A model of phrases gets theirs, and one of sentences a word loop."""
+    phrases = [text.split() for text in (metadata.get("detector") or {}).get("phrases", ())]
+    entries, pairs = metadata["lexicon"]["entries"], list[tuple[int, int]]()
+    if any(phrase[1:] for phrase in phrases):
+        words = sorted({word for phrase in phrases for word in phrase})
+        pairs = sorted({pair for phrase in phrases for pair in pairwise([-1, *map(words.index, phrase), -1])})
+    elif any(step.get("sentences") for step in metadata["history"]) and len(entries) <= _MOST_WORDS:
+        spoken = (word for word, prons in entries.items() if any(p[0] and p[2] != "" for p in prons))
+        words = [word for word in spoken if word not in ("<s>", "</s>")]
+    else:
+        return metadata, tensors
+    counts = np.array([(*pair, 1) for pair in pairs], np.int32).reshape(-1, 3)
+    if not words:
+        return metadata, tensors
+    return metadata | {"bigram": {"words": words, "closed": bool(pairs)}}, tensors | {"bigram": counts}

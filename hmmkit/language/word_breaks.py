@@ -1,0 +1,44 @@
+"""Finding a vocabulary's words in text that has no spaces between them."""
+
+import re
+from collections.abc import Callable
+
+JOINT = "\xad"  # marks where the parts of a compound meet
+UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3007\u3040-\u30ff\u3400-\u9fff]")
+_HANGUL = re.compile("[가-힣]")
+_LONGEST_WORD = 20
+_NUMERAL_OR_SIGN = re.compile(r"\d+(?:[.,]\d+)+|[\dA-Za-z]+|.[^\w]*")
+
+Find = Callable[[str], str | None]  # the vocabulary's spelling of a word
+
+
+def segmented(written: str, first: int, last: int, find: Find) -> list[str]:
+    """A script without spaces, cut between `first` and `last` at the longest known word each time."""
+    if not UNSPACED.search(written):
+        return [written]
+    cuts = [first]
+    while cuts[-1] < last:
+        at = cuts[-1]
+        run = _NUMERAL_OR_SIGN.match(written[at:last])
+        end = at + (run.end() if run else 1)
+        shortest = end if written[at].isdecimal() else at + 1  # a known "2" does not divide "2024"
+        ends = range(min(last, at + _LONGEST_WORD), shortest - 1, -1)
+        cuts.append(next((each for each in ends if find(written[at:each])), end))
+    return [written[start:end] for start, end in zip([0, *cuts[1:-1]], [*cuts[1:-1], None], strict=True)]
+
+
+def fewest_words(compound: str, find: Find) -> tuple[str, ...]:
+    """A compound as known words, divided at its joints or between any two signs of a script without spaces.
+
+    Empty if it cannot be.
+    """
+    anywhere = UNSPACED.search(compound) or _HANGUL.search(compound)
+    parts = list(compound) if anywhere and JOINT not in compound else compound.split(JOINT)
+    if not (anywhere or find("".join(parts))) and all(found := [find(part) or "" for part in parts if part]):
+        return tuple(found)  # two parts together may be another word: Dutch "vieren" is not "vier en"
+    best: dict[int, tuple[str, ...]] = {len(parts): ()}  # for the parts from each place on
+    for at in reversed(range(len(parts))):
+        ways = [(own, *rest) for end, rest in best.items() if (own := find("".join(parts[at:end])))]
+        if ways:
+            best[at] = min(ways, key=len)
+    return best.get(0, ())
