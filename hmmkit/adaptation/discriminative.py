@@ -13,6 +13,7 @@ from hmmkit.training.discriminative.corpora import Adapted, Corpus, Speakers, co
 from hmmkit.training.discriminative.corrective import train_corrective
 from hmmkit.training.discriminative.mmi import train_mmi
 from hmmkit.training.discriminative.settings import Correction, usual_method
+from hmmkit.training.refitting import refitted
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics
 from hmmkit.training.transforms.senone_alignment import aligned_senones
@@ -43,7 +44,7 @@ def correct(
             log.warning(f"{features.name}: no speaker says enough for fMLLR")
             model, adapted = model.before_changing("outputs"), None
     train = train_mmi if settings.method == "mmi" else train_corrective
-    return train(model, corpora, settings, resources, adapted)
+    return refitted(train(model, corpora, settings, resources, adapted), features, labels, resources)
 
 
 def _projections(model: Model, corpus: Corpus, resources: Resources | None) -> Speakers:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -51,22 +51,39 @@ class Detector:
     centre: float = 0.0
     scale: float = 1.0
     phrases: tuple[str, ...] = ()  # what the training recordings say, if they repeat a few texts
+    # For each of V later training steps, the senones' means in its speech. A frame takes its senone's best.
+    later_means: Array | None = None  # [V, senones, D]
+    later_log_weights: Array | None = None  # [V, senones]
 
     def __post_init__(self) -> None:
         [count], dimension = self.filler_log_weights.shape, len(self.projection.matrix)
         if not count or self.filler_means.shape != (count, dimension) or self.means.shape[1:] != (dimension,):
             raise ValueError("the detector's arrays differ in shape")
-        numbers = (self.means, self.filler_means, self.filler_log_weights, self.centre, self.scale)
+        means, log_weights = self.voices
+        if means.shape[1:] != self.means.shape or log_weights.shape != means.shape[:2]:
+            raise ValueError("the detector's later means differ in shape")
+        numbers = (means, log_weights, self.filler_means, self.filler_log_weights, self.centre, self.scale)
         if not (all(np.isfinite(each).all() for each in numbers) and self.scale > 0):
             raise ValueError("the detector has a parameter that is out of range")
 
+    @cached_property
+    def voices(self) -> tuple[Array, Array]:
+        """All the senones' means [1 + V, senones, D], and their log weights."""
+        means, log_weights = self.means[None], np.zeros((1, len(self.means)))
+        if self.later_means is None or self.later_log_weights is None:
+            return means, log_weights
+        return np.concatenate([means, self.later_means]), np.concatenate(
+            [log_weights, self.later_log_weights]
+        )
+
     def log_ratios(self, frames: Array) -> Array:
         """Each senone's log likelihood less the filler's, [T, senones], for the front end's frames."""
-        (weights, constants), senones = self._linear, len(self.means)
+        (weights, constants), (voices, senones) = self._linear, self.voices[1].shape
         ratios = scratch_array(len(frames), senones)
         for block in row_blocks(frames, ratios, rows=BLOCK_FRAMES):
             scores = self.projection.apply_to_block(frames, block) @ weights + constants
-            ratios[block] = scores[:, :senones] - scores[:, senones:].max(axis=1)[:, None]
+            own, filler = np.split(scores, [voices * senones], axis=1)
+            ratios[block] = reduce(np.maximum, np.split(own, voices, axis=1)) - filler.max(axis=1)[:, None]
         return ratios
 
     def mean_ratio(self, ratios: Array, senones: Array) -> float:
@@ -83,14 +100,15 @@ class Detector:
     @cached_property
     def _linear(self) -> tuple[Array, Array]:
         """With equal variances, the term in the frame's square cancels out of every ratio."""
-        means = np.concatenate([self.means, self.filler_means])
-        constants = np.append(np.zeros(len(self.means)), self.filler_log_weights) - (means**2).sum(axis=1) / 2
+        means = np.concatenate([*self.voices[0], self.filler_means])
+        constants = np.append(self.voices[1], self.filler_log_weights) - (means**2).sum(axis=1) / 2
         return np.ascontiguousarray(means.T, np.float32), constants.astype(np.float32)
 
     def to_parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
         metadata = {"columns": self.projection.columns, "context": self.projection.context}
         metadata |= {name: getattr(self, name) for name in ("least_frames", "centre", "scale", "phrases")}
-        tensors = {name: getattr(self, name) for name in ("means", "filler_means", "filler_log_weights")}
+        names = ("means", "filler_means", "filler_log_weights", "later_means", "later_log_weights")
+        tensors = {name: tensor for name in names if (tensor := getattr(self, name)) is not None}
         return metadata, tensors | {"projection": self.projection.matrix}
 
     @classmethod
@@ -104,4 +122,6 @@ class Detector:
             centre=float(metadata["centre"]),
             scale=float(metadata["scale"]),
             phrases=tuple(map(str, metadata["phrases"])),
+            later_means=tensors.get("later_means"),
+            later_log_weights=tensors.get("later_log_weights"),
         )

@@ -8,6 +8,7 @@ from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.model.model import Model
 from hmmkit.progress import Task
+from hmmkit.training.refitting import refitted
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.schedule import Progress, Update
 from hmmkit.training.settings import Training, likelihood_update
@@ -62,4 +63,5 @@ def reestimate(
             statistics = runner.statistics(expected_counts, progress.model, segmental=segmental)
             progress = progress.advance(statistics, runner.log, update)
     step = settings.facts() | dict(facts or {})
-    return progress.model.after(command, **step, features=features.fingerprint, curve=list(progress.curve))
+    model = refitted(progress.model, features, labels, resources)
+    return model.after(command, **step, features=features.fingerprint, curve=list(progress.curve))

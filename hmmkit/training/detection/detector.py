@@ -24,8 +24,7 @@ from hmmkit.training.detection.background_model import (
     spread_over,
     whitening_of,
 )
-from hmmkit.training.runner import Part, Resources, Runner
-from hmmkit.training.transforms.senone_alignment import aligned_senones, senone_weights
+from hmmkit.training.transforms.senone_alignment import aligned_utterances, senone_weights
 
 FOLDS = 3
 _OWN_SHARE, _SHRINKAGE = 0.7, 0.05  # of the shared covariance; the rest is the background's
@@ -67,8 +66,7 @@ def train_detector(
     jobs: int | None = None,
 ) -> tuple[Detector, Calibration]:
     """The detector for a model and its training `speech`. `negatives` hold none of its words."""
-    with Runner(speech.features, resources=Resources(jobs=jobs)) as runner:
-        aligned = dict(runner.total(_aligned, model))
+    aligned = aligned_utterances(model, speech.features, None, jobs)
     trainer = _Trainer(model, speech, aligned, background, negatives, tuple(phrases), jobs)
     held_out = Calibration({}, [])
     for words, others in ordered_map(trainer.held_out, range(FOLDS), jobs, "calibrating"):
@@ -164,11 +162,6 @@ class _Trainer:
         inputs = sample_of(utterances, self._model.front_end, _CLUSTERED_FRAMES, masks)
         count = min(most, len(inputs) // _FRAMES_PER_COMPONENT)
         return k_means(inputs, spread_over(inputs, count), self._whitening)[0] if count else inputs[:0]
-
-
-def _aligned(part: Part, model: Model) -> list[tuple[int, Array]]:
-    senones, _ = aligned_senones(part.aligner(model), model)
-    return [(part.indices[at], own) for at, own in senones.items() if (own >= 0).any()]
 
 
 def _whitening(covariance: Array, model: Model) -> Array:

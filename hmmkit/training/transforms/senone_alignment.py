@@ -4,9 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hmmkit.data.features import Features
+from hmmkit.data.labels import Labels
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.search.aligner import Aligner, Alignment, Batch
+from hmmkit.training.runner import Part, Resources, Runner
 from hmmkit.training.statistics import Shares, Statistics, aligned_pass
 
 
@@ -37,3 +40,16 @@ def aligned_senones(aligner: Aligner, model: Model) -> tuple[dict[int, Array], S
         return {index: senones[start : start + lengths[index]] for index, start in batch.offsets.items()}
 
     return found, viterbi_pass(aligner, model, share, found.update)
+
+
+def aligned_utterances(
+    model: Model, features: Features, labels: Labels | None, jobs: int | None
+) -> dict[int, Array]:
+    """The same senones for a whole corpus, less the utterances that have none."""
+    with Runner(features, labels, Resources(jobs=jobs)) as runner:
+        return dict(runner.total(_aligned, model))
+
+
+def _aligned(part: Part, model: Model) -> list[tuple[int, Array]]:
+    senones, _ = aligned_senones(part.aligner(model), model)
+    return [(part.indices[at], own) for at, own in senones.items() if (own >= 0).any()]

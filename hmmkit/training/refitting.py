@@ -1,0 +1,48 @@
+"""Refitting the parts of a model that depend on the speech, at the end of a step that trained on more."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hmmkit.data.features import Features
+from hmmkit.data.labels import Labels
+from hmmkit.data.shards import sample_indices
+from hmmkit.model.detector import Detector
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array
+from hmmkit.training.runner import Resources
+from hmmkit.training.transforms.senone_alignment import aligned_utterances, senone_weights
+
+_MOST_FRAMES = 500_000  # of a longer corpus, a sample is enough
+_LATER_VOICES = 3  # the most that a detector keeps
+# A mean of few recordings lies far from the next one. Its log weight makes up for that: this many times the
+# detector's scale, over the number of recordings.
+_ALLOWANCE = 2.0
+
+
+def refitted(model: Model, features: Features, labels: Labels | None, resources: Resources | None) -> Model:
+    """The model, whose outputs have been trained on this speech, with its other parts fitted to it too."""
+    if model.detector is None:  # the one part that depends on the speech
+        return model
+    sample = features.take(sample_indices(features.lengths, _MOST_FRAMES))
+    aligned = aligned_utterances(model, sample, labels, resources.jobs if resources else None)
+    return replace(model, detector=_with_voice(model, model.detector, sample, aligned))
+
+
+def _with_voice(model: Model, detector: Detector, speech: Features, aligned: dict[int, Array]) -> Detector:
+    """Add each senone's mean in this speech. The old means stay, as the HMMs may still serve their voices."""
+    in_words = np.append(senone_weights(model, silence_weight=0) > 0, False)  # -1 is an unaligned frame
+    sums = detector.means.astype(float)  # the old mean counts as one frame
+    counts, recordings = np.ones(len(sums)), np.zeros(len(sums))
+    for index, senones in aligned.items():
+        spoken = in_words[senones]
+        np.add.at(sums, senones[spoken], detector.projection.apply(speech.frames(index))[spoken])
+        heard = np.bincount(senones[spoken], minlength=len(sums))
+        counts, recordings = counts + heard, recordings + (heard > 0)
+    allowance = np.where(recordings > 0, _ALLOWANCE * detector.scale / np.maximum(recordings, 1), 0.0)
+    means, log_weights = (each[1:][1 - _LATER_VOICES :] for each in detector.voices)
+    return replace(
+        detector,
+        later_means=np.concatenate([means, [sums / counts[:, None]]], dtype=np.float32),
+        later_log_weights=np.concatenate([log_weights, [allowance]], dtype=np.float32),
+    )
