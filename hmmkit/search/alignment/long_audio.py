@@ -30,7 +30,10 @@ def flexibly_aligned(aligner: FlexibleAligner, frames: Array, tokens: Sequence[T
         second = Recording(aligner, frames, tokens, lenient=True)
         lenient = _joined(second)
         if len(tokens) - len(lenient.words) < left / 2:
-            return lenient, second.sound
+            piece, recording = lenient, second
+    if sum(word.ratio for word in piece.words) < 0:  # there may be nothing but silence
+        for start in range(0, len(frames), recording.longest):
+            recording.mark_sound(recording.window(start, min(start + recording.longest, len(frames))))
     return piece, recording.sound
 
 

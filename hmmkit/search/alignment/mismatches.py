@@ -14,12 +14,20 @@ from hmmkit.search.alignment.recording import runs_of
 
 _DOUBTFUL_RATIO, _DOUBTFUL_FRAME_RATIO = -70.0, -1.5  # a doubtful word is under both
 _MATCHING_WORDS, _MATCHING_RATIO = 5, 400.0  # a run with either is no chance match
+_LEAST_TOKENS = 3  # a word or two may fit badly because the model does not suit the voice
+_LEAST_SOUND_SHARE = 0.2  # of as many frames as the words take
 
 
 def is_wrong_text(piece: Piece, tokens: int, sound: Array) -> bool:
-    """Whether most of the text is not in the recording, and most of the recording not in the text."""
+    """Whether most of the text is not in the recording, and most of the recording not in the text.
+
+    A few words are always squeezed in. They are wrong if the filler beats them by far, or there is no sound.
+    """
     if len(piece.words) >= 0.9 * tokens:
-        return False
+        ratio = sum(word.ratio for word in piece.words)
+        said = sum(word.span.end - word.span.start for word in piece.words)
+        is_far = tokens >= _LEAST_TOKENS and ratio < 2 * min(_DOUBTFUL_RATIO, _DOUBTFUL_FRAME_RATIO * said)
+        return is_far or (ratio < 0 and int(sound.sum()) < _LEAST_SOUND_SHARE * said)
     matched = [word for run in _matching_runs(piece, tokens) for word in run]
     frames = sum(sound[word.span.start : word.span.end].sum() for word in matched)
     return not piece.words or (len(matched) < tokens / 3 and bool(frames < sound.sum() / 2))

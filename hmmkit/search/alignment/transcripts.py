@@ -23,15 +23,15 @@ from hmmkit.search.alignment.recording import LONGEST_PIECE, Recording
 from hmmkit.search.alignment.retiming import retimed
 from hmmkit.search.paths import segment_of
 
-WRONG_TEXT = "the transcript does not match the recording"
-_LONG_WRONG_TEXT = Failure(
-    FailureKind.NO_PATH, f"{WRONG_TEXT}; check that they belong together, or force it with --verbatim"
+_WRONG_TEXT = Failure(
+    FailureKind.NO_PATH,
+    "the transcript does not match the recording; check that they belong together, "
+    "or force it with --verbatim",
 )
 
 
 class Aligned(NamedTuple):
     transcript: Transcript
-    wrong_text: bool
     said: int  # the tokens that were found, and are not doubtful
 
 
@@ -71,18 +71,14 @@ class TranscriptAligner:
     def aligned(
         self, frames: Array, tokens: Sequence[Token], speaker: SpeakerProjections
     ) -> Aligned | Failure:
-        """A short utterance keeps its words even if all seem wrong, since there the model may be at fault."""
         aligner, clock = self._aligner_for(frames), self.model.clock
         aligner = aligner.through(speaker.main) if speaker.main else aligner
         piece: Piece | Failure
-        wrong = False
-        if not self._verbatim:
-            piece, sound = flexibly_aligned(aligner, frames, tokens)
-            wrong = is_wrong_text(piece, len(tokens), sound)
-            if wrong and len(frames) * clock.shift > LONGEST_PIECE:
-                return _LONG_WRONG_TEXT
-        if self._verbatim or wrong:
+        if self._verbatim:
             piece = Recording(aligner, frames, tokens).forced()
+        else:
+            piece, sound = flexibly_aligned(aligner, frames, tokens)
+            piece = _WRONG_TEXT if is_wrong_text(piece, len(tokens), sound) else piece
         if isinstance(piece, Failure):
             return piece
         segments = self._word_segments(piece, tokens, aligner.lexicon) if "word" in self._levels else []
@@ -95,7 +91,7 @@ class TranscriptAligner:
             places = self.boundaries.moved(frames, piece, speaker.boundaries)
             transcript = retimed(transcript, piece, places, clock, self.model.hmm_set.silence)
         said = len(piece.words) - sum(each.kind == "doubtful" for each in found)
-        return Aligned(transcript, wrong, 0 if wrong else said)
+        return Aligned(transcript, said)
 
     def trusted(self, frames: Array, tokens: Sequence[Token]) -> Piece:
         """An alignment less its doubtful words, that a speaker's transforms may be estimated from."""
@@ -105,7 +101,7 @@ class TranscriptAligner:
             piece = Recording(aligner, frames, tokens).forced()
         else:
             piece, sound = flexibly_aligned(aligner, frames, tokens)
-            piece = _LONG_WRONG_TEXT if is_wrong_text(piece, len(tokens), sound) else piece
+            piece = _WRONG_TEXT if is_wrong_text(piece, len(tokens), sound) else piece
         if isinstance(piece, Failure):
             return Piece([], [], [])
         return piece._replace(words=[word for word in piece.words if self._verbatim or not is_doubtful(word)])
