@@ -3,16 +3,18 @@
 import logging
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import InputError, refuse
+from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.cues import Cue
 
 log = logging.getLogger(__name__)
 
-_TIME = r"(?:(\d{1,4}): ?)?(\d{1,3}): ?(\d\d?)(?:[.,:] ?(\d{1,9}))?"
-_TIMING = re.compile(rf"{_TIME}\s*(?:-+|[–—])>\s*{_TIME}(?:\s.*)?")
+_TIME = r"(?:(\d{1,6}): ?)?(\d{1,3}): ?(\d\d?)(?:[.,:] ?(\d{1,9}))?"
+_TIMING = re.compile(rf"{_TIME}\s*(?:-+|[–—])>\s*{_TIME}(?:\s.*|(?<=\.\d{{3}})[a-z].*)?")
 _DAMAGED_TIMING = re.compile(r"-?\d+:\d\S*\s*-->|.*-->\s*\d+:\d|\d+:\d\d:\d\d[.,]\d{3}(?:\W+\d+:\d\d:|\W*$)")
 _CUE_START = re.compile(r"(?:\d+\n)?\d+(?::[\d:.,> -]*)?")
 _OTHER_BLOCK = re.compile(r"NOTE(\s.*)?|STYLE|REGION")
@@ -20,15 +22,30 @@ _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?(?:\s+([^<>]*))?>|</v>")
 _INNER_TIME = re.compile(r"<[\d:]+[.,]\d+>")
 # Other words in angle brackets or braces, such as <unk> and {BR}, are the transcriber's.
 _STYLING = re.compile(
-    r"<rt\b[^<>]*>[^<]*|</?(?:[biusc]|em|strong|font|span|lang|ruby|rt)(?:[.\s][^<>]*)?>"
-    rf"|{_INNER_TIME.pattern}|\{{(?:\\[^{{}}]*|/?[biu]|[a-z]:[^{{}}]*)\}}",
+    r"<rt\b[^<>]*>.*?(?:</rt>|(?=</ruby>)|$)|</?(?:[biusc]|em|strong|font|span|lang|ruby|rt)(?:[.\s][^<>]*)?>"
+    rf"|{_INNER_TIME.pattern}|\{{\\[^{{}}]*\}}",
     re.IGNORECASE,
 )
-_SPACING = re.compile(r"<(?:br|BR) ?/?>|\\[Nh]")
+_SRT_STYLING = re.compile(r"\{(?:/?[biu]|[cfsy]:[^{}]*)\}", re.IGNORECASE)
+_LINE_BREAK = re.compile(r"<(?:br|BR) ?/?>")
+_SRT_SPACING = re.compile(r"\\[Nh]")
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,31});")
+_REFERENCE = re.compile(f"{_ENTITY.pattern}?")
 # SRT defines no escapes, and some players show an entity as it is. So only what could be markup gets one.
 _SRT_MARKUP = re.compile(rf"<(?=[/\w])|(?<=[-–—])>|(?={_ENTITY.pattern})&|\{{(?=\\|/?\w\}}|\w:)|\\(?=[Nnh])")
 _VTT_MARKUP = re.compile(r"[&<>]|\{(?=\\|/?\w\}|\w:)|\\(?=[Nh])")
+
+
+_HOLD = (0.005, 0.02)  # seconds for which scrolling captions show a finished line alone
+
+
+class _Block(NamedTuple):
+    """A cue as its file has it. `number` is the line of its times."""
+
+    number: int
+    start: float
+    end: float
+    lines: list[str]
 
 
 def subtitle_form(text: str) -> str | None:
@@ -41,51 +58,166 @@ def subtitle_form(text: str) -> str | None:
 
 def parse_subtitles(text: str, name: str) -> list[Utterance]:
     """An utterance without id or audio for each voice of each cue, in order of time."""
-    scrolling = bool(_INNER_TIME.search(text))  # automatic captions show each line again above the next
-    turns, problems, shown = [], [], ""
-    for number, timing, lines in _cues([line.strip() for line in text.split("\n")], name):
-        start, end = _seconds(*timing.groups()[:4]), _seconds(*timing.groups()[4:])
-        if end < start:
-            problems.append(f"{name}:{number}: the cue ends before it starts; correct its times")
-        if scrolling and lines:
-            repeated, shown = lines[0] == shown, _STYLING.sub("", lines[-1]).strip()
-            lines = lines[repeated:]
-        for speaker, words in _voices(" ".join(lines)):
-            columns = {"speaker": speaker} if speaker else {}
-            turns.append(Utterance("", None, words, start, end, columns, f"{name}:{number}"))
-    refuse(problems)
+    is_vtt = (subtitle_form(text) or name.lower().rpartition(".")[2]) == "vtt"
+    blocks = (_vtt_blocks if is_vtt else _srt_blocks)(text.split("\n"), name)
+    refuse(
+        f"{name}:{block.number}: the cue ends before it starts; correct its times"
+        for block in blocks
+        if block.end < block.start
+    )
+    turns = [
+        Utterance("", None, words, start, end, {"speaker": speaker} if speaker else {}, f"{name}:{number}")
+        for number, start, end, lines in _without_scrolling(blocks)
+        for speaker, words in _voices(" ".join(lines), is_vtt)
+    ]
     if not turns:
         log.warning("%s: has no cue with words, so nothing is said", name)
     return sorted(turns, key=lambda turn: turn.start or 0)
 
 
-def _cues(lines: Sequence[str], name: str) -> Iterator[tuple[int, re.Match[str], list[str]]]:
-    """Each cue's line number, times and lines. Blank lines and cue numbers may be missing or in excess."""
-    timings = {at: found for at, line in enumerate(lines) if (found := _TIMING.fullmatch(line))}
-    is_vtt = subtitle_form("\n".join(lines[:20])) == "vtt" or name.lower().endswith(".vtt")
-    skipped = _other_blocks(lines, timings) if is_vtt else set()
-    refuse(
-        f"{name}:{at + 1}: cannot read the cue's times; write them as 00:01:02{',.'[is_vtt]}500 --> "
-        f"00:01:04{',.'[is_vtt]}000"
+def _vtt_blocks(raw: Sequence[str], name: str) -> list[_Block]:
+    """The cues, divided as in section 6.1 of the WebVTT specification.
+
+    An empty line or an arrow ends a block, and a line of spaces does not. Times that a player would skip are
+    refused, and words that an empty line parts from their times are kept.
+    """
+    lines = [line.strip() for line in raw]
+    spaced = "" not in raw[:-1]  # an editor has put spaces on every line
+    last = max((at for at, line in enumerate(lines) if line), default=0)
+    blocks: list[_Block] = []
+    problems, strays = [], []
+    detached = False  # whether an empty line follows the last cue's times
+    for rows in _vtt_rows(lines, lines if spaced else raw):
+        first = lines[rows[0]]
+        is_other = bool(_OTHER_BLOCK.fullmatch(first)) or (not blocks and first.startswith("WEBVTT"))
+        heads = [at for at in rows[:2] if "-->" in lines[at]] or [
+            at for at in rows[:2] if _is_surely_timing(lines[at]) and not is_other
+        ]
+        opens = rows[0] == 0 or not lines[rows[0] - 1]
+        timing = _TIMING.fullmatch(lines[heads[0]]) if heads else None
+        if timing and (_is_surely_timing(timing[0]) or (opens and not is_other)):
+            blocks.append(_block(timing, heads[0], [lines[at] for at in rows if at > heads[0]]))
+            detached = not blocks[-1].lines
+        elif is_other:
+            detached = False
+        elif damaged := heads or [at for at in rows[:2] if _DAMAGED_TIMING.match(lines[at])]:
+            problems.append(_unreadable(name, damaged[0], ".") + ", and an arrow in its text as --&gt;")
+        elif blocks and rows[-1] == last and rows[0] == _unfinished_cue(lines, blocks[-1].number - 1):
+            problems.append(_truncated(name, rows[0]))
+        elif detached and not first.isdecimal():
+            blocks[-1].lines.extend(lines[at] for at in rows)
+        elif not (detached and len(rows) == 1):
+            strays.append(rows[0])
+    refuse(problems)
+    _check_strays(strays, blocks, name)
+    return blocks
+
+
+def _vtt_rows(lines: Sequence[str], raw: Sequence[str]) -> Iterator[list[int]]:
+    """The indices of each block's lines, less those of spaces."""
+    rows: list[int] = []
+    for at, line in enumerate(lines):
+        arrow = "-->" in line
+        is_comment = bool(rows and _OTHER_BLOCK.fullmatch(lines[rows[0]])) and not _is_surely_timing(line)
+        if rows and arrow and not is_comment and (rows[1:] or "-->" in lines[rows[0]]):
+            # Where the empty line is missing, the next cue's name or number is not a word of this one.
+            last, label = rows[-1], lines[rows[0]]
+            counted = re.fullmatch("[0-9]{1,9}", label) and lines[last] == str(int(label) + 1)
+            parted = not lines[last - 1] and len(rows) > 2
+            named = last == at - 1 and "-->" not in lines[last] and (counted or parted)
+            yield rows[:-1] if named else rows
+            rows = [last] if named else []
+        if line:
+            rows.append(at)
+        elif rows and not raw[at]:
+            yield rows
+            rows = []
+    if rows:
+        yield rows
+
+
+def _srt_blocks(raw: Sequence[str], name: str) -> list[_Block]:
+    """The cues. SRT has no specification: blank lines and cue numbers may be missing or in excess."""
+    lines = [line.strip() for line in raw]
+
+    def opens_block(at: int) -> bool:
+        at -= at > 0 and lines[at - 1].isdecimal()
+        return at == 0 or not lines[at - 1]
+
+    timings = {
+        at: found
         for at, line in enumerate(lines)
-        if at not in timings and at not in skipped and _DAMAGED_TIMING.match(line)
+        if (found := _TIMING.fullmatch(line)) and (_is_surely_timing(line) or opens_block(at))
+    }
+    refuse(
+        _unreadable(name, at, ",")
+        for at, line in enumerate(lines)
+        if at not in timings and _DAMAGED_TIMING.match(line) and not _TIMING.fullmatch(line)
     )
-    if timings and (cut := _unfinished_cue(lines, max(timings))) and cut not in skipped:
-        raise InputError(
-            f"{name}:{cut + 1}: is truncated before the cue's words; get the whole file, or remove this"
+    if timings and (cut := _unfinished_cue(lines, max(timings))):
+        raise InputError(_truncated(name, cut))
+    numbers, starts = _cue_numbers(lines, list(timings)), [*timings, len(lines)]
+    blocks = [
+        _block(
+            timing, first, [lines[at] for at in range(first + 1, after) if lines[at] and at not in numbers]
         )
-    skipped |= _identifiers(lines, list(timings), is_vtt)
-    starts = [*timings, len(lines)]
-    stray = [at for at in range(starts[0]) if lines[at] and at not in skipped]
-    if stray and not timings:
+        for (first, timing), after in zip(timings.items(), starts[1:], strict=True)
+    ]
+    _check_strays([at for at in range(starts[0]) if lines[at] and at not in numbers][:1], blocks, name)
+    return blocks
+
+
+def _is_surely_timing(line: str) -> bool:
+    """Whether a line is a cue's times wherever it stands. "10:30 -> 11:00" may be what the cue says."""
+    found = _TIMING.fullmatch(line)
+    return found is not None and sum(map(bool, (found[1], found[4], "-->" in line))) > 1
+
+
+def _block(timing: re.Match[str], at: int, lines: list[str]) -> _Block:
+    return _Block(at + 1, _seconds(*timing.groups()[:4]), _seconds(*timing.groups()[4:]), lines)
+
+
+def _unreadable(name: str, at: int, point: str) -> str:
+    example = f"00:01:02{point}500 --> 00:01:04{point}000"
+    return f"{name}:{at + 1}: cannot read the cue's times; write them as {example}"
+
+
+def _truncated(name: str, at: int) -> str:
+    return f"{name}:{at + 1}: is truncated before the cue's words; get the whole file, or remove this"
+
+
+def _check_strays(strays: Sequence[int], blocks: Sequence[_Block], name: str) -> None:
+    """`strays` are the lines where text starts that is in no cue, and that no player shows."""
+    if strays and not blocks:
         raise InputError(
-            f"{name}:{stray[0] + 1}: has no cues with times; if it is plain text, give it the extension .txt"
+            f"{name}:{strays[0] + 1}: has no cues with times; if it is plain text, give it the extension .txt"
         )
-    if stray:
-        log.warning("%s:%d: not read, as it comes before the first cue", name, stray[0] + 1)
-    for (first, timing), after in zip(timings.items(), starts[1:], strict=True):
-        own = [lines[at] for at in range(first + 1, after) if lines[at] and at not in skipped]
-        yield first + 1, timing, own
+    if strays:
+        log.warning("%s:%s: not read, as it is in no cue", name, listed((str(at + 1) for at in strays), 5))
+
+
+def _without_scrolling(blocks: Sequence[_Block]) -> Sequence[_Block]:
+    """The cues, less the lines that automatic captions show again above the next line."""
+    repeats = [
+        at
+        for at, (before, block) in enumerate(pairwise(blocks), 1)
+        if before.lines
+        and block.lines[:1] == [_STYLING.sub("", before.lines[-1]).strip()]
+        and (block.lines[1:] or abs(block.start - before.end) <= _HOLD[1])
+    ]
+    is_repeat = set(repeats)
+
+    def scrolls(at: int) -> bool:
+        """Whether this repeat is one that nobody would say: between timed words, or too brief to read."""
+        block, after_times = blocks[at], _INNER_TIME.search(blocks[at - 1].lines[-1])
+        if block.lines[1:]:
+            return bool(after_times and _INNER_TIME.search(block.lines[-1]))
+        rolls_on = at + 1 in is_repeat and blocks[at + 1].lines[1:]
+        return _HOLD[0] <= block.end - block.start <= _HOLD[1] and bool(after_times or rolls_on)
+
+    if not any(map(scrolls, repeats)):
+        return blocks
+    return [block._replace(lines=block.lines[at in is_repeat :]) for at, block in enumerate(blocks)]
 
 
 def _unfinished_cue(lines: Sequence[str], last_timing: int) -> int | None:
@@ -95,36 +227,18 @@ def _unfinished_cue(lines: Sequence[str], last_timing: int) -> int | None:
     return first if first and _CUE_START.fullmatch("\n".join(lines[first:]).strip()) else None
 
 
-def _other_blocks(lines: Sequence[str], timings: dict[int, re.Match[str]]) -> set[int]:
-    """The lines of WebVTT's header, comments, style sheets and regions."""
-    found: set[int] = set()
-    inside = False
-    for at, line in enumerate(lines):
-        if not line or at in timings:
-            inside = False
-        elif at == 0 or not lines[at - 1]:
-            inside = bool(_OTHER_BLOCK.fullmatch(line)) or (not found and line.startswith("WEBVTT"))
-        if inside:
-            found.add(at)
-    return found
-
-
-def _identifiers(lines: Sequence[str], timings: Sequence[int], is_vtt: bool) -> set[int]:
-    """The lines that number or name a cue. A number that ends the cue before is a word."""
+def _cue_numbers(lines: Sequence[str], timings: Sequence[int]) -> set[int]:
+    """The lines that number a cue of SRT. A number that ends the cue before is a word."""
     found, expected = set(), None
     for timing in timings:
         at = timing - 1
         while at > 0 and not lines[at]:
             at -= 1
-        if at < 0:
+        if at < 0 or not re.fullmatch("[0-9]{1,9}", lines[at]):
             continue
-        alone, adjacent = at == 0 or not lines[at - 1], at == timing - 1
-        if re.fullmatch("[0-9]{1,9}", lines[at]):
-            if int(lines[at]) == expected or (alone and (adjacent or not is_vtt)):
-                found.add(at)
-                expected = int(lines[at]) + 1
-        elif is_vtt and alone and adjacent:
+        if at == 0 or not lines[at - 1] or (at == timing - 1 and int(lines[at]) == expected):
             found.add(at)
+            expected = int(lines[at]) + 1
     return found
 
 
@@ -132,23 +246,27 @@ def _seconds(hours: str | None, minutes: str, seconds: str, fraction: str | None
     return float(f"{int(hours or 0) * 3600 + int(minutes) * 60 + int(seconds)}.{fraction or 0}")
 
 
-def _voices(payload: str) -> list[tuple[str, str]]:
+def _voices(payload: str, is_vtt: bool) -> list[tuple[str, str]]:
     """Each speaker of a cue, or "", with the words. Text outside a voice's span joins its neighbour."""
     pieces = _VOICE.split(payload)
-    speakers = [_plain(name or "") for name in pieces[1::2]]
+    speakers = [_plain(name or "", is_vtt) for name in pieces[1::2]]
     speaker = next(filter(None, speakers), "")
     said = {speaker: pieces[0]}
     for name, piece in zip(speakers, pieces[2::2], strict=True):
         speaker = name or speaker
         said[speaker] = said.get(speaker, "") + (" " if name else "") + piece
-    return [(speaker, words) for speaker, marked in said.items() if (words := _plain(marked))]
+    return [(speaker, words) for speaker, marked in said.items() if (words := _plain(marked, is_vtt))]
 
 
-def _plain(marked: str) -> str:
+def _plain(marked: str, is_vtt: bool) -> str:
     import html
 
-    text = _STYLING.sub("", _SPACING.sub(" ", marked))
-    text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
+    text = _STYLING.sub("", _LINE_BREAK.sub(" ", marked))
+    if is_vtt:  # its character references are HTML's, of which some need no semicolon
+        text = _REFERENCE.sub(lambda entity: html.unescape(entity[0]), text)
+    else:
+        text = _SRT_STYLING.sub("", _SRT_SPACING.sub(" ", text))
+        text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
     return composed(" ".join(re.sub("[\u200e\u200f\u202a-\u202e]", "", text).split()))
 
 

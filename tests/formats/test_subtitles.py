@@ -85,7 +85,7 @@ def test_webvtt_voices_tags_and_blocks(caplog):
     assert found == [
         ("Ann Lee", 1, "Fish & chips"),
         ("Bob", 1, "<b> no <unk>"),
-        (None, 3, "NOTE the 漢 R&copy"),
+        (None, 3, "NOTE the 漢 R©"),
     ]
     assert not caplog.text
 
@@ -99,12 +99,59 @@ def test_scrolling_captions_say_each_line_once():
     assert cues(text) == [(0, 1, "one two"), (1.01, 2, "six ten")]
 
 
+def test_scrolling_captions_keep_a_word_that_is_said_twice():
+    shown = [" \nwell<00:00.500><c> yes</c>", "well yes\n ", "well yes\nno", "no\n ", "no\nno", "no\n "]
+    times = pairwise(["00.000", "01.000", "01.010", "02.000", "02.010", "03.000", "03.010"])
+    text = "WEBVTT\n" + "".join(f"\n00:{a} --> 00:{b}\n{s}\n" for (a, b), s in zip(times, shown, strict=True))
+    for form in (text, text.replace(" \n", "\n"), re.sub("<.*?>", "", text)):
+        assert [said for *_, said in cues(form)] == ["well yes", "no", "no"]
+
+
+@pytest.mark.parametrize("suffix", ["srt", "vtt"])
+@pytest.mark.parametrize(
+    "said",
+    [
+        ["Open\n10:30 -> 11:00", "next"],
+        ["9:15 -> 9:45 lunch", "1:02.5 -> 1:01.3\n42\n3:10 –> 3:20"],
+        ["Go <00:00:01.500>on", "Yes.", "Yes.", "Yes.\nIndeed."],
+        ["one\n \ntwo", "NOTE this", "STYLE", "3", "{a:b}"],
+    ],
+)
+def test_a_cue_s_text_is_never_lost(suffix, said):
+    blocks = (f"00:00:0{at}.000 --> 00:00:0{at + 1}.000\n{text}\n\n" for at, text in enumerate(said))
+    found = cues("WEBVTT\n\n" * (suffix == "vtt") + "".join(blocks), f"x.{suffix}")
+    assert found == [(at, at + 1, " ".join(re.sub("<0.*>", "", s).split())) for at, s in enumerate(said)]
+
+
+@pytest.mark.parametrize(
+    "between",
+    [
+        "\nNOTE check\n \nstill the note\n\n",
+        "\nNOTE\n10:30 -> 11:00\nx --> y\nmore\n\n",
+        "\nNOTE a\nb\n",
+        "\nSTYLE\n::cue {\n\t\n}\n\n",
+        "\nin no cue\n\n",
+        "\n10:30 -> 11:00\n",
+        "\nNOTE names the cue\n",
+        "2\n",
+        " \nname\n",
+        "",
+    ],
+)
+def test_what_lies_between_webvtt_s_cues_is_not_speech(between):
+    text = f"WEBVTT\n\n1\n00:01.000 --> 00:02.000\nC:\\home\n{between}00:03.000-->00:04.000line:0\ntwo\n"
+    assert cues(text) == [(1, 2, "C:\\home"), (3, 4, "two")]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         (SRT.replace("01:00:04,000", "soon"), r"x\.srt:7: cannot read the cue's times"),
         (SRT.replace(" --> 01", " 01"), r"x\.srt:7: cannot read the cue's times"),
         (SRT.replace("01:00:04", "00:00:04"), r"x\.srt:7: the cue ends before"),
+        ("WEBVTT\n\n00:01.000 --> 00:02.000\ngo\nA --> B\n", r"x\.srt:5: cannot read.*--&gt;"),
+        ("WEBVTT\n\n00:01.000 --> 00:02.000\ngo\n10:30 --> 11:00\n", r"x\.srt:5: cannot read"),
+        ("WEBVTT\n\n00:01.000 --> 00:02.000\ngo\n\n00:0", r"x\.srt:6: is truncated"),
         ("\nJust words.\n", r"x\.srt:2: has no cues"),
     ],
 )
