@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 from hmmkit.data.atomic import atomic_path
 from hmmkit.data.cells import find_header, guard, join_row, parse_number, split_rows, unguard
@@ -54,6 +54,24 @@ class Mismatch:
     text: str = ""
 
 
+class Turn(NamedTuple):
+    """A line of an STM. It has no text if it is marked to be ignored in scoring."""
+
+    start: float
+    end: float
+    speaker: str
+    text: str | None
+
+
+class Track(NamedTuple):
+    """The recording and channel that a CTM or an STM names, and the utterance's start in it."""
+
+    recording: str
+    channel: str
+    start: float = 0.0
+    turns: tuple[Turn, ...] = ()
+
+
 @dataclass(frozen=True, slots=True)
 class Transcript:
     """One reading of an utterance. `rank` is its place in an N-best list, from 1."""
@@ -63,6 +81,7 @@ class Transcript:
     rank: int = 1
     score: float | None = None
     mismatches: tuple[Mismatch, ...] = field(default=(), compare=False)  # `.labels` does not keep them
+    track: Track | None = field(default=None, compare=False, repr=False)  # nor this
 
     @property
     def words(self) -> tuple[str, ...]:

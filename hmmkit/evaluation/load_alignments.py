@@ -9,6 +9,7 @@ from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError, listed
 from hmmkit.evaluation.scoring import Test
+from hmmkit.evaluation.turns import on_tracks
 from hmmkit.formats.load_labels import load_timed_labels, load_utterances, utterances_of_labels
 from hmmkit.formats.load_turns import of_one_recording
 
@@ -31,7 +32,7 @@ def load_alignments(
     ids = [utterance.id for utterance in corpus]
 
     def aligned(path: Path) -> Labels:
-        found = labels_for(load_timed_labels(path, encoding), ids)
+        found = labels_for(on_tracks(load_timed_labels(path, encoding), truth), ids)
         if len(ids) == 1:  # two files of one recording need not be named alike
             found = of_one_recording(found, ids[0], [reference, path])
             if len(best := found.best()) == 1:

@@ -16,6 +16,7 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.evaluation.edit_distance import MAX_CELLS, Pair, align_words
 from hmmkit.evaluation.significance import Comparison, Interval, compare_errors, error_interval
+from hmmkit.evaluation.turns import by_turn, on_tracks, turns_of, without_ignored
 from hmmkit.formats.load_labels import (
     labels_of_corpus,
     labels_of_utterances,
@@ -139,6 +140,7 @@ class Test(NamedTuple):
     truth: Labels
     systems: list[tuple[str, Labels]]
     detection: bool  # whether the hypotheses are detections of keywords, and not whole transcripts
+    caseless: bool = False  # whether case never tells words apart, as sclite scores an STM
 
 
 def load_test(
@@ -161,34 +163,41 @@ def load_test(
         for path in hypotheses
     ]
     found, heard = _with_ids(opened, files)
+    corpus: Sequence[Utterance]
     corpus = utterances_of_labels(found, str(reference)) if isinstance(found, Labels) else tuple(found)
     known = dict.fromkeys(utterance.id for utterance in corpus)
     if labels is not None:
         found = labels_for(load_labels(labels, encoding), known)
     truth = found if isinstance(found, Labels) else labels_of_corpus(found, reference, encoding)
-    chosen = [corpus[index] for index in select(corpus, where)]
 
     def of_lattices(path: str | Path) -> Labels:
         from hmmkit.evaluation.lattices import with_oracles
 
         return replace(with_oracles(load_lattices([path], encoding), truth, ignore), source=LATTICES)
 
-    systems = [
-        (str(path), labels_for(system or of_lattices(path), known))
+    systems: Sequence[tuple[str, Labels]] = [
+        (str(path), labels_for(on_tracks(system or of_lattices(path), truth), known))
         for path, system in zip(hypotheses, heard, strict=True)
     ]
     if len(corpus) == 1:
         systems = [(path, of_one_recording(each, corpus[0].id, [reference, path])) for path, each in systems]
     detection = detection or any(system.source.startswith(SPOTTED) for _, system in systems)
-    problems = [] if detection and chosen else _untranscribed(chosen, truth, str(labels or reference))
+    problems = []
     for name, system in systems:
         if strangers := [id for id in system.best() if id not in known]:
             problems.append(
                 f"{name}: {reference} lacks {len(strangers)} of its ids: {_some(strangers)}"
                 f"{suggestion(strangers[0], list(known)[:5000])}; score against the corpus that was decoded"
             )
-    refuse(problems)
-    return Test(chosen, truth, systems, detection)
+    turns = turns_of(truth)
+    if turns and detection:
+        systems = [(name, without_ignored(name, each, turns)) for name, each in systems]
+    elif turns:
+        corpus, truth, systems = by_turn(corpus, truth, systems)
+    chosen = [corpus[index] for index in select(corpus, where)]
+    lacking = [] if detection and chosen else _untranscribed(chosen, truth, str(labels or reference))
+    refuse(lacking + problems)
+    return Test(chosen, truth, list(systems), detection, caseless=bool(turns))
 
 
 def _with_ids(
@@ -217,7 +226,7 @@ def score_test(
     """Score each system. The words in `ignore` are dropped from both sides."""
     from hmmkit.evaluation.normalised import errors_of_writing, normalised
 
-    how: dict[str, Any] = {"level": level, "ignore": ignore, "ignore_case": ignore_case}
+    how: dict[str, Any] = {"level": level, "ignore": ignore, "ignore_case": ignore_case or test.caseless}
     truth, systems = test.truth, [system for _, system in test.systems]
     if normalise:
         truth, systems = normalised(truth, systems, ignore)

@@ -1,19 +1,19 @@
 """NIST's transcripts (trn, which Sphinx shares), time-marked words (CTM) and segments (STM)."""
 
-import logging
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from hmmkit.data.cells import parse_number
-from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.labels import Labels, Segment, Track, Transcript, Turn
 from hmmkit.data.text import check_line_count, split_words
 from hmmkit.errors import InputError, refuse
-from hmmkit.formats.recordings import PlacedUtterance, Recording, transcript_of
+from hmmkit.formats.recordings import PlacedUtterance, Recording, shifted
 
-log = logging.getLogger(__name__)
-
-_EXCLUDED = "IGNORE_TIME_SEGMENT_IN_SCORING"
+_IGNORED = re.compile("IGNORE_?TIME_?SEGMENT_?IN_?SCORING", re.IGNORECASE)
+_ALTERNATIVES = re.compile(r"\{[^{}]*/")
+_CTM_ALTERNATIVES = ("<ALT_BEGIN>", "<ALT>", "<ALT_END>")
 _REMARK = re.compile(r";; utterance (\d{1,9}\.\d+) (.+)")
 _POCKETSPHINX_SCORE = re.compile(r" -\d+$")
 
@@ -29,7 +29,7 @@ def parse_trn(text: str, name: str) -> Labels:
         utterance = _POCKETSPHINX_SCORE.sub("", utterance)
         if not utterance:
             problems.append(f"{name}:{number}: expected the words, then the id in brackets: one two (id)")
-        elif "{" in words and "/" in words:
+        elif _ALTERNATIVES.search(words):
             problems.append(f"{name}:{number}: alternatives ({{ a / b }}) are not supported; keep one")
         elif first_lines.setdefault(utterance, number) != number:
             problems.append(
@@ -43,15 +43,23 @@ def parse_trn(text: str, name: str) -> Labels:
 
 
 def format_trn(labels: Labels) -> str:
-    lines = {
-        name: " ".join([*(s.label for s in t.segments), f"({name})"]) for name, t in labels.best().items()
-    }
-    refuse(
-        f"the id '{name}' has a bracket with no partner, which trn cannot hold; rename it"
-        for name, line in lines.items()
-        if (split_transcribed(line) or ("", ""))[1] != name
-    )
-    return "".join(f"{line}\n" for line in lines.values())
+    """The format has no escapes, so what would be read as its markup is refused."""
+    lines, problems = [], []
+    for name, transcript in labels.best().items():
+        words = " ".join(word for segment in transcript.segments for word in segment.label.split())
+        lines.append(line := f"{words} ({name})".lstrip())
+        if split_transcribed(line) != (words, name) or _POCKETSPHINX_SCORE.search(name):
+            problems.append(
+                f"the id '{name}' has a bracket with no partner or ends like a score, which trn cannot hold; "
+                "rename it"
+            )
+        if words.startswith(";;") or _ALTERNATIVES.search(words):
+            problems.append(
+                f"'{name}': trn would read its words as a comment (;;) or as alternatives ({{ a / b }}); "
+                "change them, or write .labels"
+            )
+    refuse(problems)
+    return "".join(f"{line}\n" for line in lines)
 
 
 def parse_ctm(text: str, name: str) -> Labels:
@@ -59,53 +67,56 @@ def parse_ctm(text: str, name: str) -> Labels:
 
     A recording is an utterance, with "-CHANNEL" in its id if it has several, unless remarks divide it.
     """
-    groups: dict[tuple[str, str], tuple[float, list[Segment]]] = {}
+    groups: dict[tuple[str, str], list[Segment]] = {}
+    tracks: dict[tuple[str, str], Track] = {}
     declared: tuple[str, str] | None = None
-    recording = ""  # that of the declared utterance, once a line has named it
+    recording, start = "", 0.0  # those of the declared utterance; the first once a line has named it
     problems = []
     for number, line in enumerate((line.strip() for line in text.split("\n")), 1):
         if remark := _REMARK.fullmatch(line):
-            declared, recording = (remark[2], ""), ""
-            groups.setdefault(declared, (float(remark[1]), []))
+            declared, recording, start = (remark[2], ""), "", float(remark[1])
+            groups.setdefault(declared, [])
+            tracks.setdefault(declared, Track("", "", start))
         elif line and not line.startswith(";;"):
-            fields = line.split()
-            recording = recording or fields[0]
-            key = declared if declared and fields[0] == recording else (fields[0], "".join(fields[1:2]))
             try:
-                groups.setdefault(key, (0.0, []))[1].append(_ctm_word(fields))
+                word = _ctm_word(fields := line.split())
             except ValueError as error:
                 problems.append(f"{name}:{number}: {error}")
+                continue
+            recording = recording or fields[0]
+            key = declared if declared and fields[0] == recording else (fields[0], fields[1])
+            if not groups.setdefault(key, []):
+                tracks[key] = Track(fields[0], fields[1], start if key == declared else 0.0)
+            groups[key].append(word)
     refuse(problems)
     if not groups:
         raise InputError(f"{name}: is empty; make it again")
-    return _by_channel(groups)
+    return _by_channel(groups, tracks)
 
 
 def parse_stm(text: str, name: str) -> Labels:
     """Lines of "recording channel speaker start end [<labels>] words", under the ids that a CTM gives."""
     check_line_count(text, name)
-    groups: dict[tuple[str, str], list[Segment]] = {}
-    problems, excluded = [], 0
+    turns: dict[tuple[str, str], list[Turn]] = {}
+    problems = []
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         if not line or line.startswith(";;"):
             continue
         try:
             turn = _stm_turn(fields := line.split())
+            turns.setdefault((fields[0], fields[1]), []).append(turn)
         except ValueError as error:
             problems.append(f"{name}:{number}: {error}")
-            continue
-        is_excluded = turn.label.upper() == _EXCLUDED
-        excluded += is_excluded
-        groups.setdefault((fields[0], fields[1]), []).extend([turn] if turn.label and not is_excluded else [])
     refuse(problems)
-    if not groups:
+    if not turns:
         raise InputError(f"{name}: is empty; make it again")
-    if excluded:
-        log.warning("%s: %d segments are marked to be ignored, but words heard in them count", name, excluded)
-    return _by_channel({key: (0.0, turns) for key, turns in groups.items()})
+    return _by_channel(
+        {key: [Segment("word", t.text, t.start, t.end) for t in own if t.text] for key, own in turns.items()},
+        {key: Track(*key, 0.0, tuple(sorted(own, key=lambda t: t.start))) for key, own in turns.items()},
+    )
 
 
-def _stm_turn(fields: list[str]) -> Segment:
+def _stm_turn(fields: list[str]) -> Turn:
     if len(fields) < 5:
         raise ValueError("expected recording, channel, speaker, start, end and the words")
     start, end = parse_number(fields[3], "start") or 0.0, parse_number(fields[4], "end") or 0.0
@@ -113,28 +124,28 @@ def _stm_turn(fields: list[str]) -> Segment:
         raise ValueError("the start and the end must be seconds, in order")
     labelled = fields[5:] and fields[5][0] + fields[5][-1] == "<>"
     words = " ".join(fields[6 if labelled else 5 :])
-    if "{" in words and "/" in words:
+    if _ALTERNATIVES.search(words):
         raise ValueError("alternatives ({ a / b }) are not supported; keep one")
-    return Segment("word", words, start, end)
+    return Turn(start, end, fields[2], None if _IGNORED.search(words) else words)
 
 
-def _by_channel(groups: dict[tuple[str, str], tuple[float, list[Segment]]]) -> Labels:
-    """A transcript for each recording and channel, from its start and its labels."""
+def _by_channel(groups: dict[tuple[str, str], list[Segment]], tracks: dict[tuple[str, str], Track]) -> Labels:
+    """A transcript for each recording and channel, or for each id with the channel ""."""
     channels = Counter(recording for recording, _ in groups)
-    parts = (
-        PlacedUtterance(
-            f"{recording}-{channel}" if channel and channels[recording] > 1 else recording,
-            start,
-            start,
-            tuple(sorted(words, key=lambda word: word.start or 0)),
+    return Labels(
+        tuple(
+            Transcript(
+                f"{recording}-{channel}" if channel and channels[recording] > 1 else recording,
+                shifted(sorted(words, key=lambda word: word.start or 0), -tracks[recording, channel].start),
+                track=tracks[recording, channel],
+            )
+            for (recording, channel), words in groups.items()
         )
-        for (recording, channel), (start, words) in groups.items()
     )
-    return Labels(tuple(map(transcript_of, parts)))
 
 
 def _ctm_word(fields: list[str]) -> Segment:
-    if any(field.startswith("<ALT") for field in fields):
+    if any(field in _CTM_ALTERNATIVES for field in fields[4:]):
         raise ValueError("alternatives (<ALT_BEGIN>) are not supported; keep one")
     if not 5 <= len(fields) <= 8:
         raise ValueError("expected recording, channel, start, duration, word and perhaps a confidence")
@@ -146,27 +157,47 @@ def _ctm_word(fields: list[str]) -> Segment:
 
 
 def format_ctm(recordings: Sequence[Recording]) -> str:
-    """Sorted by recording and channel, as sclite wants. Remarks keep ids that the lines alone would lose."""
-    lines, after_empty = [], False
-    for recording in sorted(recordings, key=lambda recording: recording.name):
-        name = "_".join(recording.name.split())
-        for part in sorted(recording.parts, key=lambda part: part.channel):
-            if part.utterance != name or part.start or not part.segments or after_empty:
-                lines.append(f";; utterance {part.start:.7f} {part.utterance}")
-            after_empty = not part.segments  # its remark must not claim the next one's words
-            for word in part.segments:
-                start, end = word.start or 0.0, word.end or 0.0
-                fields = [
-                    name,
-                    part.channel,
-                    _seconds(start),
-                    _seconds(end - start),
-                    "_".join(word.label.split()),
-                ]
-                lines.append(
-                    " ".join(fields + [f"{word.confidence or 0:.4f}"] * (word.confidence is not None))
-                )
+    """Sorted by recording, channel and start, as sclite wants.
+
+    A remark names the utterance of the lines below it, wherever the lines alone would not. So it comes again
+    each time that overlapping turns alternate.
+    """
+    rows: list[tuple[str, PlacedUtterance, Segment | None]] = []
+    for recording in recordings:
+        name = re.sub("^;;", "_;;", "_".join(recording.name.split()))
+        for part in recording.parts:
+            rows += [(name, part, word) for word in _ctm_words(part)] or [(name, part, None)]
+    refuse(
+        f"'{part.utterance}': a CTM would read the word {word.label} as markup; change it, or write .labels"
+        for _, part, word in rows
+        if word and word.label in _CTM_ALTERNATIVES
+    )
+    rows.sort(key=lambda row: (row[0], row[1].channel, (row[2] or row[1]).start or 0.0))
+    lines, current = [], None
+    claimed: str | None = None  # the recording whose lines the last remark takes; "" for whichever is next
+    for name, part, word in rows:
+        if part is not current and (
+            part.utterance != name or part.start or not word or claimed in ("", name)
+        ):
+            lines.append(f";; utterance {part.start:.7f} {part.utterance}")
+            claimed = name if word else ""
+        current = part
+        if word:
+            start, end = word.start or 0.0, word.end or 0.0
+            confidence = "" if word.confidence is None else f" {word.confidence:.4f}"
+            lines.append(
+                f"{name} {part.channel} {_seconds(start)} {_seconds(end - start)} {word.label}{confidence}"
+            )
     return "".join(f"{line}\n" for line in lines)
+
+
+def _ctm_words(part: PlacedUtterance) -> Iterator[Segment]:
+    """A line holds one word, so those of a longer label share its time equally."""
+    for segment in part.segments:
+        words, start = segment.label.split(), segment.start or 0.0
+        share = ((segment.end or 0.0) - start) / max(len(words), 1)
+        for at, word in enumerate(words):
+            yield replace(segment, label=word, start=start + at * share, end=start + (at + 1) * share)
 
 
 def _seconds(time: float) -> str:
