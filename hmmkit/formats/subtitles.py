@@ -51,7 +51,7 @@ class _Block(NamedTuple):
 def subtitle_form(text: str) -> str | None:
     """The format, vtt or srt, if the text starts as one of them does."""
     lines = [line.strip() for line in text[:2000].split("\n") if line.strip()]
-    if lines and lines[0].split()[0] == "WEBVTT":
+    if lines and lines[0].split()[0] == "WEBVTT" and ("-->" in text or lines[0] == "WEBVTT"):
         return "vtt"
     return "srt" if lines[1:] and lines[0].isdecimal() and _TIMING.fullmatch(lines[1]) else None
 
@@ -82,6 +82,8 @@ def _vtt_blocks(raw: Sequence[str], name: str) -> list[_Block]:
     refused, and words that an empty line parts from their times are kept.
     """
     lines = [line.strip() for line in raw]
+    if not any(lines):
+        raise InputError(f"{name}: is empty, without even the line WEBVTT; make it again")
     spaced = "" not in raw[:-1]  # an editor has put spaces on every line
     last = max((at for at, line in enumerate(lines) if line), default=0)
     blocks: list[_Block] = []

@@ -167,6 +167,12 @@ def test_damaged_files_give_clean_errors(tmp_path, sample, suffix):
     )
 
 
+def test_only_srt_may_be_empty():
+    assert cues("") == []
+    with pytest.raises(InputError, match="is empty"):
+        cues("", "x.vtt")
+
+
 def test_cues_are_utterances():
     Path("x.vtt").write_text(VTT, "utf-8")
     found = [(u.id, u.speaker, u.start, u.end) for u in load_sources([Path("talk.wav"), Path("x.vtt")])]
