@@ -115,5 +115,7 @@ def give_labels(
 
 def transcript_line(transcript: "Transcript", *, ranked: bool = False) -> str:
     """`id<TAB>words`, and for an N-best list the rank and score too."""
+    from hmmkit.data.result_lines import printed_line
+
     extra = f"\t{transcript.rank}\t{transcript.score:.3f}" if ranked and transcript.score is not None else ""
-    return f"{transcript.utterance}\t{' '.join(transcript.words)}{extra}"
+    return printed_line(transcript.utterance, " ".join(transcript.words)) + extra

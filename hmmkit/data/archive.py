@@ -17,6 +17,7 @@ import numpy as np
 from hmmkit.data.audio_paths import relative_namer
 from hmmkit.data.channels import foreign_cell
 from hmmkit.data.container import read_container, stream_container, well_formed
+from hmmkit.data.portable_names import id_namer, path_shortener
 from hmmkit.data.scratch import read_rows, row_blocks
 from hmmkit.data.shards import Shard, as_shard, stored_shard
 from hmmkit.data.utterance import Utterance
@@ -142,7 +143,7 @@ def write_features(
     shard: Shard | None = None,
 ) -> None:
     """Stream each utterance's frames [T, D], or the reason why it has none, to an archive."""
-    relative = relative_namer(path)
+    relative, stored_id, shortened = relative_namer(path), id_namer(path), path_shortener([path])
     offsets, table_offsets, checksums = array("q", [0]), array("q", [0]), array("I")
     table, keys = bytearray(), bytearray()
 
@@ -152,7 +153,9 @@ def write_features(
             frames, failure = frames_or_failure(item)
             audio = None if utterance.audio is None else relative(utterance.audio)
             times = [None if time is None else float(time) for time in (utterance.start, utterance.end)]
-            reason = failure and f"{failure.kind}: {failure}"
+            reason = failure and f"{failure.kind}: {shortened(failure.message)}"
+            if (name := stored_id(utterance.id)) != utterance.id:
+                utterance = replace(utterance, id=name)
             row = [utterance.id, audio, utterance.text, *times, dict(utterance.columns), reason]
             table.extend(json.dumps(row, separators=(",", ":")).encode() + b"\n")
             table_offsets.append(len(table))

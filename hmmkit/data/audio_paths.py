@@ -75,6 +75,8 @@ def audio_finder(folder: Path) -> Callable[[str], Path]:
             return {}
 
     def find(written: str) -> Path:
+        if "\\" in written and os.path.exists(folder / written):
+            return folder / written
         written = written.replace("\\", "/")
         if written.startswith("~/"):
             written = os.path.expanduser(written)

@@ -11,10 +11,12 @@ from hmmkit.progress import with_bar
 DELIMITERS = "\t,;"
 _MAX_TITLE_LINES = 50
 _MAX_CELL_LINES = 50
-# A spreadsheet runs a cell that starts with one of =+-@, and # starts our own remarks.
-_NEEDS_GUARD = re.compile(r"'*[=+\-@#]")
-_GUARDED = re.compile(r"'+[=+\-@#]")
-_NEEDS_QUOTES = re.compile(r'["\t\n\r]')
+# A spreadsheet runs a cell that starts with one of =+-@, in quotes too, and # starts our own remarks.
+_NEEDS_GUARD = re.compile(r"""['"]*[=+\-@#]""")
+_GUARDED = re.compile(r"""'['"]*[=+\-@#]""")
+_NEEDS_QUOTES = re.compile(r'["\t\n]')
+_UNREADABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\x85\u2028\u2029]")  # refused on reading, or read as "\n"
+_BREAK = re.compile(" *[\t\n][\t\n ]*")
 
 
 def find_header(lines: Sequence[str], is_header: Callable[[list[str]], bool]) -> tuple[int, str] | None:
@@ -54,9 +56,27 @@ def join_row(cells: Iterable[str], delimiter: str = "\t") -> str:
     """One line, with its newline, that `split_rows` splits into these cells."""
     quoted = (
         '"' + cell.replace('"', '""') + '"' if delimiter in cell or _NEEDS_QUOTES.search(cell) else cell
-        for cell in cells
+        for cell in map(_in_one_cell, cells)
     )
     return delimiter.join(quoted) + "\n"
+
+
+def _in_one_cell(text: str) -> str:
+    """It keeps its line breaks, unless a reader would take its lines for rows or remarks."""
+    if text.isprintable():
+        return text
+    breaks = (text := readable(text)).count("\n")
+    return one_line(text) if breaks and (breaks > 9 or "\t" in text or "#" in text) else text
+
+
+def readable(text: str) -> str:
+    """With a space for each control character that a text file cannot hold. Tabs and newlines stay."""
+    return _UNREADABLE.sub(" ", text)
+
+
+def one_line(text: str) -> str:
+    """With a space for each tab, line break or control character, and with none at either end."""
+    return (text if text.isprintable() else _BREAK.sub(" ", readable(text))).strip()
 
 
 def guard(cell: str) -> str:

@@ -9,8 +9,18 @@ from pathlib import Path
 
 from hmmkit.data.atomic import write_text
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, audio_finder, default_id, relative_namer
-from hmmkit.data.cells import DELIMITERS, find_header, guard, join_row, parse_number, split_rows, unguard
+from hmmkit.data.cells import (
+    DELIMITERS,
+    find_header,
+    guard,
+    join_row,
+    parse_number,
+    readable,
+    split_rows,
+    unguard,
+)
 from hmmkit.data.channels import foreign_cell
+from hmmkit.data.portable_names import id_namer
 from hmmkit.data.text import read_text
 from hmmkit.data.utterance import FIELDS, Utterance, duplicate_ids, span_problem
 from hmmkit.errors import InputError, refuse
@@ -63,7 +73,8 @@ def parse_table(text: str, path: Path) -> list[Utterance]:
             )
             continue
         if len(cells) == 1 and names[0] == "id" and "text" in names and " " in cells[0]:
-            log.warning("%s:%d: the row has no %r, so all of it is its id", path, number, header[1])
+            problems.append(f"{path}:{number}: the row has no {header[1]!r}; put one after its id")
+            continue
         cells += [""] * (len(names) - len(cells))
         records.append((number, {n: unguard(cell) for n, cell in zip(names, cells, strict=False) if n}))
 
@@ -95,12 +106,14 @@ def format_table(path: Path, utterances: Iterable[Utterance]) -> str:
     rows = list(utterances)
     names = [name for name in FIELDS if name == "id" or any(getattr(u, name) is not None for u in rows)]
     names += dict.fromkeys(name for utterance in rows for name in utterance.columns)
-    relative = relative_namer(path)
+    relative, stored_id = relative_namer(path), id_namer(path)
 
     def cell(utterance: Utterance, name: str) -> str:
         if name == "audio" and utterance.audio is not None:
-            return relative(utterance.audio)
-        return utterance.value(name) or ""
+            if (file := relative(utterance.audio)).rstrip() != file or readable(file) != file or "\n" in file:
+                raise InputError(f"{path}: a table cannot name the file {file!r}; rename it")
+            return f"./{file}" if file[:1].isspace() or file.startswith("~/") else file
+        return stored_id(utterance.id) if name == "id" else utterance.value(name) or ""
 
     table = [names, *([cell(utterance, name) for name in names] for utterance in rows)]
     delimiter = "," if path.suffix.lower() == ".csv" else "\t"

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from hmmkit.data.cells import DELIMITERS, parse_number, split_rows
+from hmmkit.data.cells import DELIMITERS, parse_number, split_rows, unguard
 from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.result_lines import printed_line
 from hmmkit.errors import refuse
 
 SPOTTED = "spot+"  # opens the `source` of labels that hold detections, and not whole transcripts
@@ -14,7 +15,9 @@ _LOOKED_AT = 20  # lines
 
 
 def detection_line(utterance: str, found: Segment) -> str:
-    return f"{utterance}\t{found.start:.2f}\t{found.end:.2f}\t{found.label}\t{found.confidence:.4f}"
+    return printed_line(
+        utterance, f"{found.start:.2f}", f"{found.end:.2f}", found.label, f"{found.confidence:.4f}"
+    )
 
 
 def detections_delimiter(lines: Sequence[str]) -> str | None:
@@ -33,7 +36,7 @@ def parse_detections(lines: Sequence[str], delimiter: str, name: str) -> Labels:
     problems = []
     for number, cells in split_rows(lines, delimiter, name):
         try:
-            found.setdefault(cells[0], []).append(_segment(cells))
+            found.setdefault(unguard(cells[0]), []).append(_segment(cells))
         except ValueError as error:
             problems.append(f"{name}:{number}: {error}")
     refuse(problems)
@@ -46,4 +49,4 @@ def _segment(cells: list[str]) -> Segment:
     start, end, confidence = (parse_number(cells[at], _COLUMNS[at]) or 0.0 for at in (1, 2, 4))
     if not 0 <= start <= end:
         raise ValueError(f"start '{cells[1]}' and end '{cells[2]}' are not seconds in order from 0")
-    return Segment("word", cells[3], start, end, confidence=confidence)
+    return Segment("word", unguard(cells[3]), start, end, confidence=confidence)

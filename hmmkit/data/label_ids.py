@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
+from hmmkit.data.cells import one_line
 from hmmkit.data.labels import Labels
 
 
@@ -11,12 +12,14 @@ def labels_for(labels: Labels, ids: Iterable[str]) -> Labels:
     """The labels under the corpus's ids. Transcripts that meet none keep their own, and come last.
 
     An id meets itself; else the longest tail of itself ("mfc/a" meets "a", as HTK's "*/a.lab" would); else
-    the one id whose tail it is; else the first pattern that it fits. "anna/1" never meets "ben/1".
+    the one id, of those still free, whose tail it is; else the first pattern that it fits. "anna/1" never
+    meets "ben/1". Spaces, tabs and line breaks meet one another and "_", which some formats put for them.
     """
     ranked, wanted = labels.ranked(), dict.fromkeys(ids)
     if ranked.keys() <= wanted.keys():
         return labels
-    spare = dict.fromkeys(name for name in ranked if name not in wanted)
+    spare = [name for name in ranked if name not in wanted]
+    whole = {_tails(name)[0]: name for name in reversed(spare)}
     longer: dict[str, list[str]] = {}
     for name in spare:
         for tail in _tails(name):
@@ -26,21 +29,28 @@ def labels_for(labels: Labels, ids: Iterable[str]) -> Labels:
     def meanings(name: str) -> Iterator[str]:
         if name in ranked:
             yield name
-        yield from (tail for tail in _tails(name) if tail in spare)
-        if len(longer.get(name, ())) == 1:
-            yield longer[name][0]
+        tails = _tails(name)
+        yield from (whole[tail] for tail in tails if tail in whole)
+        found = longer.get(tails[0], [])
+        if len(free := [each for each in found if each not in taken] if found[1:] else found) == 1:
+            yield free[0]
         for pattern in patterns:
-            if any(fnmatchcase(tail, pattern.replace("[", "[[]")) for tail in _tails(name)):
+            if any(fnmatchcase(tail, _tails(pattern)[0].replace("[", "[[]")) for tail in tails):
                 yield pattern
 
-    met = {name: found for name in wanted if (found := next(meanings(name), None)) is not None}
-    used = {*met.values(), *patterns}
-    renamed = [replace(t, utterance=name) for name, found in met.items() for t in ranked[found]]
+    met: dict[str, str] = {}
+    taken: set[str] = set()
+    for name in sorted(wanted, key=lambda name: -name.count("/")):
+        if (meant := next(meanings(name), None)) is not None:
+            met[name] = meant
+            taken.add(meant)
+    used = {*taken, *patterns}
+    renamed = [replace(t, utterance=name) for name in wanted if name in met for t in ranked[met[name]]]
     return replace(
         labels, transcripts=(*renamed, *(t for t in labels.transcripts if t.utterance not in used))
     )
 
 
 def _tails(name: str) -> list[str]:
-    parts = name.split("/")
+    parts = "_".join(one_line(name).split()).replace("\\", "/").split("/")
     return ["/".join(parts[start:]) for start in range(len(parts))]

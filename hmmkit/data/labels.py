@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Literal, NamedTuple, cast
 
 from hmmkit.data.atomic import atomic_path
-from hmmkit.data.cells import find_header, guard, join_row, parse_number, split_rows, unguard
+from hmmkit.data.cells import find_header, guard, join_row, one_line, parse_number, split_rows, unguard
 from hmmkit.data.corpus_table import is_corpus_header
+from hmmkit.data.portable_names import id_namer
 from hmmkit.data.shards import Shard, as_shard, check_shards, stored_shard
 from hmmkit.data.text import split_words
 from hmmkit.errors import InputError, refuse, suggestion
@@ -23,6 +24,7 @@ _MAGIC = "#hmmkit-labels"
 _COLUMNS = ("id", "rank", "level", "label", "start", "end", "score", "confidence")
 _WHOLE = "utterance"  # the level of the row that opens a transcript and holds its score
 _REMARK = re.compile(r'[ \t,;"]*#(hmmkit-labels|source|shard|end)\b[ \t]*([^\s,;"]*)')
+_KEYWORD = re.compile(r'(?m)^"?#keyword (.*[^\s,;"])')
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +100,7 @@ class Labels:
     transcripts: Sequence[Transcript]  # a tuple; or, for hours of alignments, one that is kept in a file
     shard: Shard | None = None
     source: str = ""
+    keywords: tuple[str, ...] = field(default=(), compare=False)  # of detections: all that were looked for
 
     def best(self) -> dict[str, Transcript]:
         """Each utterance's transcript of lowest rank, by id."""
@@ -123,10 +126,10 @@ def write_labels(path: str | Path, labels: Labels) -> None:
         atomic_path(path) as temporary,
         open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="\n") as file,
     ):
-        file.writelines(label_lines(labels))
+        file.writelines(label_lines(labels, id_namer(path)))
 
 
-def label_lines(labels: Labels) -> Iterator[str]:
+def label_lines(labels: Labels, stored_id: Callable[[str], str] = one_line) -> Iterator[str]:
     """The lines of a `.labels` file."""
     yield f"{_MAGIC} {VERSION}\n"
     if labels.source:
@@ -136,11 +139,12 @@ def label_lines(labels: Labels) -> Iterator[str]:
     yield join_row(_COLUMNS)
     cell, time = lru_cache(4096)(_text_cell), lru_cache(4096)(_number)  # most labels and times recur
     for transcript in with_bar(labels.transcripts, "writing labels"):
-        key = f"{cell(transcript.utterance)}\t{transcript.rank}"
+        key = f"{cell(stored_id(transcript.utterance))}\t{transcript.rank}"
         yield f"{key}\t{_WHOLE}\t\t\t\t{_number(transcript.score)}\t\n"
         for s in transcript.segments:
             span = f"{key}\t{s.level}\t{cell(s.label)}\t{time(s.start)}\t{time(s.end)}"
             yield f"{span}\t{_number(s.score)}\t{_number(s.confidence)}\n"
+    yield from (f"#keyword {one_line(keyword)}\n" for keyword in labels.keywords)
     yield "#end\n"
 
 
@@ -150,7 +154,10 @@ def _text_cell(text: str) -> str:
 
 def has_labels_header(lines: Sequence[str]) -> bool:
     """Whether these lines are a `.labels` file, with or without its version line."""
-    return any(_MAGIC in line for line in lines[:10]) or find_header(lines, _is_header) is not None
+    return (
+        any(line.lstrip(' \t,;"').startswith(_MAGIC) for line in lines[:10])
+        or find_header(lines, _is_header) is not None
+    )
 
 
 def is_cut_short(text: str) -> bool:
@@ -169,7 +176,7 @@ def parse_labels(text: str, name: str) -> Labels:
     header = find_header(lines, _is_header)
     if header is None:
         raise InputError(f"{name}: the header is missing; add the line: {' '.join(_COLUMNS)}, with tabs")
-    return Labels(_parse_rows(lines, *header, name), shard, source)
+    return Labels(_parse_rows(lines, *header, name), shard, source, tuple(_KEYWORD.findall(text)))
 
 
 def join_labels(named: Sequence[tuple[str, Labels]]) -> Labels:
@@ -196,7 +203,8 @@ def join_labels(named: Sequence[tuple[str, Labels]]) -> Labels:
         owners.update(dict.fromkeys(ids, name))
     refuse(problems)
     transcripts = tuple(transcript for _, part in ordered for transcript in part.transcripts)
-    return Labels(transcripts, None, sourced[0][1] if len(sourced) == len(named) > 0 else "")
+    keywords = tuple(dict.fromkeys(keyword for _, part in ordered for keyword in part.keywords))
+    return Labels(transcripts, None, sourced[0][1] if len(sourced) == len(named) > 0 else "", keywords)
 
 
 def _number(value: float | None) -> str:
@@ -226,6 +234,7 @@ def _parse_plain(lines: Sequence[str], name: str) -> Labels:
         cells = line.strip(" ").split("\t" if "\t" in line else separator)
         if separator and (separator != "\t" or line.startswith('"')):
             _, cells = next(split_rows(lines, separator, name, first=number - 1), (0, [""]))
+        cells = [unguard(cell.strip()) for cell in cells] if separator else cells
         utterance, words = cells[0].strip(), [cell for cell in cells[1:] if cell.strip()]
         if not utterance or (separator and len(words) > 1):
             problems.append(f"{name}:{number}: expected an id, a tab and the words")

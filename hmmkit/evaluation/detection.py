@@ -124,10 +124,11 @@ class DetectionScore:
 
 
 def score_detections(test: Test, keywords: Sequence[str] = ()) -> DetectionScore:
-    """Score the test's one system. By default the `keywords` are those that it detected."""
+    """Score the test's one system. By default the `keywords` are those that it looked for, or else found."""
     if len(test.systems) > 1:
         raise UsageError("detection is scored for one system at a time")
     [(name, detected)] = test.systems
+    keywords = keywords or detected.keywords
     spellings = {
         _key(word): " ".join(word.split()) for word in keywords or _labels_in(detected) if _key(word)
     }

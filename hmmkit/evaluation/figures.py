@@ -3,6 +3,9 @@
 import unicodedata
 from collections.abc import Sequence
 
+from hmmkit.data.cells import one_line
+from hmmkit.data.result_lines import printed_line
+
 
 def percent(rate: float | None) -> str:
     return "n/a" if rate is None else f"{rate:.2f}%"
@@ -23,6 +26,7 @@ def text_table(rows: list[list[str]], *, left: int) -> list[str]:
     def width(cell: str) -> int:
         return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in cell)
 
+    rows = [[printed_line(first), *map(one_line, rest)] for first, *rest in rows]
     widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
 
     def padded(index: int, cell: str) -> str:

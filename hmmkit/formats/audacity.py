@@ -1,9 +1,14 @@
 """Audacity's label tracks: lines of start, end and text, with tabs between."""
 
-from hmmkit.data.cells import parse_number
+import re
+
+from hmmkit.data.cells import guard, parse_number, unguard
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.errors import refuse
 from hmmkit.formats.recordings import Recording
+
+# Spreadsheets open these files too. But Audacity shows the guard, so a label such as -ing or @U gets none.
+_FORMULA = re.compile(r"""'|"*(?:=.|[-+@].*[(|!=+*/^&].*\w)""")
 
 
 def parse_audacity(text: str, name: str, utterance: str) -> Labels:
@@ -17,7 +22,7 @@ def parse_audacity(text: str, name: str, utterance: str) -> Labels:
             start, end = parse_number(fields[0], "start"), parse_number(fields[1], "end")
             if start is None or end is None or not -1e9 < start <= end < 1e9:
                 raise ValueError("expected a start and an end in seconds, in order, then the label")
-            words += [Segment("word", " ".join(fields[2].split()), start, end)] if fields[2] else []
+            words += [Segment("word", unguard(" ".join(fields[2].split())), start, end)] if fields[2] else []
         except ValueError as error:
             problems.append(f"{name}:{number}: {error}")
     refuse(problems)
@@ -26,4 +31,9 @@ def parse_audacity(text: str, name: str, utterance: str) -> Labels:
 
 def format_audacity(recording: Recording) -> str:
     segments = (segment for part in recording.parts for segment in part.segments)
-    return "".join(f"{s.start:.6f}\t{s.end:.6f}\t{' '.join(s.label.split())}\n" for s in segments)
+    return "".join(f"{s.start:.6f}\t{s.end:.6f}\t{_text(s.label)}\n" for s in segments)
+
+
+def _text(label: str) -> str:
+    label = " ".join(label.split())
+    return guard(label) if _FORMULA.match(label) else label

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
+from hmmkit.data.portable_names import id_namer
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.recordings import needs_channel
@@ -56,12 +57,15 @@ def warn_of_other_audio(output: Path, utterances: Iterable[Utterance], tool: str
 
 
 def without_spaces(names: Iterable[str], output: Path) -> Mapping[str, str]:
-    joined = {name: "_".join(name.split()) for name in names}
+    """Each name as `output` stores it, in one field."""
+    stored_id = id_namer(output)
+    stored = {name: stored_id(name) for name in names}
+    joined = {name: "_".join(each.split()) for name, each in stored.items()}
     refuse(
         f"{output}: ids cannot hold spaces, and with _ for them several are '{name}'; rename one"
         for name, count in Counter(joined.values()).items()
         if count > 1
     )
-    if changed := [name for name in joined if joined[name] != name]:
+    if changed := [name for name in joined if joined[name] != stored[name]]:
         log.warning("%s: spaces became _ in %s", output, listed(changed, 3))
     return joined

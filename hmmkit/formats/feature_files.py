@@ -17,6 +17,7 @@ from hmmkit.data.atomic import atomic_path
 from hmmkit.data.audio_paths import FEATURE_SUFFIXES
 from hmmkit.data.corpus_table import format_table
 from hmmkit.data.features import Features, features_in_memory
+from hmmkit.data.portable_names import id_namer
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.failures import Failure, FailureKind
@@ -208,20 +209,23 @@ def write_feature_folder(
     from hmmkit.formats.output_folders import file_names, write_folder
 
     chosen, formatted = _with_frames(features), _formatter(features, form, compress, splice)
-    stems = file_names(features.utterances[index].id for index in chosen)
+    stored_id = id_namer(folder / "corpus.tsv")
+    ids = [stored_id(features.utterances[index].id) for index in chosen]
+    # In HTK's script file, = would part two names. No id holds a tab, and file_names replaces one.
+    stems = list(file_names(id.replace("=", "\t") if form == "htk" else id for id in ids).values())
     rows = []
-    for index in chosen:
-        utterance = features.utterances[index]
+    for index, id, stem in zip(chosen, ids, stems, strict=True):
+        utterance = replace(features.utterances[index], id=id)
         columns = {name: cell for name, cell in utterance.columns.items() if name != FRAMES_COLUMN}
-        file = folder / f"{stems[utterance.id]}.{form}"
+        file = folder / f"{stem}.{form}"
         rows.append(replace(utterance, audio=file, start=None, end=None, columns=columns))
 
     def files() -> Iterator[tuple[str, bytes]]:
-        for index, stem in zip(with_bar(chosen, "writing features"), stems.values(), strict=True):
+        for index, stem in zip(with_bar(chosen, "writing features"), stems, strict=True):
             yield f"{stem}.{form}", formatted(features.frames(index))
         yield "corpus.tsv", format_table(folder / "corpus.tsv", rows).encode()
         if form == "htk":
-            yield "files.scp", format_script(rows).encode()
+            yield "files.scp", format_script(folder / "files.scp", rows).encode()
 
     write_folder(folder, files())
 
@@ -232,7 +236,10 @@ def write_feature_npz(path: Path, features: Features) -> None:
 
     if any(utterance.text or utterance.columns for utterance in features.utterances):
         log.info("%s: npz has no place for text and other columns, which --to npy keeps in a table", path)
-    write_npz(path, ((features.utterances[i].id, features.frames(i)) for i in _with_frames(features)))
+    stored_id = id_namer(path)
+    write_npz(
+        path, ((stored_id(features.utterances[i].id), features.frames(i)) for i in _with_frames(features))
+    )
 
 
 def _with_frames(features: Features) -> list[int]:

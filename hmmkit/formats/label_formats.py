@@ -9,7 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.data.atomic import is_stream, write_text
+from hmmkit.data.cells import one_line, readable
 from hmmkit.data.labels import LEVELS, Labels, Level, Segment, Transcript, with_segments
+from hmmkit.data.portable_names import id_namer
+from hmmkit.data.result_lines import result_line
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError, listed
@@ -179,10 +182,9 @@ def _at_level(labels: Labels, level: Level | None) -> Labels:
 def _check_units(labels: Labels, name: str) -> None:
     lengths = [s.end - (s.start or 0) for t in labels.transcripts for s in t.segments if s.end]
     if 0 < sum(lengths) < _SHORTEST * len(lengths):
-        log.warning(
-            "%s: its times are read in HTK's units of 100 ns, which makes the labels very short; "
-            "if they count samples, give the file the extension .phn or .wrd",
-            name,
+        raise InputError(
+            f"{name}: in HTK's units of 100 ns, its labels are shorter than a frame; if its times count "
+            "samples, give it the extension .phn or .wrd, or else write them as seconds, such as 1.25"
         )
 
 
@@ -195,6 +197,7 @@ def write_form(
     """
     expected = ("scores", "phones", "states") if form in ("srt", "vtt") else ("scores",)
     labels = _fitted(form, labels, path, () if all_losses else expected)
+    labels, utterances = _as_stored(form, path, labels, utterances)
     if form == "json":
         return write_text(path, format_json(path, labels, utterances))
     if not FORMS[form].file_each:
@@ -229,6 +232,19 @@ def _skipped_recordings(
         everything.best() if form == "lab" else (each.name for each in recordings_of(everything, utterances))
     )
     return [name for name in names if name not in written]
+
+
+def _as_stored(
+    form: str, path: Path, labels: Labels, utterances: Sequence[Utterance]
+) -> tuple[Labels, Sequence[Utterance]]:
+    """Both with the ids that a file stores. Labels are on one line, unless the format quotes them."""
+    stored_id, plain = id_namer(path), readable if form in ("textgrid", "json") else one_line
+    if not all(s.label.isprintable() for t in labels.transcripts for s in t.segments):
+        labels = with_segments(labels, lambda segment: replace(segment, label=plain(segment.label)))
+    if all(stored_id(t.utterance) == t.utterance for t in labels.transcripts):
+        return labels, utterances
+    renamed = tuple(replace(t, utterance=stored_id(t.utterance)) for t in labels.transcripts)
+    return replace(labels, transcripts=renamed), [replace(u, id=stored_id(u.id)) for u in utterances]
 
 
 def _fitted(form: str, labels: Labels, path: Path, unnamed: Sequence[str]) -> Labels:
@@ -274,9 +290,8 @@ def _format_corpus(form: str, labels: Labels, utterances: Sequence[Utterance]) -
     from hmmkit.formats.htk.mlf import format_mlf
 
     if form == "text":
-        return "".join(
-            f"{t.utterance}\t{' '.join(s.label for s in t.segments)}\n" for t in labels.transcripts
-        )
+        rows = ((t.utterance, " ".join(s.label for s in t.segments)) for t in labels.transcripts)
+        return "".join(f"{result_line(row, in_file=True)}\n" for row in rows)
     if form == "ctm":
         return nist.format_ctm(recordings_of(labels, utterances))
     return nist.format_trn(labels) if form == "trn" else format_mlf(labels)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from hmmkit.data.atomic import is_stream
 from hmmkit.data.audio_paths import TRANSCRIPT_SUFFIXES, relative_namer
 from hmmkit.data.container import well_formed
 from hmmkit.data.labels import Labels, Level, Segment, Transcript
@@ -63,7 +64,7 @@ def _text(value: Any) -> str:
 def format_json(path: Path, labels: Labels, utterances: Sequence[Utterance] = ()) -> str:
     """The text to store at `path`. Times count from the start of the recording."""
     known = {utterance.id: utterance for utterance in utterances}
-    name_of = relative_namer(path) if path.suffix else lambda audio: audio.absolute().as_posix()
+    name_of = relative_namer(path.name if is_stream(path) else path)
     entries = []
     for name, transcript in labels.best().items():
         utterance = known.get(name) or Utterance(name)
@@ -72,7 +73,7 @@ def format_json(path: Path, labels: Labels, utterances: Sequence[Utterance] = ()
         entry = {
             "id": name,
             "audio": name_of(audio) if audio and audio.suffix.lower() not in TRANSCRIPT_SUFFIXES else None,
-            "speaker": utterance.speaker,
+            "speaker": part.speaker,
             "channel": utterance.channel,
             "start": utterance.start,
             "end": utterance.end,

@@ -3,10 +3,12 @@
 import hashlib
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hmmkit.data.atomic import write_text
+from hmmkit.data.portable_names import id_namer
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, Problems
 from hmmkit.formats.audio_folder import files_under
@@ -23,7 +25,8 @@ def save_lattice(folder: Path, lattice: "Lattice") -> None:
     """Write `folder/ID.lat`. The name depends on the id alone, so shards can share the folder."""
     from hmmkit.formats.htk.slf_lattice import format_lattice
 
-    stem = file_names([name := lattice.utterance])[name]
+    name, lattice = lattice.utterance, replace(lattice, utterance=id_namer(folder / "_")(lattice.utterance))
+    stem = file_names([lattice.utterance])[lattice.utterance]
     if stem != name:  # another id might be changed to the same
         stem += "-" + hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
     if not folder.is_dir():

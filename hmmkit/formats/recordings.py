@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from hmmkit.data.cells import readable
 from hmmkit.data.labels import Labels, Mismatch, Segment, Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
@@ -120,7 +121,8 @@ def placed(transcript: Transcript, utterance: Utterance) -> PlacedUtterance:
         replace(each, start=round(each.start + start, 7), end=round(each.end + start, 7))
         for each in transcript.mismatches
     )
-    return PlacedUtterance(transcript.utterance, start, end, segments, utterance.speaker, channel, mismatches)
+    speaker = utterance.speaker and readable(utterance.speaker)
+    return PlacedUtterance(transcript.utterance, start, end, segments, speaker, channel, mismatches)
 
 
 def transcript_of_turns(name: str, turns: Iterable[Utterance]) -> Transcript:

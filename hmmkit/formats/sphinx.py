@@ -11,6 +11,7 @@ from pathlib import Path
 
 from hmmkit.data.atomic import check_writable, write_text
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, finder_under
+from hmmkit.data.cells import one_line
 from hmmkit.data.text import read_lines, split_words
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import listed, refuse
@@ -97,18 +98,24 @@ def write_sphinx_lists(path: Path, utterances: Sequence[Utterance]) -> None:
     here = Path(os.path.abspath(path)).parent
     root = wav if (wav := here.parent / "wav") and all(file.is_relative_to(wav) for file in files) else here
     ids = without_spaces((u.id for u in utterances), fileids)
-    entries, texts, spaced = [], [], []
+    entries, texts, spaced, problems = [], [], [], []
     for utterance, file in zip(utterances, files, strict=True):
         entry = Path(os.path.relpath(file.with_suffix(""), root)).as_posix()
         name = entry.rpartition("/")[2]
         if len(entry.split()) > 1:
             spaced.append(entry)
-        if is_part(utterance) or name != utterance.id.rpartition("/")[2]:
+        if is_part(utterance) or name != utterance.id.rpartition("/")[2] or _SPHINX_PART.fullmatch(entry):
             name, end = ids[utterance.id], utterance.end
             last = -1 if end is None else round(end * SPHINX_FRAME_RATE)
             entry += f" {round((utterance.start or 0) * SPHINX_FRAME_RATE)} {last} {name}"
         entries.append(f"{entry}\n")
         texts.append(" ".join(["<s>", *utterance.words, "</s>", f"({name})\n"]))
+        if one_line(entry) != entry or (split_transcribed(texts[-1].strip()) or ("", ""))[1] != name:
+            problems.append(
+                f"{fileids}: cannot hold {entry!r}, for a line break, a space at its end or a bracket with "
+                "no partner; rename it"
+            )
+    refuse(problems)
     if spaced:
         log.warning("%s: Sphinx cannot read paths with spaces: %s", fileids, listed(spaced, 3))
     write_text(fileids, "".join(entries))

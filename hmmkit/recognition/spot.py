@@ -99,7 +99,7 @@ class Scan:
         for utterance, segment in self:
             found[utterance.id].append(segment)
         transcripts = tuple(Transcript(id, tuple(segments)) for id, segments in found.items())
-        return Labels(transcripts, shard, SPOTTED + self._model.fingerprint)
+        return Labels(transcripts, shard, SPOTTED + self._model.fingerprint, self._search.keywords)
 
     def _seconds(self, index: int) -> float:
         if isinstance(self._corpus, Features):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hmmkit.data.container import read_container, well_formed, write_container
+from hmmkit.data.portable_names import id_namer, path_shortener
 from hmmkit.data.shards import Shard, as_shard, stored_shard
 from hmmkit.model.outputs import Array, prefixed
 from hmmkit.training.statistics import Statistics
@@ -30,6 +31,8 @@ class StoredStatistics:
     def save(self, path: str | Path) -> None:
         """Write a `.stats` file, atomically."""
         counts, tensors = statistics_parts(self.statistics)
+        stored_id, shortened = id_namer(path), path_shortener([path])
+        counts["skipped"] = {stored_id(id): shortened(reason) for id, reason in counts["skipped"].items()}
         origin = {
             "model": self.model,
             "method": self.method,

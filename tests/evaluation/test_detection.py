@@ -5,6 +5,7 @@ import pytest
 import soundfile
 from scipy.stats import chi2
 
+from hmmkit.data.labels import Labels, Segment, Transcript, write_labels
 from hmmkit.evaluation.significance import poisson_interval
 from tests.evaluation.test_report import Page
 
@@ -120,3 +121,12 @@ def test_the_report_draws_the_curve_and_plays_the_errors(run, tmp_path):
 def test_the_interval_of_a_count(count):
     low = chi2.ppf(0.025, 2 * count) / 2 if count else 0
     assert poisson_interval(count) == pytest.approx((low, chi2.ppf(0.975, 2 * count + 2) / 2))
+
+
+def test_a_keyword_that_was_never_found_is_missed(run, tmp_path):
+    (reference := tmp_path / "ref.tsv").write_text("id\ttext\na\tgo\nb\tlights on\n")
+    found = (Transcript("a", (Segment("word", "go", 0, 1, confidence=0.9),)), Transcript("b"))
+    write_labels(tmp_path / "1.labels", Labels(found, None, "spot+0123", ("go", "lights on")))
+    run("merge", tmp_path / "1.labels", "-o", tmp_path / "all.labels")
+    result = json.loads(run("score", reference, tmp_path / "all.labels", "--json").stdout)
+    assert (result["words"], result["misses"]) == (2, 1)

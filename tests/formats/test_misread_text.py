@@ -72,6 +72,11 @@ def test_subtitles_that_end_inside_a_cue_are_refused(file):
             load_labels(file(SRT[:length], "a.srt"))
 
 
+def test_a_row_s_words_are_not_taken_for_its_id(file):
+    with pytest.raises(InputError, match=":2: the row has no"):
+        read_corpus(file("id\ttext\nu1 good morning\n"))
+
+
 def test_a_row_is_not_taken_for_the_header(file):
     with pytest.raises(InputError, match=":1: names a recording"):
         read_corpus(file("a.wav\topen\nb.wav\tfile\nc.wav\tclose\n", "a.tsv"))
@@ -81,7 +86,6 @@ def test_a_row_is_not_taken_for_the_header(file):
     ("read", "text", "warning"),
     [
         (load_labels, "good morning\ni know\n", "such as 'good', is read as an id"),
-        (read_corpus, "id\ttext\nu1 good morning\n", ":2: the row has no"),
         (load_language, ARPA * 2, ":6: what follows"),
     ],
 )

@@ -165,10 +165,10 @@ def test_a_recording_named_like_a_time_is_not_esps():
     assert spans(load_labels(written("a.ctm", "20.11 1 0.0 0.5 a\n20.11 1 0.5 0.5 b\n")))[1] == ("b", 0.5, 1)
 
 
-def test_samples_under_htks_extension_are_noticed(caplog):
+def test_samples_under_htks_extension_are_noticed():
     assert spans(load_labels(written("a.lab", "0 8000 h#\n8000 16000 a\n")), "phone")[1] == ("a", 0.5, 1)
-    load_labels(written("a.lab", "0 8000 one\n8000 16000 two\n"))
-    assert ".phn or .wrd" in caplog.text
+    with pytest.raises(InputError, match=r"\.phn or \.wrd"):
+        load_labels(written("a.lab", "0 8000 one\n8000 16000 two\n"))
 
 
 def test_a_folder_gives_its_timed_labels_beside_recordings_and_prose():

@@ -27,6 +27,7 @@ def command(**given: Any) -> None:
       hmmkit classify phones.hmm test.feats -l phones.labels -o hyp.labels
       hmmkit score test.feats hyp.labels -l phones.labels --level phone --confusions
     """
+    from hmmkit.data.result_lines import printed_line
     from hmmkit.formats.load_labels import save_labels
     from hmmkit.recognition.classify import classify
 
@@ -43,4 +44,6 @@ def command(**given: Any) -> None:
     if given["output"] is not None:
         return save_labels(given["output"], labels, inputs.features.utterances)
     for transcript in labels.transcripts:
-        click.echo(f"{transcript.utterance}\t{' '.join(segment.label for segment in transcript.segments)}")
+        click.echo(
+            printed_line(transcript.utterance, " ".join(segment.label for segment in transcript.segments))
+        )

@@ -15,7 +15,7 @@ from hmmkit.evaluation.detection_summary import (
 )
 from hmmkit.evaluation.figures import interval_text, percent
 from hmmkit.evaluation.report.charts import det_curve
-from hmmkit.evaluation.report.markup import document, figure, table, tag
+from hmmkit.evaluation.report.markup import corpus_folder, document, figure, table, tag
 from hmmkit.evaluation.report.utterance_report import recording
 from hmmkit.evaluation.score_summary import Summary
 from hmmkit.formats.recordings import shifted
@@ -36,7 +36,8 @@ def detection_page(score: DetectionScore, *, reference: str, by: Sequence[str] =
         _examples("Surest false alarms", "heard", false_alarms, worst),
         _examples("Misses", "said", misses, worst),
     ]
-    return document("Detection report", score.name, f"{score.name} against {reference}", sections)
+    files = [score.name, reference, *corpus_folder(each.utterance for each in score.utterances)]
+    return document("Detection report", score.name, f"{score.name} against {reference}", sections, files)
 
 
 def _figures(s: Summary) -> Element:

@@ -1,10 +1,13 @@
 """HTML and SVG as trees, so that no word of a user's is ever read as markup."""
 
 import base64
+import os
 from collections.abc import Iterable, Sequence
 from xml.etree.ElementTree import Element, tostring
 
 from hmmkit import __version__
+from hmmkit.data.portable_names import path_shortener
+from hmmkit.data.utterance import Utterance
 from hmmkit.evaluation.report.style import STYLE
 
 _POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
@@ -55,8 +58,8 @@ def figure(title: str, value: str, *remarks: str) -> Element:
     return tag("div", tag("span", title), tag("strong", value), (tag("span", line) for line in remarks))
 
 
-def document(heading: str, name: str, sources: str, sections: Iterable[Child]) -> str:
-    """A whole page as text."""
+def document(heading: str, name: str, sources: str, sections: Iterable[Child], files: Iterable[str]) -> str:
+    """A whole page as text. Its paths lose the folders that they share with `files`."""
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
@@ -67,5 +70,17 @@ def document(heading: str, name: str, sources: str, sections: Iterable[Child]) -
     )
     footer = tag("footer", f"Made by hmmkit {__version__}.", class_="note")
     body = tag("body", tag("h1", heading), tag("p", sources, class_="note"), sections, footer)
-    page = tostring(tag("html", head, body, lang="en"), encoding="unicode", method="html")
-    return f"<!DOCTYPE html>\n{page}\n"
+    page, shortened = tag("html", head, body, lang="en"), path_shortener(files)
+    for element in page.iter():
+        if element.tag != "style":
+            element.text, element.tail = (text and shortened(text) for text in (element.text, element.tail))
+    return f"<!DOCTYPE html>\n{tostring(page, encoding='unicode', method='html')}\n"
+
+
+def corpus_folder(utterances: Iterable[Utterance]) -> list[str]:
+    """For `document`: a file in the deepest folder that holds all the absolute ids and recordings."""
+    names = [str(name) for u in utterances for name in (u.id, u.audio) if name and os.path.isabs(name)]
+    try:
+        return [os.path.join(os.path.commonpath([os.path.dirname(name) for name in names]), "_")]
+    except ValueError:  # there are none, or they are on several drives
+        return names[:1]

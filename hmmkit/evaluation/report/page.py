@@ -14,7 +14,7 @@ from hmmkit.evaluation.detection import score_detections
 from hmmkit.evaluation.figures import interval_text, percent
 from hmmkit.evaluation.report import charts
 from hmmkit.evaluation.report.detection_page import detection_page
-from hmmkit.evaluation.report.markup import document, figure, table, tag
+from hmmkit.evaluation.report.markup import corpus_folder, document, figure, table, tag
 from hmmkit.evaluation.report.utterance_report import Tiers, utterance_report
 from hmmkit.evaluation.scoring import LATTICES, Score, ScoredUtterance, load_test, score_test
 from hmmkit.evaluation.significance import wilson_interval
@@ -61,13 +61,22 @@ def write_report(
     problems.refuse()
     if test.detection:
         page = detection_page(score_detections(test, words), reference=str(reference), by=by, worst=worst)
-        return write_text(path, page)
+        return _write_page(path, page)
     [score] = score_test(test, ignore=ignore, ignore_case=ignore_case)
     if hmms is not None and score.source and hmms.fingerprint not in score.source:
         log.warning(
             "%s was not made with %s, whose curves and alignments the report shows", hypotheses, model
         )
-    write_text(path, report_page(score, reference=str(reference), model=hmms, by=by, worst=worst))
+    _write_page(path, report_page(score, reference=str(reference), model=hmms, by=by, worst=worst))
+
+
+def _write_page(path: str | Path, page: str) -> None:
+    write_text(path, page)
+    if recordings := page.count("<audio "):
+        log.warning(
+            "%s: holds the audio of %s, which anyone who gets the page can play; --worst 0 leaves it out",
+            *(path, counted(recordings, "recording")),
+        )
 
 
 def report_page(
@@ -89,7 +98,9 @@ def report_page(
         _training(model),
         _worst(score, model, worst) if worst else None,
     ]
-    return document("Recognition report", score.name, sources, sections)
+    files = [score.name, reference, model.name if model else ""]
+    files += corpus_folder(scored.utterance for scored in score.utterances)
+    return document("Recognition report", score.name, sources, sections, files)
 
 
 def _figures(score: Score) -> Element:

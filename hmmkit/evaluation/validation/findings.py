@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from hmmkit.data.result_lines import printed_line
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import counted
 
@@ -26,7 +27,7 @@ class Finding:
 
     def __str__(self) -> str:
         place = self.file + (f":{self.line}" if self.line else "")
-        return f"{place}: {self.severity}: {self.message} [{self.check}]"
+        return printed_line(f"{place}: {self.severity}: {self.message} [{self.check}]")
 
 
 def finding(severity: Severity, check: str, problem: str, utterance: str | None = None) -> Finding:

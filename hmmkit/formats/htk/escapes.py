@@ -8,12 +8,12 @@ _SURE_ESCAPE = re.compile(r"""((?:\\[0-3][0-7]{2})+)|\\(["'\\])""")
 _QUOTED = re.compile(r""""(?:[^"\\]|\\.)+"|'"(?:[^'\\]|\\.)*\'""")
 
 
-def unescape(name: str, encoding: str | None = None, *, sure_only: bool = False) -> str:
+def unescape(name: str, encoding: str | None = None, *, sure_only: bool = False, spaces: bool = False) -> str:
     """The name that HTK wrote as `name`. Raises ValueError, with a message for the user, if there is none.
 
     Single quotes are letters (`'em`, `'n'`), except around a name that starts with a double quote. With
     `sure_only`, for names that may not come from HTK, a backslash counts only before an octal byte, a quote
-    or a backslash, which spares X-SAMPA's `J\\_<`.
+    or a backslash, which spares X-SAMPA's `J\\_<`. With `spaces`, it may be several words.
     """
     if not sure_only and name.startswith(('"', "'")) and _QUOTED.fullmatch(name):
         name = name[1:-1]
@@ -32,7 +32,7 @@ def unescape(name: str, encoding: str | None = None, *, sure_only: bool = False)
         raise ValueError(f"the escapes in '{name}' are not UTF-8: give their --encoding, such as cp1252")
 
     plain = unicodedata.normalize("NFC", (_SURE_ESCAPE if sure_only else _ANY_ESCAPE).sub(replace, name))
-    if plain.split() != [plain]:
+    if plain.split() != [plain] and not (spaces and plain.strip()):
         raise ValueError(f"'{name}' holds a space: join its parts, as in new_york")
     return plain
 

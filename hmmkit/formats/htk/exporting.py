@@ -16,6 +16,7 @@ from hmmkit.formats.htk.logical_models import logical_models, without_word_posit
 from hmmkit.formats.htk.mmf import Definition, State
 from hmmkit.formats.htk.mmf_writer import format_mmf
 from hmmkit.formats.htk.output_export import exported_outputs, output_obstacles
+from hmmkit.formats.htk.scp import htk_paths
 from hmmkit.formats.lexicon_text import format_htk_dictionary
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.silence import SHORT_PAUSE
@@ -46,7 +47,8 @@ def export_model(model: Model, path: str | Path, *, binary: bool = False) -> Non
     flags = {"FORCECXTEXP": context.left or context.right, "ALLOWXWRDEXP": context.across_words}
     settings = {name: "T" if on else "F" for name, on in flags.items()}
     if table:
-        settings |= {"TARGETKIND": hmms.kind, "VQTABLE": f'"{Path(path).as_posix()}.vq"'}
+        [vq] = htk_paths([Path(f"{path}.vq")], Path(f"{path}.hvite.cfg"))
+        settings |= {"TARGETKIND": hmms.kind, "VQTABLE": f'"{vq}"'}
     splice = model.projection.context if model.projection else 0
     texts = {
         "list": "\n".join(lines) + "\n",

@@ -123,9 +123,10 @@ def _labels(entries: dict[str, list[tuple[int, str]]], name: str, encoding: str 
     layered = [row for *_, rows in readings for row in rows if row.labels[1:] and row.labels[0][1] is None]
     if layered and (unit == 1 or layered[0].start is None):
         names = " ".join(label for label, _ in layered[0].labels)
-        log.warning(
-            f"{name}: '{names}' is read as HTK's levels, with the word last; put each word on its own line"
-        )
+        cure = "put each word on its own line"
+        if not any(a.labels[1:] and not b.labels[1:] for *_, rows in readings for a, b in pairwise(rows)):
+            raise InputError(f"{name}: '{names}' may be several words, or HTK's levels; {cure}")
+        log.warning(f"{name}: '{names}' is read as HTK's levels, with the word last; {cure}")
     transcripts = [_transcript(utterance, rank, _labelled(rows), unit) for utterance, rank, rows in readings]
     escaped = any(row.escaped for *_, rows in readings for row in rows)
     if not escaped and _in_context(transcripts):
@@ -169,7 +170,7 @@ def _row(fields: list[str], encoding: str | None) -> _Row:
                 raise ValueError(f"the score {field[:40]} is too large")
             labels[-1] = labels[-1][0], score
         else:
-            labels.append((unescape(re.sub(r"^'(\d\S*)'$", r"\1", field), encoding), None))
+            labels.append((unescape(re.sub(r"^'(\d\S*)'$", r"\1", field), encoding, spaces=True), None))
     if len(labels) > 3:
         raise ValueError("has more than the three levels of state, phone and word; write a word on each line")
     return _Row(start, end, labels, any(octal(sign) in field for field in fields for sign in "-+"))
@@ -273,7 +274,7 @@ def _nested(levels: list[list[Segment]]) -> bool:
 
 
 def _named(segment: Segment, escape_signs: bool) -> list[str]:
-    name = escape("_".join(segment.label.split()), ascii_only=True)
+    name = escape(" ".join(segment.label.split()), ascii_only=True).replace(" ", octal(" "))
     if escape_signs and segment.level == "phone":
         name = re.sub("[-+]", lambda sign: octal(sign[0]), name)
     if _SCORE.match(name) or name in (".", _ALTERNATIVE):

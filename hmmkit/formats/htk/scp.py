@@ -1,25 +1,32 @@
 """A corpus as a list of files: HTK's script file, or Kaldi's wav.scp alone."""
 
+import logging
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from hmmkit.data.atomic import write_text
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, default_id, finder_under
+from hmmkit.data.atomic import is_stream, write_text
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, default_id, finder_under, relative_namer
+from hmmkit.data.cells import readable
+from hmmkit.data.portable_names import id_namer
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.corpus_export import FRAMES_COLUMN, check_exportable, warn_of_other_audio
 from hmmkit.formats.recordings import is_part
 
+log = logging.getLogger(__name__)
+
 _FIELD = re.compile(r'"((?:[^"\\]|\\.)*)"|\'([^\']*)\'(?!\S)|(\S+)')
 _EXTENDED = re.compile(r"(?:([^=]+)=)?(.+?)(?:\[(\d{1,9}),(\d{1,9})\])?")
+_NO_FILE_NAME = re.compile(r"[=\\\n]|\[\d+,\d+\]$")  # as in name=file[first,last]
 _KNOWN = (*AUDIO_SUFFIXES, *FEATURE_SUFFIXES)
 
 
 def read_script(path: Path, lines: list[tuple[int, str]]) -> list[Utterance]:
     """The utterances in the numbered lines of a `.scp` file."""
-    find = finder_under([Path(), path.parent, path.parent / os.pardir])  # HTK's paths start where it is run
+    above = (path.parent.joinpath(*[os.pardir] * up) for up in range(len(path.absolute().parents)))
+    find = finder_under([Path(), *above])  # HTK's paths start where it is run
     utterances, problems = [], []
     for number, line in lines:
         try:
@@ -30,16 +37,36 @@ def read_script(path: Path, lines: list[tuple[int, str]]) -> list[Utterance]:
     return utterances
 
 
-def format_script(utterances: Iterable[Utterance]) -> str:
-    """HTK's script file. Its paths start from the current folder, as HTK reads them."""
-    lines = []
-    for utterance in utterances:
-        name = Path(utterance.audio or "").as_posix()
+def htk_paths(files: Sequence[Path], output: Path) -> list[str]:
+    """The files as `output` names them for HTK, whose paths start where it is run. None is absolute.
+
+    That is taken to be the current folder or, if `output` is elsewhere, its own folder.
+    """
+    if not any(file.is_absolute() for file in files):
+        return [file.as_posix() for file in files]
+    here = Path(os.path.realpath(os.curdir))
+    below = is_stream(output) or (bool(here.name) and Path(os.path.realpath(output)).is_relative_to(here))
+    if not below:
+        log.info("%s: its paths start from its own folder, so run HTK there", output)
+    return list(map(relative_namer(output.name if below else output), files))
+
+
+def format_script(path: Path, utterances: Sequence[Utterance]) -> str:
+    """The text of HTK's script file at `path`."""
+    names = htk_paths([Path(utterance.audio or "") for utterance in utterances], path)
+    refuse(
+        f"{path}: HTK would not read {name!r} as a file's name; rename it"
+        for name in names
+        if _NO_FILE_NAME.search(name) or readable(name) != name
+    )
+    lines, stored_id = [], id_namer(path)
+    for utterance, name in zip(utterances, names, strict=True):
         if frames := utterance.columns.get(FRAMES_COLUMN):
-            name = f"{utterance.id}{Path(name).suffix}={name}[{frames.replace('-', ',')}]"
-        lines.append(
-            '"' + name.replace('"', '\\"') + '"\n' if re.search(r"""[\s"']""", name) else f"{name}\n"
-        )
+            name = f"{stored_id(utterance.id)}{Path(name).suffix}={name}[{frames.replace('-', ',')}]"
+        elif re.match(r"[-+@~\s]", name):  # a formula, standard input or the home folder
+            name = f"./{name}"
+        quoted = re.search(r"""[\s"'|:]""", name)
+        lines.append('"' + name.replace('"', '\\"') + '"\n' if quoted else f"{name}\n")
     return "".join(lines)
 
 
@@ -54,7 +81,7 @@ def _entries(line: str, find: Callable[[str], Path]) -> list[str]:
 
 def _script_entry(line: str, origin: str, find: Callable[[str], Path]) -> Utterance:
     """A line of "file", "name=file[first,last]", HCopy's "source target" or Kaldi's "id file"."""
-    if line.endswith("|") or re.search(r"\.ark:\d+", line):
+    if line.endswith("|") or re.search(r"\.ark:\d+(?![\d\"])", line):
         raise ValueError(
             "is a command or a place in a Kaldi archive, which hmmkit does not read; give a file"
         )
@@ -90,4 +117,4 @@ def write_script(path: Path, utterances: Sequence[Utterance]) -> None:
         )
     check_exportable(path, utterances, "a script file", {FRAMES_COLUMN})
     warn_of_other_audio(path, utterances, "HTK")
-    write_text(path, format_script(utterances))
+    write_text(path, format_script(path, utterances))

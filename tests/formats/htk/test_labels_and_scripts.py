@@ -36,12 +36,16 @@ def test_quotes_in_names_come_back(name, ascii_only):
     assert unescape(escape(name, ascii_only=ascii_only)) == name
 
 
-@pytest.mark.parametrize(
-    ("rows", "warns"), [("new york", True), ("0.0 0.5 new york", True), ("0 100000 n NEW", False)]
-)
-def test_words_that_may_be_taken_for_levels_get_a_warning(caplog, rows, warns):
-    parse_mlf(f'#!MLF!#\n"*/a.lab"\n{rows}\n.\n', "a.mlf")
-    assert ("'new york' is read as HTK's levels" in caplog.text) == bool(caplog.text) == warns
+@pytest.mark.parametrize("rows", ["new york", "0.0 0.5 new york", "to\nnew york"])
+def test_words_that_may_be_taken_for_levels_are_refused(rows):
+    with pytest.raises(InputError, match="'new york' may be several words"):
+        parse_mlf(f'#!MLF!#\n"*/a.lab"\n{rows}\n.\n', "a.mlf")
+
+
+@pytest.mark.parametrize(("rows", "warns"), [("n NEW\nuw", True), ("0 100000 n NEW", False)])
+def test_levels_without_htk_s_times_get_a_warning(caplog, rows, warns):
+    assert parse_mlf(f'#!MLF!#\n"*/a.lab"\n{rows}\n.\n', "a.mlf").transcripts[0].words == ("NEW",)
+    assert ("'n NEW' is read as HTK's levels" in caplog.text) == bool(caplog.text) == warns
 
 
 def test_a_missing_full_stop_is_noticed_under_any_extension():
