@@ -4,7 +4,7 @@ import io
 import logging
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -22,6 +22,10 @@ from hmmkit.formats.recordings import is_part, needs_channel, recording_duration
 log = logging.getLogger(__name__)
 
 _KALDI_FILES = ("wav.scp", "text", "segments", "utt2spk", "spk2utt", "spk2gender")
+_SENTENCE_MARK = re.compile("</?s>", re.IGNORECASE)
+_NO_WORD = re.compile(r"(?<![A-Za-z0-9_])#0(?![A-Za-z0-9_])|[\x00-\x1f\x7f-\x9f]")  # #0 marks back-off
+_NO_FILE_NAME = re.compile(r"\||:\d+$| $")  # a command, or a place in an archive
+_SHELL_SYNTAX = re.compile("[;&$`<>]")  # Kaldi's scripts paste paths into commands
 _Entries = dict[str, tuple[str, str]]  # key -> its "file:line" and the rest of the line
 _Track = tuple[Path, int | None]  # a recording, and the channel to take if it has several
 
@@ -112,32 +116,49 @@ def _segment(rest: str) -> tuple[str, float | None, float | None, dict[str, str]
 
 
 def write_kaldi_folder(folder: Path, utterances: Sequence[Utterance]) -> None:
-    """Write the files that the corpus can fill, sorted as Kaldi wants. Without speakers, each is its own."""
+    """Write the files that the corpus can fill, so that Kaldi's validate_data_dir.sh accepts them.
+
+    Without speakers, each utterance is its own.
+    """
     held = {"text", "speaker", "sex", *["channel"] * any(u.channel for u in utterances)}
     check_exportable(folder, utterances, "a Kaldi folder", held)
     copies = _copies(folder, utterances)
-    ids = without_spaces((u.id for u in utterances), folder)
-    speakers = without_spaces((u.speaker or u.id for u in utterances), folder)
+    ids, speakers = _ids_and_speakers(folder, utterances)
     cut = any(map(is_part, utterances))
     recordings = _recording_ids(utterances) if cut else {}
     keys = without_spaces(recordings.values(), folder)
     tables: dict[str, dict[str, str]] = {name: {} for name in _KALDI_FILES}
+    problems = []
     for u in sorted(utterances, key=lambda u: ids[u.id]):
         assert u.audio is not None
-        name, speaker = ids[u.id], speakers[u.speaker or u.id]
-        track = _track(u)
+        name, speaker, track = ids[u.id], speakers[u.id], _track(u)
         recording = keys[recordings[track]] if cut else name
         tables["wav.scp"][recording] = os.path.abspath(folder / copies[track] if track in copies else u.audio)
         tables["utt2spk"][name] = speaker
         tables["spk2utt"][speaker] = f"{tables['spk2utt'].get(speaker, '')} {name}".lstrip()
         if cut:
-            end = u.end or recording_duration(u.audio) or -1  # Kaldi's own check refuses its -1
+            end = u.end or recording_duration(u.audio)  # Kaldi's own check refuses its -1
             tables["segments"][name] = f"{recording} {u.start or 0.0!r} {end!r}"
+            if end <= (u.start or 0):
+                problems.append(f"{u.origin or u.id}: Kaldi needs its end, which {u.audio} does not give")
         if u.text is not None:
-            tables["text"][name] = u.text
+            tables["text"][name] = text = " ".join(_SENTENCE_MARK.sub(" ", u.text).split())
+            if found := _NO_WORD.search(text):
+                problems.append(f"{u.origin or u.id}: Kaldi allows no {found[0]!r} in a text; remove it")
         if sex := u.columns.get("sex"):
             tables["spk2gender"][speaker] = {"male": "m", "female": "f"}.get(sex.lower(), sex.lower())
-    _warn_of_faults(folder, tables)
+    if tables["text"] and (lacking := [u.id for u in utterances if u.text is None]):
+        problems.append(
+            f"{folder}: Kaldi wants a text for all utterances or none, and {listed(lacking, 5)} have none; "
+            "add theirs, or leave them out with --where text!="
+        )
+    refuse(problems)
+    sexes = tables["spk2gender"]
+    if sexes and (lacking := [name for name in tables["spk2utt"] if sexes.get(name) not in ("m", "f")]):
+        log.warning(
+            "%s: has no spk2gender, which needs the sex m or f for %s too", folder, listed(lacking, 5)
+        )
+        sexes.clear()
     lines = {
         name: [f"{key} {rest}".rstrip() for key, rest in sorted(rows.items())]
         for name, rows in tables.items()
@@ -148,17 +169,28 @@ def write_kaldi_folder(folder: Path, utterances: Sequence[Utterance]) -> None:
         (folder / stale).unlink(missing_ok=True)
 
 
-def _warn_of_faults(folder: Path, tables: Mapping[str, Mapping[str, str]]) -> None:
-    """What Kaldi's validate_data_dir.sh would refuse."""
-    if list(tables["utt2spk"].values()) != sorted(tables["utt2spk"].values()):
-        log.warning("%s: Kaldi's scripts want each id to start with its speaker, and these do not", folder)
-    if tables["text"] and (lacking := [id for id in tables["utt2spk"] if id not in tables["text"]]):
-        log.warning(
-            "%s: Kaldi's scripts want a text for each id, and %s have none", folder, listed(lacking, 5)
-        )
-    sexes = tables["spk2gender"]
-    if sexes and (lacking := [name for name in tables["spk2utt"] if sexes.get(name) not in ("m", "f")]):
-        log.warning("%s: Kaldi's scripts want the sex m or f for %s too", folder, listed(lacking, 5))
+def _ids_and_speakers(folder: Path, utterances: Sequence[Utterance]) -> tuple[dict[str, str], dict[str, str]]:
+    """Kaldi's id and speaker for each id. Sorting by the one must sort by the other."""
+
+    def keys(names: Iterable[str]) -> dict[str, str]:
+        joined = without_spaces(names, folder / "text")
+        return {name: _NO_WORD.sub("_", _SENTENCE_MARK.sub("_", key)) for name, key in joined.items()}
+
+    own, named = keys(u.id for u in utterances), keys(u.speaker for u in utterances if u.speaker)
+    speakers = {u.id: named[u.speaker] if u.speaker else own[u.id] for u in utterances}
+    # The mark must sort before whatever follows one speaker's name in another's, as in s1 and s1-b.
+    for mark in ("", "-", "--", "+", "!"):
+        ids = {id: f"{speakers[id]}{mark}{name}" if mark else name for id, name in own.items()}
+        order = [speakers[id] for id in sorted(ids, key=ids.__getitem__)]
+        if order == sorted(order) and len(set(ids.values())) == len(ids):
+            if mark:
+                log.info(
+                    "%s: each id now starts with its speaker and %s, for Kaldi to sort them", folder, mark
+                )
+            return ids, speakers
+    raise InputError(
+        f"{folder}: Kaldi cannot sort these ids by speaker; remove the punctuation from the names"
+    )
 
 
 def _track(utterance: Utterance) -> _Track:
@@ -191,16 +223,31 @@ def _copies(folder: Path, utterances: Sequence[Utterance]) -> dict[_Track, str]:
         log.warning("%s: Kaldi wants one rate, and these are at %s Hz", folder, listed(map(str, found)))
     copies, taken = {}, {os.path.realpath(audio) for audio, _ in ids}
     for (audio, channel), name in ids.items():
-        if channel or (audio in rates and not is_plain_audio(audio)):
+        misread = _is_misread(os.path.abspath(audio), folder)
+        if misread and audio not in rates:
+            raise InputError(
+                f"{audio}: cannot be read, and Kaldi would take its name for a command; rename it"
+            )
+        if channel or misread or (audio in rates and not is_plain_audio(audio)):
+            name = re.sub(r"[^\w/.-]", "_", name)
             while (file := os.path.realpath(folder / f"wav/{name}.wav")) in taken:
                 name += "_"
             taken.add(file)
             copies[audio, channel] = f"wav/{name}.wav"
+    if copies and _is_misread(os.path.abspath(folder / "wav"), folder):
+        raise InputError(f"{folder}: Kaldi cannot open files under this path; name another folder")
     if copies:
         log.info(
-            "%s: Kaldi reads only mono 16-bit WAV, so %d are copied as that", folder / "wav", len(copies)
+            "%s: Kaldi reads only mono 16-bit WAV with a plain name, so %d are copied as that",
+            *(folder / "wav", len(copies)),
         )
     return copies
+
+
+def _is_misread(path: str, folder: Path) -> bool:
+    """Whether Kaldi would take a path for more than a name. A copy could not mend what `folder`'s has too."""
+    own = "/".join(set(Path(path).parts) - set(Path(os.path.abspath(folder)).parts))
+    return not path.isprintable() or bool(_NO_FILE_NAME.search(path) or _SHELL_SYNTAX.search(own))
 
 
 def _mono_wav(audio: Path, channel: int | None) -> bytes:

@@ -121,8 +121,11 @@ def facts(path):
 
 
 def test_kaldi_folders_both_ways(run, table, tmp_path):
-    run("convert", table, "--to", "kaldi", "-o", folder := tmp_path / "data")
-    assert (folder / "segments").read_text() == "anna-1 long 0.5 1.25\nanna-2 short 0.0 -1\n"
+    folder = tmp_path / "data"
+    assert "Kaldi needs its end" in run("convert", table, "--to", "kaldi", "-o", folder, code=1).stderr
+    table.write_text(table.read_text() + "2")
+    run("convert", table, "--to", "kaldi", "-o", folder)
+    assert (folder / "segments").read_text() == "anna-1 long 0.5 1.25\nanna-2 short 0.0 2.0\n"
     assert (folder / "spk2utt").read_text() == "anna anna-1 anna-2\n"
     run("convert", folder, "-o", tmp_path / "back.tsv")
     assert facts(tmp_path / "back.tsv") == facts(table)

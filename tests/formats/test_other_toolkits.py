@@ -1,6 +1,8 @@
 """Kaldi's and Sphinx's corpora, by those tools' own rules, and feature files under any name."""
 
 import io
+import os
+import re
 import struct
 import wave
 from pathlib import Path
@@ -8,7 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
+from hmmkit.formats.kaldi import write_kaldi_folder
 from hmmkit.formats.load_corpus import read_corpus
 from hmmkit.formats.load_features import load_features
 from hmmkit.frontend.audio import read_audio
@@ -67,6 +71,46 @@ def test_exports_warn_of_what_their_tools_would_refuse(run):
     assert "may not read a b.flac;" in log and "one extension" in log and "with spaces: a b" in log
     Path("t.tsv").write_text("audio\tspeaker\tsex\nc.wav\tc\tF\nd.wav\td\t\n")
     assert "m or f for d too" in run("convert", "t.tsv", "--to", "kaldi", "-o", "data").stderr
+    assert not Path("data/spk2gender").exists()
+
+
+def exported(*rows):
+    """The lines of each file, for rows of id, speaker, text and the recording's name."""
+    for *_, name in rows:
+        Path(name).write_bytes(saved("WAV"))
+    corpus = [Utterance(id, Path(name), text, columns={"speaker": who}) for id, who, text, name in rows]
+    write_kaldi_folder(Path("data"), corpus)
+    return {
+        file.name: file.read_text("utf-8").splitlines()
+        for file in Path("data").glob("[stuw]*")
+        if file.is_file()
+    }
+
+
+@pytest.mark.parametrize("speakers", [("s1", "s10"), ("s1", "s1-b"), ("a", "a,b", "é", "B"), ("#0", "<s>x")])
+def test_kaldi_s_ids_sort_as_their_speakers_do(speakers):
+    files = exported(*((f"{who}_{n}", who, "<s> go.</s>", "a.wav") for who in speakers for n in (1, 2)))
+    pairs = [line.split() for line in files["utt2spk"]]
+    assert pairs == sorted(pairs) == sorted(pairs, key=lambda pair: pair[::-1])
+    assert [[id, line.split()[0]] for line in files["spk2utt"] for id in line.split()[1:]] == pairs
+    assert files["text"] == [f"{id} go." for id, _ in pairs] and len(files["spk2utt"]) == len(speakers)
+    assert not re.search(r"<s>|#0\b", " ".join(files["text"]))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("a #0", "no '#0'"), ("a\x7f", "no '.x7f'"), (None, "v have none")]
+)
+def test_a_text_that_kaldi_would_refuse_is_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        exported(("u", "s", "go", "a.wav"), ("v", "s", text, "a.wav"))
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such names")
+@pytest.mark.parametrize("name", ["x.wav |", "a|b.wav", "all:123", "$(id).wav", "a\nb.wav", "a.wav "])
+def test_a_recording_s_name_is_never_a_command(name):
+    [line] = exported(("u", "s", "go", name))["wav.scp"]
+    assert re.fullmatch(r"\w+\.wav", Path(line.split(maxsplit=1)[1]).name)
+    np.testing.assert_allclose(read_audio(read_corpus("data")[0].audio)[0], SWEEP, atol=1e-4)
 
 
 def test_kaldi_s_channels_count_from_0_and_no_recording_is_dropped_in_silence(caplog):
