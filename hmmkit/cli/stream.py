@@ -12,8 +12,9 @@ import click
 
 from hmmkit import progress
 from hmmkit.errors import InputError, UsageError
-from hmmkit.frontend.audio_files.source import FormatError, mono
+from hmmkit.frontend.audio_files.source import FormatError
 from hmmkit.frontend.audio_files.stream import read_stream
+from hmmkit.frontend.downmix import Downmix
 from hmmkit.model.outputs import Array
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,7 @@ def print_live(lines_of: Callable[[int | None, Iterable[Array]], Iterable[str]],
         stated, blocks = read_stream(sys.stdin.buffer)
         if stated and rate and stated != rate:
             log.warning("the stream's header says %d Hz, so --rate %d is not used", stated, rate)
+        mono = Downmix(stated or 0)  # a stream that states no rate is mono
         for line in lines_of(stated or rate, _while_read(map(mono, blocks))):
             click.echo(line)
     except FormatError as error:

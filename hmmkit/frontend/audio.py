@@ -12,9 +12,10 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError
 from hmmkit.failures import AudioError, FailureKind
 from hmmkit.frontend.audio_files.opening import RECORD_AGAIN, AudioPath, open_audio
-from hmmkit.frontend.audio_files.source import DAMAGED, AudioInfo, mono
+from hmmkit.frontend.audio_files.source import DAMAGED, AudioInfo
 from hmmkit.frontend.audio_files.source import MAX_RATE as MAX_RATE
 from hmmkit.frontend.audio_files.source import MIN_RATE as MIN_RATE
+from hmmkit.frontend.downmix import Downmix
 
 log = logging.getLogger(__name__)
 
@@ -41,8 +42,9 @@ def read_audio(
 ) -> tuple[np.ndarray, int]:
     """Mono float32 samples in [-1, 1] and their rate, from `start` to `end` seconds.
 
-    Channels are averaged, unless `channel` picks one, from 1. Floating-point audio that exceeds full scale is
-    scaled down, not clipped. A truncated file gives what it holds, and a warning. "-" is standard input.
+    Channels are averaged, with any inverted one put right, unless `channel` picks one, from 1. Floating-point
+    audio that exceeds full scale is scaled down, not clipped. A truncated file gives what it holds, and a
+    warning. "-" is standard input.
     """
     samples, info = _read(path, start, end, channel)
     if info.fault:
@@ -66,13 +68,13 @@ def _read(
                 f"{path}: {(last - first) / info.rate / 3600:.3g} hours are too long for one utterance; "
                 "split it, or give start and end columns"
             )
-        step = _BLOCK // info.channels
+        step, mono = _BLOCK // info.channels, Downmix(info.rate, channel)
         if last - first <= step:
-            samples = mono(read(first, last - first), channel)
+            samples = mono(read(first, last - first))
         else:
             samples, filled = scratch_array(last - first), 0
             while filled < len(samples):
-                block = mono(read(first + filled, min(step, len(samples) - filled)), channel)
+                block = mono(read(first + filled, min(step, len(samples) - filled)))
                 if not len(block):
                     break
                 samples[filled : filled + len(block)] = block

@@ -42,6 +42,19 @@ def test_a_stream_goes_by_its_header(run, model, command):
     assert "standard input: a live" in run(*command, model, "--stream", input=saved("FLAC"), code=1).stderr
 
 
+@pytest.mark.parametrize("command", [("decode",), ("spot", "--threshold", 0.1)])
+def test_an_inverted_channel_gives_the_mono_result(run, model, command):
+    steps, printed = (SAID * 32767).astype(np.int16), []
+    for samples in (steps, np.c_[steps, -steps]):
+        write({"a.wav": (wav := saved("WAV", samples=samples, rate=8000))})
+        printed.append(
+            [run(*command, model, given, input=wav).stdout for given in ("a.wav", "-", "--stream")]
+        )
+    assert printed[0] == printed[1] and "rise" in printed[0][2]
+    write({"t.tsv": b"audio\ttext\na.wav\trise fall\n"})
+    assert "silent" not in run("validate", "t.tsv", "--json").stdout
+
+
 def test_a_recording_needs_no_name(run, model):
     flac = saved("FLAC", samples=SAID, rate=8000)
     write({"plain": flac, "wrong.npy": flac, "said.txt": b"rise fall", "bare.raw": bytes(999)})

@@ -69,13 +69,3 @@ def check_form(rate: int, channels: int) -> None:
             f"the header claims {channels} channels at {rate} Hz; "
             f"hmmkit reads 1 to {MAX_CHANNELS} channels at {MIN_RATE} to {MAX_RATE} Hz"
         )
-
-
-def mono(block: np.ndarray, channel: int | None = None) -> np.ndarray:
-    """One channel, from 1, or the mean of them all."""
-    if channel is not None:
-        return np.ascontiguousarray(block[:, channel - 1])
-    if block.shape[1] == 1:
-        return block[:, 0]
-    with np.errstate(invalid="ignore", over="ignore"):
-        return sum(block.T[1:], block.T[0]) / np.float32(block.shape[1])
