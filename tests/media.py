@@ -1,6 +1,7 @@
 """Recordings as encoders write them, to files and to pipes."""
 
 import io
+import struct
 from fractions import Fraction
 
 import numpy as np
@@ -22,6 +23,14 @@ def saved(form, subtype=None, samples=SWEEP, rate=RATE, **options):
     """The bytes that libsndfile writes."""
     soundfile.write(file := io.BytesIO(), samples, rate, subtype, format=form, **options)
     return file.getvalue()
+
+
+def four_byte_wav(words, bits, stated_bytes):
+    """Int32 [samples, channels] under arecord's 44-byte header, with the sizes that it states of a sample."""
+    channels, raw = words.shape[1], words.astype("<i4").tobytes()
+    form = 1, channels, RATE, RATE * channels * stated_bytes, channels * stated_bytes, bits
+    fields = b"RIFF", 36 + len(raw), b"WAVEfmt ", 16, *form, b"data", len(raw)
+    return struct.pack("<4sI8sIHHIIHH4sI", *fields) + raw
 
 
 def encoded(form, codec, *, piped=False, video=False, times=lambda time: time, samples=SWEEP, rate=RATE):

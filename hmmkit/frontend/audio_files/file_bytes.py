@@ -11,13 +11,34 @@ _LONGEST_MATCH = 16
 
 
 class FileBytes:
-    """`file` must be unbuffered, because libraries move its descriptor's position."""
+    """`file` must be unbuffered, because libraries move its descriptor's position.
+
+    Two openings of an unchanged file are equal, so what takes a whole pass to learn of it can be cached.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
         self.file, self.status = file, os.fstat(file.fileno())
         self.size = self.status.st_size
         file.seek(0)
         self.head = file.read(min(self.size, _HEAD))
+
+    @property
+    def identity(self) -> tuple[int, ...]:
+        status = self.status
+        return (
+            status.st_dev,
+            status.st_ino,
+            self.size,
+            status.st_mtime_ns,
+            status.st_ctime_ns,
+            hash(self.head),
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, FileBytes) and self.identity == other.identity
 
     def at(self, offset: int, count: int) -> bytes:
         """Up to `count` bytes."""

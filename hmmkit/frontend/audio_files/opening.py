@@ -67,16 +67,7 @@ def _open_file(file: IO[bytes], name: str, whole: bool = True) -> Iterator[Sourc
 
         yield decoded(islice(ffmpeg_blocks(file, form, name), 1))
         return
-    status = data.status
-    key = (
-        status.st_dev,
-        status.st_ino,
-        status.st_size,
-        status.st_mtime_ns,
-        status.st_ctime_ns,
-        hash(data.head),
-    )
-    if source := _recent.get(key, lambda: _prepared(data, form, name)):
+    if source := _recent.get(data.identity, lambda: _prepared(data, form, name)):
         yield source
         return
     from hmmkit.frontend.audio_files.sndfile import open_directly

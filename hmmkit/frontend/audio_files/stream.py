@@ -8,7 +8,7 @@ import numpy as np
 from hmmkit.frontend.audio_files.chunks import MAX_CHUNKS, ends_samples
 from hmmkit.frontend.audio_files.signatures import format_of_bytes
 from hmmkit.frontend.audio_files.source import FormatError
-from hmmkit.frontend.audio_files.wav import SampleFormat, sample_format
+from hmmkit.frontend.audio_files.wav import LOW_24, SampleFormat, sample_format
 
 _READ_BYTES = 1 << 16
 _MAX_CHUNK_BYTES = 1 << 24  # of a chunk that is not samples
@@ -73,6 +73,8 @@ def _wav_samples(pipe: _Pipe, form: SampleFormat, claimed: int) -> Iterator[np.n
     """Samples go on past the claimed size, unless other chunks or another WAV follow there."""
     rate = form.rate
     while True:
+        if form.encoding == LOW_24:  # the first second tells whether it is so, better than a block of silence
+            form = form.corrected_by(pipe.peek(min(claimed, rate * form.width))[:claimed])
         yield from _samples(pipe, form, claimed // form.width)
         rest = claimed % form.width
         after = pipe.peek(rest + _PROBE_BYTES)[rest:]
@@ -102,4 +104,5 @@ def _skip_to_next_wav(pipe: _Pipe) -> bool:
 def _samples(pipe: _Pipe, form: SampleFormat, most: int = 1 << 62) -> Iterator[np.ndarray]:
     while most and (count := min(most, len(pipe.peek(form.width)) // form.width)):
         most -= count
-        yield form.decode(pipe.take(count * form.width))
+        form = form.corrected_by(raw := pipe.take(count * form.width))
+        yield form.decode(raw)

@@ -6,6 +6,7 @@ because a live stream has the same header.
 
 import io
 import struct
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,9 @@ _ENCODINGS = {  # by format tag and bytes in a sample
     (7, 1): "ULAW",
 }
 _EXTENSIBLE = 0xFFFE
+LOW_24 = "PCM_24_LOW"  # ALSA's S24_LE: the low three bytes of four, where WAV's rule is the high three
+# The bits and bytes of a sample that arecord states for it. From version 1.2.15 it swaps the two sizes.
+_LOW_24_HEADERS = ((24, 4), (32, 3))
 
 
 class SampleFormat(NamedTuple):
@@ -41,11 +45,22 @@ class SampleFormat(NamedTuple):
             samples = np.frombuffer(raw, "<i2").astype(np.float32)
             samples *= 1 / 32768
             return samples.reshape(-1, self.channels)
+        if self.encoding == LOW_24:
+            return (np.frombuffer(raw, "<i4") << 8).astype(np.float32).reshape(-1, self.channels) / 2**31
         import soundfile
 
         layout = {"format": "RAW", "subtype": self.encoding, "endian": "LITTLE", "channels": self.channels}
         file = io.BytesIO(raw)
         return soundfile.read(file, dtype="float32", always_2d=True, samplerate=self.rate, **layout)[0]
+
+    def corrected_by(self, raw: bytes) -> "SampleFormat":
+        """The format in view of some samples: they may fill the high bytes under a header like arecord's."""
+        if self.encoding != LOW_24:
+            return self
+        words = np.frombuffer(raw, "<i4", len(raw) // 4)
+        padded = ((words >= -(1 << 23)) & (words < 1 << 24)).all()  # with the sign, or with zeros
+        high_16 = words.any() and not (words & 0xFFFF).any()
+        return self if padded and not high_16 else self._replace(encoding="PCM_32")
 
 
 def sample_format(form: bytes) -> SampleFormat | None:
@@ -53,9 +68,12 @@ def sample_format(form: bytes) -> SampleFormat | None:
     if len(form) < 16:
         return None
     tag, channels, rate, _, alignment, bits = struct.unpack_from("<HHIIHH", form)
+    if tag == 1 and any((bits, alignment) == (stated, size * channels) for stated, size in _LOW_24_HEADERS):
+        check_form(rate, channels)
+        return SampleFormat(rate, channels, LOW_24, 4 * channels)
     if tag == _EXTENSIBLE:
         tag = int.from_bytes(form[24:26], "little")
-    size = 4 if bits == 24 and alignment == 4 * channels else -(-bits // 8)  # as arecord's S24_LE is padded
+    size = 4 if bits == 24 and alignment == 4 * channels else -(-bits // 8)
     if (tag, size) not in _ENCODINGS:
         return None
     check_form(rate, channels)
@@ -67,11 +85,19 @@ def open_wav(data: FileBytes) -> Source | None:
     chunk = None if data.head.startswith(b"RIFX") else data_chunk(data)
     if chunk is None or (form := sample_format(chunk.form)) is None:
         return None
+    if form.encoding == LOW_24:
+        form = _corrected_by_file(form, data, chunk.span)
     length, fixed_point = len(chunk.span) // form.width, form.encoding.startswith("PCM")
     return Source(
         AudioInfo(form.rate, form.channels, length, fixed_point, chunk.fault),
         lambda first, count: form.decode(data.at(chunk.span.start + first * form.width, count * form.width)),
     )
+
+
+@lru_cache(maxsize=16)
+def _corrected_by_file(form: SampleFormat, data: FileBytes, span: range) -> SampleFormat:
+    corrected = (form.corrected_by(raw) for raw in data.blocks(span))
+    return next((each for each in corrected if each != form), form)
 
 
 def is_plain_wav(data: FileBytes) -> bool:

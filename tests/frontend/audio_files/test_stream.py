@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from hmmkit.errors import InputError
+from hmmkit.frontend.audio import read_audio
 from hmmkit.frontend.audio_files.source import FormatError
 from hmmkit.frontend.audio_files.stream import read_stream
 from tests.fuzzing import survives
-from tests.media import RATE, SWEEP, saved
+from tests.media import RATE, SWEEP, four_byte_wav, saved
 
 STEREO = np.c_[SWEEP, -SWEEP][:501]
 
@@ -38,6 +39,28 @@ def test_samples_go_on_past_a_wrong_size(claimed):
     np.testing.assert_array_equal(
         heard(raw[:40] + claimed.to_bytes(4, "little") + raw[44:])[1], heard(raw)[1]
     )
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize(
+    ("bits", "stated_bytes", "peak", "stored"),
+    [
+        pytest.param(24, 4, 1, lambda steps: steps, id="arecord"),
+        pytest.param(32, 3, 1, lambda steps: steps, id="arecord 1.2.15"),
+        pytest.param(24, 4, 1, lambda steps: steps & 0xFFFFFF, id="padded with zeros"),
+        pytest.param(24, 4, 1, lambda steps: steps & -256, id="from a 16-bit device"),
+        pytest.param(24, 4, 1, lambda steps: steps << 8, id="left-justified"),
+        pytest.param(24, 4, 0.005, lambda steps: steps << 8 & -65536, id="left-justified and quiet"),
+        pytest.param(32, 4, 0.005, lambda steps: steps << 8 | 1, id="32 bits and quiet"),
+    ],
+)
+def test_24_bits_in_four_bytes_have_their_level(tmp_path, bits, stated_bytes, peak, stored, channels):
+    said = peak * np.r_[SWEEP[:4000] / 500, SWEEP[:4000]]
+    steps = np.tile((said * 2**23).astype(np.int32), (channels, 1)).T
+    (path := tmp_path / "a.wav").write_bytes(raw := four_byte_wav(stored(steps), bits, stated_bytes))
+    np.testing.assert_allclose(heard(raw)[1][:, -1], said, atol=4e-5)
+    np.testing.assert_allclose(read_audio(path)[0], said, atol=4e-5)
+    np.testing.assert_allclose(read_audio(path, end=0.1)[0], said[:1600], atol=4e-5)
 
 
 def test_chunks_and_further_headers_are_not_samples():
