@@ -5,6 +5,8 @@ A program that writes to a pipe, or that crashes, leaves a wrong size there.
 
 import re
 import struct
+from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
@@ -39,12 +41,9 @@ class DataChunk(NamedTuple):
     size_format: str
     counted: int = 0
     form: bytes = b""  # WAV's fmt chunk
-    followed: bool = False  # by another WAV file
 
     @property
     def fault(self) -> str:
-        if self.followed:
-            return "is several WAV files end to end, and only the first is used"
         return TRUNCATED if len(self.span) + 1 < self.claimed < _UNKNOWN_SIZE else ""
 
 
@@ -71,12 +70,25 @@ def data_chunk(data: FileBytes) -> DataChunk | None:
             # The claimed size stands only if what follows it is not simply more samples.
             if claimed < len(span) and ends_samples(after, len(span) - claimed, layout):
                 span = span[:claimed]
-            followed = b"RIFF" in after[:5] and b"WAVE" in after
-            return DataChunk(span, claimed, *field, layout.counted, form, followed)
+            return DataChunk(span, claimed, *field, layout.counted, form)
         if header.startswith(b"fmt "):
             form = data.at(offset, min(claimed, 26))
         offset += claimed + -claimed % layout.alignment
     return None
+
+
+def joined_files(data: FileBytes, chunk: DataChunk | None) -> list[range]:
+    """The bytes of each file, if several of one format lie end to end. `chunk` is the first one's."""
+    if chunk is None or chunk.span.start + chunk.claimed == data.size:
+        return []
+    return _split_at_headers(data, chunk.span.stop if chunk.span.stop < data.size else chunk.span.start)
+
+
+@lru_cache(maxsize=16)
+def _split_at_headers(data: FileBytes, start: int) -> list[range]:
+    header = re.compile(re.escape(data.head[:4]) + b".{4}" + re.escape(data.head[8:12]), re.DOTALL)
+    later = data.find_all(header, start)
+    return [range(*span) for span in pairwise([0, *later, data.size])] if later else []
 
 
 def ends_samples(after: bytes, remaining: int, layout: _Layout = _LAYOUTS[b"RIFF"]) -> bool:

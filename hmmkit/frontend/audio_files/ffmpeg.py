@@ -7,17 +7,18 @@ start and gaps become silence, so that times are those that a player shows.
 
 import logging
 import os
+import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
 from typing import IO, Any
 
 import numpy as np
 
 from hmmkit.errors import install_extra
-from hmmkit.frontend.audio_files.source import DAMAGED, TRUNCATED, Block, FormatError, check_form
+from hmmkit.frontend.audio_files.source import DAMAGED, TIMES_LOST, TRUNCATED, Block, FormatError, check_form
 from hmmkit.frontend.audio_files.stream import read_stream
 
 log = logging.getLogger(__name__)
@@ -26,6 +27,9 @@ INSTALL = f"{install_extra('media')}, or put ffmpeg on the PATH"
 _WINDOWS = os.name == "nt"
 _ADTS_DELAY = 1024  # samples; a bare AAC stream cannot declare its delay, and no encoder has less
 _WITHOUT_CLOCK = ("mp3", "aac")
+_BARE_STREAMS = (*_WITHOUT_CLOCK, "ac3")  # their times are counted from the frames that are left
+_WITH_DEFAULT_TRACK = ("mov", "matroska")
+_AUDIO_TRACK = re.compile(rb"^ {2,4}Stream #0:\S+ Audio: .*", re.MULTILINE)
 _LATE, _GAP = 0.002, 0.1  # seconds by which the first and the later timestamps may run ahead of the samples
 _LONGEST_GAP = 600.0  # seconds
 _SHORTFALL = 0.25  # seconds
@@ -36,14 +40,22 @@ def is_installed() -> bool:
 
 
 def ffmpeg_blocks(file: IO[bytes], form: str, name: str) -> Iterator[Block]:
-    """The first audio track, at the rate and channels with which it begins."""
+    """The default audio track, at the rate and channels with which it begins."""
     if not is_installed():
         raise FormatError(f"this format is read through FFmpeg; {INSTALL}")
     file.seek(0)
     skip = _ADTS_DELAY if form == "aac" else 0
-    for block in _by_library(file, form, name) if find_spec("av") else _by_program(file, form):
+    for block in _by_library(file, form, name) if find_spec("av") else _by_program(file, form, name):
         yield block._replace(samples=block.samples[skip:])
         skip = max(0, skip - len(block.samples))
+
+
+def _default_track(flags: Sequence[bool], name: str) -> int:
+    """The index of the first audio track that is flagged as default, or else of the first."""
+    index = flags.index(True) if any(flags) else 0
+    if len(flags) > 1:
+        log.warning("%s: has %d audio tracks, and only number %d is used", name, len(flags), index + 1)
+    return index
 
 
 def _by_library(file: IO[bytes], form: str, name: str) -> Iterator[Block]:
@@ -60,25 +72,27 @@ def _by_library(file: IO[bytes], form: str, name: str) -> Iterator[Block]:
             tracks = container.streams.audio
             if not tracks:
                 raise FormatError("has no audio track; replace or remove it")
-            if tracks[0].codec_context is None:
+            defaults = [av.stream.Disposition.default in each.disposition for each in tracks]
+            track = tracks[_default_track(defaults, name)]
+            if track.codec_context is None:
                 raise _corrupt("its codec is unknown")
-            if len(tracks) > 1:
-                log.warning("%s: has %d audio tracks, and only the first is used", name, len(tracks))
-            yield from _on_the_clock(container, form)
+            yield from _on_the_clock(container, track, form)
     except (av.FFmpegError, OSError) as error:
         raise _corrupt(error.strerror) from None
 
 
-def _on_the_clock(container: Any, form: str) -> Iterator[Block]:
+def _on_the_clock(container: Any, track: Any, form: str) -> Iterator[Block]:
     import av
 
-    track, faults = container.streams.audio[0], list[str]()
+    faults = list[str]()
     origin = (container.start_time or 0) / av.time_base
     rate = count = 0
     layout: Any = None
     converter: Any = None
     given = None
-    for frame in _frames(container, faults):
+    for frame in _frames(container, track, faults):
+        if faults and form in _BARE_STREAMS:
+            raise FormatError(TIMES_LOST)
         if not rate:
             rate, layout = frame.rate, frame.layout
             check_form(rate, len(layout.channels))
@@ -109,12 +123,12 @@ def _on_the_clock(container: Any, form: str) -> Iterator[Block]:
         yield Block(np.empty((0, len(layout.channels)), np.float32), rate, faults[0] if faults else "")
 
 
-def _frames(container: Any, faults: list[str]) -> Iterator[Any]:
+def _frames(container: Any, track: Any, faults: list[str]) -> Iterator[Any]:
     """The frames that can be decoded. Packets that cannot are noted in `faults`."""
     import av
 
     try:
-        for packet in container.demux(container.streams.audio[0]):
+        for packet in container.demux(track):
             try:
                 yield from packet.decode()
             except av.FFmpegError:
@@ -123,7 +137,7 @@ def _frames(container: Any, faults: list[str]) -> Iterator[Any]:
         faults.append(DAMAGED)
 
 
-def _by_program(file: IO[bytes], form: str) -> Iterator[Block]:
+def _by_program(file: IO[bytes], form: str, name: str) -> Iterator[Block]:
     protocol, address = ("fd", "fd:") if _WINDOWS else ("file", "file:/dev/stdin")  # fd needs FFmpeg 6
     command = [
         "ffmpeg",
@@ -135,13 +149,19 @@ def _by_program(file: IO[bytes], form: str) -> Iterator[Block]:
         "-format_whitelist",
         form,
     ]
+    track = 0
+    if form in _WITH_DEFAULT_TRACK:
+        listing = [*command, "-v", "info", "-f", form, "-i", address]  # with no output, it only describes
+        described = subprocess.run(listing, stdin=file, capture_output=True).stderr
+        track = _default_track([b" (default)" in line for line in _AUDIO_TRACK.findall(described)], name)
+        file.seek(0)
     clock = []
     if form not in _WITHOUT_CLOCK:
         clock = ["-af", f"aresample=async=1:min_hard_comp={_GAP}:first_pts=0"]
         command += ["-reinit_filter", "0"]  # a new filter would add silence from the start again
     if form == "matroska":
         command.append("-copyts")  # its stated start would drop Opus's delay a second time
-    command += ["-f", form, "-i", address, "-map", "0:a:0?", "-map_metadata", "-1", *clock]
+    command += ["-f", form, "-i", address, "-map", f"0:a:{track}?", "-map_metadata", "-1", *clock]
     command += ["-c:a", "pcm_f32le", "-f", "wav", "-"]
     with (
         tempfile.TemporaryFile() as errors,

@@ -48,11 +48,11 @@ class FileBytes:
         self.file.seek(offset)
         return self.file.read(end - offset)
 
-    def find_all(self, pattern: re.Pattern[bytes]) -> list[int]:
+    def find_all(self, pattern: re.Pattern[bytes], start: int = 0) -> list[int]:
         """The offsets at which a short pattern matches."""
         return [
             at + found.start()
-            for at in range(0, self.size, _BLOCK)
+            for at in range(start, self.size, _BLOCK)
             for found in pattern.finditer(self.at(at, _BLOCK + _LONGEST_MATCH))
             if found.start() < _BLOCK
         ]

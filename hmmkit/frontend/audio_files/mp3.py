@@ -7,16 +7,18 @@ rate, and stops there. So the frames are counted, and a file whose tag is missin
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
 from hmmkit.frontend.audio_files.mpeg_frames import Frame, find_frames, frame_of, id3_size
-from hmmkit.frontend.audio_files.source import DAMAGED, TRUNCATED, Repair
+from hmmkit.frontend.audio_files.source import DAMAGED, TIMES_LOST, TRUNCATED, FormatError, Repair
 
 _ENCODER_DELAY, _DECODER_DELAY = 576, 529  # samples; the first is LAME's, and so nearly every file's
 _TAG_BYTES = 192
 _SEARCH, _OVERLAP = 1 << 16, 1 << 13  # bytes searched for frames at a time, and the most in a run of them
 _ID3V1_BYTES = 128
+_SHORTEST_FRAME = 24  # bytes
 
 
 class _Tag(NamedTuple):
@@ -33,6 +35,7 @@ class _Stream:
     header: bytes
     form: tuple[int, int, bool]
     tag: _Tag
+    start: int
     frames: int = 0
     spans: list[range] = field(default_factory=list)
 
@@ -42,15 +45,21 @@ class _Stream:
             start = self.spans.pop().start
         self.spans.append(range(start, end))
 
-    def tag_frame(self) -> bytes:
-        """A silent frame with the true count, and LAME's fields for the samples to drop at each end."""
+    def repaired(self, lost: list[int]) -> list[bytes | range]:
+        """Its spans, with silence for the frames `lost` after each.
+
+        Before them is a frame with the true count, and LAME's fields for the samples to drop at each end.
+        """
         header = bytes([0xFF, self.header[1] | 1, 0xE0 | self.header[2] & 0x0C, self.header[3]])
-        frame = frame_of(header)
+        frame, frames = frame_of(header), self.frames + sum(lost)
         assert frame is not None
-        padding = max(self.tag.padding if self.frames == self.tag.frames else 0, _DECODER_DELAY)
-        tag = struct.pack(">4sII21s", b"Xing", 1, self.frames, b"LAME3.100")
+        padding = max(self.tag.padding if frames == self.tag.frames else 0, _DECODER_DELAY)
+        tag = struct.pack(">4sII21s", b"Xing", 1, frames, b"LAME3.100")
         tag += (self.tag.delay << 12 | padding).to_bytes(3)
-        return (header.ljust(frame.tag_offset, b"\0") + tag).ljust(frame.size, b"\0")
+        pieces: list[bytes | range] = [(header.ljust(frame.tag_offset, b"\0") + tag).ljust(frame.size, b"\0")]
+        for span, count in zip(self.spans, [*lost, 0], strict=True):
+            pieces += [span, header.ljust(frame.size, b"\0") * count]
+        return pieces
 
 
 def repair_mp3(data: FileBytes, span: range) -> Repair | None:
@@ -59,7 +68,7 @@ def repair_mp3(data: FileBytes, span: range) -> Repair | None:
     for offset, frame, start in _frames(data, span):
         tag = _tag(start, frame)
         if tag or not streams or frame.form != streams[-1].form:
-            streams.append(_Stream(start[:4], frame.form, tag or _Tag()))
+            streams.append(_Stream(start[:4], frame.form, tag or _Tag(), offset))
         if not tag:
             streams[-1].add(offset, offset + frame.size)
     streams = [stream for stream in streams if stream.frames]
@@ -72,7 +81,24 @@ def repair_mp3(data: FileBytes, span: range) -> Repair | None:
     fault = TRUNCATED if any(stream.frames + 1 < stream.tag.frames for stream in streams) else ""
     if not all(_is_tag(data, each.stop) for stream in streams for each in stream.spans[:-1]):
         fault = DAMAGED
-    return Repair([[stream.tag_frame(), *stream.spans] for stream in streams], fault)
+    return Repair([stream.repaired(_lost_frames(data, stream)) for stream in streams], fault)
+
+
+def _lost_frames(data: FileBytes, stream: _Stream) -> list[int]:
+    """The frames lost between each span and the next, by a constant bit rate or by the tag's count."""
+    spans, tag = stream.spans, stream.tag
+    holes = [0 if _is_tag(data, one.stop) else other.start - one.stop for one, other in pairwise(spans)]
+    missing, size = tag.frames - stream.frames, sum(map(len, spans)) / stream.frames
+    if not (any(holes) and missing):
+        return [0] * len(holes)
+    lost = [round(hole / size) for hole in holes]
+    whole = all(abs(hole - count * size) < 2 + count / 20 for hole, count in zip(holes, lost, strict=True))
+    if whole and (not tag.frames or sum(lost) == missing):
+        return lost
+    overwritten = tag.size == spans[-1].stop - stream.start  # and not cut anywhere
+    if len(holes) == 1 and overwritten and 0 < missing <= holes[0] // _SHORTEST_FRAME:
+        return [missing]
+    raise FormatError(TIMES_LOST)
 
 
 def _is_tag(data: FileBytes, offset: int) -> bool:

@@ -1,12 +1,11 @@
 """Chooses the reader for a file, by its content."""
 
 import os
-import shutil
 import stat
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import islice
@@ -14,6 +13,7 @@ from typing import IO
 
 from hmmkit.data.audio_paths import STANDARD_INPUT
 from hmmkit.failures import AudioError, FailureKind
+from hmmkit.frontend.audio_files.chunks import data_chunk, joined_files
 from hmmkit.frontend.audio_files.decoded import RecentSources, decoded
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
 from hmmkit.frontend.audio_files.signatures import format_of
@@ -58,8 +58,12 @@ def _open_file(file: IO[bytes], name: str, whole: bool = True) -> Iterator[Sourc
     data = FileBytes(file)
     if not data.size:
         raise AudioError(f"{name}: the file is empty; {RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
-    form = format_of(data)
-    if form == "wav" and (wav := open_wav(data)):
+    form, chunk = format_of(data), data_chunk(data)
+    parts = joined_files(data, chunk)
+    if parts and (joined := _recent.get(data.identity, lambda: _joined(data, parts, name))):
+        yield joined
+        return
+    if form == "wav" and (wav := open_wav(data, chunk)):
         yield wav
         return
     if not whole and form not in _FOR_LIBSNDFILE:
@@ -78,14 +82,14 @@ def _open_file(file: IO[bytes], name: str, whole: bool = True) -> Iterator[Sourc
 
 def _prepared(data: FileBytes, form: str | None, name: str) -> Source | None:
     """The file repaired or decoded, or None if libsndfile reads it as it is."""
-    reason = ""
+    reason = fault = ""
     if form in _FOR_LIBSNDFILE:
         from hmmkit.frontend.audio_files.sndfile import prepared
 
         try:
             return prepared(data, form)
         except NeedsFfmpeg as error:
-            reason = str(error)
+            reason, fault = str(error), error.fault
     if form is None:
         raise FormatError(
             f"corrupt, or not a known audio format ({reason}); playlists and samples without a header are "
@@ -95,7 +99,25 @@ def _prepared(data: FileBytes, form: str | None, name: str) -> Source | None:
 
     if reason and not ffmpeg.is_installed():
         raise FormatError(f"corrupt, or in an encoding that needs FFmpeg ({reason}); {ffmpeg.INSTALL}")
-    return decoded(ffmpeg.ffmpeg_blocks(data.file, form, name))
+    blocks = ffmpeg.ffmpeg_blocks(data.file, form, name)
+    return decoded(block._replace(fault=block.fault or fault) for block in blocks)
+
+
+def _joined(data: FileBytes, parts: list[range], name: str) -> Source:
+    try:
+        return decoded(block for part in parts for block in _blocks_of_copy(data.blocks(part), name))
+    except NeedsFfmpeg as error:  # which would read only the first
+        raise FormatError(f"is {len(parts)} files end to end, and {error}; give them one by one") from None
+
+
+def _blocks_of_copy(content: Iterable[bytes], name: str) -> Iterator[Block]:
+    """The samples of the file that these bytes make."""
+    with tempfile.TemporaryFile() as copy:
+        copy.writelines(content)
+        copy.flush()
+        with open(copy.fileno(), "rb", 0, closefd=False) as file, _open_file(file, name) as (info, read):
+            for first in range(0, max(1, info.length), _BLOCK):
+                yield Block(read(first, min(_BLOCK, info.length - first)), info.rate, info.fault)
 
 
 def _standard_input() -> Source:
@@ -112,12 +134,6 @@ def _standard_input() -> Source:
 def _read_to_the_end(stream: IO[bytes]) -> Source | Exception:
     """A pipe can be read only once, so its failure is kept as its samples would be."""
     try:
-        with tempfile.TemporaryFile() as copy:
-            shutil.copyfileobj(stream, copy)
-            copy.flush()
-            with open(copy.fileno(), "rb", 0, closefd=False) as file, _open_file(file, "-") as (info, read):
-                firsts = range(0, max(1, info.length), _BLOCK)
-                blocks = (read(first, min(_BLOCK, info.length - first)) for first in firsts)
-                return decoded(Block(samples, info.rate, info.fault) for samples in blocks)
+        return decoded(_blocks_of_copy(iter(lambda: stream.read(_BLOCK), b""), "-"))
     except (AudioError, FormatError, OSError) as error:
         return error

@@ -11,6 +11,10 @@ from hmmkit.data.channels import MAX_CHANNELS
 MIN_RATE, MAX_RATE = 1_000, 768_000
 TRUNCATED = "ends sooner than its header says, so it may be truncated"
 DAMAGED = "is truncated or has damaged parts"
+TIMES_LOST = (
+    "is damaged in the middle, and how much is lost is unknown, so later times would be early; "
+    "replace it or, if times do not matter, convert it to WAV"
+)
 
 
 class FormatError(Exception):
@@ -18,7 +22,11 @@ class FormatError(Exception):
 
 
 class NeedsFfmpeg(Exception):
-    """Why libsndfile cannot read a file, or would misread it."""
+    """Why libsndfile cannot read a file, or would misread it, and any fault that FFmpeg would not report."""
+
+    def __init__(self, reason: str, fault: str = "") -> None:
+        super().__init__(reason)
+        self.fault = fault
 
 
 @dataclass(frozen=True)

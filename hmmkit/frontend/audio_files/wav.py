@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.frontend.audio_files.chunks import data_chunk
+from hmmkit.frontend.audio_files.chunks import DataChunk, data_chunk
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
 from hmmkit.frontend.audio_files.source import AudioInfo, Source, check_form
 
@@ -80,10 +80,9 @@ def sample_format(form: bytes) -> SampleFormat | None:
     return SampleFormat(rate, channels, _ENCODINGS[tag, size], channels * size)
 
 
-def open_wav(data: FileBytes) -> Source | None:
+def open_wav(data: FileBytes, chunk: DataChunk | None) -> Source | None:
     """None unless the samples are little-endian and of fixed width."""
-    chunk = None if data.head.startswith(b"RIFX") else data_chunk(data)
-    if chunk is None or (form := sample_format(chunk.form)) is None:
+    if chunk is None or data.head.startswith(b"RIFX") or (form := sample_format(chunk.form)) is None:
         return None
     if form.encoding == LOW_24:
         form = _corrected_by_file(form, data, chunk.span)

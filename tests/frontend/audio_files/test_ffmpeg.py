@@ -1,5 +1,6 @@
 """Formats that are read through FFmpeg: by PyAV and, where it is installed, by the program."""
 
+import io
 import shutil
 
 import numpy as np
@@ -9,7 +10,7 @@ from hmmkit.failures import AudioError
 from hmmkit.frontend.audio import audio_info, audio_rate, read_audio
 from hmmkit.frontend.audio_files import ffmpeg
 from tests.fuzzing import survives
-from tests.media import RATE, delay, encoded, saved
+from tests.media import RATE, SWEEP, delay, encoded, saved
 
 
 @pytest.fixture(params=["library", "program"])
@@ -49,6 +50,44 @@ def test_recordings_are_whole_and_on_time(write, caplog, form, codec, options):
         read_audio(path, start=0.5, end=0.75)[0], samples[rate // 2 : rate * 3 // 4]
     )
     assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("form", "flagged", "wanted"),
+    [("matroska", [1], 1), ("mp4", [1], 1), ("mp4", [2], 2), ("matroska", [1, 2], 1), ("matroska", [], 0)],
+)
+def test_the_default_track_is_read_or_else_the_first(write, caplog, form, flagged, wanted):
+    av = pytest.importorskip("av")
+    with av.open(file := io.BytesIO(), "w", form) as container:
+        pictures = container.add_stream("mpeg4", 25, width=16, height=16)
+        tracks = [container.add_stream("alac", RATE, layout=name) for name in ("mono", "mono", "stereo")]
+        for number in flagged:
+            tracks[number].disposition = av.stream.Disposition.default
+        container.mux(pictures.encode(av.VideoFrame(16, 16, "yuv420p")) + pictures.encode())
+        for number, track in enumerate(tracks):
+            frame = av.AudioFrame.from_ndarray(SWEEP[None] / 4**number, "flt", "mono")
+            frame.rate, frame.pts = RATE, 0
+            container.mux(track.encode(frame) + track.encode())
+    assert read_audio(write(file.getvalue()))[0].max() == pytest.approx(0.5 / 4**wanted, rel=0.3)
+    assert f"has 3 audio tracks, and only number {wanted + 1} is used" in caplog.text
+
+
+@pytest.mark.parametrize("subtype", ["VORBIS", "OPUS"])
+@pytest.mark.parametrize(
+    ("lost", "left"), [(3, b"bad"), (2000, bytes(2000)), (2000, b"")], ids=["bytes", "zeros", "cut"]
+)
+def test_times_hold_after_damage_in_an_ogg(write, tmp_path, caplog, subtype, lost, left):
+    noise = np.random.default_rng(0).uniform(-0.1, 0.1, 8 * RATE)
+    raw = saved("OGG", subtype, np.r_[noise, SWEEP])
+    samples, rate = read_audio(tmp_path / write(raw[: len(raw) // 2] + left + raw[len(raw) // 2 + lost :]))
+    assert delay(samples, rate) == pytest.approx(8, abs=0.002) and "damaged" in caplog.text
+
+
+def test_a_bare_stream_that_lost_its_middle_is_refused(tmp_path):
+    raw = encoded("adts", "aac", samples=np.tile(SWEEP, 3))
+    (tmp_path / "a.aac").write_bytes(raw[: len(raw) // 2] + raw[len(raw) // 2 + 2000 :])
+    with pytest.raises(AudioError, match="later times would be early"):
+        read_audio(tmp_path / "a.aac")
 
 
 def test_a_tag_that_is_not_utf_8_is_no_fault(write):

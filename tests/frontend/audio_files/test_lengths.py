@@ -104,15 +104,36 @@ def test_a_truncated_file_gives_its_start_and_one_warning(read, caplog, form):
     assert "truncated" in warning and f"{len(part) / RATE:.2f} s" in warning
 
 
-def test_joined_wav_files_are_reported(read, caplog):
-    assert len(read(saved("WAV") + saved("WAV", samples=SWEEP[:5000]))) == RATE
-    assert "using the 1.00 s" in caplog.text
+@pytest.mark.parametrize(
+    "written",
+    [
+        lambda samples: saved("WAV", samples=samples),
+        lambda samples: saved("WAV", "PCM_U8" if len(samples) % 2 else "PCM_24", samples),
+        lambda samples: saved("WAV", "IMA_ADPCM", samples),
+        lambda samples: saved("WAV", samples=samples) + b"LIST\4\0\0\0INFO",
+        lambda samples: encoded("wav", "pcm_s24le", piped=True, samples=samples),
+        *(lambda samples, form=form: saved(form, samples=samples) for form in ("RF64", "AIFF", "CAF", "W64")),
+    ],
+)
+def test_uncompressed_files_joined_end_to_end_are_all_read(read, caplog, written):
+    parts = [written(samples) for samples in (SWEEP[:5001], SWEEP, SWEEP[3000:])]
+    np.testing.assert_array_equal(read(b"".join(parts)), np.concatenate([*map(read, parts)]))
+    assert not caplog.text
 
 
-def test_a_hole_in_an_mp3_is_reported(read, caplog):
-    raw = saved("MP3", samples=np.tile(SWEEP, 2))
-    assert RATE < len(read(patched(raw, len(raw) // 2, bytes(600)))) < 2 * RATE
-    assert "damaged" in caplog.text
+def test_joined_wav_files_of_two_rates_are_refused(read):
+    with pytest.raises(AudioError, match="is 2 files end to end, and its rate or channels change"):
+        read(saved("WAV") + saved("WAV", rate=8000))
+
+
+@pytest.mark.parametrize("tagged", [True, False], ids=["variable rate", "constant rate"])
+def test_times_hold_after_a_hole_in_an_mp3_or_it_is_refused(read, caplog, tagged):
+    said = np.r_[np.random.default_rng(0).uniform(-0.1, 0.1, 3 * RATE), SWEEP].astype(np.float32)
+    raw = saved("MP3", samples=said) if tagged else encoded("mp3", "libmp3lame", piped=True, samples=said)
+    middle = len(raw) // 2
+    assert delay(read(patched(raw, middle, bytes(600))), RATE) == 3 and "damaged" in caplog.text
+    with pytest.raises(AudioError, match="later times would be early"):
+        read(raw[:middle] + raw[middle + 610 :])
 
 
 def test_bytes_that_pass_for_a_flac_frame_give_no_warning(data):
