@@ -32,9 +32,12 @@ class Downmix:
         if block.shape[1] == 1 or not len(block):
             return block[:, 0]
         if block.shape[1] != self._recent.shape[1]:
-            self._recent, self._opposed = block[:0], {}
-        heard = block if len(block) >= self._rate else np.concatenate([self._recent, block])[-self._rate :]
-        self._recent, count = heard[-self._rate :].copy(), max(1, len(heard) // self._rate)
+            self._recent, self._opposed = block[:0].copy(), {}
+        if count := len(block) // self._rate:
+            heard, self._recent = block, self._recent[:0]
+        else:  # a short block is judged with the short ones before it
+            heard = self._recent = np.concatenate([self._recent, block])[-self._rate :]
+            count = 1
         with np.errstate(all="ignore"):  # the reader refuses NaN and infinity
             if len(heard) < _SHORTEST * self._rate or not (self._opposed or _may_cancel(heard, count)):
                 return self._mean(block)
