@@ -28,12 +28,28 @@ def random_tensors(seed=0):
     return tensors
 
 
-def write_encoder(folder, seed=0, prefix="model.encoder.", dtype=np.float32):
+def write_encoder(folder, seed=0, prefix="model.encoder.", dtype=np.float32, sharded=False):
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "config.json").write_text(json.dumps(CONFIG))
     tensors = {prefix + name: tensor.astype(dtype) for name, tensor in random_tensors(seed).items()}
-    save_file(tensors, folder / "model.safetensors")
+    if not sharded:
+        save_file(tensors, folder / "model.safetensors")
+        return folder
+    names, decoder = list(tensors), {"model.decoder.layer_norm.bias": np.zeros(32, dtype)}
+    shards, weight_map = [{name: tensors[name] for name in names[half::2]} for half in (0, 1)], {}
+    for number, shard in enumerate([*shards, decoder], 1):
+        save_file(shard, folder / (file := f"model-{number:05}-of-00003.safetensors"))
+        weight_map |= dict.fromkeys(shard, file)
+    (folder / "model.safetensors.index.json").write_text(json.dumps({"weight_map": weight_map}))
     return folder
+
+
+def forget_folders(monkeypatch, cache=None):
+    """As in a new process, which with a new `cache` is on a new machine."""
+    monkeypatch.setattr("hmmkit.data.encoder_folders._seen", {})
+    monkeypatch.setattr("hmmkit.frontend.encoder.weights._found", {})
+    if cache:
+        monkeypatch.setenv("HMMKIT_CACHE", str(cache))
 
 
 def chirp(seconds=0.75):

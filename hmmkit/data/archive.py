@@ -17,6 +17,7 @@ import numpy as np
 from hmmkit.data.audio_paths import relative_namer
 from hmmkit.data.channels import foreign_cell
 from hmmkit.data.container import read_container, stream_container, well_formed
+from hmmkit.data.encoder_folders import without_path
 from hmmkit.data.portable_names import id_namer, path_shortener
 from hmmkit.data.scratch import read_rows, row_blocks
 from hmmkit.data.shards import Shard, as_shard, stored_shard
@@ -129,7 +130,7 @@ def open_archive(path: str | Path) -> Archive:
             name=str(path),
             path=Path(os.path.realpath(path)),
             checksum=container.checksum,
-            front_end=dict(container.metadata["front_end"]),
+            front_end=without_path(container.metadata["front_end"], path),
             shard=as_shard(container.metadata["shard"]),
             verified=np.zeros(count, bool),
             **tensors,

@@ -47,9 +47,14 @@ def read_audio(
     warning. "-" is standard input.
     """
     samples, info = _read(path, start, end, channel)
+    warn_of_fault(path, info)
+    return samples, info.rate
+
+
+def warn_of_fault(path: AudioPath, info: AudioInfo) -> None:
+    """Say, once for each recording, why some of it may be missing."""
     if info.fault:
         _warn_once(f"{path}: {info.fault}; using the {info.duration:.2f} s that can be read")
-    return samples, info.rate
 
 
 @lru_cache(maxsize=1024)

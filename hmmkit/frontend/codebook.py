@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmmkit.data.container import read_container, well_formed, write_container
+from hmmkit.data.encoder_folders import without_path
 from hmmkit.errors import InputError
 from hmmkit.frontend._quantiser import nearest
 
@@ -135,7 +136,8 @@ class Codebook:
         )
         if not all(map(SearchTree.fits, trees, centroids)):
             raise ValueError("the codebook's trees do not fit its centroids")
-        return cls(dict(metadata["front_end"]), streams, centroids, weights, dict(metadata["history"]), trees)
+        front_end = without_path(metadata["front_end"])
+        return cls(front_end, streams, centroids, weights, dict(metadata["history"]), trees)
 
     def save(self, path: str | Path) -> None:
         write_container(path, "codebook", VERSION, *self.to_parts())

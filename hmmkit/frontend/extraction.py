@@ -13,7 +13,7 @@ import numpy as np
 
 from hmmkit.data.archive import Item, write_features
 from hmmkit.data.atomic import check_writable
-from hmmkit.data.audio_paths import STANDARD_INPUT
+from hmmkit.data.audio_paths import STANDARD_INPUT, relative_namer
 from hmmkit.data.corpus import select
 from hmmkit.data.features import Features, features_in_memory
 from hmmkit.data.shards import Shard, in_batches, shard_indices, shard_of
@@ -21,7 +21,8 @@ from hmmkit.data.speakers import speaker_shard_indices
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError, refuse
 from hmmkit.failures import AudioError, Failure, FailureKind
-from hmmkit.frontend.audio import audio_rate, duration_or_zero, read_utterance
+from hmmkit.frontend.audio import audio_rate, duration_or_zero, read_with_info, warn_of_fault
+from hmmkit.frontend.audio_files.source import AudioInfo
 from hmmkit.frontend.extractor import extract, extract_plain_wavs, require_audio_front_end
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.speaker_normalisation import Normaliser, speaker_normalisers
@@ -33,6 +34,10 @@ _HEADERS = 128  # read to find a corpus's rate
 _BATCH_BYTES, _BATCH_UTTERANCES = 1 << 21, 128  # of audio, handed to a thread at once
 _THREADED_BYTES = 1 << 14  # on smaller files, threads lose more in passing the GIL than they gain
 _LISTED = 20
+
+_Extracted = tuple[
+    np.ndarray | Failure, AudioInfo | None
+]  # the latter, if there may be something to say of it
 
 
 def resolve_rate(front_end: FrontEnd, utterances: Sequence[Utterance]) -> FrontEnd:
@@ -80,11 +85,19 @@ def stream_features(
         speakers = {utterance.speaker for utterance in utterances}
         theirs = [utterance for utterance in corpus or utterances if utterance.speaker in speakers]
         normalisers = speaker_normalisers(theirs, front_end, jobs=threads)
-    work = partial(_extract_batch, front_end, normalisers, "" if scheduler is None else os.getcwd())
+    work = partial(_extract_batch, front_end, normalisers)
+    if scheduler is not None:
+        from hmmkit.frontend.encoder.weights import local_folders
+
+        weights = local_folders(front_end) if front_end.kind == "encoder" else []
+        work = partial(_on_worker, front_end, normalisers, os.getcwd(), weights)
     noticed, warned = False, narrowband
     results = ordered_map(work, batches, threads, "features", scheduler)
     for found, batch in zip(results, batches, strict=True):
-        for utterance, (frames, rate) in zip(batch, found, strict=True):
+        for utterance, (frames, info) in zip(batch, found, strict=True):
+            rate = info and info.rate
+            if info:
+                warn_of_fault(utterance.audio or "", info)
             if rate and rate / 2 < 0.95 * band and not warned:
                 noticed = warned = True
                 log.warning(
@@ -138,14 +151,17 @@ def featurize_to_file(
     front_end = resolve_rate(front_end, corpus)
     # One shard may hold only bad audio while the whole is usable.
     require_any = shard is None or len(utterances) > _LISTED
-    frames = 0
+    frames, relative = 0, relative_namer(path)
 
     def items() -> Iterator[Item]:
         nonlocal frames
         stream = stream_features(utterances, front_end, jobs=jobs, scheduler=scheduler, corpus=corpus)
-        for item in _reported(stream, strict, require_any):
-            frames += 0 if isinstance(item[1], Failure) else len(item[1])
-            yield item
+        for utterance, found in _reported(stream, strict, require_any):
+            if not isinstance(found, Failure):
+                frames += len(found)
+            elif utterance.audio and utterance.audio.is_absolute():
+                found = _renamed(found, utterance.audio, relative(utterance.audio))
+            yield utterance, found
 
     write_features(path, front_end.to_dict(), items(), shard)
     log.info(
@@ -169,31 +185,56 @@ def selected(
     return [utterances[index] for index in indices], shard_of(shard, (each.id for each in utterances))
 
 
-def _extract_batch(
-    front_end: FrontEnd, normalisers: Mapping[str, Normaliser], folder: str, batch: list[Utterance]
-) -> list[tuple[np.ndarray | Failure, int | None]]:
-    """Each utterance's frames and rate, or its failure. A Dask worker is told the caller's `folder`."""
-    if folder and not os.path.isdir(folder):
+def _on_worker(
+    front_end: FrontEnd,
+    normalisers: Mapping[str, Normaliser],
+    folder: str,
+    weights: list[Path],
+    batch: list[Utterance],
+) -> list[_Extracted]:
+    """`_extract_batch` for a caller who works in `folder`, and may have an encoder in one of `weights`."""
+    if not os.path.isdir(folder):
         raise InputError(f"{folder}: a worker cannot see it; work on a file system that all share")
-    results: list[tuple[np.ndarray | Failure, int | None]] = []
-    if folder:
-        batch = [replace(each, audio=Path(folder, each.audio)) if each.audio else each for each in batch]
+    if weights:
+        from hmmkit.frontend.encoder.weights import encoder_of
+
+        encoder_of(front_end, weights)
+    placed = [replace(each, audio=Path(folder, each.audio)) if each.audio else each for each in batch]
+    results = _extract_batch(front_end, normalisers, placed)
+    return [
+        (_renamed(found, here.audio, given.audio) if isinstance(found, Failure) else found, info)
+        for (found, info), here, given in zip(results, placed, batch, strict=True)
+    ]
+
+
+def _renamed(failure: Failure, audio: Path | None, name: Path | str | None) -> Failure:
+    """The failure with another name for its recording."""
+    return replace(failure, message=failure.message.replace(str(audio), str(name)))
+
+
+def _extract_batch(
+    front_end: FrontEnd, normalisers: Mapping[str, Normaliser], batch: list[Utterance]
+) -> list[_Extracted]:
+    """Each utterance's frames or its failure. The caller warns of faults, as this may be a worker."""
+    results: list[_Extracted] = []
     paths = [_whole_file(each) if each.speaker not in normalisers else b"" for each in batch]
     for utterance, ready in zip(batch, extract_plain_wavs(paths, front_end), strict=True):
         if ready is not None:
-            results.append((ready, front_end.rate))
+            results.append((ready, None))
             continue
         try:
-            samples, rate = read_utterance(utterance)
+            samples, info = read_with_info(utterance)
         except AudioError as error:
             results.append((error.failure, None))
             continue
         normaliser = normalisers.get(utterance.speaker or "")
-        frames = (extract if normaliser is None else normaliser.extract)(samples, rate, front_end)
+        frames = (extract if normaliser is None else normaliser.extract)(samples, info.rate, front_end)
         if len(frames):
-            results.append((frames, rate))
+            results.append((frames, info))
         else:
-            message = f"{utterance.audio}: {len(samples) / rate:.3f} s of audio is too short for one frame"
+            message = (
+                f"{utterance.audio}: {len(samples) / info.rate:.3f} s of audio is too short for one frame"
+            )
             results.append((Failure(FailureKind.TOO_SHORT, message), None))
     return results
 

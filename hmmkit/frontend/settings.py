@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from hmmkit.data.encoder_folders import without_path
 from hmmkit.errors import InputError, refuse
 from hmmkit.frontend.schema import (
     ENCODER_SETTINGS,
@@ -78,7 +79,7 @@ class FrontEnd:
     stream_members: tuple[tuple[str | int, ...], ...] = ()
     width: int = 0  # of external features, or of an encoder's layers
     htk_kind: str | None = None  # of external features
-    encoder: str = ""  # a model hub's name, or a folder's absolute path
+    encoder: str = ""  # a model hub's name, or a folder's name without its path
     revision: str | None = None
     checksum: str = ""
     layer: int = 0
@@ -106,7 +107,7 @@ class FrontEnd:
             values = checked({"dimension": None, **settings}, EXTERNAL_SETTINGS, lambda key: origin)
         elif settings.get("kind") == "encoder":
             required = dict.fromkeys(("encoder", "checksum", "width", "layer"))
-            values = checked({**required, **settings}, ENCODER_SETTINGS, lambda key: origin)
+            values = checked(required | without_path(settings, origin), ENCODER_SETTINGS, lambda key: origin)
         else:
             values = checked(settings, SETTINGS, lambda key: origin)
             values["deltas"] = tuple(Delta(**block) for block in values.get("deltas", ()))

@@ -7,6 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from hmmkit.data.cache import cache_folder
 from hmmkit.errors import InputError
 from hmmkit.language.graphemes import training_words
 from hmmkit.language.joint_sequence import JointSequenceModel
@@ -14,7 +15,6 @@ from hmmkit.language.lexicon import Lexicon
 
 log = logging.getLogger(__name__)
 
-FOLDER_VARIABLE = "HMMKIT_CACHE"
 MIN_SECONDS = 1.0  # a model that is learned faster is not kept
 MAX_MODELS = 8
 _METHOD = 1  # raise it with any change to what is learned from a lexicon
@@ -47,12 +47,8 @@ def g2p_model(lexicon: Lexicon) -> JointSequenceModel | None:
 
 
 def _cache_path(lexicon: Lexicon) -> Path | None:
-    folder = os.path.expanduser(os.environ.get(FOLDER_VARIABLE, ""))
-    if not folder:
-        shared = os.environ.get("XDG_CACHE_HOME", "")
-        folder = os.path.join(shared if os.path.isabs(shared) else os.path.expanduser("~/.cache"), "hmmkit")
-        if not os.path.isabs(folder):
-            return None  # the user has no home
+    if (folder := cache_folder()) is None:
+        return None
     digest = hashlib.sha256(f"{_METHOD}\n".encode())
     for word in sorted(lexicon.entries):
         for pron in lexicon.entries[word]:

@@ -1,11 +1,13 @@
 """Finding an encoder's files: in a folder, in the model hub's cache, or else by downloading them."""
 
 import errno
+import json
 import logging
 import os
 import re
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 
 from hmmkit.errors import HmmkitError, InputError, install_extra, listed, suggestion
 
@@ -13,8 +15,11 @@ log = logging.getLogger(__name__)
 
 SHORT_NAMES = tuple(f"whisper-{size}" for size in ("tiny", "base", "small"))
 CONFIG, WEIGHTS = "config.json", "model.safetensors"
+INDEX = f"{WEIGHTS}.index.json"  # in place of the weights, it names the shard that holds each tensor
 FOLDER_VARIABLE = "HMMKIT_ENCODER"
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*", re.ASCII)
+_SHARD_NAME = re.compile(r"\w[\w.-]*\.safetensors")
+_NOT_ENCODER = re.compile(r"(model\.)?decoder\.|proj_out\.")
 
 
 def full_name(name: str) -> str:
@@ -34,33 +39,60 @@ def full_name(name: str) -> str:
 
 
 def is_folder(name: str) -> bool:
-    """Whether a `full_name` is a folder's."""
+    """Whether a `full_name`, or the name that a front end stores, is a folder's."""
     return not _HUB_NAME.fullmatch(name)
 
 
-def hub_folder(name: str, revision: str | None) -> Path:
-    """The folder of a hub model's files, which is named for its revision. Cached files need no network."""
+def weight_files(folder: Path) -> list[Path]:
+    """The files that should hold the encoder's tensors: one, or those of the shards that have any."""
+    if (folder / WEIGHTS).is_file() or not (folder / INDEX).is_file():
+        return [folder / WEIGHTS]
     try:
-        from huggingface_hub import try_to_load_from_cache
+        shards = json.loads((folder / INDEX).read_bytes())["weight_map"]
+        names = sorted({file for tensor, file in shards.items() if not _NOT_ENCODER.match(tensor)})
+        if names and all(_SHARD_NAME.fullmatch(name) for name in names):
+            return [folder / name for name in names]
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        pass
+    raise InputError(f"{folder / INDEX}: is incomplete or damaged; delete it, and download it again")
+
+
+def hub_folder(name: str, revision: str | None) -> Path:
+    """The files of a revision, from the cache if they are there. With no revision, any cached one will do."""
+    cached = cached_folders(name)
+    with suppress(OSError, ValueError):  # a cache that cannot be read is reported by the download
+        config = _hub(name).try_to_load_from_cache(name, CONFIG, revision=revision)
+        if isinstance(config, str) and Path(config).parent in cached:
+            return Path(config).parent
+    return cached[0] if cached and revision is None else download(name, revision)
+
+
+def cached_folders(name: str) -> list[Path]:
+    """Each revision of a hub model that is whole in the cache, the last to be downloaded first."""
+    cache = Path(_hub(name).constants.HF_HUB_CACHE).expanduser()
+    configs = cache.glob(f"models--{name.replace('/', '--')}/snapshots/*/{CONFIG}")
+    return [
+        config.parent
+        for config in sorted(configs, key=lambda config: -config.lstat().st_mtime)
+        if all(map(os.path.isfile, [config, *weight_files(config.parent)]))
+    ]
+
+
+def _hub(name: str) -> ModuleType:
+    try:
+        import huggingface_hub.constants
+        import huggingface_hub.errors
     except ModuleNotFoundError:
         raise HmmkitError(
             f"{name}: a model hub's encoder needs huggingface_hub; {install_extra('encoder')}, "
             f"or use a folder with the encoder's {CONFIG} and {WEIGHTS}"
         ) from None
-    try:
-        config, weights = (
-            try_to_load_from_cache(name, file, revision=revision) for file in (CONFIG, WEIGHTS)
-        )
-        if isinstance(config, str) and isinstance(weights, str):
-            return Path(weights).parent
-    except (OSError, ValueError):
-        pass  # a cache that cannot be read is reported by the download
-    return _download(name, revision)
+    return huggingface_hub
 
 
-def _download(name: str, revision: str | None) -> Path:
-    from huggingface_hub import errors
-
+def download(name: str, revision: str | None) -> Path:
+    """The folder in the hub's cache to which a model's files are downloaded. It is named for its revision."""
+    errors = _hub(name).errors
     log.info(f"downloading {name} from the model hub; it is cached for later runs")
     chatter = logging.getLogger("huggingface_hub")
     level = chatter.level
@@ -70,6 +102,8 @@ def _download(name: str, revision: str | None) -> Path:
             with suppress(errors.HfHubHTTPError):  # a mirror may keep only the newest; the checksum decides
                 return _fetch(name, revision)
         return _fetch(name, None)
+    except InputError:
+        raise
     except Exception as error:  # the hub's HTTP library has its own, which differ between versions
         raise InputError(f"{name}: {_explained(error)}") from None
     finally:
@@ -77,26 +111,54 @@ def _download(name: str, revision: str | None) -> Path:
 
 
 def _fetch(name: str, revision: str | None) -> Path:
-    from huggingface_hub import hf_hub_download
+    from huggingface_hub import errors, hf_hub_download
 
     hf_hub_download(name, CONFIG, revision=revision)
-    return Path(hf_hub_download(name, WEIGHTS, revision=revision)).parent
+    try:
+        return Path(hf_hub_download(name, WEIGHTS, revision=revision)).parent
+    except errors.LocalEntryNotFoundError:
+        raise
+    except errors.EntryNotFoundError:
+        folder = Path(hf_hub_download(name, INDEX, revision=revision)).parent
+    for shard in weight_files(folder):
+        hf_hub_download(name, shard.name, revision=revision)
+    return folder
 
 
 def _explained(error: Exception) -> str:
     from huggingface_hub import errors
 
     folder = f"a folder with its {CONFIG} and {WEIGHTS}"
-    if isinstance(error, errors.LocalEntryNotFoundError | errors.OfflineModeIsEnabled):
+    or_folder = f"or use {folder} (for a trained model, set {FOLDER_VARIABLE} to it)"
+    # The library reports most refusals as a file that is not in the cache, with the refusal as the cause.
+    not_cached = isinstance(error, errors.LocalEntryNotFoundError)
+    cause = (error.__cause__ or error) if not_cached else error
+    status = getattr(getattr(cause, "response", None), "status_code", 0)
+    if isinstance(cause, errors.OfflineModeIsEnabled):
+        return f"is not in the cache, and HF_HUB_OFFLINE forbids a download; unset it, {or_folder}"
+    if isinstance(cause, errors.GatedRepoError):
+        return f"is a gated model; accept its terms on the model hub and set HF_TOKEN, {or_folder}"
+    if status == 403:
+        return (
+            "the model hub, or a proxy before it, refuses access (HTTP 403); "
+            f"check HF_TOKEN and what this network allows, {or_folder}"
+        )
+    if status == 429:
+        return f"the model hub has had too many requests (HTTP 429); try again in a few minutes, {or_folder}"
+    if status >= 500:
+        return f"the model hub is out of order (HTTP {status}); try again later, {or_folder}"
+    if isinstance(error, errors.EntryNotFoundError) and not not_cached:
+        return f"the model hub has no {CONFIG} and {WEIGHTS} for it; choose a Whisper model that has both"
+    if isinstance(error, errors.HFValidationError) or status in (401, 404):
+        return (
+            "is no folder, and the model hub has no such public model; "
+            f"check the name, set HF_TOKEN if it is private, {or_folder}"
+        )
+    if not_cached:
         return (
             "is not in the cache, or not all of it, and the model hub cannot be reached; "
-            f"connect to the network once, or use {folder} (for a trained model, set {FOLDER_VARIABLE} to it)"
+            f"connect to the network once, {or_folder}"
         )
-    if isinstance(error, errors.EntryNotFoundError):
-        return f"the model hub has no {CONFIG} and {WEIGHTS} for it; choose a Whisper model that has both"
-    status = getattr(getattr(error, "response", None), "status_code", None)
-    if isinstance(error, errors.HFValidationError) or status in (401, 403, 404):
-        return f"is no folder, and the model hub has no such public model; check the name, or give {folder}"
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EACCES, errno.EROFS, errno.ENOTDIR):
         return f"cannot be saved in the hub's cache ({error.strerror}); set HF_HOME to a folder with room"
     return f"the download stopped before its end ({type(error).__name__}); run this again, or use {folder}"

@@ -1,10 +1,12 @@
 """Reading an encoder's weights from safetensors, and checking that they are those that a model expects."""
 
 import json
+import logging
 import mmap
 import os
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,23 +14,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmmkit.data.container import fingerprint, mapped_tensor
-from hmmkit.errors import InputError, UsageError
+from hmmkit.data.encoder_folders import known_folders, remember_folder
+from hmmkit.errors import HmmkitError, InputError, UsageError
 from hmmkit.frontend.encoder.download import (
     CONFIG,
     FOLDER_VARIABLE,
-    WEIGHTS,
+    cached_folders,
+    download,
     full_name,
     hub_folder,
     is_folder,
+    weight_files,
 )
 from hmmkit.frontend.encoder.whisper import Whisper, tensor_shapes
 from hmmkit.frontend.schema import MAX_DIMENSION
 from hmmkit.frontend.settings import FrontEnd
 
+log = logging.getLogger(__name__)
+
 _SIZES = ("num_mel_bins", "d_model", "encoder_ffn_dim", "encoder_layers", "max_source_positions")
 _PREFIXES = ("model.encoder.", "encoder.", "")  # of a whole model with or without its head, or an encoder
 _LEAST_POSITIONS = 50
-_OPENING = threading.Lock()
+_OPENING = threading.RLock()
+_found: dict[str, Path] = {}  # the folder in which this process found the weights of each checksum
 
 
 class Weights(NamedTuple):
@@ -44,21 +52,79 @@ def pinned(settings: Mapping[str, Any]) -> dict[str, Any]:
     layer = settings.get("layer") or max(1, round(2 * whisper.layers / 3))
     if layer > whisper.layers:
         raise UsageError(f"{name} has {whisper.layers} layers, so the layer cannot be {layer}")
+    _found[checksum] = folder
+    if is_folder(name) and not remember_folder(checksum, folder):
+        log.warning(
+            f"{name}: its path cannot be recorded in hmmkit's cache folder; set HMMKIT_CACHE to one that "
+            f"can be written, or later commands will need {FOLDER_VARIABLE} to find the weights"
+        )
     revision = None if is_folder(name) else folder.name
     found = {"encoder": name, "revision": revision, "checksum": checksum, "width": whisper.width}
     return {**settings, **found, "layer": layer}
 
 
-def encoder_of(front_end: FrontEnd) -> Whisper:
-    """The weights that a front end was made with, and no others."""
-    name = os.environ.get(FOLDER_VARIABLE) or front_end.encoder
-    given = name != front_end.encoder
-    if (given or is_folder(name)) and not os.path.isdir(name):
+def local_folders(front_end: FrontEnd) -> list[Path]:
+    """Where the weights may be, outside the hub's cache. A Dask worker is sent those of its caller."""
+    given = os.environ.get(FOLDER_VARIABLE)
+    return ([Path(os.path.abspath(given))] if given else []) + known_folders(front_end.checksum)
+
+
+def encoder_of(front_end: FrontEnd, callers: Sequence[Path] = ()) -> Whisper:
+    """The weights that a front end was made with, and no others. They are looked for once in a process."""
+    with _OPENING:
+        checksum, whisper = front_end.checksum, None
+        with suppress(InputError):
+            whisper = _checked(_found[checksum], front_end) if checksum in _found else None
+        if whisper is None:
+            _found[checksum] = _search(front_end, callers)
+            whisper = read_weights(_found[checksum]).whisper
+    if front_end.width != whisper.width or front_end.layer > whisper.layers:
         raise InputError(
-            f"{name}: the folder of the encoder's weights is missing; put it back, "
-            f"or set {FOLDER_VARIABLE} to the folder that holds them now"
+            f"{front_end.encoder}: has {whisper.layers} layers of width {whisper.width}; correct the settings"
         )
-    folder = Path(name) if given or is_folder(name) else hub_folder(name, front_end.revision)
+    return whisper
+
+
+def _search(front_end: FrontEnd, callers: Sequence[Path]) -> Path:
+    """The first folder that has the right checksum. The model hub is asked last."""
+    name, given, problems = front_end.encoder, os.environ.get(FOLDER_VARIABLE), []
+    for folder in filter(os.path.isdir, _candidates(front_end, callers)):
+        try:
+            _checked(folder, front_end)
+            return folder
+        except InputError as error:
+            problems.append(error)
+    if given and not os.path.isdir(given):
+        raise InputError(f"{given}: no such folder; set {FOLDER_VARIABLE} to that of the encoder's weights")
+    if not (given or is_folder(name)):
+        try:
+            _checked(folder := download(name, front_end.revision), front_end)
+            return folder
+        except HmmkitError:
+            if not callers:  # who counted on a folder, and not on the hub
+                raise
+    if problems:
+        raise problems[0]
+    if callers:
+        raise InputError(
+            f"{callers[0]}: a worker cannot see this folder of the encoder's weights; "
+            f"set {FOLDER_VARIABLE} to one on a file system that all share"
+        )
+    raise InputError(
+        f"{next(iter(known_folders(front_end.checksum)), name)}: the folder of the encoder's weights is "
+        f"missing; put it beside the model, or set {FOLDER_VARIABLE} to the folder that holds them now"
+    )
+
+
+def _candidates(front_end: FrontEnd, callers: Sequence[Path]) -> Iterator[Path]:
+    yield from dict.fromkeys([*callers, *local_folders(front_end)])
+    if not is_folder(front_end.encoder):
+        with suppress(HmmkitError):  # the download says what is amiss
+            cached = cached_folders(front_end.encoder)
+            yield from sorted(cached, key=lambda folder: folder.name != front_end.revision)
+
+
+def _checked(folder: Path, front_end: FrontEnd) -> Whisper:
     whisper, checksum = read_weights(folder)
     if checksum != front_end.checksum:
         raise InputError(
@@ -66,16 +132,12 @@ def encoder_of(front_end: FrontEnd) -> Whisper:
             f"were made with (checksum {checksum[:12]}, not {front_end.checksum[:12]}); "
             f"set {FOLDER_VARIABLE} to a folder with the original weights, or train again"
         )
-    if front_end.width != whisper.width or front_end.layer > whisper.layers:
-        raise InputError(
-            f"{name}: has {whisper.layers} layers of width {whisper.width}; correct the settings"
-        )
     return whisper
 
 
 def read_weights(folder: Path) -> Weights:
     """The encoder in a folder, by memory map. It is read once for as long as its files stay the same."""
-    paths = [folder / CONFIG, folder / WEIGHTS]
+    paths = [folder / CONFIG, *weight_files(folder)]
     if missing := [path.name for path in paths if not path.is_file()]:
         raise InputError(
             f"{folder}: lacks {' and '.join(missing)}; "
@@ -89,11 +151,13 @@ def read_weights(folder: Path) -> Weights:
 @lru_cache(maxsize=2)
 def _read(folder: Path, stamps: object) -> Weights:
     sizes, heads = _read_config(folder / CONFIG)
-    header, data = _map(path := folder / WEIGHTS)
+    files = {path: _map(path) for path in weight_files(folder)}
+    header = {name: (entry, data) for entries, data in files.values() for name, entry in entries.items()}
+    path = folder if len(files) > 1 else next(iter(files))
     prefix = next((each for each in _PREFIXES if f"{each}conv1.weight" in header), "")
     tensors = {}
     for name, shape in tensor_shapes(*sizes).items():
-        entry = header.get(prefix + name)
+        entry, data = header.get(prefix + name, (None, memoryview(b"")))
         if entry is None or tuple(entry["shape"]) != shape or entry["dtype"] not in ("F32", "F16", "BF16"):
             raise InputError(f"{path}: does not fit {CONFIG} (in {name}); save the model there again")
         if entry["dtype"] == "BF16":  # the upper half of a float32

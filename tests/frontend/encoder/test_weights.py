@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ import hmmkit
 from hmmkit.frontend.encoder.weights import read_weights
 from tests import toy
 from tests.cluster.processes import ROOT
-from tests.tiny_whisper import CONFIG, random_tensors, write_encoder
+from tests.tiny_whisper import CONFIG, forget_folders, random_tensors, write_encoder
 
 REVISION = "ab" * 20
 
@@ -25,6 +26,7 @@ REVISION = "ab" * 20
 @pytest.fixture
 def trained(tmp_path, run, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    forget_folders(monkeypatch, tmp_path / "records")
     write_encoder(tmp_path / "weights")
     run(
         "featurize", toy.tune_corpus(tmp_path, sorted(toy.TUNES) * 2), "--encoder", "weights", "-o", "a.feats"
@@ -39,7 +41,7 @@ def refusal(run, *call):
 
 def test_the_model_holds_the_name_the_checksum_and_a_projection_but_no_weights(trained, tmp_path, run):
     facts = json.loads(run("inspect", "0.hmm", "--json").stdout)
-    assert facts["front_end"]["encoder"] == str(tmp_path / "weights")
+    assert facts["front_end"]["encoder"] == "weights"
     assert facts["front_end"]["checksum"] == read_weights(tmp_path / "weights").checksum
     assert facts["projection"] == {"columns": 32, "context": 0, "to": 31}  # a normalised frame sums to zero
     assert not [name for name in load_file("0.hmm") if "conv" in name or "layers" in name]
@@ -58,6 +60,78 @@ def test_missing_and_different_weights(trained, tmp_path, run, monkeypatch, sour
     assert "holds different weights" in refusal(run, "decode", "0.hmm", source)
     monkeypatch.setenv("HMMKIT_ENCODER", "moved")
     assert run("decode", "0.hmm", "corpus.tsv").stdout == expected
+
+
+def holders_of(text):
+    """The files in the working folder that hold it."""
+    return [path.name for path in Path().glob("*.*") if os.fsencode(text) in path.read_bytes()]
+
+
+def test_no_file_holds_the_folder_s_path_and_a_model_finds_it_from_anywhere(
+    trained, tmp_path, run, monkeypatch
+):
+    Path("far").mkdir()
+    shutil.move("weights", "far/away")
+    run("train", "corpus.tsv", "--encoder", tmp_path / "far/away", "-o", "1.hmm")
+    run("featurize", tmp_path / "corpus.tsv", "--encoder", "./far/away", "-o", "b.feats")
+    run("vq", "b.feats", "--size", 4, "-o", "b.codebook")
+    assert not holders_of(tmp_path)
+    expected = run("decode", "1.hmm", "b.feats").stdout
+    forget_folders(monkeypatch)
+    monkeypatch.chdir("far")
+    assert run("decode", "../1.hmm", "../corpus.tsv").stdout == expected
+    forget_folders(monkeypatch, tmp_path / "elsewhere")
+    assert "away: the folder of the encoder's" in refusal(run, "decode", "../1.hmm", "../corpus.tsv")
+    shutil.move("away", tmp_path)  # beside the model
+    assert run("decode", "../1.hmm", "../corpus.tsv").stdout == expected
+
+
+def test_a_cache_that_cannot_be_written_stops_no_training(trained, tmp_path, run, monkeypatch):
+    forget_folders(monkeypatch, tmp_path / "corpus.tsv")
+    assert "cannot be recorded" in run("train", "corpus.tsv", "--encoder", "weights", "-o", "1.hmm").stderr
+
+
+def test_a_stored_path_is_used_and_not_passed_on(trained, tmp_path, run, monkeypatch):
+    expected = run("decode", "0.hmm", "a.feats").stdout
+    run("vq", "a.feats", "--size", 4, "-o", "a.codebook")
+    os.renames("weights", folder := str(tmp_path / "deep/weights"))
+    Path("old").mkdir()
+    with monkeypatch.context() as patch:  # write them as version 0.1.0 did
+        for module in ("frontend.settings", "frontend.codebook", "data.archive"):
+            patch.setattr(f"hmmkit.{module}.without_path", lambda found, *_: found | {"encoder": folder})
+        run("merge", "a.feats", "-o", "old/a.feats")
+        run("init-linear", "a.feats", "--codebook", "a.codebook", "-o", "old/discrete.hmm")
+        hmmkit.load_model("0.hmm").save("old/0.hmm")
+        run("accumulate", "old/0.hmm", "old/a.feats", "-o", "old/0.stats")
+    assert all(os.fsencode(folder) in path.read_bytes() for path in Path("old").glob("*.[hf]*"))
+    forget_folders(monkeypatch, tmp_path / "corpus.tsv")  # a cache that is no folder
+    assert run("decode", "old/0.hmm", "corpus.tsv").stdout == expected
+    forget_folders(monkeypatch, tmp_path / "new records")
+    run("update", "old/0.hmm", "old/0.stats", "-o", "1.hmm")
+    run("train-bw", "old/discrete.hmm", "old/a.feats", "--iterations", 1, "-o", "2.hmm")
+    run("merge", "old/a.feats", "-o", "b.feats")
+    run("vq", "old/a.feats", "--size", 4, "-o", "b.codebook")
+    Path("old.toml").write_text(run("inspect", "old/0.hmm", "--front-end").stdout)
+    assert not holders_of(tmp_path)
+    forget_folders(monkeypatch)
+    assert run("decode", "1.hmm", "corpus.tsv").stdout == run("decode", "1.hmm", "a.feats").stdout
+
+
+def test_a_variable_that_is_set_for_another_model_does_no_harm(trained, tmp_path, run, monkeypatch):
+    forget_folders(monkeypatch)
+    monkeypatch.setenv("HMMKIT_ENCODER", str(write_encoder(tmp_path / "other", seed=1)))
+    assert run("decode", "0.hmm", "corpus.tsv").stdout == run("decode", "0.hmm", "a.feats").stdout
+
+
+def test_a_sharded_checkpoint_is_the_same_encoder(trained, tmp_path, run):
+    folder = write_encoder(tmp_path / "sharded", sharded=True)
+    assert read_weights(folder).checksum == read_weights(tmp_path / "weights").checksum
+    train = ("train", "corpus.tsv", "--encoder", "sharded", "-o", "1.hmm")
+    (folder / "model-00002-of-00003.safetensors").unlink()
+    assert "lacks model-00002-of-00003.safetensors" in refusal(run, *train)
+    for index in ("{", '{"weight_map": {"conv1.weight": "../weights/model.safetensors"}}'):
+        (folder / "model.safetensors.index.json").write_text(index)
+        assert "index.json: is incomplete or damaged" in refusal(run, *train)
 
 
 def test_features_fit_by_their_weights_and_not_by_where_those_were(trained, tmp_path, run):
@@ -119,20 +193,31 @@ def test_other_layouts_of_the_same_weights(tmp_path, prefix, dtype):
 
 
 class Hub(BaseHTTPRequestHandler):
-    """Serves the server's `folder` as acme/small. With `cut_off`, it sends half of the weights."""
+    """Serves the server's `folder` as acme/small, at its `revision` only.
+
+    With `cut_off`, it sends half of the weights. With a `refusal`, it answers with that status and code.
+    """
 
     def do_HEAD(self):
         self.server.requests.append(self.path)
-        name = self.path.rpartition("/")[2]
-        found = self.path.startswith("/acme/small/resolve/") and (self.server.folder / name).exists()
-        body = (self.server.folder / name).read_bytes() if found else b""
-        self.send_response(200 if found else 404)
-        headers = {"X-Repo-Commit": REVISION, "ETag": hashlib.sha256(body).hexdigest()}
-        for key, value in (headers if found else {"X-Error-Code": "RepoNotFound"}).items():
+        name, (status, code) = self.path.rpartition("/")[2], self.server.refusal or self.verdict()
+        body = (self.server.folder / name).read_bytes() if status == 200 else b""
+        self.send_response(status)
+        headers = {"X-Repo-Commit": self.server.revision, "ETag": hashlib.sha256(body).hexdigest()}
+        for key, value in (headers if status == 200 else {"X-Error-Code": code}).items():
             self.send_header(key, value)
         self.send_header("Content-Length", len(body))
         self.end_headers()
         return body[: len(body) // 2] if self.server.cut_off and name != "config.json" else body
+
+    def verdict(self):
+        repository, _, rest = self.path.partition("/resolve/")
+        revision, _, name = rest.partition("/")
+        if repository != "/acme/small":
+            return 404, "RepoNotFound"
+        if revision not in ("main", self.server.revision):
+            return 404, "RevisionNotFound"
+        return (200, "") if (self.server.folder / name).exists() else (404, "EntryNotFound")
 
     def do_GET(self):
         self.wfile.write(self.do_HEAD())
@@ -147,6 +232,7 @@ def hub(tmp_path):
     toy.tune_corpus(tmp_path, sorted(toy.TUNES))
     with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
         server.folder, server.requests, server.cut_off = write_encoder(tmp_path / "served"), [], False
+        server.revision, server.refusal = REVISION, None
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
@@ -159,6 +245,7 @@ def with_hub(hub, call, code=0, before=""):
         "HF_HOME": str(hub.folder.parent / "cache"),
         "HF_HUB_DISABLE_TELEMETRY": "1",
         "HF_HUB_DISABLE_XET": "1",
+        "HMMKIT_CACHE": str(hub.folder.parent / "records"),
         "no_proxy": "127.0.0.1",
         "PYTHONPATH": str(ROOT),
     }
@@ -186,6 +273,45 @@ def test_weights_are_downloaded_once_and_only_when_asked_for(hub, tmp_path):
     with_hub(hub, "featurize corpus.tsv -c a.feats -o c.feats")
     assert f"/acme/small/resolve/{REVISION}/model.safetensors" in hub.requests
     assert (tmp_path / "c.feats").read_bytes() == (tmp_path / "a.feats").read_bytes()
+
+
+def test_cached_weights_of_another_revision_need_no_request(hub, tmp_path):
+    with_hub(hub, FEATURIZE)
+    shutil.rmtree(tmp_path / "cache")
+    hub.revision = "cd" * 20  # as on a mirror that keeps only the newest
+    hub.requests.clear()
+    with_hub(hub, "featurize corpus.tsv -c a.feats -o b.feats")
+    assert hub.requests.count(f"/acme/small/resolve/{REVISION}/config.json") == 1
+    shutil.rmtree(tmp_path / "cache/hub/models--acme--small/refs")
+    hub.requests.clear()
+    with_hub(hub, "featurize corpus.tsv -c a.feats -o c.feats")
+    with_hub(hub, "featurize corpus.tsv --encoder acme/small -o d.feats")
+    assert not hub.requests and (tmp_path / "c.feats").read_bytes() == (tmp_path / "a.feats").read_bytes()
+
+
+def test_only_the_encoder_s_shards_are_downloaded(hub, tmp_path):
+    hub.folder = write_encoder(tmp_path / "sharded", sharded=True)
+    with_hub(hub, FEATURIZE)
+    assert hmmkit.load_front_end(tmp_path / "a.feats").checksum == read_weights(tmp_path / "served").checksum
+    assert not [request for request in hub.requests if "00003-of" in request]
+    hub.requests.clear()
+    with_hub(hub, FEATURIZE)
+    assert not hub.requests
+
+
+@pytest.mark.parametrize(
+    ("status", "code", "cause"),
+    [
+        (403, "", "refuses access (HTTP 403)"),
+        (403, "GatedRepo", "is a gated model"),
+        (429, "", "too many requests (HTTP 429)"),
+        (503, "", "out of order (HTTP 503)"),
+    ],
+)
+def test_the_hub_s_refusal_is_named(hub, status, code, cause):
+    hub.refusal = status, code
+    [line] = with_hub(hub, FEATURIZE, 1)
+    assert cause in line
 
 
 def test_each_fault_of_a_download_gets_one_message(hub, tmp_path):
