@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
 _QUEUED = 256  # tasks whose results may wait on the workers
 _LIBRARIES = ("distributed", "tornado", "asyncio")
+_TLS = "the files ca-file, client.cert and client.key under distributed.comm.tls"
 
 _client_threads = WeakSet[threading.Thread]()
 
@@ -65,20 +66,11 @@ def _on_worker(work: Callable[..., Any], *arguments: Any) -> Any:
 def connected(address: str) -> Iterator[Scheduler]:
     """Connect to the scheduler at `address`. The cluster's failures become messages that name it."""
     import dask
-    from distributed import Client, KilledWorker
+    from distributed import KilledWorker
     from distributed.comm import CommClosedError
 
     quiet = {"distributed.admin.large-graph-warning-threshold": "1 TB"}  # a model is meant to be sent
-    try:
-        if not address.strip():  # Dask would start a cluster of its own
-            raise ValueError(address)
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except ValueError:
-        raise UsageError(f"--scheduler '{address}' is not an address such as tcp://HOST:8786") from None
-    except OSError:
-        raise InputError(
-            f"{address}: no Dask scheduler answers there; start one with: dask scheduler"
-        ) from None
+    client = _client(address)
     try:
         _silence(client)
         scheduler = Scheduler(client)
@@ -99,6 +91,35 @@ def connected(address: str) -> Iterator[Scheduler]:
     finally:
         with suppress(OSError):
             client.close(timeout=1)
+
+
+def _client(address: str) -> Any:
+    from distributed import Client, Security
+    from distributed.comm import CommClosedError
+
+    encrypted = address.startswith(("tls://", "wss://"))
+    try:
+        settings = Security().get_connection_args("client")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{address}: Dask's TLS settings cannot be used ({error}); check {_TLS}") from None
+    if encrypted and settings["ssl_context"] is None:
+        raise InputError(f"{address}: needs TLS certificates, and Dask's configuration has none; name {_TLS}")
+    if settings["require_encryption"] and not encrypted:
+        raise InputError(f"{address}: Dask's configuration requires encryption; give a tls:// address")
+    try:
+        if not address.strip():  # Dask would start a cluster of its own
+            raise ValueError(address)
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError):
+        raise UsageError(f"--scheduler '{address}' is not an address such as tcp://HOST:8786") from None
+    except CommClosedError as error:
+        cure = f"check that it uses TLS, and {_TLS}" if encrypted else "if it uses TLS, give a tls:// address"
+        reason = error.__cause__ or "it closed the connection"
+        raise InputError(f"{address}: the handshake with the scheduler failed ({reason}); {cure}") from None
+    except OSError:
+        raise InputError(
+            f"{address}: no Dask scheduler answers there; start one with: dask scheduler"
+        ) from None
 
 
 def _silence(client: Any) -> None:

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -15,7 +16,8 @@ from hmmkit.scheduler import connected
 from tests.cluster import small_train
 from tests.cluster.processes import PATIENCE, assert_same_model, hmmkit, python, read_until, wait_until, words
 from tests.cluster.steps import STEPS
-from tests.tiny_whisper import write_encoder
+from tests.media import saved
+from tests.tiny_whisper import forget_folders, write_encoder
 
 distributed = pytest.importorskip("distributed", reason="needs the 'cluster' extra")
 
@@ -37,17 +39,17 @@ class Cluster:
             process.kill()
             process.wait()
 
-    def start(self):
+    def start(self, *options):
         file = self.folder / "scheduler.json"
-        self._spawn("scheduler", "--port", 0, "--scheduler-file", file)
+        self._spawn("scheduler", "--port", 0, "--scheduler-file", file, *options)
         wait_until(lambda: file.exists() and file.read_text().endswith("}"))
         self.address = json.loads(file.read_text())["address"]
-        self.add_worker()
+        self.add_worker(*options)
         return self
 
-    def add_worker(self):
+    def add_worker(self, *options):
         return self._spawn(
-            "worker", self.address, "--nthreads", 1, "--no-nanny", "--local-directory", self.folder
+            "worker", self.address, "--nthreads", 1, "--no-nanny", "--local-directory", self.folder, *options
         )
 
     def _spawn(self, role, *arguments):
@@ -139,6 +141,30 @@ def test_workers_run_the_encoder(run, cluster, tunes, tmp_path, monkeypatch):
     )
 
 
+def test_workers_use_the_weights_that_the_command_is_given(run, cluster, tunes, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("featurize", tunes / "corpus.tsv", "--encoder", write_encoder(tmp_path / "a", 7), "-o", "a.feats")
+    (tmp_path / "a").rename("moved")
+    forget_folders(monkeypatch, tmp_path / "records")
+    call = ("featurize", tunes / "corpus.tsv", "-c", "a.feats", "--scheduler", cluster.address)
+    monkeypatch.setenv("HMMKIT_ENCODER", "unseen")
+    assert "unseen: a worker cannot see this folder" in run(*call, "-o", "b.feats", code=1).stderr
+    monkeypatch.setenv("HMMKIT_ENCODER", "moved")
+    run(*call, "-o", "b.feats")
+    assert (tmp_path / "b.feats").read_bytes() == (tmp_path / "a.feats").read_bytes()
+
+
+def test_workers_report_bad_audio_as_a_local_run_does(run, cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "cut short.wav").write_bytes(saved("WAV")[:9000])
+    (tmp_path / "t.tsv").write_text("audio\ncut short.wav\ngone.wav\n")
+    log = run("featurize", "t.tsv", "--scheduler", cluster.address, "-o", "remote.feats").stderr
+    assert "cut short.wav: ends sooner" in log and str(tmp_path) not in log
+    run("featurize", tmp_path / "t.tsv", "-o", "local.feats")
+    stored = (tmp_path / "remote.feats").read_bytes()
+    assert stored == (tmp_path / "local.feats").read_bytes() and os.fsencode(tmp_path) not in stored
+
+
 def test_featurize_align_and_decode(run, cluster, tunes, tmp_path, monkeypatch):
     monkeypatch.chdir(tunes)  # the workers are elsewhere
     remotely = ("--scheduler", cluster.address)
@@ -212,6 +238,33 @@ def test_an_absent_scheduler_is_named(run, tunes, tmp_path, monkeypatch):
         assert f"{address}: no Dask scheduler answers" in run(*call, address, code=1).stderr
         assert "is not an address" in run(*call, address.replace("tcp", "nonsense"), code=2).stderr
         assert "is not an address" in run(*call, "", code=2).stderr
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl on the PATH")
+def test_tls_works_or_its_fault_is_named(tunes, tmp_path, monkeypatch):
+    for name in ("ours", "theirs"):
+        request = f"req -x509 -newkey rsa:2048 -nodes -keyout {name}.key -out {name}.pem -subj /CN={name}"
+        subprocess.run(["openssl", *request.split()], cwd=tmp_path, check=True, capture_output=True)
+
+    def log(address, client=None, code=1):
+        files = {"CA_FILE": "ours.pem", "CLIENT__CERT": f"{client}.pem", "CLIENT__KEY": f"{client}.key"}
+        with monkeypatch.context() as patch:
+            for key, file in files.items() if client else ():
+                patch.setenv(f"DASK_DISTRIBUTED__COMM__TLS__{key}", str(tmp_path / file))
+            call = ("featurize", tunes / "corpus.tsv", "--scheduler", address, "-o", tmp_path / "a.feats")
+            with hmmkit(*call) as process:
+                text = process.stderr.read()
+        assert process.returncode == code and "Traceback" not in text
+        return text
+
+    with Cluster(tmp_path) as secure:
+        secure.start("--tls-ca-file", "ours.pem", "--tls-cert", "ours.pem", "--tls-key", "ours.key")
+        assert "needs TLS certificates" in log(secure.address)
+        assert "TLS settings cannot be used" in log(secure.address, "absent")
+        assert "handshake with the scheduler failed" in log(secure.address, "theirs")
+        assert "give a tls:// address" in log(secure.address.replace("tls", "tcp"))
+        log(secure.address, "ours", code=0)
+    assert read_features(tmp_path / "a.feats").fingerprint == read_features(tunes / "all.feats").fingerprint
 
 
 def test_the_client_s_own_log_is_dropped_and_no_other(cluster, caplog, monkeypatch):
