@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Installs hmmkit in the three ways that users do, and runs the command line outside the checkout.
+# Installs hmmkit as users do, and runs the command line outside the checkout.
 #
-# usage (after make wheel): tests/packaging/installed.sh
+# usage (after make wheel): tests/packaging/installed.sh [source]
 #
 # The wheel is installed and used with no compiler on the PATH. With HMMKIT_DATA, it also learns FSDD's real speech.
+# With `source`, the source archive and a git URL are installed instead.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 fsdd=${HMMKIT_DATA:+$(cd "$HMMKIT_DATA/fsdd" && pwd)}
@@ -70,15 +71,17 @@ new_environment() {
     rm -rf environment && python3 -m venv environment
 }
 
-new_environment "the wheel"
-alone environment/bin/pip install --quiet "$root"/dist/*.whl
-if [[ -n $fsdd ]]; then papers; else echo "Skipped real speech: set HMMKIT_DATA to the folder that holds fsdd"; fi
-alone environment/bin/pip install --quiet 'hmmkit[synth,english]'
-three_jobs
-
-for source in "$(ls "$root"/dist/*.tar.gz)" "git+file://$root"; do
-    new_environment "$source"
-    environment/bin/pip install --quiet "$source"
-    environment/bin/pip install --quiet 'hmmkit[synth,english]'
+if [[ ${1-} == source ]]; then
+    for source in "$(ls "$root"/dist/*.tar.gz)" "git+file://$root"; do
+        new_environment "$source"
+        environment/bin/pip install --quiet "$source"
+        environment/bin/pip install --quiet 'hmmkit[synth,english]'
+        three_jobs
+    done
+else
+    new_environment "the wheel"
+    alone environment/bin/pip install --quiet "$root"/dist/*.whl
+    if [[ -n $fsdd ]]; then papers; else echo "Skipped real speech: set HMMKIT_DATA to the folder that holds fsdd"; fi
+    alone environment/bin/pip install --quiet 'hmmkit[synth,english]'
     three_jobs
-done
+fi

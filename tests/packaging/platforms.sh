@@ -3,15 +3,34 @@
 #
 # usage (on x86-64 Debian or Ubuntu, after make wheel): tests/packaging/platforms.sh [CHECK...]
 #
+#   source    the README's jobs: installed from the source archive and from a git URL
 #   newest    all tests: the wheel, on the newest Python
 #   lowest    all tests: the wheel, on the oldest Python with the lowest declared dependencies
 #   baseline  the kernels' tests: the wheel, on a processor without AVX that QEMU emulates
 #   clang     the kernels' tests: built by Clang
 #   arm       the kernels' tests: built for 64-bit Arm by Clang and by GCC, under QEMU
 #
-# It needs clang, g++-aarch64-linux-gnu and qemu-user, and micromamba to fetch the Pythons from conda-forge.
+# Together they take most of an hour. So with no CHECK, only those run whose files have changed since they last
+# passed: the packaging's for the first three, and the kernels' for the rest. passed.txt records that; commit it.
+#
+# It installs clang, g++-aarch64-linux-gnu and qemu-user if need be, and needs micromamba for conda-forge's Pythons.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+record=$root/tests/packaging/passed.txt
+
+stamp() { # CHECK: its name, and a checksum of the files that it depends on
+    local files=(setup.py '*.pyx' '*.pxd' '*.h' tests/packaging/kernels.txt)
+    case $1 in source | newest | lowest) files=(setup.py pyproject.toml MANIFEST.in) ;; esac
+    echo "$1 $(cd "$root" && git ls-files -z "${files[@]}" | xargs -0 sha256sum | sha256sum | cut -c1-16)"
+}
+
+if ((!$#)); then
+    for name in source newest lowest baseline clang arm; do
+        if grep -qxF "$(stamp $name)" "$record"; then echo "== $name: nothing has changed since it passed"; else set -- "$@" $name; fi
+    done
+    (($#)) || exit 0
+fi
+
 oldest=3.11 newest=3.15
 wheel=$(ls "$root"/dist/*.whl)
 kernels=@tests/packaging/kernels.txt
@@ -37,6 +56,10 @@ tests() { # PYTHON... -- OPTION...
     (cd suite && "${python[@]}" -m pytest --quiet "${@:2}")
 }
 
+check_source() {
+    "$root/tests/packaging/installed.sh" source
+}
+
 check_newest() {
     conda_python newest "$newest"
     "${uv[@]}" pip install --compile-bytecode --python newest/bin/python "${wheel}[test]"
@@ -52,6 +75,7 @@ check_lowest() {
 }
 
 check_baseline() {
+    "$root/.ci/install" qemu-x86_64:qemu-user
     python3 -m venv --without-pip baseline
     "${uv[@]}" pip install --compile-bytecode --python baseline/bin/python "$wheel" hmmlearn hypothesis pytest
     tests env -u OPENBLAS_CORETYPE qemu-x86_64 -cpu Nehalem "$scratch/baseline/bin/python" -- "$kernels"
@@ -64,6 +88,7 @@ built() { # NAME C++-COMPILER [VARIABLE=VALUE...]: the package goes into the fol
 }
 
 check_clang() {
+    "$root/.ci/install" clang
     built clang clang++
     readelf --string-dump=.comment clang/hmmkit/search/_search.abi3.so | grep clang
     "${uv[@]}" pip install --compile-bytecode --python tools/bin/python --requirements source/pyproject.toml hmmlearn hypothesis pytest
@@ -71,6 +96,7 @@ check_clang() {
 }
 
 check_arm() {
+    "$root/.ci/install" clang qemu-aarch64:qemu-user aarch64-linux-gnu-g++:g++-aarch64-linux-gnu
     conda_python arm "$oldest" --platform linux-aarch64
     "${uv[@]}" pip install --python tools/bin/python --python-platform aarch64-manylinux_2_28 --python-version "$oldest" \
         --target "arm/lib/python$oldest/site-packages" --requirements source/pyproject.toml hmmlearn hypothesis pytest
@@ -85,8 +111,8 @@ check_arm() {
     done
 }
 
-(($#)) || set -- newest lowest baseline clang arm
 for name in "$@"; do
     echo "== $name"
     "check_$name"
+    sed -i "s/^$name .*/$(stamp "$name")/" "$record"
 done
