@@ -1,5 +1,6 @@
 """Files written by released versions must keep opening. Never rewrite them: add one for each new version."""
 
+import shutil
 from pathlib import Path
 
 from hmmkit.data.features import read_features
@@ -9,6 +10,7 @@ from hmmkit.failures import Failure, FailureKind
 from hmmkit.formats.load_labels import load_labels
 from hmmkit.language.graphemes import known_letters
 from hmmkit.language.joint_sequence import JointSequenceModel
+from hmmkit.training.checkpoint import Checkpoint
 
 RELEASED = Path(__file__).resolve().parents[1] / "released"
 
@@ -46,3 +48,22 @@ def test_g2p_version_1():
     model = JointSequenceModel.load(RELEASED / "g2p-v1.g2p")
     letters = known_letters("ban", model.alphabet)
     assert model.pronounce([letters], 1)[letters][0][0] == ("B", "A", "N")
+
+
+def test_json_labels_version_1():
+    [transcript] = load_labels(RELEASED / "labels-v1.json").transcripts
+    assert transcript.segments == (
+        Segment("word", "muñeca", 0.1, 0.5, confidence=0.75),
+        Segment("phone", "m", 0.1, 0.2),
+    )
+
+
+def test_checkpoint_version_1(tmp_path, caplog):
+    shutil.copy(RELEASED / "checkpoint-v1.ckpt", tmp_path)
+
+    def not_again(shard):
+        raise AssertionError("the stored pass was run again")
+
+    statistics = Checkpoint(tmp_path / "checkpoint-v1.ckpt").result_of(not_again, "a pass")
+    assert (statistics.sums["count"].tolist(), statistics.transitions.tolist()) == ([1, 2], [3])
+    assert not caplog.text
