@@ -140,6 +140,8 @@ def _column_names(titles: list[str], place: str) -> list[str]:
 def _with_channels(utterances: list[Utterance], unnamed: list[bool]) -> list[Utterance]:
     """Rows whose default ids are alike get their channel's number too, if the column does name channels."""
     if (foreign := foreign_cell(u.columns["channel"] for u in utterances)) is not None:
+        if foreign in ("0", "0.0"):
+            _refuse_counting_from_0(utterances)
         if any(u.channel for u in utterances):
             log.warning(
                 "%s: channel '%s' is not 1, 2, ..., A, B, left or right, so this column chooses no channels",
@@ -168,3 +170,14 @@ def _utterance(
         raise ValueError(f"the id {name[:40]!r} holds a tab or a line break; check the row's quotes")
     text = None if text is None else " ".join(text.split())
     return Utterance(name, find_audio(audio) if audio else None, text, start, end, record, origin)
+
+
+def _refuse_counting_from_0(utterances: list[Utterance]) -> None:
+    """Two cells for one recording show that the column is meant to choose channels."""
+    first: dict[Path | None, str] = {}
+    for u in utterances:
+        if (cell := u.columns["channel"]) and u.audio and first.setdefault(u.audio, cell) != cell:
+            raise InputError(
+                f"{u.origin}: its recording has several channels here, but there is no channel 0; "
+                "write 1, 2, ..., counting from 1, or A, B, left or right"
+            )

@@ -221,7 +221,7 @@ def _copies(folder: Path, utterances: Sequence[Utterance]) -> dict[_Track, str]:
         log.warning("%s: lists %s, which cannot be read", folder, listed(unread, 5))
     if len(found := sorted(set(rates.values()))) > 1:
         log.warning("%s: Kaldi wants one rate, and these are at %s Hz", folder, listed(map(str, found)))
-    copies, taken = {}, {os.path.realpath(audio) for audio, _ in ids}
+    copies, taken = {}, {os.path.realpath(audio) for audio, _ in ids} | _other_recordings(folder)
     for (audio, channel), name in ids.items():
         misread = _is_misread(os.path.abspath(audio), folder)
         if misread and audio not in rates:
@@ -242,6 +242,15 @@ def _copies(folder: Path, utterances: Sequence[Utterance]) -> dict[_Track, str]:
             *(folder / "wav", len(copies)),
         )
     return copies
+
+
+def _other_recordings(folder: Path) -> set[str]:
+    """The files in the folder of copies that are not an earlier export's."""
+    script = folder / "wav.scp"
+    exported = script.read_bytes() if script.is_file() else b""
+    files = folder.glob("wav/**/*.wav")
+    own = {line.partition(b" ")[2] for line in exported.splitlines()}
+    return {os.path.realpath(file) for file in files if os.fsencode(os.path.abspath(file)) not in own}
 
 
 def _is_misread(path: str, folder: Path) -> bool:

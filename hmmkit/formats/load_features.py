@@ -1,6 +1,5 @@
 """Opens features: archives, HTK's and NumPy's files, or audio through a model's front end."""
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,8 +16,6 @@ from hmmkit.failures import Failure
 from hmmkit.formats.load_corpus import load_sources
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model.model import Model
-
-log = logging.getLogger(__name__)
 
 
 def load_features(
@@ -127,10 +124,10 @@ def _checked(features: Features, model: Model) -> Features:
     ours, theirs = model.front_end, FrontEnd.from_dict(features.front_end, origin=features.name)
     model.check_features(features)
     if not math.isclose(ours.frame_shift, theirs.frame_shift, rel_tol=0.01):
-        log.warning(
-            "%s has a frame each %g s, but times will count the %g s of %s; for an MMF, convert it with "
-            "--frame-shift",
-            *(features.name, theirs.frame_shift, ours.frame_shift, model.name),
+        raise InputError(
+            f"{features.name}: has a frame each {theirs.frame_shift:g} s, but {model.name} counts "
+            f"{ours.frame_shift:g} s, so times would be wrong; for an MMF, run: "
+            f"hmmkit convert {model.name} --frame-shift {theirs.frame_shift:g} -o MODEL.hmm"
         )
     return features
 

@@ -207,3 +207,9 @@ def test_fuzz_folders(tmp_path, others, name, sample):
         read_corpus(folder)
 
     assert survives(read, sample, tmp_path, "", count=100)
+
+
+def test_channels_that_count_from_0_are_refused_and_not_mixed(tmp_path):
+    (tmp_path / "t.tsv").write_text("id\taudio\tchannel\na\tcall.wav\t0\nb\tcall.wav\t1\n")
+    with pytest.raises(InputError, match=r"t\.tsv:3: .*counting from 1"):
+        read_corpus(tmp_path / "t.tsv")

@@ -63,6 +63,15 @@ def test_an_export_never_replaces_its_source(run):
     assert read_corpus("data")[0].audio.name == "a_.wav"
 
 
+def test_an_export_replaces_only_its_own_copies(run):
+    table({"data/wav/a.wav": (other := saved("WAV", rate=8000))})
+    table({"a.flac": saved("FLAC")})
+    for _ in range(2):
+        run("convert", "t.tsv", "--to", "kaldi", "-o", "data")
+    assert Path("data/wav/a.wav").read_bytes() == other
+    assert sorted(path.name for path in Path("data/wav").iterdir()) == ["a.wav", "a_.wav"]
+
+
 def test_exports_warn_of_what_their_tools_would_refuse(run):
     table({"a b.flac": saved("FLAC"), "c.wav": saved("WAV", rate=8000), "d.wav": b"no sound"})
     log = run("convert", "t.tsv", "--to", "kaldi", "-o", "data").stderr
