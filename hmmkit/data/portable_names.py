@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hmmkit.data.cells import one_line
 
+_ABSOLUTE = re.compile("(?:[A-Za-z]:)?/")
 _ROOT = r"(?:[A-Za-z]:)?[\\/]+(?=[^\\/\s][^\\/]*[\\/][^\\/\s])"  # /s/ is a phoneme, and /a has no folder
 
 
@@ -32,14 +33,17 @@ def id_namer(output: str | Path) -> Callable[[str], str]:
     """
     shortened, stored, taken = path_shortener([output]), dict[str, str](), set[str]()
 
+    def free_tail(line: str) -> str:
+        parts = line.split("/")
+        least = len(shortened(line).split("/")) if _ABSOLUTE.match(line) else len(parts)
+        tails = ["/".join(parts[-kept:]) for kept in range(min(least, len(parts)), len(parts) + 1)]
+        numbered = (f"{tails[0]}-{copies}" for copies in count(2))
+        return next(each for each in chain(tails[:-1] or tails, numbered) if each not in taken)
+
     def name(id: str) -> str:
         if id not in stored:
             line = one_line(id) or "_"
-            parts = line.split("/")
-            least = len(shortened(line).split("/")) if re.match(r"(?:[A-Za-z]:)?/", line) else len(parts)
-            tails = ["/".join(parts[-kept:]) for kept in range(min(least, len(parts)), len(parts) + 1)]
-            numbered = (f"{tails[0]}-{copies}" for copies in count(2))
-            stored[id] = next(each for each in chain(tails[:-1] or tails, numbered) if each not in taken)
+            stored[id] = line if line not in taken and not _ABSOLUTE.match(line) else free_tail(line)
             taken.add(stored[id])
         return stored[id]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels, Segment, Transcript
-from hmmkit.data.text import split_words
+from hmmkit.data.text import folded, split_words
 from hmmkit.errors import InputError
 from hmmkit.evaluation.edit_distance import align_words
 from hmmkit.model.outputs import Array
@@ -19,7 +19,11 @@ _PENALTIES = np.arange(-10, 11) / 4  # times that weight, added to their own pen
 
 
 def best_weights(
-    lattices: Iterable[Lattice], references: Mapping[str, Sequence[str]], *, least: float = 0.0
+    lattices: Iterable[Lattice],
+    references: Mapping[str, Sequence[str]],
+    *,
+    least: float = 0.0,
+    language: str | None = None,
 ) -> tuple[float, float]:
     """The language model weight and insertion penalty with the fewest errors on these words, given by id.
 
@@ -34,7 +38,7 @@ def best_weights(
             if weights is None or penalties is None:
                 unit = lattice.lm_weight or 1.0
                 weights, penalties = unit * _WEIGHTS, lattice.insertion_penalty + unit * _PENALTIES
-            errors += _error_grid(lattice, references[lattice.utterance], weights, penalties)
+            errors += _error_grid(lattice, references[lattice.utterance], weights, penalties, language)
     if weights is None or penalties is None:
         raise InputError("no lattice has a reference with its id; give the corpus that was decoded")
     smooth = np.lib.stride_tricks.sliding_window_view(np.pad(errors, 1, "edge"), (3, 3)).sum(axis=(2, 3))
@@ -44,12 +48,14 @@ def best_weights(
     return round(float(weights[rows[nearest]]), 2), round(float(penalties[columns[nearest]]), 2)
 
 
-def _error_grid(lattice: Lattice, reference: Sequence[str], weights: Array, penalties: Array) -> Array:
-    said, known = [word.casefold() for word in reference], dict[tuple[str, ...], int]()
+def _error_grid(
+    lattice: Lattice, reference: Sequence[str], weights: Array, penalties: Array, language: str | None
+) -> Array:
+    said, known = [folded(word, language) for word in reference], dict[tuple[str, ...], int]()
 
     def errors(weight: float, penalty: float) -> int:
         links = replace(lattice, lm_weight=weight, insertion_penalty=penalty).best_links()
-        heard = split_words(" ".join(lattice.printed(links)).casefold())
+        heard = split_words(folded(" ".join(lattice.printed(links)), language))
         if heard not in known:
             known[heard] = sum(first != second for first, second in align_words(said, heard))
         return known[heard]

@@ -8,6 +8,7 @@ from hmmkit.data.corpus import select
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError, listed
+from hmmkit.evaluation.letter_case import with_case_rules
 from hmmkit.evaluation.scoring import Test
 from hmmkit.evaluation.turns import on_tracks
 from hmmkit.formats.load_labels import load_timed_labels, load_utterances, utterances_of_labels
@@ -21,6 +22,7 @@ def load_alignments(
     where: Sequence[str] = (),
     labels: Path | None = None,
     encoding: str | None = None,
+    language: str | None = None,
 ) -> Test:
     """The times are those of `labels`, if the `reference` is a table that only gives the columns."""
     truth = load_timed_labels(labels or reference, encoding)
@@ -45,4 +47,5 @@ def load_alignments(
         return found
 
     chosen = [corpus[index] for index in select(corpus, where)]
-    return Test(chosen, labels_for(truth, ids), [(str(path), aligned(path)) for path in alignments], False)
+    systems = [(str(path), aligned(path)) for path in alignments]
+    return Test(chosen, *with_case_rules(labels_for(truth, ids), systems, language), False)

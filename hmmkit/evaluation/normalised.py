@@ -12,11 +12,13 @@ _PLAIN = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*")
 
 
 def normalised(
-    truth: Labels, systems: Sequence[Labels], ignore: Collection[str]
+    truth: Labels, systems: Sequence[Labels], ignore: Collection[str], language: str | None = None
 ) -> tuple[Labels, list[Labels]]:
     """The words of each side in normal form, without times. All the systems get the same reference."""
     dropped = {word.casefold() for word in ignore}
-    reader = ScoringNormaliser(w for side in (truth, *systems) for t in side.transcripts for w in t.words)
+    reader = ScoringNormaliser(
+        (w for side in (truth, *systems) for t in side.transcripts for w in t.words), language
+    )
 
     def kept(transcript: Transcript) -> list[str]:
         return [word for word in transcript.words if word.casefold() not in dropped]
@@ -34,14 +36,16 @@ def normalised(
     return truth, [rewritten(system, [truth]) for system in systems]
 
 
-def errors_of_writing(alignments: Sequence[Sequence[Pair]]) -> int:
+def errors_of_writing(alignments: Sequence[Sequence[Pair]], language: str | None = None) -> int:
     """How many fewer errors these alignments would have in normal form."""
     wrong = {(said or "", heard or "") for pairs in alignments for said, heard in pairs if said != heard}
     words = {word for pair in wrong for word in pair if word}
     if all(map(_PLAIN.fullmatch, words)) and all(a.casefold() != b.casefold() for a, b in wrong):
         return 0
-    reader = ScoringNormaliser(word for pairs in alignments for pair in pairs for word in pair if word)
-    saved = 0
+    reader = ScoringNormaliser(
+        (word for pairs in alignments for pair in pairs for word in pair if word), language
+    )
+    reader.announces, saved = False, 0
     for pairs in alignments:
         said, heard = ([word for word in side if word] for side in zip(*pairs, strict=True))
         reference = reader.beside(said, [reader.beside(heard)])

@@ -15,6 +15,7 @@ from hmmkit.data.labels import Labels, Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.evaluation.edit_distance import MAX_CELLS, Pair, align_words
+from hmmkit.evaluation.letter_case import with_case_rules
 from hmmkit.evaluation.significance import Comparison, Interval, compare_errors, error_interval
 from hmmkit.evaluation.turns import by_turn, on_tracks, turns_of, without_ignored
 from hmmkit.formats.load_labels import (
@@ -141,6 +142,7 @@ class Test(NamedTuple):
     systems: list[tuple[str, Labels]]
     detection: bool  # whether the hypotheses are detections of keywords, and not whole transcripts
     caseless: bool = False  # whether case never tells words apart, as sclite scores an STM
+    language: str | None = None
 
 
 def load_test(
@@ -152,6 +154,7 @@ def load_test(
     detection: bool = False,
     ignore: Collection[str] = (),
     encoding: str | None = None,
+    language: str | None = None,
 ) -> Test:
     """Open hypothesis files with their corpus, feature archive or label file. `labels` replaces its text.
 
@@ -197,7 +200,7 @@ def load_test(
     chosen = [corpus[index] for index in select(corpus, where)]
     lacking = [] if detection and chosen else _untranscribed(chosen, truth, str(labels or reference))
     refuse(lacking + problems)
-    return Test(chosen, truth, list(systems), detection, caseless=bool(turns))
+    return Test(chosen, *with_case_rules(truth, systems, language), detection, bool(turns), language)
 
 
 def _with_ids(
@@ -229,13 +232,15 @@ def score_test(
     how: dict[str, Any] = {"level": level, "ignore": ignore, "ignore_case": ignore_case or test.caseless}
     truth, systems = test.truth, [system for _, system in test.systems]
     if normalise:
-        truth, systems = normalised(truth, systems, ignore)
+        truth, systems = normalised(truth, systems, ignore, test.language)
     scores = [
         score_labels(test.utterances, system, truth=truth, name=name, **how)
         for (name, _), system in zip(test.systems, systems, strict=True)
     ]
     for score in scores if level == "word" and not normalise else ():
-        if saved := errors_of_writing([scored.pairs for scored in score.utterances if scored.errors]):
+        if saved := errors_of_writing(
+            [scored.pairs for scored in score.utterances if scored.errors], test.language
+        ):
             log.warning(
                 "%s: %d of the %d errors come from punctuation, case, numerals or noise marks; "
                 "score --normalise leaves those out",

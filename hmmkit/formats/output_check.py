@@ -36,7 +36,7 @@ _TEXT = (".txt", ".gz")
 KINDS = {
     **_CONTAINERS,
     "labels": Kind("labels", (".labels",), rb"#hmmkit-labels "),
-    "text": Kind("hypotheses", (".txt",), rb".*\t|#hmmkit-labels "),
+    "text": Kind("hypotheses", (".txt",), rb".*\t"),
     "arpa": Kind("an n-gram", (".arpa", ".lm", *_TEXT), rb"\s*\\data\\|hmmkit |\x1f\x8b"),
     "bigram": Kind("hmmkit's own grammar", (".lm", *_TEXT), rb"\s*\\data\\|hmmkit |\x1f\x8b"),
     "lexicon": Kind("a lexicon", (".dic", ".lex", ".dict", ".dct", ".tsv", *_TEXT)),
@@ -140,14 +140,16 @@ def _check_file(output: Output) -> None:
     if is_stream(path):
         return
     suffix, start = path.suffix.lower(), _start_of(path)
-    found = next((each for each in _CONTAINERS.values() if re.match(each.signature, start)), None)
+    found = next(
+        (each for each in (*_CONTAINERS.values(), KINDS["labels"]) if re.match(each.signature, start)), None
+    )
     if start and (suffix in (*AUDIO_SUFFIXES, *_HEADERLESS_AUDIO) or holds_audio(path)):
         raise _would_replace(output, "is a recording")
-    if found not in (None, kind):
+    if found not in (None, kind) and suffix in found.suffixes and not output.chosen:
         raise _would_replace(output, f"is {found.noun}")
     if kind is None or (suffix in kind.suffixes and suffix not in _TEXT):
         return
-    if start and kind.signature and not re.match(kind.signature, start):
+    if start and not found and kind.signature and not re.match(kind.signature, start):
         raise _would_replace(output, f"exists and is not {kind.noun}")
     if suffix not in kind.suffixes and not output.chosen and _names_a_format(suffix, output.form):
         raise UsageError(

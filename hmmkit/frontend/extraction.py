@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 from hmmkit.data.archive import Item, write_features
-from hmmkit.data.atomic import check_writable
 from hmmkit.data.audio_paths import STANDARD_INPUT, relative_namer
 from hmmkit.data.corpus import select
 from hmmkit.data.features import Features, features_in_memory
@@ -146,7 +145,6 @@ def featurize_to_file(
     strict: bool = False,
 ) -> None:
     """Stream the features of a corpus's selected utterances, or of one shard of them, to an archive."""
-    check_writable(path)
     utterances, shard = selected(corpus, where, shard)
     front_end = resolve_rate(front_end, corpus)
     # One shard may hold only bad audio while the whole is usable.

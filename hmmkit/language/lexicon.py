@@ -5,11 +5,13 @@ from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hmmkit.data.text import case_language, lowered
-from hmmkit.language.normalisation import Normaliser
 from hmmkit.language.tags import language_tag
+
+if TYPE_CHECKING:
+    from hmmkit.language.normalisation import Normaliser
 
 _DICTIONARY_WORDS = 100_000
 
@@ -37,8 +39,10 @@ class Lexicon:
         return len(self.entries) > _DICTIONARY_WORDS
 
     @cached_property
-    def normaliser(self) -> Normaliser:
+    def normaliser(self) -> "Normaliser":
         """What reads text in these words."""
+        from hmmkit.language.normalisation import Normaliser
+
         return Normaliser(self.entries, self.language)
 
     def in_language(self, code: str | None) -> "Lexicon":

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from hmmkit.errors import InputError
@@ -40,6 +41,18 @@ class WordNetwork:
     def words(self) -> tuple[str, ...]:
         """The vocabulary, sorted."""
         return tuple(sorted({arc.word for arc in self.arcs if arc.word is not None}))
+
+    @cached_property
+    def has_commands(self) -> bool:
+        """Whether it has no loop, and some path with more than one arc."""
+        earlier: TopologicalSorter[int] = TopologicalSorter()
+        for arc in self.arcs:
+            earlier.add(arc.target, arc.source)
+        try:
+            earlier.prepare()
+        except CycleError:
+            return False
+        return self.size > 2
 
     def sentence_log_probability(self, words: Iterable[str]) -> float:
         """The score of the best path that says `words`; -inf if there is none."""

@@ -36,6 +36,8 @@ class Normaliser:
     `language` is a tag. Without one, case rules and numerals are those that fit the vocabulary best.
     """
 
+    announces = True  # whether it logs the language that it chooses
+
     def __init__(self, vocabulary: Collection[str], language: str | None = None) -> None:
         self.vocabulary, self.language = vocabulary, language
         self._tokens: dict[str, list[Token]] = {}
@@ -83,7 +85,7 @@ class Normaliser:
         """CLDR's code for the language in which numerals are read."""
         if self.language:
             return closest(self.language, spellout.languages())
-        if found := self._best_language():
+        if (found := self._best_language()) and self.announces:
             tag = found.replace("_", "-")
             log.info(f"numerals are read in the language '{tag}', which fits best; --language names another")
         return found

@@ -3,9 +3,12 @@
 import re
 from collections.abc import Callable
 
+from hmmkit.language.punctuation import is_punctuation
+
 JOINT = "\xad"  # marks where the parts of a compound meet
-UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3007\u3040-\u30ff\u3400-\u9fff]")
-_HANGUL = re.compile("[가-힣]")
+# Compiled at their first use, since such ranges take milliseconds.
+_UNSPACED = "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3007\u3040-\u30ff\u3400-\u9fff]"
+_UNSPACED_OR_HANGUL = _UNSPACED + "|[가-힣]"
 _LONGEST_WORD = 20
 _NUMERAL_OR_SIGN = re.compile(r"\d+(?:[.,]\d+)+|[\dA-Za-z]+|.[^\w]*")
 
@@ -14,7 +17,7 @@ Find = Callable[[str], str | None]  # the vocabulary's spelling of a word
 
 def segmented(written: str, first: int, last: int, find: Find) -> list[str]:
     """A script without spaces, cut between `first` and `last` at the longest known word each time."""
-    if not UNSPACED.search(written):
+    if written.isascii() or not re.search(_UNSPACED, written):
         return [written]
     cuts = [first]
     while cuts[-1] < last:
@@ -23,7 +26,8 @@ def segmented(written: str, first: int, last: int, find: Find) -> list[str]:
         end = at + (run.end() if run else 1)
         shortest = end if written[at].isdecimal() else at + 1  # a known "2" does not divide "2024"
         ends = range(min(last, at + _LONGEST_WORD), shortest - 1, -1)
-        cuts.append(next((each for each in ends if find(written[at:each])), end))
+        end = next((each for each in ends if find(written[at:each])), end)
+        cuts.append(next((each for each in range(end, last) if not is_punctuation(written[each])), last))
     return [written[start:end] for start, end in zip([0, *cuts[1:-1]], [*cuts[1:-1], None], strict=True)]
 
 
@@ -32,7 +36,7 @@ def fewest_words(compound: str, find: Find) -> tuple[str, ...]:
 
     Empty if it cannot be.
     """
-    anywhere = UNSPACED.search(compound) or _HANGUL.search(compound)
+    anywhere = not compound.isascii() and re.search(_UNSPACED_OR_HANGUL, compound)
     parts = list(compound) if anywhere and JOINT not in compound else compound.split(JOINT)
     if not (anywhere or find("".join(parts))) and all(found := [find(part) or "" for part in parts if part]):
         return tuple(found)  # two parts together may be another word: Dutch "vieren" is not "vier en"

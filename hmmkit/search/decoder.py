@@ -39,6 +39,7 @@ Recognised = tuple[list[list[Transcript]], dict[str, Failure]]
 _RESCORED = 20  # word strings whose forward scores are compared
 # Small tasks are searched without a beam, so that a grammar's weights or a poor first word lose no command.
 _TINY_GRAPH, _SMALL_GRAPH = 400, 10_000  # nodes; the latter for the best path alone
+_COMMAND_GRAPH = 20_000  # nodes of a finite set of sentences; the dense kernel stops at about 10,000
 _SMALL_NGRAM = 30_000  # nodes times words
 _SMALL_VOCABULARY, _LARGE_VOCABULARY = 300, 1000
 _ROUGHEST, _ROUGH = 0.5, 0.6  # of the beams
@@ -140,7 +141,9 @@ class Decoder:
         small = nodes * len(self.task.words) <= _SMALL_NGRAM if ngram else nodes <= _SMALL_GRAPH
         if settings.beam is None and nodes <= _TINY_GRAPH and not ngram:
             return EXACT
-        if settings.beam == math.inf or (settings.beam is None and small and self._wants_best_path):
+        small = small or (nodes <= _COMMAND_GRAPH and not ngram and self.task.network.has_commands)
+        small = small and not self._large and self._wants_best_path
+        if settings.beam == math.inf or (settings.beam is None and small):
             return EXACT_AND_WIDE
         beam = settings.beam or decoding_beam(
             self.model.outputs, self.lm_weight, self.insertion_penalty, large=self._large

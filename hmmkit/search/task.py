@@ -73,7 +73,9 @@ def recognition_task(
             raise InputError(f"{model.name}: its lexicon has no word to recognise; give one with --lexicon")
         network = word_loop(dict.fromkeys(words, -math.log(len(words)))) if loop or phones else one_of(words)
     else:
-        lexicon, missing = _for_language(model, lexicon, language, guess=guess, read=whole)
+        lexicon, missing = _for_language(
+            model, lexicon, language, guess=guess, read=whole or lexicon.is_dictionary
+        )
         origins = language.origins
         if isinstance(language, NGram):
             words = _taking_time(filter(lexicon.entries.__contains__, language.words), lexicon, model)

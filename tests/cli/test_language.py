@@ -1,4 +1,4 @@
-"""What `decode` may recognise when it is told little, and how each command reads the words that it is given."""
+"""What `decode` recognises when it is told little, and how commands read the words that they are given."""
 
 import json
 from pathlib import Path
@@ -118,14 +118,13 @@ def test_a_grammar_gives_a_whole_sentence_or_nothing(heard, threshold):
     assert found[2] == "" or threshold < 0.5
 
 
-def test_a_small_grammar_s_unlikely_command_is_not_pruned(heard, tmp_path):
-    words = list(GERMAN.values())
-    rivals = " | ".join(f"{a} {b} {c} {d}" for a in words for b in words for c in words for d in words)
-    (tmp_path / "g.gram").write_text(
-        f"#JSGF V1.0; grammar g; public <a> = /1e12/ ({rivals}) | /1/ drei zwei;"
-    )
-    call = ("german.hmm", "new1.wav", "--grammar", tmp_path / "g.gram")
-    assert heard(*call) == heard(*call, "--beam", "inf") == ["drei zwei"] != heard(*call, "--beam", 200)
+def test_a_command_is_not_lost_to_rivals_that_start_better(heard, tmp_path):
+    """The speech is "eins zwei drei zwei drei zwei". Only its first word fits the rivals."""
+    toy.tune_corpus(tmp_path, ["rise fall hill fall hill fall"], "long")
+    command = "zwei zwei drei zwei drei zwei"
+    rivals = [" ".join(["eins"] * count) for count in range(6, 40)]
+    call = ("german.hmm", tmp_path / "long.tsv", "--words", ",".join([command, *rivals]))
+    assert heard(*call) == heard(*call, "--beam", "inf") == [command] != heard(*call, "--beam", 200)
 
 
 def test_the_model_keeps_its_language_and_the_option_changes_it(run, tmp_path):

@@ -137,7 +137,9 @@ def test_normalise_scores_what_is_said_and_a_warning_names_it(run, tmp_path, wri
     for sides in ((written, said), (said, written)):
         counts, warning = compared(run, tmp_path, *(f"u\t{side}\n" for side in sides))
         assert counts[0] > 0 and "--normalise" in warning
-        assert compared(run, tmp_path, *(f"u\t{side}\n" for side in sides), "--normalise") == ((0, words), "")
+        assert "numerals are read" not in warning
+        counts, log = compared(run, tmp_path, *(f"u\t{side}\n" for side in sides), "--normalise")
+        assert counts == (0, words) and "Warning" not in log
 
 
 def test_normalise_keeps_real_errors_and_is_not_named_for_them(run, tmp_path):

@@ -103,7 +103,7 @@ def test_faults_in_every_file_are_listed_in_one_run(run, here):
 def test_an_unreadable_file_hides_no_other_and_invents_no_faults(here):
     add(("absent.wav", "rise"))
     (here / "g").write_text("( rise |")
-    found = validate("corpus.tsv", lexicon="absent.dic", language="g", model="corpus.feats")
+    found = validate("corpus.tsv", lexicon="absent.dic", grammar="g", model="corpus.feats")
     assert {each.check for each in found.findings} == {
         "missing-audio",
         "bad-lexicon",
@@ -113,7 +113,7 @@ def test_an_unreadable_file_hides_no_other_and_invents_no_faults(here):
     assert len(found.not_checked) == 3
     (here / "words.dic").write_text(LEXICON)
     (here / "g").write_text("( rise | stop )")
-    found = validate("absent.tsv", lexicon="words.dic", language="g")
+    found = validate("absent.tsv", lexicon="words.dic", grammar="g")
     assert [each.check for each in found.findings] == ["bad-corpus", "grammar-word"]
 
 
@@ -135,7 +135,7 @@ def test_rare_phones_count_when_there_is_a_lexicon(here):
 
 def test_transcripts_that_the_grammar_cannot_give(here):
     (here / "g").write_text("( SENT-START ( rise | fall fall ) SENT-END )")
-    assert places(validate("corpus.tsv", language="g").findings) == [
+    assert places(validate("corpus.tsv", grammar="g").findings) == [
         ("corpus.tsv", 4, "outside-grammar"),
         ("corpus.tsv", 3, "outside-grammar"),
     ]

@@ -112,3 +112,17 @@ def test_it_recognises_commands_with_a_grammar(run, data):
     Path("commands.gram").write_text("( down | go | left | no | off | on | right | stop | up | yes )")
     run("decode", "english", table, *chosen, "--grammar", "commands.gram", "-o", "hyp.labels")
     assert json.loads(run("score", table, "hyp.labels", *chosen, "--json").stdout)["wer"] < 15
+
+
+def test_decode_asks_what_may_be_spoken(run, spoken):
+    soundfile.write("a.wav", *spoken[:2])
+    assert "give a grammar with --grammar" in run("decode", "english", "a.wav", code=2).stderr
+
+
+def test_a_lexicon_adds_to_the_dictionary_under_a_grammar_and_an_ngram(run, spoken):
+    soundfile.write("a.wav", *spoken[:2])
+    Path("name.dic").write_text("yelo Y EH1 L OW0\n")
+    Path("t.txt").write_text(sentence := "yelo butter and 7 big-potatoes")
+    run("lm", "t.txt", "-o", "t.arpa")
+    for task in (("--words", f"{sentence},9 living-room"), ("--lm", "t.arpa")):
+        assert run("decode", "english", "a.wav", "--lexicon", "name.dic", *task).stdout == f"a\t{sentence}\n"

@@ -186,13 +186,20 @@ def test_a_misheard_word_is_doubtful_and_keeps_its_place(model, tmp_path):
     assert "doubtful" in json.dumps(json.loads((tmp_path / "a.json").read_text()))
 
 
-def test_a_wrong_transcript_is_named(model, caplog):
+def test_a_short_text_in_silence_is_skipped(model, caplog):
+    frames, _ = say(model, [])
+    with pytest.raises(InputError, match="no utterance could be aligned"):
+        aligned(model, np.tile(frames, (30, 1)), some_words(model, 1, 11))
+    assert "skipped 1 (u0): the transcript does not match" in caplog.text
+
+
+def test_a_wrong_transcript_is_skipped_at_any_length(model, caplog):
     frames, _ = say(model, some_words(model, 10, 10))
     wrong = some_words(model, 9, 11)
-    assert list(aligned(model, frames, wrong).words) == wrong
-    assert "u0: the transcript does not match the recording" in caplog.text
-    with pytest.raises(InputError, match="does not match"):
-        aligned(model, frames, wrong, strict=True)
+    with pytest.raises(InputError, match="no utterance could be aligned"):
+        aligned(model, frames, wrong)
+    assert "skipped 1 (u0): the transcript does not match the recording" in caplog.text
+    assert list(aligned(model, frames, wrong, verbatim=True).words) == wrong
     frames, _ = say(model, some_words(model, 170, 10))
     wrong = some_words(model, 100, 11)
     with pytest.raises(InputError, match="no utterance could be aligned"):

@@ -34,7 +34,7 @@ def voices(tmp_path_factory):
     folder = tmp_path_factory.mktemp("voices")
     model = hmmkit.train(hmmkit.load_utterances(first := toy.tune_corpus(folder, WORDS * 4, "first")))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(toy, "TUNES", {word: np.multiply(tones, 1.22) for word, tones in toy.TUNES.items()})
+        patch.setattr(toy, "TUNES", {word: np.multiply(tones, 1.45) for word, tones in toy.TUNES.items()})
         tables = [
             toy.tune_corpus(folder, WORDS * 6, name, seed) for seed, name in enumerate(("train", "test"))
         ]

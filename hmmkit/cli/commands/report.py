@@ -26,6 +26,7 @@ from hmmkit.cli import options, outputs
 @options.keywords
 @outputs.required("html")
 @options.labels
+@options.language
 @options.where
 @options.encoding
 def command(output: Path, **given: Any) -> None:

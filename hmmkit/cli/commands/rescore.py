@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
     help="Find the weight and penalty with the fewest errors on this development corpus, and use them.",
 )
 @outputs.optional(outputs.labels)
+@options.language
 @options.encoding
 def command(**given: Any) -> None:
     """Find the best words in lattices, with another n-gram, weight or penalty.
@@ -53,7 +54,8 @@ def command(**given: Any) -> None:
     lattices = rescored(load_lattices(given["lattices"], encoding), ngram=ngram, **weights)
     if given["tune"]:
         truth, kept = load_labels(given["tune"], encoding), list(lattices)
-        weight, penalty = best_weights(kept, references_for((each.utterance for each in kept), truth))
+        references = references_for((each.utterance for each in kept), truth)
+        weight, penalty = best_weights(kept, references, language=given["language"])
         log.info(f"fewest errors with --lm-weight {weight:g} --insertion-penalty {penalty:g}")
         lattices = rescored(kept, lm_weight=weight, insertion_penalty=penalty)
     recognition.give_labels(Labels(tuple(lattice.transcript() for lattice in lattices)), given["output"])

@@ -14,6 +14,7 @@ _NOT_FOR_BOUNDARIES = ("confusions", "normalise", "detection", "words")
 @click.argument("second", type=options.PATH, required=False)
 @options.where
 @options.labels
+@options.language
 @click.option(
     "--level", type=click.Choice(["word", "phone"]), default="word", show_default=True, help="What to count."
 )
@@ -71,7 +72,7 @@ def command(reference: Path, hypotheses: Path, second: Path | None, as_json: boo
     row, by, confusions, words = (given[name] for name in ("row", "by", "confusions", "words"))
     if row and (second or as_json or by or confusions):
         raise click.UsageError("--row takes one file of hypotheses, and no --json, --by or --confusions")
-    files = {name: given[name] for name in ("where", "labels", "ignore", "encoding")}
+    files = {name: given[name] for name in ("where", "labels", "ignore", "encoding", "language")}
     systems = [hypotheses, second] if second else [hypotheses]
     if given["boundaries"]:
         training.refuse_options(_NOT_FOR_BOUNDARIES, "with --boundaries")
@@ -110,7 +111,7 @@ def _score_boundaries(reference: Path, systems: list[Path], as_json: bool, given
 
     phone_map = given["phone_map"] and load_phone_map(given["phone_map"], given["encoding"])
     test = load_alignments(
-        reference, systems, **{name: given[name] for name in ("where", "labels", "encoding")}
+        reference, systems, **{name: given[name] for name in ("where", "labels", "encoding", "language")}
     )
     scores = score_boundaries(
         test.utterances, test.truth, test.systems, phone_map=phone_map, ignore=given["ignore"]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from hmmkit.data.atomic import check_writable, write_text
+from hmmkit.data.atomic import write_text
 from hmmkit.data.labels import Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, Problems, counted
@@ -46,17 +46,22 @@ def write_report(
     detection: bool = False,
     words: Sequence[str] = (),
     encoding: str | None = None,
+    language: str | None = None,
 ) -> None:
     """Score `hypotheses` as `score` does, and write the page."""
     problems = Problems()
     with problems:
-        check_writable(path)
-    with problems:
-        hmms = None if model is None else load_model(model, encoding=encoding)
+        hmms = None if model is None else load_model(model, encoding=encoding, language=language)
     with problems:
         detection = detection or bool(words)
         test = load_test(
-            reference, [hypotheses], where=where, labels=labels, detection=detection, encoding=encoding
+            reference,
+            [hypotheses],
+            where=where,
+            labels=labels,
+            detection=detection,
+            encoding=encoding,
+            language=language,
         )
     problems.refuse()
     if test.detection:

@@ -22,6 +22,7 @@ from hmmkit.search.alignment.mismatches import is_doubtful, is_wrong_text, misma
 from hmmkit.search.alignment.recording import LONGEST_PIECE, Recording
 from hmmkit.search.alignment.retiming import retimed
 from hmmkit.search.paths import segment_of
+from hmmkit.search.supervision.supervision_set import TOO_SHORT
 
 _WRONG_TEXT = Failure(
     FailureKind.NO_PATH,
@@ -78,7 +79,9 @@ class TranscriptAligner:
             piece = Recording(aligner, frames, tokens).forced()
         else:
             piece, sound = flexibly_aligned(aligner, frames, tokens)
-            piece = _WRONG_TEXT if is_wrong_text(piece, len(tokens), sound) else piece
+            if is_wrong_text(piece, len(tokens), sound):
+                fits = sum(aligner.min_frames(token.readings) for token in tokens) <= len(frames)
+                return _WRONG_TEXT if fits or len(frames) * clock.shift > LONGEST_PIECE else TOO_SHORT
         if isinstance(piece, Failure):
             return piece
         segments = self._word_segments(piece, tokens, aligner.lexicon) if "word" in self._levels else []

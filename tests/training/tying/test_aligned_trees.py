@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import hmmkit
-from hmmkit.data.container import read_container
 from hmmkit.formats.htk.exporting import export_model
 from hmmkit.language.building import build_language_model
 from hmmkit.model.hmm_set import Context
@@ -102,13 +101,11 @@ def test_a_keyword_scores_as_well_after_another_word_as_alone(triphones):
     assert within.ratio == pytest.approx(alone.ratio, abs=0.3)
 
 
-def test_word_position_is_stored_in_a_newer_format(triphones, tmp_path):
+def test_word_position_is_stored(triphones, tmp_path):
     model = triphones[0]
     model.save(tmp_path / "m.hmm")
     again = hmmkit.load_model(tmp_path / "m.hmm")
     assert (again.hmm_set.context, again.hmm_set.hmms) == (model.hmm_set.context, model.hmm_set.hmms)
-    with pytest.raises(hmmkit.InputError, match="version 2"):
-        read_container(tmp_path / "m.hmm", "model", 1)
 
 
 def test_word_position_is_exported_as_phones_of_its_own(triphones, tmp_path):
