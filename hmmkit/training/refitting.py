@@ -15,9 +15,10 @@ from hmmkit.training.transforms.senone_alignment import aligned_utterances, seno
 
 _MOST_FRAMES = 500_000  # of a longer corpus, a sample is enough
 _LATER_VOICES = 3  # the most that a detector keeps
-# A mean of few recordings lies far from the next one. Its log weight makes up for that: this many times the
-# detector's scale, over the number of recordings.
-_ALLOWANCE = 2.0
+# These means lie further from the next recording than those of augmented speech, on which the threshold was
+# calibrated. Their log weights make up for that: the detector's scale times the first number, plus the second
+# over the number of recordings.
+_ALLOWANCE = 0.5, 2.0
 
 
 def refitted(model: Model, features: Features, labels: Labels | None, resources: Resources | None) -> Model:
@@ -39,7 +40,9 @@ def _with_voice(model: Model, detector: Detector, speech: Features, aligned: dic
         np.add.at(sums, senones[spoken], detector.projection.apply(speech.frames(index))[spoken])
         heard = np.bincount(senones[spoken], minlength=len(sums))
         counts, recordings = counts + heard, recordings + (heard > 0)
-    allowance = np.where(recordings > 0, _ALLOWANCE * detector.scale / np.maximum(recordings, 1), 0.0)
+    allowance = (
+        (recordings > 0) * detector.scale * (_ALLOWANCE[0] + _ALLOWANCE[1] / np.maximum(recordings, 1))
+    )
     means, log_weights = (each[1:][1 - _LATER_VOICES :] for each in detector.voices)
     return replace(
         detector,
