@@ -8,7 +8,8 @@ from typing import Any
 import click
 
 from hmmkit.data.atomic import write_text
-from hmmkit.errors import Problems
+from hmmkit.data.replaced_files import check_inputs, replacing
+from hmmkit.errors import Problems, UsageError
 from hmmkit.formats.output_check import Output, checked_outputs
 
 Command = Callable[..., Any]
@@ -76,9 +77,15 @@ def guarded(command: click.Command) -> click.Command:
     @wraps(run)
     def checked(**given: Any) -> Any:
         values = {parameter: given[parameter.name or ""] for parameter in command.params}
-        outputs = [kinds[p].planned(p.opts[0], values[p], given) for p in kinds if values[p] is not None]
         others = (each if isinstance(each, tuple) else [each] for p, each in values.items() if p not in kinds)
-        with checked_outputs(outputs, [v for each in others for v in each if isinstance(v, Path)]) as found:
+        inputs = [value for each in others for value in each if isinstance(value, Path)]
+        try:
+            outputs = [kinds[p].planned(p.opts[0], values[p], given) for p in kinds if values[p] is not None]
+        except UsageError:  # an unfit name is the lesser fault of an output that is an input
+            with replacing(values[p] for p in kinds if values[p] is not None):
+                check_inputs(inputs)
+            raise
+        with checked_outputs(outputs, inputs) as found:
             problems().found += found.found
             if not hasattr(run, "reports_problems"):
                 found.refuse()

@@ -58,14 +58,23 @@ def spoken_sentences(
     *,
     complete: bool,
     language: str | None = None,
+    announces: bool = True,
 ) -> list[tuple[str, ...]]:
     """Text as written in a vocabulary's words, each numeral in its likeliest reading and without noises.
 
-    Unless the vocabulary is `complete`, the text's own words join it, so numerals and hyphens stay.
+    Unless the vocabulary is `complete`, the text's own words join it. So hyphens stay, and numerals too if no
+    `language` says how to read them.
     """
     known = {*vocabulary, *MARKS}
     if not complete:
         own = own_vocabulary(sentences, language)
+        if language:
+            numerals = sorted(word for word in own if word.lstrip("-$£€")[:1].isdecimal())
+            own.difference_update(numerals)
+            said = {word for each in numerals for word in Normaliser((), language).likeliest([each])}
+            own |= said - match_case(said, own, language).keys()
         known |= own - match_case(own, vocabulary, language).keys()
-    read = map(Normaliser(known, language).likeliest, with_bar(sentences, "reading text"))
+    normaliser = Normaliser(known, language)
+    normaliser.announces = announces
+    read = map(normaliser.likeliest, with_bar(sentences, "reading text"))
     return [words for sentence in read if (words := tuple(word for word in sentence if word != NOISE))]

@@ -150,6 +150,7 @@ def test_lm_reads_numerals_in_the_language(run, tmp_path):
     )
     arpa = run("lm", tmp_path / "t.txt", "--lexicon", tmp_path / "d", "--language", "de").stdout
     assert "waren fünf" in arpa and "und zwanzig" in arpa and "twenty five" not in arpa
+    assert "waren fünfundzwanzig" in run("lm", tmp_path / "t.txt", "--language", "de").stdout
 
 
 @pytest.mark.parametrize(

@@ -143,6 +143,8 @@ def test_no_command_replaces_an_input_through_a_link(refused, call, victim, link
     [
         "decode m.hmm -o t0.wav t1.wav t2.wav",
         "train t.tsv -o t.tsv",
+        "align m.hmm t0.wav t0.txt -o t0.txt",
+        "decode m.hmm t.tsv -o t.tsv",
         "align m.hmm t1.wav t1.TextGrid -o t1.TextGrid",
         "align m.hmm t1.wav -o ./t1.TextGrid",
         "align m.hmm . -o t1.TextGrid",

@@ -98,7 +98,9 @@ def command(
     measured += [(str(path), load_sentences([path], encoding=encoding)) for path in test]
 
     def perplexities(of: Any) -> list[str]:
-        read = partial(spoken_sentences, vocabulary=of.words, complete=True, language=language)
+        read = partial(
+            spoken_sentences, vocabulary=of.words, complete=True, language=language, announces=bool(model)
+        )
         return [f"{name}: {perplexity(of, read(text))}" for name, text in measured]
 
     if model:
