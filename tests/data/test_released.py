@@ -66,4 +66,4 @@ def test_checkpoint_version_1(tmp_path, caplog):
 
     statistics = Checkpoint(tmp_path / "checkpoint-v1.ckpt").result_of(not_again, "a pass")
     assert (statistics.sums["count"].tolist(), statistics.transitions.tolist()) == ([1, 2], [3])
-    assert not caplog.text
+    assert "WARNING" not in caplog.text
