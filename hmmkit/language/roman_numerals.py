@@ -10,7 +10,7 @@ ROMAN = re.compile(r"(?=.)M{0,3}(?:C[MD]|D?C{0,3})(?:X[CL]|L?X{0,3})(?:I[XV]|V?I
 _VALUES = {"I": 1, "V": 5, "X": 10, "L": 50, "C": 100, "D": 500, "M": 1000}
 _NUMBERED = re.compile(
     "act|appendix|article|book|bowl|canto|chapter|class|episode|grade|level|part|phase|psalm|scene|section|"
-    "stage|title|type|vol|volume|war"
+    r"stage|title|type|vol\.?|volume|war"
 )
 _RULERS = re.compile(
     "alexander|benedict|catherine|charles|clement|edward|elizabeth|francis|frederick|george|gregory|henry|"
@@ -35,18 +35,18 @@ def roman_numeral(label: str, before: str, *, is_word: bool) -> RomanNumeral | N
     """What `label` may be after the word `before`, as that is written. `is_word` if the vocabulary has it."""
     if not ROMAN.fullmatch(label):
         return None
-    name, small = before.lstrip('"“‘(').removesuffix("."), set(label) <= set("IVX")
+    name, small = before.lstrip('"“‘('), set(label) <= set("IVX")
     numbered, ruler = (bool(each.fullmatch(name.lower())) for each in (_NUMBERED, _RULERS))
+    is_name = name.istitle() and name.isalpha()
     if len(label) == 1:  # "the book I read", "Malcolm X", and all of "THE PART I PLAY"
         if not (small and name.istitle() and (numbered or ruler)):
             return None
         likely = numbered or label != "I"
     else:
-        likely = (numbered and (small or len(label) > 2)) or (small and (name.istitle() or not is_word))
-        likely |= len(label) > 4 and not is_word
-        if is_word and not (likely or (small and ruler)):
+        in_context = (numbered and (small or len(label) > 2)) or (small and (ruler or is_name))
+        if is_word and not in_context:
             return None
-        likely |= small and ruler
+        likely = in_context or small or len(label) > 4  # "DC" and "MMDC" are more often letters
     values = [_VALUES[letter] for letter in label]
     number = sum(-a if a < b else a for a, b in zip(values, [*values[1:], 0], strict=True))
-    return RomanNumeral(number, likely, small and not numbered and (ruler or name.istitle()))
+    return RomanNumeral(number, likely, small and not numbered and (ruler or is_name))

@@ -136,14 +136,17 @@ class Decoder:
         """Whether nothing needs the links between tokens, which would be too many without a beam."""
         return self.settings.nbest == 1 and self.settings.scores == "viterbi"
 
+    def _is_small(self, nodes: int) -> bool:
+        if self.task.ngram is not None:
+            return not self._large and nodes * len(self.task.words) <= _SMALL_NGRAM
+        return nodes <= _SMALL_GRAPH or (nodes <= _COMMAND_GRAPH and self.task.network.has_commands)
+
     def _pruning(self) -> Pruning:
         settings, ngram, nodes = self.settings, self.task.ngram is not None, self.graph.states.node_count
-        small = nodes * len(self.task.words) <= _SMALL_NGRAM if ngram else nodes <= _SMALL_GRAPH
         if settings.beam is None and nodes <= _TINY_GRAPH and not ngram:
             return EXACT
-        small = small or (nodes <= _COMMAND_GRAPH and not ngram and self.task.network.has_commands)
-        small = small and not self._large and self._wants_best_path
-        if settings.beam == math.inf or (settings.beam is None and small):
+        unasked = settings.beam is None and settings.max_active == Decoding.max_active
+        if settings.beam == math.inf or (unasked and self._wants_best_path and self._is_small(nodes)):
             return EXACT_AND_WIDE
         beam = settings.beam or decoding_beam(
             self.model.outputs, self.lm_weight, self.insertion_penalty, large=self._large

@@ -97,7 +97,7 @@ SPOKEN = (
         ("$5, million", "five dollars million"),
         ("Chapter VII. CHAPTER XIV", "chapter seven chapter fourteen"),
         ("Henry VIII, HENRY VIII, Henry V", "henry the eighth henry the eighth henry the fifth"),
-        ("Book I", "book one"),
+        ("Book I, the Book. I read", "book one the book i read"),
         ("the book I read THE BOOK I READ Then I", "the book i read the book i read then i"),
         ("Malcolm X, Chapter MIX", "malcolm x chapter mix"),
         ("-5 (−1.5%) -$2", "minus five minus one point five percent minus two dollars"),
