@@ -113,7 +113,7 @@ class Lattice:
         kept = self.take(np.flatnonzero((totals > -math.inf) & (totals >= best - beam - 1e-6)))
         nodes, ends = np.unique(np.append(kept.source, kept.target), return_inverse=True)
         source, target = np.split(ends.astype(np.int32), 2)
-        words, word = np.unique(np.append(kept.word, NO_WORD), return_inverse=True)
+        words, word = np.unique(np.append(kept.word, [NO_WORD]), return_inverse=True)
         return replace(
             kept,
             words=tuple(self.words[each] for each in words[1:].tolist()),

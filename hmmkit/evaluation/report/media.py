@@ -15,7 +15,7 @@ def spectrogram(samples: np.ndarray, rate: int) -> np.ndarray:
     """Darkness from 0 to 1, [frequencies from the highest, times]. Columns span the audio evenly."""
     width = min(2 * _ROWS, round(_WINDOW * rate))
     columns = int(np.clip(len(samples) / rate / 0.003, 1, _MAX_COLUMNS))
-    emphasised = np.append(0, samples[1:] - 0.97 * samples[:-1])
+    emphasised = np.append([0.0], samples[1:] - 0.97 * samples[:-1])
     padded = np.pad(emphasised - emphasised.mean(), width)
     firsts = ((np.arange(columns) + 0.5) * len(samples) / columns).astype(int) + width // 2
     frames = padded[firsts[:, None] + np.arange(width)] * np.hanning(width)
