@@ -24,7 +24,7 @@ def labels_for(labels: Labels, ids: Iterable[str]) -> Labels:
     for name in spare:
         for tail in _tails(name):
             longer.setdefault(tail, []).append(name)
-    patterns = [name for name in spare if "*" in name or "?" in name]
+    patterns = {name: _tails(name)[0].replace("[", "[[]") for name in spare if "*" in name or "?" in name}
 
     def meanings(name: str) -> Iterator[str]:
         if name in ranked:
@@ -34,9 +34,9 @@ def labels_for(labels: Labels, ids: Iterable[str]) -> Labels:
         found = longer.get(tails[0], [])
         if len(free := [each for each in found if each not in taken] if found[1:] else found) == 1:
             yield free[0]
-        for pattern in patterns:
-            if any(fnmatchcase(tail, _tails(pattern)[0].replace("[", "[[]")) for tail in tails):
-                yield pattern
+        for written, pattern in patterns.items():
+            if any(fnmatchcase(tail, pattern) for tail in tails):
+                yield written
 
     met: dict[str, str] = {}
     taken: set[str] = set()

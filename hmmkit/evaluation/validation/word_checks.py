@@ -164,9 +164,15 @@ def check_language(vocabulary: Vocabulary, name: str) -> Iterator[Finding]:
     assert language is not None
     severity: Severity = "warning" if isinstance(language, NGram) else "error"  # decode leaves those out
     untrained = vocabulary.given is None and vocabulary.model is None
-    for word in language.words:
-        said = [word] if isinstance(language, NGram) else vocabulary.lexicon.normaliser.likeliest([word])
-        if word not in SENTENCE_MARKS and (not said or look_up(set(said), vocabulary.lexicon).oov):
+    read = vocabulary.lexicon.normaliser.likeliest
+    readings = {
+        word: (word,) if isinstance(language, NGram) else read([word])
+        for word in language.words
+        if word not in SENTENCE_MARKS
+    }
+    oov = look_up({own for said in readings.values() for own in said}, vocabulary.lexicon).oov
+    for word, said in readings.items():
+        if not said or oov.intersection(said):
             fault = "is in no transcript, so it would get no HMM" if untrained else "has no pronunciation"
             cure = "record it, or give a lexicon" if untrained else "add it to the lexicon"
             place = language.origins.get(word, name)
