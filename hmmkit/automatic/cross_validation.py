@@ -88,16 +88,14 @@ def estimate_error(
         test = features.take([index for index in held if known.keys() >= set(utterances[index].words)])
         texts = (utterances[index].words for index in kept)
         bigram = transcript_bigram(texts, model.lexicon, (u.words for u in utterances))
+        model = replace(model, bigram=bigram)
         if sentences and len(test):
-            test, decoder = (
-                _sample_of(test),
-                LatticeDecoder(replace(model, bigram=bigram), keep=lattices.append),
-            )
+            test, decoder = _sample_of(test), LatticeDecoder(model, keep=lattices.append)
             with Task(weight=0.35, parts=4):
                 heard += decode_with([decoder], test, Resources(jobs=jobs)).transcripts
         elif not sentences:
             test = test.take(sample_indices(test.lengths, TRAINED_FRAMES))
-            heard += [best for best, *_ in Decoder(replace(model, bigram=bigram)).decode(test, jobs=jobs)[0]]
+            heard += [best for best, *_ in Decoder(model).decode(test, jobs=jobs)[0]]
         tested += test.utterances
     if not tested:
         return None

@@ -21,8 +21,8 @@ def model_with_bigram(
         spoken = (word for word, prons in entries.items() if any(p[0] and p[2] != "" for p in prons))
         words = [word for word in spoken if word not in ("<s>", "</s>")]
     else:
-        return metadata, tensors
-    counts = np.array([(*pair, 1) for pair in pairs], np.int32).reshape(-1, 3)
+        words = []
     if not words:
         return metadata, tensors
+    counts = np.array([(*pair, 1) for pair in pairs], np.int32).reshape(-1, 3)
     return metadata | {"bigram": {"words": words, "closed": bool(pairs)}}, tensors | {"bigram": counts}

@@ -37,6 +37,5 @@ def identity(path: Path) -> object:
         status = os.stat(path)
     except (OSError, ValueError):
         return None
-    return (
-        (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
-    )  # some drives have none
+    # Some drives have no inode numbers.
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)

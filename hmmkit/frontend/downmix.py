@@ -5,10 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 _OPPOSED = -0.5  # the correlation of two channels, under which one may be the other inverted
-_BRIEFLY_OPPOSED = (
-    (0.02, 0.25),
-    (-0.9, _OPPOSED),
-)  # seconds and limits: two voices may agree briefly by chance
+# Seconds and limits: two voices may agree briefly by chance.
+_BRIEFLY_OPPOSED = (0.02, 0.25), (-0.9, _OPPOSED)
 _UNRELATED = -0.15  # above it, an inverted channel has ceased to be so
 _LEAST_CANCELLED = 0.05  # of two channels' power; faint crosstalk cancels less
 _PAUSE = 0.1  # of the power that showed an inversion; a window with less is no evidence against it

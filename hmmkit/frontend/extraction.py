@@ -34,9 +34,8 @@ _BATCH_BYTES, _BATCH_UTTERANCES = 1 << 21, 128  # of audio, handed to a thread a
 _THREADED_BYTES = 1 << 14  # on smaller files, threads lose more in passing the GIL than they gain
 _LISTED = 20
 
-_Extracted = tuple[
-    np.ndarray | Failure, AudioInfo | None
-]  # the latter, if there may be something to say of it
+# The audio's facts come too, if there may be something to say of them.
+_Extracted = tuple[np.ndarray | Failure, AudioInfo | None]
 
 
 def resolve_rate(front_end: FrontEnd, utterances: Sequence[Utterance]) -> FrontEnd:

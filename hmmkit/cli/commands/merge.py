@@ -11,9 +11,8 @@ def _planned(option: str, path: Path, given: dict[str, Any]) -> Output:
     from hmmkit.batch.merge import common_kind
 
     form = {"features": "feats", "statistics": "stats"}.get(common_kind(given["files"]))
-    return (Output(option, path, form) if form else outputs.labels(option, path, given))._replace(
-        lossless=True
-    )
+    output = Output(option, path, form) if form else outputs.labels(option, path, given)
+    return output._replace(lossless=True)
 
 
 @click.command("merge")
