@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from hmmkit.cli import options, outputs
+from hmmkit.cli.outputs import Command
 from hmmkit.errors import UsageError
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from hmmkit.training.init.flat import Structure
     from hmmkit.training.runner import Resources
 
-Command = Callable[..., Any]
 Settings = TypeVar("Settings")
 
 

@@ -44,6 +44,7 @@ MIGRATIONS: dict[tuple[str, int], Callable[[dict[str, Any], dict[str, np.ndarray
 }
 
 _KEY = "hmmkit"
+_ENVELOPE_BYTES = 256  # at the start of a file; its kind is among them
 _DTYPES = {
     "BOOL": np.dtype(bool),
     **{f"F{8 * size}": np.dtype(f"<f{size}") for size in (2, 4, 8)},
@@ -127,9 +128,14 @@ def container_kind(path: str | Path) -> str | None:
         if not os.path.isfile(path):
             return None  # reading a pipe would use it up
         with open(path, "rb") as file:
-            start = file.read(256)
+            return claimed_kind(file.read(_ENVELOPE_BYTES))
     except OSError:
         return None
+
+
+def claimed_kind(start: bytes) -> str | None:
+    """The same, from the bytes with which a file starts."""
+    start = start[:_ENVELOPE_BYTES]
     if start[8:9] != b"{" or f'"{_KEY}"'.encode() not in start:
         return None
     return next((kind for kind in KINDS if f'\\"kind\\":\\"{kind}\\"'.encode() in start), None)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
-from hmmkit.data.audio_paths import audio_finder
+from hmmkit.data.audio_paths import KALDI_FILES, audio_finder
 from hmmkit.data.cells import parse_number
 from hmmkit.data.channels import MAX_CHANNELS
 from hmmkit.data.text import read_lines
@@ -21,7 +21,6 @@ from hmmkit.formats.recordings import is_part, needs_channel, recording_duration
 
 log = logging.getLogger(__name__)
 
-_KALDI_FILES = ("wav.scp", "text", "segments", "utt2spk", "spk2utt", "spk2gender")
 _SENTENCE_MARK = re.compile("</?s>", re.IGNORECASE)
 _NO_WORD = re.compile(r"(?<![A-Za-z0-9_])#0(?![A-Za-z0-9_])|[\x00-\x1f\x7f-\x9f]")  # #0 marks back-off
 _NO_FILE_NAME = re.compile(r"\||:\d+$| $")  # a command, or a place in an archive
@@ -34,7 +33,7 @@ def read_kaldi_folder(folder: Path, encoding: str | None = None) -> list[Utteran
     """The utterances of `segments`, or else of `wav.scp`. A command in `wav.scp` is refused, never run."""
     problems: list[str] = []
     scp, texts, segments, speakers, spoken, sexes = (
-        _read_entries(folder / name, encoding, problems) for name in _KALDI_FILES
+        _read_entries(folder / name, encoding, problems) for name in KALDI_FILES
     )
     speakers = speakers or {id: (at, name) for name, (at, ids) in spoken.items() for id in ids.split()}
     if not segments and (folder / "segments").exists():
@@ -127,7 +126,7 @@ def write_kaldi_folder(folder: Path, utterances: Sequence[Utterance]) -> None:
     cut = any(map(is_part, utterances))
     recordings = _recording_ids(utterances) if cut else {}
     keys = without_spaces(recordings.values(), folder)
-    tables: dict[str, dict[str, str]] = {name: {} for name in _KALDI_FILES}
+    tables: dict[str, dict[str, str]] = {name: {} for name in KALDI_FILES}
     problems = []
     for u in sorted(utterances, key=lambda u: ids[u.id]):
         assert u.audio is not None

@@ -52,6 +52,7 @@ FORMS = {
 LEVEL_OF_SUFFIX: dict[str, Level] = {".phn": "phone", ".wrd": "word", ".phones": "phone", ".words": "word"}
 
 _NO_FORMAT = ("", ".hyp", ".out", ".ali", ".tmp")  # nor does a number; such outputs are .labels
+_NO_RANKS = "cannot hold N-best lists; write .labels or .mlf, or keep the best"
 _SECONDS = r"\d+[.,]\d+"
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _LOOKS = {  # of every line, for a file whose name says nothing, or the wrong thing
@@ -86,7 +87,7 @@ def output_form(path: Path, *, timed: bool = False, ranked: bool = False) -> str
             f"end the name with one of {', '.join(known if timed else [*known, '.txt'])}"
         )
     if ranked and "ranks" not in FORMS[form].holds:
-        raise UsageError(f"{path}: {form} cannot hold N-best lists; write .labels or .mlf, or keep the best")
+        raise UsageError(f"{path}: {form} {_NO_RANKS}")
     return form
 
 
@@ -206,11 +207,8 @@ def write_form(
 
     texts, folder = _format_recordings(form, labels, utterances), folder_for(path)
     skipped = _skipped_recordings(form, labels, utterances, texts)
-    if (
-        len(texts) + len(skipped) == 1
-        and texts
-        and (folder != path or (is_stream(path) and not path.is_dir()))
-    ):
+    names_file = folder != path or (is_stream(path) and not path.is_dir())
+    if names_file and len(texts) == 1 and not skipped:
         return write_text(path, *texts.values())
     suffix = path.suffix if folder != path and path.suffix == ".rec" else FORMS[form].suffixes[0]
     names = {name: stem + suffix for name, stem in file_names(sorted([*texts, *skipped])).items()}
@@ -251,7 +249,7 @@ def _fitted(form: str, labels: Labels, path: Path, unnamed: Sequence[str]) -> La
     """The labels at the levels that the format holds. No transcript is lost, and other losses are named."""
     _, holds, needs_times, _ = FORMS[form]
     if "ranks" not in holds and len(labels.ranked()) < len(labels.transcripts):
-        raise InputError(f"{path}: {form} cannot hold N-best lists; write .labels or .mlf, or keep the best")
+        raise InputError(f"{path}: {form} {_NO_RANKS}")
     lost = []
     levels = [name for name in LEVELS if any(t.level(name) for t in labels.transcripts)]
     if "levels" not in holds and levels[1:]:

@@ -4,15 +4,13 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from hmmkit.data.audio_paths import FEATURE_SUFFIXES, LIST_SUFFIXES
+from hmmkit.data.audio_paths import FEATURE_SUFFIXES, HEADERLESS_SUFFIXES, LIST_SUFFIXES
 from hmmkit.data.corpus import utterances_of_audio
 from hmmkit.data.corpus_table import read_table
 from hmmkit.data.replaced_files import check_inputs
 from hmmkit.data.text import read_lines
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, Problems, refuse
-
-_HEADERLESS_SUFFIXES = (".raw", ".pcm")
 
 
 def read_corpus(path: str | Path, encoding: str | None = None) -> tuple[Utterance, ...]:
@@ -72,7 +70,7 @@ def load_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utt
                 utterances += [Utterance(name, path, origin=str(path)) for name in npz_names(path)]
             elif is_audio(path) or path.suffix.lower() in FEATURE_SUFFIXES or holds_features(path):
                 utterances += utterances_of_audio([path])
-            elif path.suffix.lower() in _HEADERLESS_SUFFIXES:
+            elif path.suffix.lower() in HEADERLESS_SUFFIXES:
                 raise InputError(
                     f"{path}: has no header to state its rate; give it one, as in: "
                     "sox -t raw -r 16000 -e signed -b 16 -c 1 FILE FILE.wav"

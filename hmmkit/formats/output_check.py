@@ -2,13 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.data.atomic import check_writable, is_stream
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES, KALDI_FILES
 from hmmkit.data.replaced_files import check_inputs, identity, replacing
 from hmmkit.errors import InputError, Problems, UsageError
 from hmmkit.frontend.audio_files.signatures import holds_audio
@@ -17,11 +17,16 @@ from hmmkit.frontend.audio_files.signatures import holds_audio
 class Kind(NamedTuple):
     noun: str
     suffixes: tuple[str, ...]  # the first is the usual one
-    signature: bytes = b""  # a pattern for the start of such a file, if it has a mark
+    begins: Callable[[bytes], object] | None = None  # whether such a file starts so, if it has a mark
 
 
 def _container(noun: str, suffix: str, kind: str) -> Kind:
-    return Kind(noun, (suffix,), rb'(?s).{8}\{.*?\\"kind\\":\\"%b\\"' % kind.encode())
+    def begins(start: bytes) -> bool:
+        from hmmkit.data.container import claimed_kind
+
+        return claimed_kind(start) == kind
+
+    return Kind(noun, (suffix,), begins)
 
 
 _CONTAINERS = {
@@ -33,12 +38,13 @@ _CONTAINERS = {
     "checkpoint": _container("a checkpoint", ".ckpt", "checkpoint"),
 }
 _TEXT = (".txt", ".gz")
+_LANGUAGE_MODEL = re.compile(rb"\s*\\data\\|hmmkit |\x1f\x8b")
 KINDS = {
     **_CONTAINERS,
-    "labels": Kind("labels", (".labels",), rb"#hmmkit-labels "),
-    "text": Kind("hypotheses", (".txt",), rb".*\t"),
-    "arpa": Kind("an n-gram", (".arpa", ".lm", *_TEXT), rb"\s*\\data\\|hmmkit |\x1f\x8b"),
-    "bigram": Kind("hmmkit's own grammar", (".lm", *_TEXT), rb"\s*\\data\\|hmmkit |\x1f\x8b"),
+    "labels": Kind("labels", (".labels",), re.compile(rb"#hmmkit-labels ").match),
+    "text": Kind("hypotheses", (".txt",), re.compile(rb".*\t").match),
+    "arpa": Kind("an n-gram", (".arpa", ".lm", *_TEXT), _LANGUAGE_MODEL.match),
+    "bigram": Kind("hmmkit's own grammar", (".lm", *_TEXT), _LANGUAGE_MODEL.match),
     "lexicon": Kind("a lexicon", (".dic", ".lex", ".dict", ".dct", ".tsv", *_TEXT)),
     "lines": Kind("plain text", (*_TEXT, ".tsv")),
     "table": Kind("a table with tabs", (".tsv", *_TEXT)),
@@ -47,10 +53,9 @@ KINDS = {
 }
 _OTHER_PROGRAMS = {".xlsx", ".xls", ".ods", ".docx", ".doc", ".odt", ".xml", ".yaml", ".yml", ".zip", ".tar"}
 _OTHER_PROGRAMS |= {".bz2", ".xz", ".ark", ".fst", ".onnx", ".pt", ".pkl", ".h5", ".mat", ".gram", ".jsgf"}
-_HEADERLESS_AUDIO = (".raw", ".pcm")
 # What is written into a folder, and how the corpus.tsv that hmmkit puts there names its files.
 _FOLDERS = {
-    "kaldi": (("wav.scp", "text", "segments", "utt2spk", "spk2utt", "spk2gender"), None),
+    "kaldi": (KALDI_FILES, None),
     "htk": (("**/*.htk", "corpus.tsv", "files.scp"), rb"\.(htk|npy)\b"),
     "npy": (("**/*.npy", "corpus.tsv"), rb"\.(htk|npy)\b"),
     "lattices": (("**/*.lat",), None),
@@ -93,7 +98,7 @@ def _replaced_by(output: Output) -> list[Path]:
     if _is_folder(output):
         return _in_folder(path, form)
     _check_file(output)
-    if output.lossless and form in KINDS and _is_of_kind(path, KINDS[form]):
+    if output.lossless and form in KINDS and _is_of_kind(_start_of(path), KINDS[form]):
         return []
     if form == "mmf":
         return [path, *(Path(f"{path}.{part}") for part in ("list", "dict", "hvite.cfg", "vq", "hcopy.cfg"))]
@@ -141,15 +146,15 @@ def _check_file(output: Output) -> None:
         return
     suffix, start = path.suffix.lower(), _start_of(path)
     found = next(
-        (each for each in (*_CONTAINERS.values(), KINDS["labels"]) if re.match(each.signature, start)), None
+        (each for each in (*_CONTAINERS.values(), KINDS["labels"]) if _is_of_kind(start, each)), None
     )
-    if start and (suffix in (*AUDIO_SUFFIXES, *_HEADERLESS_AUDIO) or holds_audio(path)):
+    if start and (suffix in (*AUDIO_SUFFIXES, *HEADERLESS_SUFFIXES) or holds_audio(path)):
         raise _would_replace(output, "is a recording")
     if found not in (None, kind) and suffix in found.suffixes and not output.chosen:
         raise _would_replace(output, f"is {found.noun}")
     if kind is None or (suffix in kind.suffixes and suffix not in _TEXT):
         return
-    if start and not found and kind.signature and not re.match(kind.signature, start):
+    if start and not found and kind.begins and not kind.begins(start):
         raise _would_replace(output, f"exists and is not {kind.noun}")
     if suffix not in kind.suffixes and not output.chosen and _names_a_format(suffix, output.form):
         raise UsageError(
@@ -172,8 +177,8 @@ def _names_a_format(suffix: str, form: str) -> bool:
     return form != "checkpoint" and suffix in {*known, *AUDIO_SUFFIXES, *_OTHER_PROGRAMS}
 
 
-def _is_of_kind(path: Path, kind: Kind) -> bool:
-    return bool(kind.signature and re.match(kind.signature, _start_of(path)))
+def _is_of_kind(start: bytes, kind: Kind) -> bool:
+    return bool(start and kind.begins and kind.begins(start))
 
 
 def _start_of(path: Path) -> bytes:

@@ -22,7 +22,7 @@ from hmmkit.search.alignment.filler import NOISE_PHONE
 from hmmkit.search.alignment.mismatches import described
 from hmmkit.search.alignment.transcripts import Aligned, SpeakerProjections, TranscriptAligner
 from hmmkit.search.supervision.guesses import backed_off, report_as_noise
-from hmmkit.search.supervision.oov import look_up, unknown_words
+from hmmkit.search.supervision.oov import GUESSES, look_up, unknown_words
 from hmmkit.search.supervision.readings import without_words, words_of
 from hmmkit.search.supervision.references import references_of, without_times
 from hmmkit.search.supervision.supervision_set import NO_TRANSCRIPT
@@ -31,7 +31,6 @@ from hmmkit.training.runner import Part, Resources, Runner
 
 log = logging.getLogger(__name__)
 
-_GUESSES = 3  # pronunciations of an unknown word
 _LOST_WORDS, _LOST_SHARE = 10, 0.02  # of an utterance's words. If adaptation loses more, it is undone.
 _NOISE_PROBABILITY = 1e-9  # that none of them is near
 
@@ -98,7 +97,7 @@ def _pronunciations(model: Model, features: Features, labels: Labels | None, str
     """Those of every word that the transcripts may say. If `strict`, none is guessed."""
     texts = (each.words for each in references_of(features, labels) if each)
     words = words_of(token for text in texts for token in model.lexicon.normaliser.tokens(text))
-    found = look_up(words, model.lexicon, guesses=0 if strict else _GUESSES)
+    found = look_up(words, model.lexicon, guesses=0 if strict else GUESSES)
     entries, anything = found.lexicon.entries, Pronunciation((NOISE_PHONE,))
     used = {word: entries[own] for word, own in found.spelling.items()}
     used |= {mark: entries[mark] for mark in SENTENCE_MARKS if mark in entries}

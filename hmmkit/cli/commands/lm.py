@@ -19,8 +19,12 @@ _KINDS_OF_OPTION = {
 }
 
 
+def _chosen_kind(kind: str | None) -> str:
+    return kind or ("class-bigram" if training.typed_options(["classes"]) else "ngram")
+
+
 def _planned(option: str, path: Path, given: dict[str, Any]) -> Output:
-    is_ngram = given["kind"] == "ngram" or not (given["kind"] or training.typed_options(["classes"]))
+    is_ngram = _chosen_kind(given["kind"]) == "ngram"
     return Output(option, path, "lines" if given["model"] else "arpa" if is_ngram else "bigram")
 
 
@@ -85,11 +89,9 @@ def command(
     from hmmkit.language.perplexity import perplexity
     from hmmkit.language.word_classes import read_word_classes
 
-    source = click.get_current_context().get_parameter_source
-    given = [name for name in _KINDS_OF_OPTION if source(name) != click.core.ParameterSource.DEFAULT]
-    kind = kind or ("class-bigram" if "classes" in given else "ngram")
-    for name in given:
-        if model or kind not in _KINDS_OF_OPTION[name]:
+    kind = _chosen_kind(kind)
+    for name, kinds in _KINDS_OF_OPTION.items():
+        if training.typed_options([name]) and (model or kind not in kinds):
             raise click.UsageError(f"--{name} does not go with {'--model' if model else '--kind ' + kind}")
     words = load_lexicon(lexicon, encoding=encoding) if lexicon else None
     language = language or (words.language if words else None)

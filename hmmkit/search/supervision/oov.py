@@ -23,6 +23,8 @@ from hmmkit.search.vocabulary import respelled, same_but_for_stress, without_sho
 
 log = logging.getLogger(__name__)
 
+GUESSES = 3  # pronunciations of an unknown word, for a search to choose between
+
 
 class Lookup(NamedTuple):
     lexicon: Lexicon  # with the words that rules or guesses added

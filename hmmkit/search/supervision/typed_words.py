@@ -7,10 +7,9 @@ from typing import NamedTuple
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.normalisation import Reading
 from hmmkit.model.model import Model
-from hmmkit.search.supervision.oov import look_up
+from hmmkit.search.supervision.oov import GUESSES, look_up
 from hmmkit.search.supervision.readings import without_words, words_of
 
-_GUESSES = 3  # pronunciations of an unknown word
 _MAX_VARIANTS = 64  # of a text's pronunciation
 _OTHER_READING = 0.1  # its probability beside the likeliest, so that "one two" is 1 2 and not 12
 
@@ -26,7 +25,7 @@ def typed_words(
     """Each text is a word, a numeral or a phrase. The phone `pause` may come between its words."""
     tokens = {text: lexicon.normaliser.tokens(text.split()) for text in texts}
     words = words_of(token for own in tokens.values() for token in own)
-    found = look_up(words, lexicon, guesses=_GUESSES * guess, phones=model.hmm_set.phones)
+    found = look_up(words, lexicon, guesses=GUESSES * guess, phones=model.hmm_set.phones)
     pauses: list[tuple[str, ...]] = [(), (pause,)] if pause else [()]
 
     def pronunciations(readings: Sequence[Reading], probability: float) -> Iterator[Pronunciation]:
