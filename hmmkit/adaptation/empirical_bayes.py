@@ -19,7 +19,7 @@ from hmmkit.errors import InputError, UsageError, listed, suggestion
 from hmmkit.failures import report_skipped
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, prefixed, unprefixed
-from hmmkit.search.supervision.references import references_of
+from hmmkit.supervision.references import references_of
 from hmmkit.training.pass_log import PassLog
 from hmmkit.training.runner import Part, Resources, Runner
 from hmmkit.training.statistics import Statistics, expected_counts

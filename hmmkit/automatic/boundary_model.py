@@ -17,7 +17,7 @@ from hmmkit.model.model import Model
 from hmmkit.model.projection import FrameView, Projection
 from hmmkit.model.tempering import tempered
 from hmmkit.progress import tracked
-from hmmkit.search.vocabulary import respelled, stressless
+from hmmkit.supervision.vocabulary import respelled, stressless
 from hmmkit.training.init.flat import Structure, flat_model
 from hmmkit.training.init.linear import linear_counts
 from hmmkit.training.mixture_growth import with_pooled_variances

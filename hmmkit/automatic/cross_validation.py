@@ -19,7 +19,7 @@ from hmmkit.recognition.decode import decode_with
 from hmmkit.search.decoder import Decoder
 from hmmkit.search.lattice import Lattice
 from hmmkit.search.lattice_decoder import LatticeDecoder
-from hmmkit.search.supervision.own_language import transcript_bigram
+from hmmkit.supervision.own_language import transcript_bigram
 from hmmkit.training.detection.detector import FOLDS
 from hmmkit.training.runner import Resources
 

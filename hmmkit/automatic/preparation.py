@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hmmkit.alignment.flexible import Piece
+from hmmkit.alignment.recording import LONGEST_PIECE, Recording
 from hmmkit.automatic.quiet import quiet_steps
 from hmmkit.automatic.segmentation import Cut, Segmenter, features_of, utterances_of
 from hmmkit.automatic.transcripts import Transcripts, Words, normalised
@@ -17,9 +19,7 @@ from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.normalisation import Token
-from hmmkit.search.alignment.flexible import Piece
-from hmmkit.search.alignment.recording import LONGEST_PIECE, Recording
-from hmmkit.search.supervision.readings import words_of
+from hmmkit.supervision.readings import words_of
 from hmmkit.training.runner import Resources, staged
 
 log = logging.getLogger(__name__)

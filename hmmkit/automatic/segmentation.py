@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmkit.alignment.flexible import FlexibleAligner
+from hmmkit.alignment.long_audio import flexibly_aligned
+from hmmkit.alignment.mismatches import described, mismatches, sure_runs
 from hmmkit.automatic.coarse_alignment import (
     CEPSTRA,
     FRAME_SECONDS,
@@ -29,9 +32,6 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
 from hmmkit.progress import Task
-from hmmkit.search.alignment.flexible import FlexibleAligner
-from hmmkit.search.alignment.long_audio import flexibly_aligned
-from hmmkit.search.alignment.mismatches import described, mismatches, sure_runs
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.init.linear import init_linear
 from hmmkit.training.runner import Resources

@@ -31,8 +31,8 @@ from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.transcript_bigram import fixed_phrases
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
-from hmmkit.search.supervision.references import cut_at_pauses, unmatched_labels, with_label_text
-from hmmkit.search.supervision.supervision_set import SupervisionSet
+from hmmkit.supervision.references import cut_at_pauses, unmatched_labels, with_label_text
+from hmmkit.supervision.supervision_set import SupervisionSet
 from hmmkit.training.init.flat import Structure, flat_model
 from hmmkit.training.runner import Part, Resources, Runner, staged
 

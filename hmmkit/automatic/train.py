@@ -32,8 +32,8 @@ from hmmkit.language.tags import language_tag
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.progress import Task
-from hmmkit.search.supervision.own_language import with_own_language
-from hmmkit.search.supervision.supervision_set import TOO_SHORT
+from hmmkit.supervision.own_language import with_own_language
+from hmmkit.supervision.supervision_set import TOO_SHORT
 from hmmkit.training.init.flat import WORD_STATES, Structure
 from hmmkit.training.runner import Resources, staged, unsharded
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from hmmkit.data.utterance import Utterance
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.normalisation import NOISE, Token
-from hmmkit.search.supervision.guesses import NOISE_LEXICON, report_as_noise
-from hmmkit.search.supervision.oov import look_up, training_lexicon
-from hmmkit.search.supervision.readings import words_of
+from hmmkit.supervision.guesses import NOISE_LEXICON, report_as_noise
+from hmmkit.supervision.oov import look_up, training_lexicon
+from hmmkit.supervision.readings import words_of
 
 _GUESSES = 2  # pronunciations of an unknown word; alignment chooses between them
 

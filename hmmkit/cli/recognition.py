@@ -62,7 +62,7 @@ def read_task(
     from hmmkit.data.text import split_words
     from hmmkit.formats.load_model import load_lexicon
     from hmmkit.language.network import one_phrase_of
-    from hmmkit.search.vocabulary import fitted_lexicon, unmodelled_phones
+    from hmmkit.supervision.vocabulary import fitted_lexicon, unmodelled_phones
 
     if sum(bool(given[name]) for name in ("loop", "grammar", "lm")) > 1:
         raise UsageError("give only one of --loop, --grammar and --lm")

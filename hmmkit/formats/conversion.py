@@ -98,7 +98,7 @@ def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion
     from hmmkit.formats.htk.exporting import export_model
     from hmmkit.formats.htk.importing import with_lexicon
     from hmmkit.formats.load_model import import_models, is_mmf, load_lexicon, load_model
-    from hmmkit.search.vocabulary import with_words
+    from hmmkit.supervision.vocabulary import with_words
 
     options = {name: getattr(settings, name) for name in _IMPORTING}
     if settings.overrides and not settings.config:
@@ -121,7 +121,7 @@ def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion
 
 
 def _with_silence(model: "Model", settings: Conversion) -> "Model":
-    from hmmkit.search.silence_marks import silence_words, with_chosen_silence
+    from hmmkit.supervision.silence_marks import silence_words, with_chosen_silence
 
     lexicon = with_chosen_silence(model.hmm_set, model.lexicon, settings.boundary, settings.pause)
     opening, _, pause = silence_words(lexicon.entries)

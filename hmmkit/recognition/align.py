@@ -5,6 +5,9 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from hmmkit.adaptation.speaker_adaptive_training import adaptive_form
+from hmmkit.alignment.filler import NOISE_PHONE
+from hmmkit.alignment.mismatches import described
+from hmmkit.alignment.transcripts import Aligned, SpeakerProjections, TranscriptAligner
 from hmmkit.data.features import Features
 from hmmkit.data.labels import LEVELS, Labels, Transcript
 from hmmkit.data.shards import in_batches
@@ -18,15 +21,12 @@ from hmmkit.language.silence import SPOKEN_NOISE
 from hmmkit.model.model import Model, may_adapt
 from hmmkit.parallel import ordered_map
 from hmmkit.recognition.alignment_adaptation import speaker_projections
-from hmmkit.search.alignment.filler import NOISE_PHONE
-from hmmkit.search.alignment.mismatches import described
-from hmmkit.search.alignment.transcripts import Aligned, SpeakerProjections, TranscriptAligner
-from hmmkit.search.supervision.guesses import backed_off, report_as_noise
-from hmmkit.search.supervision.oov import GUESSES, look_up, unknown_words
-from hmmkit.search.supervision.readings import without_words, words_of
-from hmmkit.search.supervision.references import references_of, without_times
-from hmmkit.search.supervision.supervision_set import NO_TRANSCRIPT
-from hmmkit.search.vocabulary import SENTENCE_MARKS, unmodelled_phones, with_words
+from hmmkit.supervision.guesses import backed_off, report_as_noise
+from hmmkit.supervision.oov import GUESSES, look_up, unknown_words
+from hmmkit.supervision.readings import without_words, words_of
+from hmmkit.supervision.references import references_of, without_times
+from hmmkit.supervision.supervision_set import NO_TRANSCRIPT
+from hmmkit.supervision.vocabulary import SENTENCE_MARKS, unmodelled_phones, with_words
 from hmmkit.training.runner import Part, Resources, Runner
 
 log = logging.getLogger(__name__)

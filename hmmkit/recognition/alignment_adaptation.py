@@ -7,13 +7,13 @@ import numpy as np
 
 from hmmkit.adaptation.fmllr import FmllrEstimator
 from hmmkit.adaptation.speaker_adaptive_training import adaptive_form
+from hmmkit.alignment.transcripts import SpeakerProjections, TranscriptAligner
 from hmmkit.data.features import Features
 from hmmkit.data.speakers import by_speaker
 from hmmkit.failures import Failure
 from hmmkit.language.normalisation import Token
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
-from hmmkit.search.alignment.transcripts import SpeakerProjections, TranscriptAligner
 
 _FRAMES = 12_000  # about so many of a speaker's frames are used, spread over all that they say
 

@@ -14,12 +14,12 @@ from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.model.projection import FrameView, Projection
 from hmmkit.parallel import ordered_map
 from hmmkit.search._search import Search
-from hmmkit.search.graph import CompiledGraph
+from hmmkit.search.graph import CompiledGraph, GraphCompiler
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, best_paths, default_beam, retry_with_wider_beam
-from hmmkit.search.supervision.readings import readings_network
-from hmmkit.search.supervision.supervision_set import Supervision, SupervisionSet
-from hmmkit.search.vocabulary import with_sentence_marks
+from hmmkit.supervision.readings import readings_network
+from hmmkit.supervision.supervision_set import Supervision, SupervisionSet
+from hmmkit.supervision.vocabulary import with_sentence_marks
 
 Result = TypeVar("Result")
 
@@ -88,7 +88,8 @@ class Aligner:
         self._observations: dict[int, tuple[object, Any]] = {}
 
         found = SupervisionSet(model, features, labels)
-        self.lexicon, self.compiler, self.skipped = found.lexicon, found.compiler, found.skipped
+        self.lexicon, self.skipped = found.lexicon, found.skipped
+        self.compiler = GraphCompiler(model.hmm_set, self.lexicon)
         self._readings = found.readings
         self.batches = batched({at: own for at, own in enumerate(found.by_utterance) if own}, features)
 

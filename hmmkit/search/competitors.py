@@ -23,8 +23,8 @@ from hmmkit.search.decoder import Decoder
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, default_beam, retry_with_wider_beam, search_failure
-from hmmkit.search.supervision.supervision_set import Supervision
-from hmmkit.search.vocabulary import SENTENCE_MARKS
+from hmmkit.supervision.supervision_set import Supervision
+from hmmkit.supervision.vocabulary import SENTENCE_MARKS
 
 _SMALL_GRAPH = 60  # nodes; these are searched without a beam
 _CACHED_GRAPHS = 4096

@@ -22,9 +22,9 @@ from hmmkit.search._search import Search
 from hmmkit.search.confidence import PART_MARGIN, filler_of
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.pruning import EXACT, best_paths
-from hmmkit.search.supervision.guesses import has_whole_words
-from hmmkit.search.supervision.typed_words import typed_words
-from hmmkit.search.vocabulary import fitted_lexicon, spoken_words, unmodelled_phones
+from hmmkit.supervision.guesses import has_whole_words
+from hmmkit.supervision.typed_words import typed_words
+from hmmkit.supervision.vocabulary import fitted_lexicon, spoken_words, unmodelled_phones
 
 _FILLER, _PAUSE = " filler", " pause"  # no word or phone starts with a space
 _LONGEST_PAUSE = 0.4  # seconds

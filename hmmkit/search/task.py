@@ -12,10 +12,10 @@ from hmmkit.language.network import WordNetwork, one_of, word_loop
 from hmmkit.language.ngram import NGram
 from hmmkit.language.silence import BOUNDARY
 from hmmkit.model.model import Model
-from hmmkit.search.silence_marks import is_skippable
-from hmmkit.search.supervision.oov import look_up
-from hmmkit.search.supervision.typed_words import typed_words
-from hmmkit.search.vocabulary import (
+from hmmkit.supervision.oov import look_up
+from hmmkit.supervision.silence_marks import is_skippable
+from hmmkit.supervision.typed_words import typed_words
+from hmmkit.supervision.vocabulary import (
     SENTENCE_MARKS,
     fitted_lexicon,
     spoken_words,

@@ -16,7 +16,7 @@ from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.model.projection import Projection
 from hmmkit.search.aligner import Aligner, Alignment, Batch, batched
 from hmmkit.search.paths import Path
-from hmmkit.search.supervision.supervision_set import Supervision
+from hmmkit.supervision.supervision_set import Supervision
 from hmmkit.training.pronunciations import choices_of
 from hmmkit.training.runner import Part, Runner
 from hmmkit.training.statistics import Statistics

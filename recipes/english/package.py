@@ -14,7 +14,7 @@ from hmmkit.formats.built_in import english_lexicon
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.hmm_set import HmmSet, across_boundary, monophone
 from hmmkit.model.model import VERSION
-from hmmkit.search.vocabulary import stressless
+from hmmkit.supervision.vocabulary import stressless
 
 CREDIT = "LibriSpeech (Panayotov, Chen, Povey and Khudanpur; CC BY 4.0)"
 HALF_PRECISION = [

@@ -17,7 +17,7 @@ from hmmkit.automatic.preparation import prepared_utterances
 from hmmkit.automatic.presets import preset_for
 from hmmkit.automatic.triphones import train_triphones
 from hmmkit.formats.built_in import english_lexicon
-from hmmkit.search.vocabulary import respelled, stressless
+from hmmkit.supervision.vocabulary import respelled, stressless
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.runner import Resources
 

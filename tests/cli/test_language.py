@@ -174,7 +174,7 @@ def test_score_follows_the_language(run, tmp_path, said, typed, language, errors
     ("language", "listed", "word"), [("es", "uno dos tres casa", "queso"), ("de", "gut rot Haus", "Maus")]
 )
 def test_a_word_that_a_g2p_lexicon_lacks_gets_the_same_rules(run, tmp_path, language, listed, word):
-    from hmmkit.search.supervision.oov import look_up
+    from hmmkit.supervision.oov import look_up
 
     pytest.importorskip("espeakng_loader")
     for name, words in (("few", listed), ("all", f"{listed} {word}")):

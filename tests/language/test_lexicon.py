@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hmmkit.errors import InputError
 from hmmkit.formats.lexicon_text import format_htk_dictionary, format_lexicon, read_lexicon
 from hmmkit.language.lexicon import Lexicon, Pronunciation, letter_lexicon, spell, whole_word_lexicon
-from hmmkit.search.supervision.oov import look_up
+from hmmkit.supervision.oov import look_up
 from tests.fuzzing import survives
 
 MIXED = r""";;; CMUdict's header

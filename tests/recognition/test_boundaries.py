@@ -10,11 +10,11 @@ import soundfile
 from scipy.special import logsumexp, softmax
 
 import hmmkit
+from hmmkit.alignment import boundaries
 from hmmkit.data.archive import write_features
 from hmmkit.model.clock import Clock
 from hmmkit.model.tempering import tempered
 from hmmkit.model.topology import left_to_right
-from hmmkit.search.alignment import boundaries
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.init.linear import init_linear
 from tests import toy

@@ -11,7 +11,7 @@ from hmmkit.formats.load_labels import save_labels
 from hmmkit.model.hmm_set import Context, monophone
 from hmmkit.model.topology import left_to_right
 from hmmkit.recognition.align import align
-from hmmkit.search.supervision.guesses import backed_off, guessed
+from hmmkit.supervision.guesses import backed_off, guessed
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.init.linear import init_linear
 from hmmkit.training.settings import Training

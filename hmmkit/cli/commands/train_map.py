@@ -64,7 +64,7 @@ def command(**given: Any) -> None:
     from hmmkit.adaptation.prior import read_prior
     from hmmkit.adaptation.unsupervised import PseudoLabelling
     from hmmkit.formats.load_model import load_lexicon
-    from hmmkit.search.vocabulary import with_words
+    from hmmkit.supervision.vocabulary import with_words
     from hmmkit.training.statistics_file import read_statistics
 
     if given["unsupervised"] and given["labels"]:

@@ -17,8 +17,8 @@ from hmmkit.model.model import Model
 from hmmkit.search.aligner import Batch
 from hmmkit.search.decoder import Decoder, Decoding
 from hmmkit.search.paths import Path, Span
-from hmmkit.search.supervision.references import without_times
-from hmmkit.search.vocabulary import spoken_words
+from hmmkit.supervision.references import without_times
+from hmmkit.supervision.vocabulary import spoken_words
 from hmmkit.training.runner import Part, Resources, Runner
 
 # What competitor words must gain over the label, in log likelihood over the model's language weight.

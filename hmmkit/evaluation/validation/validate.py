@@ -25,7 +25,7 @@ from hmmkit.formats.load_transcripts import with_transcripts_beside
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.search.supervision.references import with_label_text
+from hmmkit.supervision.references import with_label_text
 from hmmkit.training.init.flat import PHONE_STATES, WORD_STATES
 
 MIN_EXAMPLES = 5

@@ -22,8 +22,8 @@ from hmmkit.model.hmm_set import EDGE, Context, Hmm, HmmSet, Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.projection import Projection
 from hmmkit.model.topology import NO_OUTPUT, Topology, Transition
-from hmmkit.search.silence_marks import with_usual_silence
-from hmmkit.search.vocabulary import fitted_lexicon, spoken_words
+from hmmkit.supervision.silence_marks import with_usual_silence
+from hmmkit.supervision.vocabulary import fitted_lexicon, spoken_words
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from hmmkit.formats.htk.slf import SlfFile, number_in, read_slf_file
 from hmmkit.language.silence import SILENCE_IN_WORD_LABELS
 from hmmkit.search._lattice import NO_WORD
 from hmmkit.search.lattice import Lattice, Word
-from hmmkit.search.vocabulary import SENTENCE_MARKS
+from hmmkit.supervision.vocabulary import SENTENCE_MARKS
 
 _SILENT = SENTENCE_MARKS | SILENCE_IN_WORD_LABELS | {"!SENT_START", "!SENT_END"}
 

@@ -8,7 +8,7 @@ from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError
 from hmmkit.model.model import Model
 from hmmkit.model.projection import Projection
-from hmmkit.search.supervision.references import references_of
+from hmmkit.supervision.references import references_of
 
 Speakers = Mapping[str, Projection]
 

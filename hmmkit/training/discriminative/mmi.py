@@ -17,9 +17,9 @@ from hmmkit.model.outputs import Array, Occupancy, prefixed, unprefixed
 from hmmkit.progress import tracked
 from hmmkit.search._lattice import best_links, closest_links, through
 from hmmkit.search.aligner import Aligner, Batch
-from hmmkit.search.supervision.oov import look_up
-from hmmkit.search.supervision.references import references_of
-from hmmkit.search.vocabulary import SENTENCE_MARKS
+from hmmkit.supervision.oov import look_up
+from hmmkit.supervision.references import references_of
+from hmmkit.supervision.vocabulary import SENTENCE_MARKS
 from hmmkit.training.discriminative.corpora import Adapted, Corpus, Speakers
 from hmmkit.training.discriminative.extended_baum_welch import extended_baum_welch
 from hmmkit.training.discriminative.settings import Correction

@@ -10,7 +10,7 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Sums
 from hmmkit.search.aligner import Aligner
 from hmmkit.search.competitors import Competitors
-from hmmkit.search.supervision.supervision_set import Supervision
+from hmmkit.supervision.supervision_set import Supervision
 from hmmkit.training.statistics import Statistics
 
 TALLIES = ("tokens", "errors", "rivals_ahead", "adjustments")

@@ -8,7 +8,7 @@ from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.competitors import Competitors, PhoneCompetitors, Rescorer, WordCompetitors
 from hmmkit.search.decoder import Decoder, Decoding
 from hmmkit.search.pruning import default_beam
-from hmmkit.search.supervision.supervision_set import Supervision
+from hmmkit.supervision.supervision_set import Supervision
 from hmmkit.training.discriminative.settings import Correction
 
 SMALL_VOCABULARY = 30  # words; among so few, every other word is a competitor

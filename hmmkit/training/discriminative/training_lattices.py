@@ -22,8 +22,8 @@ from hmmkit.search.decoder import Decoding
 from hmmkit.search.lattice_decoder import Generated, LatticeDecoder
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import best_paths
-from hmmkit.search.supervision.supervision_set import Supervision
-from hmmkit.search.vocabulary import SENTENCE_MARKS
+from hmmkit.supervision.supervision_set import Supervision
+from hmmkit.supervision.vocabulary import SENTENCE_MARKS
 from hmmkit.training.discriminative.settings import Correction
 
 _WIDER = 1.5  # than the usual lattice beam: boosting raises paths that were far behind

@@ -13,7 +13,7 @@ from hmmkit.model.conditional_entropy import FrozenCounts
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.search.aligner import Aligner, Batch
-from hmmkit.search.supervision.own_language import with_own_language
+from hmmkit.supervision.own_language import with_own_language
 from hmmkit.training.init.flat import Structure, flat_model
 from hmmkit.training.init.linear import Segmentation, linear_counts
 from hmmkit.training.init.skip_transitions import with_skips

@@ -8,7 +8,7 @@ from hmmkit.model.hmm_set import monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.search.aligner import Aligner
-from hmmkit.search.supervision.supervision_set import Supervision
+from hmmkit.supervision.supervision_set import Supervision
 from hmmkit.training.init.entropic import EntropicResult
 from hmmkit.training.init.linear import Segmentation, spoken_units
 from hmmkit.training.runner import Part

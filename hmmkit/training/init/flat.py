@@ -21,7 +21,7 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Outputs
 from hmmkit.model.topology import Prototype
 from hmmkit.model.topology_file import TopologyFile
-from hmmkit.search.supervision.oov import pronounceable, trainable_phones
+from hmmkit.supervision.oov import pronounceable, trainable_phones
 from hmmkit.training.transforms.pca import principal_components
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.search.aligner import Aligner, Alignment, Batch
-from hmmkit.search.supervision.own_language import with_own_language
-from hmmkit.search.supervision.supervision_set import Supervision
+from hmmkit.supervision.own_language import with_own_language
+from hmmkit.supervision.supervision_set import Supervision
 from hmmkit.training.init.flat import Structure, flat_model
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics, gather

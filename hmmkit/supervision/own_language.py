@@ -8,8 +8,8 @@ from hmmkit.data.labels import Labels
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.transcript_bigram import TranscriptBigram, fixed_phrases
 from hmmkit.model.model import Model
-from hmmkit.search.supervision.references import references_of
-from hmmkit.search.vocabulary import spoken_words
+from hmmkit.supervision.references import references_of
+from hmmkit.supervision.vocabulary import spoken_words
 
 
 def with_own_language(model: Model, features: Features, labels: Labels | None = None) -> Model:

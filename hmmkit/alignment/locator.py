@@ -11,7 +11,7 @@ from hmmkit.language.normalisation import Token
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.search.decoder import Decoder, Decoding
-from hmmkit.search.vocabulary import SENTENCE_MARKS
+from hmmkit.supervision.vocabulary import SENTENCE_MARKS
 
 _ORDER = 3
 _OCCURRENCES = 200  # of one trigram that are looked at, the nearest first

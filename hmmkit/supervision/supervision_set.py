@@ -12,15 +12,13 @@ from hmmkit.data.text import split_words
 from hmmkit.errors import listed
 from hmmkit.failures import Failure, FailureKind
 from hmmkit.language.lexicon import Lexicon, Pronunciation
-from hmmkit.language.network import sequence
 from hmmkit.language.normalisation import Reading, Token
 from hmmkit.language.silence import is_silence
 from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
-from hmmkit.search.graph import GraphCompiler
-from hmmkit.search.supervision.oov import look_up, unknown_words
-from hmmkit.search.supervision.readings import without_words, words_of
-from hmmkit.search.supervision.references import Reference, references_of
+from hmmkit.supervision.oov import look_up, unknown_words
+from hmmkit.supervision.readings import without_words, words_of
+from hmmkit.supervision.references import Reference, references_of
 
 TOO_SHORT = Failure(FailureKind.TOO_SHORT, "shorter than its model")
 NO_TRANSCRIPT = Failure(FailureKind.NO_TRANSCRIPT, "no transcript")
@@ -53,14 +51,12 @@ class SupervisionSet:
         self.lexicon, self._spelling, oov, _ = look_up(
             words_of(tokens), model.lexicon, phones=model.hmm_set.phones
         )
-        self.compiler = GraphCompiler(model.hmm_set, self.lexicon)
         self._shortest: dict[str | Unit, float] = {}
         self._oov = oov | {word for word, own in self._spelling.items() if self._frames_of(own) == math.inf}
         choices = sorted({t.readings for t in without_words(tokens, self._oov) if len(t.readings) > 1})
         self.readings = {_name_of(readings): readings for readings in choices}
         if self.readings:
             self.lexicon = self.lexicon.merged(self._as_words(self.readings))
-            self.compiler = GraphCompiler(model.hmm_set, self.lexicon)
         self.skipped: dict[str, Failure] = {}
         self.by_utterance: list[list[Supervision]] = []
         for index, length in enumerate(features.lengths.tolist()):
@@ -113,27 +109,21 @@ class SupervisionSet:
         )
 
     def _frames_of(self, part: str | Unit) -> float:
-        """The frames of a word's or a unit's shortest path; infinite if one of its phones has no HMM."""
+        """The fewest frames that a word or a unit can take; infinite if one of its phones has no HMM."""
         if part not in self._shortest:
-            if isinstance(part, Unit):
-                self._shortest[part] = self.compiler.single(part).states.min_frames
-            elif all(self._model.hmm_set.phones.issuperset(p.phones) for p in self.lexicon.entries[part]):
-                self._shortest[part] = self._frames_of_word(part)
-        return self._shortest.get(part, math.inf)
-
-    def _frames_of_word(self, word: str) -> float:
-        """Only a phone whose HMMs differ with its context calls for a graph."""
-        least, prons = self._phone_frames, self.lexicon.entries[word]
-        if all(len(least[phone]) == 1 for pron in prons for phone in pron.phones):
-            return min(sum(min(least[phone]) for phone in pron.phones) for pron in prons)
-        return self.compiler.compile(sequence([word])).states.min_frames
+            ways = (
+                [(part.phone,)] if isinstance(part, Unit) else [p.phones for p in self.lexicon.entries[part]]
+            )
+            lengths = [sum(self._phone_frames.get(phone, math.inf) for phone in way) for way in ways]
+            self._shortest[part] = math.inf if math.inf in lengths else min(lengths)
+        return self._shortest[part]
 
     @cached_property
-    def _phone_frames(self) -> dict[str, set[float]]:
-        """The frames of the shortest paths through each phone's HMMs."""
-        hmm_set, least = self._model.hmm_set, dict[str, set[float]]()
+    def _phone_frames(self) -> dict[str, float]:
+        """The frames of the shortest path through any of each phone's HMMs."""
+        hmm_set, least = self._model.hmm_set, dict[str, float]()
         for phone, topology in {(unit.phone, hmm.topology) for unit, hmm in hmm_set.hmms.items()}:
-            least.setdefault(phone, set()).add(hmm_set.topologies[topology].min_frames)
+            least[phone] = min(least.get(phone, math.inf), hmm_set.topologies[topology].min_frames)
         return least
 
     def _span(self, segment: Segment, length: int) -> tuple[int, int]:

@@ -16,10 +16,10 @@ from hmmkit.language.normalisation import NOISE, Normaliser
 from hmmkit.language.own_vocabulary import own_vocabulary
 from hmmkit.language.punctuation import is_noise
 from hmmkit.language.silence import is_silence
-from hmmkit.search.supervision.guesses import NOISE_LEXICON, by_rule, guessed
-from hmmkit.search.supervision.readings import without_words, words_of
-from hmmkit.search.supervision.references import Reference, references_of
-from hmmkit.search.vocabulary import respelled, same_but_for_stress, without_short_pauses
+from hmmkit.supervision.guesses import NOISE_LEXICON, by_rule, guessed
+from hmmkit.supervision.readings import without_words, words_of
+from hmmkit.supervision.references import Reference, references_of
+from hmmkit.supervision.vocabulary import respelled, same_but_for_stress, without_short_pauses
 
 log = logging.getLogger(__name__)
 

@@ -5,12 +5,12 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from hmmkit.alignment.flexible import LEAST_SOUND, Piece, Word
+from hmmkit.alignment.recording import runs_of
 from hmmkit.data.labels import Mismatch
 from hmmkit.language.normalisation import Token
 from hmmkit.model.clock import Clock
 from hmmkit.model.outputs import Array
-from hmmkit.search.alignment.flexible import LEAST_SOUND, Piece, Word
-from hmmkit.search.alignment.recording import runs_of
 
 _DOUBTFUL_RATIO, _DOUBTFUL_FRAME_RATIO = -70.0, -1.5  # a doubtful word is under both
 _MATCHING_WORDS, _MATCHING_RATIO = 5, 400.0  # a run with either is no chance match

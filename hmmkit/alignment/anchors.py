@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from hmmkit.search.alignment.flexible import Piece, Window, Word
-from hmmkit.search.alignment.recording import Place, Recording, runs_of
+from hmmkit.alignment.flexible import Piece, Window, Word
+from hmmkit.alignment.recording import Place, Recording, runs_of
 
 _LOOK_AHEAD = 4.0  # seconds at a window's end, where words are not yet certain
 _PAUSE = 0.1  # seconds

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmkit.alignment.flexible import Piece
 from hmmkit.data.scratch import release
 from hmmkit.failures import Failure
 from hmmkit.language.silence import SPOKEN_NOISE
@@ -19,12 +20,11 @@ from hmmkit.model.tempering import tempered
 from hmmkit.model.topology import NO_OUTPUT
 from hmmkit.search._graph import Graph
 from hmmkit.search._search import Search
-from hmmkit.search.alignment.flexible import Piece
 from hmmkit.search.graph import CompiledGraph, GraphCompiler, hmm_template
 from hmmkit.search.paths import Path, Span
 from hmmkit.search.pruning import Pruning, best_paths, retry_with_wider_beam
-from hmmkit.search.supervision.guesses import backed_off
 from hmmkit.search.units import BEGINS_WORD, NO_WORD, OPTIONAL_SILENCE, UnitArc
+from hmmkit.supervision.guesses import backed_off
 
 _PAUSE_SCALE, _POSTERIOR_SCALE = 0.3, 0.12  # acoustic scales
 _PAUSE_PRUNING, _POSTERIOR_PRUNING = Pruning(beam=70.0), Pruning(beam=30.0)  # in scaled log likelihood

@@ -6,9 +6,9 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
+from hmmkit.alignment.flexible import Piece
 from hmmkit.data.labels import Level, Segment, Transcript
 from hmmkit.model.clock import Clock
-from hmmkit.search.alignment.flexible import Piece
 from hmmkit.search.paths import Span
 
 Places = Mapping[Span, tuple[float, float]]  # the new start and end of some phones, in frames

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
+from hmmkit.alignment.anchors import ANCHOR_RATIO, SKIPPED_RATIO
+from hmmkit.alignment.flexible import LEAST_SOUND, Piece
+from hmmkit.alignment.recording import Place, Recording, runs_of
 from hmmkit.failures import Failure
-from hmmkit.search.alignment.anchors import ANCHOR_RATIO, SKIPPED_RATIO
-from hmmkit.search.alignment.flexible import LEAST_SOUND, Piece
-from hmmkit.search.alignment.recording import Place, Recording, runs_of
 
 _MISSES = 3  # after so many windows of other speech, the rest of a gap is taken to be that too
 

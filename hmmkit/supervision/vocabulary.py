@@ -10,7 +10,7 @@ from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import WordNetwork
 from hmmkit.language.silence import BOUNDARY, CLOSING_MARKS, OPENING_MARKS, PAUSE, SHORT_PAUSE
 from hmmkit.model.model import Model
-from hmmkit.search.silence_marks import Entries, with_silence, with_usual_silence
+from hmmkit.supervision.silence_marks import Entries, with_silence, with_usual_silence
 
 SENTENCE_MARKS = frozenset({*OPENING_MARKS, *CLOSING_MARKS, BOUNDARY, PAUSE})
 

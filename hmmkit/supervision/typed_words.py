@@ -7,8 +7,8 @@ from typing import NamedTuple
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.normalisation import Reading
 from hmmkit.model.model import Model
-from hmmkit.search.supervision.oov import GUESSES, look_up
-from hmmkit.search.supervision.readings import without_words, words_of
+from hmmkit.supervision.oov import GUESSES, look_up
+from hmmkit.supervision.readings import without_words, words_of
 
 _MAX_VARIANTS = 64  # of a text's pronunciation
 _OTHER_READING = 0.1  # its probability beside the likeliest, so that "one two" is 1 2 and not 12

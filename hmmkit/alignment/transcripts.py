@@ -7,6 +7,13 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
+from hmmkit.alignment.boundaries import BoundaryEstimator
+from hmmkit.alignment.filler import Filler
+from hmmkit.alignment.flexible import FlexibleAligner, Piece
+from hmmkit.alignment.long_audio import flexibly_aligned
+from hmmkit.alignment.mismatches import is_doubtful, is_wrong_text, mismatches
+from hmmkit.alignment.recording import LONGEST_PIECE, Recording
+from hmmkit.alignment.retiming import retimed
 from hmmkit.data.labels import Segment, Transcript
 from hmmkit.failures import Failure, FailureKind
 from hmmkit.language.lexicon import Lexicon
@@ -14,15 +21,8 @@ from hmmkit.language.normalisation import Token
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.projection import Projection
-from hmmkit.search.alignment.boundaries import BoundaryEstimator
-from hmmkit.search.alignment.filler import Filler
-from hmmkit.search.alignment.flexible import FlexibleAligner, Piece
-from hmmkit.search.alignment.long_audio import flexibly_aligned
-from hmmkit.search.alignment.mismatches import is_doubtful, is_wrong_text, mismatches
-from hmmkit.search.alignment.recording import LONGEST_PIECE, Recording
-from hmmkit.search.alignment.retiming import retimed
 from hmmkit.search.paths import segment_of
-from hmmkit.search.supervision.supervision_set import TOO_SHORT
+from hmmkit.supervision.supervision_set import TOO_SHORT
 
 _WRONG_TEXT = Failure(
     FailureKind.NO_PATH,

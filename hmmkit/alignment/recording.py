@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmkit.alignment.flexible import FlexibleAligner, Piece, Window, Word
+from hmmkit.alignment.locator import Locator
 from hmmkit.data.scratch import release
 from hmmkit.failures import Failure
 from hmmkit.language.normalisation import Token
 from hmmkit.model.outputs import Array
-from hmmkit.search.alignment.flexible import FlexibleAligner, Piece, Window, Word
-from hmmkit.search.alignment.locator import Locator
 
 _WINDOW = 40.0  # seconds
 LONGEST_PIECE = 60.0  # seconds that are aligned at once

@@ -6,13 +6,13 @@ beyond them.
 
 from collections.abc import Iterator, Sequence
 
+from hmmkit.alignment.anchors import anchors
+from hmmkit.alignment.flexible import FlexibleAligner, Piece, Word
+from hmmkit.alignment.gaps import between
+from hmmkit.alignment.recording import LONGEST_PIECE, Place, Recording
 from hmmkit.language.normalisation import Token
 from hmmkit.model.outputs import Array
 from hmmkit.progress import Task
-from hmmkit.search.alignment.anchors import anchors
-from hmmkit.search.alignment.flexible import FlexibleAligner, Piece, Word
-from hmmkit.search.alignment.gaps import between
-from hmmkit.search.alignment.recording import LONGEST_PIECE, Place, Recording
 from hmmkit.search.paths import Span
 
 

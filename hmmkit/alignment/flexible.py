@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmmkit.alignment.filler import HOLE, NOISE_PHONE, Filler
 from hmmkit.failures import Failure
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import WordArc, WordNetwork
@@ -21,14 +22,13 @@ from hmmkit.model.outputs import Array
 from hmmkit.model.projection import Projection
 from hmmkit.search._search import Search
 from hmmkit.search.aligner import alignment_pruning
-from hmmkit.search.alignment.filler import HOLE, NOISE_PHONE, Filler
 from hmmkit.search.graph import CompiledGraph, GraphCompiler
 from hmmkit.search.paths import Path, Span
 from hmmkit.search.pruning import Pruning, best_paths
-from hmmkit.search.supervision.guesses import backed_off
-from hmmkit.search.supervision.readings import NumberedWord, readings_network
-from hmmkit.search.supervision.supervision_set import TOO_SHORT
-from hmmkit.search.vocabulary import respelled, with_sentence_marks
+from hmmkit.supervision.guesses import backed_off
+from hmmkit.supervision.readings import NumberedWord, readings_network
+from hmmkit.supervision.supervision_set import TOO_SHORT
+from hmmkit.supervision.vocabulary import respelled, with_sentence_marks
 
 LEAST_SOUND = 0.3  # seconds that count as untranscribed speech; less is a breath or a click
 

@@ -9,7 +9,7 @@ from hmmkit.language.lexicon import Lexicon, Pronunciation, letter_lexicon
 from hmmkit.language.normalisation import NOISE
 from hmmkit.language.punctuation import is_noise
 from hmmkit.language.silence import SPOKEN_NOISE, is_silence
-from hmmkit.search.vocabulary import respelled, same_but_for_stress, without_diacritics
+from hmmkit.supervision.vocabulary import respelled, same_but_for_stress, without_diacritics
 
 log = logging.getLogger(__name__)
 
