@@ -10,7 +10,6 @@ from hmmkit.data.labels import Labels, Transcript
 from hmmkit.errors import UsageError
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model
-from hmmkit.search.decoder import USUAL_PENALTY
 from hmmkit.search.task import Language
 
 Method = Literal["ct", "sct", "map", "mmi"]
@@ -60,7 +59,7 @@ class Correction:
     language: Language | None = field(default=None, repr=False)
     lexicon: Lexicon | None = field(default=None, repr=False)
     lm_weight: float | None = None
-    insertion_penalty: float | None = USUAL_PENALTY
+    insertion_penalty: float | None = None
     beam: float | None = None
 
     @property
