@@ -1,20 +1,19 @@
 """A synthetic corpus from a word list: who says what, and the files."""
 
+import io
 import logging
-import os
-import shutil
-import tempfile
 import unicodedata
-import wave
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain, product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import soundfile
 
-from hmmkit.data.atomic import check_writable
-from hmmkit.data.corpus_table import write_table
+from hmmkit.data.corpus_table import format_table
 from hmmkit.data.shards import in_batches
 from hmmkit.data.text import read_lines
 from hmmkit.data.utterance import Utterance
@@ -30,85 +29,77 @@ MAX_UTTERANCES = 5_000_000
 _BATCH_CHARACTERS = 2000  # said by one eSpeak process
 
 
-@dataclass(frozen=True)
-class _Take:
+@dataclass(frozen=True, kw_only=True)
+class Synthesis:
+    """The options of `hmmkit synth`."""
+
+    language: str
+    speakers: int = 10
+    repetitions: int = 1
+    rate: int = 16000
+    snr: tuple[float, float] = (20.0, 35.0)
+    variation: float = 1.0
+    folds: int = 5
+    words_per_speaker: int | None = None  # each takes the next lines of the list, which then starts again
+    first_speaker: int = 1
+    seed: int = 0
+
+
+class _Take(NamedTuple):
     """One utterance to make."""
 
+    speaker: Speaker
     word: int  # its place in the list, from 1
     repetition: int
-    utterance: Utterance
+    text: str
+    origin: str
+
+    @property
+    def file(self) -> str:
+        return f"audio/{self.speaker.name}/{self.speaker.name}_{self.word:04d}_{self.repetition}.wav"
+
+    def utterance(self, folder: Path, fold: int) -> Utterance:
+        audio, speaker, sex = folder / self.file, self.speaker.name, self.speaker.sex
+        columns = {"speaker": speaker, "sex": sex, "repetition": str(self.repetition), "fold": str(fold)}
+        return Utterance(audio.stem, audio, self.text, columns=columns)
 
 
-def synthesise_corpus(
-    word_list: str | Path,
-    folder: str | Path,
+def synthetic_corpus(
+    word_list: Path,
+    folder: Path,
+    settings: Synthesis,
     *,
-    language: str,
-    speakers: int = 10,
-    repetitions: int = 1,
-    rate: int = 16000,
-    snr: tuple[float, float] = (20.0, 35.0),
-    variation: float = 1.0,
-    folds: int = 5,
-    words_per_speaker: int | None = None,
-    first_speaker: int = 1,
-    seed: int = 0,
     jobs: int | None = None,
     encoding: str | None = None,
-) -> Path:
-    """Have synthetic speakers say each line of `word_list`, and return the path of the corpus table.
-
-    With `words_per_speaker`, speakers take the next words of the list, which then starts again.
-    """
-    texts, folder = _read_texts(word_list, encoding), Path(folder)
-    share = len(texts) if words_per_speaker is None else words_per_speaker
+) -> Iterator[tuple[str, bytes]]:
+    """The files for `folder`, by their paths in it: speakers saying each line of `word_list`, and a table."""
+    texts = _read_texts(word_list, encoding)
+    share = settings.words_per_speaker or len(texts)
     if share > len(texts):
         raise InputError(f"{word_list}: has {len(texts)} lines, fewer than --words-per-speaker {share}")
-    if min(speakers, repetitions, folds, share, first_speaker) < 1 or snr[0] > snr[1] or variation < 0:
-        raise UsageError(
-            "counts must be at least 1, the SNR range must rise, and variation cannot be negative"
-        )
-    if speakers * share * repetitions > MAX_UTTERANCES:
+    if settings.speakers * share * settings.repetitions > MAX_UTTERANCES:
         raise UsageError(f"that makes more than {MAX_UTTERANCES:,} utterances; use --words-per-speaker")
-    voice = language_voice(language)
-    cast = [draw_speaker(first_speaker + i, seed=seed, variation=variation) for i in range(speakers)]
-    fold_of = {s.number: i % folds + 1 for i, s in enumerate(sorted(cast, key=lambda s: s.sex))}
+    record = partial(_record, language_voice(settings.language), settings)
+    numbers = range(settings.first_speaker, settings.first_speaker + settings.speakers)
+    cast = [draw_speaker(number, seed=settings.seed, variation=settings.variation) for number in numbers]
+    fold_of = {s.number: i % settings.folds + 1 for i, s in enumerate(sorted(cast, key=lambda s: s.sex))}
     batches = []
     for turn, speaker in enumerate(cast):
         words = sorted((turn * share + i) % len(texts) for i in range(share))
-        takes = [
-            _take(speaker, fold_of[speaker.number], word + 1, repetition, *texts[word], folder)
-            for word in words
-            for repetition in range(1, repetitions + 1)
-        ]
-        batches += [(speaker, batch) for batch in _batched(takes)]
-    utterances = [take.utterance for _, takes in batches for take in takes]
-    table = folder / "corpus.tsv"
-    with _staging(folder) as staging:
-        check_writable(table)
-        recordings = ordered_map(
-            lambda batch: _record(*batch, voice=voice, rate=rate, snr=snr, seed=seed), batches, jobs, "synth"
+        turns = product(words, range(1, settings.repetitions + 1))
+        batches += _batched(
+            [_Take(speaker, word + 1, repetition, *texts[word]) for word, repetition in turns]
         )
-        problems = []
-        for (_, takes), sounds in zip(batches, recordings, strict=True):
-            for take, samples in zip(takes, sounds, strict=True):
-                said = take.utterance
-                if samples is None:
-                    problems.append(
-                        f"{said.origin}: eSpeak NG makes no sound for '{said.text}'; spell it out"
-                    )
-                else:
-                    _write_wav(staging / said.id, samples, rate)
-        refuse(problems)
-        for speaker in cast:
-            (folder / "audio" / speaker.name).mkdir(parents=True, exist_ok=True)
-        if table.is_file():
-            table.unlink()  # no table may list a mixture of old and new audio
-        for said in utterances:
-            os.replace(staging / said.id, str(said.audio))
-        write_table(table, utterances)
-    log.info(f"{table}: {counted(len(utterances), 'synthetic utterance')} by {counted(speakers, 'speaker')}")
-    return table
+    table, utterances, problems = folder / "corpus.tsv", [], []
+    for take, wav in chain.from_iterable(ordered_map(record, batches, jobs, "synth")):
+        utterances.append(take.utterance(folder, fold_of[take.speaker.number]))
+        if not wav:
+            problems.append(f"{take.origin}: eSpeak NG makes no sound for '{take.text}'; spell it out")
+        yield take.file, wav
+    refuse(problems)
+    yield table.name, format_table(table, utterances).encode()
+    made, by = counted(len(utterances), "synthetic utterance"), counted(len(cast), "speaker")
+    log.info(f"{table}: {made} by {by}")
 
 
 def _read_texts(path: str | Path, encoding: str | None) -> list[tuple[str, str]]:
@@ -125,52 +116,21 @@ def _read_texts(path: str | Path, encoding: str | None) -> list[tuple[str, str]]
     return texts
 
 
-def _take(
-    speaker: Speaker, fold: int, word: int, repetition: int, text: str, origin: str, folder: Path
-) -> _Take:
-    name = f"{speaker.name}_{word:04d}_{repetition}"
-    columns = {"speaker": speaker.name, "sex": speaker.sex, "repetition": str(repetition), "fold": str(fold)}
-    audio = folder / "audio" / speaker.name / f"{name}.wav"
-    return _Take(word, repetition, Utterance(name, audio, text, columns=columns, origin=origin))
-
-
 def _batched(takes: Sequence[_Take]) -> list[list[_Take]]:
-    sizes = [5 + len((take.utterance.text or "").encode()) for take in takes]
+    sizes = [5 + len(take.text.encode()) for take in takes]
     return [[takes[at] for at in batch] for batch in in_batches(range(len(takes)), sizes, _BATCH_CHARACTERS)]
 
 
-def _record(
-    speaker: Speaker, takes: Sequence[_Take], *, voice: str, rate: int, snr: tuple[float, float], seed: int
-) -> list[np.ndarray | None]:
-    """Each take's 16-bit samples, or None if eSpeak says nothing."""
-    rngs = [np.random.default_rng([seed, speaker.number, take.word, take.repetition]) for take in takes]
-    prompts = [speaker.prompt(take.utterance.text or "", rng) for take, rng in zip(takes, rngs, strict=True)]
+def _record(voice: str, settings: Synthesis, takes: Sequence[_Take]) -> list[tuple[_Take, bytes]]:
+    """Each of one speaker's takes with its WAV file, which is empty if eSpeak says nothing."""
+    speaker, recorded = takes[0].speaker, []
+    rngs = [np.random.default_rng([settings.seed, speaker.number, t.word, t.repetition]) for t in takes]
+    prompts = [speaker.prompt(take.text, rng) for take, rng in zip(takes, rngs, strict=True)]
     sounds, voice_rate = speak(prompts, f"{voice}+{speaker.variant}", seed=int(rngs[0].integers(1, 2**31)))
-    return [
-        np.rint(32767 * speaker.record(sound, voice_rate, rate, snr, rng)).astype(np.int16)
-        if sound.any()
-        else None
-        for sound, rng in zip(sounds, rngs, strict=True)
-    ]
-
-
-def _write_wav(path: Path, samples: np.ndarray, rate: int) -> None:
-    with open(path, "wb") as file, wave.open(file, "wb") as sound:
-        sound.setparams((1, 2, rate, len(samples), "NONE", ""))
-        sound.writeframes(samples.tobytes())
-
-
-@contextmanager
-def _staging(folder: Path) -> Iterator[Path]:
-    """A hidden folder inside `folder`. It is removed afterwards, as is a new `folder` that got no corpus."""
-    new = not os.path.lexists(folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        staging = tempfile.mkdtemp(prefix=".part-", dir=folder)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot hold the corpus: {error.strerror}; name another folder") from None
-    try:
-        yield Path(staging)
-    finally:
-        failed = new and not (folder / "corpus.tsv").exists()
-        shutil.rmtree(folder if failed else staging, ignore_errors=True)
+    for take, sound, rng in zip(takes, sounds, rngs, strict=True):
+        wav = io.BytesIO()
+        if sound.any():
+            samples = speaker.record(sound, voice_rate, settings.rate, settings.snr, rng)
+            soundfile.write(wav, np.rint(32767 * samples).astype(np.int16), settings.rate, format="WAV")
+        recorded.append((take, wav.getvalue()))
+    return recorded

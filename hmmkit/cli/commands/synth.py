@@ -41,7 +41,7 @@ def _snr_range(ctx: click.Context, param: click.Parameter, value: str) -> tuple[
 @options.seed
 @options.jobs
 @options.encoding
-def command(words: Path, output: Path, **settings: Any) -> None:
+def command(words: Path, output: Path, jobs: int | None, encoding: str | None, **chosen: Any) -> None:
     """Synthesise a corpus from a word list, by eSpeak NG.
 
     Each line of WORDS is the text of an utterance. Needs the 'synth' extra.
@@ -50,6 +50,9 @@ def command(words: Path, output: Path, **settings: Any) -> None:
     Example:
       hmmkit synth words.txt --language es --speakers 40 --repetitions 3 -o robot
     """
-    from hmmkit.synthesis.corpus import synthesise_corpus
+    from hmmkit.formats.output_folders import write_folder
+    from hmmkit.synthesis.corpus import Synthesis, synthetic_corpus
 
-    synthesise_corpus(words, output, **settings)
+    settings = Synthesis(**chosen)
+    output.parent.mkdir(parents=True, exist_ok=True)
+    write_folder(output, synthetic_corpus(words, output, settings, jobs=jobs, encoding=encoding))
