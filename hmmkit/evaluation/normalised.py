@@ -43,9 +43,9 @@ def errors_of_writing(alignments: Sequence[Sequence[Pair]], language: str | None
     if all(map(_PLAIN.fullmatch, words)) and all(a.casefold() != b.casefold() for a, b in wrong):
         return 0
     reader = ScoringNormaliser(
-        (word for pairs in alignments for pair in pairs for word in pair if word), language
+        (word for pairs in alignments for pair in pairs for word in pair if word), language, announces=False
     )
-    reader.announces, saved = False, 0
+    saved = 0
     for pairs in alignments:
         said, heard = ([word for word in side if word] for side in zip(*pairs, strict=True))
         reference = reader.beside(said, [reader.beside(heard)])

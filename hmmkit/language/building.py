@@ -1,6 +1,7 @@
 """From sentences to a language model of any kind."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 
 from hmmkit.data.text import match_case
 from hmmkit.errors import UsageError
@@ -15,21 +16,29 @@ from hmmkit.language.word_pair import WordPairs, estimate_word_pairs
 from hmmkit.progress import with_bar
 
 
+@dataclass(frozen=True, kw_only=True)
+class Estimation:
+    """The options of `hmmkit lm` that choose the model."""
+
+    kind: str = "ngram"  # or "word-pair", or "class-bigram"
+    order: int = 2
+    smoothing: str = "kneser-ney"
+    classes: Mapping[str, str] | int = 50  # each word's class, or how many to find
+
+
 def build_language_model(
     sentences: Sequence[Sequence[str]],
+    settings: Estimation | None = None,
     *,
-    kind: str = "ngram",
-    order: int = 2,
-    smoothing: str = "kneser-ney",
-    classes: Mapping[str, str] | int = 50,
     lexicon: Lexicon | None = None,
     language: str | None = None,
 ) -> NGram | WordPairs | ClassBigram:
-    """Estimate an "ngram", a "word-pair" grammar or a "class-bigram".
+    """The words of `lexicon` join the vocabulary, except those that print nothing.
 
-    `classes` maps words to classes, or says how many to find. The words of `lexicon` join the vocabulary,
-    except those that print nothing. The text, in `language`, is normalised to its words and the classes'.
+    The text, in `language`, is normalised to those words and the classes'.
     """
+    settings = settings or Estimation()
+    kind, smoothing, classes = settings.kind, settings.smoothing, settings.classes
     entries = lexicon.entries if lexicon else {}
     vocabulary = [
         w for w, prons in entries.items() if w not in MARKS and any(pron.output != "" for pron in prons)
@@ -40,9 +49,7 @@ def build_language_model(
     known = {*entries, *(classes if isinstance(classes, Mapping) else ())}
     sentences = spoken_sentences(sentences, known, complete=lexicon is not None, language=language)
     if kind == "ngram":
-        return estimate_ngram(
-            with_bar(sentences, "counting"), order=order, smoothing=smoothing, vocabulary=vocabulary
-        )
+        return estimate_ngram(sentences, order=settings.order, smoothing=smoothing, vocabulary=vocabulary)
     if kind == "word-pair":
         return estimate_word_pairs(sentences, vocabulary=vocabulary)
     if kind != "class-bigram":
@@ -74,7 +81,6 @@ def spoken_sentences(
             said = {word for each in numerals for word in Normaliser((), language).likeliest([each])}
             own |= said - match_case(said, own, language).keys()
         known |= own - match_case(own, vocabulary, language).keys()
-    normaliser = Normaliser(known, language)
-    normaliser.announces = announces
+    normaliser = Normaliser(known, language, announces=announces)
     read = map(normaliser.likeliest, with_bar(sentences, "reading text"))
     return [words for sentence in read if (words := tuple(word for word in sentence if word != NOISE))]

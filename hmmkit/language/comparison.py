@@ -16,14 +16,16 @@ _TRIED = 13  # numerals, for each language but English
 class ScoringNormaliser(Normaliser):
     """Gives words in lower case, without punctuation, hyphens or noise marks, and numerals spelled out."""
 
-    def __init__(self, written: Iterable[str], language: str | None = None) -> None:
+    def __init__(
+        self, written: Iterable[str], language: str | None = None, *, announces: bool = True
+    ) -> None:
         distinct = without_bare_capitals(set(written))
         rules = case_language(distinct, language)
         # Spellings that differ only by case, as "straße" and "STRASSE" do, are one word.
         words = sorted({word for each in distinct for word in plain_words(each, rules)})
         words = list({folded(word, rules): word for word in words}.values())
         self._spoken = [word for word in words if re.search(r"\d", word) or symbol_readings(word, "en")]
-        super().__init__(set(words).difference(self._spoken), language)
+        super().__init__(set(words).difference(self._spoken), language, announces=announces)
 
     def _best_language(self) -> str | None:
         """That of the numbers which the texts spell out. If they spell out none, numerals stay."""

@@ -6,9 +6,8 @@ from functools import partial
 from typing import NamedTuple
 
 from hmmkit.data.text import match_case
-from hmmkit.errors import UsageError, refuse
+from hmmkit.errors import refuse
 from hmmkit.language import korean, spanish
-from hmmkit.language.guessing import guess_pronunciations
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 
 Conversion = tuple[Pronunciation, ...] | str  # a word's pronunciations, or why it has none and the cure
@@ -28,45 +27,35 @@ class Converter(NamedTuple):
         return name in self.phones
 
 
-class SpellingRules(NamedTuple):
-    """A language's phone set and rules. `pronounce` raises ValueError, with the cure, if it cannot."""
-
-    phones: tuple[str, ...]
-    pronounce: Callable[[str], tuple[str, ...]]
-
-
-LANGUAGES = {
-    "ko": SpellingRules(korean.PHONES, korean.pronounce),
-    "es": SpellingRules(spanish.PHONES, spanish.pronounce),
-    "es-419": SpellingRules(spanish.PHONES, partial(spanish.pronounce, american=True)),
-}
-
-
-def rule_converter(language: str) -> Converter:
-    """The built-in rules of one of `LANGUAGES`."""
-    if language not in LANGUAGES:
-        raise UsageError(f"no spelling rules for '{language}': choose from {', '.join(LANGUAGES)}")
-    rules = LANGUAGES[language]
+def _by_rules(phones: tuple[str, ...], pronounce: Callable[[str], tuple[str, ...]]) -> Converter:
+    """`pronounce` raises ValueError, with the cure, if it cannot."""
 
     def convert(word: str) -> Conversion:
         try:
-            return (Pronunciation(rules.pronounce(word)),)
+            return (Pronunciation(pronounce(word)),)
         except ValueError as error:
             return str(error)
 
-    return Converter(rules.phones, lambda words: {word: convert(word) for word in words})
+    return Converter(phones, lambda words: {word: convert(word) for word in words})
+
+
+BUILT_IN_RULES = {
+    "ko": _by_rules(korean.PHONES, korean.pronounce),
+    "es": _by_rules(spanish.PHONES, spanish.pronounce),
+    "es-419": _by_rules(spanish.PHONES, partial(spanish.pronounce, american=True)),
+}
 
 
 def learned_converter(lexicon: Lexicon, variants: int = 1) -> Converter:
     """A lexicon's own pronunciations, and guesses for the words that it lacks."""
+    from hmmkit.language.guessing import guess_pronunciations
+
     cure = "the lexicon does not show how to say it; write it in the letters of the lexicon's words"
-    return Converter(
-        lexicon.phones,
-        lambda words: {
-            **dict.fromkeys(words, cure),
-            **guess_pronunciations(words, lexicon, variants=variants),
-        },
-    )
+
+    def convert(words: list[str]) -> Mapping[str, Conversion]:
+        return dict.fromkeys(words, cure) | guess_pronunciations(words, lexicon, variants=variants)
+
+    return Converter(lexicon.phones, convert)
 
 
 def pronounce_words(

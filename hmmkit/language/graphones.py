@@ -18,7 +18,7 @@ _MAX_PHONES = 6  # of one letter
 _BATCH_CELLS = 200_000  # words times letters times phones
 
 
-class Segmentation(NamedTuple):
+class SegmentedWords(NamedTuple):
     """Words as graphones. `tokens` holds indices into the sorted `graphones`, one word after another."""
 
     graphones: list[Spelling]
@@ -26,13 +26,13 @@ class Segmentation(NamedTuple):
     lengths: np.ndarray
 
 
-def segment(words: Sequence[Spelling]) -> Segmentation:
+def segment(words: Sequence[Spelling]) -> SegmentedWords:
     """The Viterbi segmentation under a graphone unigram, without words that have too many phones a letter."""
     ratios = sorted(len(phones) / len(letters) for letters, phones in words)
     most = min(max(2, math.ceil(ratios[len(ratios) * 98 // 100])), _MAX_PHONES) if words else 0
     words = [(letters, phones) for letters, phones in words if len(phones) <= most * len(letters)]
     if not words:
-        return Segmentation([], np.zeros(0, np.int32), np.zeros(0, np.int32))
+        return SegmentedWords([], np.zeros(0, np.int32), np.zeros(0, np.int32))
     chunks: dict[tuple[str, ...], int] = {(): 0}
     batches = [_numbered(batch, most, chunks) for batch in _batches(words)]
     keys = np.unique(np.concatenate([np.unique(_keys(*batch)) for batch in batches]))
@@ -53,7 +53,7 @@ def segment(words: Sequence[Spelling]) -> Segmentation:
     graphones = [(chr(key >> 32), phones_of[key & 0xFFFFFFFF]) for key in keys[used].tolist()]
     rank = np.argsort(sorted(range(len(graphones)), key=graphones.__getitem__)).astype(np.int32)
     lengths = np.concatenate([np.full(len(path), path.shape[1], np.int32) for path in paths])
-    return Segmentation(sorted(graphones), rank[tokens], lengths)
+    return SegmentedWords(sorted(graphones), rank[tokens], lengths)
 
 
 def expected_counts(lattice: np.ndarray, probabilities: np.ndarray) -> np.ndarray:

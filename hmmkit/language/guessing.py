@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 from hmmkit.data.text import match_case
 from hmmkit.errors import UsageError
+from hmmkit.language.g2p_cache import g2p_model
+from hmmkit.language.graphemes import is_word, known_letters
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 
 _LEAST_PROBABILITY = 0.001
@@ -21,22 +23,12 @@ def guess_pronunciations(
         raise UsageError(f"the number of variants must be at least 1, not {variants}")
     words = list(words)
     found = {word: lexicon.entries[name] for word, name in match_case(words, lexicon.entries).items()}
-    found |= _guesses([word for word in words if word not in found], lexicon, variants)
+    unknown = [word for word in words if word not in found]
+    if any(map(is_word, unknown)) and (model := g2p_model(lexicon)):
+        spellings = {word: letters for word in unknown if (letters := known_letters(word, model.alphabet))}
+        guesses = model.pronounce(list(spellings.values()), variants)
+        for word, letters in spellings.items():
+            found[word] = tuple(
+                Pronunciation(phones, max(round(p, 3), _LEAST_PROBABILITY)) for phones, p in guesses[letters]
+            )
     return {word: found[word] for word in words if found.get(word)}
-
-
-def _guesses(words: list[str], lexicon: Lexicon, variants: int) -> dict[str, tuple[Pronunciation, ...]]:
-    from hmmkit.language.g2p_cache import g2p_model
-    from hmmkit.language.graphemes import is_word, known_letters
-
-    model = g2p_model(lexicon) if any(map(is_word, words)) else None
-    if model is None:
-        return {}
-    spellings = {word: letters for word in words if (letters := known_letters(word, model.alphabet))}
-    guesses = model.pronounce(list(spellings.values()), variants)
-    return {
-        word: tuple(
-            Pronunciation(phones, max(round(p, 3), _LEAST_PROBABILITY)) for phones, p in guesses[letters]
-        )
-        for word, letters in spellings.items()
-    }

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from hmmkit.data.container import read_container, well_formed, write_container
-from hmmkit.language.graphone_ngram import BOUNDARY, START, GraphoneNGram, estimate_graphone_ngram, ranges
 from hmmkit.language.graphones import Spelling, segment
+from hmmkit.language.ngram_trie import BOUNDARY, START, NGramTrie, count_ngrams, ranges, smoothed
 from hmmkit.progress import tracked
 
 ORDER = 7
@@ -25,7 +25,7 @@ class JointSequenceModel:
     """Token t of the n-gram is `graphones[t - 1]`. It reads a word from its last letter to its first."""
 
     graphones: list[Spelling]
-    ngram: GraphoneNGram
+    ngram: NGramTrie
 
     @classmethod
     def learn(cls, words: Sequence[Spelling]) -> "JointSequenceModel | None":
@@ -33,14 +33,15 @@ class JointSequenceModel:
         graphones, tokens, lengths = segment(words)
         if not graphones:
             return None
-        return cls(graphones, estimate_graphone_ngram(tokens[::-1] + 1, lengths[::-1], ORDER))
+        levels = count_ngrams(tokens[::-1] + 1, lengths[::-1], ORDER, len(graphones))
+        return cls(graphones, smoothed(levels, "kneser-ney", np.float32))
 
     @classmethod
     def load(cls, path: Path) -> "JointSequenceModel":
         stored = read_container(path, *_FORMAT)
         with well_formed(path):
             graphones = [(letter, tuple(phones)) for letter, phones in stored.metadata["graphones"]]
-            return cls(graphones, GraphoneNGram(**stored.tensors))
+            return cls(graphones, NGramTrie(**stored.tensors))
 
     def save(self, path: Path) -> None:
         write_container(path, *_FORMAT, {"graphones": self.graphones}, self.ngram._asdict())

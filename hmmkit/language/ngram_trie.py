@@ -89,7 +89,7 @@ def count_ngrams(tokens: np.ndarray, lengths: np.ndarray, order: int, vocabulary
     return levels
 
 
-def smoothed(levels: Sequence[Level], smoothing: str, dtype: type = np.float64) -> NGramTrie:
+def smoothed(levels: Sequence[Level], smoothing: str, dtype: type[np.floating] = np.float64) -> NGramTrie:
     """P(w | h) = kept(h w) / total(h) + γ(h) P(w | h less its first word), down to a uniform distribution.
 
     "kneser-ney" frees a discount from each count. "witten-bell" adds a count for each distinct successor,
@@ -98,7 +98,7 @@ def smoothed(levels: Sequence[Level], smoothing: str, dtype: type = np.float64) 
     keys = np.concatenate([[-1], *(level.keys for level in levels)])
     suffixes = np.concatenate([[0], *(level.suffixes for level in levels)], dtype=np.int32)
     predecessors = np.bincount(suffixes, minlength=len(keys)).astype(np.int32)
-    probabilities, gammas = np.ones((2, len(keys)), dtype)
+    probabilities, gammas = np.ones(len(keys), dtype), np.ones(len(keys), dtype)
     probabilities[0], nodes = 1 / len(levels[0].keys), slice(1)
     for level in levels:
         nodes = slice(nodes.stop, nodes.stop + len(level.keys))

@@ -34,12 +34,13 @@ class Normaliser:
     """Reads text for one vocabulary. A word that the vocabulary has as written is not changed.
 
     `language` is a tag. Without one, case rules and numerals are those that fit the vocabulary best.
+    If it `announces`, it logs the language that it chooses.
     """
 
-    announces = True  # whether it logs the language that it chooses
-
-    def __init__(self, vocabulary: Collection[str], language: str | None = None) -> None:
-        self.vocabulary, self.language = vocabulary, language
+    def __init__(
+        self, vocabulary: Collection[str], language: str | None = None, *, announces: bool = True
+    ) -> None:
+        self.vocabulary, self.language, self._announces = vocabulary, language, announces
         self._tokens: dict[str, list[Token]] = {}
 
     def tokens(self, words: Sequence[str]) -> list[Token]:
@@ -85,7 +86,7 @@ class Normaliser:
         """CLDR's code for the language in which numerals are read."""
         if self.language:
             return closest(self.language, spellout.languages())
-        if (found := self._best_language()) and self.announces:
+        if (found := self._best_language()) and self._announces:
             tag = found.replace("_", "-")
             log.info(f"numerals are read in the language '{tag}', which fits best; --language names another")
         return found

@@ -9,11 +9,15 @@ _ESPEAK_ONLY = ("piqd", "py")
 _ALIASES = {"nb": "no", "zh-tw": "zh-hant", "zh-hk": "zh-hant", "zh-yue": "yue", "es-es": "es"}
 
 
+def plain_tag(code: str) -> str:
+    return code.lower().replace("_", "-")
+
+
 def language_tag(code: str) -> str:
     """The code in lower case and with hyphens. One that names no language is refused."""
     import langcodes
 
-    tag = code.strip().lower().replace("_", "-")
+    tag = plain_tag(code.strip())
     primary = tag.partition("-")[0]
     well_formed = re.fullmatch(r"[a-z]{2,3}(-[a-z0-9]{1,8})*", tag) and langcodes.tag_is_valid(primary)
     if not well_formed and tag not in _ESPEAK_ONLY:
@@ -23,8 +27,8 @@ def language_tag(code: str) -> str:
 
 def closest(tag: str, offered: Collection[str]) -> str | None:
     """The code among `offered` that serves this tag best, such as "de" for "de-at" or "zh" for "cmn"."""
-    by_tag = {code.lower().replace("_", "-"): code for code in offered}
-    return next((by_tag[each] for each in _ever_broader(tag) if each in by_tag), None)
+    by_tag = {plain_tag(code): code for code in offered}
+    return next((by_tag[each] for each in _ever_broader(plain_tag(tag)) if each in by_tag), None)
 
 
 def _ever_broader(tag: str) -> Iterator[str]:

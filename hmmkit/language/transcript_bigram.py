@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hmmkit.language.estimation import estimate_bigram
 from hmmkit.language.network import WordArc, WordNetwork, normalised, one_of, word_loop
-from hmmkit.language.ngram import END, START, Gram, NGram
+from hmmkit.language.ngram import NGram
 
 _PHRASE_WORDS = 5  # at most
 
@@ -58,11 +58,7 @@ class TranscriptBigram:
             pairs = self.pairs.tolist()
             arcs = [WordArc(a, b, self.words[b]) if b >= 0 else WordArc(a, -2, None) for a, b, _ in pairs]
             return normalised(arcs, -1, -2)
-        before, after = (*self.words, START), (*self.words, END)
-        counts: dict[Gram, int] = {
-            (before[first], after[second]): count for first, second, count in self.pairs.tolist()
-        }
-        return estimate_bigram(counts, self.words)
+        return estimate_bigram(self.words, self.pairs)
 
 
 def fixed_phrases(texts: Iterable[tuple[str, ...]]) -> list[str]:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from hmmkit.errors import HmmkitError, UsageError, suggestion
-from hmmkit.language.tags import closest
+from hmmkit.language.tags import closest, plain_tag
 
 _TAG = re.compile(r"[a-z]{2,3}(-[a-z]{4})?(-[a-z]{2}|-\d{3})?")
 
@@ -35,7 +35,7 @@ class Prompt:
 def language_voice(language: str) -> str:
     """The eSpeak voice for a language code such as "es" or "en-us"."""
     voices = json.loads(_ask({}))
-    typed = language.lower().replace("_", "-")
+    typed = plain_tag(language)
     # A longer code must be eSpeak's own or a well-formed tag, so that "en-usa" is no accent of "en".
     code = closest(typed, voices) if typed in voices or _TAG.fullmatch(typed) else None
     if code is None:

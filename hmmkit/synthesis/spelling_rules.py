@@ -5,7 +5,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 
 from hmmkit.errors import HmmkitError, UsageError, install_extra
-from hmmkit.language.g2p import LANGUAGES, Converter, rule_converter
+from hmmkit.language.g2p import BUILT_IN_RULES, Converter
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.tags import closest
 from hmmkit.synthesis.espeak_g2p import espeak_converter
@@ -15,11 +15,11 @@ _COMPARED = 40  # of a lexicon's words
 
 def spelling_rules(language: str) -> Converter:
     """The converter that `g2p --language` uses."""
-    if built_in := closest(language.lower().replace("_", "-"), LANGUAGES):
-        return rule_converter(built_in)
+    if built_in := closest(language, BUILT_IN_RULES):
+        return BUILT_IN_RULES[built_in]
     if find_spec("espeakng_loader") is None:
         raise HmmkitError(
-            f"only {', '.join(LANGUAGES)} are built in: for '{language}', {install_extra('synth')}, "
+            f"only {', '.join(BUILT_IN_RULES)} are built in: for '{language}', {install_extra('synth')}, "
             "which has eSpeak NG, or learn from a lexicon with --from"
         )
     return espeak_converter(language)
@@ -41,8 +41,8 @@ def by_spelling_rules(words: list[str], lexicon: Lexicon) -> dict[str, tuple[Pro
 
 
 def _converters(language: str) -> Iterator[Converter]:
-    if built_in := closest(language, LANGUAGES):
-        yield rule_converter(built_in)
+    if built_in := closest(language, BUILT_IN_RULES):
+        yield BUILT_IN_RULES[built_in]
     if find_spec("espeakng_loader") is not None:
         with suppress(UsageError):  # it lacks the language
             yield espeak_converter(language)

@@ -4,13 +4,16 @@ from collections import Counter
 from itertools import pairwise, product
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from hmmkit.errors import InputError
 from hmmkit.formats.load_language import format_language_model, load_language, read_language_model
-from hmmkit.language.building import build_language_model
-from hmmkit.language.estimation import estimate_ngram, kneser_ney_discounts
+from hmmkit.language.building import Estimation, build_language_model
+from hmmkit.language.estimation import estimate_ngram
+from hmmkit.language.ngram_trie import kneser_ney_discounts
 from hmmkit.language.perplexity import perplexity
+from hmmkit.language.transcript_bigram import TranscriptBigram
 from hmmkit.language.word_classes import find_word_classes, read_word_classes
 from tests.fuzzing import survives
 
@@ -41,12 +44,24 @@ def test_worked_cases():
     # 8 tokens of 3 kinds, so P(b) = (3 + 3 / 3) / 11. 'a' has 2 successors of 1 kind.
     model = estimate_ngram(text, smoothing="witten-bell")
     assert math.exp(model.log_probability("b", ["a"])) == pytest.approx((2 + 4 / 11) / 3)
-    assert kneser_ney_discounts([1] * 8 + [2] * 4 + [3] * 2 + [4]) == pytest.approx((0.5, 1.25, 2))
+    assert kneser_ney_discounts(np.repeat([1, 2, 3, 4], [8, 4, 2, 1])) == pytest.approx((0.5, 1.25, 2))
+
+
+def test_counted_pairs_give_the_bigram_of_their_sentences():
+    text = random_text(0)
+    counted, direct = TranscriptBigram.counted(text, ["z"]).language(), estimate_ngram(text, vocabulary=["z"])
+    assert counted.log_probabilities == pytest.approx(direct.log_probabilities)
+    assert counted.backoff_weights == pytest.approx(direct.backoff_weights)
+
+
+def test_a_sentence_may_be_a_whole_book():
+    model = estimate_ngram([["a", "b"] * 40_000], order=3, smoothing="witten-bell")
+    assert math.exp(model.log_probability("a", ["a", "b"])) == pytest.approx(1 - 1 / 40_000, abs=1e-7)
 
 
 @pytest.mark.parametrize("kind", ["word-pair", "class-bigram"])
 def test_the_network_scores_as_the_model_with_one_arc_a_word(kind, tmp_path):
-    model = build_language_model(random_text(1, count=12), kind=kind, classes=3)
+    model = build_language_model(random_text(1, count=12), Estimation(kind=kind, classes=3))
     (tmp_path / "m").write_text(format_language_model(model))
     network = load_language(tmp_path / "m")
     assert sorted(arc.word for arc in network.arcs if arc.word) == list(model.words)
@@ -82,7 +97,7 @@ def test_planted_classes_are_found():
 
 def test_isolated_words_are_equally_likely():
     text = [[f"w{i}"] for i in range(6700)]
-    model = build_language_model(text, kind="class-bigram", classes=20)
+    model = build_language_model(text, Estimation(kind="class-bigram", classes=20))
     assert perplexity(model, text).value == pytest.approx(math.sqrt(6700), rel=0.01)
     assert len({arc.source for arc in model.network().arcs if arc.word}) == 20
 
@@ -93,7 +108,7 @@ def test_isolated_words_are_equally_likely():
 def test_released_files_are_read_and_written_alike(kind, expected, tmp_path):
     path = RELEASED / f"{kind}-1.txt"
     text = path.read_text()
-    assert format_language_model(build_language_model(CALLS, kind=kind, classes=CLASSES)) == text
+    assert format_language_model(build_language_model(CALLS, Estimation(kind=kind, classes=CLASSES))) == text
     assert format_language_model(read_language_model(path)) == text
     assert load_language(path).sentence_log_probability(CALLS[0]) == pytest.approx(math.log(expected))
     for damaged, message in ((text.replace(" 1\n", " 2\n", 1), "newer"), (text[:-12], "cut short")):

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from hmmkit.language import g2p_cache, korean, spanish
 from hmmkit.language.estimation import estimate_ngram
 from hmmkit.language.graphemes import known_letters, training_words
-from hmmkit.language.graphone_ngram import START, estimate_graphone_ngram
 from hmmkit.language.graphones import expected_counts
 from hmmkit.language.guessing import guess_pronunciations
 from hmmkit.language.joint_sequence import JointSequenceModel
 from hmmkit.language.lexicon import Lexicon, Pronunciation, whole_word_lexicon
+from hmmkit.language.ngram_trie import START, count_ngrams, smoothed
 
 SYLLABLES = [c + v for c in ["b", "c", "ch", "g", "h", "l", "ll", "ñ", "r", "t", "x"] for v in "aeo"]
 
@@ -121,7 +121,8 @@ def test_expected_counts_match_all_segmentations():
 def test_the_ngram_in_arrays_matches_the_ngram_of_words():
     draw = random.Random(0)
     texts = [draw.choices(range(1, 9), range(1, 9), k=draw.randint(1, 6)) for _ in range(200)]
-    ngram = estimate_graphone_ngram(np.concatenate(texts), np.array([len(text) for text in texts]), 3)
+    levels = count_ngrams(np.concatenate(texts), np.array([len(text) for text in texts]), 3, 8)
+    ngram = smoothed(levels, "kneser-ney", np.float32)
     twin = estimate_ngram([list(map(str, text)) for text in texts], order=3)
 
     node, history = START, ("<s>",)

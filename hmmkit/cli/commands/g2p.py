@@ -34,15 +34,7 @@ class _LanguageCode(click.Choice):
 @click.option("--exceptions", type=options.PATH, help="A lexicon of words with their phones, or respelt.")
 @options.encoding
 @outputs.optional("lexicon")
-def command(
-    words: Path,
-    source: Path | None,
-    language: str | None,
-    variants: int | None,
-    exceptions: Path | None,
-    encoding: str | None,
-    output: Path | None,
-) -> None:
+def command(words: Path, output: Path | None, encoding: str | None, **given: Any) -> None:
     """Grapheme to phoneme (G2P): write a lexicon for a word list.
 
     \b
@@ -55,14 +47,15 @@ def command(
     from hmmkit.language.word_list import read_word_list
     from hmmkit.synthesis.spelling_rules import spelling_rules
 
+    source, language, variants = given["source"], given["language"], given["variants"]
     if (source is None) == (language is None):
         raise UsageError("give either --from LEXICON, to learn spelling, or --language CODE, to use rules")
     if variants and source is None:
         raise UsageError("--variants needs --from: rules give one pronunciation of a word")
     wanted = read_word_list(words, encoding)
-    listed = read_lexicon(exceptions, encoding) if exceptions else None
+    exceptions = given["exceptions"] and read_lexicon(given["exceptions"], encoding)
     if source is None:
-        converter = spelling_rules(language or "")
+        converter = spelling_rules(language)
     else:
         converter = learned_converter(read_lexicon(source, encoding), variants or 1)
-    outputs.emit(output, format_lexicon(pronounce_words(wanted, converter, exceptions=listed)))
+    outputs.emit(output, format_lexicon(pronounce_words(wanted, converter, exceptions=exceptions)))

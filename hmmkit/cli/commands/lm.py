@@ -57,20 +57,7 @@ def _planned(option: str, path: Path, given: dict[str, Any]) -> Output:
 @options.where
 @options.encoding
 @outputs.optional(_planned)
-def command(
-    texts: tuple[Path, ...],
-    kind: str | None,
-    order: int,
-    smoothing: str,
-    classes: str,
-    lexicon: Path | None,
-    test: tuple[Path, ...],
-    model: Path | None,
-    language: str | None,
-    where: tuple[str, ...],
-    encoding: str | None,
-    output: Path | None,
-) -> None:
+def command(texts: tuple[Path, ...], model: Path | None, output: Path | None, **given: Any) -> None:
     """Estimate a language model from text, and report its perplexity.
 
     TEXT is plain sentences, one a line, or a corpus table, a feature archive or labels. --where selects from
@@ -85,19 +72,19 @@ def command(
     from hmmkit.formats.load_language import format_language_model, read_language_model
     from hmmkit.formats.load_model import load_lexicon
     from hmmkit.formats.load_sentences import load_sentences
-    from hmmkit.language.building import build_language_model, spoken_sentences
+    from hmmkit.language.building import Estimation, build_language_model, spoken_sentences
     from hmmkit.language.perplexity import perplexity
     from hmmkit.language.word_classes import read_word_classes
 
-    kind = _chosen_kind(kind)
+    kind, encoding = _chosen_kind(given["kind"]), given["encoding"]
     for name, kinds in _KINDS_OF_OPTION.items():
         if training.typed_options([name]) and (model or kind not in kinds):
             raise click.UsageError(f"--{name} does not go with {'--model' if model else '--kind ' + kind}")
-    words = load_lexicon(lexicon, encoding=encoding) if lexicon else None
-    language = language or (words.language if words else None)
-    sentences = load_sentences(texts, where=where, encoding=encoding)
+    lexicon = load_lexicon(given["lexicon"], encoding=encoding) if given["lexicon"] else None
+    language = given["language"] or (lexicon.language if lexicon else None)
+    sentences = load_sentences(texts, where=given["where"], encoding=encoding)
     measured = [(", ".join(map(str, texts)), sentences)]
-    measured += [(str(path), load_sentences([path], encoding=encoding)) for path in test]
+    measured += [(str(path), load_sentences([path], encoding=encoding)) for path in given["test"]]
 
     def perplexities(of: Any) -> list[str]:
         read = partial(
@@ -108,15 +95,10 @@ def command(
     if model:
         result = "".join(f"{line}\n" for line in perplexities(read_language_model(model, encoding)))
     else:
-        built = build_language_model(
-            sentences,
-            kind=kind,
-            order=order,
-            smoothing=smoothing,
-            classes=int(classes[:20]) if classes.isdecimal() else read_word_classes(classes, encoding),
-            lexicon=words,
-            language=language,
-        )
+        classes = given["classes"]
+        classes = int(classes[:20]) if classes.isdecimal() else read_word_classes(classes, encoding)
+        settings = Estimation(kind=kind, order=given["order"], smoothing=given["smoothing"], classes=classes)
+        built = build_language_model(sentences, settings, lexicon=lexicon, language=language)
         result = format_language_model(built)
         log.info("%s with a vocabulary of %d words", kind, len(built.words))
         for line in perplexities(built):
