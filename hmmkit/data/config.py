@@ -1,13 +1,21 @@
-"""TOML configurations, found by path or by the name under which hmmkit ships them."""
+"""TOML configurations: finding one by its path or its shipped name, and checking its settings."""
 
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from types import NoneType
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+import msgspec
 
 from hmmkit.data.text import read_text
-from hmmkit.errors import InputError, suggestion
+from hmmkit.errors import InputError, refuse, suggestion
+
+Schema = Mapping[str, Any]  # each key's type, such as `get_type_hints(..., include_extras=True)` gives
+
+_NOUNS = {bool: "true or false", int: "a whole number", float: "a number", str: "a name"}
+_NULLS = ("none", "off", "corpus")  # TOML has no null
 
 
 def shipped_configs(folder: str = "") -> dict[str, Path]:
@@ -49,6 +57,50 @@ def read_config(
         raise InputError(
             f'{place}: not valid TOML: {error}; write lines such as key = 0.5 or key = "text"'
         ) from None
+
+
+def between(low: float, high: float, unit: str = "") -> msgspec.Meta:
+    """The bounds of a number, as in `Annotated[float, between(0, 1, "seconds")]`."""
+    return msgspec.Meta(ge=low, le=high, description=f"from {low:g} to {high:g} {unit}".rstrip())
+
+
+def checked(table: Mapping[str, Any], schema: Schema, origin: str | Path) -> dict[str, Any]:
+    """The table's values in their types, or one InputError that names each bad key.
+
+    If `origin` is the Path of a TOML file, each problem has its line there too.
+    """
+    values, problems = {}, []
+    for key, value in table.items():
+        try:
+            values[key] = checked_setting(key, value, schema)
+        except ValueError as error:
+            problems.append(f"{place_of_key(key, origin) if isinstance(origin, Path) else origin}: {error}")
+    refuse(problems)
+    return values
+
+
+def checked_setting(key: str, value: Any, schema: Schema) -> Any:
+    """`value` in its type. A ValueError says what is wrong with it or with `key`."""
+    if key not in schema:
+        cure = suggestion(key.lower(), schema) or f"; the keys here are {', '.join(schema)}"
+        raise ValueError(f"unknown key '{key}'{cure}")
+    if value in _NULLS and NoneType in get_args(schema[key]):
+        return None
+    try:
+        return msgspec.convert(value, schema[key], strict=False)
+    except ValueError as error:
+        found = f" ({error})" if isinstance(value, list | dict) else f", not {value!r:.40}"
+        raise ValueError(f"{key} must be {_expected(schema[key])}{found}") from None
+
+
+def _expected(hint: Any) -> str:
+    """A type in words. A list or a table is explained by the `description` of its `msgspec.Meta`."""
+    parts = get_args(hint)
+    if get_origin(hint) is Literal:
+        return f"one of {', '.join(parts)}"
+    if get_origin(hint) is Annotated:
+        return " ".join(filter(None, [_NOUNS.get(parts[0]), parts[1].description]))
+    return _expected(parts[0]) if NoneType in parts else _NOUNS.get(hint, "of another type")
 
 
 def unknown_keys(table: Mapping[str, Any], allowed: Iterable[str], path: str | Path) -> list[str]:

@@ -1,23 +1,25 @@
 """Opens a front end's settings: TOML, an HCopy configuration, hmmkit's own files, and `--set`."""
 
 import os
+import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hmmkit.data.config import find_config, place_of_key, read_config, shipped_configs
+from hmmkit.data.config import (
+    checked,
+    checked_setting,
+    find_config,
+    place_of_key,
+    read_config,
+    shipped_configs,
+)
 from hmmkit.data.container import MIGRATIONS, container_kind, read_container, well_formed
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, UsageError
 from hmmkit.formats.built_in import ENGLISH_FILE, is_built_in
 from hmmkit.frontend.encoder.download import CONFIG, SHORT_NAMES
-from hmmkit.frontend.schema import (
-    ENCODER_SETTINGS,
-    checked,
-    checked_setting,
-    schema_of,
-)
-from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.settings import FrontEnd, schema_of
 
 _MAX_EXTENDS = 16
 _ENCODER = {"kind": "encoder", "mean_share": 0.25}
@@ -26,7 +28,7 @@ _OF_THE_WEIGHTS = ("revision", "checksum", "width", "layer")
 
 def load_front_end(
     name_or_path: str | Path, *, overrides: Sequence[str] = (), encoding: str | None = None
-) -> FrontEnd:
+) -> Any:  # TEMPORARY
     """A front end from a shipped name, a TOML file, an HCopy configuration or a file made with one.
 
     Each override is a setting such as "normalise=none", with its value in TOML or as a bare word. An
@@ -53,7 +55,7 @@ def _front_end(settings: dict[str, Any], overrides: Sequence[str], name: str, or
     changes = dict(map(parse_override, overrides))
     try:
         for key, value in changes.items():
-            checked_setting(key, value, schema_of(settings.get("kind")))
+            checked_setting(key, value, schema_of(settings))
     except ValueError as error:
         raise UsageError(f"--set: {error}") from None
     if "encoder" in changes:
@@ -62,7 +64,7 @@ def _front_end(settings: dict[str, Any], overrides: Sequence[str], name: str, or
     if settings.get("kind") == "encoder" and "encoder" in settings and "checksum" not in settings:
         from hmmkit.frontend.encoder.weights import pinned
 
-        settings = pinned(checked(_ENCODER | settings, ENCODER_SETTINGS, lambda key: origin))
+        settings = pinned(checked(_ENCODER | settings, schema_of(settings), origin))
     return FrontEnd.from_dict(settings, name=name, origin=origin)
 
 
@@ -100,14 +102,11 @@ def read_settings(
         table["encoder"] = os.path.abspath(path.parent / folder)
     if "encoder" in table:
         inherited = {key: value for key, value in inherited.items() if key not in _OF_THE_WEIGHTS}
-    schema = schema_of((inherited | table).get("kind"))
-    return inherited | checked(table, schema, lambda key: place_of_key(key, path)), str(path)
+    return inherited | checked(table, schema_of(inherited | table), path), str(path)
 
 
 def parse_override(override: str) -> tuple[str, Any]:
     """The key and value of "KEY=VALUE". A value that is not TOML is a string."""
-    import tomllib
-
     key, equals, value = (part.strip() for part in override.partition("="))
     if not equals:
         raise UsageError(f"--set {override}: write KEY=VALUE, as in normalise=none")

@@ -15,7 +15,8 @@ import numpy as np
 
 from hmmkit.data.scratch import row_blocks, scratch_array
 from hmmkit.frontend._analysis import Analyser, Assembler, plain_wav_features
-from hmmkit.frontend.settings import Delta, FrontEnd
+from hmmkit.frontend.psf import psf_statics
+from hmmkit.frontend.settings import CepstralFrontEnd, Delta
 
 _BLOCK_FRAMES = 8192  # of a long recording, analysed at a time
 NEPERS_PER_DECIBEL = math.log(10) / 10  # of energy
@@ -70,12 +71,10 @@ class Layout:
 class CepstralExtractor:
     """An `Extractor` of two kernels: samples to statics, and statics to feature vectors."""
 
-    def __init__(self, front_end: FrontEnd, warp: float) -> None:
+    def __init__(self, front_end: CepstralFrontEnd, warp: float) -> None:
         self._front_end, self._assemble = front_end, Assembler(layout(front_end))
         self._analyse: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
         if front_end.kind == "psf":
-            from hmmkit.frontend.psf import psf_statics
-
             self._analyse = partial(psf_statics, front_end=front_end, warp=warp)
         else:
             self._analyse = Analyser(tables(front_end, warp))
@@ -141,7 +140,7 @@ def warped(frequencies: np.ndarray, low: float, high: float, warp: float) -> np.
     return np.interp(frequencies, [low, low + knee, high], [low, low + warp * knee, high])
 
 
-def band_centres(front_end: FrontEnd, low: float, high: float) -> np.ndarray:
+def band_centres(front_end: CepstralFrontEnd, low: float, high: float) -> np.ndarray:
     """In Hz, between `low` and `high` and with them: equally spaced in mels, then moved by `band_warp`."""
     centres = 700 * np.expm1(np.linspace(mel(low), mel(high), front_end.bands + 2) / 1127)
     if front_end.band_warp == 1:
@@ -208,15 +207,11 @@ def delta_weights(delta: Delta) -> list[float]:
     return [k / (2 * sum(step**2 for step in steps)) for k in steps]
 
 
-def taper(front_end: FrontEnd, length: int) -> np.ndarray:
-    return np.hamming(length) if front_end.taper == "hamming" else np.ones(length)
-
-
-def tables(front_end: FrontEnd, warp: float) -> Tables:
+def tables(front_end: CepstralFrontEnd, warp: float) -> Tables:
     """The tables of a front end whose rate is settled."""
     assert front_end.rate is not None
     rate, lpc = float(front_end.rate), front_end.kind == "lpcc"
-    window = taper(front_end, front_end.samples_in(front_end.window))
+    window = front_end.taper_of(front_end.samples_in(front_end.window))
     # Autocorrelations need room for their lags, or they would wrap round.
     size = 1 << (len(window) + lpc * front_end.lpc_order - 1).bit_length() + front_end.double_fft
     if front_end.htk_period:  # HTK lays out its filters for a sample period cut to a whole 100 ns
@@ -253,7 +248,7 @@ def tables(front_end: FrontEnd, warp: float) -> Tables:
     )
 
 
-def _projection(front_end: FrontEnd) -> np.ndarray:
+def _projection(front_end: CepstralFrontEnd) -> np.ndarray:
     orders = np.arange(1, front_end.cepstra + 1)
     if front_end.kind == "lpcc":
         return np.diag(lifter(orders, front_end.lifter))
@@ -267,7 +262,7 @@ def _projection(front_end: FrontEnd) -> np.ndarray:
     return front_end.cepstral_scale * (np.vstack([rows, c0]) if front_end.energy in ("c0", "both") else rows)
 
 
-def layout(front_end: FrontEnd) -> Layout:
+def layout(front_end: CepstralFrontEnd) -> Layout:
     energy = -1 if front_end.energy_column is None else front_end.energy_column
     relative = front_end.energy_floor is not None
     blocks = ["static", *(delta.name for delta in front_end.deltas)]
@@ -291,7 +286,7 @@ def layout(front_end: FrontEnd) -> Layout:
     )
 
 
-def _energy_per_decibel(front_end: FrontEnd) -> float:
+def _energy_per_decibel(front_end: CepstralFrontEnd) -> float:
     """How far a gain of 1 dB moves the energy column."""
     if front_end.energy != "c0":
         return NEPERS_PER_DECIBEL

@@ -23,8 +23,8 @@ from hmmkit.failures import AudioError, Failure, FailureKind
 from hmmkit.frontend.audio import audio_rate, duration_or_zero, read_with_info, warn_of_fault
 from hmmkit.frontend.audio_files.source import AudioInfo
 from hmmkit.frontend.extractor import extract, extract_plain_wavs, require_audio_front_end
-from hmmkit.frontend.settings import FrontEnd
-from hmmkit.frontend.speaker_normalisation import Normaliser, speaker_normalisers
+from hmmkit.frontend.settings import EncoderFrontEnd, FrontEnd
+from hmmkit.frontend.speaker_normalisation import SpeakerCmvn, speaker_cmvns
 from hmmkit.parallel import available_cpus, ordered_map
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def resolve_rate(front_end: FrontEnd, utterances: Sequence[Utterance]) -> FrontE
 
     Give it the whole corpus, so that every selection and shard gets the same front end.
     """
-    if front_end.rate is not None or front_end.kind == "external":
+    if front_end.rate is not None or not front_end.reads_audio:
         return front_end
     rates: Counter[int] = Counter()
     # Multiples of the golden ratio spread evenly, and fall in step with no pattern in the table.
@@ -74,21 +74,20 @@ def stream_features(
     if scheduler is not None and any(utterance.audio == STANDARD_INPUT for utterance in utterances):
         raise UsageError("workers cannot read standard input; give a file, or leave out --scheduler")
     front_end = resolve_rate(front_end, utterances)
-    assert front_end.rate is not None
-    band = min(front_end.high_frequency or front_end.rate, front_end.rate / 2)
+    band = front_end.top_frequency
     threads = 1 if _is_mostly_python(utterances, front_end) else jobs or available_cpus()
     batches = _batches(utterances)
-    normalisers = {}
-    if front_end.normalise_by == "speaker" and front_end.normalise != "none":
+    cmvns = {}
+    if front_end.normalises_by_speaker:
         speakers = {utterance.speaker for utterance in utterances}
         theirs = [utterance for utterance in corpus or utterances if utterance.speaker in speakers]
-        normalisers = speaker_normalisers(theirs, front_end, jobs=threads)
-    work = partial(_extract_batch, front_end, normalisers)
+        cmvns = speaker_cmvns(theirs, front_end, jobs=threads)
+    work = partial(_extract_batch, front_end, cmvns)
     if scheduler is not None:
         from hmmkit.frontend.encoder.weights import local_folders
 
-        weights = local_folders(front_end) if front_end.kind == "encoder" else []
-        work = partial(_on_worker, front_end, normalisers, os.getcwd(), weights)
+        weights = local_folders(front_end) if isinstance(front_end, EncoderFrontEnd) else []
+        work = partial(_on_worker, front_end, cmvns, os.getcwd(), weights)
     noticed, warned = False, narrowband
     results = ordered_map(work, batches, threads, "features", scheduler)
     for found, batch in zip(results, batches, strict=True):
@@ -184,7 +183,7 @@ def selected(
 
 def _on_worker(
     front_end: FrontEnd,
-    normalisers: Mapping[str, Normaliser],
+    cmvns: Mapping[str, SpeakerCmvn],
     folder: str,
     weights: list[Path],
     batch: list[Utterance],
@@ -192,12 +191,12 @@ def _on_worker(
     """`_extract_batch` for a caller who works in `folder`, and may have an encoder in one of `weights`."""
     if not os.path.isdir(folder):
         raise InputError(f"{folder}: a worker cannot see it; work on a file system that all share")
-    if weights:
+    if isinstance(front_end, EncoderFrontEnd):
         from hmmkit.frontend.encoder.weights import encoder_of
 
         encoder_of(front_end, weights)
     placed = [replace(each, audio=Path(folder, each.audio)) if each.audio else each for each in batch]
-    results = _extract_batch(front_end, normalisers, placed)
+    results = _extract_batch(front_end, cmvns, placed)
     return [
         (_renamed(found, here.audio, given.audio) if isinstance(found, Failure) else found, info)
         for (found, info), here, given in zip(results, placed, batch, strict=True)
@@ -210,11 +209,11 @@ def _renamed(failure: Failure, audio: Path | None, name: Path | str | None) -> F
 
 
 def _extract_batch(
-    front_end: FrontEnd, normalisers: Mapping[str, Normaliser], batch: list[Utterance]
+    front_end: FrontEnd, cmvns: Mapping[str, SpeakerCmvn], batch: list[Utterance]
 ) -> list[_Extracted]:
     """Each utterance's frames or its failure. The caller warns of faults, as this may be a worker."""
     results: list[_Extracted] = []
-    paths = [_whole_file(each) if each.speaker not in normalisers else b"" for each in batch]
+    paths = [_whole_file(each) if each.speaker not in cmvns else b"" for each in batch]
     for utterance, ready in zip(batch, extract_plain_wavs(paths, front_end), strict=True):
         if ready is not None:
             results.append((ready, None))
@@ -224,8 +223,8 @@ def _extract_batch(
         except AudioError as error:
             results.append((error.failure, None))
             continue
-        normaliser = normalisers.get(utterance.speaker or "")
-        frames = (extract if normaliser is None else normaliser.extract)(samples, info.rate, front_end)
+        cmvn = cmvns.get(utterance.speaker or "")
+        frames = (extract if cmvn is None else cmvn.extract)(samples, info.rate, front_end)
         if len(frames):
             results.append((frames, info))
         else:

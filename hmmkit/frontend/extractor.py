@@ -9,7 +9,7 @@ import numpy as np
 from hmmkit.errors import InputError, UsageError
 from hmmkit.frontend.audio import checked_samples, resample
 from hmmkit.frontend.cepstra import CepstralExtractor
-from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.settings import CepstralFrontEnd, EncoderFrontEnd, FrontEnd
 
 
 class Extractor(Protocol):
@@ -23,7 +23,7 @@ class Extractor(Protocol):
 
 
 def require_audio_front_end(front_end: FrontEnd) -> None:
-    if front_end.kind == "external":
+    if not front_end.reads_audio:
         raise InputError(
             f"the front end '{front_end.name}' stands for features made outside hmmkit, so it cannot read "
             "audio; give features made in the same way, or name the configuration that made them"
@@ -41,7 +41,7 @@ def extract(samples: np.ndarray, rate: int, front_end: FrontEnd, *, warp: float 
 
 def extract_plain_wavs(paths: Sequence[bytes], front_end: FrontEnd) -> list[np.ndarray | None]:
     """The same for whole files, in one call to the kernels. None is for a file that needs `extract`."""
-    if front_end.kind == "encoder" or front_end.rate is None:
+    if not isinstance(front_end, CepstralFrontEnd) or front_end.rate is None:
         return [None] * len(paths)
     extractor = _extractor(front_end, front_end.rate, 1.0)[1]
     assert isinstance(extractor, CepstralExtractor)
@@ -77,8 +77,9 @@ def _extractor(front_end: FrontEnd, rate: int, warp: float) -> tuple[int, Extrac
     """The rate to analyse at and the extractor, kept because it costs more to set up than to run."""
     front_end = front_end.at_rate(rate)
     assert front_end.rate is not None
-    if front_end.kind == "encoder":
+    if isinstance(front_end, EncoderFrontEnd):
         from hmmkit.frontend.encoder.extractor import EncoderExtractor
 
         return front_end.rate, EncoderExtractor(front_end, warp)
+    assert isinstance(front_end, CepstralFrontEnd)
     return front_end.rate, CepstralExtractor(front_end, warp)

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from hmmkit.frontend.audio import resample
-from hmmkit.frontend.cepstra import taper
-from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.settings import CepstralFrontEnd
 
 _BLOCK = 2000  # frames a call: the library holds several float64 copies of every window
 
 
-def psf_statics(samples: np.ndarray, *, front_end: FrontEnd, warp: float) -> tuple[np.ndarray, np.ndarray]:
+def psf_statics(
+    samples: np.ndarray, *, front_end: CepstralFrontEnd, warp: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Statics [T, width] with the energy first, and log energies [T], of samples at the front end's rate."""
     from python_speech_features import mfcc
 
@@ -42,11 +43,11 @@ def psf_statics(samples: np.ndarray, *, front_end: FrontEnd, warp: float) -> tup
                 nfilt=front_end.bands,
                 nfft=max(512, 1 << (window - 1).bit_length()),
                 lowfreq=front_end.low_frequency,
-                highfreq=min(front_end.high_frequency or rate, rate / 2),
+                highfreq=front_end.top_frequency,
                 preemph=0,
                 ceplifter=front_end.lifter,
                 appendEnergy=front_end.energy != "c0",
-                winfunc=lambda length: taper(front_end, length),
+                winfunc=front_end.taper_of,
             )
         )
     statics = np.concatenate(blocks, dtype=np.float32)

@@ -1,147 +1,257 @@
-"""A front end's settings: how audio becomes feature vectors, and what each column holds."""
+"""A front end's settings: how audio becomes feature vectors, and what each column holds.
+
+Each kind has a class, whose fields are the settings that docs/front-ends.md lists. They are declared in the
+order in which files store them, on which checksums depend.
+"""
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import MISSING, Field, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
+from msgspec import Meta, Struct, structs
+
+from hmmkit.data.config import Schema, between, checked
 from hmmkit.data.encoder_folders import without_path
 from hmmkit.errors import InputError, refuse
-from hmmkit.frontend.schema import (
-    ENCODER_SETTINGS,
-    EXTERNAL_SETTINGS,
-    RARE_SETTINGS,
-    SETTINGS,
-    checked,
-    schema_of,
+from hmmkit.frontend.audio_files.source import MAX_RATE, MIN_RATE
+
+MAX_DIMENSION = 4096
+# Stored only where they differ from their defaults, so that front ends without them keep their bytes.
+RARE_SETTINGS = (
+    *("compression", "cepstral_scale", "double_fft"),
+    *("band_warp", "band_warp_low", "band_warp_high"),
 )
 
-ENCODER_SHIFT = 0.02  # seconds
-
 Columns = tuple[int, ...]
-_FIELD_OF_KEY = {"streams": "stream_members", "dimension": "width", "frame_shift": "shift"}
+Name = Annotated[str, Meta(min_length=1)]
+Rate = Annotated[int, between(MIN_RATE, MAX_RATE, "Hz")]
+Frequency = Annotated[float, between(0, MAX_RATE / 2, "Hz")]
+Seconds = Annotated[float, between(0.001, 1, "seconds")]
+Decibels = Annotated[float, between(0, 1000, "dB")]
+Share = Annotated[float, between(0, 1)]
+Scale = Annotated[float, between(0.001, 1000)]
+Streams = Annotated[
+    tuple[Annotated[tuple[str | int, ...], Meta(min_length=1)], ...],
+    Meta(description='lists of groups or columns, such as [["static", "energy"], ["delta"]]'),
+]
 
 
-@dataclass(frozen=True)
-class Delta:
+class Delta(Struct, frozen=True, forbid_unknown_fields=True):
     """A block of time derivatives, over `span` frames each side, of the statics or of an earlier block."""
 
-    name: str
-    of: str = "static"
-    method: str = "regression"
-    span: int = 2
+    name: Name
+    of: Name = "static"
+    method: Literal["regression", "difference"] = "regression"
+    span: Annotated[int, between(1, 100)] = 2
+
+
+_A_DELTA = '{ name = "delta", of = "static", method = "regression", span = 2 }'
+Deltas = Annotated[tuple[Delta, ...], Meta(max_length=8, description=f"a list such as [{_A_DELTA}]")]
 
 
 @dataclass(frozen=True, kw_only=True)
 class FrontEnd:
-    """The settings that docs/front-ends.md lists. Build one with `load_front_end` or `from_dict`."""
+    """What every kind of front end says of its features. Build one with `load_front_end` or `from_dict`."""
+
+    reads_audio: ClassVar[bool] = True
+    # A pretrained network's frames are wide, have columns of one scale, and have each heard the others.
+    pretrained: ClassVar[bool] = False
 
     name: str = field(default="", compare=False)
-    kind: str = "mfcc"
+    kind: str = ""
     rate: int | None = None  # None: the corpus's, up to max_rate
-    max_rate: int | None = 16000
-    window: float = 0.025
-    shift: float = 0.01
-    taper: str = "hamming"
-    preemphasis: float = 0.97
-    remove_dc: bool = True
-    noise_floor: float = 0.3
-    spectral_floor: float | None = None
-    low_frequency: float = 0.0
-    high_frequency: float | None = None
-    bands: int = 26
-    htk_period: bool = False
-    spectrum: str = "magnitude"
-    smoothing: float = 0.003
-    lpc_order: int = 12
-    cepstra: int = 12
-    lifter: int = 22
-    energy: str = "none"
-    raw_energy: bool = True
-    energy_floor: float | None = None
-    energy_scale: float = 1.0
-    energy_peak: float = 0.0
-    static_energy: bool = True
-    deltas: tuple[Delta, ...] = ()
-    average: int = 1
-    normalise: str = "none"
-    normalise_by: str = "utterance"
-    normalise_energy: bool = True
-    loud_range: float | None = None
-    mean_share: float = 1.0
-    compression: float = 0.33
-    cepstral_scale: float = 1.0
-    double_fft: bool = False
-    band_warp: float = 1.0
-    band_warp_low: float = 0.0
-    band_warp_high: float = 0.0
-    stream_members: tuple[tuple[str | int, ...], ...] = ()
-    width: int = 0  # of external features, or of an encoder's layers
-    htk_kind: str | None = None  # of external features
-    encoder: str = ""  # a model hub's name, or a folder's name without its path
-    revision: str | None = None
-    checksum: str = ""
-    layer: int = 0
+    max_rate: int | None = None
+    stream_members: Streams = ()
 
     def __post_init__(self) -> None:
         if self.rate is not None:
             object.__setattr__(self, "max_rate", None)
-        if not self.name:
-            object.__setattr__(self, "name", self.htk_kind or self.encoder or self.kind)
 
-    @classmethod
-    def external(cls, dimension: int, frame_shift: float = 0.01, htk_kind: str | None = None) -> "FrontEnd":
+    def __getattr__(self, name: str) -> Any:  # TEMPORARY, until the callers have moved
+        old = {"htk_kind": None, "deltas": (), "normalise_by": "utterance", "window": 0.025, "shift": 0.01}
+        return old[name] if name in old else object.__getattribute__(self, name)
+
+    @staticmethod
+    def external(dimension: int, frame_shift: float = 0.01, htk_kind: str | None = None) -> "FrontEnd":
         """The description of features that were made elsewhere."""
-        return cls.from_dict(
+        return FrontEnd.from_dict(
             {"kind": "external", "dimension": dimension, "frame_shift": frame_shift, "htk_kind": htk_kind}
         )
 
-    @classmethod
-    def from_dict(cls, settings: Mapping[str, Any], *, name: str = "", origin: str = "") -> "FrontEnd":
+    @staticmethod
+    def from_dict(settings: Mapping[str, Any], *, name: str = "", origin: str = "") -> "FrontEnd":
         """Check `settings` and build their front end. Problems are reported as those of `origin`."""
         origin = origin or name or "front end"
         if not isinstance(settings, Mapping):
             raise InputError(f"{origin}: the front end is not a table of settings")
-        if settings.get("kind") == "external":
-            values = checked({"dimension": None, **settings}, EXTERNAL_SETTINGS, lambda key: origin)
-        elif settings.get("kind") == "encoder":
-            required = dict.fromkeys(("encoder", "checksum", "width", "layer"))
-            values = checked(required | without_path(settings, origin), ENCODER_SETTINGS, lambda key: origin)
-        else:
-            values = checked(settings, SETTINGS, lambda key: origin)
-            values["deltas"] = tuple(Delta(**block) for block in values.get("deltas", ()))
-        front_end = cls(name=name, **{_FIELD_OF_KEY.get(key, key): value for key, value in values.items()})
+        cls = _class_of(settings)
+        keys = _fields_by_key(cls)
+        required = {key: None for key, each in keys.items() if each.default is MISSING}
+        values = checked(required | without_path(settings, origin), schema_of(settings), origin)
+        name = name or values.get("htk_kind") or values.get("encoder") or values.get("kind", cls.kind)
+        front_end = cls(name=name, **{keys[key].name: value for key, value in values.items()})
         refuse(f"{origin}: {problem}" for problem in front_end._conflicts())
         return front_end
 
     def to_dict(self) -> dict[str, Any]:
         """The settings, in JSON's types. Equal front ends give equal dictionaries, whatever their names."""
-        settings = {key: getattr(self, _FIELD_OF_KEY.get(key, key)) for key in schema_of(self.kind)}
-        settings["streams"] = [list(members) for members in self.stream_members]
-        if "deltas" in settings:
-            settings["deltas"] = [asdict(block) for block in self.deltas]
-        unused = {key for key in RARE_SETTINGS if getattr(self, key) == getattr(FrontEnd, key)}
-        return {key: value for key, value in settings.items() if key not in unused}
+        return {
+            key: _stored(getattr(self, each.name))
+            for key, each in _fields_by_key(type(self)).items()
+            if key not in RARE_SETTINGS or getattr(self, key) != each.default
+        }
 
-    def at_rate(self, rate: int) -> "FrontEnd":
+    def at_rate(self, rate: int) -> Self:
         """This front end with its rate settled for audio at `rate`, if it was still open."""
-        if self.rate is not None or self.kind == "external":
+        if self.rate is not None or not self.reads_audio:
             return self
         settled = replace(self, rate=min(int(rate), self.max_rate or int(rate)))
         refuse(f"{self.name}: {problem}" for problem in settled._conflicts())
         return settled
+
+    @property
+    def frame_shift(self) -> float:
+        """Seconds between output frames."""
+        raise NotImplementedError
+
+    @property
+    def description(self) -> str:
+        """A few words for a log."""
+        raise NotImplementedError
+
+    @cached_property
+    def named_groups(self) -> dict[str, Columns]:
+        """The columns of "static", "energy", and of NAME and "NAME-energy" for each block of deltas."""
+        raise NotImplementedError
+
+    @property
+    def groups(self) -> tuple[Columns, ...]:
+        """Columns that are alike in scale: cepstra, energy, and the same for each block of deltas."""
+        return tuple(self.named_groups.values())
+
+    @cached_property
+    def streams(self) -> tuple[Columns, ...]:
+        """The columns of each stream."""
+        return tuple(
+            tuple(c for m in members for c in (self.named_groups[m] if isinstance(m, str) else (m,)))
+            for members in self.stream_members
+        ) or (tuple(range(self.dimension)),)
+
+    @property
+    def dimension(self) -> int:
+        return sum(map(len, self.groups))
+
+    @property
+    def static_dimension(self) -> int:
+        """The leading columns that are not deltas."""
+        return sum(len(self.named_groups.get(name, ())) for name in ("static", "energy"))
+
+    @property
+    def projected_columns(self) -> int:
+        """The leading columns that LDA, PCA and the detector take."""
+        return self.static_dimension
+
+    @property
+    def cepstral_columns(self) -> Columns:
+        """The energy's column and then the cepstra's, or none unless the frames are known to have both."""
+        return ()
+
+    @property
+    def regression_spans(self) -> tuple[int, ...] | None:
+        """The span of each block of deltas, as far as it is known. None if any is not by regression."""
+        return ()
+
+    @property
+    def frame_offset(self) -> float:
+        """How many seconds later a frame begins if it lies around the centre of its analysis window."""
+        return 0.0
+
+    @property
+    def top_frequency(self) -> float:
+        """The highest that it listens to, in Hz."""
+        return (self.rate or math.inf) / 2
+
+    @property
+    def normalises_by_speaker(self) -> bool:
+        return False
+
+    @property
+    def feature_space(self) -> object:
+        """Equal for front ends whose frames one background model can serve."""
+        return self.to_dict()
+
+    def loudness(self, frames: np.ndarray) -> np.ndarray | None:
+        """Something [T] that rises with the level of each of the frames [T, D], if they keep any."""
+        energy = self.named_groups.get("energy")
+        return frames[:, energy[0]] if energy else None
+
+    def _conflicts(self) -> list[str]:
+        """Problems between settings that are each valid alone."""
+        members, groups = [m for stream in self.stream_members for m in stream], ", ".join(self.named_groups)
+        if unknown := [m for m in members if isinstance(m, str) and m not in self.named_groups]:
+            return [f"streams: no group '{unknown[0]}'; there are {groups}"]
+        if sorted(c for stream in self.streams for c in stream) != list(range(self.dimension)):
+            return [f"streams must hold each of these once: {groups}"]
+        return []
+
+
+@dataclass(frozen=True, kw_only=True)
+class CepstralFrontEnd(FrontEnd):
+    """Cepstra or filter banks of short windows, with their energy, deltas and CMVN."""
+
+    kind: Literal["mfcc", "fbank", "lpcc", "plp", "smoothed", "psf"] = "mfcc"
+    rate: Rate | None = None
+    max_rate: Rate | None = 16000
+    window: Seconds = 0.025
+    shift: Seconds = 0.01
+    taper: Literal["hamming", "rectangular"] = "hamming"
+    preemphasis: Share = 0.97
+    remove_dc: bool = True
+    noise_floor: Annotated[float, between(0, 1000)] = 0.3
+    spectral_floor: Decibels | None = None
+    low_frequency: Frequency = 0.0
+    high_frequency: Annotated[float, between(100, MAX_RATE / 2, "Hz")] | None = None
+    bands: Annotated[int, between(2, 256)] = 26
+    htk_period: bool = False
+    spectrum: Literal["magnitude", "power"] = "magnitude"
+    smoothing: Annotated[float, between(0.0005, 0.02, "seconds")] = 0.003
+    lpc_order: Annotated[int, between(1, 64)] = 12
+    cepstra: Annotated[int, between(1, 256)] = 12
+    lifter: Annotated[int, between(0, 1000)] = 22
+    energy: Literal["none", "c0", "log", "both"] = "none"
+    raw_energy: bool = True
+    energy_floor: Decibels | None = None
+    energy_scale: Scale = 1.0
+    energy_peak: Annotated[float, between(-1000, 1000)] = 0.0
+    static_energy: bool = True
+    deltas: Deltas = ()
+    average: Annotated[int, between(1, 16, "frames")] = 1
+    normalise: Literal["none", "mean", "mean-variance"] = "none"
+    normalise_by: Literal["utterance", "speaker"] = "utterance"
+    normalise_energy: bool = True
+    loud_range: Decibels | None = None
+    mean_share: Share = 1.0
+    stream_members: Streams = field(default=(), metadata={"key": "streams"})
+    compression: Annotated[float, between(0.01, 1)] = 0.33
+    cepstral_scale: Scale = 1.0
+    double_fft: bool = False
+    band_warp: Annotated[float, between(0.5, 2)] = 1.0
+    band_warp_low: Frequency = 0.0
+    band_warp_high: Frequency = 0.0
 
     def samples_in(self, seconds: float) -> int:
         """The whole samples in a window or a shift."""
         assert self.rate is not None
         return math.floor(seconds * self.rate + 1e-6)
 
+    def taper_of(self, length: int) -> np.ndarray:
+        return np.hamming(length) if self.taper == "hamming" else np.ones(length)
+
     @property
     def frame_shift(self) -> float:
-        """Seconds between output frames."""
-        if self.kind == "encoder":
-            return ENCODER_SHIFT
         if self.rate is None:
             return self.shift * self.average
         if self.kind == "psf":  # python_speech_features rounds where HTK truncates
@@ -149,9 +259,18 @@ class FrontEnd:
         return self.samples_in(self.shift) * self.average / self.rate
 
     @property
+    def description(self) -> str:
+        removed = self.mean_share * (self.normalise != "none")
+        return f"{self.kind} at {self.rate} Hz with {removed:.0%} of the mean removed (energy: {self.energy})"
+
+    @property
+    def is_filter_bank(self) -> bool:
+        return self.kind in ("fbank", "smoothed")
+
+    @property
     def block_width(self) -> int:
         """Columns in a block of deltas: the spectral values and the energy."""
-        spectral = self.bands if self.kind in ("fbank", "smoothed") else self.cepstra
+        spectral = self.bands if self.is_filter_bank else self.cepstra
         return spectral + {"none": 0, "both": 2}.get(self.energy, 1)
 
     @property
@@ -163,11 +282,6 @@ class FrontEnd:
 
     @cached_property
     def named_groups(self) -> dict[str, Columns]:
-        """The columns of "static", "energy", and of NAME and "NAME-energy" for each block of deltas."""
-        if self.kind == "external":
-            return self._external_groups()
-        if self.kind == "encoder":
-            return {"static": tuple(range(self.width)), "energy": (self.width,)}
         labels = []
         for block in ("static", *(delta.name for delta in self.deltas)):
             for column in range(self.block_width):
@@ -179,47 +293,37 @@ class FrontEnd:
                     labels.append("energy")
         return {name: tuple(i for i, label in enumerate(labels) if label == name) for name in labels}
 
-    def _external_groups(self) -> dict[str, Columns]:
-        qualifiers = (self.htk_kind or "").split("_")[1:]
-        names = [
-            name for q, name in zip("DAT", ("delta", "acceleration", "third"), strict=True) if q in qualifiers
-        ]
-        block = (self.width + ("N" in qualifiers)) // (1 + len(names))
-        static = self.width - block * len(names)
-        groups = {"static": tuple(range(static))}
-        groups |= {
-            name: tuple(range(static + i * block, static + (i + 1) * block)) for i, name in enumerate(names)
-        }
-        return {name: columns for name, columns in groups.items() if columns}
+    @property
+    def cepstral_columns(self) -> Columns:
+        groups = self.named_groups
+        return () if self.is_filter_bank or "energy" not in groups else groups["energy"] + groups["static"]
 
     @property
-    def groups(self) -> tuple[Columns, ...]:
-        """Columns that are alike in scale: cepstra, energy, and the same for each block of deltas."""
-        return tuple(self.named_groups.values())
+    def regression_spans(self) -> tuple[int, ...] | None:
+        regression = all(delta.method == "regression" for delta in self.deltas)
+        return tuple(delta.span for delta in self.deltas) if regression else None
 
     @property
-    def dimension(self) -> int:
-        return sum(map(len, self.groups))
+    def frame_offset(self) -> float:
+        return round(max(0, self.window - self.shift) / 2, 7)
 
     @property
-    def static_dimension(self) -> int:
-        """The leading columns that are not deltas."""
-        return sum(len(self.named_groups.get(name, ())) for name in ("static", "energy"))
+    def top_frequency(self) -> float:
+        return min(self.high_frequency or math.inf, super().top_frequency)
 
-    @cached_property
-    def streams(self) -> tuple[Columns, ...]:
-        """The columns of each stream."""
-        return tuple(
-            tuple(c for m in members for c in (self.named_groups[m] if isinstance(m, str) else (m,)))
-            for members in self.stream_members
-        ) or (tuple(range(self.dimension)),)
+    @property
+    def normalises_by_speaker(self) -> bool:
+        return self.normalise_by == "speaker" and self.normalise != "none"
+
+    def loudness(self, frames: np.ndarray) -> np.ndarray | None:
+        if self.is_filter_bank and "energy" not in self.named_groups:
+            return frames[:, : self.static_dimension].mean(axis=1)
+        return super().loudness(frames)
 
     def _conflicts(self) -> list[str]:
-        """Problems between settings that are each valid alone."""
-        high = min(self.high_frequency or math.inf, (self.rate or math.inf) / 2)
-        spread = (
-            2 * max(1, self.band_warp) / (1 + self.band_warp) - 1
-        )  # of the warp's knees about its cut-offs
+        high = self.top_frequency
+        # How far the warp's knees lie from its cut-offs.
+        spread = 2 * max(1, self.band_warp) / (1 + self.band_warp) - 1
         knees = (self.band_warp_low * (1 - spread), self.band_warp_high * (1 + spread))
         in_band = (
             self.low_frequency < knees[0] and self.band_warp_low <= self.band_warp_high and knees[1] < high
@@ -261,9 +365,109 @@ class FrontEnd:
             if delta.name in blocks or delta.name.endswith("energy"):
                 problems.append(f"deltas: the name '{delta.name}' is taken")
             blocks.append(delta.name)
-        members = [member for stream in self.stream_members for member in stream]
-        if unknown := [m for m in members if isinstance(m, str) and m not in self.named_groups]:
-            problems.append(f"streams: no group '{unknown[0]}'; there are {', '.join(self.named_groups)}")
-        elif sorted(c for stream in self.streams for c in stream) != list(range(self.dimension)):
-            problems.append(f"streams must hold each of these once: {', '.join(self.named_groups)}")
-        return problems
+        return problems + super()._conflicts()
+
+
+@dataclass(frozen=True, kw_only=True)
+class EncoderFrontEnd(FrontEnd):
+    """One layer of a pretrained encoder, and then the log energy."""
+
+    pretrained = True
+
+    kind: Literal["encoder"] = "encoder"
+    encoder: Name  # a model hub's name, or a folder's name without its path
+    revision: Name | None = None
+    checksum: Name
+    width: Annotated[int, between(8, MAX_DIMENSION - 1)]
+    layer: Annotated[int, between(1, 256)]
+    rate: Rate | None = None
+    max_rate: Rate | None = 16000
+    mean_share: Share = 1.0
+    stream_members: Streams = field(default=(), metadata={"key": "streams"})
+
+    @property
+    def frame_shift(self) -> float:
+        return 0.02
+
+    @property
+    def description(self) -> str:
+        return f"layer {self.layer} of {self.encoder}"
+
+    @cached_property
+    def named_groups(self) -> dict[str, Columns]:
+        return {"static": tuple(range(self.width)), "energy": (self.width,)}
+
+    @property
+    def projected_columns(self) -> int:
+        return self.width
+
+    @property
+    def feature_space(self) -> object:
+        """It has heard every bandwidth, and goes by its weights, wherever they came from."""
+        return self.checksum, self.layer, self.mean_share
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExternalFrontEnd(FrontEnd):
+    """Features that another tool made."""
+
+    reads_audio = False
+
+    kind: Literal["external"] = "external"
+    width: Annotated[int, between(1, MAX_DIMENSION)] = field(metadata={"key": "dimension"})
+    shift: Annotated[float, between(1e-7, 1e6, "seconds")] = field(
+        default=0.01, metadata={"key": "frame_shift"}
+    )
+    htk_kind: Name | None = None
+    stream_members: Streams = field(default=(), metadata={"key": "streams"})
+
+    @property
+    def frame_shift(self) -> float:
+        return self.shift
+
+    @property
+    def description(self) -> str:
+        return "the given features"
+
+    @cached_property
+    def named_groups(self) -> dict[str, Columns]:
+        qualifiers = (self.htk_kind or "").split("_")[1:]
+        names = [
+            name for q, name in zip("DAT", ("delta", "acceleration", "third"), strict=True) if q in qualifiers
+        ]
+        block = (self.width + ("N" in qualifiers)) // (1 + len(names))
+        static = self.width - block * len(names)
+        groups = {"static": tuple(range(static))}
+        groups |= {
+            name: tuple(range(static + i * block, static + (i + 1) * block)) for i, name in enumerate(names)
+        }
+        return {name: columns for name, columns in groups.items() if columns}
+
+    def loudness(self, frames: np.ndarray) -> np.ndarray | None:
+        base, *qualifiers = (self.htk_kind or "").upper().split("_")
+        if base == "FBANK":
+            return frames[:, : self.static_dimension].mean(axis=1)
+        has_energy = {"0", "E"} & set(qualifiers) and "N" not in qualifiers
+        return frames[:, self.static_dimension - 1] if has_energy else None
+
+
+def schema_of(settings: Mapping[str, Any]) -> Schema:
+    """The keys that a front end of the kind in `settings` has, with their types."""
+    return {key: each.type for key, each in _fields_by_key(_class_of(settings)).items()}
+
+
+def _class_of(settings: Mapping[str, Any]) -> type[FrontEnd]:
+    others = (cls for cls in (EncoderFrontEnd, ExternalFrontEnd) if cls.kind == settings.get("kind"))
+    return next(others, CepstralFrontEnd)
+
+
+def _fields_by_key(cls: type[FrontEnd]) -> dict[str, Field[Any]]:
+    """The fields that a class itself declares. A field's key is its name, unless a property has that."""
+    own = (cls.__dataclass_fields__[name] for name in cls.__annotations__)
+    return {each.metadata.get("key", each.name): each for each in own}
+
+
+def _stored(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_stored(each) for each in value]
+    return structs.asdict(value) if isinstance(value, Delta) else value

@@ -11,7 +11,7 @@ from hmmkit.failures import AudioError
 from hmmkit.frontend.audio import read_utterance
 from hmmkit.frontend.cepstra import NEPERS_PER_DECIBEL
 from hmmkit.frontend.extractor import extract, extract_with_energy
-from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.settings import CepstralFrontEnd, FrontEnd
 from hmmkit.parallel import ordered_map
 
 _VARIANCE_FLOOR = 1e-6  # as for an utterance alone
@@ -19,6 +19,7 @@ _VARIANCE_FLOOR = 1e-6  # as for an utterance alone
 
 def frame_moments(samples: np.ndarray, rate: int, front_end: FrontEnd, *, warp: float = 1.0) -> np.ndarray:
     """The count, sum and sum of squares [3, D] of the frames that normalisation goes by. They add."""
+    assert isinstance(front_end, CepstralFrontEnd)
     plain = replace(front_end, normalise="none", average=1)
     frames, log_energy = extract_with_energy(samples, rate, plain, warp=warp)
     if front_end.loud_range is not None and len(frames):
@@ -29,14 +30,15 @@ def frame_moments(samples: np.ndarray, rate: int, front_end: FrontEnd, *, warp: 
     return np.stack([np.full(values.shape[1], len(values)), values.sum(axis=0), (values**2).sum(axis=0)])
 
 
-class Normaliser(NamedTuple):
+class SpeakerCmvn(NamedTuple):
     """What is subtracted from each column [D], and what then multiplies it."""
 
     mean: np.ndarray
     scale: np.ndarray
 
     @classmethod
-    def from_moments(cls, moments: np.ndarray, front_end: FrontEnd) -> "Normaliser":
+    def from_moments(cls, moments: np.ndarray, front_end: FrontEnd) -> "SpeakerCmvn":
+        assert isinstance(front_end, CepstralFrontEnd)
         _, mean, squares = moments / np.maximum(moments[0], 1)
         scaled = front_end.normalise == "mean-variance"
         chosen = np.arange(len(mean)) < (len(mean) if scaled else front_end.static_dimension)
@@ -50,14 +52,18 @@ class Normaliser(NamedTuple):
         self, samples: np.ndarray, rate: int, front_end: FrontEnd, *, warp: float = 1.0
     ) -> np.ndarray:
         """The features of one of this speaker's recordings, float32 [T, D]."""
+        assert isinstance(front_end, CepstralFrontEnd)
         return (
             extract(samples, rate, replace(front_end, normalise="none"), warp=warp) - self.mean
         ) * self.scale
 
 
-def speaker_normalisers(
+Normaliser = SpeakerCmvn  # TEMPORARY
+
+
+def speaker_cmvns(
     utterances: Iterable[Utterance], front_end: FrontEnd, *, jobs: int | None = None
-) -> dict[str, Normaliser]:
+) -> dict[str, SpeakerCmvn]:
     """One pass over the audio of the utterances that name a speaker. It keeps no frames."""
 
     def work(utterance: Utterance) -> np.ndarray | None:
@@ -72,4 +78,4 @@ def speaker_normalisers(
     for utterance, moments in zip(named, ordered_map(work, named, jobs, "speakers"), strict=True):
         if moments is not None and utterance.speaker:
             totals[utterance.speaker] = totals.get(utterance.speaker, 0) + moments
-    return {speaker: Normaliser.from_moments(moments, front_end) for speaker, moments in totals.items()}
+    return {speaker: SpeakerCmvn.from_moments(moments, front_end) for speaker, moments in totals.items()}

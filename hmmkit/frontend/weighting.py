@@ -3,14 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from msgspec import Meta
 
-from hmmkit.data.config import place_of_key, read_config, shipped_configs
+from hmmkit.data.config import between, checked, read_config, shipped_configs
 from hmmkit.errors import InputError, refuse, suggestion
-from hmmkit.frontend.schema import Check, checked, choice, number
 
 METHODS = ("variance", "euclidean", "group")
+_SCHEMA = {
+    "weighting": Literal[METHODS],
+    "weights": Annotated[dict[str, Any], Meta(description="a table of lines such as energy = 0.5")],
+}
+_WEIGHT = Annotated[float, between(1e-12, 1e12)]
 _LEAST_VARIANCE = 1e-20  # under which a column counts as constant
 
 
@@ -53,15 +59,6 @@ def load_weighting(name_or_path: str | Path, encoding: str | None = None) -> Wei
     path, table = read_config(name_or_path, "codebooks", encoding)
     if not table:
         raise InputError(f'{path}: holds no settings; start it with a line such as weighting = "group"')
-
-    def place(key: str) -> str:
-        return place_of_key(key, path)
-
-    def weights(value: object) -> dict[str, float]:
-        if not isinstance(value, dict):
-            raise ValueError("must be a table of groups, with lines such as energy = 0.5")
-        return checked(value, dict.fromkeys(value, number(1e-12, 1e12)), place)
-
-    schema: dict[str, Check] = {"weighting": choice(*METHODS), "weights": weights}
-    values = checked(table, schema, place)
-    return Weighting(values.get("weighting", "group"), values.get("weights", {}), str(path))
+    values = checked(table, _SCHEMA, path)
+    weights = checked(given := values.get("weights", {}), dict.fromkeys(given, _WEIGHT), path)
+    return Weighting(values.get("weighting", "group"), weights, str(path))

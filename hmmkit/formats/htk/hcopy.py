@@ -5,12 +5,12 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from hmmkit.data.config import checked_setting
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.formats.htk.configuration import Configuration
 from hmmkit.formats.htk.kinds import TICKS
-from hmmkit.frontend.parameter_kind import HTK_DELTAS, HTK_ENERGIES, HTK_KINDS, htk_kind
-from hmmkit.frontend.schema import RARE_SETTINGS, SETTINGS, checked_setting
-from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.parameter_kind import HTK_DELTAS, HTK_ENERGIES, HTK_KINDS, htk_kind, unlike_hcopy
+from hmmkit.frontend.settings import RARE_SETTINGS, CepstralFrontEnd, FrontEnd, schema_of
 
 log = logging.getLogger(__name__)
 
@@ -160,7 +160,7 @@ def _as_loaded(stored: tuple[str, set[str]], model_kind: str) -> tuple[str, set[
 
 def _value(name: str, text: str) -> Any:
     read, setting, _ = _PARAMETERS[name]
-    return checked_setting(setting, read(text), SETTINGS) if setting else read(text)
+    return checked_setting(setting, read(text), schema_of({})) if setting else read(text)
 
 
 def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -204,27 +204,17 @@ def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def has_hcopy(front_end: FrontEnd) -> bool:
     """Whether HCopy can compute these features."""
-    return front_end.kind != "external" and htk_kind(front_end) is not None
+    return not unlike_hcopy(front_end)
 
 
 def format_hcopy(front_end: FrontEnd) -> str:
     """The configuration with which HCopy computes these features from WAV files."""
-    if not has_hcopy(front_end):
-        unlike = {
-            "kind": front_end.kind not in HTK_KINDS.values(),
-            "noise_floor": front_end.noise_floor,
-            "spectral_floor": front_end.spectral_floor is not None,
-            "average": front_end.average > 1,
-            "loud_range": front_end.loud_range is not None,
-            "mean_share": front_end.mean_share != 1,
-            "normalise": front_end.normalise not in ("none", "mean"),
-            "energy_peak": front_end.energy_floor is not None and front_end.energy_peak != 1,
-        }
-        names = ", ".join(name for name, differs in unlike.items() if differs) or "energy or deltas"
+    if unlike := unlike_hcopy(front_end):
         raise InputError(
-            f"{front_end.name}: HCopy has no match for its {names}; "
+            f"{front_end.name}: HCopy has no match for its {', '.join(unlike)}; "
             "write the features themselves with: hmmkit convert FEATS --to htk -o DIR"
         )
+    assert isinstance(front_end, CepstralFrontEnd)
     normalised = front_end.energy_floor is not None
     values: dict[str, object] = {
         "SOURCEFORMAT": "WAV",
@@ -250,7 +240,7 @@ def format_hcopy(front_end: FrontEnd) -> str:
     }
     stored = front_end.to_dict()
     values |= {name: stored.get(key) for name, (_, key, _) in _PARAMETERS.items() if key in RARE_SETTINGS}
-    windows = ("DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW")
+    windows = (window for _, window in HTK_DELTAS.values())
     values |= {name: delta.span for name, delta in zip(windows, front_end.deltas, strict=False)}
     return "".join(f"{name} = {_written(value)}\n" for name, value in values.items() if value is not None)
 

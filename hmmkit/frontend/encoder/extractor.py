@@ -12,7 +12,7 @@ from hmmkit.frontend.cepstra import NEPERS_PER_DECIBEL
 from hmmkit.frontend.encoder._activations import layer_norm
 from hmmkit.frontend.encoder.weights import encoder_of
 from hmmkit.frontend.encoder.whisper import RATE, STRIDE, log_mel
-from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.settings import EncoderFrontEnd
 from hmmkit.progress import tracked
 
 # Whisper learnt from speech with silence around it, and a word that is cut tightly confuses it. These many
@@ -28,7 +28,7 @@ _ENERGY_RANGE = 50 * NEPERS_PER_DECIBEL
 class EncoderExtractor:
     """A frame is the layer-normalised output of one layer, and then its log energy below the peak."""
 
-    def __init__(self, front_end: FrontEnd, warp: float) -> None:
+    def __init__(self, front_end: EncoderFrontEnd, warp: float) -> None:
         self._front_end, self._warp = front_end, warp
 
     def __call__(

@@ -27,8 +27,7 @@ from hmmkit.frontend.encoder.download import (
     weight_files,
 )
 from hmmkit.frontend.encoder.whisper import Whisper, tensor_shapes
-from hmmkit.frontend.schema import MAX_DIMENSION
-from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.settings import MAX_DIMENSION, EncoderFrontEnd
 
 log = logging.getLogger(__name__)
 
@@ -63,13 +62,13 @@ def pinned(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {**settings, **found, "layer": layer}
 
 
-def local_folders(front_end: FrontEnd) -> list[Path]:
+def local_folders(front_end: EncoderFrontEnd) -> list[Path]:
     """Where the weights may be, outside the hub's cache. A Dask worker is sent those of its caller."""
     given = os.environ.get(FOLDER_VARIABLE)
     return ([Path(os.path.abspath(given))] if given else []) + known_folders(front_end.checksum)
 
 
-def encoder_of(front_end: FrontEnd, callers: Sequence[Path] = ()) -> Whisper:
+def encoder_of(front_end: EncoderFrontEnd, callers: Sequence[Path] = ()) -> Whisper:
     """The weights that a front end was made with, and no others. They are looked for once in a process."""
     with _OPENING:
         checksum, whisper = front_end.checksum, None
@@ -85,7 +84,7 @@ def encoder_of(front_end: FrontEnd, callers: Sequence[Path] = ()) -> Whisper:
     return whisper
 
 
-def _search(front_end: FrontEnd, callers: Sequence[Path]) -> Path:
+def _search(front_end: EncoderFrontEnd, callers: Sequence[Path]) -> Path:
     """The first folder that has the right checksum. The model hub is asked last."""
     name, given, problems = front_end.encoder, os.environ.get(FOLDER_VARIABLE), []
     for folder in filter(os.path.isdir, _candidates(front_end, callers)):
@@ -116,7 +115,7 @@ def _search(front_end: FrontEnd, callers: Sequence[Path]) -> Path:
     )
 
 
-def _candidates(front_end: FrontEnd, callers: Sequence[Path]) -> Iterator[Path]:
+def _candidates(front_end: EncoderFrontEnd, callers: Sequence[Path]) -> Iterator[Path]:
     yield from dict.fromkeys([*callers, *local_folders(front_end)])
     if not is_folder(front_end.encoder):
         with suppress(HmmkitError):  # the download says what is amiss
@@ -124,7 +123,7 @@ def _candidates(front_end: FrontEnd, callers: Sequence[Path]) -> Iterator[Path]:
             yield from sorted(cached, key=lambda folder: folder.name != front_end.revision)
 
 
-def _checked(folder: Path, front_end: FrontEnd) -> Whisper:
+def _checked(folder: Path, front_end: EncoderFrontEnd) -> Whisper:
     whisper, checksum = read_weights(folder)
     if checksum != front_end.checksum:
         raise InputError(
