@@ -7,7 +7,7 @@ _Array = NDArray[Any]
 class Scorer:
     senones: int
     frames: int
-    def table(self) -> _Array: ...
+    def table(self, senones: list[int] | None = None) -> _Array: ...
 
 class PackedGaussians:
     def __init__(self, first: _Array, weights: _Array, means: _Array, variances: _Array) -> None: ...
@@ -20,6 +20,15 @@ class GaussianScorer(Scorer):
 
 class CodeScorer(Scorer):
     def __init__(self, log_probabilities: _Array, codes: _Array) -> None: ...
+
+class TableScorer(Scorer):
+    def __init__(self, table: _Array) -> None: ...
+
+class ScaledScorer(Scorer):
+    def __init__(self, inner: Scorer, scale: float) -> None: ...
+
+class FillerScorer(Scorer):
+    def __init__(self, inner: Scorer, filler: _Array) -> None: ...
 
 def add_moments(
     data: _Array, frames: _Array, rows: _Array, weights: _Array, count: _Array, first: _Array, second: _Array

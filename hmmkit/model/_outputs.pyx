@@ -52,20 +52,21 @@ cdef class Scorer:
     cdef void score(self, int senone, float* scores) noexcept nogil:
         """Write BLOCK log likelihoods; those past the block's frames mean nothing."""
 
-    def table(self):
-        """Every senone's log likelihood at every frame, [frames, senones]."""
-        result = np.empty((self.frames, self.senones), np.float32)
+    def table(self, senones=None):
+        """The log likelihoods of these senones, or of all, at every frame: [frames, senones]."""
+        cdef const int[::1] chosen = np.arange(self.senones, dtype=np.int32) if senones is None else np.int32(senones)
+        _check_range(&chosen[0], chosen.shape[0], self.senones, "senone")
+        result = np.empty((self.frames, chosen.shape[0]), np.float32)
         cdef float[:, ::1] table = result
         cdef float scores[BLOCK]
-        cdef Py_ssize_t block, t
-        cdef int senone
+        cdef Py_ssize_t block, column, t
         with nogil:
             for block in range((self.frames + BLOCK - 1) // BLOCK):
                 self.seek(block * BLOCK, min(<Py_ssize_t>BLOCK, self.frames - block * BLOCK))
-                for senone in range(self.senones):
-                    self.score(senone, scores)
+                for column in range(chosen.shape[0]):
+                    self.score(chosen[column], scores)
                     for t in range(self._count):
-                        table[self._start + t, senone] = scores[t]
+                        table[self._start + t, column] = scores[t]
         return result
 
 
@@ -201,6 +202,67 @@ cdef class CodeScorer(Scorer):
             for stream in range(streams):
                 total += row[codes[t * streams + stream]]
             scores[t] = total
+
+
+cdef class TableScorer(Scorer):
+    """Scores that are already known, [frames, senones]."""
+
+    cdef const float[:, :] _table
+
+    def __init__(self, const float[:, :] table):
+        self._table, self.frames, self.senones = table, table.shape[0], table.shape[1]
+
+    cdef void score(self, int senone, float* scores) noexcept nogil:
+        cdef int t
+        for t in range(self._count):
+            scores[t] = self._table[self._start + t, senone]
+
+
+cdef class _Wrapper(Scorer):
+    cdef Scorer _inner
+
+    def __init__(self, Scorer inner not None):
+        self._inner, self.frames, self.senones = inner, inner.frames, inner.senones
+
+    cdef void seek(self, Py_ssize_t start, int count) noexcept nogil:
+        self._start, self._count = start, count
+        self._inner.seek(start, count)
+
+
+cdef class ScaledScorer(_Wrapper):
+    """Another scorer's log likelihoods times an acoustic scale."""
+
+    cdef float _scale
+
+    def __init__(self, Scorer inner not None, float scale):
+        _Wrapper.__init__(self, inner)
+        self._scale = scale
+
+    cdef void score(self, int senone, float* scores) noexcept nogil:
+        cdef int t
+        self._inner.score(senone, scores)
+        for t in range(self._count):
+            scores[t] *= self._scale
+
+
+cdef class FillerScorer(_Wrapper):
+    """Another scorer's senones, and then one more, whose scores are given."""
+
+    cdef const float[:] _filler
+
+    def __init__(self, Scorer inner not None, const float[:] filler):
+        if filler.shape[0] != inner.frames:
+            raise ValueError("the filler has another number of frames")
+        _Wrapper.__init__(self, inner)
+        self._filler, self.senones = filler, inner.senones + 1
+
+    cdef void score(self, int senone, float* scores) noexcept nogil:
+        cdef int t
+        if senone < self._inner.senones:
+            self._inner.score(senone, scores)
+        else:
+            for t in range(self._count):
+                scores[t] = self._filler[self._start + t]
 
 
 def add_moments(const float[:, ::1] data, const int[::1] frames, const int[::1] rows, const double[::1] weights,

@@ -31,8 +31,8 @@ from hmmkit.search.confidence import (
 )
 from hmmkit.search.graph import CompiledGraph, GraphCompiler
 from hmmkit.search.paths import Path
-from hmmkit.search.pruning import EXACT, EXACT_AND_WIDE, Pruning, best_paths, decoding_beam
-from hmmkit.search.task import Language, Task, recognition_task
+from hmmkit.search.pruning import EXACT, Pruning, best_paths, decoding_beam
+from hmmkit.search.task import Language, RecognitionTask, recognition_task
 
 Recognised = tuple[list[list[Transcript]], dict[str, Failure]]
 
@@ -45,13 +45,6 @@ _SMALL_VOCABULARY, _LARGE_VOCABULARY = 300, 1000
 _ROUGHEST, _ROUGH = 0.5, 0.6  # of the beams
 
 
-class _Unset(float):
-    """A number that the caller did not choose."""
-
-
-USUAL_PENALTY: float = _Unset(0.0)  # unless the model has its own; a plain 0 is the caller's choice
-
-
 @dataclass(frozen=True, kw_only=True)
 class Decoding:
     """How to search. None leaves a setting to the model, whose outputs decide the range of scores."""
@@ -60,7 +53,7 @@ class Decoding:
     isolated: bool = False  # or exactly one word of the lexicon
     phones: bool = False  # recognise phones instead of words
     lm_weight: float | None = None
-    insertion_penalty: float | None = USUAL_PENALTY  # subtracted from the log score for each word
+    insertion_penalty: float | None = None  # subtracted from the log score for each word
     beam: float | None = None  # infinity turns all pruning off
     max_active: int = 5000
     nbest: int = 1
@@ -103,7 +96,7 @@ class Decoder:
         weight, penalty = _usual_weights(model, task, phones=settings.phones)
         self.lm_weight = weight if settings.lm_weight is None else settings.lm_weight
         given = settings.insertion_penalty
-        self.insertion_penalty = penalty if given is None or isinstance(given, _Unset) else given
+        self.insertion_penalty = penalty if given is None else given
         self._compiler = GraphCompiler(model.hmm_set, task.lexicon, across_words=settings.phones)
         self.graph = self._compiled(self.lm_weight)
         self._automaton = self._word_sets = None
@@ -147,7 +140,7 @@ class Decoder:
             return EXACT
         unasked = settings.beam is None and settings.max_active == Decoding.max_active
         if settings.beam == math.inf or (unasked and self._wants_best_path and self._is_small(nodes)):
-            return EXACT_AND_WIDE
+            return EXACT
         beam = settings.beam or decoding_beam(
             self.model.outputs, self.lm_weight, self.insertion_penalty, large=self._large
         )
@@ -292,7 +285,7 @@ class Decoder:
         return summed - best if math.isfinite(summed) and math.isfinite(best) else 0.0
 
 
-def _usual_weights(model: Model, task: Task, *, phones: bool) -> tuple[float, float]:
+def _usual_weights(model: Model, task: RecognitionTask, *, phones: bool) -> tuple[float, float]:
     """The language model weight and the insertion penalty where the user gives none."""
     weight = model.outputs.language_weight
     if phones:  # they are several times as many as words, so each must cost less

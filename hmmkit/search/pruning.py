@@ -27,9 +27,6 @@ class Pruning(NamedTuple):
 
 
 EXACT = Pruning()
-# For a graph with many words side by side. A word-start beam, however wide, rules out the band kernel, which
-# is ten times slower there than the dense one.
-EXACT_AND_WIDE = Pruning(word_start_beam=1e30)
 
 
 def default_beam(outputs: Outputs) -> float:

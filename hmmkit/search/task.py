@@ -29,7 +29,7 @@ Language = WordNetwork | NGram
 
 
 @dataclass(frozen=True)
-class Task:
+class RecognitionTask:
     """A network of words, all in `lexicon`. If there is an n-gram, it scores them during the search."""
 
     lexicon: Lexicon
@@ -48,7 +48,7 @@ def recognition_task(
     phones: bool,
     isolated: bool = False,
     guess: bool = True,
-) -> Task:
+) -> RecognitionTask:
     """The task for these choices. Every word without a pronunciation or an HMM is reported at once."""
     if loop + isolated + (language is not None) > 1:
         raise UsageError("isolated words, a loop, a grammar and a language model exclude each other")
@@ -102,9 +102,9 @@ def recognition_task(
         network = replace(network, arcs=(*network.arcs, *bypasses))
     refuse(problems + unmodelled_phones(model, lexicon, network.words))
     if isinstance(language, NGram):
-        return Task(lexicon, network, tuple(words), language, whole)
+        return RecognitionTask(lexicon, network, tuple(words), language, whole)
     printing = [word for word in network.words if any(pron.output != "" for pron in lexicon.entries[word])]
-    return Task(lexicon, network, tuple(printing), has_sentences=whole)
+    return RecognitionTask(lexicon, network, tuple(printing), has_sentences=whole)
 
 
 def _own_language(model: Model, lexicon: Lexicon) -> Language | None:

@@ -1,7 +1,6 @@
 """Decoding against brute force over word strings."""
 
 import math
-import pickle
 from dataclasses import replace
 from itertools import product
 
@@ -119,8 +118,6 @@ def test_a_models_own_weight_and_penalty_are_the_defaults_under_an_n_gram(tmp_pa
         return decode(model, features, Decoding(**settings), language=language).transcripts
 
     assert heard(tuned) == heard(plain, lm_weight=3, insertion_penalty=-2) != heard(plain)
-    unset = pickle.loads(pickle.dumps(Decoding())).insertion_penalty  # as a Dask worker gets it
-    assert unset == 0 and heard(tuned, insertion_penalty=unset) == heard(tuned)
     assert heard(tuned, insertion_penalty=0) == heard(plain, lm_weight=3)
     assert heard(tuned, None, loop=True) == heard(plain, None, loop=True)
     assert tuned.rebuilt(tuned.hmm_set, tuned.outputs, tuned.occupancy).fingerprint == plain.fingerprint

@@ -9,12 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
-from hmmkit.language.network import sequence
+from hmmkit.language.network import sequence, word_loop
+from hmmkit.model._outputs import FillerScorer, TableScorer
 from hmmkit.model.hmm_set import Context
 from hmmkit.model.topology import ergodic, left_to_right, on_states
 from hmmkit.model.topology_file import TopologyFile
 from hmmkit.search._graph import Graph, Template
-from hmmkit.search._search import Search
+from hmmkit.search._search import OnlineSearch, Search
 from hmmkit.search.aligner import Aligner
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.paths import Path
@@ -158,3 +159,60 @@ def test_indices_are_checked_before_the_kernel_uses_them():
         Graph(2, 0, 1, [(0, 7, None, -1, 0.0)], 0)
     with pytest.raises(ValueError, match="without taking a frame"):
         Graph(2, 0, 1, [(0, 1, None, -1, 0.0), (1, 0, None, -1, 0.0)], 0)
+
+
+def two_words():
+    rng, phones = np.random.default_rng(0), {"a": left_to_right(2), "b": left_to_right(1)}
+    model = toy.random_model(rng, phones, lexicon=toy.lexicon_of(x=["a b", "a"], y=["b"]), components=3)
+    return model, rng.normal(size=(7, 2)).astype(np.float32)
+
+
+@pytest.mark.parametrize("vectorised", [True, False])
+@pytest.mark.parametrize("summing", [True, False])
+def test_an_acoustic_scale_weighs_the_scores_and_not_the_transitions(summing, vectorised):
+    model, frames = two_words()
+    scores = toy.senone_scores(model.outputs, frames)
+    totals = [score for score, *_ in toy.all_paths(model, ["x", "y"], 0.25 * scores)]
+    search = Search(model.outputs.scorer(frames), model.log_transitions, scale=0.25, vectorised=vectorised)
+    found = search.score(graph_for(model, ["x", "y"]).states, 0, len(frames), EXACT, summing)
+    assert found == pytest.approx(logsumexp(totals) if summing else max(totals), abs=1e-4)
+
+
+def test_a_table_of_scores_and_a_filler_s_column():
+    table = np.random.default_rng(0).normal(size=(37, 5)).astype(np.float32)
+    assert (FillerScorer(TableScorer(table[:, :4]), table[:, 4]).table() == table).all()
+    assert (TableScorer(table).table([3, 1]) == table[:, [3, 1]]).all()
+    with pytest.raises(IndexError):
+        TableScorer(table).table([5])
+    with pytest.raises(ValueError, match="frames"):
+        FillerScorer(TableScorer(table), table[1:, 0])
+
+
+@pytest.mark.parametrize("step", [1, 7, 16, 9000])
+def test_a_search_that_is_advanced_finds_the_path_of_one_that_is_not(step):
+    model, _ = two_words()
+    graph = GraphCompiler(model.hmm_set, model.lexicon).compile(word_loop({"x": -1.0, "y": -2.0})).states
+    table = np.random.default_rng(step).normal(size=(20_000, model.outputs.senones)).astype(np.float32)
+    whole = Search(TableScorer(table), model.log_transitions, vectorised=False)
+    online, wrong = OnlineSearch(graph, model.log_transitions, EXACT), TableScorer(table[::-1][:9])
+    for start in range(0, 18_000, step):
+        online.advance(TableScorer(table[start : min(start + step, 18_000)]))
+        if start % 1000 < step:
+            assert online.best_path(wrong) is not None  # a look ahead leaves no trace
+    [(score, arcs, _)] = whole.paths(graph, 0, len(table), EXACT)[1]
+    found = online.best_path(TableScorer(table[18_000:]))
+    assert found[0] == pytest.approx(score) and found[1].tolist() == arcs.tolist()
+
+    online.forget(50)
+    found = online.best_path(TableScorer(table[18_000:]))
+    assert found[0] == pytest.approx(score) and found[1].tolist() == arcs[-len(found[1]) :].tolist()
+    assert np.count_nonzero(graph.describe(found[1])[:, 3] >= 0) == 2050
+
+
+def test_an_advanced_search_has_no_path_until_one_can_end():
+    model, frames = two_words()
+    online = OnlineSearch(graph_for(model, ["x", "y"]).states, model.log_transitions, EXACT)
+    assert online.best_path(model.outputs.scorer(frames[:1])) is None
+    assert online.best_path(model.outputs.scorer(frames)) is not None
+    with pytest.raises(IndexError):
+        online.advance(TableScorer(np.zeros((3, 1), np.float32)))
