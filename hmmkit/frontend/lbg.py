@@ -1,17 +1,15 @@
 """Codebook training by the algorithm of Linde, Buzo and Gray: split the cells, then refine by k-means."""
 
 import logging
-from dataclasses import dataclass
 
 import numpy as np
 
 from hmmkit.data.features import Features
 from hmmkit.errors import InputError, UsageError
-from hmmkit.frontend._quantiser import cell_sums, nearest
 from hmmkit.frontend.codebook import Codebook
+from hmmkit.frontend.k_means import Cells, KMeans
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.frontend.weighting import Weighting, load_weighting
-from hmmkit.parallel import ordered_map
 from hmmkit.progress import Task, tracked
 
 log = logging.getLogger(__name__)
@@ -23,7 +21,7 @@ _GROWING_A_CELL = 300  # frames used while the codebook is still short of its si
 _GROWING_PASSES, _MOST_PASSES = 6, 100
 _USUAL_PASSES = 30  # at the full size, for the progress bar
 _TOLERANCE = 1e-3  # the relative fall in distortion at which k-means has converged
-_CHUNK = 16384  # frames handed to a thread at once
+_CHUNK = 16384  # frames copied at a time
 
 
 def train_codebook(
@@ -60,7 +58,7 @@ def train_codebook(
         frames = _with_enough_distinct(sample.take(columns, 1), features, columns, size, title)
         weights.append(all_weights[list(columns)])
         with Task(parts=(iterations or _USUAL_PASSES) * size * len(frames)):
-            cells = _grow(frames, weights[-1], size, rng, jobs, iterations, title)
+            cells = _grow(frames, size, KMeans(weights[-1], jobs), rng, iterations, title)
         centroids.append(cells.centroids)
         distortions.append(round(cells.distortion, 6))
     history = {
@@ -77,28 +75,14 @@ def train_codebook(
     return Codebook(features.front_end, front_end.streams, tuple(centroids), tuple(weights), history)
 
 
-@dataclass(frozen=True)
-class _Cells:
-    """Centroids [K, d], with each frame's nearest one and its distance from it."""
-
-    centroids: np.ndarray
-    codes: np.ndarray
-    distances: np.ndarray
-
-    @property
-    def distortion(self) -> float:
-        return float(self.distances.mean(dtype=np.float64))
-
-
 def _grow(
     frames: np.ndarray,
-    weights: np.ndarray,
     size: int,
+    k_means: KMeans,
     rng: np.random.Generator,
-    jobs: int | None,
     iterations: int | None,
     title: str,
-) -> _Cells:
+) -> Cells:
     """Double one stream's codebook until it has `size` cells. The frames are in random order."""
     centroids = frames.mean(axis=0, dtype=np.float64, keepdims=True).astype(np.float32)
     while True:
@@ -106,50 +90,29 @@ def _grow(
         used = frames if last else frames[: _GROWING_A_CELL * len(centroids) + 2000]
         if not last and not _has_distinct(used, len(centroids)):
             used = frames
-        cells, passes = _partition(used, centroids, weights, jobs), 0
-        limit = iterations if iterations is not None else _MOST_PASSES if last else _GROWING_PASSES
-        while passes < limit:
-            means = cell_sums(used, cells.codes, len(centroids)) / np.bincount(cells.codes)[:, None]
-            before, cells = cells.distortion, _partition(used, means.astype(np.float32), weights, jobs)
-            passes += 1
-            if iterations is None and before - cells.distortion <= _TOLERANCE * before:
-                break
+        if iterations is None:
+            cells = k_means.refine(used, centroids, _MOST_PASSES if last else _GROWING_PASSES, _TOLERANCE)
+        else:
+            cells = k_means.refine(used, centroids, iterations)
+        if not cells.counts.all():
+            raise InputError(f"the frames are too alike, or too large, for {len(centroids)} codewords")
         log.info(
-            "%s%d codewords: distortion %.5g, passes %d", title, len(centroids), cells.distortion, passes
+            f"{title}{len(centroids)} codewords: distortion {cells.distortion:.5g}, passes {cells.passes}"
         )
         if last:
             return cells
         centroids = _split(cells, used, min(len(centroids), size - len(centroids)), rng)
 
 
-def _split(cells: _Cells, frames: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def _split(cells: Cells, frames: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Split the `count` cells that distort most, each along the line to one of its frames."""
     chosen = np.argsort(-np.bincount(cells.codes, cells.distances), kind="stable")[:count]
-    counts = np.bincount(cells.codes)
+    counts = cells.counts
     members = np.argsort(cells.codes, kind="stable")[np.cumsum(counts) - 1 - rng.integers(counts)]
     step = np.float32(0.1) * (frames[members[chosen]] - cells.centroids[chosen])
     centroids = np.concatenate([cells.centroids, cells.centroids[chosen] + step])
     centroids[chosen] -= step
     return centroids
-
-
-def _partition(frames: np.ndarray, centroids: np.ndarray, weights: np.ndarray, jobs: int | None) -> _Cells:
-    """Give each frame to its nearest centroid. One that gets none moves to a badly coded frame."""
-    chunks = [frames[start : start + _CHUNK] for start in range(0, len(frames), _CHUNK)]
-    centroids = centroids.copy()
-    while True:
-        with Task(weight=len(centroids) * len(frames)):
-            results = list(ordered_map(lambda chunk: nearest(chunk, centroids, weights), chunks, jobs))
-        codes, distances = (np.concatenate(parts) for parts in zip(*results, strict=True))
-        empty = np.flatnonzero(np.bincount(codes, minlength=len(centroids)) == 0)
-        if not len(empty):
-            return _Cells(centroids, codes, distances)
-        if not 0 < distances.max() < np.inf:
-            raise InputError(f"the frames are too alike, or too large, for {len(centroids)} codewords")
-        # Each round takes at least one frame's distance to zero and lengthens none, so the loop ends.
-        worst = np.argsort(-distances, kind="stable")
-        firsts = worst[np.r_[True, (np.diff(frames[worst], axis=0) != 0).any(axis=1)]][: len(empty)]
-        centroids[empty[: len(firsts)]] = frames[firsts]
 
 
 def _sample(features: Features, count: int, rng: np.random.Generator) -> np.ndarray:
