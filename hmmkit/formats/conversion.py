@@ -115,7 +115,7 @@ def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion
     model = _with_silence(model, settings)
     if form == "mmf":
         return export_model(model, output, binary=settings.binary)
-    if model.front_end.kind != "external" and model.front_end.rate is None:
+    if model.front_end.reads_audio and model.front_end.rate is None:
         log.info("%s: takes audio at any rate; --set rate=16000, say, has it resampled to its own", output)
     model.save(output)
 

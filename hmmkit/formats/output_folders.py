@@ -47,6 +47,8 @@ def write_folder(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
             (scratch / str(len(names))).write_bytes(content)
             names.append(name)
         folder.mkdir(exist_ok=True)
+        if "corpus.tsv" in names:  # an interrupted run must not leave it to list old and new files
+            (folder / "corpus.tsv").unlink(missing_ok=True)
         for number, name in enumerate(names):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             os.replace(scratch / str(number), folder / name)
