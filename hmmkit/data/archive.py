@@ -27,6 +27,7 @@ from hmmkit.failures import Failure, FailureKind
 
 VERSION = 1
 NO_FRAMES = Failure(FailureKind.TOO_SHORT, "it is too short to give a frame")
+NOT_FINITE = Failure(FailureKind.CORRUPT_AUDIO, "its features hold NaN or infinity")
 # A row's failure is stored as "KIND: MESSAGE". Older archives lack the kind; their messages end so.
 _ENDINGS_WITHOUT_KIND = {
     FailureKind.TOO_SHORT: r"too short (for one|to give a) frame$",
@@ -149,9 +150,7 @@ def write_features(
     table, keys = bytearray(), bytearray()
 
     def blocks() -> Iterator[np.ndarray]:
-        dimension = None
-        for utterance, item in items:
-            frames, failure = frames_or_failure(item)
+        for utterance, frames, failure in checked_items(items):
             audio = None if utterance.audio is None else relative(utterance.audio)
             times = [None if time is None else float(time) for time in (utterance.start, utterance.end)]
             reason = failure and f"{failure.kind}: {shortened(failure.message)}"
@@ -163,8 +162,6 @@ def write_features(
             keys.extend(_key(utterance))
             offsets.append(offsets[-1] + len(frames))
             checksums.append(0)
-            if len(frames):
-                dimension = check_dimension(utterance, frames, dimension)
             for block in row_blocks(frames):
                 checksums[-1] = zlib.crc32(frames[block].data, checksums[-1])
                 yield frames[block]
@@ -179,30 +176,27 @@ def write_features(
         }
 
     metadata = {"front_end": front_end, "shard": stored_shard(shard)}
-    stream_container(path, "features", VERSION, metadata, name="frames", blocks=blocks(), index=index)
+    stream_container(path, "features", VERSION, metadata, blocks(), index)
 
 
-def frames_or_failure(item: np.ndarray | Failure) -> tuple[np.ndarray, Failure | None]:
-    """Frames as they are stored, or no frames and the reason. A NaN never gets past here."""
-    nothing = np.zeros((0, 0), np.float32)
-    if isinstance(item, Failure):
-        return nothing, item
-    frames = np.ascontiguousarray(item, np.float32)
-    if frames.size == 0:
-        return nothing, NO_FRAMES
-    if not all(np.isfinite(frames[block]).all() for block in row_blocks(frames)):
-        return nothing, Failure(FailureKind.CORRUPT_AUDIO, "its features hold NaN or infinity")
-    return frames, None
-
-
-def check_dimension(utterance: Utterance, frames: np.ndarray, dimension: int | None) -> int:
-    """The dimension of `frames`, which must be that of the frames before them, if any."""
-    if frames.ndim != 2 or dimension not in (None, frames.shape[1]):
-        raise InputError(
-            f"{utterance.origin or utterance.id}: its features have the shape {frames.shape}, "
-            f"not (frames, {dimension or 'dimensions'}); make all the features the same way"
-        )
-    return frames.shape[1]
+def checked_items(items: Iterable[Item]) -> Iterator[tuple[Utterance, np.ndarray, Failure | None]]:
+    """Each utterance's frames as they are stored, or no frames and the reason. A NaN never gets past here."""
+    nothing, dimension = np.zeros((0, 0), np.float32), None
+    for utterance, item in items:
+        if isinstance(item, Failure):
+            yield utterance, nothing, item
+        elif (frames := np.ascontiguousarray(item, np.float32)).size == 0:
+            yield utterance, nothing, NO_FRAMES
+        elif not all(np.isfinite(frames[block]).all() for block in row_blocks(frames)):
+            yield utterance, nothing, NOT_FINITE
+        elif frames.ndim != 2 or dimension not in (None, frames.shape[1]):
+            raise InputError(
+                f"{utterance.origin or utterance.id}: its features have the shape {frames.shape}, "
+                f"not (frames, {dimension or 'dimensions'}); make all the features the same way"
+            )
+        else:
+            dimension = frames.shape[1]
+            yield utterance, frames, None
 
 
 @lru_cache(256)

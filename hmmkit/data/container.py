@@ -1,7 +1,7 @@
 """The binary container: a safetensors file that carries its kind, format version and checksum.
 
-The safetensors library vets each header. The bytes are written and mapped here, because the library
-neither streams a tensor of unknown length nor reads one without copying it.
+The safetensors library vets each header. The bytes are written and mapped here, because the library cannot
+stream frames of unknown length, copies each tensor that it reads, and reports a full disk without its errno.
 """
 
 import hashlib
@@ -62,8 +62,6 @@ class ContainerFile(mmap.mmap):
 class Container:
     """A file's contents. The tensors are read-only views, as a rule of a memory map."""
 
-    kind: str
-    version: int
     metadata: dict[str, Any]
     tensors: dict[str, np.ndarray]
     checksum: str
@@ -96,17 +94,15 @@ def stream_container(
     kind: str,
     version: int,
     metadata: Mapping[str, Any],
-    *,
-    name: str,
     blocks: Iterable[np.ndarray],
     index: Callable[[], Tensors],
 ) -> None:
-    """Write a container whose tensor `name` is the float32 `blocks` [T, D], one held at a time.
+    """Write a container whose tensor "frames" is the float32 `blocks` [T, D], one held at a time.
 
     `index()` gives the few other tensors once the blocks are spent. The file's checksum covers only the
-    streamed tensor's shape, so that it can be read in part: `index` must hold checksums of its rows.
+    shape of the frames, so that they can be read in part: `index` must hold checksums of their rows.
     """
-    room = len(_to_json(_to_json(metadata))) + 2048
+    name, room = "frames", len(_to_json(_to_json(metadata))) + 2048
     rows = columns = 0
     with atomic_path(path) as temporary, open(temporary, "wb") as file:
         file.write(_padded(b"", room))
@@ -161,7 +157,7 @@ def read_container(path: str | Path, kind: str, version: int) -> Container:
             if (kind, old) not in MIGRATIONS:
                 raise InputError(f"{path}: has format version {old}, which cannot be read; make it again")
             metadata, tensors = MIGRATIONS[kind, old](metadata, tensors)
-        return Container(kind, version, metadata, tensors, envelope["checksum"])
+        return Container(metadata, tensors, envelope["checksum"])
 
 
 @contextmanager

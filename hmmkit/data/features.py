@@ -6,20 +6,13 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hmmkit.data.archive import (
-    NO_FRAMES,
-    Archive,
-    Item,
-    check_dimension,
-    frames_or_failure,
-    open_archive,
-    utterance_keys,
-)
+from hmmkit.data.archive import NO_FRAMES, Archive, Item, checked_items, open_archive, utterance_keys
 from hmmkit.data.scratch import collected, read_rows
 from hmmkit.data.shards import Shard, marked, shard_indices
 from hmmkit.data.utterance import Utterance, duplicate_ids
@@ -220,13 +213,10 @@ def features_in_memory(
     lengths, reasons = [0], []
 
     def blocks() -> Iterator[np.ndarray]:
-        dimension = None
-        for utterance, array in zip(utterances, arrays, strict=True):
-            frames, reason = frames_or_failure(array)
+        for _, frames, reason in checked_items(zip(utterances, arrays, strict=True)):
             lengths.append(len(frames))
             reasons.append(reason)
             if len(frames):
-                dimension = check_dimension(utterance, frames, dimension)
                 yield frames
 
     if (frames := collected(blocks())) is None:
@@ -253,12 +243,10 @@ def join_features(parts: Sequence[Features]) -> Features:
             problems.append(
                 f"{part.name}: has {part.dimension} dimensions, but {widest.name} has {widest.dimension}"
             )
-    stores: list[Archive | _Memory] = []
-    store_of = []
-    for part in parts:
-        store_of.append(part._rows.store_of + len(stores))
-        stores += part._rows.stores
-    rows = _Rows(tuple(stores), np.concatenate(store_of), np.concatenate([p._rows.row_of for p in parts]))
+    stores = [part._rows.stores for part in parts]
+    firsts = accumulate(map(len, stores), initial=0)
+    store_of = np.concatenate([part._rows.store_of + at for part, at in zip(parts, firsts, strict=False)])
+    rows = _Rows(tuple(chain(*stores)), store_of, np.concatenate([part._rows.row_of for part in parts]))
     name = f"{first.name} and {parts[1].name if len(parts) == 2 else f'{len(parts) - 1} more'}"
     lengths = np.concatenate([part.lengths for part in parts])
     joined = Features(name, first.front_end, widest.dimension, None, lengths, rows)

@@ -120,27 +120,25 @@ def collected(arrays: Iterable[np.ndarray]) -> np.ndarray | None:
         first.append(array)
     if len(first) == 1:
         return first[0].view()
-    shape, rows = first[0].shape[1:], 0
-    with tempfile.TemporaryFile() as file:
-        for array in chain((first.popleft() for _ in range(len(first))), arrays):
-            file.writelines(array[block].data for block in row_blocks(array))
-            rows += len(array)
-        file.flush()
-        allow_open_files(file.fileno())
-        return np.ndarray((rows, *shape), np.float32, _ScratchFile(file.fileno(), 0))
+    shape, arrays = first[0].shape[1:], chain((first.popleft() for _ in range(len(first))), arrays)
+    mapped = _spooled(array[block].data for array in arrays for block in row_blocks(array))
+    return np.ndarray(len(mapped) // 4, np.float32, mapped).reshape(-1, *shape)
 
 
 def spilled(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The same arrays, moved to one temporary file."""
-    starts = list(accumulate((-(-array.nbytes // 8) * 8 for array in arrays.values()), initial=0))
-    with tempfile.TemporaryFile() as file:
-        for array in arrays.values():
-            file.write(array.tobytes() + bytes(-array.nbytes % 8))
-        file.flush()
-        allow_open_files(file.fileno())
-        mapped = _ScratchFile(file.fileno(), 0)
+    mapped = _spooled(array.tobytes() + bytes(-array.nbytes % 8) for array in arrays.values())
+    starts = accumulate((-(-array.nbytes // 8) * 8 for array in arrays.values()), initial=0)
     pairs = zip(arrays.items(), starts, strict=False)
     return {name: np.ndarray(array.shape, array.dtype, mapped, start) for (name, array), start in pairs}
+
+
+def _spooled(pieces: Iterable[bytes | memoryview]) -> _ScratchFile:
+    with tempfile.TemporaryFile() as file:
+        file.writelines(pieces)
+        file.flush()
+        allow_open_files(file.fileno())
+        return _ScratchFile(file.fileno(), 0)
 
 
 def _file_of(array: np.ndarray) -> _ScratchFile | None:

@@ -96,7 +96,7 @@ def _only(inputs: Sequence[Path]) -> Path:
 def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
     from hmmkit.formats.built_in import is_built_in
     from hmmkit.formats.htk.exporting import export_model
-    from hmmkit.formats.htk.importing import with_lexicon
+    from hmmkit.formats.htk.importing import HtkImport, with_lexicon
     from hmmkit.formats.load_model import import_models, is_mmf, load_lexicon, load_model
     from hmmkit.supervision.vocabulary import with_words
 
@@ -104,7 +104,7 @@ def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion
     if settings.overrides and not settings.config:
         raise UsageError("--set changes the front end that -c names")
     if is_mmf(inputs[0]):
-        model = import_models(inputs, **options, encoding=settings.encoding)
+        model = import_models(inputs, HtkImport(**options, encoding=settings.encoding))
     else:
         model = load_model(_only(inputs))
         if any(value for name, value in options.items() if name != "lexicon"):

@@ -3,81 +3,40 @@
 import io
 import logging
 import os
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from hmmkit.data.archive import Item, frames_or_failure
+from hmmkit.data.archive import NO_FRAMES, NOT_FINITE, Item, checked_items
 from hmmkit.data.atomic import atomic_path
-from hmmkit.data.audio_paths import FEATURE_SUFFIXES
 from hmmkit.data.corpus_table import format_table
-from hmmkit.data.features import Features, features_in_memory
+from hmmkit.data.features import Features
 from hmmkit.data.portable_names import id_namer
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.failures import Failure, FailureKind
-from hmmkit.formats.htk.features import Parameters, as_kind, format_parameters, read_header, read_parameters
+from hmmkit.formats.corpus_export import FRAMES_COLUMN
+from hmmkit.formats.htk.features import Parameters, as_kind, format_parameters, read_parameters
+from hmmkit.formats.htk.scp import format_script
+from hmmkit.formats.numpy_arrays import open_npz, read_member, read_npy, write_npz
+from hmmkit.formats.output_folders import file_names, write_folder
 from hmmkit.frontend.audio import END_TOLERANCE
-from hmmkit.frontend.audio_files.signatures import holds_audio
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.schema import MAX_DIMENSION
 from hmmkit.frontend.settings import FrontEnd
+from hmmkit.model.projection import spliced
 from hmmkit.progress import with_bar
 
 log = logging.getLogger(__name__)
-
-_NPY, _ZIP = b"\x93NUMPY", b"PK\x03\x04"
-_KALDI_MATRIX = re.compile(rb"(?:[^\0\s]+ )?\0B(?:[FD][MV]|CM[23]?) ")
-
-
-def holds_features(path: Path) -> bool:
-    """Whether a file is HTK's or NumPy's features. Its name decides only if its content cannot."""
-    try:
-        if path.is_file():
-            if header := read_header(path):
-                return header.kind != "WAVEFORM"
-            start = _start(path)
-            if start.startswith(_NPY) or _KALDI_MATRIX.match(start):
-                return True
-    except (OSError, ValueError):
-        pass  # reading it names the fault
-    return path.suffix.lower() in (*FEATURE_SUFFIXES, ".npz", ".ark") and not holds_audio(path)
-
-
-def _start(path: Path) -> bytes:
-    with open(path, "rb") as file:
-        return file.read(256)
-
-
-def _other_features(path: Path, start: bytes) -> str:
-    """What is wrong with a file that is neither HTK's nor NumPy's."""
-    if _KALDI_MATRIX.match(start) or path.suffix.lower() == ".ark":
-        return "is a Kaldi archive, which hmmkit does not read; give the audio, or .npz"
-    floats = path.stat().st_size / 4 - 1
-    if floats and floats in (int.from_bytes(start[:4], "little"), int.from_bytes(start[:4], "big")):
-        return "holds Sphinx's features, which state no dimension; give the audio, or .npy"
-    if holds_audio(path):
-        return "is audio, but other utterances have features; give only one kind"
-    return "is truncated or not an HTK feature file: its header does not fit its size"
-
-
-def read_external(
-    utterances: Sequence[Utterance], name: str, *, like: FrontEnd | None = None, shift: float | None = None
-) -> Features:
-    """The frames in each utterance's file, in memory. A file that cannot be read is that one's failure."""
-    front_end, items = stream_external(utterances, name, like=like, shift=shift)
-    return features_in_memory(utterances, (frames for _, frames in items), front_end.to_dict(), name=name)
 
 
 def stream_external(
     utterances: Sequence[Utterance], name: str, *, like: FrontEnd | None = None, shift: float | None = None
 ) -> tuple[FrontEnd, Iterator[Item]]:
-    """The front end of the first file that can be read, and each utterance's frames.
+    """The front end of the first file that can be read, and each utterance's frames or its failure.
 
     HTK's statics gain the deltas and mean removal of `like`. `shift` is for NumPy's files, which state none.
     """
@@ -86,57 +45,53 @@ def stream_external(
     spans = tuple(delta.span for delta in like.deltas) if like else ()
     if like and any(delta.method != "regression" for delta in like.deltas):
         target = None
+    archive = lru_cache(1)(open_npz)
 
-    def read() -> Iterator[Parameters | Failure]:
-        with ExitStack() as stack:
-            archives: dict[Path, Any] = {}
-            for utterance in with_bar(utterances, "reading features"):
-                try:
-                    found = _read(utterance, archives, stack)
-                    found = found._replace(frame_shift=found.frame_shift or shift)
-                    found = _part(found, utterance)
-                    yield as_kind(found, target, spans) if target else found
-                except InputError as error:
-                    yield Failure(_failure_kind(utterance), str(error))
-                except OSError as error:
-                    yield Failure(
-                        _failure_kind(utterance), f"{utterance.audio}: cannot be read: {error.strerror}"
-                    )
+    def read(utterance: Utterance) -> Parameters | Failure:
+        if not os.path.isfile(path := utterance.audio or Path()):
+            return Failure(
+                FailureKind.MISSING_AUDIO, f"{path}: no such file" if path.name else "it has no file"
+            )
+        try:
+            if path.suffix.lower() == ".npz":
+                found = Parameters(read_member(archive(path), utterance.id), shift)
+            elif path.suffix.lower() == ".npy":
+                found = Parameters(read_npy(path), shift)
+            else:
+                found = read_parameters(path)
+            found = _part(found, utterance)
+        except InputError as error:
+            return Failure(FailureKind.CORRUPT_AUDIO, str(error))
+        except OSError as error:
+            return Failure(FailureKind.CORRUPT_AUDIO, f"{path}: cannot be read: {error.strerror}")
+        return as_kind(found, target, spans) if target else found
 
-    reasons = []
-    for first in read():
-        if not isinstance(first, Failure):
-            break
-        reasons.append(first.message)
-    else:
-        raise InputError(*reasons[:20] or [f"{name}: holds no features"])
-    model = first
+    first = next((found for found in map(read, utterances) if not isinstance(found, Failure)), None)
+    if first is None:
+        raise InputError(*[str(read(each)) for each in utterances[:20]] or [f"{name}: holds no features"])
 
     def items() -> Iterator[Item]:
-        for utterance, found in zip(utterances, read(), strict=True):
-            if not isinstance(found, Failure) and _form(found) != _form(model):
+        for utterance in with_bar(utterances, "reading features"):
+            if not isinstance(found := read(utterance), Failure) and _form(found) != _form(first):
                 raise InputError(
                     f"{utterance.origin}: '{utterance.id}' has {_form(found)}, but the first has "
-                    f"{_form(model)}; make all the features the same way, with a row for each frame"
+                    f"{_form(first)}; make all the features the same way, with a row for each frame"
                 )
             yield utterance, found if isinstance(found, Failure) else found.frames
 
-    return FrontEnd.external(model.frames.shape[1], model.frame_shift or shift, model.kind), items()
+    return FrontEnd.external(first.frames.shape[1], first.frame_shift, first.kind), items()
 
 
 def all_or_refused(items: Iterable[Item]) -> Iterator[np.ndarray]:
     """Each item's frames, and at the end a refusal of all that have none."""
     problems = []
-    for utterance, item in items:
-        frames, failure = frames_or_failure(item)
+    for utterance, frames, failure in checked_items(items):
         if failure:
-            problems.append(failure.message if failure is item else f"{utterance.audio}: {failure}")
+            problems.append(
+                f"{utterance.audio}: {failure}" if failure in (NO_FRAMES, NOT_FINITE) else str(failure)
+            )
         yield frames
     refuse(problems)
-
-
-def _failure_kind(utterance: Utterance) -> FailureKind:
-    return FailureKind.CORRUPT_AUDIO if os.path.exists(utterance.audio or "") else FailureKind.MISSING_AUDIO
 
 
 def _form(found: Parameters) -> str:
@@ -145,34 +100,9 @@ def _form(found: Parameters) -> str:
     )
 
 
-def _read(utterance: Utterance, archives: dict[Path, Any], stack: ExitStack) -> Parameters:
-    path = utterance.audio
-    if path is None or not path.is_file():
-        raise InputError(f"{path}: no such file" if path else "it has no file")
-    start = _ZIP if path in archives else _start(path)
-    suffix = ".npy" if start.startswith(_NPY) else ".npz" if start.startswith(_ZIP) else path.suffix.lower()
-    if path not in archives and read_header(path):
-        return read_parameters(path)
-    if suffix not in (".npy", ".npz"):
-        raise InputError(f"{path}: {_other_features(path, start)}")
-    from hmmkit.formats import numpy_arrays
-
-    if suffix == ".npy":
-        return Parameters(numpy_arrays.read_npy(path))
-    if path not in archives:
-        stack.close()
-        archives.clear()
-        archives[path] = stack.enter_context(numpy_arrays.open_npz(path))
-    names = archives[path].filelist
-    name = names[0].filename.removesuffix(".npy") if len(names) == 1 else utterance.id
-    return Parameters(numpy_arrays.read_member(archives[path], name))
-
-
 def _part(found: Parameters, utterance: Utterance) -> Parameters:
     """The frames from the utterance's start to its end, or those that its script file named."""
-    from hmmkit.formats.corpus_export import FRAMES_COLUMN
-
-    shift, count = found.frame_shift or 1.0, len(found.frames)
+    shift, count = found.frame_shift, len(found.frames)
     start, end = (
         round(min(t / shift, 2**53)) for t in (utterance.start or 0, utterance.end or count * shift)
     )
@@ -204,10 +134,6 @@ def write_feature_folder(
     folder: Path, features: Features, form: str, *, compress: bool = False, splice: int = 0
 ) -> None:
     """Write a file for each utterance, and corpus.tsv with all the columns. HTK also gets files.scp."""
-    from hmmkit.formats.corpus_export import FRAMES_COLUMN
-    from hmmkit.formats.htk.scp import format_script
-    from hmmkit.formats.output_folders import file_names, write_folder
-
     chosen, formatted = _with_frames(features), _formatter(features, form, compress, splice)
     stored_id = id_namer(folder / "corpus.tsv")
     ids = [stored_id(features.utterances[index].id) for index in chosen]
@@ -232,8 +158,6 @@ def write_feature_folder(
 
 def write_feature_npz(path: Path, features: Features) -> None:
     """Write an array for each utterance, under its id."""
-    from hmmkit.formats.numpy_arrays import write_npz
-
     if any(utterance.text or utterance.columns for utterance in features.utterances):
         log.info("%s: npz has no place for text and other columns, which --to npy keeps in a table", path)
     stored_id = id_namer(path)
@@ -251,8 +175,6 @@ def _with_frames(features: Features) -> list[int]:
 
 
 def _formatter(features: Features, form: str, compress: bool, splice: int) -> Callable[[np.ndarray], bytes]:
-    from hmmkit.model.projection import spliced
-
     if form == "npy":
         return _format_npy
     front_end = FrontEnd.from_dict(features.front_end, origin=features.name)

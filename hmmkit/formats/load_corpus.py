@@ -50,7 +50,7 @@ def _read_list(path: Path, encoding: str | None) -> list[Utterance]:
 
 def load_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utterance]:
     """The utterances of any mixture of tables, lists, folders, and recordings with or without transcripts."""
-    from hmmkit.formats.feature_files import holds_features
+    from hmmkit.formats.htk.features import holds_features
     from hmmkit.formats.load_transcripts import paired_transcripts, read_transcript
     from hmmkit.frontend.audio_files.signatures import is_audio
 

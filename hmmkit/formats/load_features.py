@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from hmmkit.data.container import container_kind
@@ -13,6 +14,7 @@ from hmmkit.data.speakers import speaker_shard_indices
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError, read_all
 from hmmkit.failures import Failure
+from hmmkit.formats.htk.features import holds_features
 from hmmkit.formats.load_corpus import load_sources
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model.model import Model
@@ -23,100 +25,126 @@ def load_features(
     *,
     model: Model | None = None,
     where: Sequence[str] = (),
-    shard: Shard | None = None,
-    whole_speakers: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     encoding: str | None = None,
+    shard: Shard | None = None,
+    whole_speakers: bool = False,
 ) -> Features:
     """The selected utterances of feature archives, of HTK's and NumPy's files or of lists of those.
 
-    Given a model, tables and audio files will do too: its front end analyses them. With `whole_speakers`,
-    no speaker is divided between shards. Utterances without usable audio are kept in `failures`.
+    Given a model, tables and audio files will do too: its front end analyses them. Utterances without usable
+    audio are kept in `failures`.
     """
     files = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
-    name = f"{files[0]} and the rest" if files[2:] else " and ".join(map(str, files))
-    archives = [path for path in files if is_archive(path)]
-    if archives and len(archives) < len(files):
-        raise UsageError("give either feature archives, or tables and audio files, but not both")
-    if archives:
-        features = _cut(open_archives(archives, where), shard, whole_speakers)
-        features.verify()
-    elif names_features(corpus := load_sources(files, encoding)):
-        from hmmkit.formats.feature_files import read_external
+    return SpeechFiles(files, where, encoding, shard, whole_speakers).features(
+        model, jobs=jobs, scheduler=scheduler
+    )
 
-        chosen = [corpus[index] for index in select(corpus, where)]
-        features = read_external(chosen, name, like=model.front_end if model else None)
-        features = _cut(features, shard, whole_speakers)
-    elif model is None:
-        raise InputError(
-            f"{files[0]}: is not a feature archive; make one with: hmmkit featurize {files[0]} -o FILE"
-        )
-    elif model.front_end.kind == "external":
-        raise InputError(
-            f"{model.name}: does not say how its features were made, so it cannot take audio; give it "
-            f"features or, for an MMF, a front end: hmmkit convert {model.name} -c hcopy.cfg -o MODEL.hmm"
-        )
-    else:
+
+@dataclass(frozen=True)
+class SpeechFiles:
+    """Archives, tables, folders or recordings, and which of their utterances to take."""
+
+    paths: Sequence[Path]
+    where: Sequence[str] = ()
+    encoding: str | None = None
+    shard: Shard | None = None
+    whole_speakers: bool = False  # whether no speaker is divided between shards
+
+    def features(
+        self, model: Model | None = None, *, jobs: int | None = None, scheduler: str | None = None
+    ) -> Features:
+        """As `load_features`."""
+        if any(map(is_archive, self.paths)):
+            if not all(map(is_archive, self.paths)):
+                raise UsageError("give either feature archives, or tables and audio files, but not both")
+            features = self._cut(open_archives(self.paths, self.where))
+            features.verify()
+        elif names_features(self._corpus):
+            features = self._cut(self._external(model))
+        elif model is None:
+            path = self.paths[0]
+            raise InputError(
+                f"{path}: is not a feature archive; make one with: hmmkit featurize {path} -o FILE"
+            )
+        else:
+            features = self._extracted(model, jobs, scheduler)
+        return features if model is None else _checked(features, model)
+
+    def audio_or_features(
+        self, model: Model | None = None
+    ) -> tuple[Sequence[Utterance] | Features, Shard | None]:
+        """The same, and their shard; but audio is left unread, since it may be of any length."""
+        if any(map(is_archive, self.paths)) or names_features(self._corpus):
+            return (features := self.features(model)), features.shard
+        from hmmkit.frontend.extraction import selected
+
+        return selected(self._corpus, self.where, self.shard, self.whole_speakers)
+
+    @cached_property
+    def _corpus(self) -> list[Utterance]:
+        return load_sources(self.paths, self.encoding)
+
+    @property
+    def _name(self) -> str:
+        return f"{self.paths[0]} and the rest" if self.paths[2:] else " and ".join(map(str, self.paths))
+
+    def _external(self, model: Model | None) -> Features:
+        from hmmkit.formats.feature_files import stream_external
+
+        chosen = [self._corpus[index] for index in select(self._corpus, self.where)]
+        front_end, items = stream_external(chosen, self._name, like=model.front_end if model else None)
+        return features_in_memory(chosen, (found for _, found in items), front_end.to_dict(), name=self._name)
+
+    def _extracted(self, model: Model, jobs: int | None, scheduler: str | None) -> Features:
         from hmmkit.frontend.extraction import resolve_rate, selected, stream_features, with_origin
 
-        chosen, shard = selected(corpus, where, shard, whole_speakers)
+        if not model.front_end.reads_audio:
+            raise InputError(
+                f"{model.name}: does not say how its features were made, so it cannot take audio; give it "
+                f"features or, for an MMF, a front end: hmmkit convert {model.name} -c hcopy.cfg -o MODEL.hmm"
+            )
+        corpus, narrowband = self._corpus, model.takes_narrowband
+        chosen, shard = selected(corpus, self.where, self.shard, self.whole_speakers)
         front_end = resolve_rate(model.front_end, corpus)
         stream = stream_features(
-            chosen,
-            front_end,
-            jobs=jobs,
-            scheduler=scheduler,
-            corpus=corpus,
-            narrowband=model.takes_narrowband,
+            chosen, front_end, jobs=jobs, scheduler=scheduler, corpus=corpus, narrowband=narrowband
         )
         # As with an archive, the step that skips an utterance lists it.
         arrays = (with_origin(found, each) if isinstance(found, Failure) else found for each, found in stream)
-        features = features_in_memory(chosen, arrays, front_end.to_dict(), name=name, shard=shard)
-    return features if model is None else _checked(features, model)
+        return features_in_memory(chosen, arrays, front_end.to_dict(), name=self._name, shard=shard)
+
+    def _cut(self, features: Features) -> Features:
+        if (shard := self.shard) is None:
+            return features
+        if features.shard is not None:
+            raise UsageError(f"{features.name} is a shard already: give all the shards, or leave out --shard")
+        if not self.whole_speakers:
+            return features.cut(shard)
+        chosen = speaker_shard_indices(features.utterances, features.lengths.tolist(), *shard)
+        return replace(features.take(chosen), shard=marked(shard, features.fingerprint))
+
+
+def load_audio_or_features(
+    paths: Sequence[Path], *, where: Sequence[str] = (), encoding: str | None = None
+) -> Sequence[Utterance] | Features:
+    return SpeechFiles(paths, where, encoding).audio_or_features()[0]
+
+
+def load_for_spotting(
+    paths: Sequence[Path], model: Model, *, where: Sequence[str], shard: Shard | None, encoding: str | None
+) -> tuple[Sequence[Utterance] | Features, Shard | None]:
+    return SpeechFiles(paths, where, encoding, shard).audio_or_features(model)
 
 
 def is_archive(path: Path) -> bool:
     return path.suffix == ".feats" or container_kind(path) is not None
 
 
-def load_audio_or_features(
-    paths: Sequence[Path], *, where: Sequence[str] = (), encoding: str | None = None
-) -> Sequence[Utterance] | Features:
-    """The selected utterances of tables and folders; or their features, if the files hold no audio."""
-    if any(map(is_archive, paths)) or names_features(corpus := load_sources(paths, encoding)):
-        return load_features(paths, where=where, encoding=encoding)
-    return [corpus[index] for index in select(corpus, where)]
-
-
-def load_for_spotting(
-    paths: Sequence[Path], model: Model, *, where: Sequence[str], shard: Shard | None, encoding: str | None
-) -> tuple[Sequence[Utterance] | Features, Shard | None]:
-    """As `load_features`, with the shard; but audio is left unread, since it may be of any length."""
-    if any(map(is_archive, paths)) or names_features(corpus := load_sources(paths, encoding)):
-        features = load_features(paths, model=model, where=where, shard=shard, encoding=encoding)
-        return features, features.shard
-    from hmmkit.frontend.extraction import selected
-
-    return selected(corpus, where, shard)
-
-
 def names_features(corpus: Sequence[Utterance]) -> bool:
     """Whether a corpus's files hold features, not audio."""
-    from hmmkit.formats.feature_files import holds_features
-
     return any(holds_features(utterance.audio) for utterance in corpus[:20] if utterance.audio)
-
-
-def _cut(features: Features, shard: Shard | None, whole_speakers: bool) -> Features:
-    if shard is None:
-        return features
-    if features.shard is not None:
-        raise UsageError(f"{features.name} is a shard already: give all the shards, or leave out --shard")
-    if not whole_speakers:
-        return features.cut(shard)
-    chosen = speaker_shard_indices(features.utterances, features.lengths.tolist(), *shard)
-    return replace(features.take(chosen), shard=marked(shard, features.fingerprint))
 
 
 def _checked(features: Features, model: Model) -> Features:

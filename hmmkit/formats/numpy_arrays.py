@@ -43,7 +43,8 @@ def open_npz(path: Path) -> zipfile.ZipFile:
 
 
 def read_member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    """The frames of one array of an archive."""
+    """The frames of the array of that name, or of the only one."""
+    name = archive.filelist[0].filename.removesuffix(".npy") if len(archive.filelist) == 1 else name
     place = f"{archive.filename}: '{name}'"
     try:
         member = archive.getinfo(f"{name}.npy")
@@ -64,26 +65,24 @@ def write_npz(path: str | Path, arrays: Iterable[tuple[str, np.ndarray]]) -> Non
 
 
 def _read_array(file: IO[bytes], size: int, place: str) -> np.ndarray:
-    head = io.BytesIO(file.read(_MAX_HEADER_BYTES))  # NumPy would read as much as the header claims
+    """NumPy allocates whatever a header claims, so the claim is checked first."""
+    head = io.BytesIO(file.read(_MAX_HEADER_BYTES))
     try:
         first = npy.read_magic(head) == (1, 0)
-        shape, by_column, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(head)
+        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(head)
+        if dtype.kind not in "fiub":
+            raise InputError(f"{place}: holds {dtype.name}, not real numbers; save an array of floats")
+        if len(shape) not in (1, 2) or not 0 < (width := math.prod(shape[1:])) <= MAX_DIMENSION:
+            raise InputError(
+                f"{place}: has the shape {shape!s:.60}; save (frames, 1 to {MAX_DIMENSION} values)"
+            )
+        if (claimed := math.prod(shape) * dtype.itemsize) > MAX_ARRAY_BYTES:
+            raise InputError(f"{place}: claims more than {MAX_ARRAY_BYTES >> 20} MB; split the sequence")
+        if claimed != size - head.tell():
+            raise InputError(f"{place}: is truncated: its header does not fit its size; save it again")
+        file.seek(0)
+        array = npy.read_array(file, allow_pickle=False)
     except (ValueError, TypeError, SyntaxError, TokenError, RecursionError, MemoryError, OverflowError):
-        raise InputError(f"{place}: is not a NumPy array; save it with numpy.save") from None
-    if dtype.kind not in "fiub":
-        raise InputError(f"{place}: holds {dtype.name}, not real numbers; save an array of floats")
-    if len(shape) not in (1, 2) or min(shape) < 0 or not 0 < math.prod(shape[1:]) <= MAX_DIMENSION:
-        raise InputError(
-            f"{place}: has the shape {str(shape)[:60]}; save (frames, 1 to {MAX_DIMENSION} values)"
-        )
-    claimed = math.prod(shape) * dtype.itemsize
-    if claimed > MAX_ARRAY_BYTES:
-        raise InputError(f"{place}: claims more than {MAX_ARRAY_BYTES >> 20} MB; split the sequence")
-    file.seek(head.tell())
-    if claimed != size - head.tell() or len(body := file.read(claimed)) != claimed:
-        raise InputError(f"{place}: is truncated: its header does not fit its size; save it again")
-    array = np.frombuffer(body, dtype).reshape(
-        shape[0], math.prod(shape[1:]), order="F" if by_column else "C"
-    )
+        raise InputError(f"{place}: is not a NumPy array; save it with numpy.save, or rename it") from None
     with np.errstate(all="ignore"):
-        return np.ascontiguousarray(array, np.float32)
+        return np.ascontiguousarray(array.reshape(-1, width), np.float32)

@@ -57,8 +57,8 @@ def test_an_inverted_channel_gives_the_mono_result(run, model, command):
 
 def test_a_recording_needs_no_name(run, model):
     flac = saved("FLAC", samples=SAID, rate=8000)
-    write({"plain": flac, "wrong.npy": flac, "said.txt": b"rise fall", "bare.raw": bytes(999)})
-    for name in ("-", "plain", "wrong.npy"):
+    write({"plain": flac, "wrong.dat": flac, "said.txt": b"rise fall", "bare.raw": bytes(999)})
+    for name in ("-", "plain", "wrong.dat"):
         assert run("decode", model, name, "--loop", input=flac).stdout.split()[1:] == ["rise", "fall"]
         assert json.loads(run("inspect", name, "--json", input=flac).stdout)["rate"] == 8000
     assert "rise" in run("spot", model, "-", "--threshold", 0.1, input=flac).stdout

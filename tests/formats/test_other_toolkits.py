@@ -147,12 +147,15 @@ def test_sphinx_transcripts_without_a_recording_are_listed(caplog):
     assert "left out b," in caplog.text
 
 
-def test_features_are_known_by_their_content(run):
+def test_htk_features_may_have_any_name_but_numpys(run):
     np.save(array := io.BytesIO(), frames := np.arange(600, dtype=np.float32).reshape(200, 3))
     htk = struct.pack(">iiHH", 200, 100_000, 12, 9) + frames.astype(">f4").tobytes()
-    table({"a.htk": array.getvalue(), "b": array.getvalue(), "c.wav": htk, "d.npy": htk})
-    for name in ("a.htk", "b", "c.wav", "d.npy"):
+    table({"a.NPY": array.getvalue(), "b": htk, "c.wav": htk, "d.npy": htk, "e.htk": array.getvalue()})
+    for name in ("a.NPY", "b", "c.wav"):
         np.testing.assert_array_equal(load_features(name).frames(0), frames)
+    for name, cure in (("d.npy", "not a NumPy array.* rename it"), ("e.htk", "as HTK's.* name it .npy")):
+        with pytest.raises(InputError, match=cure):
+            load_features(name)
     Path("t.tsv").write_text("audio\tstart\tend\nb\t1\t1500\n")
     with pytest.raises(InputError, match="ends at 1500 s, but b has only 2 s"):
         load_features("t.tsv")
@@ -161,8 +164,8 @@ def test_features_are_known_by_their_content(run):
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [
-        ("raw_mfcc.1", b"utt \0BFM \4\1\0\0\0\4\1\0\0\0" + bytes(4), "a Kaldi archive"),
-        ("text.ark", b"utt [\n 1 2 ]\n", "a Kaldi archive"),
+        ("raw_mfcc.1.ark", b"utt \0BFM \4\1\0\0\0\4\1\0\0\0" + bytes(4), "Kaldi's or"),
+        ("text.ark", b"utt [\n 1 2 ]\n", "Kaldi's or"),
         ("a.mfc", struct.pack("<i", 26) + bytes(104), "Sphinx's features"),
         ("b.mfc", struct.pack(">i", 26) + bytes(104), "Sphinx's features"),
     ],

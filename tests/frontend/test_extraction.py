@@ -7,7 +7,7 @@ import soundfile
 from hmmkit.data.features import join_features, read_features
 from hmmkit.errors import InputError
 from hmmkit.formats.load_corpus import read_corpus
-from hmmkit.formats.load_features import load_features
+from hmmkit.formats.load_features import SpeechFiles
 from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend import extraction
 from hmmkit.frontend.audio import read_audio
@@ -52,7 +52,7 @@ def test_selections_and_shards_share_the_whole_tables_rate(run, table):
     assert [len(shard) for shard in shards] == [1, 6]
     model = toy.random_model(np.random.default_rng(0), {"a": left_to_right(1)}, dimension=39)
     model = replace(model, front_end=load_front_end("mfcc"))
-    in_memory = load_features(table, model=model, shard=(2, 2))
+    in_memory = SpeechFiles([table], shard=(2, 2)).features(model)
     assert (in_memory.fingerprint, in_memory.shard) == (shards[1].fingerprint, (2, 2))
     assert join_features(shards).fingerprint == read_features("all.feats").fingerprint
 

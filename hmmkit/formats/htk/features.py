@@ -1,11 +1,13 @@
 """HTK's parameter files: plain, compressed (_C) and checksummed (_K), in either byte order."""
 
 import struct
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from hmmkit.data.audio_paths import FEATURE_SUFFIXES
 from hmmkit.errors import InputError
 from hmmkit.formats.htk.kinds import QUALIFIERS, TICKS, kind_code, kind_name
 from hmmkit.frontend.schema import MAX_DIMENSION
@@ -20,7 +22,7 @@ _UNSUPPORTED = {"WAVEFORM": "audio", "IREFC": "integer coefficients"}
 
 class Parameters(NamedTuple):
     frames: np.ndarray  # float32 [T, D]
-    frame_shift: float | None = None
+    frame_shift: float
     kind: str | None = None
 
 
@@ -48,11 +50,22 @@ def read_header(path: Path) -> Header | None:
     return None
 
 
+def holds_features(path: Path) -> bool:
+    """Whether a file is features, by its extension. HTK's have any, so a header that fits comes first."""
+    with suppress(OSError, ValueError):  # reading it names the fault
+        if path.is_file() and (header := read_header(path)):
+            return header.kind != "WAVEFORM"
+    return path.suffix.lower() in (*FEATURE_SUFFIXES, ".npz", ".ark")
+
+
 def read_parameters(path: Path) -> Parameters:
     """A file's frames, expanded if they are compressed, and verified if they have a checksum."""
     header = read_header(path)
     if header is None:
-        raise InputError(f"{path}: is truncated or not an HTK feature file: its header does not fit its size")
+        raise InputError(
+            f"{path}: as HTK's features, it is truncated: its header does not fit its size. "
+            "If it is NumPy's, name it .npy; if it is audio, or Kaldi's or Sphinx's features, give only audio"
+        )
     if held := _UNSUPPORTED.get(header.kind.partition("_")[0], "codebook indices" * ("_V" in header.kind)):
         raise InputError(f"{path}: holds {held} ({header.kind}), which are not supported as features")
     compressed = header.code & QUALIFIERS["C"]

@@ -1,19 +1,23 @@
 """A model from HTK's files: MMFs, and perhaps a model list, a dictionary and an HCopy configuration."""
 
 import logging
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
+import os
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from hmmkit.data.text import read_lines
-from hmmkit.errors import InputError, listed, refuse
+from hmmkit.data.container import container_kind
+from hmmkit.data.text import read_lines, read_text
+from hmmkit.errors import InputError, UsageError, listed, refuse
+from hmmkit.formats.htk.configuration import parse_configuration
 from hmmkit.formats.htk.contexts import split_context
 from hmmkit.formats.htk.escapes import unescape
 from hmmkit.formats.htk.mmf import MacroFile, State, read_mmf
 from hmmkit.formats.htk.output_import import NO_TABLE, imported_outputs
 from hmmkit.formats.htk.vq_table import read_vq_table
+from hmmkit.formats.load_front_end import front_end_for_kind
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon, Pronunciation, whole_word_lexicon
@@ -28,23 +32,34 @@ from hmmkit.supervision.vocabulary import fitted_lexicon, spoken_words
 log = logging.getLogger(__name__)
 
 
-def import_model(
-    paths: Sequence[Path],
-    *,
-    tied_list: Path | None = None,
-    lexicon: Lexicon | None = None,
-    front_end_for: Callable[[str], FrontEnd] | None = None,
-    vq_table: Callable[[], Path | None] | None = None,
-    frame_shift: float = 0.01,
-    across_words: bool = False,
-    encoding: str | None = None,
-) -> Model:
-    """The model that HVite would use. Without a lexicon each HMM is a word, unless it has contexts.
+@dataclass(frozen=True, kw_only=True)
+class HtkImport:
+    """The options of `hmmkit convert` for MMFs. Without `config` the model takes features, and no audio."""
 
-    `front_end_for` gives the front end for a parameter kind. Without it the model takes features of that
-    kind, `frame_shift` seconds apart, and no audio. `vq_table` finds the table, if the model is discrete.
-    """
-    name, found = str(paths[-1]), read_mmf(paths, encoding)
+    tied_list: Path | None = None
+    lexicon: str | Path | None = None
+    config: str | Path | None = None
+    overrides: Sequence[str] = ()
+    frame_shift: float | None = None
+    across_words: bool = False
+    codebook: Path | None = None
+    encoding: str | None = None
+
+
+def beside(mmf: Path, suffix: str) -> Path | None:
+    """The file that an export puts beside an MMF, if it is there. It stands in for an option."""
+    return path if (path := Path(f"{mmf}.{suffix}")).is_file() else None
+
+
+def import_model(paths: Sequence[Path], settings: HtkImport, lexicon: Lexicon | None) -> Model:
+    """The model that HVite would use. Without a lexicon each HMM is a word, unless it has contexts."""
+    mmf, encoding = paths[-1], settings.encoding
+    name, found = str(mmf), read_mmf(paths, encoding)
+    if settings.codebook and not found.is_discrete:
+        raise UsageError(f"--codebook is for discrete models, and {mmf} has Gaussians")
+    tied_list, config = settings.tied_list or beside(mmf, "list"), settings.config or beside(mmf, "hcopy.cfg")
+    crossing = (_setting(each, "ALLOWXWRDEXP", encoding) for each in (config, beside(mmf, "hvite.cfg")))
+    across_words = settings.across_words or any(flag.upper() in ("T", "TRUE") for flag in crossing)
     physical = _read_list(tied_list, found, name, encoding) if tied_list else {n: n for n in found.hmms}
     if unlisted := sorted(found.hmms.keys() - physical.values()):
         log.warning("%s: left out, as %s does not name them: %s", name, tied_list, listed(unlisted))
@@ -54,18 +69,22 @@ def import_model(
     dependent = context.left or context.right
     if dependent and tied_list is None:
         log.info("%s: has models in context; if a list ties more to them, convert it with --tied-list", name)
-    table = read_vq_table(path, encoding) if found.is_discrete and vq_table and (path := vq_table()) else None
+    codebook = found.is_discrete and (
+        settings.codebook or beside(mmf, "vq") or _vq_table_of(config, encoding)
+    )
+    table = read_vq_table(codebook, encoding) if codebook else None
     kind = found.kind.removesuffix("_V")
     if table and kind == "DISCRETE":
         kind, found.widths = table.kind, table.widths
     projection = _projection(found, kind, name)
     dimension = projection.columns if projection else sum(found.widths)
-    if front_end_for is None:
-        front_end = FrontEnd.external(dimension, frame_shift, kind)
+    if not config:
+        front_end = FrontEnd.external(dimension, settings.frame_shift or 0.01, kind)
     elif kind == "DISCRETE":
         raise InputError(f"{name}: {NO_TABLE}")
     else:
-        front_end = _front_end(kind, dimension, front_end_for(kind), name)
+        front_end = front_end_for_kind(config, kind, settings.overrides, encoding)
+        _check_front_end(front_end, kind, dimension, name)
     model = Model(
         front_end=front_end,
         lexicon=Lexicon({}) if lexicon or dependent else whole_word_lexicon(physical.keys() - tees),
@@ -80,6 +99,22 @@ def import_model(
     # Without a dictionary the words may be phones, which no pause should part.
     marked = with_usual_silence(model.hmm_set, model.lexicon, pauses=lexicon is not None)
     return replace(model, lexicon=marked).after("convert", source="HTK")
+
+
+def _setting(config: str | Path | None, name: str, encoding: str | None) -> str:
+    """Its value, if `config` is an HTK configuration that has one."""
+    if not (config and os.path.isfile(config)) or container_kind(config):
+        return ""
+    parsed = parse_configuration(read_text(config, encoding), Path(config), encoding)
+    return next((each.value for each in reversed(parsed.settings) if each.name == name), "")
+
+
+def _vq_table_of(config: str | Path | None, encoding: str | None) -> Path | None:
+    """HTK finds VQTABLE from where it is run. A published one lies beside its configuration."""
+    if not (config and (named := _setting(config, "VQTABLE", encoding))):
+        return None
+    table, folder = Path(named), Path(config).parent
+    return next(filter(os.path.isfile, (table, folder / table, folder / table.name)), table)
 
 
 def _read_list(path: Path, found: MacroFile, mmf: str, encoding: str | None) -> dict[str, str]:
@@ -184,14 +219,13 @@ def _projection(found: MacroFile, kind: str, mmf: str) -> Projection | None:
     return Projection(matrix.shape[1], 0, np.column_stack([matrix, np.zeros(len(matrix))]))
 
 
-def _front_end(kind: str, dimension: int, given: FrontEnd, mmf: str) -> FrontEnd:
+def _check_front_end(given: FrontEnd, kind: str, dimension: int, mmf: str) -> None:
     own = htk_kind(given) or "USER"
     if not (kind == "USER" or set(own.split("_")) == set(kind.split("_"))) or given.dimension != dimension:
         raise InputError(
             f"{mmf}: is for {dimension} values of {kind}, but the front end '{given.name}' gives "
             f"{given.dimension} of {own}; give HCopy's configuration, with TARGETKIND = {kind}"
         )
-    return given
 
 
 def with_lexicon(model: Model, lexicon: Lexicon) -> Model:

@@ -10,6 +10,7 @@ from hmmkit import decode
 from hmmkit.errors import InputError
 from hmmkit.formats.htk.exporting import export_model
 from hmmkit.formats.htk.features import Parameters, as_kind, format_parameters, read_parameters
+from hmmkit.formats.htk.importing import HtkImport
 from hmmkit.formats.htk.streams import stream_columns
 from hmmkit.formats.load_features import load_features
 from hmmkit.formats.load_model import import_models, load_model
@@ -169,11 +170,11 @@ def test_a_model_of_symbols_takes_them_or_with_its_table_frames(run):
 def test_qualifiers_that_hvite_adds_on_loading_come_from_the_model():
     written("~o <VECSIZE> 3 <MFCC_0_D_N_Z>" + HMM.format("<MEAN> 3 0 0 0 <VARIANCE> 3 1 1 1"))
     Path("config").write_text("TARGETKIND = MFCC_0\nTARGETRATE = 100000\nNUMCEPS = 1\nDELTAWINDOW = 3\n")
-    front_end = import_models([Path("m.mmf")], config="config").front_end
+    front_end = import_models([Path("m.mmf")], HtkImport(config="config")).front_end
     assert (front_end.normalise, front_end.static_energy, front_end.deltas[0].span) == ("mean", False, 3)
     Path("config").write_text("TARGETKIND = MFCC_E_D_N_Z\nTARGETRATE = 100000\nNUMCEPS = 1\n")
     with pytest.raises(InputError, match="with TARGETKIND = MFCC_0_N_D_Z"):
-        import_models([Path("m.mmf")], config="config")
+        import_models([Path("m.mmf")], HtkImport(config="config"))
 
 
 @pytest.mark.parametrize(
@@ -233,7 +234,7 @@ def test_damaged_tables_give_clean_errors(tmp_path, case):
     mmf = Path(written(DISCRETE))
 
     def use(path):
-        import_models([mmf], codebook=path).outputs.observe(FRAMES.astype(np.float32))
+        import_models([mmf], HtkImport(codebook=path)).outputs.observe(FRAMES.astype(np.float32))
 
     assert survives(use, CASES[case][1], tmp_path, ".vq", 60) > 20
 

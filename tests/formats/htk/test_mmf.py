@@ -9,6 +9,7 @@ from hmmkit.errors import InputError
 from hmmkit.formats.front_end_toml import format_toml
 from hmmkit.formats.htk.exporting import export_model
 from hmmkit.formats.htk.hcopy import format_hcopy
+from hmmkit.formats.htk.importing import HtkImport
 from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.formats.load_model import import_models, load_model
 from hmmkit.model.hmm_set import Context, Unit, monophone
@@ -38,7 +39,9 @@ def written(folder, name, text):
 
 
 def test_macros_tie_and_the_score_is_the_closed_form(tmp_path):
-    model = import_models([written(tmp_path, "macros", MACROS), written(tmp_path, "hmmdefs", HMMS)])
+    model = import_models(
+        [written(tmp_path, "macros", MACROS), written(tmp_path, "hmmdefs", HMMS)], HtkImport()
+    )
     a, sil, sp = (model.hmm_set.hmms[monophone(name)] for name in ("a", "sil", "sp"))
     assert (a.topology, sp.senones) == (sil.topology, sil.senones)
     assert model.hmm_set.topologies[sp.topology].min_frames == 0
@@ -83,17 +86,23 @@ def test_what_cannot_be_imported_is_named(tmp_path, old, new, message):
 
 def test_a_list_with_silence_as_a_context_crosses_words(tmp_path):
     mmf = written(tmp_path, "m.mmf", MACROS + HMMS)
-    inside = import_models([mmf], tied_list=written(tmp_path, "list", "a\nsil\nsp\na+a sil\na-a a\n"))
+    inside = import_models(
+        [mmf], HtkImport(tied_list=written(tmp_path, "list", "a\nsil\nsp\na+a sil\na-a a\n"))
+    )
     assert inside.hmm_set.context == Context(True, True, False, frozenset(["sil"]), frozenset(["sp"]))
-    across = import_models([mmf], tied_list=written(tmp_path, "list", "a\nsil\nsp\nsil-a+a sil\na+a a\n"))
+    across = import_models(
+        [mmf], HtkImport(tied_list=written(tmp_path, "list", "a\nsil\nsp\nsil-a+a sil\na+a a\n"))
+    )
     assert across.hmm_set.context.across_words
     for model in (inside, across):
         assert model.hmm_set.hmms[Unit("", "a", "a")] == model.hmm_set.hmms[monophone("sil")]
     with pytest.raises(InputError, match=r"list:2: .* has no HMM 'b'"):
-        import_models([mmf], tied_list=written(tmp_path, "list", "a\nb\n"))
+        import_models([mmf], HtkImport(tied_list=written(tmp_path, "list", "a\nb\n")))
     with pytest.raises(InputError, match=r"dict:1: 'W' needs b-b\+#"):
         lexicon = written(tmp_path, "dict", "W b b\n")
-        import_models([mmf], tied_list=written(tmp_path, "list", "b+b a\nb-b+b a\n"), lexicon=lexicon)
+        import_models(
+            [mmf], HtkImport(tied_list=written(tmp_path, "list", "b+b a\nb-b+b a\n"), lexicon=lexicon)
+        )
 
 
 def phones_model(rng):
@@ -138,7 +147,7 @@ def test_front_ends_are_written_as_they_are_read(tmp_path):
 
 def test_damaged_models_and_lists_give_clean_errors(tmp_path):
     def use(path, tied_list=None):
-        model = import_models([path], tied_list=tied_list)
+        model = import_models([path], HtkImport(tied_list=tied_list))
         decode(model, toy.features_of([np.zeros((3, 2))]), jobs=1)
 
     mmf = written(tmp_path, "m.mmf", MACROS + HMMS)
@@ -146,7 +155,10 @@ def test_damaged_models_and_lists_give_clean_errors(tmp_path):
     assert survives(use, MACROS + HMMS, tmp_path, ".mmf", 120) > 60
     assert survives(use, (tmp_path / "binary.mmf").read_bytes(), tmp_path, ".mmf", 120) > 60
     tied = "a\nsil\nsp\na+a sil\nsil-a+a a\n"
-    assert survives(lambda path: import_models([mmf], tied_list=path), tied, tmp_path, ".list", 40) > 10
+    assert (
+        survives(lambda path: import_models([mmf], HtkImport(tied_list=path)), tied, tmp_path, ".list", 40)
+        > 10
+    )
 
 
 def test_components_that_htk_would_pass_over(tmp_path):
