@@ -10,7 +10,7 @@ from pathlib import Path
 from hmmkit.data.text import decode_text, read_bytes
 from hmmkit.errors import InputError, Problems, suggestion
 from hmmkit.formats.jsgf_syntax import GRAMMAR_NAME, Grammar, parse_syntax
-from hmmkit.language.expressions import MAX_ARCS, TOO_LARGE, Expression, combined, network_of
+from hmmkit.language.expressions import Expression, combined, network_of
 from hmmkit.language.network import WordNetwork, components
 
 log = logging.getLogger(__name__)
@@ -52,13 +52,11 @@ def parse_jsgf(text: str, name: str, encoding: str | None = None) -> WordNetwork
         raise InputError(f"{name}: JSGF: no rule is public: write public before those that may be said")
     linker = _Linker(main, encoding)
     linked = linker.link(public)
-    whole = combined("choice", [linked[key] for key in public])
-    if whole.arcs > MAX_ARCS:
-        raise InputError(f"{name}: JSGF: {TOO_LARGE}")
     grammars = list(linker.files.values())
     if any(grammar.has_tags for grammar in grammars):
         log.info("%s: JSGF's tags are ignored; the output holds the words", name)
-    return network_of(whole, {w: at for each in reversed(grammars) for w, at in each.origins.items()}, name)
+    origins = {word: origin for each in reversed(grammars) for word, origin in each.origins.items()}
+    return network_of(combined("choice", [linked[key] for key in public]), origins, name)
 
 
 class _Linker:

@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from hmmkit.errors import InputError, Problems
+from hmmkit.formats.grammar_tokens import GrammarParser, Token, scan
 from hmmkit.language.expressions import MAX_ARCS, MAX_NESTING, NOTHING, VOID, Expression, combined
 
 MAX_TOKENS = 4 * MAX_ARCS
@@ -20,6 +20,7 @@ _TOKEN = re.compile(
 )
 _WEIGHT = re.compile(r"/\s*\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)[fFdD]?\s*/")
 _CLOSERS = {"(": ")", "[": "]"}
+_ENDINGS = {"/*": "*/", "{": "}", '"': '"'}
 _SPECIAL = {"<NULL>": NOTHING, "<VOID>": VOID}
 _MAX_PROBLEMS = 100
 
@@ -30,7 +31,6 @@ class Rule:
 
     body: Expression
     public: bool
-    line: int
 
 
 @dataclass
@@ -43,52 +43,31 @@ class Grammar:
     has_tags: bool = False
 
 
-class _Token(NamedTuple):
-    kind: str  # a group of _TOKEN, "end", or the sign itself
-    text: str
-    line: int
-
-
 def parse_syntax(text: str, file: str) -> Grammar:
     """The file's declarations. The first fault of each is listed."""
     return _Parser(text, file).parse()
 
 
-class _Parser:
+class _Parser(GrammarParser):
     def __init__(self, text: str, file: str) -> None:
         self.grammar = Grammar(file)
-        self.tokens = list(self._scan(text))
-        self.position = 0
+        super().__init__(self._scan(text), file)
+        self.grammar.origins = self.origins
 
     def _error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.grammar.file}:{line}: JSGF: {problem}")
 
-    def _scan(self, text: str) -> Iterator[_Token]:
-        line, offset = 1, 0
-        for count, match in enumerate(_TOKEN.finditer(text)):
-            line, offset = line + text.count("\n", offset, match.start()), match.start()
-            if count == MAX_TOKENS:
-                raise self._error(line, f"the file has over {MAX_TOKENS:,} tokens: use an n-gram")
-            if match.lastgroup == "open":
-                closer = {"/*": "*/", "{": "}"}.get(match[0], match[0])
-                raise self._error(line, f"{match[0]} is never closed: add {closer}")
-            if match.lastgroup != "comment":
-                yield _Token(match.lastgroup or match[0], match[0], line)
-        yield from [_Token("end", "the end of the file", line)] * 3
+    def _scan(self, text: str) -> Iterator[Token]:
+        for count, token in enumerate(scan(_TOKEN, text)):
+            if count >= MAX_TOKENS and token.kind != "end":
+                raise self._error(token.line, f"the file has over {MAX_TOKENS:,} tokens: use an n-gram")
+            if token.kind == "open":
+                raise self._error(token.line, f"{token.text} is never closed: add {_ENDINGS[token.text]}")
+            if token.kind != "comment":
+                yield token
 
-    @property
-    def token(self) -> _Token:
-        return self.tokens[self.position]
-
-    def _take(self, kind: str, text: str | None = None) -> _Token | None:
-        token = self.token
-        if token.kind != kind or text not in (None, token.text):
-            return None
-        self.position += 1
-        return token
-
-    def _expect(self, kind: str, what: str) -> _Token:
-        if token := self._take(kind):
+    def _expect(self, kind: str, what: str) -> Token:
+        if token := self.take(kind):
             return token
         raise self._error(self.token.line, f"expected {what} before {self.token.text[:40]}")
 
@@ -98,7 +77,7 @@ class _Parser:
 
     def parse(self) -> Grammar:
         problems = Problems()
-        if (header := self._take("header")) and not re.match(r"#JSGF\s*[Vv]?1\.0\b|#JSGF\s*;", header.text):
+        if (header := self.take("header")) and not re.match(r"#JSGF\s*[Vv]?1\.0\b|#JSGF\s*;", header.text):
             raise self._error(header.line, "only version 1.0 is known: start with #JSGF V1.0;")
         while self.token.kind != "end" and len(problems.found) < _MAX_PROBLEMS:
             first = self.position
@@ -106,19 +85,19 @@ class _Parser:
                 self._declaration()
                 continue
             self.position = max(self.position, first + 1)
-            while self.token.kind != "end" and not self._take(";") and not self._at_definition():
+            while self.token.kind != "end" and not self.take(";") and not self._at_definition():
                 self.position += 1
         problems.refuse()
         return self.grammar
 
     def _declaration(self) -> None:
         line = self.token.line
-        if self._take("word", "grammar"):
+        if self.take("word", "grammar"):
             name = self._expect("word", "the grammar's name").text
             if self.grammar.name or not GRAMMAR_NAME.fullmatch(name):
                 raise self._error(line, "a file has one name, as in: grammar com.acme.commands;")
             self.grammar.name = name
-        elif self._take("word", "import"):
+        elif self.take("word", "import"):
             grammar, _, rule = self._expect("rule", "<grammar.rule>").text[1:-1].rpartition(".")
             if not GRAMMAR_NAME.fullmatch(grammar):
                 raise self._error(line, "write import <grammar.rule>; or import <grammar.*>;")
@@ -128,7 +107,7 @@ class _Parser:
         self._expect(";", ";")
 
     def _definition(self, line: int) -> None:
-        public = bool(self._take("word", "public"))
+        public = bool(self.take("word", "public"))
         name = self._expect("rule", "a rule such as <name> = words;").text
         self._expect("=", "=")
         body = self._alternatives(0)
@@ -136,12 +115,12 @@ class _Parser:
             raise self._error(line, f"{name} cannot be defined: choose another name, without a full stop")
         if name[1:-1] in self.grammar.rules:
             raise self._error(line, f"{name} is defined twice: rename one, or join them with |")
-        self.grammar.rules[name[1:-1]] = Rule(body, public, line)
+        self.grammar.rules[name[1:-1]] = Rule(body, public)
 
     def _alternatives(self, depth: int) -> Expression:
         line, choices, weights = self.token.line, list[Expression](), []
-        while not choices or self._take("|"):
-            if weight := self._take("weight"):
+        while not choices or self.take("|"):
+            if weight := self.take("weight"):
                 if not (number := _WEIGHT.fullmatch(weight.text)) or float(number[1]) > 1e100:
                     raise self._error(
                         weight.line, f"{weight.text[:40]} is no weight: write one such as /2.5/"
@@ -162,7 +141,7 @@ class _Parser:
         items = []
         while self.token.kind in ("word", "quoted", "rule", *_CLOSERS) and not self._at_definition():
             item, repeats = self._item(depth), set()
-            while operator := self._take("*") or self._take("+") or self._take("tag"):
+            while operator := self.take("*") or self.take("+") or self.take("tag"):
                 repeats.add(operator.kind)
             self.grammar.has_tags |= "tag" in repeats
             items.append(
@@ -188,6 +167,4 @@ class _Parser:
             self._expect(_CLOSERS[kind], f"{_CLOSERS[kind]} for the {kind} of line {line}")
             return combined("optional", [inner]) if kind == "[" else inner
         words = [text] if kind == "word" else re.sub(r'\\(["\\])', r"\1", text[1:-1]).split()
-        for word in words:
-            self.grammar.origins.setdefault(word, f"{self.grammar.file}:{line}")
-        return combined("sequence", [Expression("word", word=word) for word in words] or [NOTHING])
+        return combined("sequence", [self.word(word, line) for word in words] or [NOTHING])

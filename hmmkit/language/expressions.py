@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import count, pairwise
 from typing import NamedTuple
 
+from hmmkit.errors import InputError
 from hmmkit.language.network import WordArc, WordNetwork, normalised
 
 MAX_NESTING = 100
 MAX_ARCS = 1_000_000
-TOO_LARGE = f"this expands to over {MAX_ARCS:,} arcs: use a loop or an n-gram"
 
 _EXTRA_ARCS = {"sequence": 0, "choice": 0, "optional": 1, "weighted": 1, "recursion": 1, "plus": 3, "star": 4}
 
@@ -40,7 +40,8 @@ def combined(kind: str, parts: Sequence[Expression], log_probability: float = 0.
 
 
 def network_of(main: Expression, origins: Mapping[str, str], name: str) -> WordNetwork:
-    """The network of an expression that has at most `MAX_ARCS`."""
+    if main.arcs > MAX_ARCS:
+        raise InputError(f"{name}: expands to over {MAX_ARCS:,} arcs: use a loop or an n-gram")
     return normalised(_expanded(main), 0, 1, origins, name=name)
 
 

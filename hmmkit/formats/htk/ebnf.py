@@ -3,101 +3,73 @@
 import re
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
 
 from hmmkit.errors import InputError, refuse, suggestion
+from hmmkit.formats.grammar_tokens import GrammarParser, Token, scan
 from hmmkit.formats.htk.escapes import unescape
-from hmmkit.language.expressions import (
-    MAX_ARCS,
-    MAX_NESTING,
-    NOTHING,
-    TOO_LARGE,
-    Expression,
-    combined,
-    network_of,
-)
+from hmmkit.language.expressions import MAX_NESTING, NOTHING, Expression, combined, network_of
 from hmmkit.language.network import WordNetwork
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}", "<": ">"}
 _KINDS = {"(": "sequence", "[": "optional", "{": "star", "<": "plus"}
 _NAME = r"(?:\\\S|[^\s{}\[\]<>|=$();\\/*])+"
-_TOKEN = re.compile(rf"(?P<comment>/\*.*?(?:\*/|\Z))|(?P<variable>\${_NAME})|(?P<word>{_NAME})|\S", re.DOTALL)
+_TOKEN = re.compile(
+    rf"(?P<comment>/\*.*?(?:\*/|\Z))|(?P<variable>\${_NAME})|(?P<word>{_NAME})|(?P<doubled><(?=<))|\S",
+    re.DOTALL,
+)
 _EXTERNAL_NAME = re.compile(r"(?<=[^\\])%.+")
 _MAX_SUGGESTIONS = 20
-
-
-class _Token(NamedTuple):
-    kind: str  # "word", "variable", "end", or the sign itself
-    text: str
-    line: int
 
 
 def parse_grammar(text: str, name: str, encoding: str | None = None) -> WordNetwork:
     """As `load_language`, for the text of the file `name`."""
     parser = _Parser(text, name, encoding)
     main = parser.grammar()
-    if main.arcs > MAX_ARCS:
-        parser.report(parser.main_line, TOO_LARGE)
     refuse(f"{name}:{line}: {problem}" for line, problem in sorted(parser.problems, key=lambda p: p[0]))
     return network_of(main, parser.origins, name)
 
 
-class _Parser:
+class _Parser(GrammarParser):
     """Recursive descent that notes each error and reads on."""
 
     def __init__(self, text: str, name: str, encoding: str | None) -> None:
-        self.name, self.encoding = name, encoding
+        self.encoding = encoding
         self.problems: list[tuple[int, str]] = []
-        self.origins: dict[str, str] = {}
         self.variables: dict[str, Expression] = {}
-        self.tokens = list(self._scan(text))
-        self.position = 0
-        self.main_line = 1
+        super().__init__(self._scan(text), name)
         starts = [token for token, after in pairwise(self.tokens) if after.kind == "="]
         self.definition_lines = {token.text: token.line for token in reversed(starts)}
 
     def report(self, line: int, problem: str) -> None:
         self.problems.append((line, problem))
 
-    def _scan(self, text: str) -> Iterator[_Token]:
-        line, offset = 1, 0
-        for match in _TOKEN.finditer(text):
-            line += text.count("\n", offset, match.start())
-            offset, sign = match.start(), match[0]
-            if match.lastgroup == "comment":
+    def _scan(self, text: str) -> Iterator[Token]:
+        for token in scan(_TOKEN, text):
+            kind, sign, line = token
+            if kind == "comment":
                 if not sign[2:].endswith("*/"):
                     self.report(line, "this comment never ends: close it with */")
             elif sign == "$":
                 self.report(line, "'$' names no variable: write $name, or \\$ for the sign itself")
             elif sign in ("\\", "/", "*"):
                 self.report(line, f"stray '{sign}': write \\{sign} in a word; comments are /* like this */")
+            elif kind == "doubled":
+                self.report(line, "context-dependent loops (<< >>) are not supported: use < >")
+                yield token._replace(kind=sign)
             else:
-                if sign == "<" and text.startswith("<<", offset):
-                    self.report(line, "context-dependent loops (<< >>) are not supported: use < >")
-                yield _Token(match.lastgroup or sign, sign, line)
-        yield from [_Token("end", "the end of the file", line)] * 2
-
-    @property
-    def token(self) -> _Token:
-        return self.tokens[self.position]
+                yield token
 
     def _at_definition(self) -> bool:
         return self.token.kind in ("variable", "word") and self.tokens[self.position + 1].kind == "="
-
-    def _take(self, kind: str) -> bool:
-        found = self.token.kind == kind
-        self.position += found
-        return found
 
     def grammar(self) -> Expression:
         main = None
         while self.token.kind != "end":
             if self._at_definition():
                 self._definition()
-            elif not self._take(";"):
+            elif not self.take(";"):
                 if main is not None:
                     self.report(self.token.line, "a second main expression: join the two with | in one ( )")
-                self.main_line = self.token.line
                 main = self._alternatives(())
         if main is None:
             self.report(self.token.line, "no main expression: end the grammar with one, as in ( $digit )")
@@ -112,12 +84,12 @@ class _Parser:
         if variable in self.variables:
             self.report(line, f"{variable} is defined twice: rename one, or join them with |")
         self.variables[variable] = self._alternatives(())
-        if not self._take(";"):
+        if not self.take(";"):
             self.report(line, f"the definition of {variable} does not end: add ;")
 
     def _alternatives(self, awaited: tuple[str, ...]) -> Expression:
         choices = [self._sequence(awaited)]
-        while self._take("|"):
+        while self.take("|"):
             choices.append(self._sequence(awaited))
         return combined("choice", choices)
 
@@ -142,9 +114,9 @@ class _Parser:
             self.report(line, f"stray '{text}': remove it, or write \\{text} in a word")
             return NOTHING
         if len(awaited) == MAX_NESTING:
-            raise InputError(f"{self.name}:{line}: brackets nest over {MAX_NESTING} deep: use variables")
+            raise InputError(f"{self.file}:{line}: brackets nest over {MAX_NESTING} deep: use variables")
         inner = self._alternatives((*awaited, _CLOSERS[kind]))
-        if not self._take(_CLOSERS[kind]):
+        if not self.take(_CLOSERS[kind]):
             self.report(line, f"'{kind}' is never closed: add '{_CLOSERS[kind]}'")
         return combined(_KINDS[kind], [inner])
 
@@ -154,10 +126,7 @@ class _Parser:
         except ValueError as error:
             self.report(line, str(error))
             return NOTHING
-        if word == "!NULL":
-            return NOTHING
-        self.origins.setdefault(word, f"{self.name}:{line}")
-        return Expression("word", word=word)
+        return NOTHING if word == "!NULL" else self.word(word, line)
 
     def _variable(self, text: str, line: int) -> Expression:
         if text in self.variables:
