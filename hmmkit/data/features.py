@@ -114,11 +114,6 @@ class Features:
             for i in np.flatnonzero(self.lengths == 0).tolist()
         }
 
-    @property
-    def sources(self) -> tuple[Path, ...]:
-        """The archives that hold the frames; none for features in memory."""
-        return tuple(store.path for store in self._rows.stores if isinstance(store, Archive))
-
     @cached_property
     def fingerprint(self) -> str:
         """Identifies the front end and these ids, texts and frames, wherever they are stored."""

@@ -25,8 +25,7 @@ from hmmkit.formats.numpy_arrays import open_npz, read_member, read_npy, write_n
 from hmmkit.formats.output_folders import file_names, write_folder
 from hmmkit.frontend.audio import END_TOLERANCE
 from hmmkit.frontend.parameter_kind import htk_kind
-from hmmkit.frontend.schema import MAX_DIMENSION
-from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.settings import MAX_DIMENSION, FrontEnd
 from hmmkit.model.projection import spliced
 from hmmkit.progress import with_bar
 
@@ -41,10 +40,8 @@ def stream_external(
     HTK's statics gain the deltas and mean removal of `like`. `shift` is for NumPy's files, which state none.
     """
     shift = shift or (like.frame_shift if like else 0.01)
-    target = like and htk_kind(like)
-    spans = tuple(delta.span for delta in like.deltas) if like else ()
-    if like and any(delta.method != "regression" for delta in like.deltas):
-        target = None
+    spans = like.regression_spans if like else None
+    target = htk_kind(like) if like and spans is not None else None
     archive = lru_cache(1)(open_npz)
 
     def read(utterance: Utterance) -> Parameters | Failure:
@@ -64,7 +61,7 @@ def stream_external(
             return Failure(FailureKind.CORRUPT_AUDIO, str(error))
         except OSError as error:
             return Failure(FailureKind.CORRUPT_AUDIO, f"{path}: cannot be read: {error.strerror}")
-        return as_kind(found, target, spans) if target else found
+        return as_kind(found, target, spans or ()) if target else found
 
     first = next((found for found in map(read, utterances) if not isinstance(found, Failure)), None)
     if first is None:

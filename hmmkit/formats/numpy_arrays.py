@@ -14,7 +14,7 @@ from numpy.lib import format as npy
 
 from hmmkit.data.atomic import atomic_path
 from hmmkit.errors import InputError
-from hmmkit.frontend.schema import MAX_DIMENSION
+from hmmkit.frontend.settings import MAX_DIMENSION
 
 MAX_ARRAY_BYTES = 1 << 30
 _MAX_HEADER_BYTES = 4096

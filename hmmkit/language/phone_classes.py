@@ -3,14 +3,18 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
-from hmmkit.data.config import place_of_key, read_config, unknown_keys
-from hmmkit.errors import refuse
+import msgspec
+
+from hmmkit.data.config import checked, place_of_key, read_config
+from hmmkit.errors import InputError, Problems
 from hmmkit.language.silence import SILENCE_IN_PHONE_CLASSES
 
 SHIPPED = ("english", "korean", "spanish")
 _LEAST_FIT = 0.9  # the share of a model's phones that a shipped set must know
-_TABLES = ("groups", "questions")
+_TABLE = Annotated[dict, msgspec.Meta(description="a table with a class on each line")]
+_SCHEMA = {"groups": _TABLE, "questions": _TABLE}
 
 
 @dataclass(frozen=True)
@@ -53,33 +57,33 @@ def load_phone_classes(name_or_path: str | Path, encoding: str | None = None) ->
     A class is a string of phones with spaces between, or a list. Every group is a question too.
     """
     path, content = read_config(name_or_path, "phones", encoding)
-    problems = unknown_keys(content, _TABLES, path)
-    broad, questions = (_classes(content.get(table, {}), table, path, problems) for table in _TABLES)
+    problems = Problems()
+    found = problems.found
+    with problems:
+        checked(content, _SCHEMA, path)
+    broad, questions = (_classes(content.get(table), path, found) for table in _SCHEMA)
     groups: dict[str, str] = {}
     for group, members in broad.items():
         for phone in sorted(members):
             if groups.setdefault(phone, group) != group:
-                problems.append(f"{place_of_key(group, path)}: '{phone}' is in {groups[phone]} too: keep one")
+                found.append(f"{place_of_key(group, path)}: '{phone}' is in {groups[phone]} too: keep one")
     for question, members in questions.items():
         if question in broad:
-            problems.append(f"{place_of_key(question, path)}: {question} names a question too: rename one")
+            found.append(f"{place_of_key(question, path)}: {question} names a question too: rename one")
         for phone in sorted(members - groups.keys()):
             if broad:
-                problems.append(f"{place_of_key(question, path)}: '{phone}' is in no group: add it to one")
+                found.append(f"{place_of_key(question, path)}: '{phone}' is in no group: add it to one")
             else:
                 groups[phone] = phone
-    if not (groups or problems):
-        problems.append(f'{path}: no classes: under [groups], write lines such as nasal = "m n ng"')
-    refuse(problems)
+    problems.refuse()
+    if not groups:
+        raise InputError(f'{path}: no classes: under [groups], write lines such as nasal = "m n ng"')
     return PhoneClasses({**broad, **questions}, groups)
 
 
-def _classes(table: object, heading: str, path: Path, problems: list[str]) -> dict[str, frozenset[str]]:
-    if not isinstance(table, dict):
-        problems.append(f"{place_of_key(heading, path)}: write [{heading}], then a class on each line")
-        return {}
+def _classes(table: object, path: Path, problems: list[str]) -> dict[str, frozenset[str]]:
     classes = {}
-    for name, value in table.items():
+    for name, value in table.items() if isinstance(table, dict) else ():
         members = value.split() if isinstance(value, str) else value
         if isinstance(members, list) and members and all(isinstance(member, str) for member in members):
             classes[name] = frozenset(members)

@@ -67,7 +67,7 @@ def export_model(model: Model, path: str | Path, *, binary: bool = False) -> Non
         Path(f"{path}.{suffix}").unlink(missing_ok=True)  # an earlier export's would be taken for this one's
     log.info("Wrote %s", ", ".join([str(path), *(f"{path}.{suffix}" for suffix in texts if texts[suffix])]))
     command = "hmmkit convert FEATS --to htk" + f" --splice {splice}" * bool(splice) + " -o DIR"
-    if splice or (not texts["hcopy.cfg"] and model.front_end.kind != "external"):
+    if splice or (not texts["hcopy.cfg"] and model.front_end.reads_audio):
         log.info("HCopy cannot compute these features; write them with: %s", command)
     if model.adaptive_outputs is not None:
         log.warning("%s: only its speaker-independent Gaussians are written, not those for fMLLR", model.name)
@@ -75,7 +75,7 @@ def export_model(model: Model, path: str | Path, *, binary: bool = False) -> Non
 
 def _obstacles(model: Model) -> Iterator[str]:
     yield from output_obstacles(model)
-    if model.front_end.kind == "encoder":
+    if model.front_end.pretrained:
         yield "its front end is a pretrained encoder, which HTK lacks; train one on cepstra"
     hmm_set = model.hmm_set
     on_arcs = {n for n, topology in enumerate(hmm_set.topologies) if _state_outputs(topology) is None}

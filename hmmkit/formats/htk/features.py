@@ -10,7 +10,7 @@ import numpy as np
 from hmmkit.data.audio_paths import FEATURE_SUFFIXES
 from hmmkit.errors import InputError
 from hmmkit.formats.htk.kinds import QUALIFIERS, TICKS, kind_code, kind_name
-from hmmkit.frontend.schema import MAX_DIMENSION
+from hmmkit.frontend.settings import MAX_DIMENSION
 
 _HEADER = "iiHH"  # samples, period, bytes in a sample, kind
 _HEADER_BYTES = 12

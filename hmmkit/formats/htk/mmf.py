@@ -13,7 +13,7 @@ import numpy as np
 from hmmkit.errors import InputError
 from hmmkit.formats.htk.kinds import is_kind, kind_code, kind_name
 from hmmkit.formats.htk.mmf_scanner import Scanner
-from hmmkit.frontend.schema import MAX_DIMENSION
+from hmmkit.frontend.settings import MAX_DIMENSION
 from hmmkit.model.gaussian import MAX_COMPONENTS
 from hmmkit.model.topology import MAX_STATES
 

@@ -12,7 +12,7 @@ from hmmkit.errors import InputError
 from hmmkit.formats.htk.kinds import kind_code, kind_name
 from hmmkit.formats.htk.mmf import MAX_SHORT, MAX_STREAMS
 from hmmkit.frontend.codebook import ROOT, SearchTree
-from hmmkit.frontend.schema import MAX_DIMENSION
+from hmmkit.frontend.settings import MAX_DIMENSION
 
 _DIAGONAL, _EUCLIDEAN = 1, 5  # codes of distances
 _LEAST_WEIGHT = 1e-30
