@@ -94,11 +94,11 @@ class _Classes:
     ) -> None:
         self._features, self._labels, self._beam, self._resources = features, labels, settings.beam, resources
         self._by, self._passes = settings.by, PassLog(features.name, resources.strict)
-        senones = model.outputs.prior_rows().senones
+        names, senones, *_ = model.outputs.prior_rows(model.outputs.zero_sums())
         self.parents = np.arange(len(senones))
         if settings.by == CONTEXT and not any(CONTEXT in each.columns for each in features.utterances):
             self._members = [list(range(len(features)))]
-            self.parents = _context_parents(model, senones)
+            self.parents = _context_parents(model, names, senones)
         else:
             self._members = _by_column(features, labels, settings.by, resources.strict)
         _, originals, self.parents = np.unique(self.parents, return_index=True, return_inverse=True)
@@ -110,7 +110,7 @@ class _Classes:
         self._passes.check(statistics := reduce(add, self._summaries(mode, prior)))
         variation = Variation(**unprefixed("variation", statistics.sums))
         if prior is None:
-            log.info(f"{statistics.utterances} utterances used, {len(statistics.skipped)} skipped")
+            log.info(statistics.usage)
             return variation, None
         unit, heard = mode.outputs.pseudo_counts(1.0), variation.classes[self.parents]
         for name, total in unprefixed("estimates", statistics.sums).items():
@@ -158,7 +158,7 @@ def _summary(runner: Runner, mode: Model, prior: PseudoCounts | None, parents: A
         estimate = updated(mode, statistics, PARAMETERS, prior)
         statistics = runner.statistics(expected_counts, estimate, segmental=True)
         estimate = updated(estimate, statistics, PARAMETERS, prior)
-    (names, _, scales), rows = mode.outputs.prior_rows(), mode.outputs.row_moments(statistics.sums)
+    names, _, scales, rows = mode.outputs.prior_rows(statistics.sums)
     sums = prefixed("variation", vars(Variation.of(rows, scales, parents)))
     if prior is not None:
         seen, parameters = rows[0] >= MIN_FRAMES, estimate.outputs.pseudo_counts(1.0)
@@ -195,7 +195,7 @@ def _by_column(features: Features, labels: Labels | None, column: str, strict: b
     return list(members.values())
 
 
-def _context_parents(model: Model, senones: Array) -> Array:
+def _context_parents(model: Model, names: tuple[str, ...], senones: Array) -> Array:
     """For each row, the first row that stands for the same Gaussian of the same state of the same phone."""
     states: dict[tuple[str, int], int] = {}
     parent = np.arange(model.outputs.senones)
@@ -207,7 +207,7 @@ def _context_parents(model: Model, senones: Array) -> Array:
     rows = first[parent[senones]] + np.arange(len(senones)) - first[senones]
     parameters = model.outputs.pseudo_counts(1.0)
     copied = (sizes == sizes[parent]).all() and all(
-        np.array_equal(parameters[name], parameters[name][rows]) for name in model.outputs.prior_rows().names
+        np.array_equal(parameters[name], parameters[name][rows]) for name in names
     )
     if (parent == np.arange(len(parent))).all() or not copied:
         raise InputError(

@@ -93,8 +93,7 @@ class FmllrEstimator:
     """Finds speakers' transforms to a model's `outputs`, for its frames after its own projection."""
 
     def __init__(self, model: Model, settings: Fmllr | None = None) -> None:
-        if (gaussians := model.outputs.mixtures) is None:
-            raise UsageError(f"fMLLR needs Gaussian mixtures, and {model.name} is {model.outputs.kind}")
+        gaussians = model.outputs.only(GaussianMixtures, "fMLLR")
         if model.outputs.dimension > MAX_DIMENSION:
             raise UsageError(f"fMLLR takes at most {MAX_DIMENSION} dimensions; reduce them with train-lda")
         self.model, self.settings, self._gaussians = model, settings or Fmllr(), gaussians

@@ -4,12 +4,12 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hmmkit.adaptation.map import Adaptation
+from hmmkit.adaptation.map import Adapter
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import listed, refuse
 from hmmkit.model.model import Model
-from hmmkit.training.runner import Resources, Runner
+from hmmkit.training.runner import Runner
 from hmmkit.training.statistics import Statistics, expected_counts
 from hmmkit.training.statistics_file import StoredStatistics
 
@@ -19,16 +19,10 @@ def earlier_statistics(
 ) -> Statistics | None:
     """The sum of `kept`. Those of another seed model, and speech that would count twice, are refused."""
     problems = []
-    shapes = {name: part.shape for name, part in seed.outputs.zero_sums().items()}
     fresh = _digests(features) if kept else {}
     for place, stored in enumerate(kept):
-        statistics, heard = stored.statistics, _heard(stored)
-        fits = shapes == {name: part.shape for name, part in statistics.sums.items()}
-        if (
-            stored.model != seed.fingerprint
-            or not fits
-            or len(statistics.transitions) != len(seed.transitions)
-        ):
+        heard = _heard(stored)
+        if stored.model != seed.fingerprint or (stored.method == "ml" and not stored.fits(seed)):
             problems.append(
                 f"{stored.name}: belongs to another model than {seed.name}; "
                 "give the seed model that it was made with, not the adapted one"
@@ -52,17 +46,15 @@ def earlier_statistics(
 
 
 def statistics_to_keep(
-    seed: Model,
+    adapter: Adapter,
     adapted: Model,
     features: Features,
-    settings: Adaptation,
-    kept: Sequence[StoredStatistics] = (),
-    *,
     labels: Labels | None = None,
-    resources: Resources | None = None,
+    kept: Sequence[StoredStatistics] = (),
 ) -> StoredStatistics:
-    """`kept` and the statistics of this speech, as `adapted` aligns it, for the next adaptation of `seed`."""
-    with Runner(features, labels, resources, beam=settings.beam) as runner:
+    """`kept` and the statistics of this speech, as `adapted` aligns it, for the seed's next adaptation."""
+    seed, settings = adapter.seed, adapter.settings
+    with Runner(features, labels, adapter.resources, beam=settings.beam) as runner:
         statistics = runner.statistics(expected_counts, adapted, segmental=settings.segmental)
     used = {digest for digest, name in _digests(features).items() if name not in statistics.skipped}
     heard = {"heard": sorted(used.union(*map(_heard, kept)))}

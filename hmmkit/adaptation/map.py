@@ -1,20 +1,20 @@
 """MAP estimation (Gauvain and Lee): re-estimation under a prior that stays fixed."""
 
 import logging
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from hmmkit.adaptation.prior import Prior, log_density, posterior, seed_prior
+from hmmkit.adaptation.speaker_adaptive_training import adapted_to_speaker
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import UsageError
-from hmmkit.model.model import Model
+from hmmkit.model.model import MapOrigin, Model
 from hmmkit.model.outputs import OUTPUT_PARAMETERS
-from hmmkit.training.runner import Resources
+from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.settings import Training, with_floors
 from hmmkit.training.statistics import Statistics
 from hmmkit.training.trainer import reestimate
@@ -71,45 +71,61 @@ def train_map(
     settings: Adaptation | None = None,
     *,
     prior: Prior | None = None,
-    earlier: Statistics | None = None,
     labels: Labels | None = None,
     resources: Resources | None = None,
-    facts: Mapping[str, Any] | None = None,
 ) -> Model:
-    """Adapt a model to some speech, by forward-backward or segmental MAP.
+    """Adapt a model to some speech, by forward-backward or segmental MAP."""
+    return Adapter(model, settings or Adaptation(), prior, None, resources or Resources()).adapted(
+        features, labels
+    )
 
-    `earlier` holds the statistics of speech that was heard before; it counts as much as the new.
-    """
-    settings, resources = settings or Adaptation(), resources or Resources()
-    chosen = parameters_named(settings.update)
-    check_prior(model, settings.tau, prior)
-    if settings.fmllr:
-        model = _transformed(model, features, prior, earlier, labels, resources)
-    model = with_floors(model.before_changing("outputs"), settings.training)
-    tau = TAU if settings.tau is None else settings.tau
-    counts = seed_prior(model, tau) if prior is None else prior.counts
-    if earlier is not None:
-        counts = posterior(model, counts, earlier)
-    start = mode_of(model, counts, chosen)
-    highest = log_density(start, counts)
 
-    def step(current: Model, statistics: Statistics, _: Training) -> Model:
-        score = statistics.log_likelihood + log_density(current, counts) - highest
-        log.info(f"  log posterior {score / statistics.frames:.5f} a frame")
-        total = counts
-        if settings.pdf_smoothing and counts.sums:
-            smoothing = current.outputs.smoothing_counts(statistics.sums, settings.pdf_smoothing)
-            total = counts._replace(
-                sums={key: part + smoothing.get(key, 0) for key, part in counts.sums.items()}
+@dataclass(frozen=True)
+class Adapter:
+    """Adapts one `seed` to any speech. Speech that was heard `earlier` counts as much as the new."""
+
+    seed: Model
+    settings: Adaptation = field(default_factory=Adaptation)
+    prior: Prior | None = None
+    earlier: Statistics | None = None
+    resources: Resources = field(default_factory=Resources)
+
+    def __post_init__(self) -> None:
+        check_prior(self.seed, self.settings.tau, self.prior)
+        if self.settings.fmllr and self.earlier is not None:
+            raise UsageError("earlier statistics do not fit frames that --fmllr transforms anew")
+        if self.settings.fmllr and self.prior is not None and self.seed.adaptive_outputs is not None:
+            raise UsageError(
+                f"--fmllr takes up the speaker-adaptive outputs of {self.seed.name}, "
+                "and a prior describes its other outputs; give --tau instead"
             )
-        return updated(current, statistics, chosen, total)
 
-    strength: dict[str, Any] = {"tau": tau} if prior is None else {"prior": prior.fingerprint}
-    own = {"segmental": settings.segmental, "earlier_frames": earlier and earlier.frames, **(facts or {})}
-    loop = partial(reestimate, segmental=settings.segmental, update=step, facts=strength | own)
-    model = loop("train-map", start, features, settings.training, labels, resources)
-    # The back-off monophones follow at the end, since within the loop they would leave their prior.
-    return with_adapted_backoffs(model) if chosen & OUTPUT_PARAMETERS and settings.iterations != 0 else model
+    def adapted(self, features: Features, labels: Labels | None = None, **facts: Any) -> Model:
+        """The MAP estimate, with any further `facts` in its history."""
+        model, settings, prior, earlier = self.seed, self.settings, self.prior, self.earlier
+        chosen, tau = parameters_named(settings.update), TAU if settings.tau is None else settings.tau
+        if settings.fmllr:
+            model = adapted_to_speaker(model, features, labels=labels, resources=self.resources)
+        model = with_floors(model.before_changing("outputs"), settings.training)
+        counts = seed_prior(model, tau) if prior is None else prior.counts
+        if earlier is not None:
+            counts = posterior(model, counts, earlier)
+        start = mode_of(model, counts, chosen)
+        highest = log_density(start, counts)
+
+        def step(current: Model, statistics: Statistics, _: Training) -> Model:
+            score = statistics.log_likelihood + log_density(current, counts) - highest
+            log.info(f"  log posterior {score / statistics.frames:.5f} a frame")
+            return updated(current, statistics, chosen, counts, settings.pdf_smoothing)
+
+        runner = Runner(features, labels, self.resources, beam=settings.beam)
+        model, usual = reestimate(start, runner, settings.training, segmental=settings.segmental, update=step)
+        if chosen & OUTPUT_PARAMETERS and settings.iterations != 0:
+            model = with_adapted_backoffs(model)  # within the loop, they would leave their prior
+        facts |= {"tau": tau} if prior is None else {"prior": prior.fingerprint}
+        facts |= {"segmental": settings.segmental, "earlier_frames": earlier and earlier.frames}
+        origin = None if prior is None else MapOrigin(prior.fingerprint, features.fingerprint)
+        return replace(model.after("train-map", **facts, **usual), map_origin=origin)
 
 
 def mode_of(model: Model, counts: PseudoCounts, update: frozenset[str]) -> Model:
@@ -126,23 +142,3 @@ def check_prior(model: Model, tau: float | None, prior: Prior | None, *, iterati
         if tau is not None:
             raise UsageError("give --tau or --prior, not both: a prior has its own tau")
         prior.check(model, iterating=iterating)
-
-
-def _transformed(
-    model: Model,
-    features: Features,
-    prior: Prior | None,
-    earlier: Statistics | None,
-    labels: Labels | None,
-    resources: Resources,
-) -> Model:
-    from hmmkit.adaptation.speaker_adaptive_training import adapted_to_speaker
-
-    if earlier is not None:
-        raise UsageError("earlier statistics do not fit frames that --fmllr transforms anew")
-    if prior is not None and model.adaptive_outputs is not None:
-        raise UsageError(
-            f"--fmllr takes up the speaker-adaptive outputs of {model.name}, "
-            "and a prior describes its other outputs; give --tau instead"
-        )
-    return adapted_to_speaker(model, features, labels=labels, resources=resources)

@@ -45,7 +45,7 @@ class Prior:
 
     def check(self, model: Model, *, iterating: bool = False) -> None:
         """Refuse another model than this prior's. If `iterating`, an estimate under this prior will do."""
-        adapted = iterating and bool(model.history) and model.history[-1].get("prior") == self.fingerprint
+        adapted = iterating and model.map_origin is not None and model.map_origin.prior == self.fingerprint
         shapes = {name: counts.shape for name, counts in model.outputs.pseudo_counts(1.0).items()}
         fits = shapes == {name: counts.shape for name, counts in self.sums.items()}
         if not (

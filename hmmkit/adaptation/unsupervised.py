@@ -1,20 +1,16 @@
 """Labels for adaptation from the model's own recognition."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from hmmkit.adaptation.map import Adaptation, check_prior, train_map
-from hmmkit.adaptation.prior import Prior
+from hmmkit.adaptation.map import Adapter
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Transcript
 from hmmkit.errors import InputError
 from hmmkit.failures import report_skipped
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.model.model import Model
 from hmmkit.search.decoder import Decoder, Decoding
 from hmmkit.search.task import Language
-from hmmkit.training.runner import Resources
-from hmmkit.training.statistics import Statistics
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +20,8 @@ class PseudoLabelling:
     """How to recognise the speech, and which words to trust."""
 
     loop: bool = False
+    language: Language | None = field(default=None, repr=False)
+    lexicon: Lexicon | None = field(default=None, repr=False)
     lm_weight: float | None = None
     insertion_penalty: float | None = None
     reject: float = 0.4  # words of lower confidence are not learnt from
@@ -31,35 +29,24 @@ class PseudoLabelling:
 
 
 def pseudo_labelled(
-    model: Model,
-    features: Features,
-    settings: PseudoLabelling | None = None,
-    adaptation: Adaptation | None = None,
-    *,
-    language: Language | None = None,
-    lexicon: Lexicon | None = None,
-    prior: Prior | None = None,
-    earlier: Statistics | None = None,
-    resources: Resources | None = None,
+    adapter: Adapter, features: Features, settings: PseudoLabelling
 ) -> tuple[Features, Labels]:
-    """The utterances that have a confident word, and those words' timed phones, for `train_map`.
+    """The utterances that have a confident word, and those words' timed phones, for the adapter.
 
     Transcripts, if there are any, are not read.
     """
-    settings, adaptation = settings or PseudoLabelling(), adaptation or Adaptation()
-    resources = resources or Resources()
-    check_prior(model, adaptation.tau, prior)
     decoding = Decoding(
         loop=settings.loop,
         lm_weight=settings.lm_weight,
         insertion_penalty=settings.insertion_penalty,
-        beam=adaptation.beam,
+        beam=adapter.settings.beam,
         levels=("word", "phone"),
         confidence=True,
     )
-    model = replace(model, detector=None)  # it would distrust a new voice, and does not adapt with the model
-    decoder = Decoder(model, decoding, language=language, lexicon=lexicon)
-    current, number = model, 1
+    # A detector would distrust a new voice, and does not adapt with the model.
+    adapter = replace(adapter, seed=replace(adapter.seed, detector=None).known_as(adapter.seed.fingerprint))
+    current, resources, number = adapter.seed, adapter.resources, 1
+    decoder = Decoder(current, decoding, language=settings.language, lexicon=settings.lexicon)
     while True:
         results, failures = decoder.decode(features, jobs=resources.jobs, model=current)
         if number == 1:
@@ -78,10 +65,7 @@ def pseudo_labelled(
         speech, labels = features.take(kept), Labels(tuple(trusted[index] for index in kept))
         if number >= settings.rounds:
             return speech, labels
-        current = train_map(
-            model, speech, adaptation, prior=prior, earlier=earlier, labels=labels, resources=resources
-        )
-        number += 1
+        current, number = adapter.adapted(speech, labels), number + 1
 
 
 def _confident(transcript: Transcript, threshold: float) -> Transcript:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.automatic.presets import Preset
+from hmmkit.automatic.summary import seconds_of
 from hmmkit.data.features import Features, features_in_memory
 from hmmkit.data.shards import in_batches
 from hmmkit.data.speakers import by_speaker
@@ -26,7 +27,6 @@ _WARPS = 7  # values; each needs its own filter bank
 _CHANNEL_DB = 5.0
 _PADDED, _REVERBERANT, _CROPPED = 0.5, 0.4, 0.4  # the share of copies that are so
 _CROP_DB = (8, 25)  # below the peak: where a careless cut may fall
-SPEED_COPY_SECONDS = 5400
 _ENCODER_PADDING = 0.7  # seconds that the encoder adds to each recording
 
 
@@ -38,7 +38,7 @@ class Version(NamedTuple):
 
 def copy_count(features: Features, preset: Preset) -> int:
     """How many copies of each recording to make."""
-    seconds = features.lengths.sum() * FrontEnd.from_dict(features.front_end).frame_shift
+    seconds = seconds_of(features)
     cost = seconds + preset.encoder * _ENCODER_PADDING * len(features)
     least = preset.encoder and seconds < 1800  # one copy already teaches LDA what noise does
     return min(preset.max_copies, max(int(least), round(preset.target_seconds / cost) - 1))
@@ -84,11 +84,9 @@ def augmented(
     return results, all_spans
 
 
-def speed_copies(features: Features, jobs: int | None, enough: float = SPEED_COPY_SECONDS) -> list[Features]:
-    """The speech 10% slower and 10% faster, each as by other speakers; none if there are `enough` seconds."""
+def speed_copies(features: Features, jobs: int | None) -> list[Features]:
+    """The speech 10% slower and 10% faster, each as by other speakers."""
     front_end = FrontEnd.from_dict(features.front_end)
-    if features.lengths.sum() * front_end.frame_shift > enough:
-        return []
     utterances, rate = features.utterances, front_end.rate or 0
     groups = list(by_speaker(utterances).values())
 

@@ -5,11 +5,12 @@ no context, deltas over one frame, and deterministic annealing with variances dr
 """
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hmmkit.automatic.augmentation import speed_copies
+from hmmkit.automatic.summary import seconds_of
 from hmmkit.data.features import Features, join_features
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.gaussian import GaussianMixtures
@@ -29,33 +30,35 @@ from hmmkit.training.update import updated
 log = logging.getLogger(__name__)
 
 _AUGMENTED_SECONDS = 600  # less than this is copied at two other speeds
-# The components and the acoustic scale of each pass.
-_PASSES = [*((1, scale) for scale in np.geomspace(0.04, 0.3, 14).tolist()), *[(2, 0.3)] * 2, *[(4, 0.3)] * 2]
-BOUNDARY_PASSES = len(_PASSES) + 1
+_SCALES = 0.04, 0.3  # the first acoustic scale of annealing, and the last
+_MIXTURES = 2, 2, 4, 4  # the components in each pass after that
 _BEAM = 25.0  # in scaled log likelihood
 _POOLED_SHARE = 0.4
 _FRAMES_PER_COMPONENT, _PDF_SMOOTHING = 25, 5.0
 
 
+@dataclass(frozen=True, kw_only=True)
+class Boundaries:
+    seconds: float = 2400  # about so much of the speech is trained on
+    augment: bool = False  # read the audio again if there is so little that copies help
+    annealing_passes: int = 14
+
+    @property
+    def passes(self) -> list[tuple[int, float]]:
+        """The components and the acoustic scale of each."""
+        annealing = [(1, scale) for scale in np.geomspace(*_SCALES, self.annealing_passes).tolist()]
+        return annealing + [(components, _SCALES[1]) for components in _MIXTURES]
+
+
 def with_boundary_model(
-    model: Model,
-    speech: Features,
-    structure: Structure,
-    resources: Resources,
-    *,
-    augment: bool,
-    seconds: float = 2400,
+    model: Model, speech: Features, structure: Structure, settings: Boundaries, resources: Resources
 ) -> Model:
-    """Add one, trained on about so many `seconds` of the speech.
-
-    With `augment`, the audio is read again if there is so little that copies help.
-    """
-    copies = speed_copies(speech, resources.jobs, _AUGMENTED_SECONDS) if augment else []
-    speech = replace(join_features([speech, *copies]), name=speech.name)
-    return replace(model, boundary_model=_trained(speech, structure, resources, seconds))
+    if settings.augment and seconds_of(speech) <= _AUGMENTED_SECONDS:
+        speech = replace(join_features([speech, *speed_copies(speech, resources.jobs)]), name=speech.name)
+    return replace(model, boundary_model=_trained(speech, structure, settings, resources))
 
 
-def _trained(speech: Features, structure: Structure, resources: Resources, seconds: float) -> Model:
+def _trained(speech: Features, structure: Structure, settings: Boundaries, resources: Resources) -> Model:
     """From a flat start. Phones that differ only in stress or tone share an HMM."""
     if (lexicon := structure.lexicon) is not None:
         said = sorted({word for utterance in speech.utterances for word in utterance.words})
@@ -64,17 +67,17 @@ def _trained(speech: Features, structure: Structure, resources: Resources, secon
         )
         structure = replace(structure, lexicon=respelled(lexicon, {p: stressless(p) for p in lexicon.phones}))
     model = flat_model(speech, structure)
-    step = max(1, round(speech.lengths.sum() * model.front_end.frame_shift / seconds))
+    step = max(1, round(seconds_of(speech) / settings.seconds))
     sample = speech.take(range(0, len(speech), step))
     if model.projection is None:
         model = _with_short_deltas(model, sample)
-    settings = Training(pdf_smoothing=_PDF_SMOOTHING)
+    training, passes = Training(pdf_smoothing=_PDF_SMOOTHING), settings.passes
     with Runner(sample, resources=resources, beam=_BEAM) as runner:
         model = updated(model, runner.statistics(linear_counts, model))
-        for components, scale in tracked(_PASSES, weight=len(_PASSES)):
+        for components, scale in tracked(passes, weight=len(passes)):
             model = split_mixtures(model, components, _FRAMES_PER_COMPONENT)
             statistics = runner.statistics(expected_counts, tempered(model, scale))
-            model = with_pooled_variances(likelihood_update(model, statistics, settings), _POOLED_SHARE)
+            model = with_pooled_variances(likelihood_update(model, statistics, training), _POOLED_SHARE)
     log.info(
         f"boundary model: {len(model.hmm_set.phones)} monophones, from {statistics.utterances} utterances"
     )

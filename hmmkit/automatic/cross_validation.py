@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from hmmkit.automatic.presets import Preset
 from hmmkit.data import speakers
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Transcript
@@ -23,11 +24,8 @@ from hmmkit.supervision.own_language import transcript_bigram
 from hmmkit.training.detection.detector import FOLDS
 from hmmkit.training.runner import Resources
 
-TRAINED_FRAMES = 1_000_000  # about the most that a model is trained on, to be tested
 _TRIAL_FRAMES = 250_000  # with copies, for the models that are tried on held-out speech
-_HELD_OUT_FRAMES = 2_000_000  # that the rounds of one estimate may train on
 _TESTED_WORDS, _SPEAKER_WORDS = 2500, 100  # of sentences, in a round
-_TUNING_WORDS = 500  # fewer say too little about the decoder's weights
 _LEAST_WEIGHT = 1.05  # times the decoder's default
 _TYPICAL_PENALTY = 0.5  # times the weight
 
@@ -54,14 +52,15 @@ def has_speakers(utterances: Sequence[Utterance]) -> bool:
     return len(speakers) >= FOLDS and all(speakers)
 
 
-def trial_size(frames: int, versions: int, *, sentences: bool) -> tuple[int, int]:
+def trial_size(frames: int, versions: int, preset: Preset) -> tuple[int, int]:
     """How many of the speech's versions to train on, and in how many rounds, so that it is quick."""
     versions = min(versions, max(1, round(_TRIAL_FRAMES / frames)))
-    return versions, min(FOLDS, max(1, _HELD_OUT_FRAMES // (frames * versions * (4 if sentences else 1))))
+    cost = frames * versions * (4 if preset.sentences else 1)
+    return versions, min(FOLDS, max(1, preset.held_out_frames // cost))
 
 
 def estimate_error(
-    features: Features, build: Callable[[list[int]], Model], *, rounds: int, jobs: int | None
+    features: Features, build: Callable[[list[int]], Model], preset: Preset, *, rounds: int, jobs: int | None
 ) -> Estimate | None:
     """Hold out a third of the speech, `rounds` times at most; `build` trains on some of its indices.
 
@@ -78,7 +77,7 @@ def estimate_error(
         kept = [index for index, own in enumerate(folds) if own != fold]
         if not 0 < len(kept) < len(folds):
             continue
-        kept = [kept[at] for at in sample_indices(features.lengths[kept], TRAINED_FRAMES)]
+        kept = [kept[at] for at in sample_indices(features.lengths[kept], preset.trained_frames)]
         with Task(weight=0.55 if sentences else 0.85):  # decoding is the rest
             model = build(kept)
         held = [index for index, own in enumerate(folds) if own == fold]
@@ -94,13 +93,13 @@ def estimate_error(
             with Task(weight=0.35, parts=4):
                 heard += decode_with([decoder], test, Resources(jobs=jobs)).transcripts
         elif not sentences:
-            test = test.take(sample_indices(test.lengths, TRAINED_FRAMES))
+            test = test.take(sample_indices(test.lengths, preset.trained_frames))
             heard += [best for best, *_ in Decoder(model).decode(test, jobs=jobs)[0]]
         tested += test.utterances
     if not tested:
         return None
     score, weights = score_labels(tested, Labels(tuple(heard))), None
-    if score.words >= _TUNING_WORDS and any(len(lattice.word) for lattice in lattices):
+    if score.words >= preset.tuning_words and any(len(lattice.word) for lattice in lattices):
         weights = _decoder_weights(lattices, tested)
     return Estimate(score, by_speaker, sentences, weights)
 

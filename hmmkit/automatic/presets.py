@@ -9,6 +9,8 @@ class Preset:
     sentences: bool
     encoder: bool = False
     alignment: bool = False  # plain monophones: context, LDA and SAT cost time, and give no better boundaries
+    triphones: bool = False  # across words, for sentences of phones
+    context_seconds: float = 500  # with less speech than this, phones stay free of context
 
     # Data augmentation
     max_copies: int
@@ -16,6 +18,7 @@ class Preset:
     max_warp: float  # of the vocal tract's length
     noisy_share: float = 0.6  # of the copies
     snr_db: tuple[float, float] = (10, 35)
+    speed_copy_seconds: float = 5400  # up to this much speech is also copied at two speeds, for triphones
 
     # The model
     state_seconds: float = 0.03  # of a whole word's usual duration, for each of its states
@@ -30,9 +33,21 @@ class Preset:
     max_senones: float = math.inf
     lda_context: int = 4  # frames on each side
     lda_silence: float = 0.1  # the weight of a frame of silence
+    max_splits: int = 6  # in which a stage's mixtures grow
+    first_frames: int = 2_000_000  # about the most that train the first triphones
+    sat_rounds: int = 2  # on one alignment
+    transform_frames: int = 10_000  # at least so many of a speaker's give their transform
+
+    # Cross-validation
+    trained_frames: int = 1_000_000  # about the most that a model is trained on, to be tested
+    held_out_frames: int = 2_000_000  # that the rounds of one estimate may train on
+    tuning_words: int = 500  # fewer say too little about the decoder's weights
+
+    # The boundary model
+    annealing_passes: int = 14
 
 
-_WORDS = Preset(
+WORDS = Preset(
     sentences=False,
     max_copies=24,
     max_warp=0.15,
@@ -42,7 +57,7 @@ _WORDS = Preset(
     pdf_smoothing=20.0,
     frames_per_component=4,
 )
-_SENTENCES = Preset(
+SENTENCES = Preset(
     sentences=True,
     max_copies=12,
     max_warp=0.06,
@@ -56,7 +71,7 @@ _SENTENCES = Preset(
 
 
 def preset_for(*, sentences: bool, encoder: bool, alignment: bool = False) -> Preset:
-    preset = _SENTENCES if sentences else _WORDS
+    preset = SENTENCES if sentences else WORDS
     preset = _for_encoder(preset) if encoder else preset
     return replace(preset, alignment=True, max_copies=2, target_seconds=300) if alignment else preset
 

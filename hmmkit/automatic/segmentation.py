@@ -21,6 +21,8 @@ from hmmkit.automatic.coarse_alignment import (
     coarse_alignments,
     word_runs,
 )
+from hmmkit.automatic.recipes import baum_welch, new_model
+from hmmkit.automatic.stage import run_recipe
 from hmmkit.automatic.transcripts import Transcripts
 from hmmkit.data.features import Features, features_in_memory
 from hmmkit.data.utterance import Utterance
@@ -33,10 +35,8 @@ from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
 from hmmkit.progress import Task
 from hmmkit.training.init.flat import Structure
-from hmmkit.training.init.linear import init_linear
 from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
-from hmmkit.training.trainer import train_bw
 
 log = logging.getLogger(__name__)
 
@@ -97,7 +97,7 @@ class Segmenter:
         for _ in range(_ROUNDS):
             if not (short or cuts):
                 break
-            with Task("rough model", parts=11):
+            with Task("rough model"):
                 model = self._trained([*short, *cuts])
             aligner = FlexibleAligner(model, self._transcripts.lexicon, beam=None, levels=(), checked=True)
             results = list(ordered_map(partial(self._cuts, aligner), long, self._resources.jobs, "cutting"))
@@ -117,10 +117,13 @@ class Segmenter:
 
     def _trained(self, cuts: list[Cut]) -> Model:
         step = math.ceil(sum(cut.end - cut.start for cut in cuts) / self._rate / _MOST)
-        speech, resources = features_of(self._features, cuts[::step]), self._resources
-        model = init_linear(speech, Structure(lexicon=self._lexicon, variance_floor=0.1), resources=resources)
-        model = train_bw(model, speech, Training(iterations=6), resources=resources)
-        return train_bw(model, speech, Training(iterations=2, mixtures=2), resources=resources)
+        speech = features_of(self._features, cuts[::step])
+        recipe = [
+            new_model(speech, Structure(lexicon=self._lexicon, variance_floor=0.1)),
+            baum_welch(speech, Training(iterations=6), 6),
+            baum_welch(speech, Training(iterations=2, mixtures=2), 4),
+        ]
+        return run_recipe(recipe, self._resources)
 
     def _cuts(self, aligner: FlexibleAligner, at: int) -> tuple[list[Cut], list[str]]:
         tokens, utterance = self._transcripts.tokens[at], self._features.utterances[at]

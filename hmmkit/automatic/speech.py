@@ -13,7 +13,7 @@ from hmmkit.automatic.augmentation import augmented, copy_count
 from hmmkit.automatic.cross_validation import has_speakers
 from hmmkit.automatic.preparation import prepared_features, prepared_utterances
 from hmmkit.automatic.presets import Preset, preset_for
-from hmmkit.automatic.stages import CONTEXT_SECONDS, is_adaptive, speakers_say_enough
+from hmmkit.automatic.recipes import is_adaptive, speakers_say_enough
 from hmmkit.automatic.summary import about_speech, seconds_of
 from hmmkit.automatic.transcripts import Words
 from hmmkit.automatic.word_times import ROUGH_STATES, word_spans
@@ -42,7 +42,7 @@ Corpus = Sequence[Utterance] | Features
 
 
 @dataclass(frozen=True)
-class Speech:
+class PreparedCorpus:
     """The usable utterances of a corpus, and the choices that follow from them."""
 
     features: Features
@@ -63,10 +63,6 @@ class Speech:
         """Whether the model is to recognise sentences, by their phones."""
         return self.preset.sentences and self.lexicon is not None and not self.preset.alignment
 
-    @property
-    def suits_triphones(self) -> bool:
-        return self.phone_sentences and seconds_of(self.features) >= CONTEXT_SECONDS
-
 
 def training_speech(
     corpus: Corpus,
@@ -75,7 +71,7 @@ def training_speech(
     encoder: str | Path | None,
     aligning: bool,
     how: Resources,
-) -> Speech:
+) -> PreparedCorpus:
     """Utterances that are left out are listed."""
     from_audio = not isinstance(corpus, Features)
     negatives: Corpus
@@ -94,15 +90,14 @@ def training_speech(
         spans, kept = staged(how, _with_speech, features, how)
         features, shortest = features.take(kept), shortest[kept]
     log.info(about_speech(features))
-    speech = Speech(features, negatives, lexicon, shortest, spans, preset, from_audio)
+    speech = PreparedCorpus(features, negatives, lexicon, shortest, spans, preset, from_audio)
+    triphones = speech.phone_sentences and seconds_of(features) >= preset.context_seconds
     if speech.own_cepstra and speech.phone_sentences:
-        features = _with_suitable_cepstra(
-            features, speech.suits_triphones, is_adaptive(features, preset), how
-        )
-    return replace(speech, features=features)
+        features = _with_suitable_cepstra(features, triphones, is_adaptive(features, preset), how)
+    return replace(speech, features=features, preset=replace(preset, triphones=triphones))
 
 
-def front_ends_for(speech: Speech) -> list[FrontEnd]:
+def front_ends_for(speech: PreparedCorpus) -> list[FrontEnd]:
     """That of the features, and any other that is worth trying."""
     front_ends, preset = [FrontEnd.from_dict(speech.features.front_end)], speech.preset
     if (
@@ -117,7 +112,7 @@ def front_ends_for(speech: Speech) -> list[FrontEnd]:
 
 
 def versions_of(
-    speech: Speech, seed: int, how: Resources
+    speech: PreparedCorpus, seed: int, how: Resources
 ) -> tuple[list[list[Features]], dict[str, WordSpan]]:
     """The speech and its copies through each front end, and the spans of them all."""
     features, front_ends = speech.features, front_ends_for(speech)
@@ -178,7 +173,9 @@ def _extracted(
     else:
         # The headers nearly always foretell the choice that the frames will make, and save a second analysis.
         seconds = np.array([duration_or_zero(utterance) for utterance in speech])
-        triphones = lexicon is not None and seconds.sum() >= CONTEXT_SECONDS
+        triphones = (
+            lexicon is not None and seconds.sum() >= preset_for(sentences=True, encoder=False).context_seconds
+        )
         frames = seconds / load_front_end("sentences").frame_shift
         front_end = _sentence_cepstra(triphones, speakers_say_enough(speech, frames))
     return _featurized(speech, front_end, name, how), negatives, lexicon

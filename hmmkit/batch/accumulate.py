@@ -1,19 +1,19 @@
 """One pass over a shard of a corpus, as statistics to store."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError
 from hmmkit.failures import report_skipped
 from hmmkit.model.model import Model
+from hmmkit.training.history import settings_facts
 from hmmkit.training.runner import Resources, Runner
-from hmmkit.training.statistics import Statistics, expected_counts
+from hmmkit.training.statistics import expected_counts
 from hmmkit.training.statistics_file import StoredStatistics
 
 if TYPE_CHECKING:
@@ -22,40 +22,40 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Counting:
+    """The settings of a pass for ML and MAP updates."""
+
+    segmental: bool = False  # count along the best path alone
+    beam: float | None = None
+
+
 def accumulate(
     model: Model,
     features: Features,
+    settings: "Counting | Correction",
     *,
     labels: Labels | None = None,
-    segmental: bool = False,
-    beam: float | None = None,
-    correction: "Correction | None" = None,
     facts: Mapping[str, Any] | None = None,
     resources: Resources | None = None,
 ) -> StoredStatistics:
-    """One pass: forward-backward, Viterbi if `segmental`, or corrective as `correction` says.
-
-    A shard may be empty. `facts` are further settings, on which all shards must agree.
-    """
-    resources = resources or Resources()
-    method, settings = "ml", {"segmental": segmental, "beam": "inf" if beam == np.inf else beam}
-    count: Callable[..., Statistics] = partial(expected_counts, segmental=segmental)
-    if correction is not None:
+    """One pass, plain or corrective. A shard may be empty. All shards must agree on any further `facts`."""
+    if isinstance(settings, Counting):
+        count, beam = partial(expected_counts, segmental=settings.segmental), settings.beam
+        method, stored = "ml", settings_facts(settings)
+    else:
         from hmmkit.training.discriminative.adjustments import corrective_counts
 
-        correction.check(model)
-        count, beam = partial(corrective_counts, settings=correction), None  # its beam is the recogniser's
-        method, settings, labels = correction.method, correction.facts(), correction.token_labels(labels)
-    settings |= facts or {}
+        settings = settings.for_model(model)
+        count, beam = partial(corrective_counts, settings=settings), None  # its beam is the recogniser's
+        method, stored, labels = str(settings.method), settings.facts(), settings.token_labels(labels)
     with Runner(features, labels, resources, beam=beam) as runner:
         statistics = runner.statistics(count, model)
-    report_skipped(statistics.skipped, strict=resources.strict)
+    report_skipped(statistics.skipped, strict=runner.resources.strict)
     if not statistics.utterances and features.shard is None:
         raise InputError(f"{features.name}: no utterance is left to train on")
-    log.info(
-        f"log likelihood {statistics.per_frame:.5f} a frame; "
-        f"{statistics.utterances} utterances used, {len(statistics.skipped)} skipped"
-    )
+    log.info(str(statistics))
+    stored |= facts or {}
     return StoredStatistics(
-        statistics, model.fingerprint, method, features.shard, features.fingerprint, settings
+        statistics, model.fingerprint, method, features.shard, features.fingerprint, stored
     )

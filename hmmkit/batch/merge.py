@@ -1,11 +1,10 @@
 """Joins what batch jobs wrote: feature archives, labels or statistics."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import add
 from pathlib import Path
-from typing import Any
 
 from hmmkit.data.archive import write_features
 from hmmkit.data.container import KINDS, container_kind, fingerprint
@@ -22,9 +21,8 @@ from hmmkit.training.statistics_file import StoredStatistics, read_statistics
 _SUFFIXES = {".feats": "features", ".stats": "statistics"}
 
 
-def merge(paths: Sequence[str | Path], output: str | Path, *, encoding: str | None = None) -> None:
-    """Join files of one kind: each shard of one run exactly once, in any order, or whole files."""
-    kind = common_kind([Path(path) for path in paths])
+def merge(paths: Sequence[Path], kind: str, output: Path, *, encoding: str | None = None) -> None:
+    """Join files of one `common_kind`: each shard of one run exactly once, in any order, or whole files."""
     if kind == "statistics":
         sum_statistics(paths).save(output)
     elif kind == "features":
@@ -115,17 +113,11 @@ def _difference(part: StoredStatistics, usual: StoredStatistics, model: Model | 
         ours, theirs = {"method": part.method}, {"method": usual.method}
     if difference := front_end_difference(ours, theirs):
         return f"{part.name}: has other settings than {usual.name} ({difference}); accumulate them alike"
-    shapes = _shapes(part.statistics.sums, part.statistics.transitions)
-    wanted = _shapes(usual.statistics.sums, usual.statistics.transitions)
-    if model is not None:
-        wanted = _shapes(model.outputs.zero_sums(), model.transitions)
     # An empty shard lacks the sums that corrective training adds to the outputs' own.
-    fits = all(shapes.get(name, None if model else shape) == shape for name, shape in wanted.items())
+    shapes = part.statistics.shapes
+    alike = all(shapes.get(name, shape) == shape for name, shape in usual.statistics.shapes.items())
+    fits = part.fits(model) if model else alike
     return "" if fits else f"{part.name}: is damaged (its sums have the wrong shape); make it again"
-
-
-def _shapes(sums: Mapping[str, Any], transitions: Any) -> dict[str, tuple[int, ...]]:
-    return {"": transitions.shape} | {name: value.shape for name, value in sums.items()}
 
 
 def _repeats(wholes: Sequence[StoredStatistics]) -> list[str]:

@@ -8,14 +8,14 @@ if TYPE_CHECKING:
     from hmmkit.model.model import Model
 
 
-def next_steps(model: "Model", path: Path) -> str:
+def next_steps(model: "Model", path: Path, purpose: str) -> str:
     """A few commands that suit the model."""
     name, steps = shlex.quote(str(path)), dict[str, str]()
     align = {f"align {name} new.wav new.txt -o new.TextGrid": "time a transcript's words"}
     test = {"score test.tsv hyp.labels": "and count the errors"}
-    if model.history[-1].get("purpose") == "alignment":
+    if purpose == "alignment":
         steps = align
-    elif model.history[-1].get("sentences"):
+    elif model.bigram and model.bigram.has_sentences and not model.bigram.closed:
         steps = {
             f"decode {name} test.tsv -o hyp.labels": "recognise sentences like the training ones",
             **test,
@@ -29,5 +29,5 @@ def next_steps(model: "Model", path: Path) -> str:
         if model.front_end.kind != "external":
             steps[f"spot {name} new.wav"] = "find its words in running speech"
     width = max(map(len, steps))
-    lines = (f"  hmmkit {command:{width}}  # {purpose}" for command, purpose in steps.items())
+    lines = (f"  hmmkit {command:{width}}  # {comment}" for command, comment in steps.items())
     return "\n".join([f"Wrote {path}. Next, with your own files:", *lines])

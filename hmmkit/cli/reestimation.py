@@ -3,7 +3,7 @@
 import click
 
 from hmmkit.cli import options
-from hmmkit.cli.training import beam, floors, pdf_smoothing, together, update
+from hmmkit.cli.training import beam, floors, pdf_smoothing, together, tolerance, update
 
 METHODS = ("floor", "csm", "phone-csm", "clustered-csm", "covariance")
 _SHARE = options.Number(min=0, max=1)
@@ -28,11 +28,7 @@ smoothing = together(
 )
 reestimation = together(
     options.iterations,
-    click.option(
-        "--tolerance",
-        type=options.Number(min=0),
-        help="Converged when a pass gains less log likelihood a frame.  [default: 0.01]",
-    ),
+    tolerance,
     click.option(
         "--mixtures", type=options.COUNT, help="Split the Gaussians until each state has this many."
     ),
@@ -41,7 +37,7 @@ reestimation = together(
         type=options.Number(min=0),
         help="Limit each state to one Gaussian for every so many of its frames.",
     ),
-    update,
+    update("all"),
     floors,
     pdf_smoothing,
     click.option(

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import click
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hmmkit.training.runner import Resources
 
 Settings = TypeVar("Settings")
+Result = TypeVar("Result")
 
 
 def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -141,13 +142,10 @@ beam = click.option(
     type=options.Number(min=0, min_open=True, infinite=True),
     help="The pruning beam, in log likelihood; inf prunes nothing.  [default: set from the model]",
 )
-update = click.option(
-    "--update",
-    multiple=True,
-    callback=options.comma_separated,
-    metavar="NAMES",
-    help="What to re-estimate, between commas: means, variances, weights (discrete probabilities too), "
-    "outputs (those three), transitions, initial.  [default: all]",
+tolerance = click.option(
+    "--tolerance",
+    type=options.Number(min=0),
+    help="Converged when a pass gains less log likelihood a frame.  [default: 0.01]",
 )
 variance_floor = click.option(
     "--variance-floor",
@@ -191,8 +189,18 @@ structure = together(
 )
 
 
-@dataclass(frozen=True)
-class Inputs:
+def update(default: str) -> Callable[[Command], Command]:
+    return click.option(
+        "--update",
+        multiple=True,
+        callback=options.comma_separated,
+        metavar="NAMES",
+        help="What to re-estimate, between commas: means, variances, weights (discrete probabilities too), "
+        f"outputs (those three), transitions, initial, all.  [default: {default}]",
+    )
+
+
+class Inputs(NamedTuple):
     """The speech that a command was given, and how to run over it."""
 
     features: "Features"
@@ -254,10 +262,11 @@ def read_model(given: dict[str, Any], path: Path | None = None) -> "Model":
     return load_model(path or given["model"], encoding=given["encoding"], language=given.get("language"))
 
 
-def read_model_and_inputs(given: dict[str, Any]) -> tuple["Model", Inputs]:
-    """The model that a command re-estimates, and the speech to do it with."""
+def run_step(step: Callable[..., Result], given: dict[str, Any], *settings: Any) -> Result:
+    """Call a library's training step on the command's model and speech."""
     model = read_model(given)
-    return model, read_inputs(given, model)
+    features, labels, resources = read_inputs(given, model)
+    return step(model, features, *settings, labels=labels, resources=resources)
 
 
 def read_structure_and_inputs(given: dict[str, Any]) -> tuple["Structure", Inputs]:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from hmmkit.data.atomic import atomic_path
-from hmmkit.data.migrations import model_with_bigram
+from hmmkit.data.migrations import model_version_4
 from hmmkit.errors import InputError
 
 KINDS = {
@@ -40,7 +40,7 @@ Contents = tuple[dict[str, Any], dict[str, np.ndarray]]
 MIGRATIONS: dict[tuple[str, int], Callable[[dict[str, Any], dict[str, np.ndarray]], Contents]] = {
     ("model", 1): lambda metadata, tensors: (metadata, tensors),
     ("model", 2): lambda metadata, tensors: (metadata, tensors),
-    ("model", 3): model_with_bigram,
+    ("model", 3): model_version_4,
 }
 
 _KEY = "hmmkit"

@@ -8,10 +8,26 @@ import numpy as np
 _MOST_WORDS = 100_000
 
 
-def model_with_bigram(
+def model_version_4(
     metadata: dict[str, Any], tensors: dict[str, np.ndarray]
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """Version 4 has a default language. A model of phrases gets theirs, and one of sentences a word loop."""
+    """Version 4 has a default language, and fields for all that version 3 read from its history."""
+    history = metadata["history"]
+    last = history[-1] if history else {}
+    origin = last.get("prior") or last.get("seed")
+    found = {
+        "takes_narrowband": any(step.get("narrowband") for step in history),
+        "unpruned_alignment": last.get("source") == "HTK",
+        "schedule": last.get("sizes_left") and {"sizes": last["sizes_left"], "curve": last["curve"]},
+        "map_origin": origin and {"prior": origin, "speech": last.get("features", "")},
+    }
+    return _with_bigram(metadata | {name: value for name, value in found.items() if value}, tensors)
+
+
+def _with_bigram(
+    metadata: dict[str, Any], tensors: dict[str, np.ndarray]
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """A model of phrases gets their bigram, and one of sentences a word loop."""
     phrases = [text.split() for text in (metadata.get("detector") or {}).get("phrases", ())]
     entries, pairs = metadata["lexicon"]["entries"], list[tuple[int, int]]()
     if any(phrase[1:] for phrase in phrases):

@@ -9,13 +9,14 @@ from typing import Any, Self
 import numpy as np
 
 from hmmkit.frontend.codebook import Codebook
+from hmmkit.model._boundaries import CodeEntropies, CodeRatios
 from hmmkit.model._entropy import entropies
 from hmmkit.model._outputs import CodeScorer, Scorer, add_codes
-from hmmkit.model.conditional_entropy import FrozenCounts, of_codewords
 from hmmkit.model.outputs import (
     MIN_OCCUPANCY,
     OUTPUT_PARAMETERS,
     Array,
+    FrozenCounts,
     Occupancy,
     Outputs,
     Pool,
@@ -28,6 +29,8 @@ from hmmkit.model.outputs import (
 
 PROBABILITY_FLOOR = 0.03  # of a uniform probability
 _ROWS = 256  # senones normalised at a time, which stay in the cache
+# SENT2 counts an unseen codeword as seen so often. The ratio is then finite, and near the exact cost.
+_UNSEEN = 1 / np.e
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,7 @@ class DiscreteOutputs(Outputs):
     """The streams' codewords lie side by side in K columns. The sums are `counts` [senones, K]."""
 
     kind = "discrete"
+    family = "discrete or semicontinuous outputs"
     quantises = True
 
     codebook: Codebook
@@ -105,15 +109,20 @@ class DiscreteOutputs(Outputs):
     def log_prior(self, prior: Sums) -> float:
         return log_dirichlet(prior["counts"], self.probabilities.astype(float))
 
-    def prior_rows(self) -> PriorRows:
-        return PriorRows(("counts",), np.arange(self.senones), 1.0)
-
-    def row_moments(self, sums: Sums) -> tuple[Array, Array, Array]:
+    def prior_rows(self, sums: Sums) -> PriorRows:
         """A codeword counts as a vector of zeros with a single one, which is its own square."""
-        return self.occupancy(sums), sums["counts"], sums["counts"]
+        moments = self.occupancy(sums), sums["counts"], sums["counts"]
+        return PriorRows(("counts",), np.arange(self.senones), 1.0, moments)
 
     def conditional_entropy(self, sums: Sums, *, exact: bool) -> FrozenCounts:
-        return of_codewords(self, sums, exact)
+        """H(V|S) = −Σ_i Σ_k p(s_i) p(v_k|s_i) log p(v_k|s_i) (Peinado et al., eq. 3 and 4)."""
+        counts, totals = sums["counts"], self.occupancy(sums)
+        # A senone with no frames takes any frame at no cost, as it does exactly.
+        logs = np.log(np.maximum(counts, _UNSEEN) / np.maximum(totals, _UNSEEN)[:, None])
+        entropy = -float(np.vdot(counts, logs)) / float(totals.sum())
+        if exact:
+            return FrozenCounts(entropy, entropy, CodeEntropies, (counts, totals))
+        return FrozenCounts(entropy, entropy, CodeRatios, (logs,))
 
     def normalised(self, counts: Array) -> Array:
         """Floored distributions from counts [senones, K]; a senone with none keeps its own."""
@@ -157,9 +166,6 @@ class DiscreteOutputs(Outputs):
 
     def entropies(self, summaries: Array, added: Array | None = None) -> Array:
         return entropies(summaries, added)
-
-    def over_codewords(self, purpose: str) -> Self:
-        return self
 
     def describe(self) -> dict[str, Any]:
         return {"codewords": list(self.codebook.sizes), "probability floor": self.floor}

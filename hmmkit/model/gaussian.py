@@ -7,13 +7,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hmmkit.model._boundaries import GaussianEntropies, GaussianRatios
 from hmmkit.model._entropy import entropies
 from hmmkit.model._outputs import GaussianScorer, PackedGaussians, Scorer, add_moments
-from hmmkit.model.conditional_entropy import FrozenCounts, of_gaussians
 from hmmkit.model.outputs import (
     MIN_OCCUPANCY,
     OUTPUT_PARAMETERS,
     Array,
+    FrozenCounts,
     Occupancy,
     Outputs,
     Pool,
@@ -48,6 +49,7 @@ class GaussianMixtures(Outputs):
     """
 
     kind = "gaussian"
+    family = "Gaussian mixtures"
 
     first: Array  # [senones + 1]
     weights: Array  # [G]
@@ -93,10 +95,6 @@ class GaussianMixtures(Outputs):
     @property
     def components(self) -> int:
         return int(self.sizes.max())
-
-    @property
-    def mixtures(self) -> Self:
-        return self
 
     @cached_property
     def sizes(self) -> Array:
@@ -152,16 +150,28 @@ class GaussianMixtures(Outputs):
     def posterior(self, prior: Sums, sums: Sums) -> Sums:
         return super().posterior(prior, sums | {"weights": sums["count"]})
 
-    def prior_rows(self) -> PriorRows:
-        return PriorRows(("count", "first", "second", "weights"), self.owners, self.variances)
-
-    def row_moments(self, sums: Sums) -> tuple[Array, Array, Array]:
-        return sums["count"], sums["first"], sums["second"]
+    def prior_rows(self, sums: Sums) -> PriorRows:
+        names, own = ("count", "first", "second", "weights"), (sums["count"], sums["first"], sums["second"])
+        return PriorRows(names, self.owners, self.variances, own)
 
     def conditional_entropy(self, sums: Sums, *, exact: bool) -> FrozenCounts:
-        return of_gaussians(self, sums, exact)
+        """h_i = ½ Σ_d log 2πe σ²_id; where the floor holds a variance up, the cross-entropy with it."""
+        count = sums["count"]
+        seen, frames = count[:, None] > 0, np.maximum(count, 1)[:, None]
+        means = np.where(seen, sums["first"] / frames, self.means)
+        scatter = np.where(seen, np.maximum(sums["second"] / frames - means**2, 0), self.variances)
+        variances = np.maximum(scatter, self.floor)
+        log_determinants = np.log(2 * np.pi * variances).sum(axis=1)
+        entropy = float(count @ (log_determinants + (scatter / variances).sum(axis=1)) / (2 * count.sum()))
+        # A differential entropy has no natural zero, so changes are relative to the cohesion H(V) − H(V|S).
+        cohesion = abs(float(np.log(2 * np.pi * np.e * self.overall_variance).sum() / 2) - entropy)
+        if exact:
+            tables = count, sums["first"], sums["second"], self.floor
+            return FrozenCounts(entropy, cohesion, GaussianEntropies, tables)
+        return FrozenCounts(entropy, cohesion, GaussianRatios, (log_determinants, means, 1 / variances))
 
     def smoothing_counts(self, sums: Sums, tau: float) -> Sums:
+        """The prior of p.d.f. smoothing: each senone's single Gaussian, for all its components."""
         count = self.occupancy(sums)[self.owners]
         total = np.maximum(count, MIN_OCCUPANCY)[:, None]
         means = self.by_senone(sums["first"])[self.owners] / total
@@ -188,7 +198,7 @@ class GaussianMixtures(Outputs):
         return replace(self, floor=floor, variances=np.maximum(self.variances, floor))
 
     def split(self, sizes: Array) -> Self:
-        """Halve the heaviest component until the mixture is large enough, moving the halves apart."""
+        """Grow each mixture to `sizes` [senones], by halving its heaviest components."""
         sources: list[int] = []
         weights: list[float] = []
         offsets: list[float] = []
@@ -287,6 +297,11 @@ class GaussianMixtures(Outputs):
     @classmethod
     def from_parts(cls, metadata: Mapping[str, Any], tensors: Mapping[str, Array]) -> Self:
         return cls(**{**tensors, "first": tensors["first"].astype(np.int64)})
+
+
+def mixtures_of(outputs: Outputs) -> GaussianMixtures | None:
+    """Each senone's own Gaussians, if it has any, for the methods that transform or export them."""
+    return outputs if isinstance(outputs, GaussianMixtures) else None
 
 
 def moments(count: Array, means: Array, variances: Array) -> Sums:

@@ -1,13 +1,14 @@
 """The model: all that turns audio into scores for words, and the record of how it was made."""
 
+# ruff: noqa: RUF009 (`optional` makes a field)
+
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,22 +19,33 @@ from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.transcript_bigram import TranscriptBigram
+from hmmkit.model import parts
 from hmmkit.model.clock import Clock
 from hmmkit.model.detector import Detector
+from hmmkit.model.gaussian import mixtures_of
 from hmmkit.model.hmm_set import HmmSet
 from hmmkit.model.outputs import Array, Outputs, prefixed, unprefixed
-from hmmkit.model.parts import PARTS, Basis, dependent_parts
+from hmmkit.model.parts import Basis, Storage, optional, optional_parts, plain, record
 from hmmkit.model.projection import Projection
 
 log = logging.getLogger(__name__)
 
 VERSION = 4
-_DECODING_DEFAULTS = ("lm_weight", "insertion_penalty")
-_OUTPUT_KINDS = {
-    "gaussian": "GaussianMixtures",
-    "discrete": "DiscreteOutputs",
-    "semicontinuous": "SemicontinuousOutputs",
-}
+_INNER_MODEL = Storage(lambda model: model.to_parts(), lambda *stored: Model.from_parts(*stored))
+
+
+class ScheduleState(NamedTuple):
+    """How far the rounds of `update --schedule` have come."""
+
+    sizes: Sequence[int]  # the present mixture size, and those to come
+    curve: Sequence[dict[str, Any]]  # a point for each pass so far
+
+
+class MapOrigin(NamedTuple):
+    """The fingerprints of what a MAP estimate was made from, which a further round must not change."""
+
+    prior: str  # or the seed model
+    speech: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,16 +59,42 @@ class Model:
     outputs: Outputs
     occupancy: Array  # the frames that each senone took when it was last estimated
     history: tuple[Mapping[str, Any], ...] = ()  # each step's command, settings and measurements
-    projection: Projection | None = None
-    adaptive_outputs: Outputs | None = None  # the same senones, for frames that are adapted to their speaker
-    corrective_counts: Array | None = None  # what discrete corrective training carries between iterations
-    detector: Detector | None = None  # for keyword spotting and rejection
-    lm_weight: float | None = None  # with the penalty, the decoder's defaults for words under an n-gram
-    insertion_penalty: float | None = None
+    _: KW_ONLY
+    # The same senones, for frames that are adapted to their speaker.
+    adaptive_outputs: Outputs | None = optional(
+        parts.OUTPUTS,
+        "senones",
+        "outputs",
+        loss="its speaker-adaptive outputs are dropped, since this step does not train them. "
+        "Run hmmkit train-sat on the result or, for one speaker, use train-map --fmllr.",
+    )
+    projection: Projection | None = optional(parts.PROJECTION)
+    # For keyword spotting and rejection.
+    detector: Detector | None = optional(
+        parts.DETECTOR,
+        "senones",
+        "speech",
+        loss="its detector is dropped, since this step cannot refit it. "
+        "spot and --reject auto will use a free loop of its senones, with a fixed threshold.",
+    )
     # Seconds added to a frame's time. With none, it is its window's start, as in HTK.
-    time_offset: float = 0.0
-    boundary_model: "Model | None" = None  # monophones with which `align` places boundaries between frames
-    bigram: TranscriptBigram | None = None  # the default language; with none, one word of the lexicon
+    time_offset: float = optional(plain(float), absent=0.0)
+    # Monophones of its own, with which `align` places boundaries between frames, for a new voice as well.
+    boundary_model: "Model | None" = optional(_INNER_MODEL)
+    # The default language; with none, one word of the lexicon.
+    bigram: TranscriptBigram | None = optional(parts.BIGRAM)
+    # The decoder's defaults for words under an n-gram.
+    lm_weight: float | None = optional(plain(float), "senones")
+    insertion_penalty: float | None = optional(plain(float), "senones")
+    # Whether it was also trained on telephone speech, resampled to its rate.
+    takes_narrowband: bool = optional(plain(bool), absent=False)
+    # Whether a sentence is aligned with no beam, as HVite does. A model straight from HTK may need that.
+    unpruned_alignment: bool = optional(plain(bool), "step", absent=False)
+    # What training carries from one round or stage to the next.
+    corrective_counts: Array | None = optional(parts.ARRAY, "senones", "outputs")
+    schedule: ScheduleState | None = optional(record(ScheduleState), "step")
+    map_origin: MapOrigin | None = optional(record(MapOrigin), "step")
+    speaker_transforms: Mapping[str, Array] | None = optional(parts.NAMED_ARRAYS, "step")  # of fMLLR
     name: str = field(default="the model", repr=False)  # for messages
 
     def __post_init__(self) -> None:
@@ -81,14 +119,9 @@ class Model:
         if not 0 <= self.time_offset <= 1:
             raise ValueError("the time offset is out of range")
         if (inner := self.boundary_model) and (
-            inner.front_end != self.front_end or not inner.outputs.mixtures
+            inner.front_end != self.front_end or not mixtures_of(inner.outputs)
         ):
             raise ValueError("the boundary model does not fit the front end, or has no Gaussians")
-
-    @property
-    def takes_narrowband(self) -> bool:
-        """Whether it was also trained on telephone speech, resampled to its rate."""
-        return any(step.get("narrowband") for step in self.history)
 
     @property
     def clock(self) -> Clock:
@@ -102,12 +135,12 @@ class Model:
     @cached_property
     def fingerprint(self) -> str:
         """The checksum of this model's file. Statistics and labels name their model by it."""
-        return fingerprint(*self.parts())
+        return fingerprint(*self.to_parts())
 
     def after(self, command: str, **facts: Any) -> "Model":
         """This model with one more step in its history. Facts are JSON's types; None is left out."""
         step = {"command": command} | {key: value for key, value in facts.items() if value is not None}
-        return replace(self, history=(*self.history, step))
+        return replace(self.before_changing("step"), history=(*self.history, step))
 
     def rebuilt(self, hmm_set: HmmSet, outputs: Outputs, occupancy: Array, **changes: Any) -> "Model":
         """This model with other senones, less the parts that were fitted to the old ones."""
@@ -116,16 +149,19 @@ class Model:
 
     def before_changing(self, *bases: Basis) -> "Model":
         """This model less the parts that depend on any of these. A step that refits one must add it again."""
-        stale = [name for name in dependent_parts(bases) if getattr(self, name) is not None]
+        stale = {
+            name: part
+            for name, part in optional_parts(self).items()
+            if set(bases) & set(part.depends_on) and part.is_present(getattr(self, name))
+        }
         if not stale:
             return self
         warned = vars(self).setdefault("_warned", set())  # a command with several rounds warns once
-        for name in stale:
-            if PARTS[name].loss and name not in warned:
-                log.warning(f"{self.name}: {PARTS[name].loss}")
+        for name, part in stale.items():
+            if part.loss and name not in warned:
+                log.warning(f"{self.name}: {part.loss}")
         warned.update(stale)
-        dropped: dict[str, Any] = dict.fromkeys(stale)
-        return replace(self, **dropped)
+        return replace(self, **{name: part.absent for name, part in stale.items()})
 
     def in_language(self, code: str | None) -> "Model":
         """The same model, for text in this language. It keeps its fingerprint, so statistics still fit."""
@@ -156,41 +192,49 @@ class Model:
 
     def save(self, path: str | Path) -> None:
         """Write a `.hmm` file, atomically."""
-        write_container(path, "model", VERSION, *self.parts())
+        write_container(path, "model", VERSION, *self.to_parts())
 
-    def parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        metadata: dict[str, Any] = {
+    def to_parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """The metadata and tensors of its file."""
+        outputs, tensors = parts.OUTPUTS.pack(self.outputs)
+        metadata = {
             "front_end": self.front_end.to_dict(),
             "lexicon": self.lexicon.to_dict(),
             "inventory": self.hmm_set.to_dict(),
             "history": list(self.history),
+            "outputs": outputs,
         }
-        metadata |= {
-            key: float(value) for key in _DECODING_DEFAULTS if (value := getattr(self, key)) is not None
+        tensors = prefixed("outputs", tensors) | {
+            "transitions": self.transitions,
+            "occupancy": self.occupancy,
         }
-        tensors = {"transitions": self.transitions, "occupancy": self.occupancy}
-        for key, outputs in (("outputs", self.outputs), ("adaptive_outputs", self.adaptive_outputs)):
-            if outputs is not None:
-                own_metadata, own_tensors = outputs.to_parts()
-                metadata[key] = own_metadata | {"kind": outputs.kind}
-                tensors |= prefixed(key, own_tensors)
-        if self.projection is not None:
-            metadata["projection"] = {"columns": self.projection.columns, "context": self.projection.context}
-            tensors["projection"] = self.projection.matrix
-        if self.corrective_counts is not None:
-            tensors["corrective_counts"] = self.corrective_counts
-        if self.detector is not None:
-            metadata["detector"], own_tensors = self.detector.to_parts()
-            tensors |= prefixed("detector", own_tensors)
-        if self.time_offset:
-            metadata["time_offset"] = self.time_offset
-        if self.boundary_model is not None:
-            metadata["boundary_model"], own_tensors = self.boundary_model.parts()
-            tensors |= prefixed("boundary_model", own_tensors)
-        if self.bigram is not None:
-            metadata["bigram"] = {"words": list(self.bigram.words), "closed": self.bigram.closed}
-            tensors["bigram"] = self.bigram.pairs
+        for name, part in optional_parts(self).items():
+            if part.is_present(value := getattr(self, name)):
+                facts, own = part.storage.pack(value)
+                metadata |= {} if facts is None else {name: facts}
+                tensors |= prefixed(name, own)
         return metadata, tensors
+
+    @classmethod
+    def from_parts(
+        cls, metadata: Mapping[str, Any], tensors: Mapping[str, Array], name: str = "the model"
+    ) -> "Model":
+        present = {
+            key: part.storage.unpack(metadata.get(key), unprefixed(key, tensors))
+            for key, part in optional_parts(cls).items()
+            if key in metadata or key in tensors
+        }
+        return cls(
+            FrontEnd.from_dict(metadata["front_end"], origin=name),
+            Lexicon.from_dict(metadata["lexicon"]),
+            HmmSet.from_dict(metadata["inventory"]),
+            np.asarray(tensors["transitions"], float),
+            parts.OUTPUTS.unpack(metadata["outputs"], unprefixed("outputs", tensors)),
+            np.asarray(tensors["occupancy"], float),
+            tuple(metadata["history"]),
+            name=name,
+            **present,
+        )
 
 
 def may_adapt(models: Sequence[Model], adapt: bool | None) -> bool:
@@ -201,43 +245,14 @@ def may_adapt(models: Sequence[Model], adapt: bool | None) -> bool:
 def read_model(path: str | Path) -> Model:
     """Open a `.hmm` file. One that must be small, as a built-in model, may hold arrays in half precision."""
     stored = read_container(path, "model", VERSION)
-    tensors = {key: t.astype(float) if t.dtype == np.float16 else t for key, t in stored.tensors.items()}
+    tensors = {
+        key: t.astype(float if t.dtype == np.float16 else t.dtype) for key, t in stored.tensors.items()
+    }
     with well_formed(path):
-        model = _from_parts(stored.metadata, tensors, str(path))
+        model = Model.from_parts(stored.metadata, tensors, str(path))
     # Statistics and priors name a model by its file, whatever a migration has added since.
     is_exact = all(tensor.dtype != np.float16 for tensor in stored.tensors.values())
     return model.known_as(stored.checksum) if is_exact else model
-
-
-def _from_parts(metadata: Mapping[str, Any], tensors: Mapping[str, Array], name: str) -> Model:
-    def outputs(key: str) -> Outputs:
-        kind = metadata[key]["kind"]
-        return getattr(import_module(f"hmmkit.model.{kind}"), _OUTPUT_KINDS[kind]).from_parts(
-            metadata[key], unprefixed(key, tensors)
-        )
-
-    spliced, detector, inner, own = map(metadata.get, ("projection", "detector", "boundary_model", "bigram"))
-    return Model(
-        front_end=FrontEnd.from_dict(metadata["front_end"], origin=name),
-        lexicon=Lexicon.from_dict(metadata["lexicon"]),
-        hmm_set=HmmSet.from_dict(metadata["inventory"]),
-        transitions=np.array(tensors["transitions"], float),
-        outputs=outputs("outputs"),
-        occupancy=np.array(tensors["occupancy"], float),
-        history=tuple(metadata["history"]),
-        projection=Projection(**spliced, matrix=np.array(tensors["projection"])) if spliced else None,
-        adaptive_outputs=outputs("adaptive_outputs") if "adaptive_outputs" in metadata else None,
-        corrective_counts=tensors.get("corrective_counts"),
-        detector=Detector.from_parts(detector, unprefixed("detector", tensors)) if detector else None,
-        lm_weight=metadata.get("lm_weight"),
-        insertion_penalty=metadata.get("insertion_penalty"),
-        time_offset=metadata.get("time_offset", 0.0),
-        boundary_model=_from_parts(inner, unprefixed("boundary_model", tensors), name) if inner else None,
-        bigram=TranscriptBigram(tuple(own["words"]), np.array(tensors["bigram"]), own["closed"])
-        if own
-        else None,
-        name=name,
-    )
 
 
 def _outward_difference(theirs: FrontEnd, ours: FrontEnd) -> str:

@@ -1,20 +1,17 @@
-"""What every kind of output distribution can do. Nothing outside the kinds asks which one it has."""
+"""What output distributions can do: score for the search, and beyond that be trained, adapted and tied."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hmmkit.errors import UsageError
+from hmmkit.model._boundaries import Criterion
 from hmmkit.model._outputs import Scorer
 
-if TYPE_CHECKING:
-    from hmmkit.model.conditional_entropy import FrozenCounts
-    from hmmkit.model.discrete import DiscreteOutputs
-    from hmmkit.model.gaussian import GaussianMixtures
-
+Kind = TypeVar("Kind", bound="Outputs")
 Array = NDArray[Any]
 Sums = dict[str, Array]  # float64 sufficient statistics, by name; those of two sets of frames add
 
@@ -43,13 +40,23 @@ class PriorRows(NamedTuple):
     names: tuple[str, ...]  # of the pseudo-counts that have a row for each; any others are shared
     senones: Array  # [R]; a senone's rows lie together
     scales: Array | float  # what a squared deviation is measured against, so that dimensions count alike
+    moments: tuple[Array, Array, Array]  # of some frames: the count [R], and the first and second [R, D]
 
 
-class Outputs(ABC):
-    """The output distributions of all a model's senones. Instances never change."""
+class FrozenCounts(NamedTuple):
+    """What one iteration of entropic segmentation knows of the segmentation before it."""
 
-    kind: ClassVar[str]
-    quantises: ClassVar[bool] = False  # whether a frame counts only by its nearest codeword
+    entropy: float  # H(V|S), in nats a frame, summed over streams or dimensions
+    scale: float  # what a change is relative to
+    kernel: Callable[..., Criterion]
+    tables: tuple[Array, ...]
+
+    def criterion(self, observations: Any) -> Criterion:
+        return self.kernel(observations, *self.tables)
+
+
+class Scoring(ABC):
+    """All that the search sees of a model's outputs."""
 
     @property
     @abstractmethod
@@ -57,23 +64,8 @@ class Outputs(ABC):
 
     @property
     @abstractmethod
-    def dimension(self) -> int:
-        """The number of values in a frame."""
-
-    @property
-    @abstractmethod
     def language_weight(self) -> float:
         """A language model weight that suits the range of these scores."""
-
-    @property
-    def components(self) -> int:
-        """The size of the largest mixture."""
-        return 1
-
-    @property
-    def mixtures(self) -> "GaussianMixtures | None":
-        """Each senone's own Gaussians, for the methods that transform or export them."""
-        return None
 
     @property
     def observer(self) -> object | None:
@@ -81,11 +73,15 @@ class Outputs(ABC):
         return None
 
     def observe(self, frames: Array) -> Any:
-        """Frames [T, D] in the form that `scorer` and `share` take."""
+        """Frames [T, D] in the form that `scorer` takes."""
         return frames
 
     @abstractmethod
     def scorer(self, observations: Any) -> Scorer: ...
+
+
+class Trainable(Scoring):
+    """Outputs that accumulate sums from weighted frames, and are estimated from them."""
 
     @abstractmethod
     def zero_sums(self) -> Sums: ...
@@ -106,45 +102,41 @@ class Outputs(ABC):
         """The frames that each senone took, [senones]."""
 
     @abstractmethod
+    def reestimate(
+        self, sums: Sums, update: frozenset[str] = OUTPUT_PARAMETERS, prior: Sums | None = None
+    ) -> Self:
+        """The ML estimate or, given a prior's pseudo-counts, the MAP estimate, of what `update` names."""
+
+    @abstractmethod
+    def conditional_entropy(self, sums: Sums, *, exact: bool) -> FrozenCounts:
+        """H(V|S) of these sums, and the cost of a boundary's move by SENT1 (`exact`) or SENT2."""
+
+    def with_floors(self, *, variance: float | None = None, probability: float | None = None) -> Self:
+        """Other floors, as fractions of the overall variance and of a uniform probability."""
+        return self
+
+
+class Adaptable(Trainable):
+    """Outputs with a conjugate prior, which is held as the sums that it adds."""
+
+    @abstractmethod
     def pseudo_counts(self, tau: float | Array) -> Sums:
-        """The conjugate prior whose mode is these outputs, as the sums that `tau` frames would add."""
+        """The prior whose mode is these outputs, with the weight of `tau` frames."""
 
     @abstractmethod
     def log_prior(self, prior: Sums) -> float:
-        """The log density of these parameters under a prior's pseudo-counts, less a constant."""
+        """The log density of these parameters under a prior, less a constant."""
 
     def posterior(self, prior: Sums, sums: Sums) -> Sums:
         """The pseudo-counts after some frames."""
         return {name: part + sums[name] for name, part in prior.items()}
 
     @abstractmethod
-    def prior_rows(self) -> PriorRows: ...
+    def prior_rows(self, sums: Sums) -> PriorRows: ...
 
-    @abstractmethod
-    def row_moments(self, sums: Sums) -> tuple[Array, Array, Array]:
-        """The count [R], and the first and second moments [R, D], of each of the `prior_rows`."""
 
-    @abstractmethod
-    def conditional_entropy(self, sums: Sums, *, exact: bool) -> "FrozenCounts":
-        """H(V|S) of these sums, and the cost of a boundary's move by SENT1 (`exact`) or SENT2."""
-
-    def smoothing_counts(self, sums: Sums, tau: float) -> Sums:
-        """The prior of p.d.f. smoothing: each senone's single Gaussian, for all its components."""
-        raise UsageError(f"p.d.f. smoothing needs Gaussian mixtures, and this model is {self.kind}")
-
-    @abstractmethod
-    def reestimate(
-        self, sums: Sums, update: frozenset[str] = OUTPUT_PARAMETERS, prior: Sums | None = None
-    ) -> Self:
-        """The ML estimate or, given a prior's pseudo-counts, the MAP estimate, of what `update` names."""
-
-    def with_floors(self, *, variance: float | None = None, probability: float | None = None) -> Self:
-        """Other floors, as fractions of the overall variance and of a uniform probability."""
-        return self
-
-    def split(self, sizes: Array) -> Self:
-        """Grow each senone's mixture to `sizes` [senones] components."""
-        raise UsageError(f"--mixtures needs Gaussian mixtures, and this model is {self.kind}")
+class Tiable(Trainable):
+    """Outputs whose senones can be copied, compared and pooled."""
 
     @abstractmethod
     def take(self, senones: Array) -> Self:
@@ -170,9 +162,32 @@ class Outputs(ABC):
     def entropies(self, summaries: Array, added: Array | None = None) -> Array:
         """P H(A): frames times entropy for each of `summaries` [N, F], with `added` [F] added to each."""
 
-    def over_codewords(self, purpose: str) -> "DiscreteOutputs":
-        """These outputs, for a `purpose` that needs probabilities of codewords."""
-        raise UsageError(f"{purpose} needs discrete or semicontinuous outputs, and this model is {self.kind}")
+
+class Outputs(Adaptable, Tiable):
+    """The output distributions of all a model's senones. Instances never change.
+
+    Each kind also has the class method `from_parts`, the inverse of `to_parts`.
+    """
+
+    kind: ClassVar[str]
+    family: ClassVar[str]  # for messages: this kind, and those that extend it
+    quantises: ClassVar[bool] = False  # whether a frame counts only by its nearest codeword
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """The number of values in a frame."""
+
+    @property
+    def components(self) -> int:
+        """The size of the largest mixture."""
+        return 1
+
+    def only(self, kind: type[Kind], purpose: str) -> Kind:
+        """These outputs, for a `purpose` that is defined for one kind alone. Others are refused."""
+        if not isinstance(self, kind):
+            raise UsageError(f"{purpose} needs {kind.family}, and this model is {self.kind}")
+        return self
 
     def with_smooth_covariances(self, sharpness: float, weight: float) -> Self:
         """Gaussians whose relative sharpness passes `sharpness` keep only `weight` of their own variance."""
@@ -185,10 +200,6 @@ class Outputs(ABC):
     @abstractmethod
     def to_parts(self) -> tuple[dict[str, Any], dict[str, Array]]:
         """Metadata and tensors for the model file."""
-
-    @classmethod
-    @abstractmethod
-    def from_parts(cls, metadata: Mapping[str, Any], tensors: Mapping[str, Array]) -> Self: ...
 
 
 def floored_distributions(counts: Array, rows: Array, floor: float | Array) -> Array:
@@ -215,13 +226,11 @@ def log_dirichlet(counts: Array, probabilities: Array) -> float:
 
 
 def prefixed(prefix: str, tensors: Mapping[str, Array]) -> dict[str, Array]:
-    """Tensors renamed to share a file with others."""
-    return {f"{prefix}.{name}": tensor for name, tensor in tensors.items()}
+    """Tensors renamed to share a file with others. One named "" takes the prefix itself."""
+    return {f"{prefix}.{name}" if name else prefix: tensor for name, tensor in tensors.items()}
 
 
 def unprefixed(prefix: str, tensors: Mapping[str, Array]) -> dict[str, Array]:
-    """Copies of the tensors that `prefixed` named, under their own names."""
+    """The tensors that `prefixed` named, under their own names. They are not copied."""
     start = f"{prefix}."
-    return {
-        name.removeprefix(start): np.array(value) for name, value in tensors.items() if name.startswith(start)
-    }
+    return {name[len(start) :]: tensor for name, tensor in tensors.items() if f"{name}.".startswith(start)}

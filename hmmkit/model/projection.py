@@ -70,6 +70,9 @@ class Projection:
         return np.ascontiguousarray(self.matrix[:, :-1].T, np.float32), self.matrix[:, -1].astype(np.float32)
 
 
+Speakers = Mapping[str, Projection]  # each one's own, in the place of the model's
+
+
 @dataclass(frozen=True, eq=False)
 class AdaptedProjections(Mapping[str, Projection]):
     """By speaker, one projection followed by their own transform. Each is made when it is asked for."""

@@ -91,7 +91,7 @@ class SemicontinuousOutputs(DiscreteOutputs):
         for number, (gaussians, stream) in enumerate(zip(self.gaussians, self.streams, strict=True)):
             components = (codes[:, number] - stream.start).ravel()
             own = ComponentShares(parts[number], frames, components, by_frame[number].ravel())
-            gaussians.add(_of_stream(number, sums), own)
+            gaussians.add(unprefixed(str(number), sums), own)
 
     def pseudo_counts(self, tau: float | Array) -> Sums:
         """The Dirichlet of discrete outputs, and `tau` frames (or their mean) for each Gaussian."""
@@ -101,7 +101,9 @@ class SemicontinuousOutputs(DiscreteOutputs):
         )
 
     def log_prior(self, prior: Sums) -> float:
-        shared = (each.log_normal_wishart(_of_stream(at, prior)) for at, each in enumerate(self.gaussians))
+        shared = (
+            each.log_normal_wishart(unprefixed(str(at), prior)) for at, each in enumerate(self.gaussians)
+        )
         return super().log_prior(prior) + sum(shared)
 
     def posterior(self, prior: Sums, sums: Sums) -> Sums:
@@ -116,7 +118,9 @@ class SemicontinuousOutputs(DiscreteOutputs):
         if not update & {"means", "variances"}:
             return result
         gaussians = tuple(
-            each.reestimate(_of_stream(number, sums), update | {"weights"}, _of_stream(number, prior or {}))
+            each.reestimate(
+                unprefixed(str(number), sums), update | {"weights"}, unprefixed(str(number), prior or {})
+            )
             for number, each in enumerate(self.gaussians)
         )
         return replace(result, gaussians=gaussians)
@@ -145,7 +149,7 @@ class SemicontinuousOutputs(DiscreteOutputs):
     def from_parts(cls, metadata: Mapping[str, Any], tensors: Mapping[str, Array]) -> Self:
         codebook = Codebook.from_parts(metadata["codebook"], unprefixed("codebook", tensors))
         gaussians = tuple(
-            GaussianMixtures.from_parts({}, _of_stream(number, tensors))
+            GaussianMixtures.from_parts({}, unprefixed(str(number), tensors))
             for number in range(len(codebook.streams))
         )
         return cls(codebook, tensors["probabilities"], metadata["floor"], gaussians, metadata.get("beam"))
@@ -169,9 +173,3 @@ def _within_beam(scorers: list[Scorer], beam: float) -> list[tuple[Array, Array,
 
 def joined_streams(streams: list[Sums]) -> Sums:
     return {name: array for at, each in enumerate(streams) for name, array in prefixed(str(at), each).items()}
-
-
-def _of_stream(number: int, arrays: Mapping[str, Array]) -> Sums:
-    """A stream's arrays under their own names: the same arrays, so that adding to them counts."""
-    start = f"{number}."
-    return {name.removeprefix(start): array for name, array in arrays.items() if name.startswith(start)}

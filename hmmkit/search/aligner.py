@@ -172,8 +172,7 @@ class _AlignmentBeams(NamedTuple):
         pruning = Pruning(beam or default_beam(model.outputs), math.inf, 10_000)
         if beam is not None:
             return cls(math.inf if beam == math.inf else 0, pruning)
-        imported = bool(model.history) and model.history[-1].get("source") == "HTK"
-        return cls(_HTK_SENTENCE if imported else _SMALL_GRAPH, pruning)
+        return cls(_HTK_SENTENCE if model.unpruned_alignment else _SMALL_GRAPH, pruning)
 
     def pruning(self, graph: CompiledGraph) -> Pruning:
         return EXACT if graph.states.node_count <= self.exact_nodes else self.otherwise

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hmmkit.data.features import Features
 from hmmkit.data.frame_labels import FrameLabels
 from hmmkit.data.scratch import read_rows
 from hmmkit.data.speakers import by_speaker
@@ -17,6 +18,7 @@ from hmmkit.model.projection import Projection
 from hmmkit.search.aligner import Aligner, Alignment, Batch, batched
 from hmmkit.search.paths import Path
 from hmmkit.supervision.supervision_set import Supervision
+from hmmkit.training.pass_log import PassLog
 from hmmkit.training.pronunciations import choices_of
 from hmmkit.training.runner import Part, Runner
 from hmmkit.training.statistics import Statistics
@@ -32,6 +34,14 @@ class FixedAlignment:
     senones: FrameLabels
     marks: FrameLabels
     speakers: Mapping[str, Projection] = field(default_factory=dict)
+
+    @property
+    def features(self) -> Features:
+        return self.runner.features
+
+    @property
+    def log(self) -> PassLog:
+        return self.runner.log
 
     def through(self, speakers: Mapping[str, Projection]) -> "FixedAlignment":
         """The same alignment, for frames that take these speakers' projections."""

@@ -18,7 +18,6 @@ from hmmkit.data.container import fingerprint
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, label_lines
 from hmmkit.language.lexicon import Lexicon
-from hmmkit.training.runner import Resources, Runner
 
 _speakers = WeakKeyDictionary[Features, str]()
 
@@ -44,9 +43,7 @@ def _identity(value: Any) -> Any:
         return fingerprint(value.to_dict(), {})
     if isinstance(value, Path):
         return _file_identity(value)
-    if isinstance(value, Resources):
-        return value.strict
-    if isinstance(value, Runner):
+    if hasattr(value, "inputs"):  # only these bear on a result
         return _identity(value.inputs)
     if is_dataclass(value):
         return _identity([getattr(value, field.name) for field in fields(value) if field.name != "origin"])

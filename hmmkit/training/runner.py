@@ -43,6 +43,11 @@ class Resources:
     scheduler: str | None = None  # the address of a Dask scheduler
     checkpoint: "str | Path | Checkpoint | None" = None  # keeps each pass; remove it once the result is saved
 
+    @property
+    def inputs(self) -> bool:
+        """What of these a stored result depends on."""
+        return self.strict
+
     @cached_property
     def finished_passes(self) -> "Checkpoint | None":
         """The open checkpoint. All the steps that are given these resources share it."""
@@ -53,7 +58,7 @@ class Resources:
         return Checkpoint(self.checkpoint)
 
 
-def staged(resources: Resources, make: Callable[..., Result], *arguments: Any, **options: Any) -> Result:
+def staged(resources: Resources, make: Callable[..., Result], /, *arguments: Any, **options: Any) -> Result:
     """`make(*arguments, **options)`, unless the checkpoint holds its result. It must have no other input."""
     if (checkpoint := resources.finished_passes) is None:
         return make(*arguments, **options)
@@ -159,7 +164,7 @@ class Runner(ExitStack):
         super().__init__()
         self.resources, self._two_a_worker = resources or Resources(), two_a_worker
         self._whole = Part(features, range(len(features)), labels, beam, self.resources.jobs, whole_speakers)
-        self.features = features
+        self.features, self.labels = features, labels
         self._placed: list[tuple[Any, Sequence[int]]] = []  # each part's future, and its indices
         self.log = PassLog(features.name, self.resources.strict)
 

@@ -5,10 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-import numpy as np
-
 from hmmkit.errors import UsageError
-from hmmkit.model.gaussian import MAX_COMPONENTS
+from hmmkit.model.gaussian import MAX_COMPONENTS, GaussianMixtures
 from hmmkit.model.model import Model
 from hmmkit.training.pass_log import PassLog
 from hmmkit.training.settings import Training, likelihood_update, split_mixtures, with_floors
@@ -60,7 +58,7 @@ def mixture_sizes(model: Model, settings: Training) -> tuple[int, ...]:
     if not sizes[0] <= target <= MAX_COMPONENTS:
         raise UsageError(f"--mixtures must be from {sizes[0]}, which the model has, to {MAX_COMPONENTS}")
     if target > 1:
-        model.outputs.split(np.ones(model.outputs.senones, int))  # refuses outputs that have no mixtures
+        model.outputs.only(GaussianMixtures, "--mixtures")
     while sizes[-1] < target:
         sizes.append(min(target, 2 * sizes[-1]))
     return tuple(sizes)

@@ -1,17 +1,19 @@
 """The settings of re-estimation, and what each does to a model."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import OUTPUT_PARAMETERS
+from hmmkit.training.history import settings_facts
 from hmmkit.training.statistics import Statistics
 from hmmkit.training.tying import smoothing
 from hmmkit.training.tying.backoff import with_backoff_occupancy, with_fresh_backoffs
 from hmmkit.training.tying.smoothing import Smoothing, with_smooth_covariances, with_smooth_distributions
-from hmmkit.training.update import PseudoCounts, parameters_named, updated
+from hmmkit.training.update import parameters_named, updated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,17 +30,13 @@ class Training(Smoothing):
 
     def facts(self) -> dict[str, Any]:
         """The settings, for a model's history."""
-        facts = {key: "inf" if value == np.inf else value for key, value in asdict(self).items()}
-        return facts | {"smooth": self.smooth or None}
+        return settings_facts(self) | {"smooth": self.smooth or None}
 
 
 def likelihood_update(model: Model, statistics: Statistics, settings: Training) -> Model:
     """The ML update, with whatever smoothing the settings ask for."""
-    prior = None
-    if settings.pdf_smoothing:
-        prior = PseudoCounts(model.outputs.smoothing_counts(statistics.sums, settings.pdf_smoothing))
     update = parameters_named(settings.update)
-    model = updated(model, statistics, update, prior)
+    model = updated(model, statistics, update, pdf_smoothing=settings.pdf_smoothing)
     if "weights" in update:
         model = with_smooth_distributions(model, settings)
     if "variances" in update:
@@ -53,7 +51,7 @@ def with_floors(model: Model, settings: Training) -> Model:
     """
     update = parameters_named(settings.update)
     if settings.pdf_smoothing:
-        model.outputs.smoothing_counts(model.outputs.zero_sums(), settings.pdf_smoothing)
+        model.outputs.only(GaussianMixtures, "p.d.f. smoothing")
     model = smoothing.with_floors(model, settings)
     splitting = (settings.mixtures or 0) > model.outputs.components
     return model.before_changing("outputs") if splitting or update & OUTPUT_PARAMETERS else model
@@ -66,4 +64,4 @@ def split_mixtures(model: Model, size: int, frames_per_component: float = 0.0) -
     sizes = np.full(model.outputs.senones, size)
     if frames_per_component:
         sizes = np.clip(with_backoff_occupancy(model) // frames_per_component, 1, size).astype(int)
-    return replace(model, outputs=model.outputs.split(sizes))
+    return replace(model, outputs=model.outputs.only(GaussianMixtures, "--mixtures").split(sizes))

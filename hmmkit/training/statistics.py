@@ -50,6 +50,18 @@ class Statistics:
         """The log likelihood a frame."""
         return self.log_likelihood / max(1, self.frames)
 
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"": self.transitions.shape} | {name: value.shape for name, value in self.sums.items()}
+
+    @property
+    def usage(self) -> str:
+        """How many utterances it came from, for the log."""
+        return f"{self.utterances} utterances used, {len(self.skipped)} skipped"
+
+    def __str__(self) -> str:
+        return f"log likelihood {self.per_frame:.5f} a frame; {self.usage}"
+
 
 def gather(aligner: Aligner, model: Model, align: Callable[[Batch], Alignment]) -> Statistics:
     """One pass that accumulates the outputs' sums from each batch's alignment."""

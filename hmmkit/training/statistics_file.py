@@ -10,7 +10,8 @@ import numpy as np
 from hmmkit.data.container import read_container, well_formed, write_container
 from hmmkit.data.portable_names import id_namer, path_shortener
 from hmmkit.data.shards import Shard, as_shard, stored_shard
-from hmmkit.model.outputs import Array, prefixed
+from hmmkit.model.model import Model
+from hmmkit.model.outputs import Array, prefixed, unprefixed
 from hmmkit.training.statistics import Statistics
 
 VERSION = 1
@@ -27,6 +28,11 @@ class StoredStatistics:
     features: str = ""  # the fingerprint of the speech that was counted
     settings: Mapping[str, Any] = field(default_factory=dict)  # those that shaped the pass
     name: str = "the statistics"  # for messages
+
+    def fits(self, model: Model) -> bool:
+        """Whether it has all the sums that the model needs, in their shapes."""
+        wanted = Statistics(model.outputs.zero_sums(), model.transitions)
+        return wanted.shapes.items() <= self.statistics.shapes.items()
 
     def save(self, path: str | Path) -> None:
         """Write a `.stats` file, atomically."""
@@ -70,19 +76,13 @@ def statistics_from_parts(metadata: Mapping[str, Any], tensors: Mapping[str, Arr
     """The inverse of `statistics_parts`. It copies nothing, so a thousand files may be open at once."""
     if not all(np.isfinite(tensor).all() for tensor in tensors.values()):
         raise ValueError("it holds NaN or infinity")
-
-    def under(prefix: str) -> dict[str, Array]:
-        return {
-            name.removeprefix(prefix): value for name, value in tensors.items() if name.startswith(prefix)
-        }
-
     return Statistics(
-        under("sums."),
+        unprefixed("sums", tensors),
         tensors["transitions"],
         float(metadata["log_likelihood"]),
         int(metadata["frames"]),
         int(metadata["utterances"]),
         dict(metadata["skipped"]),
         {name: int(count) for name, count in metadata["tallies"].items()},
-        under("local."),
+        unprefixed("local", tensors),
     )

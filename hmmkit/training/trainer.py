@@ -1,6 +1,5 @@
 """The loop that every re-estimation shares, and its two plain forms: Baum-Welch and segmental k-means."""
 
-from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any
 
@@ -24,7 +23,9 @@ def train_bw(
     resources: Resources | None = None,
 ) -> Model:
     """Baum-Welch re-estimation, from the features' transcripts or from `labels`."""
-    return reestimate("train-bw", model, features, settings, labels, resources)
+    settings = settings or Training()
+    model, facts = reestimate(model, Runner(features, labels, resources, beam=settings.beam), settings)
+    return model.after("train-bw", **facts)
 
 
 def train_skm(
@@ -36,32 +37,27 @@ def train_skm(
     resources: Resources | None = None,
 ) -> Model:
     """Segmental k-means: re-estimation from the best path of each utterance alone."""
-    return reestimate("train-skm", model, features, settings, labels, resources, segmental=True)
+    settings = settings or Training()
+    runner = Runner(features, labels, resources, beam=settings.beam)
+    model, facts = reestimate(model, runner, settings, segmental=True)
+    return model.after("train-skm", **facts)
 
 
 def reestimate(
-    command: str,
     model: Model,
-    features: Features,
-    settings: Training | None,
-    labels: Labels | None,
-    resources: Resources | None,
+    runner: Runner,
+    settings: Training,
     *,
     segmental: bool = False,
     update: Update = likelihood_update,
-    facts: Mapping[str, Any] | None = None,
-) -> Model:
-    """Alternate alignment and `update` at each mixture size. Note the step as `command`, with `facts`."""
-    progress = Progress.begin(model, settings := settings or Training())
+) -> tuple[Model, dict[str, Any]]:
+    """Alternate alignment and `update` at each mixture size. With the model come its history's facts."""
+    progress, features = Progress.begin(model, settings), runner.features
     model.check_features(features)
     passes = len(progress.sizes) * (settings.iterations or 0)  # or else each pass has a bar of its own
-    with (
-        Task("training", weight=passes, parts=passes) if passes else nullcontext(),
-        Runner(features, labels, resources, beam=settings.beam) as runner,
-    ):
+    with Task("training", weight=passes, parts=passes) if passes else nullcontext(), runner:
         while progress.sizes:
             statistics = runner.statistics(expected_counts, progress.model, segmental=segmental)
             progress = progress.advance(statistics, runner.log, update)
-    step = settings.facts() | dict(facts or {})
-    model = refitted(progress.model, features, labels, resources)
-    return model.after(command, **step, features=features.fingerprint, curve=list(progress.curve))
+    facts = settings.facts() | {"features": features.fingerprint, "curve": list(progress.curve)}
+    return refitted(progress.model, features, runner.labels, runner.resources), facts

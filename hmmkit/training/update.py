@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.errors import UsageError, suggestion
+from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import MIN_OCCUPANCY, OUTPUT_PARAMETERS, Array, Sums, floored_distributions
 from hmmkit.training.statistics import Statistics
@@ -40,15 +41,21 @@ def updated(
     statistics: Statistics,
     update: frozenset[str] = PARAMETERS,
     prior: PseudoCounts | None = None,
+    pdf_smoothing: float = 0.0,
 ) -> Model:
-    """Re-estimate the parameters that `update` names. Those that saw no data stay as they are."""
-    prior = prior or PseudoCounts()
-    counts = (
-        statistics.transitions if prior.transitions is None else statistics.transitions + prior.transitions
-    )
+    """Re-estimate the parameters that `update` names. Those that saw no data stay as they are.
+
+    `pdf_smoothing` is a second prior: so many frames of its senone's single Gaussian for each component.
+    """
+    sums, transitions = prior or PseudoCounts()
+    if pdf_smoothing:
+        gaussians = model.outputs.only(GaussianMixtures, "p.d.f. smoothing")
+        smoothing = gaussians.smoothing_counts(statistics.sums, pdf_smoothing)
+        sums = {name: part + sums[name] for name, part in smoothing.items()} if sums else smoothing
+    counts = statistics.transitions if transitions is None else statistics.transitions + transitions
     return replace(
         model,
-        outputs=model.outputs.reestimate(statistics.sums, update, prior.sums),
+        outputs=model.outputs.reestimate(statistics.sums, update, sums),
         transitions=updated_transitions(model, counts, update),
         occupancy=model.outputs.occupancy(statistics.sums),
         corrective_counts=None,

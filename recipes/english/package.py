@@ -49,8 +49,10 @@ def with_all_stresses(hmm_set: HmmSet) -> HmmSet:
 def main(source: str, output: str) -> None:
     model = hmmkit.load_model(source)
     hmm_set = with_all_stresses(model.hmm_set)
-    model = replace(model, hmm_set=hmm_set, lexicon=Lexicon({}), bigram=None, history=())
-    metadata, tensors = model.after("recipes/english", corpus=CREDIT, narrowband=True).parts()
+    model = replace(
+        model, hmm_set=hmm_set, lexicon=Lexicon({}), bigram=None, history=(), takes_narrowband=True
+    )
+    metadata, tensors = model.after("recipes/english", corpus=CREDIT).to_parts()
     tensors |= {name: tensors[name].astype(np.float16) for name in HALF_PRECISION}
     write_container(output, "model", VERSION, metadata, tensors)
 

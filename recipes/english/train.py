@@ -15,7 +15,9 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import hmmkit
 from hmmkit.automatic.preparation import prepared_utterances
 from hmmkit.automatic.presets import preset_for
-from hmmkit.automatic.triphones import train_triphones
+from hmmkit.automatic.recipes import TrainingSet, recipe_for
+from hmmkit.automatic.stage import run_recipe
+from hmmkit.automatic.transcripts import Words
 from hmmkit.formats.built_in import english_lexicon
 from hmmkit.supervision.vocabulary import respelled, stressless
 from hmmkit.training.init.flat import Structure
@@ -30,12 +32,12 @@ def main(table: str, copies: str, output: str) -> None:
     resources, lexicon = Resources(jobs=int(os.environ.get("JOBS", 1))), english_lexicon()
     lexicon = respelled(lexicon, {p: stressless(p) for p in lexicon.phones if p not in REDUCED})
     given = [*hmmkit.load_utterances(table), *hmmkit.load_utterances(copies)]
-    utterances, lexicon = prepared_utterances(given, lexicon, resources)
+    utterances, lexicon = prepared_utterances(given, Words(lexicon), resources)
     front_end = hmmkit.load_front_end("alignment").at_rate(16000)
     speech = hmmkit.featurize(utterances, front_end, jobs=resources.jobs)
 
-    preset = replace(preset_for(sentences=True, encoder=False), max_senones=SENONES)
-    train_triphones([speech], [], Structure(lexicon=lexicon), preset, resources).save(output)
+    preset = replace(preset_for(sentences=True, encoder=False), triphones=True, max_senones=SENONES)
+    run_recipe(recipe_for(TrainingSet(speech), Structure(lexicon=lexicon), preset), resources).save(output)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from scipy import stats
 
 from hmmkit import decode
 from hmmkit.adaptation.incremental import earlier_statistics, statistics_to_keep
-from hmmkit.adaptation.map import Adaptation, map_update, train_map
+from hmmkit.adaptation.map import Adaptation, Adapter, map_update, train_map
 from hmmkit.adaptation.prior import Prior, log_density, seed_prior
 from hmmkit.adaptation.unsupervised import PseudoLabelling, pseudo_labelled
 from hmmkit.errors import InputError, UsageError
@@ -161,13 +161,13 @@ def test_pdf_smoothing_draws_components_together(world):
 def test_kept_statistics_count_as_their_speech_would(world, kind):
     seed, features = world[0][kind], world[1]
     settings, parts = Adaptation(update=ALL, iterations=1), [features.take(range(k, 60, 3)) for k in range(3)]
-    first = statistics_to_keep(seed, seed, parts[0], settings)
-    both = statistics_to_keep(seed, seed, parts[1], settings, [first])
+    first = statistics_to_keep(Adapter(seed, settings), seed, parts[0])
+    both = statistics_to_keep(Adapter(seed, settings), seed, parts[1], kept=[first])
     last = expected_counts(Aligner(seed, parts[2]), seed)
     whole = train_map(seed, features, settings)
     summed = map_update(seed, earlier_statistics(seed, parts[2], [both]) + last, update=ALL)
     assert parameters(summed) == pytest.approx(parameters(whole), abs=1e-5)
-    resumed = train_map(seed, parts[2], replace(settings, iterations=0), earlier=both.statistics)
+    resumed = Adapter(seed, replace(settings, iterations=0), earlier=both.statistics).adapted(parts[2])
     assert parameters(resumed) == pytest.approx(
         parameters(map_update(seed, both.statistics, update=ALL)), abs=1e-5
     )
@@ -176,7 +176,7 @@ def test_kept_statistics_count_as_their_speech_would(world, kind):
 def test_kept_statistics_refuse_another_seed_and_speech_heard_twice(world):
     seed, features = world[0]["gaussian"], world[1]
     old, new = features.take(range(10)), features.take(range(10, 20))
-    kept = replace(statistics_to_keep(seed, seed, old, Adaptation()), name="old.stats")
+    kept = replace(statistics_to_keep(Adapter(seed), seed, old), name="old.stats")
     renamed = toy.features_of([features.frames(30), old.frames(4)], ["a", "a"])
     with pytest.raises(InputError, match=r"old.stats: already counts u1 of"):
         earlier_statistics(seed, renamed, [kept])
@@ -184,7 +184,7 @@ def test_kept_statistics_refuse_another_seed_and_speech_heard_twice(world):
         earlier_statistics(moved(seed, 1), new, [kept])
     with pytest.raises(InputError, match=r"same speech as old.stats"):
         earlier_statistics(
-            seed, features.take([40]), [kept, statistics_to_keep(seed, seed, new, Adaptation(), [kept])]
+            seed, features.take([40]), [kept, statistics_to_keep(Adapter(seed), seed, new, kept=[kept])]
         )
     reused_ids = toy.features_of([features.frames(30)], ["a"])
     assert earlier_statistics(seed, reused_ids, [kept]).utterances == 10
@@ -202,7 +202,7 @@ def test_unsupervised_adaptation_lowers_the_error():
     speaker = moved(seed, 0.8 * rng.normal(size=seed.outputs.means.shape))
     heard, test = speech(rng, speaker, 300), speech(rng, speaker, 600)
     heard = heard.with_utterances(replace(each, text=None) for each in heard.utterances)
-    confident, labels = pseudo_labelled(seed, heard, PseudoLabelling(rounds=3))
+    confident, labels = pseudo_labelled(Adapter(seed), heard, PseudoLabelling(rounds=3))
 
     def errors(model):
         pairs = zip(decode(model, test).transcripts, test.utterances, strict=True)
@@ -218,9 +218,9 @@ def test_a_doubtful_word_is_not_learnt_from():
     clear, backwards = np.repeat(means[:2], 5, axis=0), np.repeat(means[[3, 2]], [5, 1], axis=0)
     features = toy.features_of([np.concatenate([clear, backwards]), backwards])
     settings = PseudoLabelling(loop=True, rounds=1, reject=0.9)
-    confident, labels = pseudo_labelled(seed, features, settings)
+    confident, labels = pseudo_labelled(Adapter(seed), features, settings)
     assert [each.words for each in labels.transcripts] == [("a",)]
     adapted = train_map(seed, confident, labels=labels)
     assert adapted.occupancy[:2].sum() >= 9.99 and not adapted.occupancy[2:].any()
     with pytest.raises(InputError, match="lower --reject"):
-        pseudo_labelled(seed, features.take([1]), settings)
+        pseudo_labelled(Adapter(seed), features.take([1]), settings)

@@ -18,9 +18,9 @@ from hmmkit import (
     train_map,
     train_skm,
 )
-from hmmkit.adaptation.speaker_adaptive_training import train_sat
-from hmmkit.batch.accumulate import accumulate
-from hmmkit.batch.update import update_model
+from hmmkit.adaptation.speaker_adaptive_training import Sat, train_sat
+from hmmkit.batch.accumulate import Counting, accumulate
+from hmmkit.batch.update import corrective_round, likelihood_round, map_round
 from hmmkit.model.hmm_set import monophone
 from hmmkit.training.tying.smoothing import Smoothing, smooth
 from tests.toy import features_of
@@ -30,8 +30,13 @@ ONCE = Training(iterations=1)
 EAGER = {"iterations": 1, "keep": "last"}
 
 
-def in_batch(model, speech, correction=None, **options):
-    return update_model(model, accumulate(model, speech, correction=correction), Training(), **options)
+def in_batch(model, speech, correction=None, tau=None):
+    stored = accumulate(model, speech, correction or Counting())
+    if correction:
+        return corrective_round(model, stored)
+    return (
+        map_round(model, stored, Adaptation(tau=tau)) if tau else likelihood_round(model, stored, Training())
+    )
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +92,7 @@ def adaptive():
     rng = np.random.default_rng(0)
     truth = voices.true_model(rng, components=1, spread=0.7)
     speech = voices.speech(rng, truth, {f"s{n}": voices.random_voice(rng, 4, 0.3) for n in range(3)}, 10)
-    return train_sat(train_bw(truth, speech, ONCE), speech, iterations=2), speech
+    return train_sat(train_bw(truth, speech, ONCE), speech, Sat(iterations=2)), speech
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import hmmkit
-from hmmkit.automatic import cross_validation, speech
-from hmmkit.automatic import train as automatic
+from hmmkit.automatic import presets
 from hmmkit.automatic.augmentation import speed_copies
-from hmmkit.automatic.triphones import model_size
+from hmmkit.automatic.recipes import model_size
 from hmmkit.formats.load_corpus import read_corpus
 from hmmkit.frontend.extraction import featurize
 from hmmkit.training.runner import Resources
@@ -18,11 +19,8 @@ SENTENCES = [" ".join(np.random.default_rng(n).choice(sorted(toy.TUNES), 7)) for
 @pytest.fixture
 def corpus(tmp_path, monkeypatch):
     """Half a minute, which counts as enough for triphones and for choosing the weights."""
-    monkeypatch.setattr(speech, "CONTEXT_SECONDS", 20)
-    monkeypatch.setattr(cross_validation, "_HELD_OUT_FRAMES", 0)
-    monkeypatch.setattr(automatic, "with_detector", lambda model, *_: model)
-    monkeypatch.setattr(cross_validation, "_TUNING_WORDS", 20)
-    monkeypatch.setattr("hmmkit.automatic.augmentation.copy_count", lambda *_: 1)
+    small = replace(presets.SENTENCES, context_seconds=20, max_copies=1, held_out_frames=0, tuning_words=20)
+    monkeypatch.setattr(presets, "SENTENCES", small)
     return read_corpus(toy.tune_corpus(tmp_path, SENTENCES))
 
 

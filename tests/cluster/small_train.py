@@ -3,39 +3,38 @@
 import os
 import signal
 import sys
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from hmmkit.automatic.augmentation import speed_copies
+from hmmkit.automatic import presets
 from hmmkit.cli.main import program
 from hmmkit.training.checkpoint import Checkpoint
 from hmmkit.training.input_keys import key_of
-from hmmkit.training.mixture_growth import grown
 from tests import toy
 from tests.cluster.steps import LEXICON
 
 CALL = ("train", "corpus.tsv", "--lexicon", "words.dic", "-j", "1")
-_SMALL = {
-    "automatic.speech.CONTEXT_SECONDS": 20,
-    "automatic.cross_validation._HELD_OUT_FRAMES": 0,
-    "automatic.cross_validation.TRAINED_FRAMES": 1000,
-    "automatic.triphones._FIRST_FRAMES": 2000,
-    "automatic.triphones._TRANSFORM_FRAMES": 400,
-    "automatic.boundary_model._PASSES": [(1, 0.3)] * 2,
-    "automatic.train.speed_copies": partial(speed_copies, enough=0),
-    "automatic.triphones._SAT_ROUNDS": 1,
-    "automatic.triphones.grown": lambda *given, tau, splits: grown(*given, tau=tau, splits=0),
-    "automatic.augmentation.copy_count": lambda *_: 1,
-    "training.checkpoint._INLINE_BYTES": 100_000,
-}
+SMALL = replace(
+    presets.SENTENCES,
+    context_seconds=20,
+    max_copies=1,
+    speed_copy_seconds=0,
+    max_splits=0,
+    first_frames=2000,
+    sat_rounds=1,
+    transform_frames=400,
+    trained_frames=1000,
+    held_out_frames=0,
+    annealing_passes=1,
+)
 
 
 def make_small(monkeypatch):
-    for name, value in _SMALL.items():
-        monkeypatch.setattr(f"hmmkit.{name}", value)
+    monkeypatch.setattr(presets, "SENTENCES", SMALL)
+    monkeypatch.setattr("hmmkit.training.checkpoint._INLINE_BYTES", 100_000)  # so that passes get files too
 
 
 def write_corpus(folder):

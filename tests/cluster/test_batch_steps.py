@@ -79,8 +79,8 @@ def test_train_is_killed_in_and_after_every_stage_and_repeats_nothing(small):
         "_extracted",
         "augmented",
         "_estimate",
-        "early",
-        "final",
+        "early_triphones",
+        "final_triphones",
         "with_detector",
         "with_boundary_model",
     }

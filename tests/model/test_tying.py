@@ -2,9 +2,8 @@ import json
 
 import pytest
 
-from hmmkit.model.hmm_set import Context, Hmm, HmmSet, Unit
+from hmmkit.model.hmm_set import Context, Hmm, HmmSet, Tying, Unit
 from hmmkit.model.topology import left_to_right
-from hmmkit.model.tying import Tying
 
 TRAINED = {  # tokens, and the first of three senones
     Unit("g", "a", "m"): (5, 10),

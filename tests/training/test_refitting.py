@@ -1,16 +1,13 @@
 """No step leaves a part of a model stale: it refits the part, or drops it."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import hmmkit
-from hmmkit.batch.accumulate import accumulate
-from hmmkit.batch.update import update_model
-from hmmkit.model.model import Model
-from hmmkit.model.parts import PARTS
 from tests import toy
+from tests.adaptation.test_stale_outputs import in_batch
 
 WORDS = sorted(toy.TUNES)
 EAGER = hmmkit.Correction(method="map", tau=5, margin=1e4, iterations=3, keep="last")
@@ -41,11 +38,6 @@ def voices(tmp_path_factory):
     return model, *(hmmkit.load_features(table, model=model) for table in (first, *tables))
 
 
-def test_every_optional_part_says_what_it_depends_on():
-    optional = {each.name for each in fields(Model) if each.default is None}
-    assert optional - {"projection"} == PARTS.keys()
-
-
 @pytest.mark.parametrize("step", STEPS)
 def test_rejection_follows_a_new_voice(voices, tmp_path, step):
     model, _, train, test = voices
@@ -66,7 +58,7 @@ def test_the_first_voice_is_still_accepted_after_many_steps(voices):
 def test_a_step_without_speech_drops_the_detector(voices, caplog, tau):
     model, _, train, _ = voices
     model = replace(model)
-    assert update_model(model, accumulate(model, train), hmmkit.Training(), tau=tau).detector is None
+    assert in_batch(model, train, tau=tau).detector is None
     assert caplog.text.count("its detector is dropped") == 1
 
 

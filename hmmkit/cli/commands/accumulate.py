@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import click
@@ -34,24 +35,15 @@ def command(**given: Any) -> None:
       hmmkit accumulate 1.hmm train.feats --shard 3/16 -o 3.stats
       hmmkit update 1.hmm *.stats -o 2.hmm
     """
-    from hmmkit.batch.accumulate import accumulate
+    from hmmkit.batch.accumulate import Counting, accumulate
     from hmmkit.data.shards import selection_of, shard_of
 
     corrective = given["method"] != "ml"
     if not corrective:
         training.refuse_options(training.option_names(correction), "without --method ct, sct or map")
-    settings = read_correction(given) if corrective else None
-    model, inputs = training.read_model_and_inputs(given)
-    stored = accumulate(
-        model,
-        inputs.features,
-        labels=inputs.labels,
-        segmental=given["segmental"],
-        beam=given["beam"],
-        correction=settings,
-        facts=training.file_checksums(given, "grammar", "lm", "lexicon"),
-        resources=inputs.resources,
-    )
+    settings = read_correction(given) if corrective else training.settings_from(Counting, given)
+    facts = training.file_checksums(given, "grammar", "lm", "lexicon")
+    stored = training.run_step(partial(accumulate, facts=facts), given, settings)
     if stored.shard and given["where"] and not given["shard"]:  # --where came after the archive was cut
         whole = [selection_of(stored.shard), *sorted(given["where"])]
         stored = replace(stored, shard=shard_of(stored.shard, whole))

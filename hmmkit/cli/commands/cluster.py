@@ -74,7 +74,4 @@ def command(**given: Any) -> None:
 
     if given["classes"] not in (None, FROM_DATA):
         given["classes"] = load_phone_classes(given["classes"], given["encoding"])
-    settings = training.settings_from(Clustering, given)
-    model, inputs = training.read_model_and_inputs(given)
-    tied = cluster(model, inputs.features, settings, labels=inputs.labels, resources=inputs.resources)
-    tied.save(given["output"])
+    training.run_step(cluster, given, training.settings_from(Clustering, given)).save(given["output"])

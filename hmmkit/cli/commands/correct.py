@@ -70,15 +70,13 @@ def command(**given: Any) -> None:
     from hmmkit.adaptation.discriminative import correct
     from hmmkit.data.atomic import write_text
     from hmmkit.formats.load_features import load_features
-    from hmmkit.training.discriminative.settings import usual_method
-    from hmmkit.training.pass_log import curve_table
+    from hmmkit.training.history import curve_table
 
     problems = outputs.problems()
     model = training.read_model(given)
     with problems:
-        settings = read_correction(given | {"method": given["method"] or usual_method(model)})
-        settings.check(model)
-    inputs = training.read_inputs(given, model)
+        settings = read_correction(given).for_model(model)
+    features, labels, resources = training.read_inputs(given, model)
     development = None
     if given["dev"] or given["dev_where"]:
         development = load_features(
@@ -89,12 +87,7 @@ def command(**given: Any) -> None:
             encoding=given["encoding"],
         )
     corrected = correct(
-        model,
-        inputs.features,
-        settings,
-        labels=inputs.labels,
-        development=development,
-        resources=inputs.resources,
+        model, features, settings, labels=labels, development=development, resources=resources
     )
     corrected.save(given["output"])
     if given["table"] is not None:

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 import click
@@ -29,12 +30,5 @@ def command(**given: Any) -> None:
     """
     from hmmkit.training.tying.expansion import expand
 
-    model, inputs = training.read_model_and_inputs(given)
-    expand(
-        model,
-        inputs.features,
-        context=given["context"],
-        across_words=given["across_words"],
-        labels=inputs.labels,
-        resources=inputs.resources,
-    ).save(given["output"])
+    step = partial(expand, context=given["context"], across_words=given["across_words"])
+    training.run_step(step, given).save(given["output"])

@@ -47,19 +47,17 @@ def command(**given: Any) -> None:
       hmmkit init-entropic train.feats --lexicon words.dic --segmentation states.labels -o 0.hmm
     """
     from hmmkit.data.atomic import write_text
+    from hmmkit.training.history import curve_table
     from hmmkit.training.init.entropic import Entropic, segment_entropically
     from hmmkit.training.init.entropic_labels import boundary_table, segmentation_labels
-    from hmmkit.training.pass_log import curve_table
 
-    structure, inputs = training.read_structure_and_inputs(given)
+    structure, (features, labels, resources) = training.read_structure_and_inputs(given)
     settings = training.settings_from(Entropic, given)
-    result = segment_entropically(
-        inputs.features, structure, settings, labels=inputs.labels, resources=inputs.resources
-    )
+    result = segment_entropically(features, structure, settings, labels=labels, resources=resources)
     if given["segmentation"]:
         from hmmkit.formats.load_labels import save_labels
 
-        save_labels(given["segmentation"], segmentation_labels(result), inputs.features.utterances)
+        save_labels(given["segmentation"], segmentation_labels(result), features.utterances)
     if given["table"]:
         write_text(given["table"], curve_table(result.model))
     if given["boundaries"]:

@@ -24,8 +24,6 @@ def command(**given: Any) -> None:
     """
     from hmmkit.training.init.linear import init_linear
 
-    structure, inputs = training.read_structure_and_inputs(given)
-    model = init_linear(
-        inputs.features, structure, labels=inputs.labels, flat=given["flat"], resources=inputs.resources
-    )
+    structure, (features, labels, resources) = training.read_structure_and_inputs(given)
+    model = init_linear(features, structure, labels=labels, flat=given["flat"], resources=resources)
     model.save(given["output"])

@@ -38,7 +38,5 @@ def command(**given: Any) -> None:
     """
     from hmmkit.adaptation.empirical_bayes import PriorEstimation, estimate_prior
 
-    model, inputs = training.read_model_and_inputs(given)
     settings = training.settings_from(PriorEstimation, given)
-    prior = estimate_prior(model, inputs.features, settings, labels=inputs.labels, resources=inputs.resources)
-    prior.save(given["output"])
+    training.run_step(estimate_prior, given, settings).save(given["output"])

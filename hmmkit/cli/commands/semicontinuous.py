@@ -25,5 +25,6 @@ def command(**given: Any) -> None:
     """
     from hmmkit.training.tying.semicontinuous import semicontinuous
 
-    model, inputs = training.read_model_and_inputs(given)
-    semicontinuous(model, inputs.features, jobs=given["jobs"], strict=given["strict"]).save(given["output"])
+    model = training.read_model(given)
+    features, _, resources = training.read_inputs(given, model)
+    semicontinuous(model, features, resources=resources).save(given["output"])

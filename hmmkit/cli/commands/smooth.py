@@ -37,8 +37,9 @@ def command(**given: Any) -> None:
 
     settings = training.settings_from(Smoothing, given)
     if given["features"]:
-        model, inputs = training.read_model_and_inputs(given)
-        result = smooth(model, settings, inputs.features, labels=inputs.labels, resources=inputs.resources)
+        model = training.read_model(given)
+        features, labels, resources = training.read_inputs(given, model)
+        result = smooth(model, settings, features, labels=labels, resources=resources)
     else:
         training.refuse_options(("where", "labels"), "without FEATURES")
         outputs.problems().refuse()

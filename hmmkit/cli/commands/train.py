@@ -69,4 +69,4 @@ def command(**given: Any) -> None:
     choices = {name: given[name] for name in ("encoder", "purpose", "language", "seed")}
     model = train(corpus, lexicon=lexicon, labels=labels, resources=resources, **choices)
     model.save(given["output"])
-    log.info(next_steps(model, given["output"]))
+    log.info(next_steps(model, given["output"], given["purpose"]))

@@ -4,11 +4,6 @@ import click
 
 from hmmkit.cli import options, outputs, training
 
-_SETTINGS = (
-    *("context", "dimension", "mllt", "iterations", "keep_mixtures"),
-    *("silence_weight", "variance_floor", "pdf_smoothing", "beam"),
-)
-
 
 @click.command("train-lda")
 @training.model_argument
@@ -52,9 +47,6 @@ def command(**given: Any) -> None:
     Example:
       hmmkit train-lda tied.hmm train.feats --context 3 --dimension 40 -o lda.hmm
     """
-    from hmmkit.training.transforms.lda import train_lda
+    from hmmkit.training.transforms.lda import Lda, train_lda
 
-    model, inputs = training.read_model_and_inputs(given)
-    settings = {name: given[name] for name in _SETTINGS if given[name] is not None}
-    trained = train_lda(model, inputs.features, **settings, labels=inputs.labels, resources=inputs.resources)
-    trained.save(given["output"])
+    training.run_step(train_lda, given, training.settings_from(Lda, given)).save(given["output"])

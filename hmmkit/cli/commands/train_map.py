@@ -12,20 +12,9 @@ from hmmkit.errors import UsageError
 @click.option("--tau", type=options.Number(min=0), help="The prior's weight, in frames.  [default: 3]")
 @click.option("--prior", type=options.PATH, help="A prior from `hmmkit prior`, in place of --tau.")
 @click.option("--segmental", is_flag=True, help="Count along each utterance's best path alone.")
-@click.option(
-    "--update",
-    multiple=True,
-    callback=options.comma_separated,
-    metavar="NAMES",
-    help="What to re-estimate, between commas: means, variances, weights (discrete probabilities too), "
-    "outputs (those three), transitions, initial, all.  [default: means,weights]",
-)
+@training.update("means,weights")
 @options.iterations
-@click.option(
-    "--tolerance",
-    type=options.Number(min=0),
-    help="Converged when a pass gains less log likelihood a frame.  [default: 0.01]",
-)
+@training.tolerance
 @click.option("--fmllr", is_flag=True, help="First fit an affine transform of the frames to the speaker.")
 @click.option(
     "--save-stats",
@@ -59,12 +48,13 @@ def command(**given: Any) -> None:
       hmmkit train-map 2.hmm more.feats --stats anna.stats -o anna.hmm
       hmmkit train-map 2.hmm anna/*.wav --unsupervised -o anna.hmm
     """
-    from hmmkit.adaptation.adapt import adapt
-    from hmmkit.adaptation.map import Adaptation
+    from hmmkit.adaptation.incremental import earlier_statistics, statistics_to_keep
+    from hmmkit.adaptation.map import Adaptation, Adapter
     from hmmkit.adaptation.prior import read_prior
-    from hmmkit.adaptation.unsupervised import PseudoLabelling
+    from hmmkit.adaptation.unsupervised import PseudoLabelling, pseudo_labelled
     from hmmkit.formats.load_model import load_lexicon
     from hmmkit.supervision.vocabulary import with_words
+    from hmmkit.training.history import settings_facts
     from hmmkit.training.statistics_file import read_statistics
 
     if given["unsupervised"] and given["labels"]:
@@ -74,26 +64,34 @@ def command(**given: Any) -> None:
         training.refuse_options(recognising, "without --unsupervised")
     if given["tau"] is not None and given["prior"]:
         raise UsageError("give --tau or --prior, not both: a prior has its own tau")
-    problems = outputs.problems()
-    seed, read = training.read_model(given), dict[str, Any](kept=[])
+    if given["fmllr"] and (given["stats"] or given["save_stats"]):
+        raise UsageError(
+            "kept statistics do not fit frames that --fmllr transforms anew; make a model with "
+            "--fmllr --iterations 0, and keep statistics with that one"
+        )
+    problems, seed = outputs.problems(), training.read_model(given)
+    prior, kept, unsupervised = None, [], None
     with problems:
         if given["prior"]:
-            read["prior"] = read_prior(given["prior"])
-            read["prior"].check(seed)
+            (prior := read_prior(given["prior"])).check(seed)
     for path in given["stats"]:
         with problems:
-            read["kept"].append(read_statistics(path))
+            kept.append(read_statistics(path))
     with problems:
         if given["unsupervised"]:
-            read["language"], read["lexicon"] = recognition.read_task(given, seed)
-            read["unsupervised"] = training.settings_from(PseudoLabelling, given)
+            language, lexicon = recognition.read_task(given, seed)
+            unsupervised = training.settings_from(
+                PseudoLabelling, given | {"language": language, "lexicon": lexicon}
+            )
         elif given["lexicon"]:
             seed = with_words(seed, load_lexicon(given["lexicon"], encoding=given["encoding"]))
-    inputs = training.read_inputs(given, seed)
-    settings, keep = training.settings_from(Adaptation, given), bool(given["save_stats"])
-    model, statistics = adapt(
-        seed, inputs.features, settings, labels=inputs.labels, keep=keep, resources=inputs.resources, **read
-    )
+    features, labels, resources = training.read_inputs(given, seed)
+    settings = training.settings_from(Adaptation, given)
+    adapter = Adapter(seed, settings, prior, earlier_statistics(seed, features, kept), resources)
+    if unsupervised:
+        features, labels = pseudo_labelled(adapter, features, unsupervised)
+    model = adapter.adapted(features, labels, unsupervised=unsupervised and settings_facts(unsupervised))
+    statistics = given["save_stats"] and statistics_to_keep(adapter, model, features, labels, kept)
     model.save(given["output"])
-    if statistics is not None:
+    if statistics:
         statistics.save(given["save_stats"])

@@ -26,10 +26,6 @@ def command(**given: Any) -> None:
     Example:
       hmmkit train-sat lda.hmm train.feats -o sat.hmm
     """
-    from hmmkit.adaptation.speaker_adaptive_training import train_sat
+    from hmmkit.adaptation.speaker_adaptive_training import Sat, train_sat
 
-    model, inputs = training.read_model_and_inputs(given)
-    names = ("iterations", "variance_floor", "pdf_smoothing", "beam")
-    settings = {name: given[name] for name in names if given[name] is not None}
-    trained = train_sat(model, inputs.features, **settings, labels=inputs.labels, resources=inputs.resources)
-    trained.save(given["output"])
+    training.run_step(train_sat, given, training.settings_from(Sat, given)).save(given["output"])

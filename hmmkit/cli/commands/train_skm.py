@@ -22,7 +22,4 @@ def command(**given: Any) -> None:
     from hmmkit.training.settings import Training
     from hmmkit.training.trainer import train_skm
 
-    model, inputs = training.read_model_and_inputs(given)
-    settings = training.settings_from(Training, given)
-    trained = train_skm(model, inputs.features, settings, labels=inputs.labels, resources=inputs.resources)
-    trained.save(given["output"])
+    training.run_step(train_skm, given, training.settings_from(Training, given)).save(given["output"])

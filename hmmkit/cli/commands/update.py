@@ -38,8 +38,9 @@ def command(**given: Any) -> None:
       hmmkit update seed.hmm anna.stats --tau 10 -o anna1.hmm
       hmmkit update anna1.hmm again.stats --tau 10 --prior seed.hmm -o anna2.hmm
     """
+    from hmmkit.adaptation.map import Adaptation
+    from hmmkit.batch import update
     from hmmkit.batch.merge import sum_statistics
-    from hmmkit.batch.update import SIZES_LEFT, read_prior_or_seed, update_method, update_model
     from hmmkit.formats.load_model import load_model
     from hmmkit.training.settings import Training
 
@@ -53,16 +54,17 @@ def command(**given: Any) -> None:
     training.refuse_options(["beam"], "here: give it to `hmmkit accumulate`")
     model = load_model(given["model"], encoding=given["encoding"])
     stored = sum_statistics(given["statistics"], model) if given["statistics"] else None
-    method = update_method(stored, schedule=schedule, bayesian=tau is not None or bool(given["prior"]))
-    if method == "corrective":
+    if stored and stored.method != "ml":
         training.refuse_options([*of_ml, "prior", "schedule"], "with corrective statistics")
-    if method == "map":
+        model = update.corrective_round(model, stored, tau)
+    elif schedule or not stored:
+        model = update.scheduled_round(model, stored, training.settings_from(Training, given))
+    elif tau is not None or given["prior"]:
         training.refuse_options(set(of_ml) - {"update"}, "in a MAP update")
-    prior = given["prior"] and read_prior_or_seed(given["prior"], given["encoding"])
-    settings = training.settings_from(Training, given)
-    model = update_model(
-        model, stored, settings, schedule=schedule, tau=tau, prior=prior, parameters=given["update"]
-    )
+        prior = given["prior"] and update.read_prior_or_seed(given["prior"], given["encoding"])
+        model = update.map_round(model, stored, training.settings_from(Adaptation, given), prior)
+    else:
+        model = update.likelihood_round(model, stored, training.settings_from(Training, given))
     model.save(given["output"])
     if schedule:
-        click.echo("more" if SIZES_LEFT in model.history[-1] else "done")
+        click.echo("more" if model.schedule else "done")

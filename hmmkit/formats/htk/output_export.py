@@ -18,6 +18,8 @@ from hmmkit.formats.htk.streams import stream_columns
 from hmmkit.formats.htk.vq_table import VqTable, format_vq_table
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.schema import MAX_DIMENSION
+from hmmkit.model.discrete import DiscreteOutputs
+from hmmkit.model.gaussian import mixtures_of
 from hmmkit.model.model import Model
 from hmmkit.model.projection import Projection
 from hmmkit.model.semicontinuous import SemicontinuousOutputs
@@ -29,8 +31,8 @@ def output_obstacles(model: Model) -> Iterator[str]:
     """Why HTK could not hold these outputs."""
     if model.projection and model.front_end.dimension * (2 * model.projection.context + 1) > MAX_DIMENSION:
         yield f"its spliced frames have more than {MAX_DIMENSION} values; train it with less context"
-    if model.outputs.mixtures is None:
-        sizes = model.outputs.over_codewords(_PURPOSE).codebook.sizes
+    if mixtures_of(model.outputs) is None:
+        sizes = model.outputs.only(DiscreteOutputs, _PURPOSE).codebook.sizes
         if len(sizes) > MAX_STREAMS or sum(sizes) > MAX_SHORT:
             yield f"HTK allows {MAX_STREAMS} streams and {MAX_SHORT} codewords; train a smaller codebook"
 
@@ -43,7 +45,7 @@ def exported_outputs(model: Model) -> tuple[MacroFile, Sequence[State], str]:
     projection = model.projection or Projection.identity(model.front_end.dimension)
     kind = "USER" if projection.context else htk_kind(model.front_end) or "USER"
     matrix, offset = _of_whole_frames(projection, model.front_end.dimension), projection.matrix[:, -1]
-    if mixtures := model.outputs.mixtures:
+    if mixtures := mixtures_of(model.outputs):
         components = list(
             map(Component, _alive(mixtures.weights), mixtures.means - offset, mixtures.variances)
         )
@@ -51,7 +53,7 @@ def exported_outputs(model: Model) -> tuple[MacroFile, Sequence[State], str]:
         found = MacroFile(kind, (mixtures.dimension,), floors={0: mixtures.floor}, transform=transform)
         return found, [components[start:end] for start, end in pairwise(mixtures.first)], ""
 
-    outputs = model.outputs.over_codewords(_PURPOSE)
+    outputs = model.outputs.only(DiscreteOutputs, _PURPOSE)
     codebook, probabilities = outputs.codebook, outputs.probabilities.astype(float)
     found = MacroFile(kind, tuple(map(len, codebook.streams)))
     ours, theirs = (np.concatenate(each) for each in (codebook.streams, stream_columns(kind, found.widths)))

@@ -66,8 +66,7 @@ def train_detector(
     jobs: int | None = None,
 ) -> tuple[Detector, Calibration]:
     """The detector for a model and its training `speech`. `negatives` hold none of its words."""
-    aligned = aligned_utterances(model, speech.features, None, jobs)
-    trainer = _Trainer(model, speech, aligned, background, negatives, tuple(phrases), jobs)
+    trainer = _Trainer(model, speech, background, negatives, tuple(phrases), jobs)
     held_out = Calibration({}, [])
     for words, others in ordered_map(trainer.held_out, range(FOLDS), jobs, "calibrating"):
         held_out.words.update(words)
@@ -82,7 +81,6 @@ class _Trainer:
         self,
         model: Model,
         speech: Examples,
-        aligned: dict[int, Array],
         background: BackgroundModel,
         negatives: Examples | None,
         phrases: tuple[str, ...],
@@ -90,6 +88,7 @@ class _Trainer:
     ) -> None:
         self._model, self._speech, self._background = model, speech, background
         self._negatives, self._phrases = negatives, phrases
+        aligned = aligned_utterances(model, speech.features, None, jobs)
         in_words = np.append(senone_weights(model, silence_weight=0) > 0, False)  # -1 is an unaligned frame
         self._spoken = {index: in_words[senones] for index, senones in aligned.items()}  # masks of frames
         self._senones = {index: senones[self._spoken[index]] for index, senones in aligned.items()}

@@ -4,10 +4,10 @@ from typing import Any
 
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Occupancy
+from hmmkit.model.projection import Speakers
 from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.competitors import Rescorer
 from hmmkit.training.discriminative.aligned_competitors import recognition_counts
-from hmmkit.training.discriminative.corpora import Speakers
 from hmmkit.training.discriminative.settings import Correction
 from hmmkit.training.discriminative.tallies import Tally
 from hmmkit.training.discriminative.tokens import tokens_of

@@ -13,10 +13,10 @@ import numpy as np
 
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
+from hmmkit.model.projection import Speakers
 from hmmkit.search._lattice import cell_scores
 from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.competitors import Competitors, Rescorer
-from hmmkit.training.discriminative.corpora import Speakers
 from hmmkit.training.discriminative.settings import Correction
 from hmmkit.training.discriminative.tallies import Tally
 from hmmkit.training.discriminative.tokens import kept_competitors, tokens_of

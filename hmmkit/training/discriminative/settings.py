@@ -2,20 +2,22 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal
 
 from hmmkit.data.labels import Labels, Transcript
 from hmmkit.errors import UsageError
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.gaussian import mixtures_of
 from hmmkit.model.model import Model
 from hmmkit.search.task import Language
+from hmmkit.training.history import settings_facts
 
 Method = Literal["ct", "sct", "map", "mmi"]
 
 _COMMON = {"rivals", "nbest", "beta"}
-_OWN = {  # the settings that only some methods take
+_OWN: dict[Method | None, set[str]] = {  # the settings that only some methods take
     "ct": {*_COMMON, "delta", "counts"},
     "sct": {*_COMMON, "delta", "counts"},
     "map": {*_COMMON, "tau", "margin", "adaptations", "segmental", "ict"},
@@ -23,15 +25,11 @@ _OWN = {  # the settings that only some methods take
 }
 
 
-def usual_method(model: Model) -> Method:
-    return "sct" if model.outputs.mixtures is None else "map"
-
-
 @dataclass(frozen=True, kw_only=True)
 class Correction:
     """All that changes the corrected model. None leaves a setting to the method, the model or the speech."""
 
-    method: Method = "sct"
+    method: Method | None = None  # None: map for Gaussian mixtures, else sct
     rivals: Literal["words", "phones"] | None = None  # None: phones if labels give their times, else words
     iterations: int | None = None  # None: while there is something to adjust, up to a limit
     keep: Literal["best", "last"] = "best"
@@ -71,9 +69,11 @@ class Correction:
     def has_task(self) -> bool:
         return self.loop or self.language is not None
 
-    def check(self, model: Model) -> None:
-        """Refuse what cannot work, before any pass."""
-        gaussian = usual_method(model) == "map"
+    def for_model(self, model: Model) -> "Correction":
+        """These settings with a method that suits the model. What cannot work is refused, before any pass."""
+        gaussian = mixtures_of(model.outputs) is not None
+        if self.method is None:
+            return replace(self, method="map" if gaussian else "sct").for_model(model)
         if gaussian != (self.method in ("map", "mmi")):
             cure = "map or mmi" if gaussian else "ct or sct"
             raise UsageError(f"{model.name} is a {model.outputs.kind} model: use --method {cure}")
@@ -86,6 +86,7 @@ class Correction:
             raise UsageError("beta, tau and adaptations must be positive, and delta may not be negative")
         if not 0 <= self.boost < math.inf:
             raise UsageError("boost may not be negative")
+        return self
 
     @property
     def _foreign(self) -> list[str]:
@@ -107,7 +108,7 @@ class Correction:
 
     def facts(self) -> dict[str, Any]:
         """The settings that this method uses, for a model's history."""
-        values = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
-        facts = {key: "inf" if value == math.inf else value for key, value in values.items()}
         language = {"language": type(self.language).__name__} if self.language is not None else {}
-        return {key: value for key, value in facts.items() if key not in self._foreign} | language
+        return {
+            key: value for key, value in settings_facts(self).items() if key not in self._foreign
+        } | language

@@ -24,8 +24,7 @@ class Tokens:
     """
 
     def __init__(self, aligner: Aligner, model: Model, settings: Correction) -> None:
-        settings.check(model)
-        self.settings = settings
+        self.settings = settings = settings.for_model(model)
         self._phones = PhoneCompetitors(aligner, model)
         self._words: dict[bool, WordCompetitors] = {}  # by whether the token has several words
         if settings.rivals != "phones":

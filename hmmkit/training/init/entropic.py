@@ -9,13 +9,12 @@ import numpy as np
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import UsageError
-from hmmkit.model.conditional_entropy import FrozenCounts
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import Array, Occupancy
+from hmmkit.model.outputs import Array, FrozenCounts, Occupancy
 from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.supervision.own_language import with_own_language
 from hmmkit.training.init.flat import Structure, flat_model
-from hmmkit.training.init.linear import Segmentation, linear_counts
+from hmmkit.training.init.linear import StateSegments, linear_counts
 from hmmkit.training.init.skip_transitions import with_skips
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics
@@ -72,7 +71,7 @@ def segment_entropically(
     flat = flat_model(features, structure, labels)
     with Runner(features, labels, resources) as runner:
         runner.log.check(linear := runner.statistics(linear_counts, flat, keep=True))
-        log.info(f"{linear.utterances} utterances used, {len(linear.skipped)} skipped")
+        log.info(linear.usage)
         final, curve = minimise_entropy(runner, flat, linear, settings)
     facts = structure.facts() | asdict(settings) | {"features": features.fingerprint, "curve": curve}
     model = with_own_language(estimated(flat, final), features, labels)
@@ -113,13 +112,13 @@ def estimated(model: Model, segmented: Statistics) -> Model:
     return updated(model, Statistics(segmented.sums, transitions))
 
 
-def joined(segmented: Statistics) -> Segmentation:
+def joined(segmented: Statistics) -> StateSegments:
     """All the batches' segments as one supervision. Only their lengths and senones still mean anything."""
     starts, ends, senones = (
         np.concatenate([array for key, array in sorted(segmented.local.items()) if key.endswith(name)])
-        for name in Segmentation._fields[1:]
+        for name in StateSegments._fields[1:]
     )
-    return Segmentation(np.array([0, len(starts)]), starts, ends, senones)
+    return StateSegments(np.array([0, len(starts)]), starts, ends, senones)
 
 
 def _moved(
@@ -128,7 +127,7 @@ def _moved(
     """One iteration: only frames that change state are recounted. One part carries the old sums."""
 
     def work(batch: Batch) -> tuple[dict[str, Array], Any, int]:
-        new = Segmentation.recalled(current.local, aligner, batch)
+        new = StateSegments.recalled(current.local, aligner, batch)
         observations = aligner.observations(model, batch)
         reach = min(delta, batch.supervisions[-1].end)
         changes = frozen.criterion(observations).move(*new, reach)

@@ -10,7 +10,7 @@ from hmmkit.model.outputs import Array
 from hmmkit.search.aligner import Aligner
 from hmmkit.supervision.supervision_set import Supervision
 from hmmkit.training.init.entropic import EntropicResult
-from hmmkit.training.init.linear import Segmentation, spoken_units
+from hmmkit.training.init.linear import StateSegments, spoken_units
 from hmmkit.training.runner import Part
 from hmmkit.training.statistics import Statistics
 
@@ -32,7 +32,7 @@ def _transcripts(part: Part, model: Model, local: Mapping[str, Array]) -> list[T
     aligner, clock = part.aligner(model), model.clock
     found: dict[int, list[Segment]] = {}
     for batch in aligner.batches:
-        firsts, starts, ends, _ = (each.tolist() for each in Segmentation.recalled(local, aligner, batch))
+        firsts, starts, ends, _ = (each.tolist() for each in StateSegments.recalled(local, aligner, batch))
         for supervision, first in zip(batch.supervisions, firsts, strict=False):
             offset = batch.offsets[supervision.utterance]
             for level, label, low, high in _spans(aligner, model, supervision):
@@ -52,7 +52,7 @@ def _boundary_tables(part: Part, model: Model, linear: Statistics) -> list[str]:
     criterion = frozen.criterion(aligner.observations(model, batch))
     frames = model.outputs.occupancy(linear.sums).sum()
     names = [name for level, name, *_ in _spans(aligner, model, batch.supervisions[0]) if level == "state"]
-    _, starts, ends, senones = Segmentation.recalled(linear.local, aligner, batch)
+    _, starts, ends, senones = StateSegments.recalled(linear.local, aligner, batch)
     rows = [join_row(("boundary", "between", "shift", "entropy"))]
     for k in range(len(names) - 1):
         costs = criterion.costs(starts[k], ends[k], ends[k + 1], senones[k], senones[k + 1])

@@ -1,7 +1,7 @@
 """A new model's structure, with every senone alike: the start of all training."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -99,10 +99,8 @@ def flat_model(features: Features, structure: Structure, labels: Labels | None =
         outputs = _flat_outputs(features, structure.codebook, hmm_set.senones)
     outputs = outputs.with_floors(variance=structure.variance_floor, probability=structure.probability_floor)
     lexicon = pronounceable(lexicon, hmm_set.phones)
-    occupancy, offset = np.zeros(outputs.senones), Clock.centred(front_end).offset
-    return Model(
-        front_end, lexicon, hmm_set, transitions, outputs, occupancy, (), projection, time_offset=offset
-    )
+    model = Model(front_end, lexicon, hmm_set, transitions, outputs, np.zeros(outputs.senones))
+    return replace(model, projection=projection, time_offset=Clock.centred(front_end).offset)
 
 
 def hmm_set_of(prototypes: Mapping[str, Prototype], silence: str | None) -> tuple[HmmSet, Array]:

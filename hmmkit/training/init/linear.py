@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 _QUIET = 0.25  # of the way from a supervision's background level to its loudest frame
 
 
-class Segmentation(NamedTuple):
+class StateSegments(NamedTuple):
     """A batch's frames in K segments, one for each state of each supervision's HMMs. Some are empty.
 
     Supervision p has the segments `first[p]` to `first[p + 1]`.
@@ -42,7 +42,7 @@ class Segmentation(NamedTuple):
         return dict(zip(_keys(aligner, batch), self, strict=True))
 
     @classmethod
-    def recalled(cls, local: Mapping[str, Array], aligner: Aligner, batch: Batch) -> "Segmentation":
+    def recalled(cls, local: Mapping[str, Array], aligner: Aligner, batch: Batch) -> "StateSegments":
         return cls(*(local[key].copy() for key in _keys(aligner, batch)))
 
     def occupancy(self) -> Occupancy:
@@ -61,14 +61,24 @@ def init_linear(
     resources: Resources | None = None,
 ) -> Model:
     """A new model from the linear segmentation or, if `flat`, with all its outputs alike."""
-    structure = structure or Structure()
+    model = linear_model(features, structure or Structure(), labels, resources, flat=flat)
+    return with_own_language(model, features, labels)
+
+
+def linear_model(
+    features: Features,
+    structure: Structure,
+    labels: Labels | None,
+    resources: Resources | None,
+    *,
+    flat: bool = False,
+) -> Model:
+    """The same with no language, which a model that only aligns does not need."""
     model = flat_model(features, structure, labels)
     with Runner(features, labels, resources) as runner:
         runner.log.check(statistics := runner.statistics(linear_counts, model))
-    log.info(f"{statistics.utterances} utterances used, {len(statistics.skipped)} skipped")
-    if not flat:
-        model = updated(model, statistics)
-    model = with_own_language(model, features, labels)
+    log.info(statistics.usage)
+    model = model if flat else updated(model, statistics)
     return model.after("init-linear", **structure.facts(), flat=flat or None, features=features.fingerprint)
 
 
@@ -92,10 +102,10 @@ def spoken_units(aligner: Aligner, supervision: Supervision) -> tuple[Unit, ...]
 
 
 def _keys(aligner: Aligner, batch: Batch) -> list[str]:
-    return [f"{aligner.features.fingerprint[:16]}.{batch.number}.{name}" for name in Segmentation._fields]
+    return [f"{aligner.features.fingerprint[:16]}.{batch.number}.{name}" for name in StateSegments._fields]
 
 
-def segment_linearly(aligner: Aligner, model: Model, batch: Batch) -> Segmentation:
+def segment_linearly(aligner: Aligner, model: Model, batch: Batch) -> StateSegments:
     """Silence, if the model has it, takes the quiet ends."""
     hmm_set = model.hmm_set
     loudness = (
@@ -130,10 +140,10 @@ def segment_linearly(aligner: Aligner, model: Model, batch: Batch) -> Segmentati
     start, end, count = np.repeat(np.array(runs), counts, axis=0).T
     place = np.arange(len(senones)) - np.repeat(np.cumsum(counts) - counts, counts)
     starts, ends = (start + ((end - start) * index + count // 2) // count for index in (place, place + 1))
-    return Segmentation(np.array(first), starts, ends, np.array(senones))
+    return StateSegments(np.array(first), starts, ends, np.array(senones))
 
 
-def transition_counts(model: Model, segmentation: Segmentation) -> Array:
+def transition_counts(model: Model, segmentation: StateSegments) -> Array:
     """Counts that give each looping state its segments' mean duration, and keep its other odds."""
     hmm_set, lengths = model.hmm_set, segmentation.ends - segmentation.starts
     visits = np.bincount(segmentation.senones, lengths > 0, hmm_set.senones)

@@ -8,10 +8,10 @@ import numpy as np
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.topology import NO_OUTPUT, Topology, on_states
-from hmmkit.training.init.linear import Segmentation, transition_counts
+from hmmkit.training.init.linear import StateSegments, transition_counts
 
 
-def with_skips(model: Model, segmentation: Segmentation) -> tuple[Model, Array]:
+def with_skips(model: Model, segmentation: StateSegments) -> tuple[Model, Array]:
     """A new model's HMMs with every jump that the segments make, and a count for each of its transitions.
 
     Silence, and HMMs with outputs on their arcs, keep their shape and take only their durations. An HMM that
@@ -52,7 +52,7 @@ def _has_outputs_on_states(topology: Topology) -> bool:
     )
 
 
-def _jumps(model: Model, segmentation: Segmentation) -> dict[int, dict[tuple[int, int], float]]:
+def _jumps(model: Model, segmentation: StateSegments) -> dict[int, dict[tuple[int, int], float]]:
     """For each HMM, known by its first senone: how often a path went from one node to another."""
     first_of, state_of, exit_of = np.zeros((3, model.hmm_set.senones), int)
     for hmm in model.hmm_set.hmms.values():

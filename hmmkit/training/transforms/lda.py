@@ -1,136 +1,111 @@
 """Spliced frames, projected by LDA and MLLT in the place of deltas."""
 
 import logging
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError, UsageError, counted
+from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model._outputs import add_moments
-from hmmkit.model.gaussian import ComponentShares, GaussianMixtures
+from hmmkit.model.gaussian import ComponentShares, GaussianMixtures, mixtures_of
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import MIN_OCCUPANCY, Array, Sums
+from hmmkit.model.outputs import MIN_OCCUPANCY, Array
 from hmmkit.model.projection import MAX_SPLICE, MAX_SPLICED_WIDTH, FrameView, Projection, spliced
 from hmmkit.progress import tracked
 from hmmkit.search.aligner import Aligner, Alignment, Batch
 from hmmkit.training.fixed_alignment import FixedAlignment
+from hmmkit.training.history import settings_facts
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.settings import Training, likelihood_update, with_floors
 from hmmkit.training.statistics import Statistics
 from hmmkit.training.transforms.mllt import FullMoments, diagonal_likelihood, estimate_mllt
 from hmmkit.training.transforms.senone_alignment import senone_weights, viterbi_pass
-from hmmkit.training.update import updated
 
 log = logging.getLogger(__name__)
 
 MAX_MOMENTS = 1 << 25  # Gaussians × dimension²; MLLT holds twice so many doubles
+_FOR_CEPSTRA, _FOR_ENCODERS = (3, 40, 0.0), (0, 64, 0.15)  # the context, dimension and shrinkage
 
 
-class _Defaults(NamedTuple):
-    context: int
-    dimension: int
-    shrinkage: float
+@dataclass(frozen=True, kw_only=True)
+class Lda:
+    """The statics of 2 `context` + 1 frames are cut to `dimension`, or to as many as they span."""
 
-
-_FOR_CEPSTRA = _Defaults(context=3, dimension=40, shrinkage=0.0)
-_FOR_ENCODERS = _Defaults(context=0, dimension=64, shrinkage=0.15)  # their frames hold context already
+    context: int | None = None  # None: 3, or 0 for an encoder, whose frames hold context already
+    dimension: int | None = None  # None: 40, or 64 for an encoder
+    mllt: bool = True  # with each estimate of the Gaussians
+    iterations: int = 3  # passes with the new model
+    keep_mixtures: bool = True  # else the first Gaussians are one a senone
+    silence_weight: float = 0.1  # what a frame of silence counts for in both transforms
+    variance_floor: float | None = None
+    pdf_smoothing: float = 0.0
+    beam: float | None = None
 
 
 def train_lda(
     model: Model,
     features: Features,
+    settings: Lda | None = None,
     *,
-    context: int | None = None,
-    dimension: int | None = None,
-    mllt: bool = True,
-    iterations: int = 3,
-    keep_mixtures: bool = True,
-    silence_weight: float = 0.1,
-    variance_floor: float | None = None,
-    pdf_smoothing: float = 0.0,
-    beam: float | None = None,
     labels: Labels | None = None,
     resources: Resources | None = None,
 ) -> Model:
-    """A Gaussian model with the same HMMs, over the statics of 2 `context` + 1 frames cut to `dimension`.
+    """A Gaussian model with the same HMMs, over projected frames. `model` may have any outputs."""
+    settings = settings or Lda()
+    with Runner(features, labels, resources, beam=settings.beam) as runner:
+        return with_lda(model, runner, settings)
 
-    `model` may have any outputs. Its alignment gives the LDA and the first Gaussians, which are its own
-    components or, without `keep_mixtures`, one a senone. Then come `iterations` passes with the new model.
-    Each estimate of the Gaussians comes with one of MLLT. Silence counts for `silence_weight` in both
-    transforms. Frames that span fewer dimensions than `dimension` keep those they have.
-    """
-    encoded = model.front_end.kind == "encoder"
-    usual, columns = _defaults_for(model)
-    context = usual.context if context is None else context
-    dimension = usual.dimension if dimension is None else dimension
+
+def with_lda(model: Model, passes: Runner | FixedAlignment, settings: Lda) -> Model:
+    """The same, from the model's own alignments or from a fixed one."""
+    encoded, columns = model.front_end.kind == "encoder", lda_columns(model.front_end)
+    context, dimension, shrinkage = _FOR_ENCODERS if encoded else _FOR_CEPSTRA
+    context = context if settings.context is None else settings.context
+    dimension = dimension if settings.dimension is None else settings.dimension
     _check_sizes(columns, context, dimension, model.outputs.senones)
-    settings = Training(variance_floor=variance_floor, pdf_smoothing=pdf_smoothing)
-    weights, curve = senone_weights(model, silence_weight), []
-    with Runner(features, labels, resources, beam=beam) as runner:
-        statistics = runner.statistics(
-            _class_moments, model, columns=columns, context=context, weights=weights
-        )
-        runner.log.check(statistics)
-        projection = _discriminant(
-            features.name, statistics.sums, columns, context, dimension, usual.shrinkage
-        )
-        size, mixtures = len(projection.matrix), model.outputs.mixtures if keep_mixtures else None
-        if mixtures is not None and len(mixtures.weights) * size**2 > MAX_MOMENTS:
-            log.warning("too many Gaussians for MLLT: starting from one a senone; grow them with train-bw")
-            mixtures = None
-        for iteration in tracked(range(iterations + 1), "LDA", weight=iterations + 1):
-            statistics = runner.statistics(_full_moments, model, projection=projection, mixed=bool(mixtures))
-            if iteration:  # the first pass scores other frames
-                curve.append(runner.log.note(statistics, iteration, model.outputs.components))
-            moments, rotation = FullMoments(**statistics.sums), np.eye(size)
-            if mllt:
-                classes = moments.covariances(weights if mixtures is None else weights[mixtures.owners])
-                rotation = estimate_mllt(*classes)
-                gain = diagonal_likelihood(rotation, *classes) - diagonal_likelihood(np.eye(size), *classes)
-                log.info(f"MLLT gains {gain:.4f} a frame")
-            projection = projection.then(np.c_[rotation, np.zeros(size)])
-            statistics = replace(statistics, sums=moments.rotated(rotation))
-            start = _starting_gaussians(model, mixtures, statistics)
-            if encoded:  # by default, no state is narrower than the pooled within-class variance
-                start = replace(start, floor=np.ones(size))
-            model = model.rebuilt(model.hmm_set, start, model.occupancy, projection=projection)
-            model = likelihood_update(with_floors(model, settings), statistics, settings)
-            mixtures = model.outputs.mixtures
-    return model.after(
-        "train-lda",
-        context=context,
-        dimension=size,
-        mllt=mllt,
-        iterations=iterations,
-        silence_weight=silence_weight,
-        variance_floor=variance_floor,
-        pdf_smoothing=pdf_smoothing,
-        features=features.fingerprint,
-        curve=curve,
+    training = Training(variance_floor=settings.variance_floor, pdf_smoothing=settings.pdf_smoothing)
+    weights, curve = senone_weights(model, settings.silence_weight), []
+    statistics = passes.statistics(_class_moments, model, columns=columns, context=context, weights=weights)
+    passes.log.check(statistics)
+    matrix = estimate_lda(**statistics.sums, dimension=dimension, shrinkage=shrinkage)
+    if not (size := len(matrix)):
+        raise InputError(f"{passes.features.name}: all its frames are the same, so LDA has nothing to find")
+    projection, frames = Projection(columns, context, matrix), 2 * context + 1
+    log.info(
+        f"LDA: {size} dimensions from {frames * columns} ({counted(frames, 'frame')} of {columns} values)"
     )
+    mixtures = mixtures_of(model.outputs) if settings.keep_mixtures else None
+    if mixtures is not None and len(mixtures.weights) * size**2 > MAX_MOMENTS:
+        log.warning("too many Gaussians for MLLT: starting from one a senone; grow them with train-bw")
+        mixtures = None
+    for iteration in tracked(range(settings.iterations + 1), "LDA", weight=settings.iterations + 1):
+        statistics = passes.statistics(_full_moments, model, projection=projection, mixed=bool(mixtures))
+        if iteration:  # the first pass scores other frames
+            curve.append(passes.log.note(statistics, iteration, model.outputs.components))
+        moments, rotation = FullMoments(**statistics.sums), np.eye(size)
+        if settings.mllt:
+            classes = moments.covariances(weights if mixtures is None else weights[mixtures.owners])
+            rotation = estimate_mllt(*classes)
+            gain = diagonal_likelihood(rotation, *classes) - diagonal_likelihood(np.eye(size), *classes)
+            log.info(f"MLLT gains {gain:.4f} a frame")
+        projection = projection.then(np.c_[rotation, np.zeros(size)])
+        statistics = replace(statistics, sums=moments.rotated(rotation))
+        start = _starting_gaussians(model, mixtures, statistics)
+        if encoded:  # by default, no state is narrower than the pooled within-class variance
+            start = replace(start, floor=np.ones(size))
+        model = model.rebuilt(model.hmm_set, start, model.occupancy, projection=projection)
+        model = likelihood_update(with_floors(model, training), statistics, training)
+        mixtures = mixtures_of(model.outputs)
+    facts = settings_facts(replace(settings, context=context, dimension=size))
+    return model.after("train-lda", **facts, features=passes.features.fingerprint, curve=curve)
 
 
-def aligned_lda(
-    alignment: FixedAlignment, model: Model, *, context: int, silence_weight: float, variance_floor: float
-) -> Model:
-    """The model with one Gaussian a senone after LDA and MLLT, all from a fixed alignment."""
-    usual, columns = _defaults_for(model)
-    context = min(context, max(0, (MAX_SPLICED_WIDTH // columns - 1) // 2))
-    weights = senone_weights(model, silence_weight)
-    sums = alignment.statistics(_class_moments, model, columns=columns, context=context, weights=weights).sums
-    projection = _discriminant(
-        alignment.runner.features.name, sums, columns, context, usual.dimension, usual.shrinkage
-    )
-    statistics = alignment.statistics(_full_moments, model, projection=projection, mixed=False)
-    moments = FullMoments(**statistics.sums)
-    rotation = estimate_mllt(*moments.covariances(weights))
-    statistics = replace(statistics, sums=moments.rotated(rotation))
-    projection = projection.then(np.c_[rotation, np.zeros(len(rotation))])
-    start = _starting_gaussians(model, None, statistics).with_floors(variance=variance_floor)
-    return updated(model.rebuilt(model.hmm_set, start, model.occupancy, projection=projection), statistics)
+def lda_columns(front_end: FrontEnd) -> int:
+    """The leading columns of a frame that LDA takes."""
+    return front_end.width if front_end.kind == "encoder" else front_end.static_dimension
 
 
 def estimate_lda(count: Array, first: Array, second: Array, dimension: int, shrinkage: float = 0.0) -> Array:
@@ -161,13 +136,6 @@ def estimate_lda(count: Array, first: Array, second: Array, dimension: int, shri
     return np.c_[matrix, -matrix @ mean]
 
 
-def _defaults_for(model: Model) -> tuple[_Defaults, int]:
-    """With them, the columns of a frame that LDA takes."""
-    if model.front_end.kind == "encoder":
-        return _FOR_ENCODERS, model.front_end.width
-    return _FOR_CEPSTRA, model.front_end.static_dimension
-
-
 def _check_sizes(columns: int, context: int, dimension: int, senones: int) -> None:
     if not 0 <= context <= MAX_SPLICE or dimension < 1:
         raise UsageError(f"--context must be from 0 to {MAX_SPLICE}, and --dimension at least 1")
@@ -178,17 +146,6 @@ def _check_sizes(columns: int, context: int, dimension: int, senones: int) -> No
         )
     if senones * min(dimension, width) ** 2 > 2 * MAX_MOMENTS:
         raise UsageError(f"{senones} senones are too many for {dimension} dimensions; tie them with cluster")
-
-
-def _discriminant(
-    name: str, sums: Sums, columns: int, context: int, dimension: int, shrinkage: float
-) -> Projection:
-    matrix, width = estimate_lda(**sums, dimension=dimension, shrinkage=shrinkage), len(sums["second"])
-    if not len(matrix):
-        raise InputError(f"{name}: all its frames are the same, so LDA has nothing to find")
-    spliced = counted(2 * context + 1, "frame")
-    log.info(f"LDA: {len(matrix)} dimensions from {width} ({spliced} of {columns} values)")
-    return Projection(columns, context, matrix)
 
 
 def _class_moments(
@@ -217,7 +174,7 @@ def _class_moments(
 
 def _full_moments(aligner: Aligner, model: Model, *, projection: Projection, mixed: bool) -> Statistics:
     """The moments, under `projection`, of the frames that each component (if `mixed`) or senone takes."""
-    mixtures = model.outputs.mixtures if mixed else None
+    mixtures = mixtures_of(model.outputs) if mixed else None
     view = FrameView(aligner.features, projection)
     moments = FullMoments.zeros(
         model.outputs.senones if mixtures is None else len(mixtures.weights), len(projection.matrix)
@@ -242,7 +199,7 @@ def _starting_gaussians(
     count, first, second = (statistics.sums[name] for name in ("count", "first", "second"))
     mean = first.sum(axis=0) / count.sum()
     gaussians = GaussianMixtures.flat(len(count), mean, second.sum(axis=0) / count.sum() - mean**2)
-    if (own := model.outputs.mixtures) is not None:
+    if (own := mixtures_of(model.outputs)) is not None:
         floor = float(np.median(own.floor / own.overall_variance))
         gaussians = gaussians.with_floors(variance=floor)
     if old is None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.model.outputs import Array, Outputs
+from hmmkit.model.outputs import Array, Tiable
 from hmmkit.parallel import ordered_map
 
 
@@ -19,7 +19,7 @@ class Merge(NamedTuple):
     absorbed: int
 
 
-def merges(summaries: Array, outputs: Outputs, below: float = np.inf) -> list[Merge]:
+def merges(summaries: Array, outputs: Tiable, below: float = np.inf) -> list[Merge]:
     """Merge the cheapest pair of `summaries` [N, F], again and again, by ΔH = (P+Q) H(A+B) − P H(A) − Q H(B).
 
     One of the two must have fewer than `below` frames. No table of all pairs is kept: each cluster knows a
@@ -64,7 +64,7 @@ def merges(summaries: Array, outputs: Outputs, below: float = np.inf) -> list[Me
 def agglomerate(
     summaries: Array,
     groups: Sequence[Array],
-    outputs: Outputs,
+    outputs: Tiable,
     clusters: int,
     *,
     below: float = np.inf,

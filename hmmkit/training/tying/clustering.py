@@ -3,8 +3,7 @@
 import logging
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,12 +11,12 @@ from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError, UsageError
 from hmmkit.language.phone_classes import PhoneClasses
-from hmmkit.model.hmm_set import EDGE, Hmm, Unit, monophone
+from hmmkit.model.hmm_set import EDGE, UNSEEN, Hmm, Tying, Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Pool, Sums
 from hmmkit.model.trees import Tree
-from hmmkit.model.tying import UNSEEN, Tying
 from hmmkit.parallel import ordered_map
+from hmmkit.training.history import settings_facts
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import expected_counts
 from hmmkit.training.tying.backoff import with_fresh_backoffs
@@ -63,10 +62,6 @@ class Clustering:
         elif self.unseen == "tree" or self.composite or self.min_gain or self.min_occupancy is not None:
             raise UsageError("--unseen tree, --composite, --min-gain and --min-occupancy need --method tree")
 
-    def facts(self) -> dict[str, Any]:
-        """The settings, for a model's history."""
-        return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
-
 
 def cluster(
     model: Model,
@@ -89,7 +84,7 @@ def cluster(
     if settings.keep_smoothing:
         sums = apart.outputs.expected_sums(apart.outputs.occupancy(sums))
     tied = tie(apart, sums, settings, jobs=resources.jobs)
-    return tied.after("cluster", **settings.facts(), features=features.fingerprint)
+    return tied.after("cluster", **settings_facts(settings), features=features.fingerprint)
 
 
 def tie(
@@ -127,18 +122,12 @@ def tie(
         for unit, hmm in hmms.items()
         if unit.is_monophone or unit in states.tokens
     }
-    tying = Tying(
-        states.tokens,
+    asked = sorted({c.name for each in trees.values() for tree in each for c in tree.conditions()})
+    unseen, questions = (
         settings.unseen or ("tree" if trees else "mmcm"),
-        classes.groups,
-        {
-            name: classes.questions[name]
-            for name in sorted(
-                {c.name for each in trees.values() for tree in each for c in tree.conditions()}
-            )
-        },
-        trees,
+        {n: classes.questions[n] for n in asked},
     )
+    tying = Tying(states.tokens, unseen, classes.groups, questions, trees)
     starts = np.array([each[states.frames[each].argmax()] for each in members])
     outputs = outputs.pooled(
         sums, starts, {at: Pool(each, np.ones(len(each))) for at, each in enumerate(members)}

@@ -9,7 +9,7 @@ from hmmkit.errors import InputError, listed
 from hmmkit.language.phone_classes import PhoneClasses, classes_for
 from hmmkit.language.silence import SILENCE
 from hmmkit.model.hmm_set import EDGE, across_boundary
-from hmmkit.model.outputs import MIN_OCCUPANCY, Array, Outputs
+from hmmkit.model.outputs import MIN_OCCUPANCY, Array, Tiable
 from hmmkit.training.tying.bottom_up import merges
 
 log = logging.getLogger(__name__)
@@ -18,7 +18,7 @@ FROM_DATA = "data"
 
 
 def context_classes(
-    phones: Mapping[str, Array], outputs: Outputs, given: PhoneClasses | str | None = None
+    phones: Mapping[str, Array], outputs: Tiable, given: PhoneClasses | str | None = None
 ) -> PhoneClasses:
     """Classes over the edge and `phones`, each of which has its states' summaries [states, F].
 
@@ -56,7 +56,7 @@ def with_word_position(classes: PhoneClasses) -> PhoneClasses:
     return PhoneClasses(questions, {**classes.groups, **groups})
 
 
-def classes_from_data(phones: Mapping[str, Array], outputs: Outputs) -> PhoneClasses:
+def classes_from_data(phones: Mapping[str, Array], outputs: Tiable) -> PhoneClasses:
     """Cluster the phones, at equal weight, by their whole, their first state and their last.
 
     Every cluster on the way is a class. The broad groups are the 2√N clusters of whole phones.

@@ -12,9 +12,8 @@ from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError, UsageError
 from hmmkit.failures import messages, report_skipped
-from hmmkit.model.hmm_set import Context, Hmm, HmmSet, Unit, monophone
+from hmmkit.model.hmm_set import Context, Hmm, HmmSet, Tying, Unit, monophone
 from hmmkit.model.model import Model
-from hmmkit.model.tying import Tying
 from hmmkit.progress import with_bar
 from hmmkit.search.aligner import Aligner
 from hmmkit.training.runner import Resources, Runner
@@ -33,7 +32,6 @@ def expand(
     context: str = "triphone",
     across_words: bool = False,
     labels: Labels | None = None,
-    strict: bool = False,
     resources: Resources | None = None,
 ) -> Model:
     """Give each phone in each context of the transcripts a copy of the senones that stood for it.
@@ -47,7 +45,7 @@ def expand(
         raise UsageError(f"{model.name} has more context than '{context}'; expand its monophone model")
     breaks = old.context.breaks | {old.silence} if old.silence else old.context.breaks
     wanted = replace(old.context, left=left, right=right, across_words=across_words, breaks=breaks)
-    tokens = count_tokens(model, features, wanted, labels=labels, strict=strict, resources=resources)
+    tokens = _count_tokens(model, Runner(features, labels, resources), wanted)
     hmms = {unit: hmm for unit, hmm in old.hmms.items() if unit.is_monophone}
     for unit in tokens:
         known = Unit(
@@ -108,25 +106,17 @@ class _UntiedHmmSet(HmmSet):
         return hmm and hmm._replace(senones=(number,) * len(hmm.senones))
 
 
-def count_tokens(
-    model: Model,
-    features: Features,
-    context: Context,
-    *,
-    labels: Labels | None = None,
-    strict: bool = False,
-    resources: Resources | None = None,
-) -> dict[Unit, int]:
+def _count_tokens(model: Model, runner: Runner, context: Context) -> dict[Unit, int]:
     """How often the transcripts' graphs hold each unit in context, in any pronunciation, sorted by phone."""
     old = model.hmm_set
     plain = {monophone(unit.phone): hmm for unit, hmm in old.hmms.items()}
     every = _UntiedHmmSet(old.topologies, plain, old.silence, context)
-    with Runner(features, labels, resources) as runner:
+    with runner:
         statistics = runner.statistics(_token_counts, replace(model, hmm_set=every, detector=None))
-    report_skipped(statistics.skipped, strict=strict or runner.resources.strict)
+    report_skipped(statistics.skipped, strict=runner.resources.strict)
     tokens = {Unit(*json.loads(unit)): count for unit, count in statistics.tallies.items()}
     if not tokens:
-        raise InputError(f"{features.name}: no utterance is left to take contexts from")
+        raise InputError(f"{runner.features.name}: no utterance is left to take contexts from")
     order = sorted(tokens, key=lambda unit: (unit.phone, unit.left or "", unit.right or ""))
     return {unit: tokens[unit] for unit in order}
 

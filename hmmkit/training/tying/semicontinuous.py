@@ -9,6 +9,7 @@ from hmmkit.data.shards import in_batches
 from hmmkit.errors import InputError
 from hmmkit.failures import report_skipped
 from hmmkit.frontend.codebook import Codebook
+from hmmkit.model.discrete import DiscreteOutputs
 from hmmkit.model.gaussian import ComponentShares, GaussianMixtures, moments
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Sums, unprefixed
@@ -21,22 +22,20 @@ from hmmkit.training.statistics import Statistics
 _PRIOR_FRAMES = 1.0  # of the overall variance in every cell, so that one with a single frame has a width
 
 
-def semicontinuous(
-    model: Model, features: Features, *, jobs: int | None = None, strict: bool = False
-) -> Model:
+def semicontinuous(model: Model, features: Features, *, resources: Resources | None = None) -> Model:
     """The codewords' probabilities become mixture weights. Re-estimation then trains the codebooks too."""
     if not model.outputs.quantises:
         raise InputError(
             f"{model.name}: is {model.outputs.kind}; start from a discrete model (init-linear --codebook)"
         )
     model.check_features(features)
-    report_skipped(features.failures, strict=strict)
+    report_skipped(features.failures, strict=bool(resources and resources.strict))
     if not features.lengths.any():
         raise InputError(f"{features.name}: no utterance has frames")
-    discrete = model.outputs.over_codewords("a semicontinuous model")
+    discrete = model.outputs.only(DiscreteOutputs, "a semicontinuous model")
     codebook = discrete.codebook
     cells = [_unit_gaussians(centroids) for centroids in codebook.centroids]
-    with Runner(features, resources=Resources(jobs=jobs)) as runner:
+    with Runner(features, resources=resources) as runner:
         sums = runner.total(_cell_moments, codebook, model.projection, cells).sums
     gaussians = tuple(_fitted(each, unprefixed(str(number), sums)) for number, each in enumerate(cells))
     outputs = SemicontinuousOutputs(codebook, discrete.probabilities, discrete.floor, gaussians)

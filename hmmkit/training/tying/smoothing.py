@@ -11,11 +11,13 @@ from hmmkit.data.labels import Labels
 from hmmkit.data.speakers import speaker_of
 from hmmkit.errors import InputError, UsageError, suggestion
 from hmmkit.failures import report_skipped
+from hmmkit.model.discrete import DiscreteOutputs
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import expected_counts
 from hmmkit.training.tying.backoff import with_fresh_backoffs
+from hmmkit.training.tying.cooccurrence import by_phone, deleted_interpolation, similar_states, smoothed
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +62,7 @@ class Smoothing:
 def with_floors(model: Model, settings: Smoothing) -> Model:
     """The model under the settings' floors. Methods that do not suit its outputs are refused here."""
     if settings.cooccurrence:
-        model.outputs.over_codewords("co-occurrence smoothing")
+        _over_codewords(model)
     if "covariance" in settings.smooth:
         model.outputs.with_smooth_covariances(1.0, 1.0)
     floors = {"variance": settings.variance_floor, "probability": settings.probability_floor}
@@ -96,7 +98,7 @@ def with_smooth_distributions(model: Model, settings: Smoothing, weights: Array 
     """Interpolate each distribution with its CSM form. A senone that took no frames stays as it is."""
     if not settings.cooccurrence:
         return model
-    outputs = model.outputs.over_codewords("co-occurrence smoothing")
+    outputs = _over_codewords(model)
     if weights is None:
         weights = _usual_weights(model.occupancy, settings)
     mixed = _cooccurrence_smoothed(model, settings)
@@ -114,6 +116,10 @@ def with_smooth_covariances(model: Model, settings: Smoothing) -> Model:
     return replace(model, outputs=model.outputs.with_smooth_covariances(sharpness, weight))
 
 
+def _over_codewords(model: Model) -> DiscreteOutputs:
+    return model.outputs.only(DiscreteOutputs, "co-occurrence smoothing")
+
+
 def _usual_weights(occupancy: Array, settings: Smoothing) -> Array:
     if settings.csm_weight is not None:
         return np.full(len(occupancy), settings.csm_weight)
@@ -121,12 +127,7 @@ def _usual_weights(occupancy: Array, settings: Smoothing) -> Array:
 
 
 def _cooccurrence_smoothed(model: Model, settings: Smoothing) -> Array:
-    from hmmkit.training.tying.cooccurrence import by_phone, similar_states, smoothed
-
-    outputs, occupancy = (
-        model.outputs.over_codewords("co-occurrence smoothing"),
-        np.maximum(model.occupancy, 0),
-    )
+    outputs, occupancy = _over_codewords(model), np.maximum(model.occupancy, 0)
     if settings.cooccurrence == "clustered-csm":
         groups = similar_states(outputs, occupancy, settings.csm_clusters or 32)
     elif settings.cooccurrence == "phone-csm":
@@ -140,9 +141,7 @@ def _held_out_weights(
     model: Model, settings: Smoothing, features: Features, labels: Labels | None, resources: Resources
 ) -> Array:
     """Deleted interpolation over two halves of the speakers or, if there is one, of the utterances."""
-    from hmmkit.training.tying.cooccurrence import deleted_interpolation
-
-    outputs = model.outputs.over_codewords("co-occurrence smoothing")
+    outputs = _over_codewords(model)
     names = [speaker_of(utterance) for utterance in features.utterances]
     numbers = np.unique(names, return_inverse=True)[1] if len(set(names)) > 1 else np.arange(len(names))
     halves = []

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.model.outputs import Array, Outputs
+from hmmkit.model.outputs import Array, Tiable
 from hmmkit.model.trees import LEFT, RIGHT, Condition, Question, Split, Tree
 
 MAX_COMPOSITE = 12  # leaves; they can be divided in 2047 ways
@@ -47,7 +47,7 @@ class TreeBuilder:
         summaries: Array,
         neighbours: Sequence[tuple[str, str]],
         classes: Mapping[str, frozenset[str]],
-        outputs: Outputs,
+        outputs: Tiable,
         *,
         min_occupancy: float = 0.0,
         min_gain: float = 0.0,

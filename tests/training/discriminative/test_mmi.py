@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
 from hmmkit import correct, decode, train_bw
-from hmmkit.adaptation.speaker_adaptive_training import train_sat
+from hmmkit.adaptation.speaker_adaptive_training import Sat, train_sat
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.errors import InputError, UsageError
 from hmmkit.model.gaussian import moments
@@ -152,7 +152,7 @@ def test_both_outputs_of_a_speaker_adaptive_model_are_trained():
     rng = np.random.default_rng(0)
     true = voices.true_model(rng, spread=0.5)
     features = voices.speech(rng, true, {name: voices.random_voice(rng, 4, 0.3) for name in "pq"}, 12)
-    model = train_sat(train_bw(true, features), features, iterations=2)
+    model = train_sat(train_bw(true, features), features, Sat(iterations=2))
     trained = correct(model, features, MMI)
     for adapt in (True, False):
         before, after = (

@@ -9,7 +9,7 @@ from hmmkit.model.model import read_model
 from hmmkit.training.init.entropic import Entropic, segment_entropically
 from hmmkit.training.init.entropic_labels import boundary_table, segmentation_labels
 from hmmkit.training.init.flat import Structure
-from hmmkit.training.init.linear import Segmentation
+from hmmkit.training.init.linear import StateSegments
 from tests.toy import features_of, lexicon_of, tune_corpus
 from tests.training.codewords import coded
 
@@ -47,7 +47,7 @@ def segmentations_of(result):
     """The linear and the final segmentation of the first batch."""
     aligner = aligner_of(result)
     return [
-        Segmentation.recalled(s.local, aligner, aligner.batches[0]) for s in (result.linear, result.final)
+        StateSegments.recalled(s.local, aligner, aligner.batches[0]) for s in (result.linear, result.final)
     ]
 
 

@@ -15,7 +15,7 @@ from hmmkit.training.init.linear import init_linear
 from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
 from hmmkit.training.trainer import train_bw
-from hmmkit.training.transforms.lda import estimate_lda, train_lda
+from hmmkit.training.transforms.lda import Lda, estimate_lda, train_lda
 from hmmkit.training.transforms.mllt import FullMoments, diagonal_likelihood, estimate_mllt
 from tests import toy
 from tests.training import voices
@@ -98,7 +98,7 @@ def hidden():
 
 def test_training_uncovers_dimensions_that_noise_hid(hidden, tmp_path):
     model, train, test = hidden
-    train_lda(model, train, context=0, dimension=3, iterations=4).save(tmp_path / "lda.hmm")
+    train_lda(model, train, Lda(context=0, dimension=3, iterations=4)).save(tmp_path / "lda.hmm")
     trained = read_model(tmp_path / "lda.hmm")
     assert (trained.outputs.dimension, trained.outputs.components) == (3, 2)
     assert voices.errors(decode(trained, test), test) < voices.errors(decode(model, test), test) / 4
@@ -107,7 +107,8 @@ def test_training_uncovers_dimensions_that_noise_hid(hidden, tmp_path):
 def test_threads_change_nothing(hidden):
     model, train, _ = hidden
     one, two = (
-        train_lda(model, train, context=1, iterations=1, resources=Resources(jobs=jobs)) for jobs in (1, 2)
+        train_lda(model, train, Lda(context=1, iterations=1), resources=Resources(jobs=jobs))
+        for jobs in (1, 2)
     )
     assert one.fingerprint == two.fingerprint
 
@@ -115,7 +116,7 @@ def test_threads_change_nothing(hidden):
 def test_a_word_that_is_not_said_keeps_its_place(hidden):
     model, train, _ = hidden
     others = train.take([index for index, each in enumerate(train.utterances) if each.text != "a"])
-    trained = train_lda(model, others, context=0, dimension=4, iterations=0)
+    trained = train_lda(model, others, Lda(context=0, dimension=4, iterations=0))
     carried = trained.projection.apply(model.outputs.means[:8].astype(np.float32))
     assert np.corrcoef(trained.outputs.means[:8].ravel(), carried.ravel())[0, 1] > 0.8
 
@@ -123,7 +124,7 @@ def test_a_word_that_is_not_said_keeps_its_place(hidden):
 def test_fewer_frames_than_spliced_values_still_give_a_model(hidden):
     model, train, _ = hidden
     few = train.take(range(6))
-    trained = train_lda(model, few, context=12, dimension=8, keep_mixtures=False)
+    trained = train_lda(model, few, Lda(context=12, dimension=8, keep_mixtures=False))
     assert trained.outputs.components == 1
     assert voices.errors(decode(trained, few), few) == 0
 
@@ -133,4 +134,4 @@ def test_what_cannot_work_is_refused(hidden):
     with pytest.raises(InputError, match="all its frames are the same"):
         train_lda(model, toy.features_of([np.ones((20, 4))], ["a"]))
     with pytest.raises(UsageError, match="--context must be from 0 to 50"):
-        train_lda(model, hidden[1], context=51)
+        train_lda(model, hidden[1], Lda(context=51))

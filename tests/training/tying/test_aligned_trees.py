@@ -13,7 +13,7 @@ from hmmkit.training.init.flat import Structure
 from hmmkit.training.mixture_growth import grown, mixture_shares, reestimated
 from hmmkit.training.runner import Runner
 from hmmkit.training.settings import Training
-from hmmkit.training.transforms.lda import aligned_lda, train_lda
+from hmmkit.training.transforms.lda import Lda, train_lda, with_lda
 from hmmkit.training.tying.aligned_trees import tied_triphones
 from hmmkit.training.tying.clustering import Clustering
 from tests.toy import features_of, lexicon_of
@@ -119,8 +119,9 @@ def test_word_position_is_exported_as_phones_of_its_own(triphones, tmp_path):
 
 def test_lda_from_a_fixed_alignment_is_that_of_train_lda(triphones):
     model, aligner = triphones
-    fixed = aligned_lda(aligner, model, context=1, silence_weight=0.1, variance_floor=0.001)
-    searched = train_lda(model, aligner.runner.features, context=1, iterations=0, keep_mixtures=False)
+    settings = Lda(context=1, iterations=0, keep_mixtures=False, variance_floor=0.001)
+    fixed = with_lda(model, aligner, settings)
+    searched = train_lda(model, aligner.runner.features, settings)
     assert np.allclose(np.abs(fixed.projection.matrix), np.abs(searched.projection.matrix), atol=1e-4)
     heard = fixed.occupancy > 0
     assert np.allclose(fixed.outputs.variances[heard], searched.outputs.variances[heard], atol=1e-4)
