@@ -17,7 +17,7 @@ from hmmkit.frontend.audio import read_utterance, resample
 from hmmkit.frontend.background import add_background
 from hmmkit.frontend.extractor import extract
 from hmmkit.frontend.settings import FrontEnd
-from hmmkit.frontend.speaker_normalisation import Normaliser, frame_moments
+from hmmkit.frontend.speaker_normalisation import SpeakerCmvn, frame_moments
 from hmmkit.frontend.word_span import WordSpan
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
@@ -95,10 +95,10 @@ def speed_copies(features: Features, jobs: int | None) -> list[Features]:
             return perturbation.change_speed(resample(*read_utterance(utterances[index]), rate), rate, speed)
 
         def spoken(indices: list[int]) -> dict[int, Array]:
-            if front_end.normalise_by != "speaker":
+            if not front_end.normalises_by_speaker:
                 return {index: extract(samples(index), rate, front_end) for index in indices}
             moments = np.sum([frame_moments(samples(index), rate, front_end) for index in indices], axis=0)
-            normaliser = Normaliser.from_moments(moments, front_end)
+            normaliser = SpeakerCmvn.from_moments(moments, front_end)
             return {index: normaliser.extract(samples(index), rate, front_end) for index in indices}
 
         found = {

@@ -68,7 +68,7 @@ def _long_ones(features: Features) -> list[int]:
     """Frames that are not from audio have no known duration, and are never cut."""
     front_end = FrontEnd.from_dict(features.front_end)
     long = np.flatnonzero(features.lengths * front_end.frame_shift > LONGEST_PIECE).tolist()
-    return [at for at in long if front_end.kind != "external" and len(features.utterances[at].words) > 1]
+    return [at for at in long if front_end.reads_audio and len(features.utterances[at].words) > 1]
 
 
 def _has_choices(tokens: Sequence[Token]) -> bool:

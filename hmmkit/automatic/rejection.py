@@ -58,7 +58,7 @@ def with_detector(
     phrases, front_end = fixed_phrases(u.words for u in version[0].utterances), model.front_end
     sample = sample_indices(version[0].lengths, _MOST_FRAMES)
     original = (version := [each.take(sample) for each in version])[0]
-    if front_end.kind == "external" or (front_end.kind == "encoder" and not phrases):
+    if not front_end.reads_audio or (front_end.pretrained and not phrases):
         if len(negatives):
             log.warning(f"this kind of model cannot use the {len(negatives)} utterances that have no words")
         return model
@@ -95,7 +95,7 @@ def _own_background(parts: list[Features], reverse: bool, seed: int, jobs: int |
         samples = random_channel(change_speed(samples, rate, rng.uniform(0.75, 1.3)), rate, rng, 5.0)
         return extract(add_background(samples, rate, rng, rng.uniform(10, 40)), rate, front_end)
 
-    if reverse and front_end.kind == "encoder":  # each of its frames knows which way the speech runs
+    if reverse and front_end.pretrained:  # each of its frames knows which way the speech runs
         spoken = list(ordered_map(backwards, range(_REVERSED), jobs))
     else:
         spoken = [part.frames(at)[:: -1 if reverse else 1] for part in parts for at in range(len(part))]

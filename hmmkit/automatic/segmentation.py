@@ -159,10 +159,9 @@ class Segmenter:
 
     def _first_cuts(self, long: list[int]) -> Iterator[Cut]:
         """From a few excerpts that are aligned with no model. That takes cepstra with an energy."""
-        groups, step = self._front_end.named_groups, max(1, round(FRAME_SECONDS * self._rate))
-        if self._front_end.kind in ("fbank", "smoothed", "encoder") or "energy" not in groups:
+        if not (columns := list(self._front_end.cepstral_columns[: 1 + CEPSTRA])):
             return
-        columns, size = [groups["energy"][0], *groups["static"][:CEPSTRA]], round(_EXCERPT * self._rate)
+        step, size = max(1, round(FRAME_SECONDS * self._rate)), round(_EXCERPT * self._rate)
         lengths = {at: int(self._features.lengths[at]) for at in long}
         spans = [(at, 0, n if n < 1.5 * size else size) for at, n in lengths.items()]
         spans += [(at, n - size, n) for at, n in lengths.items() if n >= 2 * size]

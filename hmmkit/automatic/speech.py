@@ -83,7 +83,10 @@ def training_speech(
         )
     usable, shortest = staged(how, _usable, features, lexicon, how)
     features = features.take(usable)
-    sentences, encoded = _are_sentences(features.utterances, lexicon), features.front_end["kind"] == "encoder"
+    sentences, encoded = (
+        _are_sentences(features.utterances, lexicon),
+        FrontEnd.from_dict(features.front_end).pretrained,
+    )
     preset = preset_for(sentences=sentences, encoder=encoded, alignment=aligning)
     spans: dict[str, WordSpan] = {}
     if from_audio and not sentences:
@@ -197,10 +200,8 @@ def _featurized(speech: Sequence[Utterance], front_end: FrontEnd, name: str, how
 
 def _sentence_cepstra(triphones: bool, adaptive: bool) -> FrontEnd:
     """For triphones, those that suit LDA and, if they are to be adapted to, with CMVN by speaker."""
-    front_end = load_front_end("sentences")
-    if triphones:
-        front_end = replace(front_end, spectrum="power")
-    return replace(front_end, normalise_by="speaker") if triphones and adaptive else front_end
+    overrides = ["spectrum=power", "normalise_by=speaker"] if adaptive else ["spectrum=power"]
+    return load_front_end("sentences", overrides=overrides if triphones else [])
 
 
 def _with_suitable_cepstra(features: Features, triphones: bool, adaptive: bool, how: Resources) -> Features:

@@ -20,14 +20,7 @@ def about_speech(features: Features) -> str:
 
 
 def about_front_end(features: Features) -> str:
-    front_end = FrontEnd.from_dict(features.front_end)
-    if front_end.kind == "external":
-        return "the given features"
-    if front_end.kind == "encoder":
-        return f"layer {front_end.layer} of {front_end.encoder}"
-    removed = front_end.mean_share * (front_end.normalise != "none")
-    kind = f"{front_end.kind} at {front_end.rate} Hz"
-    return f"{kind} with {removed:.0%} of the mean removed (energy: {front_end.energy})"
+    return FrontEnd.from_dict(features.front_end).description
 
 
 def about_model(model: Model) -> str:
@@ -36,7 +29,7 @@ def about_model(model: Model) -> str:
     states = sorted({len(hmm.senones) for hmm in hmms})
     whole = all(prons[0].phones == (word,) for word, prons in model.lexicon.entries.items())
     units = "whole words" if whole else "tied triphones" if hmm_set.context.left else "phones"
-    mllt = model.front_end.kind != "encoder" or hmm_set.context.across_words
+    mllt = not model.front_end.pretrained or hmm_set.context.across_words
     transforms = "; LDA and MLLT" if mllt else "; LDA"
     components = model.outputs.components
     outputs = f"mixtures of up to {components} Gaussians" if components > 1 else "one Gaussian each"

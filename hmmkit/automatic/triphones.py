@@ -19,7 +19,7 @@ from hmmkit.training.mixture_growth import grown, reestimated, with_pooled_varia
 from hmmkit.training.pronunciations import with_lexicon_probabilities
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import Statistics
-from hmmkit.training.transforms.lda import Lda, lda_columns, with_lda
+from hmmkit.training.transforms.lda import Lda, with_lda
 from hmmkit.training.tying.aligned_trees import tied_triphones
 from hmmkit.training.tying.backoff import with_fresh_backoffs
 from hmmkit.training.tying.clustering import Clustering
@@ -44,9 +44,9 @@ class Triphones:
 
 def early_triphones(model: Model, features: Features, settings: Triphones, resources: Resources) -> Model:
     """A model with a new LDA and, after any rounds of SAT, the speakers' transforms to it."""
-    preset, widest = settings.preset, max(0, (MAX_SPLICED_WIDTH // lda_columns(model.front_end) - 1) // 2)
+    preset, columns = settings.preset, model.front_end.projected_columns
     lda = Lda(
-        context=min(preset.lda_context, widest),
+        context=min(preset.lda_context, max(0, (MAX_SPLICED_WIDTH // columns - 1) // 2)),
         iterations=0,
         keep_mixtures=False,
         silence_weight=preset.lda_silence,

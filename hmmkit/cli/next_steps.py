@@ -26,7 +26,7 @@ def next_steps(model: "Model", path: Path, purpose: str) -> str:
     else:
         if model.detector is None or len(model.detector.phrases) != 1:  # one keyword leaves nothing to choose
             steps = {f"decode {name} test.tsv -o hyp.labels": "recognise new recordings", **test}
-        if model.front_end.kind != "external":
+        if model.front_end.reads_audio:
             steps[f"spot {name} new.wav"] = "find its words in running speech"
     width = max(map(len, steps))
     lines = (f"  hmmkit {command:{width}}  # {comment}" for command, comment in steps.items())

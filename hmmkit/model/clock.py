@@ -17,9 +17,7 @@ class Clock(NamedTuple):
     @classmethod
     def centred(cls, front_end: FrontEnd) -> "Clock":
         """Each frame lies around the centre of its analysis window. An encoder's do so without an offset."""
-        windowed = front_end.kind not in ("external", "encoder")
-        offset = round(max(0, front_end.window - front_end.shift) / 2, 7) if windowed else 0.0
-        return cls(front_end.frame_shift, offset)
+        return cls(front_end.frame_shift, front_end.frame_offset)
 
     def seconds(self, frame: float) -> float:
         return round(float(frame) * self.shift + self.offset, 7) if frame else 0.0

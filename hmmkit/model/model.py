@@ -178,7 +178,7 @@ class Model:
         """Refuse features from another front end. Those made elsewhere need only be of the same kind."""
         theirs = FrontEnd.from_dict(features.front_end, origin=features.name)
         ours = self.front_end.at_rate(theirs.rate) if theirs.rate else self.front_end  # HTK's may have none
-        if "external" in (theirs.kind, ours.kind):
+        if not (theirs.reads_audio and ours.reads_audio):
             difference = _outward_difference(theirs, ours)
         else:
             difference = front_end_difference(theirs.to_dict(), ours.to_dict())
@@ -261,6 +261,6 @@ def _outward_difference(theirs: FrontEnd, ours: FrontEnd) -> str:
     if their_kind and our_kind and set(their_kind.split("_")) != set(our_kind.split("_")):
         return f"{their_kind}, not {our_kind}"
     for front_end, kind, other_kind in ((theirs, their_kind, our_kind), (ours, our_kind, their_kind)):
-        if front_end.kind != "external" and kind is None and other_kind and not other_kind.startswith("USER"):
+        if front_end.reads_audio and kind is None and other_kind and not other_kind.startswith("USER"):
             return f"HTK's {other_kind} against settings that HCopy does not have"
     return ""

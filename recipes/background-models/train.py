@@ -51,7 +51,7 @@ def main(name: str, rate: int, output: str, folders: list[str]) -> None:
             samples = excerpt(speech, rate, rng)
         else:
             samples = random_sound(round(rate * rng.uniform(0.8, 3)), rate, rng, speech)
-        if front_end.kind == "encoder" and rng.random() < 0.2:  # it serves telephone speech too
+        if front_end.pretrained and rng.random() < 0.2:  # it serves telephone speech too
             samples = resample(resample(samples, rate, 8000), 8000, rate)
         whole = bool(rng.random() < 0.5)  # as a recording of its own, or as a window of a stream
         return detector_inputs(extract_excerpt(samples, rate, front_end, (whole, whole)), front_end)

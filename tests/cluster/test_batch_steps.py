@@ -108,7 +108,7 @@ def test_train_takes_no_stage_of_other_data_or_options(run, small, monkeypatch, 
         case "lexicon":
             edit("words.dic", "low high low", "low mid low")
     log = run(*call, "--seed", int(change == "seed"), code=1).stderr
-    assert f"ignoring {1 if change == 'seed' else 4} results that had other inputs or settings" in log
+    assert f"ignoring {1 if change == 'seed' else 3} results that had other inputs or settings" in log
 
 
 def test_train_in_shards(run, small):

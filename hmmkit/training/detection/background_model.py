@@ -57,23 +57,18 @@ def read_background(path: str | Path) -> BackgroundModel:
 
 def shipped_background(front_end: FrontEnd) -> BackgroundModel | None:
     """The one that comes with hmmkit for this front end, if there is one."""
-
-    def identity(of: FrontEnd) -> object:
-        """An encoder's has heard every bandwidth, and goes by the weights, wherever they came from."""
-        return (of.checksum, of.layer, of.mean_share) if of.kind == "encoder" else of.to_dict()
-
     for path in sorted(SHIPPED.glob("*.background")):
         stored = read_container(path, "background", VERSION).metadata["front_end"]
-        if identity(FrontEnd.from_dict(stored, origin=str(path))) == identity(front_end):
+        if FrontEnd.from_dict(stored, origin=str(path)).feature_space == front_end.feature_space:
             return read_background(path)
     return None
 
 
 def splicing(front_end: FrontEnd) -> tuple[int, int]:
     """The leading columns of a frame that the detector takes, and the frames that it takes on each side."""
-    if front_end.kind == "encoder":
-        return front_end.width, 0
-    columns = front_end.static_dimension
+    columns = front_end.projected_columns
+    if front_end.pretrained:
+        return columns, 0
     return columns, min(
         round(_CONTEXT_SECONDS / front_end.frame_shift), max(0, _MAX_WIDTH // columns - 1) // 2
     )
@@ -115,7 +110,7 @@ def estimate_background(front_end: FrontEnd, speech: Array, sounds: Array) -> Ba
 def regularised(covariance: Array, shrinkage: float, front_end: FrontEnd) -> Array:
     """Shrunk towards a sphere or, for cepstra, whose columns differ in scale, towards its diagonal."""
     variances = np.diag(covariance).astype(float) + 1e-8
-    target = np.full_like(variances, variances.mean()) if front_end.kind == "encoder" else variances
+    target = np.full_like(variances, variances.mean()) if front_end.pretrained else variances
     return (1 - shrinkage) * covariance + shrinkage * np.diag(target)
 
 

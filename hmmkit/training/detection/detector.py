@@ -181,7 +181,7 @@ def _estimate(
     filler = np.concatenate([background.speech, own_filler, background.sounds])
     means, filler = (means - origin).astype(np.float32) @ whitening, (filler - origin) @ whitening
     scatter = filler.T @ filler + min(8, len(filler) / max(seen.sum(), 1)) * means.T @ means
-    dimension = _ENCODER_DIMENSION if model.front_end.kind == "encoder" else _CEPSTRA_DIMENSION
+    dimension = _ENCODER_DIMENSION if model.front_end.pretrained else _CEPSTRA_DIMENSION
     axes = np.linalg.eigh(scatter)[1][:, ::-1][:, :dimension]
     means, filler, matrix = means @ axes, filler @ axes, (whitening @ axes).T
     speech = filler[: len(background.speech)]

@@ -11,6 +11,7 @@ from hmmkit.data.features import Features, front_end_difference
 from hmmkit.data.labels import Labels
 from hmmkit.data.shards import in_batches
 from hmmkit.errors import InputError, UsageError
+from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.silence import ESCAPED_SILENCE, SILENCE
@@ -70,14 +71,12 @@ def flat_model(features: Features, structure: Structure, labels: Labels | None =
         )
     lexicon, phones = trainable_phones(features, labels, structure.lexicon, structure.language)
     silence = None
-    if structure.silence or (
-        structure.silence is None and (front_end.kind != "external" or front_end.htk_kind)
-    ):
+    if structure.silence or (structure.silence is None and (front_end.reads_audio or htk_kind(front_end))):
         silence = _silence_name(lexicon, whole_words=structure.lexicon is None)
     shapes = TopologyFile(structure.topology, structure.encoding)
     if shapes.fixed and structure.states is not None:
         raise UsageError(f"{shapes.path} lists its own states: leave out --states")
-    encoded, of_phones = front_end.kind == "encoder", structure.lexicon is not None
+    encoded, of_phones = front_end.pretrained, structure.lexicon is not None
     usual = ((ENCODER_WORD_STATES, ENCODER_PHONE_STATES) if encoded else (WORD_STATES, PHONE_STATES))[
         of_phones
     ]
@@ -90,7 +89,9 @@ def flat_model(features: Features, structure: Structure, labels: Labels | None =
     hmm_set, transitions = hmm_set_of(prototypes, silence)
     projection = None
     if encoded and structure.codebook is None:
-        projection, variances = principal_components(features, front_end.width, _ENCODER_DIMENSION)
+        projection, variances = principal_components(
+            features, front_end.projected_columns, _ENCODER_DIMENSION
+        )
         gaussians = GaussianMixtures.flat(hmm_set.senones, np.zeros(len(variances)), variances)
         outputs: Outputs = gaussians.with_floors(
             variance=structure.variance_floor or _ENCODER_FLOORS[of_phones]

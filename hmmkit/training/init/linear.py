@@ -9,7 +9,6 @@ import numpy as np
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
-from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
@@ -108,9 +107,7 @@ def _keys(aligner: Aligner, batch: Batch) -> list[str]:
 def segment_linearly(aligner: Aligner, model: Model, batch: Batch) -> StateSegments:
     """Silence, if the model has it, takes the quiet ends."""
     hmm_set = model.hmm_set
-    loudness = (
-        _loudness(aligner.features.stack(batch.utterances), model.front_end) if hmm_set.silence else None
-    )
+    loudness = model.front_end.loudness(aligner.features.stack(batch.utterances)) if hmm_set.silence else None
     silence = (monophone(hmm_set.silence),) if hmm_set.silence else ()
     senones_of: dict[tuple[Unit, ...], list[int]] = {}
     spoken: dict[object, tuple[Unit, ...]] = {}
@@ -163,18 +160,6 @@ def transition_counts(model: Model, segmentation: StateSegments) -> Array:
                 leaving = visits[senone] * model.transitions[index] / max(1e-9, 1 - model.transitions[loop])
                 counts[index] = max(repeats[senone], 0.1 * visits[senone]) if index == loop else leaving
     return counts
-
-
-def _loudness(frames: Array, front_end: FrontEnd) -> Array | None:
-    """Something that rises with each frame's level, if the front end keeps any."""
-    if "energy" in front_end.named_groups:
-        return frames[:, front_end.named_groups["energy"][0]]
-    kind = (front_end.htk_kind or front_end.kind).lower().split("_")
-    if kind[0] in ("fbank", "smoothed"):
-        return frames[:, : front_end.static_dimension].mean(axis=1)
-    if {"0", "e"} & set(kind) and "n" not in kind:
-        return frames[:, front_end.static_dimension - 1]
-    return None
 
 
 def _speech(loudness: Array | None, supervision: Supervision, least: int) -> tuple[int, int]:

@@ -8,7 +8,6 @@ import numpy as np
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels
 from hmmkit.errors import InputError, UsageError, counted
-from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model._outputs import add_moments
 from hmmkit.model.gaussian import ComponentShares, GaussianMixtures, mixtures_of
 from hmmkit.model.model import Model
@@ -61,7 +60,7 @@ def train_lda(
 
 def with_lda(model: Model, passes: Runner | FixedAlignment, settings: Lda) -> Model:
     """The same, from the model's own alignments or from a fixed one."""
-    encoded, columns = model.front_end.kind == "encoder", lda_columns(model.front_end)
+    encoded, columns = model.front_end.pretrained, model.front_end.projected_columns
     context, dimension, shrinkage = _FOR_ENCODERS if encoded else _FOR_CEPSTRA
     context = context if settings.context is None else settings.context
     dimension = dimension if settings.dimension is None else settings.dimension
@@ -101,11 +100,6 @@ def with_lda(model: Model, passes: Runner | FixedAlignment, settings: Lda) -> Mo
         mixtures = mixtures_of(model.outputs)
     facts = settings_facts(replace(settings, context=context, dimension=size))
     return model.after("train-lda", **facts, features=passes.features.fingerprint, curve=curve)
-
-
-def lda_columns(front_end: FrontEnd) -> int:
-    """The leading columns of a frame that LDA takes."""
-    return front_end.width if front_end.kind == "encoder" else front_end.static_dimension
 
 
 def estimate_lda(count: Array, first: Array, second: Array, dimension: int, shrinkage: float = 0.0) -> Array:
