@@ -218,7 +218,7 @@ def read_inputs(
     """Read the features and labels. Their faults are refused together with those found before."""
     from hmmkit.data.corpus import select
     from hmmkit.formats.load_corpus import load_sources
-    from hmmkit.formats.load_features import is_archive, load_features, open_archives
+    from hmmkit.formats.load_features import SpeechFiles, is_archive, open_archives
     from hmmkit.formats.load_transcripts import with_transcripts_beside
     from hmmkit.training.runner import Resources
 
@@ -241,16 +241,8 @@ def read_inputs(
                 select(load_sources(sources, encoding), given["where"])
         problems.refuse()  # before any audio is analysed
     with problems:
-        features = load_features(
-            sources,
-            model=model,
-            where=given["where"],
-            shard=given.get("shard"),
-            whole_speakers=whole_speakers,
-            jobs=given["jobs"],
-            scheduler=given.get("scheduler"),
-            encoding=encoding,
-        )
+        files = SpeechFiles(sources, given["where"], encoding, given.get("shard"), whole_speakers)
+        features = files.features(model, jobs=given["jobs"], scheduler=given.get("scheduler"))
     problems.refuse()
     return Inputs(features, labels, settings_from(Resources, given))
 

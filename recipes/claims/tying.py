@@ -78,7 +78,7 @@ class Trial:
 
     def semicontinuous(self, discrete: Model, smoothing: str = "csm") -> Model:
         """All but the last update."""
-        return self.trained(semicontinuous(discrete, self.speech, jobs=1), 2, smoothing)
+        return self.trained(semicontinuous(discrete, self.speech, resources=ONE_THREAD), 2, smoothing)
 
     def finished(
         self, system: str, model: Model, candidates: Mapping[Any, Training]

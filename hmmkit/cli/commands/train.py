@@ -45,7 +45,7 @@ def command(**given: Any) -> None:
     """
     from hmmkit.automatic.speech import Corpus
     from hmmkit.automatic.train import train
-    from hmmkit.formats.load_features import is_archive, load_audio_or_features, open_archives
+    from hmmkit.formats.load_features import SpeechFiles, is_archive, open_archives
     from hmmkit.formats.load_model import load_lexicon
     from hmmkit.formats.load_references import load_references
     from hmmkit.formats.load_transcripts import with_transcripts_beside
@@ -63,7 +63,7 @@ def command(**given: Any) -> None:
         if given["shard_of_pass"] and all(map(is_archive, sources)):  # the job verifies its own shard
             corpus: Corpus = open_archives(sources, given["where"])
         else:
-            corpus = load_audio_or_features(sources, where=given["where"], encoding=encoding)
+            corpus, _ = SpeechFiles(sources, given["where"], encoding).audio_or_features()
     problems.refuse()
     resources = training.settings_from(Resources, given)
     choices = {name: given[name] for name in ("encoder", "purpose", "language", "seed")}

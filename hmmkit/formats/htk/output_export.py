@@ -17,7 +17,7 @@ from hmmkit.formats.htk.mmf import (
 from hmmkit.formats.htk.streams import stream_columns
 from hmmkit.formats.htk.vq_table import VqTable, format_vq_table
 from hmmkit.frontend.parameter_kind import htk_kind
-from hmmkit.frontend.schema import MAX_DIMENSION
+from hmmkit.frontend.settings import MAX_DIMENSION
 from hmmkit.model.discrete import DiscreteOutputs
 from hmmkit.model.gaussian import mixtures_of
 from hmmkit.model.model import Model

@@ -1,6 +1,5 @@
 """The background model: how speech in general, and sounds that are not speech, look to one front end."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from hmmkit.data.container import read_container, well_formed, write_container
 from hmmkit.data.scratch import read_rows
+from hmmkit.frontend.k_means import KMeans
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.model.outputs import Array
 from hmmkit.model.projection import spliced
@@ -126,8 +126,6 @@ def spread_over(frames: Array, count: int) -> Array:
 
 def k_means(frames: Array, first: Array, whitening: Array) -> tuple[Array, Array]:
     """The means that `first` converge to by the distances after `whitening`, and each frame's nearest."""
-    from scipy.cluster.vq import kmeans2
-
-    with warnings.catch_warnings(action="ignore"):  # a mean that loses all its frames stays where it is
-        means, nearest = kmeans2(frames @ whitening, first @ whitening, iter=6, minit="matrix")
-    return np.linalg.solve(whitening.T, means.T).T.astype(np.float32), nearest
+    whitened, start = (np.ascontiguousarray(each @ whitening, np.float32) for each in (frames, first))
+    cells = KMeans(np.ones(len(whitening), np.float32)).refine(whitened, start, passes=6)
+    return np.linalg.solve(whitening.T, cells.centroids.T).T.astype(np.float32), cells.codes
