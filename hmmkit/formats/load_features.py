@@ -126,12 +126,6 @@ class SpeechFiles:
         return replace(features.take(chosen), shard=marked(shard, features.fingerprint))
 
 
-def load_audio_or_features(
-    paths: Sequence[Path], *, where: Sequence[str] = (), encoding: str | None = None
-) -> Sequence[Utterance] | Features:
-    return SpeechFiles(paths, where, encoding).audio_or_features()[0]
-
-
 def load_for_spotting(
     paths: Sequence[Path], model: Model, *, where: Sequence[str], shard: Shard | None, encoding: str | None
 ) -> tuple[Sequence[Utterance] | Features, Shard | None]:
