@@ -16,7 +16,7 @@ from measure import corpus_table, data_folder, run
 from hmmkit.data.corpus import select
 from hmmkit.data.corpus_table import write_table
 from hmmkit.data.utterance import Utterance
-from hmmkit.evaluation.validation.validate import validate
+from hmmkit.evaluation.validation.validate import Validation, validate
 from hmmkit.formats.load_corpus import read_corpus
 from hmmkit.frontend.audio import read_audio
 
@@ -25,7 +25,7 @@ def flagged(
     utterances: list[Utterance], check: str, folder: Path, model: Path | None = None
 ) -> set[str | None]:
     write_table(folder / "checked.tsv", utterances)
-    findings = validate(folder / "checked.tsv", model=model).findings
+    findings = validate([folder / "checked.tsv"], Validation(model=model)).findings
     return {finding.utterance for finding in findings if finding.check == check}
 
 
@@ -62,7 +62,10 @@ def trained(utterances: list[Utterance], options: list[object], mixtures: int, f
 
 def measure(table: Path, test: str, options: list[object], mixtures: int, folder: Path) -> None:
     corpus, rng = list(read_corpus(table)), random.Random(0)
-    print(f"  warnings on all {len(corpus)}:", dict(Counter(each.check for each in validate(table).findings)))
+    print(
+        f"  warnings on all {len(corpus)}:",
+        dict(Counter(each.check for each in validate([table], Validation()).findings)),
+    )
     sample = rng.sample(corpus, 100)
     for check in ("clipped", "silent", "duplicate-audio"):
         copies = [damaged(utterance, check, folder) for utterance in sample]

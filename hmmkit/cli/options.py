@@ -1,5 +1,6 @@
 """The options that several commands share, so that each means the same everywhere."""
 
+import json
 import math
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,11 @@ class _Shard(click.ParamType):
 
 def comma_separated(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(name.strip() for value in values for name in value.split(","))
+
+
+def json_text(value: object) -> str:
+    """What --json prints."""
+    return json.dumps(value, indent=2, ensure_ascii=False)
 
 
 def _language_tag(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
@@ -93,6 +99,12 @@ keywords = click.option(
 )
 detection = click.option(
     "--detection", is_flag=True, help="Count misses and false alarms, as for the output of spot."
+)
+ignore = click.option(
+    "--ignore", metavar="WORD", multiple=True, help="Drop this word from both sides. Repeatable."
+)
+ignore_case = click.option(
+    "--ignore-case", is_flag=True, help="Ignore case even where it tells two words apart."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 iterations = click.option(

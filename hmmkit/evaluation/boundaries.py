@@ -2,24 +2,23 @@
 
 import logging
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from hmmkit.data.labels import Labels, Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
 from hmmkit.evaluation.edit_distance import align_words
+from hmmkit.evaluation.test_set import Fold, TestSet
 from hmmkit.formats.phone_map import TIMIT, PhoneMap, is_timit
 from hmmkit.language.silence import SILENCE_IN_WORD_LABELS, is_silence
 
 log = logging.getLogger(__name__)
 
-LEVELS = ("word", "phone")
 _MOST_CELLS = 4_000_000  # of one edit distance; longer transcripts are divided at pauses
 
 
-class Interval(NamedTuple):
+class _Timed(NamedTuple):
     name: str
     start: float
     end: float
@@ -33,8 +32,7 @@ class Matched(NamedTuple):
     errors: dict[int, tuple[float, float]]
 
 
-@dataclass(frozen=True)
-class BoundaryScore:
+class BoundaryScore(NamedTuple):
     """One system's errors at each level that has times, an entry for each of the `utterances`."""
 
     name: str
@@ -42,25 +40,19 @@ class BoundaryScore:
     levels: dict[str, list[Matched]]
 
 
-def score_boundaries(
-    utterances: Sequence[Utterance],
-    truth: Labels,
-    systems: Sequence[tuple[str, Labels]],
-    *,
-    phone_map: PhoneMap | None = None,
-    ignore: Iterable[str] = (),
-) -> list[BoundaryScore]:
-    """Score each named system. Without a `phone_map`, TIMIT's applies to labels that have its phones."""
-    dropped = {_name(label, level) for label in ignore for level in LEVELS}
+def score_boundaries(test: TestSet, phone_map: PhoneMap | None = None) -> list[BoundaryScore]:
+    """Score each system. Without a `phone_map`, TIMIT's applies to labels that have its phones."""
+    utterances, folds = test.utterances, {"word": test.fold, "phone": str.casefold}
+    dropped = {_name(fold(label), level) for label in test.settings.ignore for level, fold in folds.items()}
 
-    def intervals(labels: Labels, name: str) -> dict[str, list[list[Interval]]]:
+    def intervals(labels: Labels, name: str) -> dict[str, list[list[_Timed]]]:
         best, renaming = labels.best(), phone_map
         if renaming is None and is_timit(s.label.casefold() for t in best.values() for s in t.level("phone")):
             log.info(f"{name}: TIMIT's phones are mapped to CMUdict's; --phone-map none keeps them")
             renaming = TIMIT
         found = {
-            level: [_intervals(best.get(u.id), level, renaming or {}, dropped) for u in utterances]
-            for level in LEVELS
+            level: [_intervals(best.get(u.id), level, fold, renaming or {}, dropped) for u in utterances]
+            for level, fold in folds.items()
         }
         if not any(map(any, found.values())):
             raise InputError(f"{name}: has no word or phone with times, so it has no boundaries to score")
@@ -68,8 +60,8 @@ def score_boundaries(
             log.warning(f"{name}: lacks {len(missing)} of {len(utterances)} utterances: {listed(missing, 5)}")
         return {level: each for level, each in found.items() if any(each)}
 
-    said, scores = intervals(truth, "the reference"), []
-    for name, labels in systems:
+    said, scores = intervals(test.truth, "the reference"), []
+    for name, labels in test.systems:
         heard = intervals(labels, name)
         levels = {level: list(map(_matched, said[level], heard[level])) for level in said if level in heard}
         if not levels:
@@ -86,17 +78,17 @@ def score_boundaries(
 
 
 def _name(label: str, level: str) -> str:
-    """Without case; a word without its punctuation, and a phone without its stress."""
-    name = label.casefold().replace("’", "'")
+    """A word without its punctuation, and a phone without its stress."""
+    name = label.replace("’", "'")
     return re.sub(r"^\W+|\W+$" if level == "word" else r"^[ˈˌ]|(?<=\D)[012]$", "", name) or name
 
 
 def _intervals(
-    transcript: Transcript | None, level: str, phone_map: PhoneMap, dropped: set[str]
-) -> list[Interval]:
+    transcript: Transcript | None, level: str, fold: Fold, phone_map: PhoneMap, dropped: set[str]
+) -> list[_Timed]:
     """Those that have times and are no silence."""
     timed = [
-        Interval(each.label.casefold(), each.start, each.end)
+        _Timed(fold(each.label), each.start, each.end)
         for each in (transcript.level(level) if transcript else ())
         if each.start is not None and each.end is not None
     ]
@@ -108,7 +100,7 @@ def _intervals(
     return [each for each in named if each.name and each.name not in dropped]
 
 
-def _mapped(phones: Sequence[Interval], phone_map: PhoneMap) -> Iterator[Interval]:
+def _mapped(phones: Sequence[_Timed], phone_map: PhoneMap) -> Iterator[_Timed]:
     """At each place, the longest run that the map has, with or without stress."""
     longest, at = max(map(len, phone_map), default=0), 0
     while at < len(phones):
@@ -118,16 +110,16 @@ def _mapped(phones: Sequence[Interval], phone_map: PhoneMap) -> Iterator[Interva
             if (new := phone_map.get(run, phone_map.get(tuple(_name(p, "phone") for p in run)))) is not None:
                 name, size = new, length
                 break
-        yield Interval(name, phones[at].start, phones[at + size - 1].end)
+        yield _Timed(name, phones[at].start, phones[at + size - 1].end)
         at += size
 
 
-def _matched(reference: Sequence[Interval], hypothesis: Sequence[Interval]) -> Matched:
+def _matched(reference: Sequence[_Timed], hypothesis: Sequence[_Timed]) -> Matched:
     return Matched(len(reference), dict(_errors(reference, hypothesis, 0)))
 
 
 def _errors(
-    reference: Sequence[Interval], hypothesis: Sequence[Interval], first: int
+    reference: Sequence[_Timed], hypothesis: Sequence[_Timed], first: int
 ) -> Iterator[tuple[int, tuple[float, float]]]:
     if len(reference) * len(hypothesis) > _MOST_CELLS and len(reference) >= 4:
         middle = range(len(reference) // 4, 3 * len(reference) // 4)

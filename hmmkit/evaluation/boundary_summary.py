@@ -1,24 +1,20 @@
-"""What `score --boundaries` prints, as a dictionary for JSON and as text. Errors are in milliseconds."""
+"""The figures of boundary errors, in milliseconds, and their layout."""
 
 from collections.abc import Sequence
 from statistics import fmean, median
-from typing import Any
 
 from hmmkit.errors import InputError
 from hmmkit.evaluation.boundaries import BoundaryScore, Matched
-from hmmkit.evaluation.figures import text_table
-from hmmkit.evaluation.score_summary import counts_row
-from hmmkit.evaluation.scoring import groups_by
-from hmmkit.evaluation.significance import error_interval, paired_bootstrap
+from hmmkit.evaluation.figures import Summary, Table
+from hmmkit.evaluation.significance import Interval, error_interval, paired_bootstrap
+from hmmkit.evaluation.test_set import grouped
 
 TOLERANCES = (10, 25, 50)
 _ROW_TOLERANCE = 0.025  # seconds
 _HEADINGS = ("", "matched", "mean ms", "median ms", "bias ms", *(f"within {ms} ms" for ms in TOLERANCES))
 
 
-def summarise_boundaries(
-    scores: Sequence[BoundaryScore], *, by: str | None = None, seed: int = 0
-) -> dict[str, Any]:
+def summarise(scores: Sequence[BoundaryScore], by: str | None = None, *, seed: int = 0) -> Summary:
     """One system's figures for "words" and "phones"; or "systems", and the "comparison" of two."""
     systems = [_system(score, by) for score in scores]
     if len(scores) == 1:
@@ -28,17 +24,20 @@ def summarise_boundaries(
     return {"systems": systems, "comparison": {level: each for level, each in shared.items() if each}}
 
 
-def _system(score: BoundaryScore, by: str | None) -> dict[str, Any]:
-    def figures(indices: Sequence[int]) -> dict[str, Any]:
+def _system(score: BoundaryScore, by: str | None) -> Summary:
+    def figures(indices: Sequence[int]) -> Summary:
         return {f"{level}s": _figures([each[at] for at in indices]) for level, each in score.levels.items()}
 
-    summary = {"name": score.name, **figures(range(len(score.utterances)))}
+    everything = range(len(score.utterances))
+    summary = {"name": score.name, **figures(everything)}
     if by:
-        summary["by"] = {value: figures(own) for value, own in groups_by(score.utterances, by).items()}
+        summary["by"] = {
+            value: figures(own) for value, own in grouped(everything, score.utterances, by).items()
+        }
     return summary
 
 
-def _figures(matched: Sequence[Matched]) -> dict[str, Any]:
+def _figures(matched: Sequence[Matched]) -> Summary:
     signed = [round(1000 * error, 4) for each in matched for pair in each.errors.values() for error in pair]
     errors = list(map(abs, signed))
     counts = {"reference": sum(each.reference for each in matched), "matched": len(errors) // 2}
@@ -53,7 +52,7 @@ def _figures(matched: Sequence[Matched]) -> dict[str, Any]:
     }
 
 
-def _compared(first: Sequence[Matched], second: Sequence[Matched], seed: int) -> dict[str, Any] | None:
+def _compared(first: Sequence[Matched], second: Sequence[Matched], seed: int) -> Summary | None:
     """The second's mean error less the first's, on the labels that both matched."""
     differences, counts = [], []
     for a, b in zip(first, second, strict=True):
@@ -74,17 +73,17 @@ def _compared(first: Sequence[Matched], second: Sequence[Matched], seed: int) ->
     }
 
 
-def boundary_row(score: BoundaryScore, level: str, system: str, test: str) -> str:
-    """A recipe's row of results, in which a boundary is an error if it is over 25 ms off."""
+def row_counts(score: BoundaryScore, level: str) -> tuple[int, int, Interval | None]:
+    """For `result_row`: a boundary is an error if it is over 25 ms off."""
     if level not in score.levels:
         raise InputError(f"{score.name} or the reference has no {level}s with times")
     errors = [[error for pair in each.errors.values() for error in pair] for each in score.levels[level]]
     wrong = [sum(round(abs(error), 7) > _ROW_TOLERANCE for error in each) for each in errors]
     totals = list(map(len, errors))
-    return counts_row(system, test, sum(wrong), sum(totals), error_interval(wrong, totals))
+    return sum(wrong), sum(totals), error_interval(wrong, totals)
 
 
-def boundary_text(summary: dict[str, Any]) -> str:
+def summary_text(summary: Summary) -> str:
     if "systems" not in summary:
         return _table(summary)
     parts = [f"{system['name']}\n{_table(system)}" for system in summary["systems"]]
@@ -96,8 +95,8 @@ def boundary_text(summary: dict[str, Any]) -> str:
     return "\n\n".join([*parts, "\n".join(lines)]).rstrip()
 
 
-def _table(system: dict[str, Any]) -> str:
-    rows = [list(_HEADINGS)]
+def _table(system: Summary) -> str:
+    rows = []
     for group, levels in [("", system), *system.get("by", {}).items()]:
         for level in filter(levels.get, ("words", "phones")):
             each = levels[level]
@@ -106,4 +105,4 @@ def _table(system: dict[str, Any]) -> str:
                 row += [f"{each['mean_ms']:.1f}", f"{each['median_ms']:.1f}", f"{each['bias_ms']:+.1f}"]
                 row += [f"{each[f'within_{ms}_ms']:.1f}%" for ms in TOLERANCES]
             rows.append(row + ["-"] * (len(_HEADINGS) - len(row)))
-    return "\n".join(text_table(rows, left=1))
+    return str(Table(_HEADINGS, rows))

@@ -1,19 +1,15 @@
-"""Scoring keyword detection: misses, false alarms, and their trade-off (the DET curve)."""
+"""Scoring keyword detection: which detections are hits and false alarms, and which keywords were missed."""
 
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import groupby
 from typing import NamedTuple
 
-from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.labels import Segment, Transcript
 from hmmkit.data.text import split_words
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError, listed
-from hmmkit.evaluation.scoring import Test, groups_by
-from hmmkit.evaluation.significance import Interval, poisson_interval, wilson_interval
+from hmmkit.evaluation.test_set import Fold, TestSet
 
 log = logging.getLogger(__name__)
 
@@ -25,141 +21,52 @@ class Trials(NamedTuple):
 
     utterance: Utterance
     seconds: float | None
-    hits: tuple[Segment, ...]
-    misses: tuple[Segment, ...]
-    false_alarms: tuple[Segment, ...]
+    hits: Sequence[Segment]
+    misses: Sequence[Segment]
+    false_alarms: Sequence[Segment]
+
+    def of_keyword(self, keyword: str) -> "Trials":
+        outcomes = (self.hits, self.misses, self.false_alarms)
+        kept = ([segment for segment in each if segment.label == keyword] for each in outcomes)
+        return Trials(self.utterance, self.seconds, *kept)
 
 
-class OperatingPoint(NamedTuple):
-    """The errors if only detections of at least this confidence count."""
-
-    threshold: float
-    misses: int
-    false_alarms: int
-
-
-@dataclass(frozen=True)
-class DetectionScore:
-    """Rates are in percent, and None if there is nothing to divide by."""
-
+class DetectionScore(NamedTuple):
     name: str
-    keywords: tuple[str, ...]
-    utterances: tuple[Trials, ...]
-
-    @property
-    def words(self) -> int:
-        """How often a keyword was said."""
-        return sum(len(each.hits) + len(each.misses) for each in self.utterances)
-
-    @property
-    def misses(self) -> int:
-        return sum(len(each.misses) for each in self.utterances)
-
-    @property
-    def false_alarms(self) -> int:
-        return sum(len(each.false_alarms) for each in self.utterances)
-
-    @property
-    def miss_rate(self) -> float | None:
-        return 100 * self.misses / self.words if self.words else None
-
-    @property
-    def miss_interval(self) -> Interval | None:
-        return wilson_interval(self.misses, self.words) if self.words else None
-
-    @cached_property
-    def hours(self) -> float | None:
-        seconds = [each.seconds for each in self.utterances if each.seconds is not None]
-        return sum(seconds) / 3600 if len(seconds) == len(self.utterances) else None
-
-    def per_hour(self, count: float) -> float | None:
-        return count / self.hours if self.hours else None
-
-    @property
-    def false_alarm_interval(self) -> Interval | None:
-        """Of the false alarms an hour."""
-        if not self.hours:
-            return None
-        low, high = poisson_interval(self.false_alarms)
-        return low / self.hours, high / self.hours
-
-    @property
-    def rejections(self) -> tuple[int, int]:
-        """The utterances with no keyword in which none was detected, and all those with no keyword."""
-        others = [each for each in self.utterances if not (each.hits or each.misses)]
-        return sum(not each.false_alarms for each in others), len(others)
-
-    @cached_property
-    def det_curve(self) -> list[OperatingPoint]:
-        """A point for each confidence, highest first. It is empty if a detection has no confidence."""
-        found = [(s.confidence, True) for each in self.utterances for s in each.hits]
-        found += [(s.confidence, False) for each in self.utterances for s in each.false_alarms]
-        rated = [(confidence, hit) for confidence, hit in found if confidence is not None]
-        if len(rated) < len(found):
-            return []
-        points, misses, false_alarms = [], self.words, 0
-        for threshold, group in groupby(sorted(rated, reverse=True), key=lambda pair: pair[0]):
-            hits = [hit for _, hit in group]
-            misses, false_alarms = misses - hits.count(True), false_alarms + hits.count(False)
-            points.append(OperatingPoint(threshold, misses, false_alarms))
-        return points
-
-    def of_keyword(self, keyword: str) -> "DetectionScore":
-        def own(segments: tuple[Segment, ...]) -> tuple[Segment, ...]:
-            return tuple(segment for segment in segments if segment.label == keyword)
-
-        kept = (
-            each._replace(hits=own(each.hits), misses=own(each.misses), false_alarms=own(each.false_alarms))
-            for each in self.utterances
-        )
-        return DetectionScore(self.name, (keyword,), tuple(kept))
-
-    def by(self, column: str) -> dict[str, "DetectionScore"]:
-        """A score for each value of a column, in order of value."""
-        groups = groups_by([each.utterance for each in self.utterances], column)
-        return {
-            value: replace(self, utterances=tuple(self.utterances[index] for index in indices))
-            for value, indices in groups.items()
-        }
+    keywords: list[str]
+    utterances: list[Trials]
 
 
-def score_detections(test: Test, keywords: Sequence[str] = ()) -> DetectionScore:
-    """Score the test's one system. By default the `keywords` are those that it looked for, or else found."""
+def score_detections(test: TestSet) -> DetectionScore:
+    """Score the test's one system. By default the keywords are those that it looked for, or else found."""
     if len(test.systems) > 1:
         raise UsageError("detection is scored for one system at a time")
     [(name, detected)] = test.systems
-    keywords = keywords or detected.keywords
-    spellings = {
-        _key(word): " ".join(word.split()) for word in keywords or _labels_in(detected) if _key(word)
-    }
+    said, heard = test.truth.best(), detected.best()
+    named = test.settings.words or detected.keywords
+    keywords = named or sorted({segment.label for each in heard.values() for segment in each.level("word")})
+    spellings = {key: " ".join(word.split()) for word in keywords if (key := split_words(test.fold(word)))}
     if not spellings:
         raise InputError(f"{name}: holds no detection, so name the keywords with --words")
-    if not keywords:
+    if not named:
         log.info("the keywords are those that were detected; if one never was, name them all with --words")
-    said, heard = test.truth.best(), detected.best()
     if untranscribed := [u.id for u in test.utterances if u.id not in said]:
         log.warning(f"no text for {listed(untranscribed, 5)}, which count as holding no keyword")
 
-    def trials(utterance: Utterance) -> Trials:
-        targets, found = (list(_occurrences(side.get(utterance.id), spellings)) for side in (said, heard))
-        return Trials(utterance, _seconds(utterance), *_matched(targets, found))
+    def trials(u: Utterance) -> Trials:
+        targets, found = (list(_occurrences(side.get(u.id), spellings, test.fold)) for side in (said, heard))
+        return Trials(u, _seconds(u), *_matched(targets, found))
 
-    return DetectionScore(name, tuple(sorted(spellings.values())), tuple(map(trials, test.utterances)))
-
-
-def _key(text: str) -> tuple[str, ...]:
-    return split_words(text.casefold())
+    return DetectionScore(name, sorted(spellings.values()), list(map(trials, test.utterances)))
 
 
-def _labels_in(labels: Labels) -> list[str]:
-    return sorted({segment.label for each in labels.best().values() for segment in each.level("word")})
-
-
-def _occurrences(transcript: Transcript | None, spellings: dict[tuple[str, ...], str]) -> Iterator[Segment]:
+def _occurrences(
+    transcript: Transcript | None, spellings: dict[tuple[str, ...], str], fold: Fold
+) -> Iterator[Segment]:
     """Where the transcript has a keyword, which may be several words. The longest one at a place counts."""
     segments = transcript.level("word") if transcript else ()
-    owners = [segment for segment in segments for _ in _key(segment.label)]
-    words = tuple(word for segment in segments for word in _key(segment.label))
+    owners = [segment for segment in segments for _ in split_words(fold(segment.label))]
+    words = tuple(word for segment in segments for word in split_words(fold(segment.label)))
     lengths, first = sorted({len(key) for key in spellings}, reverse=True), 0
     while first < len(words):
         key = next((run for length in lengths if (run := words[first : first + length]) in spellings), None)
@@ -170,7 +77,7 @@ def _occurrences(transcript: Transcript | None, spellings: dict[tuple[str, ...],
         first += len(key) if key else 1
 
 
-def _matched(targets: list[Segment], found: list[Segment]) -> tuple[tuple[Segment, ...], ...]:
+def _matched(targets: list[Segment], found: list[Segment]) -> tuple[list[Segment], ...]:
     """Hits, misses and false alarms. The surest go first, so a higher threshold changes no other match."""
     waiting, hits, false_alarms = list(targets), [], []
     for detection in sorted(found, key=lambda segment: -(segment.confidence or 0)):
@@ -180,7 +87,7 @@ def _matched(targets: list[Segment], found: list[Segment]) -> tuple[tuple[Segmen
             hits.append(detection)
         else:
             false_alarms.append(detection)
-    return tuple(hits), tuple(waiting), tuple(false_alarms)
+    return hits, waiting, false_alarms
 
 
 def _distance(target: Segment, detection: Segment) -> float:

@@ -1,6 +1,6 @@
 """The alignment of a hypothesis with its reference, as NIST's sclite makes it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 Pair = tuple[str | None, str | None]  # a reference word and a hypothesis word; None where there is none
 
@@ -25,6 +25,10 @@ def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[Pa
             (None if move == _INSERTION else reference[i], None if move == _DELETION else hypothesis[j])
         )
     return tuple(reversed(pairs))
+
+
+def errors_in(pairs: Iterable[Pair]) -> int:
+    return sum(said != heard for said, heard in pairs)
 
 
 def _best_moves(reference: Sequence[str], hypothesis: Sequence[str]) -> memoryview:

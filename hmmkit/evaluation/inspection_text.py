@@ -43,13 +43,13 @@ def facts_text(facts: Mapping[str, Any]) -> str:
 
 def _front_end_line(settings: Mapping[str, Any]) -> str:
     parts = [settings["kind"], f"{settings['dimension']} values every {1000 * settings['frame_shift']:g} ms"]
-    if settings["kind"] != "external":
+    if "rate" in settings:
         parts += [f"{settings['rate']} Hz" if settings["rate"] else "the corpus's rate"]
-    if settings["kind"] == "encoder":
+    if "encoder" in settings:
         revision = f" at revision {settings['revision'][:12]}" if settings["revision"] else ""
         parts += [f"layer {settings['layer']} of {settings['encoder']}{revision}"]
         parts += [f"checksum {settings['checksum'][:12]}"]
-    elif settings["kind"] != "external":
+    if "normalise" in settings:
         parts += [f"normalise {settings['normalise']}"]
     if len(settings["streams"]) > 1:
         parts.append(f"{len(settings['streams'])} streams")

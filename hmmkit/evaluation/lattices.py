@@ -1,6 +1,6 @@
 """Lattices against their references: the oracle path, and the weight and penalty that err least."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,9 @@ from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.text import folded, split_words
 from hmmkit.errors import InputError
-from hmmkit.evaluation.edit_distance import align_words
+from hmmkit.evaluation.edit_distance import align_words, errors_in
+from hmmkit.evaluation.scoring import LATTICES
+from hmmkit.evaluation.test_set import Scoring, case_folding
 from hmmkit.model.outputs import Array
 from hmmkit.search._lattice import NO_WORD, closest_links
 from hmmkit.search.lattice import Lattice
@@ -57,7 +59,7 @@ def _error_grid(
         links = replace(lattice, lm_weight=weight, insertion_penalty=penalty).best_links()
         heard = split_words(folded(" ".join(lattice.printed(links)), language))
         if heard not in known:
-            known[heard] = sum(first != second for first, second in align_words(said, heard))
+            known[heard] = errors_in(align_words(said, heard))
         return known[heard]
 
     return np.array([[errors(weight, penalty) for penalty in penalties] for weight in weights])
@@ -70,24 +72,18 @@ def references_for(names: Iterable[str], truth: Labels) -> dict[str, tuple[str, 
     return {name: met[name].words for name in names if name in met}
 
 
-def with_oracles(lattices: Iterable[Lattice], truth: Labels, ignore: Iterable[str] = ()) -> Labels:
+def with_oracles(lattices: Iterable[Lattice], truth: Labels, settings: Scoring) -> Labels:
     """Each lattice's best path and, at rank 2, its path with the fewest errors. Case is ignored in that."""
-    dropped, known = {word.casefold() for word in ignore}, truth.best()
-
-    def transcripts() -> Iterator[Transcript]:
-        for lattice in lattices:
-            yield lattice.transcript()
-            name = lattice.utterance
-            said = known[name].words if name in known else references_for([name], truth).get(name)
-            if said is not None:
-                yield _closest(lattice, said, dropped)
-
-    return Labels(tuple(transcripts()))
-
-
-def _closest(lattice: Lattice, reference: Sequence[str], dropped: set[str]) -> Transcript:
-    numbers = dict.fromkeys({"", *dropped}, NO_WORD)
-    said = [numbers.setdefault(word.casefold(), len(numbers)) for word in reference]
-    heard = lattice.of_links([numbers.get(word.printed.casefold(), len(numbers)) for word in lattice.words])
-    _, links = closest_links(*lattice.links, heard, np.array([n for n in said if n != NO_WORD], np.int32))
-    return Transcript(lattice.utterance, tuple(Segment("word", w) for w in lattice.printed(links) if w), 2)
+    fold, known, paths = case_folding([truth], settings.language), truth.best(), []
+    for lattice in lattices:
+        paths.append(lattice.transcript())
+        name = lattice.utterance
+        reference = known[name].words if name in known else references_for([name], truth).get(name)
+        if reference is None:
+            continue
+        numbers = dict.fromkeys(["", *map(fold, settings.ignore)], NO_WORD)
+        said = np.array([numbers.setdefault(fold(word), len(numbers)) for word in reference], np.int32)
+        heard = lattice.of_links([numbers.get(fold(word.printed), len(numbers)) for word in lattice.words])
+        _, links = closest_links(*lattice.links, heard, said[said != NO_WORD])
+        paths.append(Transcript(name, tuple(Segment("word", w) for w in lattice.printed(links) if w), 2))
+    return Labels(tuple(paths), source=LATTICES)

@@ -1,53 +1,46 @@
-"""Scores as JSON, as text for people, and as a row of a results table."""
+"""The figures of word errors, and their layout."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-from hmmkit.data.cells import guard, join_row
-from hmmkit.evaluation.figures import interval_text, percent, text_table
-from hmmkit.evaluation.scoring import LATTICES, Score, compare
-from hmmkit.evaluation.significance import Interval, wilson_interval
+from hmmkit.evaluation.figures import Headline, Summary, Table, interval_text, percent, rate, rate_headline
+from hmmkit.evaluation.scoring import LATTICES, Score
+from hmmkit.evaluation.significance import compare_errors, wilson_interval
+from hmmkit.evaluation.test_set import grouped
 
-Summary = dict[str, Any]
+KINDS = ("substitutions", "deletions", "insertions")
 
 
 def summarise(
-    scores: Sequence[Score], *, by: str | None = None, confusions: bool = False, seed: int = 0
+    scores: Sequence[Score], by: Sequence[str] = (), *, confusions: bool = False, seed: int = 0
 ) -> Summary:
-    """The first score's figures; a second adds "second" and "comparison". This is `score --json`."""
+    """The first score's figures. A second, of the same utterances, adds "second" and "comparison"."""
     summary, *others = (_details(score, by, confusions) for score in scores)
-    if others:
-        comparison = compare(scores[0], scores[1], seed=seed)
-        summary["second"] = others[0]
-        summary["comparison"] = {**asdict(comparison), "significant": comparison.significant}
-    return summary
+    if not others:
+        return summary
+    first, second = ([scored.errors for scored in score.utterances] for score in scores)
+    comparison = compare_errors(first, second, [scored.words for scored in scores[0].utterances], seed=seed)
+    return summary | {"second": others[0], "comparison": comparison._asdict()}
 
 
-def summary_text(summary: Summary, *, level: str = "word") -> str:
-    """A summary laid out for a terminal."""
-    if "second" not in summary:
-        return "\n".join(_system_lines(summary, level))
-    lines = []
-    for system in (summary, summary["second"]):
-        lines += [system["hypotheses"], *(f"  {line}".rstrip() for line in _system_lines(system, level)), ""]
-    return "\n".join(lines + _comparison_lines(summary))
-
-
-def result_row(score: Score, system: str, test: str) -> str:
-    """System, test, errors, total, error rate and its interval, between tabs."""
-    return counts_row(system, test, score.errors, score.words, score.interval)
-
-
-def counts_row(system: str, test: str, errors: int, total: int, interval: Interval | None) -> str:
-    rates = (100 * errors / total if total else None, *(interval or (None, None)))
-    numbers = [str(errors), str(total), *("" if r is None else f"{r:.2f}" for r in rates)]
-    return join_row([guard(system), guard(test), *numbers]).removesuffix("\n")
+def _details(score: Score, by: Sequence[str], confusions: bool) -> Summary:
+    details = {"hypotheses": score.name, **_figures(score)}
+    for column in by:
+        groups = grouped(score.utterances, [scored.utterance for scored in score.utterances], column)
+        details.setdefault("by", {})[column] = {
+            value: _figures(replace(score, utterances=group)) for value, group in groups.items()
+        }
+    if confusions:
+        details["confusions"] = [
+            {"reference": said, "hypothesis": heard, "count": count}
+            for (said, heard), count in score.confusions
+        ]
+    return details
 
 
 def _figures(score: Score) -> Summary:
-    sentences = len(score.utterances)
-    figures = {
+    sentences, wrong = len(score.utterances), sum(scored.errors > 0 for scored in score.utterances)
+    figures: Summary = {
         "words": score.words,
         "correct": score.words - score.substitutions - score.deletions,
         "substitutions": score.substitutions,
@@ -57,67 +50,60 @@ def _figures(score: Score) -> Summary:
         "wer": score.wer,
         "wer_interval": score.interval,
         "sentences": sentences,
-        "sentence_errors": score.sentence_errors,
-        "ser": 100 * score.sentence_errors / sentences,
-        "ser_interval": wilson_interval(score.sentence_errors, sentences),
+        "sentence_errors": wrong,
+        "ser": rate(wrong, sentences),
+        "ser_interval": wilson_interval(wrong, sentences),
         "missing": sum(not scored.hypotheses for scored in score.utterances),
     }
-    if score.nbest > 1:
-        rate = 100 * score.oracle_errors / score.words if score.words else None
-        figures |= {} if score.source == LATTICES else {"nbest": score.nbest}
-        figures |= {"oracle_errors": score.oracle_errors, "oracle_wer": rate}
+    if (nbest := max(scored.hypotheses for scored in score.utterances)) > 1:
+        oracle = sum(scored.oracle_errors for scored in score.utterances)
+        figures |= {} if score.source == LATTICES else {"nbest": nbest}
+        figures |= {"oracle_errors": oracle, "oracle_wer": rate(oracle, score.words)}
     return figures
 
 
-def _details(score: Score, by: str | None, confusions: bool) -> Summary:
-    details = {"hypotheses": score.name, **_figures(score)}
-    if by is not None:
-        column = by.lower()
-        details["by"] = {column: {value: _figures(group) for value, group in score.by(column).items()}}
-    if confusions:
-        details["confusions"] = [
-            {"reference": said, "hypothesis": heard, "count": count}
-            for (said, heard), count in score.confusions
-        ]
-    return details
-
-
-def _system_lines(s: Summary, level: str) -> list[str]:
-    def rate(title: str, value: float | None, errors: int, total: int, remark: str) -> str:
-        return f"{title:<15}{percent(value):>7}  ({errors} of {total}; {remark})"
-
-    interval, sentence_interval = (
-        f"95% interval {interval_text(s[key])}" for key in ("wer_interval", "ser_interval")
-    )
-    lines = [
-        rate(f"{level.capitalize()} error", s["wer"], s["errors"], s["words"], interval),
-        " " * 24 + ", ".join(f"{kind} {s[kind]}" for kind in ("substitutions", "deletions", "insertions")),
-        rate("Sentence error", s["ser"], s["sentence_errors"], s["sentences"], sentence_interval),
+def headlines(s: Summary, level: str = "word") -> list[Headline]:
+    found = [
+        rate_headline(f"{level.capitalize()} error", s["errors"], s["words"], s["wer_interval"]),
+        rate_headline("Sentence error", s["sentence_errors"], s["sentences"], s["ser_interval"]),
     ]
     if "oracle_wer" in s:
-        best = f"the best of {s['nbest']} hypotheses" if "nbest" in s else "the best of the lattices' paths"
-        lines.append(rate("Oracle error", s["oracle_wer"], s["oracle_errors"], s["words"], best))
-    for column, groups in s.get("by", {}).items():
-        counts = ("sentences", "words", "substitutions", "deletions", "insertions")
-        rows = [[column, "sentences", f"{level}s", "sub", "del", "ins", "error", "95% interval"]]
-        rows += [
-            [
-                value or "(none)",
-                *(str(g[key]) for key in counts),
-                percent(g["wer"]),
-                interval_text(g["wer_interval"]),
-            ]
-            for value, g in groups.items()
-        ]
-        lines += ["", *text_table(rows, left=1)]
+        among = f"{s['nbest']} hypotheses" if "nbest" in s else "the lattices' paths"
+        remarks = f"{s['oracle_errors']} of {s['words']}", f"the best of {among}"
+        found.append(Headline("Oracle error", percent(s["oracle_wer"]), remarks))
+    return found
+
+
+def group_table(column: str, groups: Mapping[str, Summary], level: str = "word") -> Table:
+    def row(value: str, group: Summary) -> list[str]:
+        counts = (str(group[key]) for key in ("sentences", "words", *KINDS))
+        return [value or "(none)", *counts, percent(group["wer"]), interval_text(group["wer_interval"])]
+
+    header = [column, "sentences", f"{level}s", "sub", "del", "ins", "error", "95% interval"]
+    return Table(header, [row(*each) for each in groups.items()])
+
+
+def summary_text(summary: Summary, level: str) -> str:
+    if "second" not in summary:
+        return _system_text(summary, level)
+    lines = []
+    for system in (summary, summary["second"]):
+        indented = (f"  {line}".rstrip() for line in _system_text(system, level).split("\n"))
+        lines += [system["hypotheses"], *indented, ""]
+    return "\n".join(lines + _comparison_lines(summary))
+
+
+def _system_text(s: Summary, level: str) -> str:
+    lines = [f"{each.title:<15}{each.value:>7}  ({'; '.join(each.remarks)})" for each in headlines(s, level)]
+    lines.insert(1, " " * 24 + ", ".join(f"{kind} {s[kind]}" for kind in KINDS))
+    tables = [group_table(column, groups, level) for column, groups in s.get("by", {}).items()]
     if s.get("confusions"):
-        rows = [["reference", "hypothesis", "count"]]
-        rows += [
+        rows = [
             [c["reference"] or "(inserted)", c["hypothesis"] or "(deleted)", str(c["count"])]
             for c in s["confusions"]
         ]
-        lines += ["", *text_table(rows, left=2)]
-    return lines
+        tables.append(Table(["reference", "hypothesis", "count"], rows, left=2))
+    return "\n\n".join(["\n".join(lines), *map(str, tables)])
 
 
 def _comparison_lines(summary: Summary) -> list[str]:

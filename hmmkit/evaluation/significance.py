@@ -1,9 +1,12 @@
-"""How far an error rate can be trusted, and whether two systems differ. Rates are in percent."""
+"""How far an error rate can be trusted, and whether two systems differ. Rates are in percent.
+
+scipy.stats has some of these, but takes longer to import than `score` takes to run.
+"""
 
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 Interval = tuple[float, float]
 
@@ -11,8 +14,7 @@ _Z = 1.959963984540054  # the normal quantile for 95%
 _RESAMPLES = 10_000
 
 
-@dataclass(frozen=True)
-class Comparison:
+class Comparison(NamedTuple):
     """Two systems on the same utterances. `test` names the test that `p_value` comes from."""
 
     difference: float | None  # the second's error rate less the first's
@@ -23,10 +25,7 @@ class Comparison:
     bootstrap_p: float
     test: str
     p_value: float
-
-    @property
-    def significant(self) -> bool:
-        return self.p_value < 0.05
+    significant: bool  # at the 5% level
 
 
 def wilson_interval(errors: float, total: float) -> Interval:
@@ -106,6 +105,7 @@ def compare_errors(
     interval, bootstrap_p = paired_bootstrap([b - a for a, b in pairs], words, seed=seed)
     mcnemar_p = mcnemar(only_first, only_second)
     isolated = max(*first, *second, *words) <= 1
+    test, p_value = ("mcnemar", mcnemar_p) if isolated else ("bootstrap", bootstrap_p)
     total = sum(words)
     return Comparison(
         difference=100 * (sum(second) - sum(first)) / total if total else None,
@@ -114,6 +114,7 @@ def compare_errors(
         only_second_wrong=only_second,
         mcnemar_p=mcnemar_p,
         bootstrap_p=bootstrap_p,
-        test="mcnemar" if isolated else "bootstrap",
-        p_value=mcnemar_p if isolated else bootstrap_p,
+        test=test,
+        p_value=p_value,
+        significant=p_value < 0.05,
     )

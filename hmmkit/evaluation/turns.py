@@ -12,9 +12,8 @@ from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels, Segment, Track, Transcript, Turn
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import refuse
+from hmmkit.evaluation.test_set import Systems
 from hmmkit.formats.recordings import parts_of, shifted
-
-Systems = Sequence[tuple[str, Labels]]  # each one's name and hypotheses
 
 
 def on_tracks(hypotheses: Labels, truth: Labels) -> Labels:

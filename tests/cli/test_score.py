@@ -67,6 +67,21 @@ def test_strange_ids_and_missing_text_are_refused_together(run, tmp_path):
     assert "bare.tsv: no text for 'a'" in message and "'b', 'c', 'd'" in message
 
 
+@pytest.mark.parametrize(
+    ("options", "field", "count"),
+    [
+        ("", "errors", 0),
+        ("--language en", "errors", 2),
+        ("--ignore IŞIK", "words", 2),
+        ("--words Işık,KAPI", "words", 2),
+    ],
+)
+def test_case_follows_the_language_in_texts_and_options(run, tmp_path, options, field, count):
+    (tmp_path / "r.trn").write_text("Işık İzmir KAPI (u)\n", encoding="utf-8")
+    (tmp_path / "h.trn").write_text("ışık izmir kapı (u)\n", encoding="utf-8")
+    assert score(run, "r.trn", "h.trn", *options.split())[field] == count
+
+
 def test_row(run):
     cells = run("score", "ref.tsv", "hyp.txt", "--row", "sl+vt", "official").stdout.split("\t")
     assert cells[:5] == ["sl+vt", "official", "3", "5", "60.00"]

@@ -3,7 +3,6 @@ import pytest
 import soundfile
 
 from hmmkit import Labels, Segment, Transcript, save_labels
-from hmmkit.evaluation import alignment_plot
 
 pytest.importorskip("matplotlib")
 pytestmark = pytest.mark.usefixtures("recording")
@@ -29,7 +28,7 @@ def recording(in_tmp_path):
 )
 def test_labels_lie_over_their_sound(run, monkeypatch, options, span, texts, middle, kilohertz):
     figures = []
-    monkeypatch.setattr(alignment_plot, "save_figure", lambda figure, _: figures.append(figure))
+    monkeypatch.setattr("hmmkit.evaluation.plot.save_figure", lambda figure, *_: figures.append(figure))
     run("plot", "talk.labels", "--audio", "talk.wav", *options, "-o", "a.png")
     *rows, picture = figures[0].axes
     assert [[text.get_text().replace("\\", "") for text in row.texts] for row in rows] == texts

@@ -6,7 +6,7 @@ import pytest
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
-from hmmkit.evaluation import boundaries
+from hmmkit.evaluation import boundaries, test_set
 from hmmkit.evaluation.boundaries import score_boundaries
 from hmmkit.formats.load_labels import save_labels
 from hmmkit.formats.phone_map import load_phone_map
@@ -134,6 +134,6 @@ def test_a_long_recording_is_matched_in_parts(monkeypatch):
     said = [Segment("word", f"w{n % 7}", n, n + 0.5) for n in range(60)]
     heard = [Segment("word", s.label, s.start + 0.01, s.end) for s in said if s.start != 40]
     truth, found = (Labels((Transcript("u", tuple(each)),)) for each in (said, heard))
-    [score] = score_boundaries([Utterance("u")], truth, [("found", found)])
+    [score] = score_boundaries(test_set.TestSet([Utterance("u")], truth, [("found", found)]))
     [matched] = score.levels["word"]
     assert matched.errors == {n: pytest.approx((0.01, 0)) for n in range(60) if n != 40}

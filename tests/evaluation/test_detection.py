@@ -109,7 +109,7 @@ def test_a_table_with_numbers_in_the_same_columns_is_still_a_table(run, tmp_path
 def test_the_report_draws_the_curve_and_plays_the_errors(run, tmp_path):
     run("report", "ref.tsv", "spotted", "-o", "report.html")
     page = Page(tmp_path / "report.html")
-    assert {"33.33%", "200.00", "false alarms an hour", "stop · at 3.00 s · confidence 0.80"} <= set(
+    assert {"33.33%", "200.00 an hour", "false alarms an hour", "stop · at 3.00 s · confidence 0.80"} <= set(
         page.texts
     )
     dots = [(float(dot["cx"]), float(dot["cy"])) for dot in page.all("circle")]

@@ -10,7 +10,8 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from hmmkit.evaluation import scoring
 from hmmkit.evaluation.edit_distance import align_words
-from hmmkit.evaluation.scoring import compare, score_labels
+from hmmkit.evaluation.score_summary import summarise
+from hmmkit.evaluation.scoring import score_labels
 
 
 def transcript(name, text, rank=1, level="word"):
@@ -52,7 +53,7 @@ def test_counts_equal_those_of_hresults_and_sclite_on_an4(data):
     texts = [re.findall(r"(?m)^(.*)\(", (folder / name).read_text()) for name in ("ref.trn", "hyp.trn")]
     score = score_texts(*texts)
     assert counts(score) == (773, 49, 5, 14)
-    assert (score.sentence_errors, len(score.utterances)) == (46, 130)
+    assert (summarise([score])["sentence_errors"], len(score.utterances)) == (46, 130)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +81,7 @@ def test_case_and_fillers_can_be_ignored():
 def test_oracle_takes_the_best_of_each_list():
     labels = Labels((transcript("u", "a b", 2), transcript("u", "x y", 1), transcript("v", "z")))
     score = score_labels([Utterance("u", text="a b"), Utterance("v", text="c")], labels)
-    assert (score.errors, score.oracle_errors, score.nbest) == (3, 1, 2)
+    assert summarise([score]).items() >= {"errors": 3, "oracle_errors": 1, "nbest": 2}.items()
 
 
 def test_phones_are_scored_without_silence():
@@ -94,9 +95,7 @@ def test_a_long_recording():
     assert counts(score_texts([" ".join(words)], [" ".join(heard)])) == (3000, 0, 30, 0)
 
 
-def test_refusals(monkeypatch):
-    with pytest.raises(InputError, match="different utterances"):
-        compare(score_texts(["a"], ["a"]), score_texts(["a", "b"], ["a", "b"]))
+def test_too_long_an_utterance_is_refused(monkeypatch):
     monkeypatch.setattr(scoring, "MAX_CELLS", 3)
     with pytest.raises(InputError, match="too many words"):
         score_texts(["a b"], ["a c"])

@@ -11,7 +11,9 @@ import pytest
 
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.utterance import Utterance
-from hmmkit.evaluation.scoring import load_test, score_test
+from hmmkit.evaluation.load_test import load_test
+from hmmkit.evaluation.scoring import score_test
+from hmmkit.evaluation.test_set import Scoring
 from hmmkit.formats.load_labels import load_labels, save_labels
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
@@ -108,6 +110,6 @@ def test_the_counts_are_sclite_s(seed):
         r"\| Sum .*", subprocess.run(command, capture_output=True, text=True, check=True).stdout
     )
     sentences, words, _, *errors = list(map(int, re.findall(r"\d+", total[0])))[:6]
-    [score] = score_test(load_test("ref.stm", ["hyp.ctm"]))
+    [score] = score_test(load_test(Path("ref.stm"), [Path("hyp.ctm")], Scoring()))
     assert (len(score.utterances), score.words) == (sentences, words)
     assert [score.substitutions, score.deletions, score.insertions] == errors

@@ -1,12 +1,13 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
 from hmmkit.evaluation.validation.audio_checks import clipped_share, measure
-from hmmkit.evaluation.validation.validate import validate
+from hmmkit.evaluation.validation.validate import Validation, validate
 from tests.toy import tune, tune_corpus
 
 LEXICON = "rise lo mid hi\nfall hi mid lo\nhill lo hi lo\n"
@@ -27,6 +28,10 @@ def add(*rows):
 
 def record(name, words, seed=1, rate=8000):
     soundfile.write(name, tune(np.random.default_rng(seed), words.split(), rate), rate)
+
+
+def checked(corpus, **options):
+    return validate([Path(corpus)], Validation(**options))
 
 
 def places(findings):
@@ -55,7 +60,7 @@ def test_every_fault_of_audio_is_found_at_its_line(here, model):
     soundfile.write("short.wav", tune(rng, ["rise"], pause=0)[:300], 8000)
     names = ["absent.wav", "corrupt.wav", "empty.wav", "clipped.wav", "zeros.wav", "hiss.wav", "copy.flac"]
     add(*((name, "rise") for name in [*names, "wide.wav", "short.wav"]))
-    found = validate("corpus.tsv", model=model, margin=1e9)
+    found = checked("corpus.tsv", model=model, margin=1e9)
     errors = {26: "missing-audio", 27: "corrupt-audio", 28: "empty-audio"}
     warnings = {29: "clipped", 30: "silent", 31: "silent", 32: "duplicate-audio", 33: "mixed-rates"}
     (errors if model else warnings)[34] = "too-short"
@@ -67,7 +72,7 @@ def test_every_fault_of_audio_is_found_at_its_line(here, model):
 def test_a_duplicate_with_other_words_is_an_error(here):
     shutil.copy("corpus0.wav", "again.wav")
     add(("again.wav", "fall"))
-    [error] = validate("corpus.tsv").errors
+    [error] = checked("corpus.tsv").errors
     assert error.check == "duplicate-audio" and "corpus0.wav (corpus.tsv:2)" in error.message
 
 
@@ -103,7 +108,7 @@ def test_faults_in_every_file_are_listed_in_one_run(run, here):
 def test_an_unreadable_file_hides_no_other_and_invents_no_faults(here):
     add(("absent.wav", "rise"))
     (here / "g").write_text("( rise |")
-    found = validate("corpus.tsv", lexicon="absent.dic", grammar="g", model="corpus.feats")
+    found = checked("corpus.tsv", lexicon="absent.dic", grammar="g", model="corpus.feats")
     assert {each.check for each in found.findings} == {
         "missing-audio",
         "bad-lexicon",
@@ -113,7 +118,7 @@ def test_an_unreadable_file_hides_no_other_and_invents_no_faults(here):
     assert len(found.not_checked) == 3
     (here / "words.dic").write_text(LEXICON)
     (here / "g").write_text("( rise | stop )")
-    found = validate("absent.tsv", lexicon="words.dic", grammar="g")
+    found = checked("absent.tsv", lexicon="words.dic", grammar="g")
     assert [each.check for each in found.findings] == ["bad-corpus", "grammar-word"]
 
 
@@ -121,7 +126,7 @@ def test_warnings_fail_only_when_strict(run, here):
     record("a.wav", "rise")
     record("b.wav", "rise", seed=2)
     add(("a.wav", "Rise."), ("b.wav", ""))
-    checks = [(each.line, each.check) for each in validate("corpus.tsv").findings]
+    checks = [(each.line, each.check) for each in checked("corpus.tsv").findings]
     assert sorted(checks) == [(27, "no-transcript")]  # "Rise." is the word "rise"
     run("validate", "corpus.tsv")
     run("validate", "corpus.tsv", "--strict", code=1)
@@ -129,13 +134,13 @@ def test_warnings_fail_only_when_strict(run, here):
 
 def test_rare_phones_count_when_there_is_a_lexicon(here):
     (here / "words.dic").write_text(LEXICON.replace("lo hi lo", "lo top lo"))
-    [warning] = validate("corpus.tsv", lexicon="words.dic", min_examples=9).findings
+    [warning] = checked("corpus.tsv", lexicon="words.dic", min_examples=9).findings
     assert "'top' has only 8 examples (in 'hill')" in warning.message
 
 
 def test_transcripts_that_the_grammar_cannot_give(here):
     (here / "g").write_text("( SENT-START ( rise | fall fall ) SENT-END )")
-    assert places(validate("corpus.tsv", grammar="g").findings) == [
+    assert places(checked("corpus.tsv", grammar="g").findings) == [
         ("corpus.tsv", 4, "outside-grammar"),
         ("corpus.tsv", 3, "outside-grammar"),
     ]
@@ -146,7 +151,7 @@ def test_a_models_missing_phones_and_words(here):
     for seed, word in enumerate(["up", "down", "left"]):
         record(f"{word}.wav", "rise", seed=seed + 1)
         add((f"{word}.wav", word))
-    found = validate("corpus.tsv", model="words.hmm", lexicon="more.dic", min_examples=0)
+    found = checked("corpus.tsv", model="words.hmm", lexicon="more.dic", min_examples=0)
     assert places(found.errors) == [
         ("corpus.tsv", 28, "unknown-word"),
         ("more.dic", 2, "phone-without-model"),
@@ -157,19 +162,19 @@ def test_a_models_missing_phones_and_words(here):
 def test_a_wrong_label_is_named_with_the_word_that_was_heard(here):
     record("a.wav", "hill")
     add(("a.wav", "fall"))
-    [warning] = validate("corpus.tsv", model="words.hmm").findings
+    [warning] = checked("corpus.tsv", model="words.hmm").findings
     assert (warning.line, warning.utterance) == (26, "a.wav")
     assert "sounds like 'hill' but is labelled 'fall'" in warning.message
 
 
 def test_a_wrong_or_missing_word_of_a_sentence_is_found(here):
     table = tune_corpus(here, ["rise fall hill", "hill hill rise", "fall rise fall"], "said", seed=3)
-    assert not validate(table, model="words.hmm", min_examples=0).findings
+    assert not checked(table, model="words.hmm", min_examples=0).findings
     (here / "wrong.txt").write_text("said0\trise fall hill\nsaid1\thill fall rise\nsaid2\tfall fall\n")
-    wrong, missing = validate(table, model="words.hmm", labels="wrong.txt", min_examples=0).findings
+    wrong, missing = checked(table, model="words.hmm", labels="wrong.txt", min_examples=0).findings
     assert wrong.utterance == "said1" and "like 'hill' from" in wrong.message
     assert missing.utterance == "said2" and "labelled nothing" in missing.message
 
 
 def test_real_speech_raises_no_false_alarm(data):
-    assert not validate(data / "korean-digits", jobs=1).findings
+    assert not checked(data / "korean-digits", jobs=1).findings

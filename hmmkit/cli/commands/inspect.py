@@ -45,9 +45,9 @@ def command(files: tuple[Path, ...], values: str | None, tree: str | None, **giv
         _print_values(files, values, where, encoding, as_json)
     elif given["front_end"]:
         from hmmkit.evaluation.inspection import front_end_of
-        from hmmkit.formats.front_end_toml import front_end_toml
+        from hmmkit.formats.front_end_toml import format_toml
 
-        click.echo(front_end_toml(front_end_of(files[0], encoding=encoding)), nl=False)
+        click.echo(format_toml(front_end_of(files[0], encoding=encoding)), nl=False)
     elif of_one_file:
         _print_part_of_model(files[0], tree, encoding)
     else:
@@ -58,12 +58,15 @@ def _print_values(
     files: tuple[Path, ...], column: str, where: tuple[str, ...], encoding: str | None, as_json: bool
 ) -> None:
     from hmmkit.data.corpus import select
-    from hmmkit.evaluation.columns import distinct_values
+    from hmmkit.evaluation.test_set import grouped
     from hmmkit.formats.load_labels import load_utterances
 
     utterances = [utterance for path in files for utterance in load_utterances(path, encoding=encoding)]
-    values = distinct_values([utterances[index] for index in select(utterances, where)], column)
-    click.echo(_json(values) + "\n" if as_json else "".join(f"{value}\n" for value in values), nl=False)
+    chosen = [utterances[index] for index in select(utterances, where)]
+    values = [value for value in grouped(chosen, chosen, column.lower(), "--values") if value]
+    click.echo(
+        options.json_text(values) + "\n" if as_json else "".join(f"{value}\n" for value in values), nl=False
+    )
 
 
 def _print_part_of_model(path: Path, tree: str | None, encoding: str | None) -> None:
@@ -90,13 +93,7 @@ def _print_facts(
         with problems:
             found.append(describe_file(path, where=where, encoding=encoding))
     if found and as_json:
-        click.echo(_json(found if len(files) > 1 else found[0]))
+        click.echo(options.json_text(found if len(files) > 1 else found[0]))
     elif found:
         click.echo("\n\n".join(map(facts_text, found)))
     problems.refuse()
-
-
-def _json(value: object) -> str:
-    import json
-
-    return json.dumps(value, indent=2, ensure_ascii=False)

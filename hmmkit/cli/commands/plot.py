@@ -20,9 +20,7 @@ from hmmkit.errors import UsageError
 @click.option("--title", default="", help="Shown above the plot.")
 @outputs.required("picture")
 @options.encoding
-def command(
-    table: Path, output: Path, audio: Path | None, start: float, end: float | None, **given: Any
-) -> None:
+def command(table: Path, output: Path, audio: Path | None, encoding: str | None, **given: Any) -> None:
     """Plot an alignment, or columns of a table (needs the plot extra).
 
     \b
@@ -30,15 +28,16 @@ def command(
       hmmkit plot talk.TextGrid --audio talk.wav --start 10 -o talk.png
       hmmkit plot results.tsv -x test -y error_rate --series system -o curves.png
     """
+    from hmmkit.evaluation.plot import plot_alignment, plot_table, save_figure
+
     if audio is not None:
-        from hmmkit.evaluation.alignment_plot import plot_alignment
-
         refuse_options(["x", "y", "series", "log_x"], "with --audio")
-        common = {name: given[name] for name in ("title", "encoding")}
-        return plot_alignment(table, audio, output, start=start, end=end, **common)
-    from hmmkit.evaluation.plot import plot_table
-
-    refuse_options(["start", "end"], "without --audio")
-    if not (given["x"] and given["y"]):
-        raise UsageError("give -x and -y to plot a table, or --audio to plot an alignment")
-    plot_table(table, output, **given)
+        figure = plot_alignment(table, audio, given["start"], given["end"], encoding)
+    else:
+        refuse_options(["start", "end"], "without --audio")
+        if not (given["x"] and given["y"]):
+            raise UsageError("give -x and -y to plot a table, or --audio to plot an alignment")
+        figure = plot_table(
+            table, given["x"], given["y"], given["series"], log_x=given["log_x"], encoding=encoding
+        )
+    save_figure(figure, output, given["title"])

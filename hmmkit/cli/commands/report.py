@@ -1,9 +1,13 @@
+import logging
 from pathlib import Path
 from typing import Any
 
 import click
 
-from hmmkit.cli import options, outputs
+from hmmkit.cli import options, outputs, training
+from hmmkit.errors import counted
+
+log = logging.getLogger(__name__)
 
 
 @click.command("report")
@@ -20,8 +24,8 @@ from hmmkit.cli import options, outputs
     show_default=True,
     help="The utterances to show and play.",
 )
-@click.option("--ignore", metavar="WORD", multiple=True, help="Drop this word from both sides. Repeatable.")
-@click.option("--ignore-case", is_flag=True, help="Ignore case even where it tells two words apart.")
+@options.ignore
+@options.ignore_case
 @options.detection
 @options.keywords
 @outputs.required("html")
@@ -29,7 +33,7 @@ from hmmkit.cli import options, outputs
 @options.language
 @options.where
 @options.encoding
-def command(output: Path, **given: Any) -> None:
+def command(reference: Path, hypotheses: Path, output: Path, **given: Any) -> None:
     """Write a web page that shows a run's errors.
 
     The one file holds the error with its interval, the confusion matrix, errors by speaker, training curves,
@@ -40,6 +44,14 @@ def command(output: Path, **given: Any) -> None:
     Example:
       hmmkit report test.tsv hyp.labels --model words.hmm -o report.html
     """
-    from hmmkit.evaluation.report.page import write_report
+    from hmmkit.evaluation.report.page import report_page
+    from hmmkit.evaluation.test_set import Scoring
 
-    write_report(output, **given)
+    settings, by = training.settings_from(Scoring, given), [column.lower() for column in given["by"]]
+    page = report_page(reference, hypotheses, settings, model=given["model"], by=by, worst=given["worst"])
+    outputs.emit(output, page)
+    if recordings := page.count("<audio "):
+        log.warning(
+            f"{output}: holds the audio of {counted(recordings, 'recording')}, which anyone who gets the "
+            "page can play; --worst 0 leaves it out"
+        )

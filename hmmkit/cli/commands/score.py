@@ -5,8 +5,6 @@ import click
 
 from hmmkit.cli import options, training
 
-_NOT_FOR_BOUNDARIES = ("confusions", "normalise", "detection", "words")
-
 
 @click.command("score")
 @click.argument("reference", type=options.PATH)
@@ -20,8 +18,8 @@ _NOT_FOR_BOUNDARIES = ("confusions", "normalise", "detection", "words")
 )
 @click.option("--by", metavar="COLUMN", help="Also score each value of a column, such as speaker.")
 @click.option("--confusions", is_flag=True, help="List the errors, commonest first.")
-@click.option("--ignore", metavar="WORD", multiple=True, help="Drop this word from both sides. Repeatable.")
-@click.option("--ignore-case", is_flag=True, help="Ignore case even where it tells two words apart.")
+@options.ignore
+@options.ignore_case
 @click.option(
     "--normalise",
     is_flag=True,
@@ -64,59 +62,43 @@ def command(reference: Path, hypotheses: Path, second: Path | None, as_json: boo
       hmmkit score test.tsv spotted.labels --by keyword
       hmmkit score reference/ aligned/ --boundaries
     """
-    import json
-
-    from hmmkit.evaluation import score_summary
-    from hmmkit.evaluation.scoring import load_test, score_test
-
-    row, by, confusions, words = (given[name] for name in ("row", "by", "confusions", "words"))
-    if row and (second or as_json or by or confusions):
-        raise click.UsageError("--row takes one file of hypotheses, and no --json, --by or --confusions")
-    files = {name: given[name] for name in ("where", "labels", "ignore", "encoding", "language")}
-    systems = [hypotheses, second] if second else [hypotheses]
-    if given["boundaries"]:
-        training.refuse_options(_NOT_FOR_BOUNDARIES, "with --boundaries")
-        return _score_boundaries(reference, systems, as_json, given)
-    training.refuse_options(("phone_map",), "without --boundaries")
-    test = load_test(reference, systems, detection=given["detection"] or bool(words), **files)
-    if test.detection:
-        from hmmkit.evaluation import detection_summary
-        from hmmkit.evaluation.detection import score_detections
-
-        training.refuse_options(("level", "confusions", "ignore", "normalise"), "when scoring detection")
-        found = score_detections(test, words)
-        if row:
-            return click.echo(detection_summary.detection_row(found, *row))
-        summary = detection_summary.summarise_detection(found, by=by)
-        text = detection_summary.detection_text(summary)
-    else:
-        if given["level"] == "phone":
-            training.refuse_options(("normalise",), "when scoring phones")
-        how = {name: given[name] for name in ("level", "ignore", "ignore_case", "normalise")}
-        scores = score_test(test, **how)
-        if row:
-            return click.echo(score_summary.result_row(scores[0], *row))
-        summary = score_summary.summarise(scores, by=by, confusions=confusions, seed=given["seed"])
-        text = score_summary.summary_text(summary, level=given["level"])
-    click.echo(json.dumps(summary, indent=2, ensure_ascii=False) if as_json else text)
-
-
-def _score_boundaries(reference: Path, systems: list[Path], as_json: bool, given: dict[str, Any]) -> None:
-    import json
-
+    from hmmkit.evaluation import boundary_summary, detection_summary, score_summary
     from hmmkit.evaluation.boundaries import score_boundaries
-    from hmmkit.evaluation.boundary_summary import boundary_row, boundary_text, summarise_boundaries
-    from hmmkit.evaluation.load_alignments import load_alignments
+    from hmmkit.evaluation.detection import score_detections
+    from hmmkit.evaluation.figures import result_row
+    from hmmkit.evaluation.load_test import load_alignments, load_test
+    from hmmkit.evaluation.scoring import score_test
+    from hmmkit.evaluation.test_set import Scoring
     from hmmkit.formats.phone_map import load_phone_map
 
-    phone_map = given["phone_map"] and load_phone_map(given["phone_map"], given["encoding"])
-    test = load_alignments(
-        reference, systems, **{name: given[name] for name in ("where", "labels", "encoding", "language")}
-    )
-    scores = score_boundaries(
-        test.utterances, test.truth, test.systems, phone_map=phone_map, ignore=given["ignore"]
-    )
-    if given["row"]:
-        return click.echo(boundary_row(scores[0], given["level"], *given["row"]))
-    summary = summarise_boundaries(scores, by=given["by"], seed=given["seed"])
-    click.echo(json.dumps(summary, indent=2, ensure_ascii=False) if as_json else boundary_text(summary))
+    row, confusions, seed, by = given["row"], given["confusions"], given["seed"], given["by"]
+    if row and (second or as_json or by or confusions):
+        raise click.UsageError("--row takes one file of hypotheses, and no --json, --by or --confusions")
+    settings, columns = training.settings_from(Scoring, given), [] if by is None else [by.lower()]
+    systems = [hypotheses, second] if second else [hypotheses]
+    if not given["boundaries"]:
+        training.refuse_options(["phone_map"], "without --boundaries")
+    if given["boundaries"]:
+        training.refuse_options(["confusions", "normalise", "detection", "words"], "with --boundaries")
+        phone_map = given["phone_map"] and load_phone_map(given["phone_map"], settings.encoding)
+        aligned = score_boundaries(load_alignments(reference, systems, settings), phone_map)
+        if row:
+            return click.echo(result_row(row, *boundary_summary.row_counts(aligned[0], settings.level)))
+        summary = boundary_summary.summarise(aligned, *columns, seed=seed)
+        text = boundary_summary.summary_text(summary)
+    elif (test := load_test(reference, systems, settings)).settings.detection:
+        training.refuse_options(["level", "confusions", "ignore", "normalise"], "when scoring detection")
+        found = score_detections(test)
+        if row:
+            return click.echo(result_row(row, *detection_summary.row_counts(found)))
+        summary = detection_summary.summarise(found, columns)
+        text = detection_summary.summary_text(summary)
+    else:
+        if settings.level == "phone":
+            training.refuse_options(["normalise"], "when scoring phones")
+        scores = score_test(test)
+        if row:
+            return click.echo(result_row(row, scores[0].errors, scores[0].words, scores[0].interval))
+        summary = score_summary.summarise(scores, columns, confusions=confusions, seed=seed)
+        text = score_summary.summary_text(summary, settings.level)
+    click.echo(options.json_text(summary) if as_json else text)

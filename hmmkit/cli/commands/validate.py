@@ -1,8 +1,9 @@
+from pathlib import Path
 from typing import Any
 
 import click
 
-from hmmkit.cli import options
+from hmmkit.cli import options, training
 from hmmkit.errors import UsageError
 
 
@@ -30,7 +31,7 @@ from hmmkit.errors import UsageError
 @options.where
 @options.jobs
 @options.encoding
-def command(strict: bool, as_json: bool, grammar: Any, lm: Any, **given: Any) -> None:
+def command(corpus: Path, more: tuple[Path, ...], strict: bool, as_json: bool, **given: Any) -> None:
     """List the problems of a corpus: bad audio, OOV words, wrong labels.
 
     CORPUS is a table, a folder, features, or recordings and their transcripts. An error would stop a command
@@ -41,14 +42,12 @@ def command(strict: bool, as_json: bool, grammar: Any, lm: Any, **given: Any) ->
       hmmkit validate train.tsv --lexicon words.dic --grammar commands.gram
       hmmkit validate new.tsv --model words.hmm --json
     """
-    import json
+    from hmmkit.evaluation.validation.validate import Validation, validate
 
-    from hmmkit.evaluation.validation.validate import validate
-
-    if grammar and lm:
+    if given["grammar"] and given["lm"]:
         raise UsageError("give only one of --grammar and --lm")
-    given["corpus"] = [given["corpus"], *given.pop("more")]
-    result = validate(grammar=grammar or lm, **{k: v for k, v in given.items() if v is not None})
-    click.echo(json.dumps(result.to_dict(), indent=2, ensure_ascii=False) if as_json else str(result))
+    settings = training.settings_from(Validation, given | {"grammar": given["grammar"] or given["lm"]})
+    result = validate([corpus, *more], settings)
+    click.echo(options.json_text(result.to_dict()) if as_json else str(result))
     if result.errors or (strict and result.warnings):
         raise click.exceptions.Exit(1)

@@ -1,8 +1,8 @@
-"""The report's charts: the confusion matrix, error bars and training curves."""
+"""The report's charts: the confusion matrix, error bars, training curves and the DET curve."""
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -11,10 +11,13 @@ from hmmkit.evaluation.edit_distance import Pair
 from hmmkit.evaluation.report.markup import tag
 from hmmkit.evaluation.significance import Interval
 
+LEFT, RIGHT = 60, 890  # of a chart as wide as the page
 MATRIX_WORDS = 25
 _MEASURES = ("likelihood", "errors")  # the ends of their names
 _OTHER = " other"  # no word holds a space
 _TITLES = {_OTHER: "(other)", None: "(none)"}
+
+Scale = Callable[[float], float]  # from a value to its place in a chart
 
 
 def matrix_words(pairs: Mapping[Pair, int]) -> list[str]:
@@ -92,42 +95,40 @@ def det_curve(points: Sequence[tuple[float, float, float]], unit: str) -> Elemen
 
     Both axes are logarithmic, with a place for zero before their first decade.
     """
-    left, right, top, bottom = 70, 880, 14, 330
+    top, bottom = 14, 330
 
-    def axis(
-        values: Sequence[float], first: float, last: float
-    ) -> tuple[Callable[[float], float], list[float]]:
+    def axis(values: Iterable[float], first: float, last: float) -> tuple[Scale, list[float]]:
         logs = [math.log10(value) for value in values if value] or [0.0]
         low = math.floor(min(logs))
         high = max(math.ceil(max(logs)), low + 1)
+        place, steps = (
+            scale(low, high, first + 0.08 * (last - first), last),
+            (1, 2, 5) if high - low < 4 else (1,),
+        )
+        marks = [0, *(step * 10.0**power for power in range(low, high) for step in steps), 10.0**high]
+        return lambda value: place(math.log10(value)) if value else first, marks
 
-        def place(value: float) -> float:
-            share = 0.08 + 0.92 * (math.log10(value) - low) / (high - low) if value else 0.0
-            return first + (last - first) * share
-
-        steps = (1, 2, 5) if high - low < 4 else (1,)
-        return place, [0, *(step * 10.0**power for power in range(low, high) for step in steps), 10.0**high]
-
-    x, across = axis([false_alarms for *_, false_alarms in points], left, right)
-    y, up = axis([missed for _, missed, _ in points], bottom, top)
-    parts = [tag("text", unit, x=(left + right) // 2, y=bottom + 36)]
-    parts.append(tag("text", "missed", transform=f"translate(14 {(top + bottom) // 2}) rotate(-90)"))
-    for value in across:
-        parts.append(tag("path", d=f"M{x(value):.1f} {top}V{bottom}", class_="grid"))
-        parts.append(tag("text", f"{value:g}", x=x(value), y=bottom + 18))
-    for value in up:
-        parts.append(tag("path", d=f"M{left} {y(value):.1f}H{right}", class_="grid"))
-        parts.append(tag("text", f"{value:g}%", x=left - 8, y=y(value) + 4, class_="end"))
+    x, across = axis((false_alarms for *_, false_alarms in points), LEFT, RIGHT)
+    y, up = axis((missed for _, missed, _ in points), bottom, top)
     places = [(x(false_alarms), y(missed)) for _, missed, false_alarms in points]
-    parts.append(tag("polyline", points=" ".join(f"{a:.1f},{b:.1f}" for a, b in places), class_="line"))
-    drawn = {
-        (round(a / 3), round(b / 3)): (a, b, point) for (a, b), point in zip(places, points, strict=True)
-    }
-    parts += [
-        tag("circle", tag("title", f"threshold {point[0]:.4f}"), cx=a, cy=b, r=2.5, class_="dot")
-        for a, b, point in drawn.values()
+    parts = [
+        tag("text", "missed", transform=f"translate(12 {(top + bottom) // 2}) rotate(-90)"),
+        *(tag("path", d=f"M{x(value):.1f} {top}V{bottom}", class_="grid") for value in across),
+        *_axes(
+            {x(value): value for value in across}, {y(value): f"{value:g}%" for value in up}, unit, bottom
+        ),
+        *_line(places, [f"threshold {threshold:.4f}" for threshold, _, _ in points]),
     ]
-    return tag("svg", parts, viewBox="0 0 900 374", role="img", aria_label="DET curve", class_="wide")
+    return wide_chart("DET curve", bottom + 44, parts)
+
+
+def wide_chart(name: str, height: int, parts: Iterable[Element]) -> Element:
+    return tag("svg", parts, viewBox=f"0 0 900 {height}", role="img", aria_label=name, class_="wide")
+
+
+def scale(low: float, high: float, first: float = LEFT, last: float = RIGHT) -> Scale:
+    """Places the values from `low` to `high` evenly from `first` to `last`."""
+    return lambda value: first + (last - first) * (value - low) / (high - low)
 
 
 def ticks(low: float, high: float, most: int) -> list[float]:
@@ -139,39 +140,45 @@ def ticks(low: float, high: float, most: int) -> list[float]:
 
 def _curve(title: str, points: Sequence[tuple[str, int, float]]) -> Element:
     """The (command, components, value) of each pass, with a band for each command and mixture size."""
-    left, right, top, bottom = 60, 890, 6, 236
-    values = [value for *_, value in points]
+    top, bottom, values = 6, 236, [value for *_, value in points]
     room = (max(values) - min(values)) or max(1.0, abs(values[0]) / 10)
     low, high = min(values) - room * 0.06, max(values) + room * 0.25
-
-    def x(number: float) -> float:
-        return left + (right - left) * (number - 0.5) / len(points)
-
-    def y(value: float) -> float:
-        return bottom - (bottom - top) * (value - low) / (high - low)
-
+    x, y = scale(0.5, len(points) + 0.5), scale(low, high, bottom, top)
     bands, lines, first = [], [], 1
     for at, ((command, components), run) in enumerate(groupby(points, key=lambda point: point[:2])):
         places = [(x(number), y(value)) for number, (*_, value) in enumerate(run, first)]
         start, width = x(first - 0.5), x(first + len(places)) - x(first)
         names = [command, f"{components} components" if components > 1 else ""]
-        hint = tag("title", " ".join(names))
-        bands.append(
-            tag("rect", hint, x=start, y=top, width=width, height=bottom - top, class_=f"band{at % 2}")
-        )
+        box = {"x": start, "y": top, "width": width, "height": bottom - top}
+        bands.append(tag("rect", tag("title", " ".join(names)), class_=f"band{at % 2}", **box))
         lines += [
             tag("text", name, x=start + 4, y=top + 14 * row, class_="start")
             for row, name in enumerate(names, 1)
             if 0 < 6.3 * len(name) < width - 4
         ]
-        lines.append(tag("polyline", points=" ".join(f"{a:.1f},{b:.1f}" for a, b in places), class_="line"))
-        lines += [tag("circle", cx=a, cy=b, r=2.5, class_="dot") for a, b in places]
+        lines += _line(places, [f"pass {first + index}" for index in range(len(places))])
         first += len(places)
-    axes = [tag("text", "pass", x=(left + right) // 2, y=bottom + 32)]
-    for value in ticks(low, high, 6):
-        axes.append(tag("path", d=f"M{left} {y(value):.1f}H{right}", class_="grid"))
-        axes.append(tag("text", f"{value:.6g}", x=left - 6, y=y(value) + 4, class_="end"))
-    numbers = ticks(0.5, len(points) + 0.5, min(15, len(points)))
-    axes += [tag("text", f"{number:g}", x=x(number), y=bottom + 16) for number in numbers]
-    chart = tag("svg", bands, axes, lines, viewBox="0 0 900 274", role="img", class_="wide")
+    across = {x(number): number for number in ticks(0.5, len(points) + 0.5, min(15, len(points)))}
+    axes = _axes(across, {y(value): f"{value:.6g}" for value in ticks(low, high, 6)}, "pass", bottom)
+    chart = wide_chart(title, bottom + 38, [*bands, *axes, *lines])
     return tag("figure", tag("figcaption", title.capitalize()), chart)
+
+
+def _axes(
+    across: Mapping[float, float], up: Mapping[float, str], title: str, bottom: int
+) -> Iterator[Element]:
+    """The marks of both axes, given by their places; level grid lines; and the lower axis's title."""
+    yield tag("text", title, x=(LEFT + RIGHT) // 2, y=bottom + 34)
+    yield from (tag("text", f"{value:g}", x=x, y=bottom + 16) for x, value in across.items())
+    for y, text in up.items():
+        yield tag("path", d=f"M{LEFT} {y:.1f}H{RIGHT}", class_="grid")
+        yield tag("text", text, x=LEFT - 6, y=y + 4, class_="end")
+
+
+def _line(places: Sequence[tuple[float, float]], hints: Iterable[str]) -> Iterator[Element]:
+    """A line with a dot at each place. Of dots that would overlap, only the last is drawn."""
+    yield tag("polyline", points=" ".join(f"{x:.1f},{y:.1f}" for x, y in places), class_="line")
+    dots = {(round(x / 3), round(y / 3)): (x, y, hint) for (x, y), hint in zip(places, hints, strict=True)}
+    yield from (
+        tag("circle", tag("title", hint), cx=x, cy=y, r=2.5, class_="dot") for x, y, hint in dots.values()
+    )

@@ -2,13 +2,29 @@
 
 import io
 import struct
-import wave
 import zlib
+from dataclasses import replace
 
 import numpy as np
+import soundfile
+
+from hmmkit.data.utterance import Utterance
+from hmmkit.errors import InputError
+from hmmkit.frontend.audio import audio_info, read_utterance, resample
 
 _WINDOW, _RANGE = 0.016, 60.0  # seconds; dB from black to white
 _ROWS, _MAX_COLUMNS = 128, 1200
+
+
+def excerpt(utterance: Utterance, seconds: float) -> tuple[np.ndarray, int, bool]:
+    """Its first `seconds` at a rate that browsers play, that rate, and whether the end was cut off."""
+    if utterance.audio is None:
+        raise InputError("the reference names no recording")
+    start, end = utterance.start or 0.0, utterance.end or audio_info(utterance.audio).duration
+    samples, rate = read_utterance(replace(utterance, start=start, end=min(end, start + seconds)))
+    playable = min(max(rate, 8000), 16000)
+    resampled = resample(samples, rate, playable)
+    return (resampled if len(resampled) else samples), playable, end > start + seconds
 
 
 def spectrogram(samples: np.ndarray, rate: int) -> np.ndarray:
@@ -24,7 +40,7 @@ def spectrogram(samples: np.ndarray, rate: int) -> np.ndarray:
 
 
 def png(darkness: np.ndarray) -> bytes:
-    """A PNG, in 32 greys, of values [rows, columns] from 0 (white) to 1 (black)."""
+    """A PNG, in 32 greys, of values [rows, columns] from 0 (white) to 1 (black). It spares us Pillow."""
 
     def chunk(kind: bytes, body: bytes) -> bytes:
         return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
@@ -41,7 +57,5 @@ def wav(samples: np.ndarray, rate: int) -> bytes:
     centred = samples - samples.mean()
     gain = 0.7 / max(float(np.abs(centred).max()), 0.7 / 32)
     content = io.BytesIO()
-    with wave.open(content, "wb") as file:
-        file.setparams((1, 2, rate, len(samples), "NONE", ""))
-        file.writeframes(np.rint(32767 * gain * centred).astype(np.int16).tobytes())
+    soundfile.write(content, gain * centred, rate, format="WAV", subtype="PCM_16")
     return content.getvalue()

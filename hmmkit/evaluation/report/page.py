@@ -1,23 +1,25 @@
 """One self-contained HTML page for a run. It has no scripts, and loads nothing from elsewhere."""
 
 import logging
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from hmmkit.data.atomic import write_text
 from hmmkit.data.labels import Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, Problems, counted
 from hmmkit.evaluation.detection import score_detections
-from hmmkit.evaluation.figures import interval_text, percent
+from hmmkit.evaluation.figures import Headline, Summary, Table
+from hmmkit.evaluation.load_test import load_test
 from hmmkit.evaluation.report import charts
-from hmmkit.evaluation.report.detection_page import detection_page
-from hmmkit.evaluation.report.markup import corpus_folder, document, figure, table, tag
+from hmmkit.evaluation.report.detection_page import detection_sections
+from hmmkit.evaluation.report.markup import document, group_section, headline_section, note, section, tag
 from hmmkit.evaluation.report.utterance_report import Tiers, utterance_report
-from hmmkit.evaluation.scoring import LATTICES, Score, ScoredUtterance, load_test, score_test
-from hmmkit.evaluation.significance import wilson_interval
+from hmmkit.evaluation.score_summary import KINDS, group_table, headlines, summarise
+from hmmkit.evaluation.scoring import Score, ScoredUtterance, score_test
+from hmmkit.evaluation.test_set import Scoring
 from hmmkit.formats.load_model import load_model
 from hmmkit.frontend.audio import audio_info
 from hmmkit.frontend.extraction import featurize
@@ -27,156 +29,70 @@ from hmmkit.recognition.align import align
 
 log = logging.getLogger(__name__)
 
-WORST = 10
-_GROUPS, _CONFUSIONS = 100, 15  # rows of a table
-
-
-def write_report(
-    path: str | Path,
-    reference: str | Path,
-    hypotheses: str | Path,
-    *,
-    model: str | Path | None = None,
-    labels: str | Path | None = None,
-    where: Sequence[str] = (),
-    by: Sequence[str] = (),
-    worst: int = WORST,
-    ignore: Sequence[str] = (),
-    ignore_case: bool = False,
-    detection: bool = False,
-    words: Sequence[str] = (),
-    encoding: str | None = None,
-    language: str | None = None,
-) -> None:
-    """Score `hypotheses` as `score` does, and write the page."""
-    problems = Problems()
-    with problems:
-        hmms = None if model is None else load_model(model, encoding=encoding, language=language)
-    with problems:
-        detection = detection or bool(words)
-        test = load_test(
-            reference,
-            [hypotheses],
-            where=where,
-            labels=labels,
-            detection=detection,
-            encoding=encoding,
-            language=language,
-        )
-    problems.refuse()
-    if test.detection:
-        page = detection_page(score_detections(test, words), reference=str(reference), by=by, worst=worst)
-        return _write_page(path, page)
-    [score] = score_test(test, ignore=ignore, ignore_case=ignore_case)
-    if hmms is not None and score.source and hmms.fingerprint not in score.source:
-        log.warning(
-            "%s was not made with %s, whose curves and alignments the report shows", hypotheses, model
-        )
-    _write_page(path, report_page(score, reference=str(reference), model=hmms, by=by, worst=worst))
-
-
-def _write_page(path: str | Path, page: str) -> None:
-    write_text(path, page)
-    if recordings := page.count("<audio "):
-        log.warning(
-            "%s: holds the audio of %s, which anyone who gets the page can play; --worst 0 leaves it out",
-            *(path, counted(recordings, "recording")),
-        )
+_CONFUSIONS = 15  # that are listed
 
 
 def report_page(
-    score: Score,
-    *,
-    reference: str = "the reference",
-    model: Model | None = None,
-    by: Sequence[str] = (),
-    worst: int = WORST,
+    reference: Path, hypotheses: Path, settings: Scoring, *, model: Path | None, by: Sequence[str], worst: int
 ) -> str:
-    """The page as text. Times come from the scored labels, or else by alignment with `model`."""
-    if not by and any(scored.utterance.speaker for scored in score.utterances):
+    """Score `hypotheses` as `score` does. Times come from the labels, or else by alignment with `model`."""
+    problems, files = Problems(), [str(hypotheses), str(reference)]
+    with problems:
+        hmms = load_model(model, encoding=settings.encoding, language=settings.language) if model else None
+    with problems:
+        test = load_test(reference, [hypotheses], settings)
+    problems.refuse()
+    if test.settings.detection:
+        sections = detection_sections(score_detections(test), by, worst)
+        return document("Detection report", files, test.utterances, sections)
+    [score] = score_test(test)
+    if hmms and score.source and hmms.fingerprint not in score.source:
+        log.warning(f"{hypotheses} was not made with {model}, whose curves and alignments the report shows")
+    if not by and any(utterance.speaker for utterance in test.utterances):
         by = ["speaker"]
-    sources = f"{score.name} against {reference}" + (f", with {model.name}" if model else "")
-    sections = [
-        _figures(score),
-        _confusions(score),
-        *(_groups(score, column.lower()) for column in by),
-        _training(model),
-        _worst(score, model, worst) if worst else None,
-    ]
-    files = [score.name, reference, model.name if model else ""]
-    files += corpus_folder(scored.utterance for scored in score.utterances)
-    return document("Recognition report", score.name, sources, sections, files)
+    files += [hmms.name] if hmms else []
+    return document("Recognition report", files, test.utterances, _sections(score, hmms, by, worst))
 
 
-def _figures(score: Score) -> Element:
-    sentences, wrong = len(score.utterances), score.sentence_errors
-    kinds = {"substitution": score.substitutions, "deletion": score.deletions, "insertion": score.insertions}
-    figures = [
-        figure(
-            "Word error",
-            percent(score.wer),
-            f"95% interval {interval_text(score.interval)}",
-            f"{score.errors} of {counted(score.words, 'word')}",
-        ),
-        figure(
-            "Sentence error",
-            percent(100 * wrong / sentences),
-            f"95% interval {interval_text(wilson_interval(wrong, sentences))}",
-            f"{wrong} of {counted(sentences, 'utterance')}",
-        ),
-        figure("Errors", str(score.errors), *(counted(count, kind) for kind, count in kinds.items())),
-    ]
-    if score.nbest > 1 and score.words:
-        oracle = percent(100 * score.oracle_errors / score.words)
-        among = "the lattices' paths" if score.source == LATTICES else f"{score.nbest} hypotheses"
-        figures.append(figure("Oracle error", oracle, f"the best of {among}"))
-    if missing := sum(not scored.hypotheses for scored in score.utterances):
-        figures.append(figure("No hypothesis", str(missing), "their words count as deleted"))
-    return tag("section", figures, class_="figures")
+def _sections(score: Score, model: Model | None, by: Sequence[str], worst: int) -> Iterator[Element]:
+    summary = summarise([score], by)
+    kinds = [counted(summary[kind], kind.removesuffix("s")) for kind in KINDS]
+    figures = [*headlines(summary), Headline("Errors", str(score.errors), kinds)]
+    if summary["missing"]:
+        figures.append(Headline("No hypothesis", str(summary["missing"]), ["their words count as deleted"]))
+    yield headline_section(figures)
+    yield section("Confusion matrix", list(_confusions(score)) or tag("p", "No word was wrong."))
+    yield from (group_section(_with_bars(*each)) for each in summary.get("by", {}).items())
+    absent = f"{model.name} keeps no training curves." if model else "Give --model for training curves."
+    yield section("Training curves", charts.training_curves(model.history if model else ()) or note(absent))
+    if worst:
+        yield _worst(score, model, worst)
 
 
-def _confusions(score: Score) -> Element:
-    words = charts.matrix_words(score.pairs)
-    parts = []
-    if words:
+def _confusions(score: Score) -> Iterator[Element]:
+    if words := charts.matrix_words(score.pairs):
         vocabulary = len({word for pair in score.pairs for word in pair} - {None})
         if len(words) < vocabulary:
-            remark = f"The {len(words)} words of {vocabulary} with most errors. (other) pools the rest's."
-            parts.append(tag("p", remark, class_="note"))
-        parts.append(tag("div", charts.confusion_matrix(score.pairs, words), class_="scroll"))
+            yield note(f"The {len(words)} words of {vocabulary} with most errors. (other) pools the rest's.")
+        yield tag("div", charts.confusion_matrix(score.pairs, words), class_="scroll")
     if score.errors:
-        commonest = score.confusions[:_CONFUSIONS]
         items = (
             tag("li", f"{said or '(inserted)'} → {heard or '(deleted)'} ", tag("small", f"× {count}"))
-            for (said, heard), count in commonest
+            for (said, heard), count in score.confusions[:_CONFUSIONS]
         )
-        parts += [tag("h3", "Commonest errors"), tag("ol", items, class_="commonest")]
-    return tag("section", tag("h2", "Confusion matrix"), parts or tag("p", "No word was wrong."))
+        yield tag("h3", "Commonest errors")
+        yield tag("ol", items, class_="commonest")
 
 
-def _groups(score: Score, column: str) -> Element:
-    groups = sorted(score.by(column).items(), key=lambda item: -(item[1].wer or 0))
-    most = max(max(group.wer or 0, *(group.interval or (0, 0)), 1) for _, group in groups[:_GROUPS])
-
-    def row(value: str, group: Score) -> list[Element | str]:
-        rate, interval = group.wer, group.interval
-        counts = (len(group.utterances), group.words, group.substitutions, group.deletions, group.insertions)
-        bar = "" if rate is None or interval is None else charts.error_bar(rate, interval, most)
-        return [value or "(none)", *map(str, counts), percent(rate), interval_text(interval), bar]
-
-    header = [column, "utterances", "words", "sub", "del", "ins", "error", "95% interval", ""]
-    return tag(
-        "section",
-        tag("h2", f"Errors by {column}"),
-        tag("p", f"The worst {_GROUPS} of {len(groups)}.", class_="note") if groups[_GROUPS:] else None,
-        tag("div", table(header, (row(*group) for group in groups[:_GROUPS])), class_="scroll"),
+def _with_bars(column: str, groups: Mapping[str, Summary]) -> Table:
+    """The table that `score --by` prints, worst first and with a bar for each rate."""
+    groups = dict(sorted(groups.items(), key=lambda item: -(item[1]["wer"] or 0)))
+    most = max([1, *(group["wer_interval"][1] for group in groups.values() if group["words"])])
+    bars = (
+        charts.error_bar(g["wer"], g["wer_interval"], most) if g["words"] else "" for g in groups.values()
     )
-
-
-def _training(model: Model | None) -> Element:
-    absent = f"{model.name} keeps no training curves." if model else "Give --model for training curves."
-    curves = charts.training_curves(model.history) if model else []
-    return tag("section", tag("h2", "Training curves"), curves or tag("p", absent, class_="note"))
+    header, rows, _ = group_table(column, groups)
+    return Table([*header, ""], [[*row, bar] for row, bar in zip(rows, bars, strict=True)])
 
 
 def _worst(score: Score, model: Model | None, count: int) -> Element:
@@ -199,15 +115,14 @@ def _worst(score: Score, model: Model | None, count: int) -> Element:
     if wrong and not references and model is None:
         remark += " Give --model to align what was said."
     reports = (utterance_report(scored, tiers(scored.utterance.id)) for scored in chosen)
-    return tag("section", tag("h2", "Worst utterances"), tag("p", remark, class_="note"), reports)
+    return section("Worst utterances", note(remark), reports)
 
 
 def _most_wrong(wrong: Sequence[ScoredUtterance], count: int) -> list[ScoredUtterance]:
     """Most errors first. Among equals, such as single words, each different mistake before any repeats."""
-    seen: dict[object, int] = {}
-    ranked = []
+    seen, ranked = Counter[object](), []
     for at, scored in enumerate(wrong):
-        seen[scored.pairs] = seen.get(scored.pairs, 0) + 1
+        seen[scored.pairs] += 1
         ranked.append((-scored.errors, scored.words, seen[scored.pairs], at))
     return [wrong[at] for *_, at in sorted(ranked)[:count]]
 

@@ -1,7 +1,6 @@
 """One utterance in the report: its words against those heard, its spectrogram, alignments and a player."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -10,14 +9,13 @@ from hmmkit.data.labels import Segment
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, counted
 from hmmkit.evaluation.figures import text_width
-from hmmkit.evaluation.report.charts import ticks
-from hmmkit.evaluation.report.markup import data_uri, tag
-from hmmkit.evaluation.report.media import png, spectrogram, wav
+from hmmkit.evaluation.report.charts import LEFT, RIGHT, scale, ticks, wide_chart
+from hmmkit.evaluation.report.markup import data_uri, note, tag
+from hmmkit.evaluation.report.media import excerpt, png, spectrogram, wav
 from hmmkit.evaluation.scoring import ScoredUtterance
-from hmmkit.frontend.audio import audio_info, read_utterance, resample
 
 MAX_SECONDS, MAX_PAIRS = 30.0, 200  # shown of one utterance
-_LEFT, _RIGHT, _HEIGHT, _TIER = 60, 890, 130, 22
+_HEIGHT, _TIER = 130, 22
 
 Tiers = Mapping[str, Sequence[Segment]]  # timed segments, by the title of their row
 
@@ -33,25 +31,14 @@ def utterance_report(scored: ScoredUtterance, tiers: Tiers) -> Element:
 def recording(utterance: Utterance, tiers: Tiers) -> list[Element | None]:
     """The spectrogram over the tiers, and a player; or why there is no audio."""
     try:
-        samples, rate, cut = _excerpt(utterance)
+        samples, rate, cut = excerpt(utterance, MAX_SECONDS)
     except InputError as error:
-        return [tag("p", f"No audio: {error}", class_="note")]
+        return [note(f"No audio: {error}")]
     return [
         _picture(samples, rate, tiers),
         tag("audio", controls="", preload="metadata", src=data_uri("audio/wav", wav(samples, rate))),
-        tag("p", f"These are its first {MAX_SECONDS:g} seconds.", class_="note") if cut else None,
+        note(f"These are its first {MAX_SECONDS:g} seconds.") if cut else None,
     ]
-
-
-def _excerpt(utterance: Utterance) -> tuple[np.ndarray, int, bool]:
-    """Samples at a rate that browsers play, that rate, and whether the end was cut off."""
-    if utterance.audio is None:
-        raise InputError("the reference names no recording")
-    start, end = utterance.start or 0.0, utterance.end or audio_info(utterance.audio).duration
-    samples, rate = read_utterance(replace(utterance, start=start, end=min(end, start + MAX_SECONDS)))
-    playable = min(max(rate, 8000), 16000)
-    resampled = resample(samples, rate, playable)
-    return (resampled if len(resampled) else samples), playable, end > start + MAX_SECONDS
 
 
 def _pairs(scored: ScoredUtterance) -> Element:
@@ -69,32 +56,30 @@ def _pairs(scored: ScoredUtterance) -> Element:
 
 def _picture(samples: np.ndarray, rate: int, tiers: Tiers) -> Element:
     seconds = len(samples) / rate
-    scale = (_RIGHT - _LEFT) / seconds
+    x = scale(0, seconds)
     image = data_uri("image/png", png(spectrogram(samples, rate)))
-    box = {"x": _LEFT, "y": 1, "width": _RIGHT - _LEFT, "height": _HEIGHT}
+    box = {"x": LEFT, "y": 1, "width": RIGHT - LEFT, "height": _HEIGHT}
     parts = [tag("image", href=image, preserveAspectRatio="none", **box), tag("rect", class_="frame", **box)]
     for hertz in ticks(1, rate / 2 - 500, 4):
         height = _HEIGHT * (1 - 2 * hertz / rate) + 5
-        parts.append(tag("text", f"{hertz / 1000:g} kHz", x=_LEFT - 6, y=height, class_="end"))
+        parts.append(tag("text", f"{hertz / 1000:g} kHz", x=LEFT - 6, y=height, class_="end"))
     top = _HEIGHT + 4
     for title, segments in tiers.items():
-        parts += [tag("text", title, x=_LEFT - 6, y=top + 15, class_="end"), *_tier(segments, top, seconds)]
+        parts += [tag("text", title, x=LEFT - 6, y=top + 15, class_="end"), *_tier(segments, top, seconds)]
         top += _TIER + 2
     for time in ticks(0, seconds * 0.99, 10):
-        parts.append(tag("path", d=f"M{_LEFT + scale * time:.1f} {top}v4", class_="whisker"))
-        parts.append(tag("text", f"{time:g} s", x=_LEFT + scale * time, y=top + 16))
-    return tag(
-        "svg", parts, viewBox=f"0 0 900 {top + 22}", role="img", aria_label="spectrogram", class_="wide"
-    )
+        parts.append(tag("path", d=f"M{x(time):.1f} {top}v4", class_="whisker"))
+        parts.append(tag("text", f"{time:g} s", x=x(time), y=top + 16))
+    return wide_chart("spectrogram", top + 22, parts)
 
 
 def _tier(segments: Sequence[Segment], top: int, seconds: float) -> Iterator[Element]:
-    scale = (_RIGHT - _LEFT) / seconds
+    x = scale(0, seconds)
     for segment in segments:
         start, end = segment.start or 0.0, min(segment.end or 0.0, seconds)
         if end <= start:
             continue
-        left, width = _LEFT + scale * start, scale * (end - start)
+        left, width = x(start), x(end) - x(start)
         hint = tag("title", f"{segment.label}: {start:.2f} to {end:.2f} s")
         yield tag("rect", hint, x=left, y=top, width=width, height=_TIER, class_=segment.level)
         if (size := min(13.0, (width - 1) / text_width(segment.label))) >= 6:

@@ -23,7 +23,7 @@ _LEVELS = 12  # in the top 6 dB; with fewer, as in quiet 8-bit audio, every peak
 
 
 @dataclass(frozen=True)
-class Recording:
+class Measurements:
     """What one pass over an utterance's samples tells."""
 
     rate: int
@@ -42,10 +42,10 @@ class Recording:
 
 def measure_recordings(
     utterances: Sequence[Utterance], *, jobs: int | None = None
-) -> list[Recording | Failure]:
+) -> list[Measurements | Failure]:
     """Each utterance's measurements, or why its audio cannot be read."""
 
-    def measured(utterance: Utterance) -> Recording | Failure:
+    def measured(utterance: Utterance) -> Measurements | Failure:
         try:
             samples, info = read_with_info(utterance)
         except AudioError as error:
@@ -58,13 +58,15 @@ def measure_recordings(
     return [recording for run in done for recording in run]
 
 
-def measure(samples: np.ndarray, rate: int) -> Recording:
+def measure(samples: np.ndarray, rate: int) -> Measurements:
     """Measure mono samples in [-1, 1]. The digest is of 16-bit values, so lossless copies share it."""
     size = min(len(samples), round(_FRAME * rate))
     powers = samples[: len(samples) // size * size].reshape(-1, size).var(axis=1)
     background, loudest = (10 * math.log10(p + 1e-20) for p in np.sort(powers)[[len(powers) // 10, -1]])
     digest = hashlib.sha256(np.rint(samples * 32767.4).astype(np.int16).data).digest()
-    return Recording(rate, len(samples) / rate, loudest, loudest - background, clipped_share(samples), digest)
+    return Measurements(
+        rate, len(samples) / rate, loudest, loudest - background, clipped_share(samples), digest
+    )
 
 
 def clipped_share(samples: np.ndarray) -> float:
@@ -85,7 +87,7 @@ def clipped_share(samples: np.ndarray) -> float:
 
 
 def check_audio(
-    utterances: Sequence[Utterance], recordings: Sequence[Recording | Failure]
+    utterances: Sequence[Utterance], recordings: Sequence[Measurements | Failure]
 ) -> Iterator[Finding]:
     """The faults of each recording, and those among them."""
     first_with: dict[bytes, Utterance] = {}
@@ -125,9 +127,9 @@ def _duplicate(utterance: Utterance, first: Utterance) -> Finding:
 
 
 def _mixed_rates(
-    utterances: Sequence[Utterance], recordings: Sequence[Recording | Failure]
+    utterances: Sequence[Utterance], recordings: Sequence[Measurements | Failure]
 ) -> Iterator[Finding]:
-    rates = [recording.rate if isinstance(recording, Recording) else 0 for recording in recordings]
+    rates = [recording.rate if isinstance(recording, Measurements) else 0 for recording in recordings]
     counts = Counter(filter(None, rates)).most_common()
     for rate, count in counts[1:]:
         odd = [utterance for utterance, own in zip(utterances, rates, strict=True) if own == rate]

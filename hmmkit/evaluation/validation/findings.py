@@ -49,7 +49,7 @@ def place_of(utterance: Utterance) -> str:
 
 
 @dataclass(frozen=True)
-class Validation:
+class Findings:
     """All that one run found, and how much speech it looked at."""
 
     findings: tuple[Finding, ...]

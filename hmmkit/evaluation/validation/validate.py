@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hmmkit.data.corpus import select
@@ -12,8 +12,8 @@ from hmmkit.data.text import read_text
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import Content, InputError
 from hmmkit.evaluation.validation import word_checks
-from hmmkit.evaluation.validation.audio_checks import Recording, check_audio, measure_recordings
-from hmmkit.evaluation.validation.findings import Finding, Validation, about, finding
+from hmmkit.evaluation.validation.audio_checks import Measurements, check_audio, measure_recordings
+from hmmkit.evaluation.validation.findings import Finding, Findings, about, finding
 from hmmkit.evaluation.validation.label_checks import MARGIN, check_labels
 from hmmkit.evaluation.validation.word_checks import Vocabulary
 from hmmkit.formats.load_corpus import load_sources
@@ -23,34 +23,36 @@ from hmmkit.formats.load_model import load_lexicon, load_model
 from hmmkit.formats.load_references import load_references
 from hmmkit.formats.load_transcripts import with_transcripts_beside
 from hmmkit.frontend.extraction import featurize
-from hmmkit.frontend.settings import FrontEnd
+from hmmkit.frontend.settings import CepstralFrontEnd, FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.supervision.references import with_label_text
 from hmmkit.training.init.flat import PHONE_STATES, WORD_STATES
 
-MIN_EXAMPLES = 5
+
+@dataclass(frozen=True)
+class Validation:
+    """The files that go with a corpus, and the checks' limits. Each field is an option of `validate`."""
+
+    lexicon: str | Path | None = None
+    grammar: str | Path | None = None  # or an n-gram
+    model: str | Path | None = None
+    labels: str | Path | None = None
+    language: str | None = None
+    where: Sequence[str] = ()
+    min_examples: int = 5
+    margin: float = MARGIN
+    jobs: int | None = None
+    encoding: str | None = None
 
 
-def validate(
-    corpus: str | Path | Sequence[str | Path],
-    *,
-    lexicon: str | Path | None = None,
-    grammar: str | Path | None = None,
-    language: str | None = None,
-    model: str | Path | None = None,
-    labels: str | Path | None = None,
-    where: Sequence[str] = (),
-    min_examples: int = MIN_EXAMPLES,
-    margin: float = MARGIN,
-    jobs: int | None = None,
-    encoding: str | None = None,
-) -> Validation:
+def validate(sources: Sequence[Path], settings: Validation) -> Findings:
     """Check a corpus table, folder or feature archive, and each other file that is given, against the rest.
 
-    `grammar` may also be an n-gram. A table or lexicon with bad lines is checked without them.
+    A table or lexicon with bad lines is checked without them.
     """
+    encoding, language, jobs = settings.encoding, settings.language, settings.jobs
+    lexicon, grammar, model, labels = settings.lexicon, settings.grammar, settings.model, settings.labels
     files = _Files(encoding)
-    sources = [Path(corpus)] if isinstance(corpus, str | Path) else [Path(path) for path in corpus]
     salvage = None if sources[1:] else files.table
     speech = files.read("corpus", sources[0], lambda _: files.speech(sources, labels is None), salvage)
     pronunciations = files.read("lexicon", lexicon, files.lexicon, salvage=files.lexicon_text)
@@ -61,7 +63,7 @@ def validate(
 
     everything = speech.utterances if isinstance(speech, Features) else speech or ()
     try:
-        chosen = select(everything, where)
+        chosen = select(everything, settings.where)
     except InputError as error:
         found += [finding("error", "bad-selection", problem) for problem in error.problems]
         chosen = []
@@ -74,7 +76,7 @@ def validate(
     if not {"lexicon", "labels"} & unread.keys() and (pronunciations or "model" not in unread):
         vocabulary = Vocabulary(utterances, pronunciations, hmms, network, language)
         found += word_checks.check_transcripts(vocabulary)
-        found += word_checks.check_examples(vocabulary, min_examples)
+        found += word_checks.check_examples(vocabulary, settings.min_examples)
         found += word_checks.check_phones(vocabulary)
         if network is not None and (vocabulary.uses or pronunciations or hmms):
             found += word_checks.check_language(vocabulary, str(grammar))
@@ -83,11 +85,11 @@ def validate(
             found += _check_lengths(vocabulary, seconds)
         else:
             try:
-                found += _check_with_model(vocabulary, seconds, features, margin, jobs)
+                found += _check_with_model(vocabulary, seconds, features, settings.margin, jobs)
             except InputError as error:
                 found += [finding("error", "bad-model", problem) for problem in error.problems]
     not_checked = tuple(f"what depends on {path}, which cannot be read" for path in unread.values())
-    return Validation(tuple(found), len(utterances), sum(seconds), not_checked)
+    return Findings(tuple(found), len(utterances), sum(seconds), not_checked)
 
 
 class _Files:
@@ -155,13 +157,13 @@ def _check_speech(
     """Each utterance's seconds (0 if it is unusable), and the faults of the audio."""
     recordings = measure_recordings(utterances, jobs=jobs)
     if features is None:
-        seconds = [each.seconds if isinstance(each, Recording) else 0.0 for each in recordings]
+        seconds = [each.seconds if isinstance(each, Measurements) else 0.0 for each in recordings]
         return seconds, list(check_audio(utterances, recordings))
     # An archive no longer needs its audio: what counts is what could be read when it was made.
     kept = [
         (utterance, features.failures.get(utterance.id, recording))
         for utterance, recording in zip(utterances, recordings, strict=True)
-        if isinstance(recording, Recording) or utterance.id in features.failures
+        if isinstance(recording, Measurements) or utterance.id in features.failures
     ]
     shift = FrontEnd.from_dict(features.front_end, origin=features.name).frame_shift
     return (features.lengths * shift).tolist(), list(check_audio([u for u, _ in kept], [r for _, r in kept]))
@@ -169,7 +171,7 @@ def _check_speech(
 
 def _check_lengths(vocabulary: Vocabulary, seconds: Sequence[float]) -> Iterator[Finding]:
     """Utterances too short for the HMMs that training would make by default, at a frame a state."""
-    usual, states = FrontEnd(), WORD_STATES if vocabulary.given is None else PHONE_STATES
+    usual, states = CepstralFrontEnd(), WORD_STATES if vocabulary.given is None else PHONE_STATES
     entries, spelling = vocabulary.lexicon.entries, vocabulary.spelling
     for utterance, length in zip(vocabulary.utterances, seconds, strict=True):
         units = sum(
