@@ -1,12 +1,16 @@
-"""The statistics that turn a trial's errors into a verdict."""
+"""The statistics that turn a trial's errors into a verdict, and the verdicts that the manual gives."""
 
+import re
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-RECIPES = Path(__file__).parent.parent / "recipes"
+ROOT = Path(__file__).parent.parent
+RECIPES = ROOT / "recipes"
+CLAIMS = tomllib.loads((RECIPES / "claims/claims.toml").read_text(encoding="utf-8"))["claim"]
 
 with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(RECIPES)
@@ -66,10 +70,61 @@ def test_systems_tested_on_unlike_speech_are_refused():
         compared([totals], "new", "old", ["words"])
 
 
-def test_the_manual_has_a_verdict_on_every_claim_and_a_trial_that_did_not_run_has_none(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    claims = tomllib.loads((RECIPES / "claims/claims.toml").read_text())["claim"]
-    rows = [row for row in list(verdict_rows(claims))[1:] if row[1]]
-    assert [row[-1] for row in rows] == ["not run"] * len(claims)
-    page = (RECIPES.parent / "docs/results.md").read_text()
-    assert [row[0] for row in rows if f"| {row[0]} | {row[1]} |" not in page] == []
+def test_a_trial_s_records_become_rows_with_verdicts(in_tmp_path):
+    record = Record("trial", "all", of_speaker)
+    for system, errors in {"old": (10, 10), "new": (8, 8), "uneven": (5, 12)}.items():
+        for speaker, count in zip(("ann", "bob"), errors, strict=True):
+            record.add(system, "words", speaker, count, 100)
+    record.save()
+    usual = {"paper": "Paper", "trial": "trial", "method": "new", "baseline": "old", "tests": ["words"]}
+    claims = [
+        usual | {"text": "a small gain", "change": -30},
+        usual | {"text": "a large gain", "change": -50},
+        usual | {"text": "any gain", "method": "uneven"},
+        usual | {"text": "as good", "change": 0, "as_good": True},
+        usual | {"text": "untried", "change": -30, "trial": "other"},
+    ]
+    assert list(verdict_rows(claims))[1:] == [
+        ["**Paper**", "", "", "", ""],
+        ["a small gain", "−30%", "−20.0% (−20.0 to −20.0)", "20 → 16 in 200", HOLDS],
+        ["a large gain", "−50%", "−20.0% (−20.0 to −20.0)", "20 → 16 in 200", FAILS],
+        ["any gain", "no figure", "−15.0% (−50.0 to +20.0)", "20 → 17 in 200", UNDECIDED],
+        ["as good", "0%", "−20.0% (−20.0 to −20.0)", "20 → 16 in 200", HOLDS],
+        ["untried", "−30%", "", "", "not run"],
+    ]
+
+
+def published_rows():
+    """The cells of the manual's table of verdicts, with its header and the papers' headings."""
+    page = (ROOT / "docs/results.md").read_text(encoding="utf-8")
+    header, _, *body = re.search(r"(?m)^\| claim \|.*\n(?:\|.*\n)+", page)[0].splitlines()
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in (header, *body)]
+
+
+def numbers_in(cell):
+    return [float(number) for number in re.findall(r"-?[\d.]+", cell.replace("−", "-"))]
+
+
+def test_the_manual_lists_every_claim_with_the_paper_s_figure(in_tmp_path):
+    assert [row[:2] for row in published_rows()] == [row[:2] for row in verdict_rows(CLAIMS)]
+
+
+@pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim["text"])
+def test_a_published_verdict_follows_from_its_row(claim):
+    [(_, _, ours, counts, published)] = [row for row in published_rows() if row[0] == claim["text"]]
+    found = Change(*numbers_in(ours))
+    assert published == verdict(found, claim.get("change"), as_good=claim.get("as_good", False))
+    assert found.low <= found.estimate <= found.high
+    before, after, *_ = numbers_in(counts)
+    slack = 0.05 if claim["tests"] == ["seconds"] else 0  # both cells are rounded
+    least, most = (100 * ((after + sign * slack) / (before - sign * slack) - 1) for sign in (-1, 1))
+    assert least - 0.05 <= found.estimate <= most + 0.05
+
+
+def test_the_readme_counts_the_published_verdicts():
+    tally = Counter(row[-1] for row in published_rows())
+    stated = re.search(
+        r"Of \[(\d+) claims\].*? (\d+) hold, (\d+) do not, and (\d+) have too little data",
+        " ".join((ROOT / "README.md").read_text(encoding="utf-8").split()),
+    )
+    assert list(map(int, stated.groups())) == [len(CLAIMS), tally[HOLDS], tally[FAILS], tally[UNDECIDED]]
