@@ -11,7 +11,7 @@ from hmmkit.evaluation.edit_distance import Pair
 from hmmkit.evaluation.report.markup import tag
 from hmmkit.evaluation.significance import Interval
 
-LEFT, RIGHT = 60, 890  # of a chart as wide as the page
+LEFT, RIGHT = 60, 880  # of a chart as wide as the page
 MATRIX_WORDS = 25
 _MEASURES = ("likelihood", "errors")  # the ends of their names
 _OTHER = " other"  # no word holds a space
