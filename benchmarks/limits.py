@@ -14,6 +14,7 @@ from hmmkit.formats.load_features import load_features
 from hmmkit.formats.load_labels import load_labels
 from hmmkit.formats.load_model import load_model
 from hmmkit.search.aligner import Aligner
+from hmmkit.supervision.supervision_set import SupervisionSet
 from hmmkit.training.statistics import expected_counts
 
 
@@ -55,7 +56,7 @@ def kernels(work: Workload) -> Iterator[str]:
     peak = 2 * 1500**3 / least(lambda: cpu_seconds(lambda: square @ square), 5)
     frames = speech.stack(range(200))
     scoring = 4 * outputs.means.size * len(frames) / least(lambda: cpu_seconds(outputs.scorer(frames).table))
-    aligner, sums = Aligner(model, speech, jobs=1), outputs.zero_sums()
+    aligner, sums = Aligner(SupervisionSet(model, speech), jobs=1), outputs.zero_sums()
     whole = least(lambda: cpu_seconds(lambda: expected_counts(aligner, model)))
     alignments = [aligner.align(model, batch, summing=True) for batch in aligner.batches]
     shares = [outputs.share(each.observations, each.occupancy, any_order=True) for each in alignments]

@@ -28,9 +28,9 @@ from hmmkit.frontend.settings import FrontEnd as FrontEnd
 from hmmkit.model.model import Model as Model
 from hmmkit.recognition.align import align as align
 from hmmkit.recognition.decode import decode as decode
-from hmmkit.recognition.listen import Listener as Listener
 from hmmkit.recognition.spot import spot as spot
-from hmmkit.recognition.spotter import Spotter as Spotter
+from hmmkit.recognition.stream import Listener as Listener
+from hmmkit.recognition.stream import Spotter as Spotter
 from hmmkit.search.decoder import Decoder as Decoder
 from hmmkit.search.decoder import Decoding as Decoding
 from hmmkit.training.discriminative.settings import Correction as Correction

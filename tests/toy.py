@@ -17,6 +17,8 @@ from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.hmm_set import monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import floored_distributions
+from hmmkit.search.aligner import Aligner
+from hmmkit.supervision.supervision_set import SupervisionSet
 from hmmkit.training.init.flat import hmm_set_of
 
 
@@ -51,6 +53,10 @@ def random_model(rng, prototypes, *, lexicon=None, silence=None, dimension=2, co
     return Model(
         FrontEnd.external(dimension), lexicon, hmm_set, transitions, outputs, np.zeros(outputs.senones)
     )
+
+
+def aligner(model, features, labels=None, beam=None):
+    return Aligner(SupervisionSet(model, features, labels), beam=beam)
 
 
 def with_context(rng, model, context):

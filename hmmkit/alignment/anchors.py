@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from hmmkit.alignment.flexible import Piece, Window, Word
-from hmmkit.alignment.recording import Place, Recording, runs_of
+from hmmkit.alignment.flexible import Window
+from hmmkit.alignment.pieces import AlignedWord, Piece, runs_of
+from hmmkit.alignment.recording import Place, Recording
 
 _LOOK_AHEAD = 4.0  # seconds at a window's end, where words are not yet certain
 _PAUSE = 0.1  # seconds
@@ -89,10 +90,10 @@ def _anchors_in(recording: Recording, piece: Piece, at: Place, window: Window) -
             at = stop
 
 
-def _cuts(recording: Recording, anchor: list[Word]) -> tuple[Place, Place]:
+def _cuts(recording: Recording, anchor: list[AlignedWord]) -> tuple[Place, Place]:
     """Two places inside an anchor, near its start and near its end: in pauses, if there are any."""
 
-    def best(pairs: list[tuple[Word, Word]]) -> Place:
+    def best(pairs: list[tuple[AlignedWord, AlignedWord]]) -> Place:
         pauses = (pair for pair in pairs if pair[1].span.start - pair[0].span.end >= _PAUSE * recording.rate)
         before, after = next(pauses, pairs[0])
         return Place((before.span.end + after.span.start) // 2, after.token)

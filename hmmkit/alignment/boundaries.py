@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.alignment.flexible import Piece
+from hmmkit.alignment.pieces import Piece
 from hmmkit.data.scratch import release
 from hmmkit.failures import Failure
 from hmmkit.language.silence import SPOKEN_NOISE
@@ -16,7 +16,6 @@ from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.projection import Projection
-from hmmkit.model.tempering import tempered
 from hmmkit.model.topology import NO_OUTPUT
 from hmmkit.search._graph import Graph
 from hmmkit.search._search import Search
@@ -51,7 +50,6 @@ class BoundaryEstimator:
 
     def __init__(self, boundary_model: Model) -> None:
         self.model, phones = boundary_model, boundary_model.hmm_set.phones
-        self._sharp, self._soft = (tempered(self.model, scale) for scale in (_PAUSE_SCALE, _POSTERIOR_SCALE))
         self._template = GraphCompiler(self.model.hmm_set, self.model.lexicon).template
         self._unit = cache(lambda label: monophone(backed_off([label], phones).get(label) or label))
 
@@ -138,7 +136,7 @@ class BoundaryEstimator:
                 )
                 node += 1
         graph = CompiledGraph(Graph(node + 1, 0, node, arcs, len(self.model.transitions)), arcs)
-        search = Search(self._sharp.outputs.scorer(frames), self.model.log_transitions)
+        search = Search(self.model.outputs.scorer(frames), self.model.log_transitions, scale=_PAUSE_SCALE)
         paths = best_paths(search, graph, 0, len(frames), _PAUSE_PRUNING)
         return None if isinstance(paths, Failure) else paths[0]
 
@@ -154,7 +152,9 @@ class BoundaryEstimator:
             emitting += (arc.output != NO_OUTPUT for arc in hmm_set.topologies[hmm.topology].transitions)
             firsts.append(len(transitions))
         graph = Graph(len(arcs) + 1, 0, len(arcs), arcs, len(transitions))
-        search = Search(self._soft.outputs.scorer(frames), self.model.log_transitions[transitions])
+        search = Search(
+            self.model.outputs.scorer(frames), self.model.log_transitions[transitions], scale=_POSTERIOR_SCALE
+        )
         score = retry_with_wider_beam(
             _POSTERIOR_PRUNING, lambda pruning: search.count(graph, 0, len(frames), pruning, True)
         )

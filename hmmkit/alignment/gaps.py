@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from hmmkit.alignment.anchors import ANCHOR_RATIO, SKIPPED_RATIO
-from hmmkit.alignment.flexible import LEAST_SOUND, Piece
-from hmmkit.alignment.recording import Place, Recording, runs_of
+from hmmkit.alignment.pieces import LEAST_SOUND, Piece, runs_of
+from hmmkit.alignment.recording import Place, Recording
 from hmmkit.failures import Failure
 
 _MISSES = 3  # after so many windows of other speech, the rest of a gap is taken to be that too

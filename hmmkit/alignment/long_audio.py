@@ -7,27 +7,31 @@ beyond them.
 from collections.abc import Iterator, Sequence
 
 from hmmkit.alignment.anchors import anchors
-from hmmkit.alignment.flexible import FlexibleAligner, Piece, Word
+from hmmkit.alignment.flexible import LONGEST_PIECE, FlexibleAligner
 from hmmkit.alignment.gaps import between
-from hmmkit.alignment.recording import LONGEST_PIECE, Place, Recording
+from hmmkit.alignment.pieces import AlignedWord, Piece
+from hmmkit.alignment.recording import Place, Recording
 from hmmkit.language.normalisation import Token
 from hmmkit.model.outputs import Array
+from hmmkit.model.projection import Projection
 from hmmkit.progress import Task
 from hmmkit.search.paths import Span
 
 
-def flexibly_aligned(aligner: FlexibleAligner, frames: Array, tokens: Sequence[Token]) -> tuple[Piece, Array]:
+def flexibly_aligned(
+    aligner: FlexibleAligner, frames: Array, tokens: Sequence[Token], projection: Projection | None = None
+) -> tuple[Piece, Array]:
     """A recording's alignment, and its `Recording.sound`.
 
     If much of both the text and the speech is left over, the cause may be noise or a strange voice. A more
     lenient alignment then takes its place, provided that it leaves little over.
     """
-    recording = Recording(aligner, frames, tokens)
+    recording = Recording(aligner, frames, tokens, projection)
     piece = _joined(recording)
     left = len(tokens) - len(piece.words)
     untranscribed = len(frames) - sum(span.end - span.start for span in piece.phones)
     if left > 0.1 * len(tokens) and untranscribed > 0.1 * len(frames):
-        second = Recording(aligner, frames, tokens, lenient=True)
+        second = Recording(aligner, frames, tokens, projection, lenient=True)
         lenient = _joined(second)
         if len(tokens) - len(lenient.words) < left / 2:
             piece, recording = lenient, second
@@ -39,7 +43,7 @@ def flexibly_aligned(aligner: FlexibleAligner, frames: Array, tokens: Sequence[T
 
 def _joined(recording: Recording) -> Piece:
     """Only the tokens that are said, and only the frames that say them."""
-    words: list[Word] = []
+    words: list[AlignedWord] = []
     phones: list[Span] = []
     states: list[Span] = []
     score = 0.0

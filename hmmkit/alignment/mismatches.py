@@ -5,8 +5,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from hmmkit.alignment.flexible import LEAST_SOUND, Piece, Word
-from hmmkit.alignment.recording import runs_of
+from hmmkit.alignment.pieces import LEAST_SOUND, AlignedWord, Piece, runs_of
 from hmmkit.data.labels import Mismatch
 from hmmkit.language.normalisation import Token
 from hmmkit.model.clock import Clock
@@ -33,7 +32,7 @@ def is_wrong_text(piece: Piece, tokens: int, sound: Array) -> bool:
     return not piece.words or (len(matched) < tokens / 3 and bool(frames < sound.sum() / 2))
 
 
-def sure_runs(piece: Piece, tokens: int) -> Iterator[list[Word]]:
+def sure_runs(piece: Piece, tokens: int) -> Iterator[list[AlignedWord]]:
     """Runs of words that are no chance match, and have no doubtful word."""
     for run in _matching_runs(piece, tokens):
         for doubtful, words in groupby(run, is_doubtful):
@@ -41,7 +40,7 @@ def sure_runs(piece: Piece, tokens: int) -> Iterator[list[Word]]:
                 yield list(words)
 
 
-def _matching_runs(piece: Piece, tokens: int) -> Iterator[list[Word]]:
+def _matching_runs(piece: Piece, tokens: int) -> Iterator[list[AlignedWord]]:
     for run in runs_of(piece):
         least = 0 if len(run) >= min(_MATCHING_WORDS, tokens) else _MATCHING_RATIO
         if sum(word.ratio for word in run) >= least:
@@ -71,7 +70,7 @@ def mismatches(piece: Piece, tokens: Sequence[Token], sound: Array, clock: Clock
     return tuple(sorted(found, key=lambda each: (each.start, each.end)))
 
 
-def is_doubtful(word: Word) -> bool:
+def is_doubtful(word: AlignedWord) -> bool:
     return word.ratio < min(_DOUBTFUL_RATIO, _DOUBTFUL_FRAME_RATIO * (word.span.end - word.span.start))
 
 

@@ -3,20 +3,21 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.alignment.flexible import FlexibleAligner, Piece, Window, Word
+from hmmkit.alignment.flexible import LONGEST_PIECE, FlexibleAligner, Window
 from hmmkit.alignment.locator import Locator
+from hmmkit.alignment.pieces import Piece
 from hmmkit.data.scratch import release
 from hmmkit.failures import Failure
 from hmmkit.language.normalisation import Token
 from hmmkit.model.outputs import Array
+from hmmkit.model.projection import Projection
 
 _WINDOW = 40.0  # seconds
-LONGEST_PIECE = 60.0  # seconds that are aligned at once
 # What the filler pays for a frame of speech. Right words beat it by 1 to 4, and wrong ones lose 1 to 10.
 _FILLER_COST, _LENIENT_COST = 0.5, 2.0  # the second is for speech that the model fits badly
 _USUAL_DURATION = 2.2  # of fast speech, over the least that its HMMs allow
@@ -28,12 +29,22 @@ class Place(NamedTuple):
 
 
 class Recording:
-    """`sound` marks the frames that are not silence, wherever the filler has been tried."""
+    """`sound` marks the frames that are not silence, wherever the filler has been tried.
+
+    A `projection` is a speaker's, in place of the model's.
+    """
 
     def __init__(
-        self, aligner: FlexibleAligner, frames: Array, tokens: Sequence[Token], *, lenient: bool = False
+        self,
+        aligner: FlexibleAligner,
+        frames: Array,
+        tokens: Sequence[Token],
+        projection: Projection | None = None,
+        *,
+        lenient: bool = False,
     ) -> None:
         self._cost = _LENIENT_COST if lenient else _FILLER_COST
+        self._projection = projection or aligner.model.projection
         self.aligner, self.frames, self.tokens = aligner, frames, tokens
         self.rate = 1 / aligner.model.front_end.frame_shift
         self.window_frames, self.longest = round(_WINDOW * self.rate), round(LONGEST_PIECE * self.rate)
@@ -72,7 +83,7 @@ class Recording:
         return min(len(self.tokens), bisect_left(self._least_frames, self._least_frames[token] + frames) + 1)
 
     def window(self, start: int, end: int) -> Window:
-        projection, frames = self.aligner.projection, self.frames
+        projection, frames = self._projection, self.frames
         if projection is None:
             own = frames[start:end]
         else:
@@ -86,22 +97,9 @@ class Recording:
 
     @cached_property
     def locator(self) -> Locator:
-        return Locator(self.aligner.model, self.aligner.lexicon, self.tokens)
+        return Locator(self.aligner.model, self.aligner.graphs.lexicon, self.tokens)
 
     @cached_property
     def _least_frames(self) -> list[int]:
-        return list(accumulate((self.aligner.min_frames(token.readings) for token in self.tokens), initial=0))
-
-
-def runs_of(piece: Piece) -> list[list[Word]]:
-    """The words, divided wherever one is left out or the filler comes between."""
-    holes = [b.start for a, b in pairwise(piece.phones) if a.end < b.start]
-    runs: list[list[Word]] = []
-    last = None
-    for word in piece.words:
-        place = word.token, bisect_left(holes, word.span.start + 1)
-        if last != (place[0] - 1, place[1]):
-            runs.append([])
-        runs[-1].append(word)
-        last = place
-    return runs
+        least = (self.aligner.graphs.min_frames(token.readings) for token in self.tokens)
+        return list(accumulate(least, initial=0))

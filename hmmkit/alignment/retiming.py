@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-from hmmkit.alignment.flexible import Piece
+from hmmkit.alignment.pieces import Piece
 from hmmkit.data.labels import Level, Segment, Transcript
 from hmmkit.model.clock import Clock
 from hmmkit.search.paths import Span

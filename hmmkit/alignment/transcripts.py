@@ -1,22 +1,20 @@
 """From one utterance's frames and tokens to its transcript with times."""
 
-import copy
-import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 from hmmkit.alignment.boundaries import BoundaryEstimator
-from hmmkit.alignment.filler import Filler
-from hmmkit.alignment.flexible import FlexibleAligner, Piece
+from hmmkit.alignment.flexible import LONGEST_PIECE, FlexibleAligner
+from hmmkit.alignment.graphs import TranscriptGraphs
 from hmmkit.alignment.long_audio import flexibly_aligned
 from hmmkit.alignment.mismatches import is_doubtful, is_wrong_text, mismatches
-from hmmkit.alignment.recording import LONGEST_PIECE, Recording
+from hmmkit.alignment.pieces import Piece
+from hmmkit.alignment.recording import Recording
 from hmmkit.alignment.retiming import retimed
+from hmmkit.alignment.settings import Aligning
 from hmmkit.data.labels import Segment, Transcript
 from hmmkit.failures import Failure, FailureKind
-from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.normalisation import Token
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
@@ -44,47 +42,34 @@ class SpeakerProjections(NamedTuple):
 
 
 class TranscriptAligner:
-    """Aligns tokens whose words are all in `lexicon`. If `verbatim`, every one of them gets a time."""
+    """Aligns tokens whose words are all in the lexicon of `graphs`. Any number of threads may share it."""
 
-    def __init__(
-        self, model: Model, lexicon: Lexicon, *, beam: float | None, levels: Collection[str], verbatim: bool
-    ) -> None:
-        self.model, self._levels, self._verbatim = model, levels, verbatim
+    def __init__(self, model: Model, graphs: TranscriptGraphs, settings: Aligning) -> None:
+        self.model, self._graphs, self._levels, self._verbatim = (
+            model,
+            graphs,
+            settings.levels,
+            settings.verbatim,
+        )
         self.boundaries = BoundaryEstimator(model.boundary_model) if model.boundary_model else None
-
-        @cache
-        def aligner(at_once: bool) -> FlexibleAligner:
-            """The filler's scores would not fit in memory for a long recording that is aligned `at_once`."""
-            filler = Filler(model, as_silence=at_once)
-            return FlexibleAligner(
-                model, lexicon, beam=beam, levels=levels, checked=not verbatim, filler=filler
-            )
-
-        self._aligner = aligner
-
-    def scoring_with(self, model: Model) -> "TranscriptAligner":
-        """The same aligner for a model that differs only in its outputs. The two share their graphs."""
-        other = copy.copy(self)
-        other.model = model
-        other._aligner = cache(lambda at_once: self._aligner(at_once).scoring_with(model, at_once))
-        return other
+        self._aligner = FlexibleAligner(model, graphs, settings)
+        self._first_pass = FlexibleAligner(model, graphs, settings, first_pass=True)
 
     def aligned(
         self, frames: Array, tokens: Sequence[Token], speaker: SpeakerProjections
     ) -> Aligned | Failure:
-        aligner, clock = self._aligner_for(frames), self.model.clock
-        aligner = aligner.through(speaker.main) if speaker.main else aligner
+        clock = self.model.clock
         piece: Piece | Failure
         if self._verbatim:
-            piece = Recording(aligner, frames, tokens).forced()
+            piece = Recording(self._aligner, frames, tokens, speaker.main).forced()
         else:
-            piece, sound = flexibly_aligned(aligner, frames, tokens)
+            piece, sound = flexibly_aligned(self._aligner, frames, tokens, speaker.main)
             if is_wrong_text(piece, len(tokens), sound):
-                fits = sum(aligner.min_frames(token.readings) for token in tokens) <= len(frames)
+                fits = sum(self._graphs.min_frames(token.readings) for token in tokens) <= len(frames)
                 return _WRONG_TEXT if fits or len(frames) * clock.shift > LONGEST_PIECE else TOO_SHORT
         if isinstance(piece, Failure):
             return piece
-        segments = self._word_segments(piece, tokens, aligner.lexicon) if "word" in self._levels else []
+        segments = self._word_segments(piece, tokens) if "word" in self._levels else []
         if "phone" in self._levels:
             segments += (segment_of("phone", span, clock) for span in piece.phones)
         segments += (segment_of("state", span, clock) for span in piece.states)
@@ -98,24 +83,19 @@ class TranscriptAligner:
 
     def trusted(self, frames: Array, tokens: Sequence[Token]) -> Piece:
         """An alignment less its doubtful words, that a speaker's transforms may be estimated from."""
-        aligner = self._aligner_for(frames).for_first_pass()
         piece: Piece | Failure
         if self._verbatim or len(frames) * self.model.clock.shift <= LONGEST_PIECE:
-            piece = Recording(aligner, frames, tokens).forced()
+            piece = Recording(self._first_pass, frames, tokens).forced()
         else:
-            piece, sound = flexibly_aligned(aligner, frames, tokens)
+            piece, sound = flexibly_aligned(self._first_pass, frames, tokens)
             piece = _WRONG_TEXT if is_wrong_text(piece, len(tokens), sound) else piece
         if isinstance(piece, Failure):
             return Piece([], [], [])
         return piece._replace(words=[word for word in piece.words if self._verbatim or not is_doubtful(word)])
 
-    def _aligner_for(self, frames: Array) -> FlexibleAligner:
-        longest = LONGEST_PIECE / self.model.clock.shift if self._verbatim else math.inf
-        return self._aligner(len(frames) > longest)
-
-    def _word_segments(self, piece: Piece, tokens: Sequence[Token], lexicon: Lexicon) -> list[Segment]:
+    def _word_segments(self, piece: Piece, tokens: Sequence[Token]) -> list[Segment]:
         """The user's own words, unless the lexicon says what to print for one."""
-        segments = []
+        segments, lexicon = [], self._graphs.lexicon
         for word in piece.words:
             label, written = tokens[word.token].label, tokens[word.token].written
             if len(word.reading) == 1 and any(

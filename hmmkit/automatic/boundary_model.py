@@ -16,7 +16,6 @@ from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.model import Model
 from hmmkit.model.projection import FrameView, Projection
-from hmmkit.model.tempering import tempered
 from hmmkit.progress import tracked
 from hmmkit.supervision.vocabulary import respelled, stressless
 from hmmkit.training.init.flat import Structure, flat_model
@@ -76,7 +75,7 @@ def _trained(speech: Features, structure: Structure, settings: Boundaries, resou
         model = updated(model, runner.statistics(linear_counts, model))
         for components, scale in tracked(passes, weight=len(passes)):
             model = split_mixtures(model, components, _FRAMES_PER_COMPONENT)
-            statistics = runner.statistics(expected_counts, tempered(model, scale))
+            statistics = runner.statistics(expected_counts, model, scale=scale)
             model = with_pooled_variances(likelihood_update(model, statistics, training), _POOLED_SHARE)
     log.info(
         f"boundary model: {len(model.hmm_set.phones)} monophones, from {statistics.utterances} utterances"

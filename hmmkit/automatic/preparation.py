@@ -2,14 +2,15 @@
 
 import logging
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.alignment.flexible import Piece
-from hmmkit.alignment.recording import LONGEST_PIECE, Recording
+from hmmkit.alignment.flexible import LONGEST_PIECE
+from hmmkit.alignment.pieces import Piece
+from hmmkit.alignment.recording import Recording
 from hmmkit.automatic.quiet import quiet_steps
 from hmmkit.automatic.segmentation import Cut, Segmenter, features_of, utterances_of
-from hmmkit.automatic.transcripts import Transcripts, Words, normalised
 from hmmkit.data.features import Features
 from hmmkit.data.utterance import Utterance
 from hmmkit.failures import report_skipped
@@ -19,7 +20,7 @@ from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.normalisation import Token
-from hmmkit.supervision.readings import words_of
+from hmmkit.supervision.training_lexicon import Transcripts, training_transcripts
 from hmmkit.training.runner import Resources, staged
 
 log = logging.getLogger(__name__)
@@ -27,11 +28,18 @@ log = logging.getLogger(__name__)
 _UNMATCHED = "no part of it could be matched with its text; check that, or give start and end times"
 
 
+class Words(NamedTuple):
+    """How the text is to be read. With no lexicon, each word gets an HMM of its own."""
+
+    lexicon: Lexicon | None
+    language: str | None = None
+
+
 def prepared_utterances(
     given: Sequence[Utterance], words: Words, how: Resources
 ) -> tuple[list[Utterance], Lexicon | None]:
     """The utterances to train on, and the lexicon with its guesses."""
-    transcripts = normalised(given, words, guess=not how.strict)
+    transcripts = training_transcripts(given, *words, guess=not how.strict)
     utterances, lexicon = transcripts.likeliest(given), words.lexicon and transcripts.lexicon
     if any(map(_has_choices, transcripts.tokens)) or any(map(_is_long, utterances)):
         with quiet_steps("hmmkit.frontend"):  # audio that cannot be read is listed later
@@ -45,7 +53,7 @@ def prepared_utterances(
 
 def prepared_features(given: Features, words: Words, how: Resources) -> tuple[Features, Lexicon | None]:
     """The same for features."""
-    transcripts = normalised(given.utterances, words, guess=not how.strict)
+    transcripts = training_transcripts(given.utterances, *words, guess=not how.strict)
     utterances, lexicon = transcripts.likeliest(given.utterances), words.lexicon and transcripts.lexicon
     same = all(new.text == old.text for new, old in zip(utterances, given.utterances, strict=True))
     features = given if same else given.with_utterances(utterances)
@@ -77,12 +85,12 @@ def _has_choices(tokens: Sequence[Token]) -> bool:
 
 def _cuts(features: Features, transcripts: Transcripts, lexicon: Lexicon | None, how: Resources) -> list[Cut]:
     """A rough model cuts the long recordings, and chooses how the others' numerals were said."""
-    utterances, known = features.utterances, transcripts.lexicon.entries.keys()
+    utterances = features.utterances
     cuts = {at: [Cut(at, 0, int(features.lengths[at]), u.words)] for at, u in enumerate(utterances)}
     usable = {
         at
         for at, own in enumerate(transcripts.tokens)
-        if own and features.lengths[at] and words_of(own) <= known
+        if own and features.lengths[at] and all(token.readings for token in own)
     }
     long = sorted(usable.intersection(_long_ones(features)))
     short = sorted(usable.difference(long))

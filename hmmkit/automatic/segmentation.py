@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmkit.alignment.flexible import FlexibleAligner
+from hmmkit.alignment.graphs import TranscriptGraphs
 from hmmkit.alignment.long_audio import flexibly_aligned
 from hmmkit.alignment.mismatches import described, mismatches, sure_runs
+from hmmkit.alignment.settings import Aligning
 from hmmkit.automatic.coarse_alignment import (
     CEPSTRA,
     FRAME_SECONDS,
@@ -23,7 +25,6 @@ from hmmkit.automatic.coarse_alignment import (
 )
 from hmmkit.automatic.recipes import baum_welch, new_model
 from hmmkit.automatic.stage import run_recipe
-from hmmkit.automatic.transcripts import Transcripts
 from hmmkit.data.features import Features, features_in_memory
 from hmmkit.data.utterance import Utterance
 from hmmkit.frontend.settings import FrontEnd
@@ -34,6 +35,7 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
 from hmmkit.progress import Task
+from hmmkit.supervision.training_lexicon import Transcripts
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
@@ -99,7 +101,9 @@ class Segmenter:
                 break
             with Task("rough model"):
                 model = self._trained([*short, *cuts])
-            aligner = FlexibleAligner(model, self._transcripts.lexicon, beam=None, levels=(), checked=True)
+            aligner = FlexibleAligner(
+                model, TranscriptGraphs(model, self._transcripts.lexicon), Aligning(levels=())
+            )
             results = list(ordered_map(partial(self._cuts, aligner), long, self._resources.jobs, "cutting"))
             found = {at: own for at, (own, _) in zip(long, results, strict=True)}
             cuts, self.report = (

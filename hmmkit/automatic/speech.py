@@ -11,11 +11,10 @@ import numpy as np
 
 from hmmkit.automatic.augmentation import augmented, copy_count
 from hmmkit.automatic.cross_validation import has_speakers
-from hmmkit.automatic.preparation import prepared_features, prepared_utterances
+from hmmkit.automatic.preparation import Words, prepared_features, prepared_utterances
 from hmmkit.automatic.presets import Preset, preset_for
 from hmmkit.automatic.recipes import is_adaptive, speakers_say_enough
 from hmmkit.automatic.summary import about_speech, seconds_of
-from hmmkit.automatic.transcripts import Words
 from hmmkit.automatic.word_times import ROUGH_STATES, word_spans
 from hmmkit.data.features import Features, front_end_difference
 from hmmkit.data.labels import Labels
@@ -230,7 +229,9 @@ def _divided(
 
 def _usable(features: Features, lexicon: Lexicon | None, how: Resources) -> tuple[Array, Array]:
     """The utterances that a model can learn from, and the frames that each needs. The others are listed."""
-    rough = flat_model(features, Structure(lexicon=lexicon, states=None if lexicon else ROUGH_STATES))
+    rough = flat_model(
+        features, Structure(lexicon=lexicon, states=None if lexicon else ROUGH_STATES), guess=False
+    )
     with Runner(features) as runner:
         needs = list(runner.each(_needs, rough))
     failed = {features.utterances[at].id: own for at, own in enumerate(needs) if isinstance(own, Failure)}
@@ -242,7 +243,7 @@ def _usable(features: Features, lexicon: Lexicon | None, how: Resources) -> tupl
 
 
 def _needs(part: Part, model: Model) -> Iterator[float | Failure]:
-    found = SupervisionSet(model, part.features, None)
+    found = SupervisionSet(model, part.features, guess=False)
     for at, own in enumerate(found.by_utterance):
         yield found.min_frames(own[0]) if own else found.skipped[part.features.utterances[at].id]
 

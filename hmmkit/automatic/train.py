@@ -13,6 +13,7 @@ from hmmkit.automatic.augmentation import speed_copies
 from hmmkit.automatic.boundary_model import Boundaries, with_boundary_model
 from hmmkit.automatic.cross_validation import Estimate, estimate_error, trial_size
 from hmmkit.automatic.plan import AUGMENTATION, BOUNDARIES, CROSS_VALIDATION, DETECTOR, TRAINING, Plan
+from hmmkit.automatic.preparation import Words
 from hmmkit.automatic.presets import Preset
 from hmmkit.automatic.quiet import quiet_steps
 from hmmkit.automatic.recipes import TrainingSet, recipe_for
@@ -20,7 +21,6 @@ from hmmkit.automatic.rejection import with_detector
 from hmmkit.automatic.speech import Corpus, PreparedCorpus, training_speech, versions_of
 from hmmkit.automatic.stage import run_recipe
 from hmmkit.automatic.summary import about_front_end, about_model, seconds_of
-from hmmkit.automatic.transcripts import Words
 from hmmkit.automatic.word_times import timed_words, word_states
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels

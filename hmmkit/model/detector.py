@@ -19,7 +19,7 @@ def least_state_frames(shift: float) -> int:
     return max(1, round(_SHORTEST_STATE / shift))
 
 
-def weighted_mean_ratio(ratios: Array, senones: Array, least_frames: int) -> float:
+def mean_ratio(ratios: Array, senones: Array, least_frames: int) -> float:
     """The mean of log likelihood ratios [T, senones] along a word's senones.
 
     A path rushes through the states of any part that was not said, so each counts for `least_frames`
@@ -87,7 +87,7 @@ class Detector:
         return ratios
 
     def mean_ratio(self, ratios: Array, senones: Array) -> float:
-        return weighted_mean_ratio(ratios, senones, self.least_frames)
+        return mean_ratio(ratios, senones, self.least_frames)
 
     def confidence(self, ratio: float) -> float:
         return 0.5 + 0.5 * math.tanh((ratio - self.centre) / self.scale / 2)

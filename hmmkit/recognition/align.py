@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from hmmkit.adaptation.speaker_adaptive_training import adaptive_form
-from hmmkit.alignment.filler import NOISE_PHONE
+from hmmkit.alignment.graphs import TranscriptGraphs
 from hmmkit.alignment.mismatches import described
+from hmmkit.alignment.settings import Aligning
 from hmmkit.alignment.transcripts import Aligned, SpeakerProjections, TranscriptAligner
 from hmmkit.data.features import Features
 from hmmkit.data.labels import LEVELS, Labels, Transcript
@@ -21,9 +22,9 @@ from hmmkit.language.silence import SPOKEN_NOISE
 from hmmkit.model.model import Model, may_adapt
 from hmmkit.parallel import ordered_map
 from hmmkit.recognition.alignment_adaptation import speaker_projections
-from hmmkit.supervision.guesses import backed_off, report_as_noise
-from hmmkit.supervision.oov import GUESSES, look_up, unknown_words
-from hmmkit.supervision.readings import without_words, words_of
+from hmmkit.search.filler import NOISE_PHONE
+from hmmkit.supervision.guesses import backed_off
+from hmmkit.supervision.oov import Lookup, look_up_text, unknown_words
 from hmmkit.supervision.references import references_of, without_times
 from hmmkit.supervision.supervision_set import NO_TRANSCRIPT
 from hmmkit.supervision.vocabulary import SENTENCE_MARKS, unmodelled_phones, with_words
@@ -66,8 +67,9 @@ def align(
     used = _pronunciations(model, features, labels, strict)
     resources = Resources(jobs=jobs, scheduler=scheduler)
     adapt = may_adapt([model], adapt)
-    with Runner(features, labels, resources, beam=beam, whole_speakers=adapt, two_a_worker=True) as runner:
-        results = runner.each(_alignments, model, used, levels, verbatim, adapt)
+    settings = Aligning(levels=levels, verbatim=verbatim, adapt=adapt, beam=beam, strict=strict)
+    with Runner(features, labels, resources, whole_speakers=adapt, two_a_worker=True) as runner:
+        results = runner.each(_alignments, model, used, settings)
         transcripts = collected_transcripts(_reported(results, features, strict))
     if not transcripts and features.shard is None:
         raise InputError(f"{features.name}: no utterance could be aligned")
@@ -93,17 +95,14 @@ def _reported(
         log.warning(line)
 
 
-def _pronunciations(model: Model, features: Features, labels: Labels | None, strict: bool) -> Lexicon:
-    """Those of every word that the transcripts may say. If `strict`, none is guessed."""
+def _pronunciations(model: Model, features: Features, labels: Labels | None, strict: bool) -> Lookup:
+    """Its lexicon has only the words that the transcripts may say. The filler takes noise."""
     texts = (each.words for each in references_of(features, labels) if each)
-    words = words_of(token for text in texts for token in model.lexicon.normaliser.tokens(text))
-    found = look_up(words, model.lexicon, guesses=0 if strict else GUESSES)
+    found = look_up_text(texts, model.lexicon, guess=not strict)
     entries, anything = found.lexicon.entries, Pronunciation((NOISE_PHONE,))
-    used = {word: entries[own] for word, own in found.spelling.items()}
-    used |= {mark: entries[mark] for mark in SENTENCE_MARKS if mark in entries}
+    used = {word: entries[word] for word in (*found.spelling.values(), *SENTENCE_MARKS) if word in entries}
     used |= {word: (*used[word], anything._replace(probability=_NOISE_PROBABILITY)) for word in found.guessed}
-    report_as_noise(noises := words & {NOISE} if strict else found.oov | (words & {NOISE}))
-    lexicon = Lexicon(dict(sorted((used | dict.fromkeys(noises, (anything,))).items())))
+    lexicon = Lexicon(dict(sorted((used | {NOISE: (anything,)}).items())))
     substitutes = backed_off(set(lexicon.phones) - {NOISE_PHONE, SPOKEN_NOISE}, model.hmm_set.phones)
     if lacking := [phone for phone, other in substitutes.items() if other == SPOKEN_NOISE]:
         if strict:
@@ -113,11 +112,11 @@ def _pronunciations(model: Model, features: Features, labels: Labels | None, str
         )
     if similar := [f"{phone} as {other}" for phone, other in substitutes.items() if phone not in lacking]:
         log.info(f"phones that {model.name} lacks are aligned as others: {listed(similar, 8)}")
-    return lexicon
+    return replace(found, lexicon=lexicon)
 
 
 def _alignments(
-    part: Part, model: Model, lexicon: Lexicon, levels: Collection[str], verbatim: bool, adapt: bool
+    part: Part, model: Model, lookup: Lookup, settings: Aligning
 ) -> Iterator[tuple[int, Aligned | Failure]]:
     features, normaliser = part.features, model.lexicon.normaliser
     references = references_of(features, part.labels)
@@ -126,19 +125,15 @@ def _alignments(
         utterance, reference = features.utterances[at], references[at]
         if not features.lengths[at]:
             return features.failures[utterance.id]
-        tokens = normaliser.tokens(reference.words) if reference else []
-        known = without_words(tokens, {word for word in words_of(tokens) if word not in lexicon.entries})
-        if missing := [token.label for token in known if not token.readings]:
-            return unknown_words(utterance, missing)
-        return known or NO_TRANSCRIPT
+        tokens = lookup.pronounced(normaliser.tokens(reference.words)) if reference else []
+        return unknown_words(utterance, tokens) or tokens or NO_TRANSCRIPT
 
-    independent = adapted = TranscriptAligner(
-        model, lexicon, beam=part.beam, levels=levels, verbatim=verbatim
-    )
+    graphs = TranscriptGraphs(model, lookup.lexicon)
+    independent = adapted = TranscriptAligner(model, graphs, settings)
     projections = {}
-    if adapt:
+    if settings.adapt:
         projections = speaker_projections(independent, features, tokens_of, part.jobs)
-        adapted = independent.scoring_with(adaptive_form(model))
+        adapted = TranscriptAligner(adaptive_form(model), graphs, settings)
 
     def one(at: int) -> Aligned | Failure:
         if isinstance(tokens := tokens_of(at), Failure):

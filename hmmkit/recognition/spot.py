@@ -15,13 +15,13 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.failures import AudioError, Failure, report_skipped
 from hmmkit.frontend.audio import read_audio, utterance_span
 from hmmkit.frontend.extractor import require_audio_front_end
+from hmmkit.frontend.online import Sliding
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.clock import Clock
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.parallel import ordered_map
-from hmmkit.recognition.spotter import Detections, Windows
-from hmmkit.search.confidence import span_ratios
+from hmmkit.recognition.keyword_tracker import KeywordTracker
 from hmmkit.search.keywords import KeywordSearch
 
 _PIECE_SECONDS = 30.0  # of a recording, that one thread reads and scores
@@ -54,8 +54,10 @@ def spot(
 
     `words` are keywords or phrases; by default, those that the model was trained on. `lexicon` adds
     pronunciations to the model's. `threshold` is the least confidence; by default, the model's.
+    If `strict`, no pronunciation is guessed, and an utterance that fails is an error.
     """
-    scan = Scan(model, corpus, KeywordSearch(model, words, lexicon=lexicon, threshold=threshold), jobs)
+    search = KeywordSearch(model, words, lexicon=lexicon, threshold=threshold, guess=not strict)
+    scan = Scan(model, corpus, search, jobs)
     labels = scan.labels()
     report_skipped(scan.failures, strict=strict)
     return labels
@@ -81,17 +83,16 @@ class Scan:
         pieces = [_Piece(at, number, count) for at, count in enumerate(counts) for number in range(count)]
         results = zip(pieces, ordered_map(self._scored, pieces, self._jobs, "spotting"), strict=True)
         for index, own in groupby(results, key=lambda pair: pair[0].utterance):
-            utterance, detections = self.utterances[index], None
+            utterance, tracker = self.utterances[index], None
             for piece, scored in own:
                 if isinstance(scored, Failure):
                     self.failures.setdefault(utterance.id, scored)
-                    detections = None
+                    tracker = None
                     continue
-                detections = detections or Detections(self._search, scored.clock, scored.start)
+                tracker = tracker or KeywordTracker(self._search, scored.clock, scored.start)
                 wait = _WAIT if piece.number + 1 < piece.total else 0.0
-                yield from (
-                    (utterance, found) for found in detections.update(scored.start, scored.ratios, wait)
-                )
+                for found in tracker.advance(scored.ratios, len(scored.ratios), wait):
+                    yield utterance, found
 
     def labels(self, shard: Shard | None = None) -> Labels:
         """A transcript for every utterance, with or without detections."""
@@ -121,20 +122,21 @@ class Scan:
 
     def _of_frames(self, frames: Array, piece: _Piece) -> _Scored:
         start, end = (len(frames) * number // piece.total for number in (piece.number, piece.number + 1))
-        return _Scored(start, span_ratios(self._search.filler, frames, start, end), self._model.clock)
+        return _Scored(start, self._search.filler.span_ratios(frames, start, end), self._model.clock)
 
     def _of_audio(self, utterance: Utterance, piece: _Piece) -> _Scored:
         span, rate = utterance_span(utterance)
-        windows = Windows(self._model, self._search, rate, live=False)
-        total = windows.count(len(span))
-        numbers = range(total * piece.number // piece.total, total * (piece.number + 1) // piece.total)
-        read = span[windows.samples(numbers[0])[0] : windows.samples(numbers[-1])[1]]
+        front_end, last = Sliding(self._model.front_end, rate, live=False), piece.number + 1 == piece.total
+        windows = len(span) / rate / front_end.shift / front_end.hop
+        first, stop = (int(windows * number / piece.total) for number in (piece.number, piece.number + 1))
+        read = span[front_end.span(first)[0] : None if last else front_end.span(stop - 1)[1]]
         samples, _ = read_audio(
             utterance.audio or "", start=read.start / rate, end=read.stop / rate, channel=utterance.channel
         )
-        blocks = []
-        for number in numbers:
-            start, end = (span.start + at - read.start for at in windows.samples(number))
-            ratios = windows.ratios(number, samples[start:end], last=number + 1 == total)
-            blocks.append(ratios if number + 1 == total else ratios[: windows.hop])
-        return _Scored(numbers[0] * windows.hop, np.concatenate(blocks), windows.clock)
+        front_end.seek(first)
+        ratios = [
+            self._search.filler.span_ratios(block.frames, block.context, block.context + block.settled)
+            for block in front_end.blocks(samples, last=last)
+        ]
+        clock = Clock(front_end.shift, self._model.time_offset)
+        return _Scored(first * front_end.hop, np.concatenate(ratios), clock)

@@ -6,7 +6,6 @@ from itertools import accumulate
 from typing import Any, NamedTuple, TypeVar
 
 from hmmkit.data.features import Features
-from hmmkit.data.labels import Labels
 from hmmkit.data.shards import in_batches
 from hmmkit.failures import Failure
 from hmmkit.model.model import Model
@@ -71,27 +70,28 @@ class Aligner:
 
     def __init__(
         self,
-        model: Model,
-        features: Features,
-        labels: Labels | None = None,
+        supervisions: SupervisionSet,
         *,
         beam: float | None = None,
         jobs: int | None = None,
         speakers: Mapping[str, Projection] | None = None,
     ) -> None:
-        model.check_features(features)
-        self.features, self.jobs, self.speakers = features, jobs, speakers or {}
-        self._model, self._beams = model, _AlignmentBeams.of(model, beam)
+        self.features, self.jobs, self.speakers = supervisions.features, jobs, speakers or {}
+        self._model, self._beam = supervisions.model, beam
         self._graphs: dict[object, CompiledGraph] = {}
         self._cached_arcs = 0
         self.kept: dict[str, Any] = {}  # what a training method builds once for this corpus
         self._observations: dict[int, tuple[object, Any]] = {}
 
-        found = SupervisionSet(model, features, labels)
-        self.lexicon, self.skipped = found.lexicon, found.skipped
-        self.compiler = GraphCompiler(model.hmm_set, self.lexicon)
-        self._readings = found.readings
-        self.batches = batched({at: own for at, own in enumerate(found.by_utterance) if own}, features)
+        self.lexicon, self.skipped, self._readings = (
+            supervisions.lexicon,
+            supervisions.skipped,
+            supervisions.readings,
+        )
+        self.compiler = GraphCompiler(self._model.hmm_set, self.lexicon)
+        self.batches = batched(
+            {at: own for at, own in enumerate(supervisions.by_utterance) if own}, self.features
+        )
 
     def map_batches(self, work: Callable[[Batch], Result], title: str) -> Iterator[Result]:
         """`work` on each batch, from threads, in order."""
@@ -137,10 +137,10 @@ class Aligner:
             lambda pruning: search.count(graph.states, start, end, pruning, summing, weight),
         )
 
-    def align(self, model: Model, batch: Batch, *, summing: bool) -> Alignment:
-        """Forward-backward (`summing`) or Viterbi alignment of a whole batch."""
+    def align(self, model: Model, batch: Batch, *, summing: bool, scale: float = 1.0) -> Alignment:
+        """Forward-backward (`summing`) or Viterbi alignment of a whole batch, at an acoustic scale."""
         observations = self.observations(model, batch)
-        search = Search(model.outputs.scorer(observations), model.log_transitions)
+        search = Search(model.outputs.scorer(observations), model.log_transitions, scale=scale)
         scores = [self.count(search, supervision, summing=summing) for supervision in batch.supervisions]
         occupancy, transitions = search.counts()
         return Alignment(observations, Occupancy(*occupancy), transitions, scores)
@@ -156,28 +156,16 @@ class Aligner:
         return found
 
     def pruning(self, graph: CompiledGraph, supervision: Supervision, summing: bool) -> Pruning:
-        pruning = self._beams.pruning(graph)
+        pruning = alignment_pruning(self._model, graph, self._beam)
         if not summing or pruning is EXACT:
             return pruning
         # Forward-backward keeps every token, so a long supervision gets fewer tokens a frame.
         return Pruning(pruning.beam, math.inf, max(200, _TOKENS // (supervision.end - supervision.start)))
 
 
-class _AlignmentBeams(NamedTuple):
-    exact_nodes: float  # a graph with no more is searched without a beam
-    otherwise: Pruning
-
-    @classmethod
-    def of(cls, model: Model, beam: float | None) -> "_AlignmentBeams":
-        pruning = Pruning(beam or default_beam(model.outputs), math.inf, 10_000)
-        if beam is not None:
-            return cls(math.inf if beam == math.inf else 0, pruning)
-        return cls(_HTK_SENTENCE if model.unpruned_alignment else _SMALL_GRAPH, pruning)
-
-    def pruning(self, graph: CompiledGraph) -> Pruning:
-        return EXACT if graph.states.node_count <= self.exact_nodes else self.otherwise
-
-
 def alignment_pruning(model: Model, graph: CompiledGraph, beam: float | None) -> Pruning:
     """How to search a transcript's graph for its best path."""
-    return _AlignmentBeams.of(model, beam).pruning(graph)
+    exact_nodes = _HTK_SENTENCE if model.unpruned_alignment else _SMALL_GRAPH
+    if beam == math.inf or (beam is None and graph.states.node_count <= exact_nodes):
+        return EXACT
+    return Pruning(beam or default_beam(model.outputs), math.inf, 10_000)

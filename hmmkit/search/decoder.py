@@ -21,14 +21,8 @@ from hmmkit.model.projection import FrameView, Projection
 from hmmkit.parallel import ordered_map
 from hmmkit.search._language import Automaton, LanguageModel, WordSets
 from hmmkit.search._search import Search
-from hmmkit.search.confidence import (
-    Filler,
-    filler_of,
-    frame_ratios,
-    rejection_threshold,
-    sentence_confidence,
-    word_confidences,
-)
+from hmmkit.search.confidence import rejection_threshold, sentence_confidence, word_confidences
+from hmmkit.search.filler import Filler
 from hmmkit.search.graph import CompiledGraph, GraphCompiler
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, best_paths, decoding_beam
@@ -197,7 +191,9 @@ class Decoder:
         """The best hypothesis for one recording, of mono samples between -1 and 1; empty if it has none."""
         from hmmkit.frontend.extractor import extract
 
-        frames = extract(samples, rate, self.model.front_end)
+        return self.recognise_frames(extract(samples, rate, self.model.front_end), name)
+
+    def recognise_frames(self, frames: Array, name: str) -> Transcript:
         if not len(frames):
             return Transcript(name)
         projected = frames if self.model.projection is None else self.model.projection.apply(frames)
@@ -250,15 +246,15 @@ class Decoder:
                 score + self._forward_gain(plain, path, end - start)
                 for score, path in zip(scores, paths, strict=True)
             ]
-        rated = settings.confidence or self._threshold is not None
-        ratios = frame_ratios(model, frames, stack[start:end]) if rated else None
+        filler = Filler(model) if settings.confidence or self._threshold is not None else None
+        ratios = filler.log_ratios(frames, stack[start:end]) if filler else None
         transcripts = []
         for rank, index in enumerate(
             sorted(range(len(paths)), key=lambda at: -scores[at])[: settings.nbest], 1
         ):
             segments = paths[index].segments({"word", *settings.levels}, model.clock)
-            if ratios is not None:
-                segments = self._rated(segments, paths[index], ratios, filler_of(model))
+            if filler and ratios is not None:
+                segments = self._rated(segments, paths[index], ratios, filler)
             transcripts.append(Transcript(name, tuple(segments), rank, scores[index]))
         return transcripts
 

@@ -9,25 +9,21 @@ import numpy as np
 
 from hmmkit.data.text import split_words
 from hmmkit.errors import UsageError, refuse, suggestion
-from hmmkit.failures import Failure
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import word_loop
-from hmmkit.model._outputs import CodeScorer
-from hmmkit.model.detector import least_state_frames
-from hmmkit.model.hmm_set import EDGE, Hmm, HmmSet, Unit, across_boundary, monophone
+from hmmkit.model._outputs import FillerScorer, Scorer, TableScorer
+from hmmkit.model.hmm_set import EDGE, HmmSet, Unit, across_boundary
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
-from hmmkit.model.topology import NO_OUTPUT, Topology, Transition, left_to_right
-from hmmkit.search._search import Search
-from hmmkit.search.confidence import PART_MARGIN, filler_of
+from hmmkit.search._search import OnlineSearch
+from hmmkit.search.confidence import PART_MARGIN
+from hmmkit.search.filler import GAP, HOLE, Filler
 from hmmkit.search.graph import GraphCompiler
-from hmmkit.search.pruning import EXACT, best_paths
+from hmmkit.search.paths import Path
+from hmmkit.search.pruning import EXACT
 from hmmkit.supervision.guesses import has_whole_words
 from hmmkit.supervision.typed_words import typed_words
 from hmmkit.supervision.vocabulary import fitted_lexicon, spoken_words, unmodelled_phones
-
-_FILLER, _PAUSE = " filler", " pause"  # no word or phone starts with a space
-_LONGEST_PAUSE = 0.4  # seconds
 
 
 class Candidate(NamedTuple):
@@ -57,58 +53,56 @@ class KeywordSearch:
         threshold: float | None = None,
         guess: bool = True,
     ) -> None:
-        hmm_set, shift = model.hmm_set, model.front_end.frame_shift
-        self.filler = filler_of(model, least_state_frames(shift))
-        self.threshold = self.filler.threshold if threshold is None else threshold
+        hmm_set, self.filler = model.hmm_set, Filler(model)
+        self._calibration = self.filler.calibration
+        self.threshold = self._calibration.threshold if threshold is None else threshold
         if not 0 <= self.threshold <= 1:
             raise UsageError(f"the threshold must be from 0 to 1, not {threshold}")
+        self.floor = self._calibration.search_floor(self.threshold)  # the ratio that a keyword must beat
         entries = _pronounced(model, words, lexicon, guess)
         self._own, self._unions = hmm_set.senones, list[list[int]]()
         if hmm_set.context.word_position:
             hmm_set, self._unions = _beside_any_word(hmm_set, entries)
         self.keywords, self._senones = tuple(entries), hmm_set.senones
-        # The filler is one more senone. It loops between keywords, and fills a short pause within a phrase.
-        loop, pause = left_to_right(1).topology, _at_most(round(_LONGEST_PAUSE / shift))
-        added = {
-            monophone(name): Hmm(len(hmm_set.topologies) + at, (self._senones,))
-            for at, name in enumerate((_FILLER, _PAUSE))
-        }
-        with_filler = replace(
-            hmm_set,
-            topologies=(*hmm_set.topologies, loop, pause),
-            hmms={**hmm_set.hmms, **added},
-            silence=None,
-            context=replace(hmm_set.context, breaks=hmm_set.context.breaks | {_FILLER, _PAUSE}),
-        )
-        entries[_FILLER] = (Pronunciation((_FILLER,), output=""),)
-        self._log_transitions = np.append(
-            model.log_transitions, np.zeros(len(loop.transitions + pause.transitions))
-        )
-        compiler = GraphCompiler(with_filler, Lexicon(entries))
-        self._graph = compiler.compile(word_loop(dict.fromkeys(entries, 0.0)))
+        entries[HOLE] = (Pronunciation((HOLE,), output=""),)
+        grafted = replace(self.filler.grafted(hmm_set, self._senones), silence=None)
+        self._graph = GraphCompiler(grafted, Lexicon(entries)).compile(word_loop(dict.fromkeys(entries, 0.0)))
 
     def candidates(self, ratios: Array) -> list[Candidate]:
-        """The keywords on the best path through `ratios` [T, senones]. Some are under the threshold."""
-        floor = self.filler.search_floor(self.threshold)
-        if self._unions:
-            ratios = np.column_stack(
-                [ratios[:, : self._own], *(ratios[:, own].max(axis=1) for own in self._unions)]
-            )
-        table = np.zeros((self._senones + 1, len(ratios)), np.float32)
-        table[:-1] = ratios[:, : self._senones].T - floor
-        codes = np.arange(len(ratios), dtype=np.int32)[:, None]  # each frame is a codeword of its own
-        scorer = CodeScorer(table, codes)
-        paths = best_paths(Search(scorer, self._log_transitions), self._graph, 0, len(ratios), EXACT)
-        if isinstance(paths, Failure):
+        """The keywords on the best path through the filler's `ratios`. Some are under the threshold."""
+        table = self.table(ratios)
+        return self.on_path(self.best_path(self.begin(table), table[:0]), table)
+
+    def table(self, ratios: Array) -> Array:
+        """From the filler's `ratios`, those of the graph's senones, which the next methods take."""
+        own = ratios[:, : self._own]
+        return np.column_stack([own, *(ratios[:, union].max(axis=1) for union in self._unions)])
+
+    def begin(self, table: Array) -> OnlineSearch:
+        """A new search that has passed these frames."""
+        search = OnlineSearch(self._graph.states, self.filler.log_transitions, EXACT)
+        search.advance(self.scorer(table))
+        return search
+
+    def scorer(self, table: Array) -> Scorer:
+        return FillerScorer(TableScorer(table), np.full(len(table), self.floor, np.float32))
+
+    def best_path(self, search: OnlineSearch, ahead: Array) -> Path | None:
+        found = search.best_path(self.scorer(ahead))
+        return Path(self._graph, *found) if found else None
+
+    def on_path(self, path: Path | None, table: Array, since: int = 0) -> list[Candidate]:
+        """The keywords that end after frame `since`, on a path through `table`."""
+        if path is None:
             return []
-        senones, found = paths[0].senones, []
-        for word in paths[0].words():
+        senones, found = path.senones, []
+        for word in path.words():
             frames = word.start + np.flatnonzero(senones[word.start : word.end] < self._senones)
-            if not len(frames):
+            if word.end <= since or not len(frames):
                 continue
             states = np.flatnonzero(np.diff(senones[frames], prepend=-1))  # where each begins
-            ratio = self._ratio(ratios[frames], senones[frames], states, len(word.label.split()))
-            confidence = self.filler.confidence(ratio)
+            ratio = self._ratio(table[frames], senones[frames], states, len(word.label.split()))
+            confidence = self._calibration.confidence(ratio)
             found.append(
                 Candidate(word.label, word.start, word.end, int(frames[states[-1]]), ratio, confidence)
             )
@@ -121,7 +115,7 @@ class KeywordSearch:
             return whole
         bounds = [*(part[0] for part in np.array_split(states, words)), len(senones)]
         worst = min(self.filler.mean_ratio(ratios[a:b], senones[a:b]) for a, b in pairwise(bounds))
-        return min(whole, worst + PART_MARGIN * self.filler.scale)
+        return min(whole, worst + PART_MARGIN * self._calibration.scale)
 
 
 def _beside_any_word(
@@ -131,7 +125,7 @@ def _beside_any_word(
 
     A state at a word's edge scores as the best of the senones that any neighbour would give it.
     """
-    context = replace(hmm_set.context, across_words=False, breaks=hmm_set.context.breaks | {_PAUSE})
+    context = replace(hmm_set.context, across_words=False, breaks=hmm_set.context.breaks | {GAP})
     outside = [EDGE, *map(across_boundary, sorted(hmm_set.phones - context.breaks))]
     units = {
         unit: None for prons in entries.values() for pron in prons for unit in context.units(pron.phones)
@@ -151,12 +145,6 @@ def _beside_any_word(
     return replace(hmm_set, hmms=hmms, context=context), [sorted(union) for union in numbers]
 
 
-def _at_most(frames: int) -> Topology:
-    """A chain with one output, that may be left after any of its frames."""
-    steps = [Transition(state, state + 1, 0) for state in range(max(1, frames))]
-    return Topology((*steps, *(Transition(step.target, len(steps) + 1, NO_OUTPUT) for step in steps)))
-
-
 def _pronounced(
     model: Model, keywords: Sequence[str], added: Lexicon | None, guess: bool
 ) -> dict[str, tuple[Pronunciation, ...]]:
@@ -173,13 +161,13 @@ def _pronounced(
     if not any(texts):
         raise UsageError("there is no keyword to find; name some with --words")
     known = model.lexicon.merged(added) if added else model.lexicon
-    entries, unknown = typed_words(filter(None, texts), model, known, pause=_PAUSE, guess=guess)
+    entries, unknown = typed_words(filter(None, texts), model, known, pause=GAP, guess=guess)
     whole = has_whole_words(model.lexicon)
     cure = (
         "record it and train again, or use a model of phones" if whole else "give its phones with --lexicon"
     )
     oov = sorted({word for words in unknown.values() for word in words})
     problems = [f"{model.name}: has no word '{w}'{suggestion(w, known.entries)}; {cure}" for w in oov]
-    unmodelled = set(Lexicon(entries).phones) - model.hmm_set.phones - {_PAUSE}
+    unmodelled = set(Lexicon(entries).phones) - model.hmm_set.phones - {GAP}
     refuse(problems + (unmodelled_phones(model, Lexicon(entries), entries, unmodelled) if unmodelled else []))
     return entries

@@ -32,6 +32,7 @@ class Path:
         self._steps = graph.states.describe(arcs)
         self._frames = np.append(0, np.cumsum(self._steps[:, _SENONE] >= 0))  # before each step
         self._running = np.append(0, running)
+        self._steps[:1, _ENTERS] = True  # an online search may have forgotten the true start
         firsts = np.flatnonzero(self._steps[:, _ENTERS])
         bounds = [*firsts.tolist(), len(arcs)]
         # Each use of an HMM, with its steps. Empty arcs give their weights and words to the next HMM.
@@ -75,7 +76,7 @@ class Path:
         """Every word as its network has it, with a span that is labelled as it prints."""
         runs: list[tuple[tuple[str, str] | None, int, int]] = []
         for arc, _, opening, closing in self._uses:
-            if arc.role == INSIDE_WORD:
+            if arc.role == INSIDE_WORD and runs:
                 spelling, first, _ = runs[-1]
                 runs[-1] = (arc.spelling or spelling, first, closing)
             elif arc.role != OPTIONAL_SILENCE:

@@ -6,19 +6,14 @@ from collections.abc import Collection, Iterable, Mapping
 
 from hmmkit.errors import listed
 from hmmkit.language.lexicon import Lexicon, Pronunciation, letter_lexicon
-from hmmkit.language.normalisation import NOISE
 from hmmkit.language.punctuation import is_noise
 from hmmkit.language.silence import SPOKEN_NOISE, is_silence
 from hmmkit.supervision.vocabulary import respelled, same_but_for_stress, without_diacritics
 
 log = logging.getLogger(__name__)
 
-NOISE_PRONUNCIATION = Pronunciation((SPOKEN_NOISE,))
-NOISE_LEXICON = Lexicon(
-    {NOISE: (NOISE_PRONUNCIATION._replace(output=""),)}
-)  # for training; it prints nothing
-_LISTED = 50
-
+LISTED = 50  # words in a message
+_GUESSES = 3  # pronunciations of an unknown word, for a search to choose between
 
 Entries = dict[str, tuple[Pronunciation, ...]]
 
@@ -40,28 +35,21 @@ def by_rule(words: list[str], lexicon: Lexicon, phones: Collection[str] | None) 
     return entries
 
 
-def guessed(words: list[str], lexicon: Lexicon, *, variants: int) -> Entries:
+def guessed(words: list[str], lexicon: Lexicon) -> Entries:
     """Each word that can be guessed, from its stem and clitic or else by G2P. Guesses are logged."""
     if has_whole_words(lexicon):
         return {}
     from hmmkit.language.guessing import guess_pronunciations
 
     entries = _with_clitics(words, lexicon)
-    entries |= guess_pronunciations([w for w in words if w not in entries], lexicon, variants=variants)
+    entries |= guess_pronunciations([w for w in words if w not in entries], lexicon, variants=_GUESSES)
     if entries:
         log.warning(f"guessed {len(entries)} words that the lexicon lacks: {_listed(entries)}")
     return entries
 
 
-def report_as_noise(words: Iterable[str]) -> None:
-    if unknown := sorted(set(words) - {NOISE}):
-        log.warning(
-            f"no pronunciation for {listed(map(repr, unknown), _LISTED)}: taken as spoken noise (spn)"
-        )
-
-
 def _listed(entries: Entries) -> str:
-    return listed((f"{word} ({' '.join(entries[word][0].phones)})" for word in sorted(entries)), _LISTED)
+    return listed((f"{word} ({' '.join(entries[word][0].phones)})" for word in sorted(entries)), LISTED)
 
 
 def has_whole_words(lexicon: Lexicon) -> bool:

@@ -1,6 +1,6 @@
 """A transcript's network: its tokens in order, each in any of its readings."""
 
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Sequence
 
 from hmmkit.language.network import WordArc, WordNetwork
 from hmmkit.language.normalisation import Reading, Token
@@ -33,10 +33,3 @@ def readings_network(tokens: Sequence[Iterable[Reading]]) -> WordNetwork:
 def words_of(tokens: Iterable[Token]) -> set[str]:
     """The words of all their readings."""
     return {word for token in tokens for reading in token.readings for word in reading}
-
-
-def without_words(tokens: Iterable[Token], words: Set[str]) -> list[Token]:
-    """The tokens less their readings that have one of these words. A token may be left with none."""
-    if not words:
-        return list(tokens)
-    return [token._replace(readings=tuple(filter(words.isdisjoint, token.readings))) for token in tokens]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,8 +17,7 @@ from hmmkit.language.normalisation import Reading, Token
 from hmmkit.language.silence import is_silence
 from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import Model
-from hmmkit.supervision.oov import look_up, unknown_words
-from hmmkit.supervision.readings import without_words, words_of
+from hmmkit.supervision.oov import look_up_text, unknown_words
 from hmmkit.supervision.references import Reference, references_of
 
 TOO_SHORT = Failure(FailureKind.TOO_SHORT, "shorter than its model")
@@ -42,18 +42,19 @@ class SupervisionSet:
     A token that can be read in several ways stands in a supervision as one word, which `readings` explains.
     """
 
-    def __init__(self, model: Model, features: Features, labels: Labels | None) -> None:
-        self._model, self._features = model, features
+    def __init__(
+        self, model: Model, features: Features, labels: Labels | None = None, *, guess: bool = True
+    ) -> None:
+        model.check_features(features)
+        self.model, self.features = model, features
         references = list(references_of(features, labels))
-        self._normaliser = model.lexicon.normaliser
         texts = {each.words for each in references if each}
-        tokens = {token for text in texts for token in self._normaliser.tokens(text)}
-        self.lexicon, self._spelling, oov, _ = look_up(
-            words_of(tokens), model.lexicon, phones=model.hmm_set.phones
-        )
-        self._shortest: dict[str | Unit, float] = {}
-        self._oov = oov | {word for word, own in self._spelling.items() if self._frames_of(own) == math.inf}
-        choices = sorted({t.readings for t in without_words(tokens, self._oov) if len(t.readings) > 1})
+        lookup = look_up_text(texts, model.lexicon, guess=guess, phones=model.hmm_set.phones)
+        self.lexicon, self._shortest = lookup.lexicon, dict[str | Unit, float]()
+        unmodelled = {word for word, own in lookup.spelling.items() if self._frames_of(own) == math.inf}
+        self._lookup = replace(lookup, oov=lookup.oov | unmodelled)
+        self._tokens = {text: self._pronounced(text) for text in texts}
+        choices = sorted({t.readings for own in self._tokens.values() for t in own if len(t.readings) > 1})
         self.readings = {_name_of(readings): readings for readings in choices}
         if self.readings:
             self.lexicon = self.lexicon.merged(self._as_words(self.readings))
@@ -78,25 +79,21 @@ class SupervisionSet:
 
     def _supervise(self, index: int, reference: Reference | None, length: int) -> list[Supervision] | Failure:
         if not length:
-            return self._features.failures[self._features.utterances[index].id]
+            return self.features.failures[self.features.utterances[index].id]
         if reference is None:
             return NO_TRANSCRIPT
         if reference.timed and reference.timed[0].level == "phone":
             return self._of_timed_phones(index, reference, length)
-        if not (tokens := self._tokens(reference.words)):
+        if not (tokens := self._tokens[reference.words]):
             return NO_TRANSCRIPT
-        if oov := [token.label for token in tokens if not token.readings]:
-            return unknown_words(self._features.utterances[index], oov)
+        if failure := unknown_words(self.features.utterances[index], tokens):
+            return failure
         if reference.timed:
             return self._of_timed_words(index, reference, length)
-        return [Supervision(index, 0, length, self._spelled(tokens))]
+        return [Supervision(index, 0, length, _words_of(tokens))]
 
-    def _tokens(self, words: Sequence[str]) -> list[Token]:
-        return without_words(self._normaliser.tokens(words), self._oov)
-
-    def _spelled(self, tokens: Iterable[Token]) -> tuple[str, ...]:
-        ways = ([_name_of(t.readings)] if t.readings[1:] else t.readings[0] for t in tokens if t.readings)
-        return tuple(self._spelling.get(word, word) for way in ways for word in way)
+    def _pronounced(self, words: Sequence[str]) -> list[Token]:
+        return self._lookup.pronounced(self.model.lexicon.normaliser.tokens(words))
 
     def _as_words(self, choices: Mapping[str, Sequence[Reading]]) -> Lexicon:
         """Each reading's phones end to end, for the methods that know no alternatives."""
@@ -121,14 +118,14 @@ class SupervisionSet:
     @cached_property
     def _phone_frames(self) -> dict[str, float]:
         """The frames of the shortest path through any of each phone's HMMs."""
-        hmm_set, least = self._model.hmm_set, dict[str, float]()
+        hmm_set, least = self.model.hmm_set, dict[str, float]()
         for phone, topology in {(unit.phone, hmm.topology) for unit, hmm in hmm_set.hmms.items()}:
             least[phone] = min(least.get(phone, math.inf), hmm_set.topologies[topology].min_frames)
         return least
 
     def _span(self, segment: Segment, length: int) -> tuple[int, int]:
         """A timed segment's first frame and the frame after its last, in an utterance of `length` frames."""
-        clock = self._model.clock
+        clock = self.model.clock
         return min(length, clock.frame(segment.start)), min(length, clock.frame(segment.end))
 
     def _of_timed_words(self, index: int, reference: Reference, length: int) -> list[Supervision]:
@@ -136,9 +133,9 @@ class SupervisionSet:
         words = [
             Supervision(index, *self._span(s, length), said, whole=False)
             for s in reference.timed
-            if (said := self._spelled(self._tokens(split_words(s.label))))
+            if (said := _words_of(self._pronounced(split_words(s.label))))
         ]
-        if (silence := self._model.hmm_set.silence) is None:
+        if (silence := self.model.hmm_set.silence) is None:
             return words
         ends, starts = [0, *(word.end for word in words)], [*(word.start for word in words), length]
         gaps = [Supervision(index, *gap, unit=monophone(silence)) for gap in zip(ends, starts, strict=True)]
@@ -146,7 +143,7 @@ class SupervisionSet:
 
     def _of_timed_phones(self, index: int, reference: Reference, length: int) -> list[Supervision] | Failure:
         """A supervision for each timed phone, in the context of its neighbours."""
-        hmms = self._model.hmm_set
+        hmms = self.model.hmm_set
         known, silence, context = hmms.phones, hmms.silence, hmms.context
         names = [segment.label for segment in reference.timed]
         phones = [silence if silence and name not in known and is_silence(name) else name for name in names]
@@ -159,6 +156,11 @@ class SupervisionSet:
             bounds = sorted({*bounds, *(at for at, (start, _) in enumerate(spans) if start in edges)})
         units = [unit for first, last in pairwise(bounds) for unit in context.units(phones[first:last])]
         return [Supervision(index, *span, unit=unit) for span, unit in zip(spans, units, strict=True)]
+
+
+def _words_of(tokens: Iterable[Token]) -> tuple[str, ...]:
+    ways = ([_name_of(t.readings)] if t.readings[1:] else t.readings[0] for t in tokens if t.readings)
+    return tuple(word for way in ways for word in way)
 
 
 def _name_of(readings: Iterable[Reading]) -> str:

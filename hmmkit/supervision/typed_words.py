@@ -7,8 +7,8 @@ from typing import NamedTuple
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.normalisation import Reading
 from hmmkit.model.model import Model
-from hmmkit.supervision.oov import GUESSES, look_up
-from hmmkit.supervision.readings import without_words, words_of
+from hmmkit.supervision.oov import look_up
+from hmmkit.supervision.readings import words_of
 
 _MAX_VARIANTS = 64  # of a text's pronunciation
 _OTHER_READING = 0.1  # its probability beside the likeliest, so that "one two" is 1 2 and not 12
@@ -25,18 +25,18 @@ def typed_words(
     """Each text is a word, a numeral or a phrase. The phone `pause` may come between its words."""
     tokens = {text: lexicon.normaliser.tokens(text.split()) for text in texts}
     words = words_of(token for own in tokens.values() for token in own)
-    found = look_up(words, lexicon, guesses=GUESSES * guess, phones=model.hmm_set.phones)
+    found = look_up(words, lexicon, guess=guess, phones=model.hmm_set.phones)
     pauses: list[tuple[str, ...]] = [(), (pause,)] if pause else [()]
 
     def pronunciations(readings: Sequence[Reading], probability: float) -> Iterator[Pronunciation]:
-        said = [found.lexicon.entries[found.spelling[word]] for reading in readings for word in reading]
+        said = [found.lexicon.entries[word] for reading in readings for word in reading]
         for prons, joins in product(islice(product(*said), _MAX_VARIANTS), _joins(len(said) - 1, pauses)):
             phones = sum((pron.phones + join for pron, join in zip(prons, (*joins, ()), strict=True)), ())
             yield Pronunciation(phones, probability, origin=next((p.origin for p in prons if p.origin), ""))
 
     typed = TypedWords({}, {})
     for text, own in tokens.items():
-        known = without_words(own, found.oov)
+        known = found.pronounced(own)
         if not known or not all(token.readings for token in known):
             typed.unknown[text] = [token.label for token in known if not token.readings] or [text]
             continue

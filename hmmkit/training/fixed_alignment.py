@@ -64,7 +64,7 @@ class FixedAligner(Aligner):
         wholes = {at: [Supervision(at, 0, len(own))] for at, own in self.senones.items()}
         self.batches = batched(wholes, part.features)
 
-    def align(self, model: Model, batch: Batch, *, summing: bool) -> Alignment:
+    def align(self, model: Model, batch: Batch, *, summing: bool, scale: float = 1.0) -> Alignment:
         """It counts no transitions, so an update leaves them as they are, and it has no scores."""
         senones = np.concatenate([self.senones[index] for index in batch.utterances])
         occupancy = Occupancy(np.arange(len(senones), dtype=np.int32), senones, np.ones(len(senones)))
@@ -113,7 +113,7 @@ def _fixed_counts(
 def _best_paths(part: Part, model: Model, *, speakers: Mapping[str, Projection]) -> Statistics:
     """In `local`, the part's aligned utterances and their labels are named after the first of them."""
     speakers = _heard_in(part, speakers)
-    aligner = Aligner(model, part.features, part.labels, beam=part.beam, jobs=part.jobs, speakers=speakers)
+    aligner = Aligner(part.supervisions(model), beam=part.beam, jobs=part.jobs, speakers=speakers)
     size = len(model.transitions)
     transitions, log_likelihood, skipped = np.zeros(size), 0.0, messages(aligner.skipped)
     indices, senones, marks, choices = list[int](), list[Array](), list[Array](), Counter[str]()

@@ -21,6 +21,7 @@ from hmmkit.data.speakers import speaker_shards
 from hmmkit.model.model import Model
 from hmmkit.progress import tracked
 from hmmkit.search.aligner import Aligner
+from hmmkit.supervision.supervision_set import SupervisionSet
 from hmmkit.training.pass_log import PassLog
 from hmmkit.training.statistics import Statistics
 
@@ -39,7 +40,7 @@ class Resources:
     """How to run. Only `scheduler` changes the resulting model, and only by the order of rounding."""
 
     jobs: int | None = None
-    strict: bool = False  # fail if an utterance has to be skipped
+    strict: bool = False  # guess no pronunciation, and fail if an utterance has to be skipped
     scheduler: str | None = None  # the address of a Dask scheduler
     checkpoint: "str | Path | Checkpoint | None" = None  # keeps each pass; remove it once the result is saved
 
@@ -81,11 +82,15 @@ class Part:
     beam: float | None
     jobs: int | None
     whole_speakers: bool
+    strict: bool
+
+    def supervisions(self, model: Model) -> SupervisionSet:
+        return SupervisionSet(model, self.features, self.labels, guess=not self.strict)
 
     def aligner(self, model: Model) -> Aligner:
         """The part's supervisions and graphs. They are built once, so the models must share an HMM set."""
         if not self._aligners:
-            self._aligners.append(Aligner(model, self.features, self.labels, beam=self.beam, jobs=self.jobs))
+            self._aligners.append(Aligner(self.supervisions(model), beam=self.beam, jobs=self.jobs))
         return self._aligners[0]
 
     def cut(self, count: int) -> Iterator["Part"]:
@@ -163,7 +168,8 @@ class Runner(ExitStack):
     ) -> None:
         super().__init__()
         self.resources, self._two_a_worker = resources or Resources(), two_a_worker
-        self._whole = Part(features, range(len(features)), labels, beam, self.resources.jobs, whole_speakers)
+        jobs, strict = self.resources.jobs, self.resources.strict
+        self._whole = Part(features, range(len(features)), labels, beam, jobs, whole_speakers, strict)
         self.features, self.labels = features, labels
         self._placed: list[tuple[Any, Sequence[int]]] = []  # each part's future, and its indices
         self.log = PassLog(features.name, self.resources.strict)

@@ -112,6 +112,10 @@ def aligned_pass(
     return Statistics({}, transitions, log_likelihood, frames, utterances, skipped)
 
 
-def expected_counts(aligner: Aligner, model: Model, *, segmental: bool = False) -> Statistics:
+def expected_counts(
+    aligner: Aligner, model: Model, *, segmental: bool = False, scale: float = 1.0
+) -> Statistics:
     """The statistics of forward-backward alignment or, if `segmental`, of Viterbi alignment."""
-    return gather(aligner, model, lambda batch: aligner.align(model, batch, summing=not segmental))
+    return gather(
+        aligner, model, lambda batch: aligner.align(model, batch, summing=not segmental, scale=scale)
+    )

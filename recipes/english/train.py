@@ -12,12 +12,13 @@ from dataclasses import replace
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+from hmmkit.automatic.transcripts import Words
+
 import hmmkit
 from hmmkit.automatic.preparation import prepared_utterances
 from hmmkit.automatic.presets import preset_for
 from hmmkit.automatic.recipes import TrainingSet, recipe_for
 from hmmkit.automatic.stage import run_recipe
-from hmmkit.automatic.transcripts import Words
 from hmmkit.formats.built_in import english_lexicon
 from hmmkit.supervision.vocabulary import respelled, stressless
 from hmmkit.training.init.flat import Structure

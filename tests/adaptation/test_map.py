@@ -13,7 +13,6 @@ from hmmkit.adaptation.unsupervised import PseudoLabelling, pseudo_labelled
 from hmmkit.errors import InputError, UsageError
 from hmmkit.frontend.lbg import train_codebook
 from hmmkit.model.topology import ergodic, left_to_right
-from hmmkit.search.aligner import Aligner
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.init.linear import init_linear
 from hmmkit.training.settings import Training
@@ -98,12 +97,12 @@ def test_one_gaussian_matches_the_closed_form_however_many_iterations_run(segmen
 def test_weights_and_codeword_probabilities_match_the_closed_form(world):
     seeds, features = world
     seed = seeds["gaussian"]
-    statistics = expected_counts(Aligner(seed, features), seed)
+    statistics = expected_counts(toy.aligner(seed, features), seed)
     counts = (5 * 2 * seed.outputs.weights + statistics.sums["count"]).reshape(-1, 2)
     weights = map_update(seed, statistics, tau=5).outputs.weights.reshape(-1, 2)
     assert weights == pytest.approx(counts / counts.sum(axis=1, keepdims=True))
     seed = replace(seeds["discrete"], outputs=replace(seeds["discrete"].outputs, floor=1e-9))
-    statistics = expected_counts(Aligner(seed, features), seed)
+    statistics = expected_counts(toy.aligner(seed, features), seed)
     counts = 5 * seed.outputs.probabilities + statistics.sums["counts"]
     probabilities = map_update(seed, statistics, tau=5).outputs.probabilities
     assert probabilities == pytest.approx(counts / counts.sum(axis=1, keepdims=True))
@@ -163,7 +162,7 @@ def test_kept_statistics_count_as_their_speech_would(world, kind):
     settings, parts = Adaptation(update=ALL, iterations=1), [features.take(range(k, 60, 3)) for k in range(3)]
     first = statistics_to_keep(Adapter(seed, settings), seed, parts[0])
     both = statistics_to_keep(Adapter(seed, settings), seed, parts[1], kept=[first])
-    last = expected_counts(Aligner(seed, parts[2]), seed)
+    last = expected_counts(toy.aligner(seed, parts[2]), seed)
     whole = train_map(seed, features, settings)
     summed = map_update(seed, earlier_statistics(seed, parts[2], [both]) + last, update=ALL)
     assert parameters(summed) == pytest.approx(parameters(whole), abs=1e-5)

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from hmmkit.automatic.preparation import prepared_utterances
-from hmmkit.automatic.transcripts import Words
+from hmmkit.automatic.preparation import Words, prepared_utterances
 from hmmkit.data.utterance import Utterance
 from hmmkit.formats.load_labels import load_utterances
 from hmmkit.formats.load_model import load_lexicon

@@ -78,7 +78,7 @@ def test_a_model_of_sentences_recognises_sentences(heard, tmp_path):
 def test_a_version_3_model_gains_a_language_and_keeps_its_fingerprint(heard, tmp_path, kept):
     from hmmkit.data.container import fingerprint, write_container
 
-    metadata, tensors = hmmkit.load_model("phrases.hmm").parts()
+    metadata, tensors = hmmkit.load_model("phrases.hmm").to_parts()
     del metadata["bigram"], tensors["bigram"]
     if kept == "history":
         metadata["detector"]["phrases"], metadata["history"] = [], [{"command": "train", "sentences": True}]

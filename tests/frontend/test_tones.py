@@ -79,5 +79,5 @@ def test_a_stream_gives_nothing_for_a_beep(run, tmp_path, monkeypatch):
 
     middles = len(word) + len(beeps[0]) * (np.arange(3) + 0.5)
     alarms, others = spotted()
-    monkeypatch.setattr("hmmkit.recognition.spotter.is_tone", lambda *_: False)
+    monkeypatch.setattr("hmmkit.recognition.stream.is_tone", lambda *_: False)
     assert alarms == 0 < spotted()[0] and others >= 2

@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 import hmmkit
 from hmmkit.alignment import boundaries
 from hmmkit.data.archive import write_features
 from hmmkit.model.clock import Clock
-from hmmkit.model.tempering import tempered
 from hmmkit.model.topology import left_to_right
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.init.linear import init_linear
@@ -23,14 +22,6 @@ from tests.training import voices
 RATE = 8000
 PITCHES = {"a": 400, "i": 900, "u": 1500, "s": 2600}
 WORDS = {"ais": "a1 i s", "sua": "s u a0", "isu": "i s u", "uai": "u a1 i"}
-
-
-def test_tempering_raises_each_weighted_gaussian_to_a_power():
-    rng = np.random.default_rng(0)
-    model = toy.random_model(rng, {"a": left_to_right(3)}, components=2, dimension=3)
-    frames = rng.normal(size=(5, 3))
-    expected = logsumexp(0.2 * toy.component_scores(model.outputs, frames).reshape(5, 3, 2), axis=2)
-    assert np.ptp(toy.senone_scores(tempered(model, 0.2).outputs, frames) - expected) < 1e-9
 
 
 def test_the_clock_goes_both_ways():

@@ -121,7 +121,7 @@ def test_a_phone_that_the_model_lacks_backs_off_and_keeps_its_name(model):
 def test_a_clitic_sounds_as_it_does_after_the_same_phone():
     words = {"cat": "K AE T", "cat's": "K AE T S", "dog": "D AO G", "dog's": "D AO G Z", "meg": "M EH G"}
     lexicon = toy.lexicon_of(**{word: [phones] for word, phones in words.items()})
-    assert guessed(["meg's"], lexicon, variants=1)["meg's"][0].phones == ("M", "EH", "G", "Z")
+    assert guessed(["meg's"], lexicon)["meg's"][0].phones == ("M", "EH", "G", "Z")
 
 
 @pytest.mark.parametrize("across_words", [False, True])

@@ -136,7 +136,7 @@ def test_a_stream_holds_only_its_last_seconds():
     spotter = hmmkit.Spotter(hmmkit.load_model("wake.hmm"))
     for _ in range(10):
         assert spotter.feed(recording(["fall", "hill"])[0]) == []
-    assert len(spotter._samples) < 7 * RATE and len(spotter._detections._ratios) < 600
+    assert len(spotter._front_end._samples) < 7 * RATE and len(spotter._tracker._table) < 600
 
 
 @pytest.mark.parametrize("samples", [[], [0.1], np.zeros(3 * RATE), np.full(RATE, np.nan)])

@@ -16,7 +16,6 @@ from hmmkit.model.topology import ergodic, left_to_right, on_states
 from hmmkit.model.topology_file import TopologyFile
 from hmmkit.search._graph import Graph, Template
 from hmmkit.search._search import OnlineSearch, Search
-from hmmkit.search.aligner import Aligner
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning
@@ -118,7 +117,7 @@ def test_long_utterances_and_far_frames_give_right_numbers(length, distance):
             total = search.count(graph.states, 0, length, EXACT, summing)
             assert total == pytest.approx(expected, rel=1e-6)
             np.testing.assert_allclose(dense(search, length, 3)[0].sum(axis=1), 1, atol=1e-3)
-    statistics = expected_counts(Aligner(model, toy.features_of([frames], ["w"])), model)
+    statistics = expected_counts(toy.aligner(model, toy.features_of([frames], ["w"])), model)
     np.testing.assert_allclose(
         statistics.sums["second"].sum(axis=0), (frames.astype(float) ** 2).sum(axis=0), rtol=1e-3
     )
@@ -126,7 +125,7 @@ def test_long_utterances_and_far_frames_give_right_numbers(length, distance):
 
 def test_frames_whose_squares_overflow_stay_finite():
     model = toy.random_model(np.random.default_rng(0), {"w": left_to_right(2)}, components=2)
-    statistics = expected_counts(Aligner(model, toy.features_of([np.full((5, 2), 1e30)], ["w"])), model)
+    statistics = expected_counts(toy.aligner(model, toy.features_of([np.full((5, 2), 1e30)], ["w"])), model)
     assert math.isfinite(statistics.log_likelihood)
     assert statistics.sums["count"].sum() == pytest.approx(5, abs=1e-3)
 
@@ -137,7 +136,7 @@ def test_a_beam_that_loses_the_end_is_widened():
     frames = np.repeat(model.outputs.means[:1], 12, axis=0)  # nothing like b, which the transcript ends with
     graph = graph_for(model, ["a", "b"]).states
     assert search_for(model, frames).score(graph, 0, 12, Pruning(1.0), False) == -math.inf
-    statistics = expected_counts(Aligner(model, toy.features_of([frames], ["a b"]), beam=1.0), model)
+    statistics = expected_counts(toy.aligner(model, toy.features_of([frames], ["a b"]), beam=1.0), model)
     assert statistics.utterances == 1
     assert statistics.log_likelihood == pytest.approx(
         search_for(model, frames).score(graph, 0, 12, EXACT, True)

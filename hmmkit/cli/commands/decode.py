@@ -96,7 +96,7 @@ def command(**given: Any) -> None:
       hmmkit decode phones.hmm test.feats --lm bigram.arpa -o hyp.labels
       arecord -q -t raw -f S16_LE -r 16000 | hmmkit decode words.hmm --stream --rate 16000 --reject auto
     """
-    from hmmkit.formats.load_features import load_features
+    from hmmkit.formats.load_features import SpeechFiles
     from hmmkit.model.model import may_adapt
     from hmmkit.recognition.decode import decode_with, refuse_unread
     from hmmkit.search.decoder import Decoder, Decoding
@@ -122,10 +122,9 @@ def command(**given: Any) -> None:
     decoders = [kind(model, settings, language=language, lexicon=lexicon) for model in models]
     if given["stream"]:
         return _listen(decoders[0], given["rate"])
-    selection = {name: given[name] for name in ("where", "shard", "jobs", "scheduler", "encoding")}
-    if given["shard"]:
-        selection["whole_speakers"] = may_adapt(models, given["adapt"])
-    features = load_features(given["features"], model=models[0], **selection)
+    whole_speakers = bool(given["shard"]) and may_adapt(models, given["adapt"])
+    files = SpeechFiles(given["features"], given["where"], given["encoding"], given["shard"], whole_speakers)
+    features = files.features(models[0], jobs=given["jobs"], scheduler=given["scheduler"])
     resources = training.settings_from(Resources, given)
     if given["lattices"]:
         given["lattices"].mkdir(exist_ok=True)
@@ -144,7 +143,7 @@ def _lattice_decoder(given: dict[str, Any]) -> Any:
 
 def _listen(decoder: Any, rate: int | None) -> None:
     from hmmkit.cli.stream import print_live
-    from hmmkit.recognition.listen import Listener
+    from hmmkit.recognition.stream import Listener
 
     print_live(
         lambda rate, chunks: map(recognition.transcript_line, Listener(decoder, rate).listen(chunks)), rate

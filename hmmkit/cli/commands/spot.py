@@ -38,7 +38,7 @@ def command(**given: Any) -> None:
     """
     from hmmkit.data.detections import detection_line
     from hmmkit.failures import report_skipped
-    from hmmkit.formats.load_features import load_for_spotting
+    from hmmkit.formats.load_features import SpeechFiles
     from hmmkit.formats.load_labels import save_labels
     from hmmkit.formats.load_model import load_lexicon
     from hmmkit.recognition.decode import refuse_unread
@@ -52,15 +52,16 @@ def command(**given: Any) -> None:
     task: dict[str, Any] = {"words": given["words"], "lexicon": lexicon, "threshold": given["threshold"]}
     if given["stream"]:
         from hmmkit.cli.stream import print_live
-        from hmmkit.recognition.spotter import Spotter
+        from hmmkit.recognition.stream import Spotter
 
         def lines(rate: int | None, chunks: Iterable[Any]) -> Iterable[str]:
-            return (detection_line("stdin", each) for each in Spotter(model, rate, **task).listen(chunks))
+            spotter = Spotter(model, rate, **task, strict=given["strict"])
+            return (detection_line("stdin", each) for each in spotter.listen(chunks))
 
         return print_live(lines, given["rate"])
     search = KeywordSearch(model, **task, guess=not given["strict"])
-    selection = {name: given[name] for name in ("where", "shard", "encoding")}
-    corpus, shard = load_for_spotting(given["features"], model, **selection)
+    files = SpeechFiles(given["features"], given["where"], encoding, given["shard"])
+    corpus, shard = files.audio_or_features(model)
     scan = Scan(model, corpus, search, given["jobs"])
     if output is None:
         for utterance, found in scan:

@@ -16,7 +16,8 @@ from hmmkit.language.silence import is_silence
 from hmmkit.model.model import Model
 from hmmkit.search.task import Language
 from hmmkit.supervision.guesses import has_whole_words
-from hmmkit.supervision.oov import look_up, training_lexicon
+from hmmkit.supervision.oov import look_up
+from hmmkit.supervision.training_lexicon import training_lexicon
 from hmmkit.supervision.vocabulary import SENTENCE_MARKS, fitted_lexicon, unmodelled_phones
 
 _SUGGESTED = 20_000_000  # pairs of words; a search of more for near misses would take too long

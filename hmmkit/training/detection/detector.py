@@ -197,7 +197,7 @@ def _best_ratio(search: KeywordSearch, frames: Array) -> float:
     """That of the keyword with the highest confidence."""
     blocks = np.array_split(frames, len(frames) // 10_000 + 1)
     found = [each.ratio for block in blocks for each in search.candidates(search.filler.log_ratios(block))]
-    return max(found, default=search.filler.search_floor(search.threshold))
+    return max(found, default=search.floor)
 
 
 def _calibrated(detector: Detector, distance: float, share: float, held_out: Calibration) -> Detector:

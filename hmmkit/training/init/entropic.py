@@ -68,7 +68,7 @@ def segment_entropically(
     structure, settings = structure or Structure(), settings or Entropic()
     if settings.method not in ("sent1", "sent2") or settings.delta < 1 or not settings.threshold >= 0:
         raise UsageError("the method is sent1 or sent2, delta is at least 1 and the threshold at least 0")
-    flat = flat_model(features, structure, labels)
+    flat = flat_model(features, structure, labels, guess=not (resources and resources.strict))
     with Runner(features, labels, resources) as runner:
         runner.log.check(linear := runner.statistics(linear_counts, flat, keep=True))
         log.info(linear.usage)

@@ -22,7 +22,7 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Outputs
 from hmmkit.model.topology import Prototype
 from hmmkit.model.topology_file import TopologyFile
-from hmmkit.supervision.oov import pronounceable, trainable_phones
+from hmmkit.supervision.training_lexicon import pronounceable, trainable_phones
 from hmmkit.training.transforms.pca import principal_components
 
 if TYPE_CHECKING:
@@ -59,7 +59,9 @@ class Structure:
         }
 
 
-def flat_model(features: Features, structure: Structure, labels: Labels | None = None) -> Model:
+def flat_model(
+    features: Features, structure: Structure, labels: Labels | None = None, *, guess: bool = True
+) -> Model:
     """HMMs for all that the transcripts use. Each output is the overall Gaussian, or uniform.
 
     Gaussians over an encoder's frames get a PCA projection.
@@ -69,7 +71,7 @@ def flat_model(features: Features, structure: Structure, labels: Labels | None =
         raise InputError(
             f"{features.name}: no utterance has frames: {next(iter(features.failures.values()))}"
         )
-    lexicon, phones = trainable_phones(features, labels, structure.lexicon, structure.language)
+    lexicon, phones = trainable_phones(features, labels, structure.lexicon, structure.language, guess=guess)
     silence = None
     if structure.silence or (structure.silence is None and (front_end.reads_audio or htk_kind(front_end))):
         silence = _silence_name(lexicon, whole_words=structure.lexicon is None)

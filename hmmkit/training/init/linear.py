@@ -73,7 +73,7 @@ def linear_model(
     flat: bool = False,
 ) -> Model:
     """The same with no language, which a model that only aligns does not need."""
-    model = flat_model(features, structure, labels)
+    model = flat_model(features, structure, labels, guess=not (resources and resources.strict))
     with Runner(features, labels, resources) as runner:
         runner.log.check(statistics := runner.statistics(linear_counts, model))
     log.info(statistics.usage)

@@ -14,7 +14,6 @@ from hmmkit.model.discrete import DiscreteOutputs
 from hmmkit.model.model import read_model
 from hmmkit.model.topology import left_to_right, on_states
 from hmmkit.recognition.classify import classify
-from hmmkit.search.aligner import Aligner
 from hmmkit.search.decoder import Decoding
 from hmmkit.training.discriminative.adjustments import corrective_counts
 from hmmkit.training.discriminative.corrective import corrective_update
@@ -22,6 +21,7 @@ from hmmkit.training.discriminative.settings import Correction
 from hmmkit.training.runner import Resources
 from hmmkit.training.trainer import train_bw
 from hmmkit.training.tying.semicontinuous import semicontinuous
+from tests import toy
 from tests.toy import all_paths, features_of, lexicon_of, random_model, sample, tune_corpus
 from tests.training.codewords import coded
 
@@ -39,7 +39,7 @@ def discrete(tokens, texts, probabilities, phones="ab", shape=ONE_STATE, lexicon
 
 
 def counted(model, features, labels=None, **settings):
-    return corrective_counts(Aligner(model, features, labels), model, Correction(**settings))
+    return corrective_counts(toy.aligner(model, features, labels), model, Correction(**settings))
 
 
 @pytest.mark.parametrize("method", ["ct", "sct"])
@@ -47,7 +47,7 @@ def test_one_update_for_an_error_a_near_miss_and_a_safe_token(method):
     wrong, near, safe, other = [1, 1, 2], [0, 0, 1, 2], [0, 0, 0], [1, 1, 1]
     model, features = discrete([wrong, near, safe, other], [*"aaab"], [[0.5, 0.25, 0.25], [0.25, 0.5, 0.25]])
     settings = Correction(method=method, beta=0.5, delta=0.25)
-    statistics = corrective_counts(Aligner(model, features), model, settings)
+    statistics = corrective_counts(toy.aligner(model, features), model, settings)
     # The near miss has P(u|a) = 2^-6 · 2^-4 and P(u|b) half of that: the margin is 1 bit, and δ is 2.5 bits.
     # The safe tokens have margins of 3 bits, and δ is 1.5 bits.
     gamma = 0.5 * (1 - 1 / 2.5)
@@ -156,7 +156,7 @@ def test_corrective_map_matches_the_closed_form(segmental):
     for margin, count, total in ((2, 3, 1.0), (0, 2, 1.5)):
         settings = Correction(method="map", tau=20, margin=margin, segmental=segmental)
         corrected = corrective_update(
-            model, corrective_counts(Aligner(model, features), model, settings), settings
+            model, corrective_counts(toy.aligner(model, features), model, settings), settings
         )
         expected = [(-20 + total) / (20 + count), (20 - total) / (20 - count)]
         assert corrected.outputs.means.ravel() == pytest.approx(expected)
@@ -179,7 +179,7 @@ def test_large_negative_counts_leave_weights_positive_and_means_near(frames):
     model = random_model(rng, dict.fromkeys("ab", ONE_STATE), components=3, spread=3)
     features = features_of([model.outputs.means[3] + 0.5 + 0.1 * rng.normal(size=(frames, 2))], ["a"])
     settings = Correction(method="map")
-    statistics = corrective_counts(Aligner(model, features), model, settings)
+    statistics = corrective_counts(toy.aligner(model, features), model, settings)
     assert statistics.sums["count"][3] < -0.8 * frames
     outputs = corrective_update(model, statistics, settings).outputs
     assert (outputs.weights[3:] > 0.2 * model.outputs.weights[3:]).all()

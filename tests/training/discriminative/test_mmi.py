@@ -12,7 +12,6 @@ from hmmkit.errors import InputError, UsageError
 from hmmkit.model.gaussian import moments
 from hmmkit.model.hmm_set import Context
 from hmmkit.model.topology import left_to_right
-from hmmkit.search.aligner import Aligner
 from hmmkit.training.discriminative.extended_baum_welch import (
     extended_baum_welch,
     least_smoothing,
@@ -31,7 +30,7 @@ LEXICON = toy.lexicon_of(ab=["a b"], ac=["a c"], cb=["c b"], b=["b"])
 
 
 def counter(model, features, settings):
-    aligner, lattices = Aligner(model, features), TrainingLattices(model, settings, {})
+    aligner, lattices = toy.aligner(model, features), TrainingLattices(model, settings, {})
     return lambda model: mmi_counts(aligner, model, lattices=lattices, speakers={})
 
 

@@ -11,13 +11,13 @@ from hmmkit.model.hmm_set import Unit, monophone
 from hmmkit.model.model import read_model
 from hmmkit.model.topology import left_to_right
 from hmmkit.model.tying_text import describe_tying
-from hmmkit.search.aligner import Aligner
 from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
 from hmmkit.training.statistics import expected_counts
 from hmmkit.training.trainer import train_bw
 from hmmkit.training.tying.clustering import Clustering, cluster, with_unseen
 from hmmkit.training.tying.expansion import expand
+from tests import toy
 from tests.toy import features_of, lexicon_of, random_model
 from tests.training.triphones import KINDS, PHONES, UNHEARD, monophones, say, speech, triphones
 
@@ -36,7 +36,7 @@ def sharers(model):
 
 
 def likelihood(model):
-    return expected_counts(Aligner(model, speech()), model).per_frame
+    return expected_counts(toy.aligner(model, speech()), model).per_frame
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_expansion_counts_the_units_of_every_variant(options, expected):
     assert {f"{unit} {count}" for unit, count in tokens.items()} == set(expected.split(", "))
     senones = [senone for hmm in expanded.hmm_set.hmms.values() for senone in hmm.senones]
     assert sorted(senones) == list(range(2 * (4 + len(tokens))))
-    before, after = (expected_counts(Aligner(m, features), m) for m in (model, expanded))
+    before, after = (expected_counts(toy.aligner(m, features), m) for m in (model, expanded))
     assert after.log_likelihood == pytest.approx(before.log_likelihood)
     assert after.transitions == pytest.approx(before.transitions, abs=1e-4)
 
@@ -142,7 +142,7 @@ def test_monophones_follow_the_training_of_their_triphones(kind):
     plain = {monophone(phone): tied.hmm_set.hmms[monophone(phone)] for phone in PHONES}
     backed_off = replace(tied, hmm_set=replace(tied.hmm_set, hmms=plain, tying=None))
     stale, fresh, trained = (
-        expected_counts(Aligner(model, shifted), model).per_frame
+        expected_counts(toy.aligner(model, shifted), model).per_frame
         for model in (monophones(kind), backed_off, train_bw(monophones(kind), shifted, settings))
     )
     assert trained - fresh < 0.1 * (trained - stale) and trained > stale + 0.3
