@@ -46,9 +46,8 @@ def stream_external(
 
     def read(utterance: Utterance) -> Parameters | Failure:
         if not os.path.isfile(path := utterance.audio or Path()):
-            return Failure(
-                FailureKind.MISSING_AUDIO, f"{path}: no such file" if path.name else "it has no file"
-            )
+            reason = f"{path}: no such file" if utterance.audio else "it has no file"
+            return Failure(FailureKind.MISSING_AUDIO, reason)
         try:
             if path.suffix.lower() == ".npz":
                 found = Parameters(read_member(archive(path), utterance.id), shift)
@@ -84,9 +83,8 @@ def all_or_refused(items: Iterable[Item]) -> Iterator[np.ndarray]:
     problems = []
     for utterance, frames, failure in checked_items(items):
         if failure:
-            problems.append(
-                f"{utterance.audio}: {failure}" if failure in (NO_FRAMES, NOT_FINITE) else str(failure)
-            )
+            names_no_file = failure in (NO_FRAMES, NOT_FINITE)
+            problems.append(f"{utterance.audio}: {failure}" if names_no_file else failure.message)
         yield frames
     refuse(problems)
 

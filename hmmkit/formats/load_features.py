@@ -28,8 +28,6 @@ def load_features(
     jobs: int | None = None,
     scheduler: str | None = None,
     encoding: str | None = None,
-    shard: Shard | None = None,
-    whole_speakers: bool = False,
 ) -> Features:
     """The selected utterances of feature archives, of HTK's and NumPy's files or of lists of those.
 
@@ -37,9 +35,7 @@ def load_features(
     audio are kept in `failures`.
     """
     files = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
-    return SpeechFiles(files, where, encoding, shard, whole_speakers).features(
-        model, jobs=jobs, scheduler=scheduler
-    )
+    return SpeechFiles(files, where, encoding).features(model, jobs=jobs, scheduler=scheduler)
 
 
 @dataclass(frozen=True)
@@ -124,12 +120,6 @@ class SpeechFiles:
             return features.cut(shard)
         chosen = speaker_shard_indices(features.utterances, features.lengths.tolist(), *shard)
         return replace(features.take(chosen), shard=marked(shard, features.fingerprint))
-
-
-def load_for_spotting(
-    paths: Sequence[Path], model: Model, *, where: Sequence[str], shard: Shard | None, encoding: str | None
-) -> tuple[Sequence[Utterance] | Features, Shard | None]:
-    return SpeechFiles(paths, where, encoding, shard).audio_or_features(model)
 
 
 def is_archive(path: Path) -> bool:
