@@ -14,7 +14,7 @@ import click
 
 from hmmkit import __version__, progress
 from hmmkit.cli.outputs import guarded
-from hmmkit.errors import HmmkitError, UsageError, install_extra, suggestion
+from hmmkit.errors import HmmkitError, UsageError, install_extra
 
 _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _EXTRAS = {
@@ -38,29 +38,20 @@ _GROUPS = {
 
 
 class _Commands(click.Group):
-    """Imports a command's module only when the command is named."""
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return " ".join(_GROUPS.values()).split()
+    """Imports a command's module only when the command is named. `commands` holds only the names."""
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """By task, each with the whole first line of its own help."""
-        width = max(map(len, self.list_commands(ctx)))
+        width = max(map(len, self.commands))
         for title, names in _GROUPS.items():
             helps = {name: getattr(self.get_command(ctx, name), "help", "") for name in names.split()}
             with formatter.section(title):
                 formatter.write_dl([(n.ljust(width), text.split("\n")[0]) for n, text in helps.items()])
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
+        if cmd_name not in self.commands:
             return None
         return guarded(importlib.import_module(f"hmmkit.cli.commands.{cmd_name.replace('-', '_')}").command)
-
-    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
-        names = self.list_commands(ctx)
-        if not ctx.resilient_parsing and args[0] not in names and not args[0].startswith("-"):
-            ctx.fail(f"No such command '{args[0]}'{suggestion(args[0], names)}")
-        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -93,7 +84,9 @@ class _ToStandardError(logging.Handler):
 
 
 @click.group(
-    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    cls=_Commands,
+    commands=[click.Command(name) for names in _GROUPS.values() for name in names.split()],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="hmmkit")
 @click.option("-q", "--quiet", is_flag=True, help="Log only warnings and errors.")

@@ -93,4 +93,4 @@ def test_help_groups_every_command_with_its_whole_summary(run):
 
 
 def test_a_mistyped_command_gets_a_suggestion(run):
-    assert "did you mean 'train'" in run("trian", code=2).stderr
+    assert "'train'" in run("trian", code=2).stderr.partition("Did you mean")[2]
