@@ -62,14 +62,9 @@ def command(reference: Path, hypotheses: Path, second: Path | None, as_json: boo
       hmmkit score test.tsv spotted.labels --by keyword
       hmmkit score reference/ aligned/ --boundaries
     """
-    from hmmkit.evaluation import boundary_summary, detection_summary, score_summary
-    from hmmkit.evaluation.boundaries import score_boundaries
-    from hmmkit.evaluation.detection import score_detections
     from hmmkit.evaluation.figures import result_row
     from hmmkit.evaluation.load_test import load_alignments, load_test
-    from hmmkit.evaluation.scoring import score_test
     from hmmkit.evaluation.test_set import Scoring
-    from hmmkit.formats.phone_map import load_phone_map
 
     row, confusions, seed, by = given["row"], given["confusions"], given["seed"], given["by"]
     if row and (second or as_json or by or confusions):
@@ -79,24 +74,31 @@ def command(reference: Path, hypotheses: Path, second: Path | None, as_json: boo
     if not given["boundaries"]:
         training.refuse_options(["phone_map"], "without --boundaries")
     if given["boundaries"]:
+        from hmmkit.evaluation import boundaries, boundary_summary
+        from hmmkit.formats.phone_map import load_phone_map
+
         training.refuse_options(["confusions", "normalise", "detection", "words"], "with --boundaries")
         phone_map = given["phone_map"] and load_phone_map(given["phone_map"], settings.encoding)
-        aligned = score_boundaries(load_alignments(reference, systems, settings), phone_map)
+        aligned = boundaries.score_boundaries(load_alignments(reference, systems, settings), phone_map)
         if row:
             return click.echo(result_row(row, *boundary_summary.row_counts(aligned[0], settings.level)))
         summary = boundary_summary.summarise(aligned, *columns, seed=seed)
         text = boundary_summary.summary_text(summary)
     elif (test := load_test(reference, systems, settings)).settings.detection:
+        from hmmkit.evaluation import detection, detection_summary
+
         training.refuse_options(["level", "confusions", "ignore", "normalise"], "when scoring detection")
-        found = score_detections(test)
+        found = detection.score_detections(test)
         if row:
             return click.echo(result_row(row, *detection_summary.row_counts(found)))
         summary = detection_summary.summarise(found, columns)
         text = detection_summary.summary_text(summary)
     else:
+        from hmmkit.evaluation import score_summary, scoring
+
         if settings.level == "phone":
             training.refuse_options(["normalise"], "when scoring phones")
-        scores = score_test(test)
+        scores = scoring.score_test(test)
         if row:
             return click.echo(result_row(row, scores[0].errors, scores[0].words, scores[0].interval))
         summary = score_summary.summarise(scores, columns, confusions=confusions, seed=seed)
