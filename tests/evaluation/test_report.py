@@ -94,8 +94,8 @@ def test_hypotheses_may_be_a_pipe_and_no_plotting_library_is_needed(tunes, tmp_p
 
 @pytest.mark.parametrize("ignored", ["yes", "no"])
 def test_a_lattices_oracle_leaves_out_the_ignored_words(run, in_tmp_path, tmp_path, ignored):
-    links = "J=0 S=0 E=1 W=yes a=-1\nJ=1 S=0 E=1 W=no a=-2\n"
-    (tmp_path / "u.lat").write_text(f"VERSION=1.0\nUTTERANCE=u\nN=2 L=2\nI=0 t=0\nI=1 t=1\n{links}")
+    links = "J=0 S=0 E=1 W=maybe a=-1\nJ=1 S=0 E=1 W=yes a=-2\nJ=2 S=0 E=1 W=no a=-3\n"
+    (tmp_path / "u.lat").write_text(f"VERSION=1.0\nUTTERANCE=u\nN=2 L=3\nI=0 t=0\nI=1 t=1\n{links}")
     (tmp_path / "ref.trn").write_text("yes no (u)\n")
     run("report", "ref.trn", "u.lat", "--ignore", ignored, "-o", "r.html")
     texts = Page(tmp_path / "r.html").texts
