@@ -35,8 +35,11 @@ class _Line(NamedTuple):
 
 
 def read_lexicon(path: Path | str, encoding: str | None = None) -> Lexicon:
-    """Read lines of `WORD[(2)] [[OUTPUT]] [PROBABILITY] PHONE...`. Their order does not matter."""
-    text, name = read_text(Path(path), encoding), str(path)
+    return parse_lexicon(read_text(path, encoding), str(path), encoding)
+
+
+def parse_lexicon(text: str, name: str, encoding: str | None = None) -> Lexicon:
+    """Lines of `WORD[(2)] [[OUTPUT]] [PROBABILITY] PHONE...`. Their order does not matter."""
     refuse_other_formats(text, name, "a word and its phones on each line")
     lines = _entry_lines(text, name)
     if lines[1:] and all(_SPREADSHEET_ROW.fullmatch(line.text) for line in lines):
@@ -55,7 +58,7 @@ def read_lexicon(path: Path | str, encoding: str | None = None) -> Lexicon:
             found.setdefault(word, []).append(pron)
     refuse(problems)
     if not found:
-        raise InputError(f"{path}: no pronunciations: write a word and its phones on each line")
+        raise InputError(f"{name}: no pronunciations: write a word and its phones on each line")
     return Lexicon({word: _distinct(found[word]) for word in sorted(found)})
 
 
