@@ -4,8 +4,8 @@ import io
 import struct
 from fractions import Fraction
 
+import av
 import numpy as np
-import pytest
 import soundfile
 
 RATE = 16000
@@ -35,7 +35,6 @@ def four_byte_wav(words, bits, stated_bytes):
 
 def encoded(form, codec, *, piped=False, video=False, times=lambda time: time, samples=SWEEP, rate=RATE):
     """The bytes that FFmpeg writes. `times` moves the timestamps, and None from it drops the sound there."""
-    av = pytest.importorskip("av", reason="needs the 'media' extra")
     file = io.BytesIO()
     with av.open(_Pipe(file) if piped else file, "w", form) as container:
         if video:

@@ -33,7 +33,7 @@ def audio_info(path: AudioPath) -> AudioInfo:
 
 def audio_rate(path: AudioPath) -> int:
     """Only its rate, which may be much quicker to find."""
-    with open_audio(path, whole=False) as (info, _):
+    with open_audio(path, "rate") as (info, _):
         return info.rate
 
 
@@ -65,7 +65,7 @@ def _warn_once(message: str) -> None:
 def _read(
     path: AudioPath, start: float | None, end: float | None, channel: int | None
 ) -> tuple[np.ndarray, AudioInfo]:
-    with open_audio(path) as (info, read):
+    with open_audio(path, "whole" if start is end is None else "segment") as (info, read):
         _check_channel(path, info, channel)
         first, last = _span(path, info, start, end)
         if last - first > min(MAX_SAMPLES, MAX_SECONDS * info.rate):

@@ -26,6 +26,7 @@ def wav(tmp_path):
         *[(form, "PCM_16", 1e-4) for form in ("WAVEX", "RF64", "FLAC", "AIFF", "NIST")],
         ("WAVEX", "PCM_24", 1e-6),
         ("WAVEX", "FLOAT", 1e-6),
+        ("CAF", "ALAC_16", 1e-4),
         ("OGG", "VORBIS", 0.05),
         ("MP3", "MPEG_LAYER_III", 0.05),
     ],

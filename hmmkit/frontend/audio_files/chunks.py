@@ -5,12 +5,11 @@ A program that writes to a pipe, or that crashes, leaves a wrong size there.
 
 import re
 import struct
-from functools import lru_cache
-from itertools import pairwise
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
-from hmmkit.frontend.audio_files.source import TRUNCATED, FormatError, Repair
+from hmmkit.frontend.audio_files.source import TRUNCATED, FormatError
 
 MAX_CHUNKS = 1000
 _UNKNOWN_SIZE = 0x7F000000  # the least of the sizes that writers put for one that they do not know yet
@@ -46,6 +45,11 @@ class DataChunk(NamedTuple):
     def fault(self) -> str:
         return TRUNCATED if len(self.span) + 1 < self.claimed < _UNKNOWN_SIZE else ""
 
+    @property
+    def true_size(self) -> int:
+        """What `claimed` should be, as far as its field can hold it."""
+        return min(len(self.span), 256 ** struct.calcsize(self.size_format) - 1 - self.counted)
+
 
 def data_chunk(data: FileBytes) -> DataChunk | None:
     """The chunk of samples, or None if the file has none."""
@@ -77,20 +81,6 @@ def data_chunk(data: FileBytes) -> DataChunk | None:
     return None
 
 
-def joined_files(data: FileBytes, chunk: DataChunk | None) -> list[range]:
-    """The bytes of each file, if several of one format lie end to end. `chunk` is the first one's."""
-    if chunk is None or chunk.span.start + chunk.claimed == data.size:
-        return []
-    return _split_at_headers(data, chunk.span.stop if chunk.span.stop < data.size else chunk.span.start)
-
-
-@lru_cache(maxsize=16)
-def _split_at_headers(data: FileBytes, start: int) -> list[range]:
-    header = re.compile(re.escape(data.head[:4]) + b".{4}" + re.escape(data.head[8:12]), re.DOTALL)
-    later = data.find_all(header, start)
-    return [range(*span) for span in pairwise([0, *later, data.size])] if later else []
-
-
 def ends_samples(after: bytes, remaining: int, layout: _Layout = _LAYOUTS[b"RIFF"]) -> bool:
     """Whether the bytes after a data chunk are its padding, another chunk or an ID3 tag."""
     if remaining < 8 or after.startswith((b"ID3", b"TAG")):
@@ -107,19 +97,15 @@ def ends_samples(after: bytes, remaining: int, layout: _Layout = _LAYOUTS[b"RIFF
     )
 
 
-def repair_chunks(data: FileBytes) -> Repair | None:
-    """The file with the true size of its samples, if it states another."""
-    chunk = data_chunk(data)
-    if chunk is None or (len(chunk.span) == chunk.claimed and not chunk.fault):
-        return None
-    width = struct.calcsize(chunk.size_format)
-    size = struct.pack(chunk.size_format, min(len(chunk.span) + chunk.counted, 256**width - 1))
-    return Repair(
-        [[range(chunk.size_offset), size, range(chunk.size_offset + width, data.size)]], chunk.fault
-    )
+def with_true_size(data: FileBytes, chunk: DataChunk) -> Iterator[bytes]:
+    """The file's bytes, with the size of its samples put right."""
+    size = struct.pack(chunk.size_format, chunk.true_size + chunk.counted)
+    yield from data.blocks(range(chunk.size_offset))
+    yield size
+    yield from data.blocks(range(chunk.size_offset + len(size), data.size))
 
 
-def repair_sphere(data: FileBytes) -> Repair | None:
+def sphere_fault(data: FileBytes) -> str:
     """libsndfile reads all that follows a SPHERE header, so only a shortfall needs to be noted."""
     header = data.head.partition(b"end_head")[0]
     fields = dict(re.findall(rb"^(\w+) -\w+ (\S+)", header, re.MULTILINE))
@@ -128,6 +114,4 @@ def repair_sphere(data: FileBytes) -> Repair | None:
     if channels > 1 and fields.get(b"channels_interleaved") == b"FALSE":
         raise FormatError("its channels are not interleaved; save it as WAV")
     start = int(header[8:16]) if header[8:16].strip().isdigit() else 1024
-    if data.size < start + count * channels * width and count < _UNKNOWN_SIZE:
-        return Repair([[range(data.size)]], TRUNCATED)
-    return None
+    return TRUNCATED if data.size < start + count * channels * width and count < _UNKNOWN_SIZE else ""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hmmkit.frontend.audio_files.source import AudioInfo, Block, FormatError, NeedsFfmpeg, Source
+from hmmkit.frontend.audio_files.source import AudioInfo, Block, FormatError, Source
 
 MAX_DECODED_BYTES = 8 << 30  # six hours of stereo at 48 kHz
 _IN_MEMORY_BYTES = 1 << 21
@@ -21,7 +21,7 @@ def decoded(blocks: Iterable[Block]) -> Source:
     form, fault = None, ""
 
     def read(first: int, count: int) -> np.ndarray:
-        samples = np.empty((min(count, info.length - first), info.channels), np.float32)
+        samples = np.empty((max(0, min(count, info.length - first)), info.channels), np.float32)
         with lock:
             file.seek(4 * first * info.channels)
             file.readinto(samples.data)
@@ -31,7 +31,7 @@ def decoded(blocks: Iterable[Block]) -> Source:
     for block in blocks:
         form, fault = form or AudioInfo(block.rate, block.samples.shape[1], 0), fault or block.fault
         if (block.rate, block.samples.shape[1]) != (form.rate, form.channels):
-            raise NeedsFfmpeg("its rate or channels change part way")
+            raise FormatError("is files end to end whose rates or channels differ; give them one by one")
         if file.tell() + block.samples.nbytes > MAX_DECODED_BYTES:
             raise FormatError(
                 f"decodes to more than {MAX_DECODED_BYTES >> 30} GB; split it, or save it as FLAC"
@@ -51,7 +51,6 @@ def decoded(blocks: Iterable[Block]) -> Source:
 @dataclass
 class _Entry:
     lock: threading.Lock = field(default_factory=threading.Lock)
-    done: bool = False
     source: Source | None = None
 
     @property
@@ -60,13 +59,13 @@ class _Entry:
 
 
 class RecentSources:
-    """The last few results of opening a file. Threads that want the same file wait for one decoding."""
+    """The last few files that were decoded. Threads that want the same file wait for one decoding."""
 
     def __init__(self) -> None:
         self._entries: dict[Hashable, _Entry] = {}
         self._lock = threading.Lock()
 
-    def get(self, key: Hashable, make: Callable[[], Source | None]) -> Source | None:
+    def get(self, key: Hashable, make: Callable[[], Source]) -> Source:
         with self._lock:
             entries = self._entries
             entry = entries[key] = entries.pop(key, _Entry())
@@ -75,6 +74,5 @@ class RecentSources:
             ):
                 del entries[next(iter(entries))]
         with entry.lock:
-            if not entry.done:
-                entry.source, entry.done = make(), True
-        return entry.source
+            entry.source = entry.source or make()
+            return entry.source

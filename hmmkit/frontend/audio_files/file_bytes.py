@@ -3,15 +3,15 @@
 import os
 import re
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, Any
 
 _HEAD = 1 << 15  # bytes read at first, which for a word is the whole file
 _BLOCK = 1 << 20
-_LONGEST_MATCH = 16
+_LONGEST_MATCH = 256
 
 
 class FileBytes:
-    """`file` must be unbuffered, because libraries move its descriptor's position.
+    """`file` must be unbuffered, because libsndfile shares its descriptor's position.
 
     Two openings of an unchanged file are equal, so what takes a whole pass to learn of it can be cached.
     """
@@ -41,12 +41,15 @@ class FileBytes:
         return isinstance(other, FileBytes) and self.identity == other.identity
 
     def at(self, offset: int, count: int) -> bytes:
-        """Up to `count` bytes."""
+        """Up to `count` bytes. The file's position stays as it is."""
         end = min(offset + count, self.size)
         if end <= len(self.head) or end <= offset:
             return self.head[offset:end]
+        position = self.file.tell()
         self.file.seek(offset)
-        return self.file.read(end - offset)
+        raw = self.file.read(end - offset)
+        self.file.seek(position)
+        return raw
 
     def find_all(self, pattern: re.Pattern[bytes], start: int = 0) -> list[int]:
         """The offsets at which a short pattern matches."""
@@ -59,3 +62,31 @@ class FileBytes:
 
     def blocks(self, span: range) -> Iterator[bytes]:
         return (self.at(at, min(_BLOCK, span.stop - at)) for at in span[::_BLOCK])
+
+
+class Reader:
+    """The bytes as a file for a library, with `start` in place of the first ones.
+
+    It has a position of its own, and no name by which a format could be guessed.
+    """
+
+    def __init__(self, data: FileBytes, start: bytes = b"") -> None:
+        self._data, self._start, self._position = data, start, 0
+
+    def read(self, count: int) -> bytes:
+        raw = self._start[self._position : self._position + count]
+        raw += self._data.at(self._position + len(raw), count - len(raw))
+        self._position += len(raw)
+        return raw
+
+    def readinto(self, buffer: Any) -> int:
+        raw = self.read(len(buffer))
+        buffer[: len(raw)] = raw
+        return len(raw)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._position = max(0, offset + (0, self._position, self._data.size)[whence])
+        return self._position
+
+    def tell(self) -> int:
+        return self._position

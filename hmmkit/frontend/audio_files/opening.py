@@ -9,21 +9,25 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import islice
-from typing import IO
+from typing import IO, Literal
 
 from hmmkit.data.audio_paths import STANDARD_INPUT
 from hmmkit.failures import AudioError, FailureKind
-from hmmkit.frontend.audio_files.chunks import data_chunk, joined_files
+from hmmkit.frontend.audio_files.chunks import data_chunk, sphere_fault, with_true_size
 from hmmkit.frontend.audio_files.decoded import RecentSources, decoded
+from hmmkit.frontend.audio_files.ffmpeg import ffmpeg_blocks
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
+from hmmkit.frontend.audio_files.joined import joined_files
 from hmmkit.frontend.audio_files.signatures import format_of
-from hmmkit.frontend.audio_files.source import Block, FormatError, NeedsFfmpeg, Source
+from hmmkit.frontend.audio_files.source import Block, FormatError, Source
 from hmmkit.frontend.audio_files.wav import open_wav
 
 AudioPath = str | os.PathLike[str]
+Use = Literal["rate", "whole", "segment"]
 
 RECORD_AGAIN = "record it again or remove it"
 _FOR_LIBSNDFILE = (None, "wav", "flac", "ogg", "mp3", "nistsphere", "aiff", "au", "caf", "w64")
+_UNSEEKABLE = ("GSM", "G72", "NMS", "DWVW", "VOX", "DPCM")  # how the names of such encodings begin
 _BLOCK = 1 << 16
 
 _recent = RecentSources()
@@ -31,10 +35,10 @@ _standard_input_lock = threading.Lock()
 
 
 @contextmanager
-def open_audio(path: AudioPath, *, whole: bool = True) -> Iterator[Source]:
+def open_audio(path: AudioPath, use: Use = "whole") -> Iterator[Source]:
     """A file, or standard input for "-". Every failure becomes an AudioError.
 
-    Unless `whole`, only the rate and channels are sure to be right.
+    For "rate", only the rate and channels are sure to be right. For "whole", read in order and to the end.
     """
     try:
         if os.fspath(path) == str(STANDARD_INPUT):
@@ -42,7 +46,7 @@ def open_audio(path: AudioPath, *, whole: bool = True) -> Iterator[Source]:
             return
         if not stat.S_ISREG(os.stat(path).st_mode):
             raise FormatError("not a regular file, so it cannot be read as audio; for a pipe, give -")
-        with open(path, "rb", buffering=0) as file, _open_file(file, str(path), whole) as source:
+        with open(path, "rb", buffering=0) as file, _open_file(file, str(path), use) as source:
             yield source
     except FormatError as error:
         raise AudioError(f"{path}: {error}") from None
@@ -54,60 +58,43 @@ def open_audio(path: AudioPath, *, whole: bool = True) -> Iterator[Source]:
 
 
 @contextmanager
-def _open_file(file: IO[bytes], name: str, whole: bool = True) -> Iterator[Source]:
+def _open_file(file: IO[bytes], name: str, use: Use) -> Iterator[Source]:
     data = FileBytes(file)
     if not data.size:
         raise AudioError(f"{name}: the file is empty; {RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
     form, chunk = format_of(data), data_chunk(data)
-    parts = joined_files(data, chunk)
-    if parts and (joined := _recent.get(data.identity, lambda: _joined(data, parts, name))):
-        yield joined
-        return
-    if form == "wav" and (wav := open_wav(data, chunk)):
+
+    def kept(blocks: Iterable[Block]) -> Source:
+        if use == "rate":
+            return decoded(islice(blocks, 1))
+        return _recent.get(data.identity, lambda: decoded(blocks))
+
+    if parts := joined_files(data, form, chunk):
+        yield kept(block for part in parts for block in _blocks_of_copy(data.blocks(part), name))
+    elif form == "wav" and (wav := open_wav(data, chunk)):
         yield wav
-        return
-    if not whole and form not in _FOR_LIBSNDFILE:
-        from hmmkit.frontend.audio_files.ffmpeg import ffmpeg_blocks
+    elif chunk and chunk.claimed != chunk.true_size:
+        repaired = _blocks_of_copy(with_true_size(data, chunk), name)
+        yield kept(block._replace(fault=chunk.fault or block.fault) for block in repaired)
+    else:
+        from hmmkit.frontend.audio_files.sndfile import open_sound, source_of
 
-        yield decoded(islice(ffmpeg_blocks(file, form, name), 1))
-        return
-    if source := _recent.get(data.identity, lambda: _prepared(data, form, name)):
-        yield source
-        return
-    from hmmkit.frontend.audio_files.sndfile import open_directly
-
-    with open_directly(data) as source:
-        yield source
-
-
-def _prepared(data: FileBytes, form: str | None, name: str) -> Source | None:
-    """The file repaired or decoded, or None if libsndfile reads it as it is."""
-    reason = fault = ""
-    if form in _FOR_LIBSNDFILE:
-        from hmmkit.frontend.audio_files.sndfile import prepared
-
-        try:
-            return prepared(data, form)
-        except NeedsFfmpeg as error:
-            reason, fault = str(error), error.fault
-    if form is None:
-        raise FormatError(
-            f"corrupt, or not a known audio format ({reason}); playlists and samples without a header are "
-            "not read; save it as WAV or FLAC"
-        )
-    from hmmkit.frontend.audio_files import ffmpeg
-
-    if reason and not ffmpeg.is_installed():
-        raise FormatError(f"corrupt, or in an encoding that needs FFmpeg ({reason}); {ffmpeg.INSTALL}")
-    blocks = ffmpeg.ffmpeg_blocks(data.file, form, name)
-    return decoded(block._replace(fault=block.fault or fault) for block in blocks)
+        fault = sphere_fault(data) if form == "nistsphere" else ""
+        # To libsndfile, damage in an MP3 shows only in its length, which a segment would not reach.
+        suits = form in _FOR_LIBSNDFILE and (form, use) != ("mp3", "segment")
+        if not suits or (sound := open_sound(data, form)) is None:
+            yield kept(ffmpeg_blocks(data, form, name))
+            return
+        with sound:
+            rate = sound.samplerate
+            source = source_of(sound, data, fault, lambda: kept(ffmpeg_blocks(data, form, name, rate)))
+            yield kept(_blocks(source)) if sound.subtype.startswith(_UNSEEKABLE) else source
 
 
-def _joined(data: FileBytes, parts: list[range], name: str) -> Source:
-    try:
-        return decoded(block for part in parts for block in _blocks_of_copy(data.blocks(part), name))
-    except NeedsFfmpeg as error:  # which would read only the first
-        raise FormatError(f"is {len(parts)} files end to end, and {error}; give them one by one") from None
+def _blocks(source: Source) -> Iterator[Block]:
+    info = source.info
+    for first in range(0, max(1, info.length), _BLOCK):
+        yield Block(source.read(first, min(_BLOCK, info.length - first)), info.rate, info.fault)
 
 
 def _blocks_of_copy(content: Iterable[bytes], name: str) -> Iterator[Block]:
@@ -115,9 +102,8 @@ def _blocks_of_copy(content: Iterable[bytes], name: str) -> Iterator[Block]:
     with tempfile.TemporaryFile() as copy:
         copy.writelines(content)
         copy.flush()
-        with open(copy.fileno(), "rb", 0, closefd=False) as file, _open_file(file, name) as (info, read):
-            for first in range(0, max(1, info.length), _BLOCK):
-                yield Block(read(first, min(_BLOCK, info.length - first)), info.rate, info.fault)
+        with open(copy.fileno(), "rb", 0, closefd=False) as file, _open_file(file, name, "whole") as source:
+            yield from _blocks(source)
 
 
 def _standard_input() -> Source:

@@ -1,6 +1,7 @@
 """Telling audio formats by their first bytes. A format has the name of FFmpeg's demuxer for it.
 
 Only formats that hold their own samples are listed. No other is ever opened, so a playlist leads nowhere.
+FFmpeg's own probe would add its 0.1 s import to every command that asks whether a text file is audio.
 """
 
 import os
@@ -9,8 +10,8 @@ from pathlib import Path
 
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, STANDARD_INPUT
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
-from hmmkit.frontend.audio_files.mpeg_frames import begins_frames, id3_size
 
+ID3, ID3V1_BYTES = rb"ID3[\2-\4]\0.[\0-\x7f]{4}", 128
 _SIGNATURES = {
     "wav": rb"(?:RIFF|RIFX|RF64|BW64)....WAVE",
     "flac": rb"fLaC[\0\x80]",
@@ -31,11 +32,12 @@ _SIGNATURES = {
     "wv": rb"wvpk...\0",
     "ape": rb"MAC .\x0f",
     "shorten": rb"ajkg[\1-\3]",
+    # Bare streams: three frames that begin alike. Raw samples may match the first two bytes, but seldom more.
+    "mp3": rb"(?P<mpeg_sync>\xff[\xe2-\xe7\xf2-\xf7\xfa-\xfd])"
+    rb"(?:(?!(?P=mpeg_sync))[\x10-\xeb].{21,1730}?(?P=mpeg_sync)){2}",
+    "aac": rb"(?P<adts_sync>\xff[\xf0\xf1\xf8\xf9][^\xff])(?:.{5,2048}?(?P=adts_sync)){2}",
 }
 _SIGNATURE = re.compile(b"|".join(b"(?P<%b>%b)" % (k.encode(), v) for k, v in _SIGNATURES.items()), re.DOTALL)
-# Raw samples or features could begin as these do, so they count only in a file that is given as audio.
-_WEAK_SIGNATURES = {"ac3": rb"\x0b\x77", "gsm": rb"(?:[\xd0-\xdf].{32}){5}"}
-_ADTS = re.compile(rb"\xff[\xf0\xf1\xf8\xf9].{5}", re.DOTALL)
 _PROBE_BYTES = 1 << 14
 _MAX_TAGS = 16
 
@@ -44,27 +46,27 @@ def format_of_bytes(head: bytes) -> str | None:
     """The format that certainly begins with these bytes. An ID3 tag counts as MP3."""
     if found := _SIGNATURE.match(head):
         return found.lastgroup
-    if id3_size(head) or begins_frames(head):
-        return "mp3"
-    return "aac" if _begins_adts(head) else None
+    return "mp3" if _tag_size(head) else None
 
 
 def format_of(data: FileBytes) -> str | None:
-    """The format of a file that is given as audio."""
-    if start := after_tags(data):
-        return format_of_bytes(data.at(start, _PROBE_BYTES)) or "mp3"
-    weak = (name for name, pattern in _WEAK_SIGNATURES.items() if re.match(pattern, data.head, re.DOTALL))
-    return format_of_bytes(data.head) or next(weak, None)
+    """The format of what follows a file's ID3 tags."""
+    return format_of_bytes(data.at(after_tags(data), _PROBE_BYTES))
 
 
-def after_tags(data: FileBytes) -> int:
-    """The offset at which any ID3 tags at a file's start have ended."""
-    start = 0
+def after_tags(data: FileBytes, start: int = 0) -> int:
+    """The offset at which any ID3v2 tags at `start` have ended."""
     for _ in range(_MAX_TAGS):
-        if not (size := id3_size(data.at(start, 10))):
+        if not (size := _tag_size(data.at(start, 10))):
             break
         start += size
     return start
+
+
+def _tag_size(raw: bytes) -> int:
+    if not re.match(ID3, raw, re.DOTALL):
+        return 0
+    return (20 if raw[5] & 0x10 else 10) + sum(byte << 7 * at for at, byte in enumerate(raw[9:5:-1]))
 
 
 def format_of_path(path: Path) -> str | None:
@@ -85,15 +87,3 @@ def holds_audio(path: Path) -> bool:
 def is_audio(path: Path) -> bool:
     """Whether a path that the user gave is meant as a recording, by its name or else by its content."""
     return path == STANDARD_INPUT or path.suffix.lower() in AUDIO_SUFFIXES or holds_audio(path)
-
-
-def _begins_adts(head: bytes) -> bool:
-    """Whether three frames of AAC follow one another."""
-    at = 0
-    for _ in range(3):
-        if not _ADTS.match(head, at) or (size := int.from_bytes(head[at + 3 : at + 6]) >> 5 & 0x1FFF) < 8:
-            return False
-        if head[at + 2] >> 2 & 15 > 12 or head[at + 1 : at + 3] != head[1:3]:  # the rate
-            return False
-        at += size
-    return True

@@ -1,147 +1,93 @@
-"""Reading through libsndfile, with the repairs that make it find a file's true length."""
+"""Reading through libsndfile. It trusts the length in a header, so it gets only files where that is right."""
 
 import os
-import tempfile
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import IO
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
-import soundfile
+from soundfile import LibsndfileError, SoundFile
 
-from hmmkit.frontend.audio_files.chunks import data_chunk, repair_chunks, repair_sphere
-from hmmkit.frontend.audio_files.decoded import decoded
-from hmmkit.frontend.audio_files.file_bytes import FileBytes
-from hmmkit.frontend.audio_files.flac import repair_flac
-from hmmkit.frontend.audio_files.mp3 import repair_mp3
-from hmmkit.frontend.audio_files.ogg import repair_ogg
-from hmmkit.frontend.audio_files.signatures import after_tags
-from hmmkit.frontend.audio_files.source import (
-    DAMAGED,
-    AudioInfo,
-    Block,
-    FormatError,
-    NeedsFfmpeg,
-    Repair,
-    Source,
-)
+from hmmkit.frontend.audio_files.file_bytes import FileBytes, Reader
+from hmmkit.frontend.audio_files.joined import XING
+from hmmkit.frontend.audio_files.signatures import ID3V1_BYTES, after_tags
+from hmmkit.frontend.audio_files.source import DAMAGED, TIMES_LOST, AudioInfo, FormatError, Source
 
-_MP3_LEAD = 1 << 15  # samples to decode and drop after a seek: MP3 frames borrow bits from earlier ones
-_MP3_IN_WAV = b"\x55\0"
-_BLOCK = 1 << 12  # samples decoded at a time when the length is unknown
+_LAME_TAG = re.compile(XING + rb"\0\0\0\x0f(?P<frames>.{4})(?P<bytes>.{4}).{104}(?:LAME|Lav)", re.DOTALL)
+_FRAME_BYTES = 24, 1441  # the least and the most in an MP3
+_LONGEST_REST = 2 * _FRAME_BYTES[1] + ID3V1_BYTES  # after an MP3's last sample: its padding, and a tag
+_LONGEST_LOG = 1024  # characters; libsndfile's log of a file ends at twice that
+_UNKNOWN_LENGTH = (1 << 63) - 1
 
 
-class _Forwards(soundfile.SoundFile):
-    """soundfile seeks after every read, which fails at the end of a stream of unknown length."""
+class _Forwards(SoundFile):
+    """soundfile seeks after every read, which is slow, and fails where a stream ends early."""
 
     def seekable(self) -> bool:
         return False
 
 
-@contextmanager
-def open_directly(data: FileBytes) -> Iterator[Source]:
-    """A file for which `prepared` gave None."""
-    with _opened(data.file) as sound:
-        yield _source(sound)
+def open_sound(data: FileBytes, form: str | None) -> SoundFile | None:
+    """None if libsndfile cannot read the file, or might not read all of it."""
+    if (form == "mp3" and not _mp3_states_its_size(data)) or (form == "flac" and not _flac_is_whole(data)):
+        return None
+    data.file.seek(0)
+    try:  # libsndfile closes the descriptor when it fails, whatever it is told, so it gets its own
+        sound = _Forwards(os.dup(data.file.fileno()))
+    except LibsndfileError:
+        return None
+    guessed = sound.frames == _UNKNOWN_LENGTH or (form != "mp3" and sound.subtype.startswith("MPEG"))
+    if guessed or (form == "ogg" and len(sound.extra_info) > _LONGEST_LOG):
+        sound.close()
+        return None
+    return sound
 
 
-def prepared(data: FileBytes, form: str | None) -> Source | None:
-    """A source that outlives `data`, or None if the file needs no repair and allows seeking."""
-    try:
-        repair = _repair(data, form)
-        if repair is None:
-            with _opened(data.file) as sound:
-                if _reaches_its_end(sound):
-                    return None
-            repair = Repair([[range(data.size)]], exact=False)
-        if repair.exact and len(repair.streams) == 1:
-            sound = _copy(data, repair.streams[0])
-            if sound.seekable():
-                return _source(sound, repair.fault)
-            sound.close()
-        return decoded(_blocks(data, repair))
-    except soundfile.LibsndfileError as error:
-        raise NeedsFfmpeg(_reason(error)) from None
-
-
-def _repair(data: FileBytes, form: str | None) -> Repair | None:
-    if form in ("mp3", None):  # a capture of a broadcast begins in the middle of a frame
-        return repair_mp3(data, range(after_tags(data), data.size))
-    if form == "wav" and (chunk := data_chunk(data)) and chunk.form.startswith(_MP3_IN_WAV):
-        return repair_mp3(data, chunk.span)
-    if form == "flac":
-        return repair_flac(data, after_tags(data))
-    return {"ogg": repair_ogg, "nistsphere": repair_sphere}.get(form, repair_chunks)(data)
-
-
-def _reaches_its_end(sound: soundfile.SoundFile) -> bool:
-    """Whether a seek finds the last sample that the header promises."""
-    if not sound.seekable():
-        return False
-    if sound.subtype in ("MPEG_LAYER_I", "MPEG_LAYER_II"):  # whose length is a guess
-        from hmmkit.frontend.audio_files import ffmpeg
-
-        if ffmpeg.is_installed():
-            raise NeedsFfmpeg("its length is not stated")
-        return False
-    if sound.format not in ("FLAC", "OGG"):
-        return True
-    try:
-        return sound.seek(sound.frames - 1) == sound.frames - 1 and len(sound.read(1)) == 1
-    except soundfile.LibsndfileError:
-        return False
-
-
-def _source(sound: soundfile.SoundFile, fault: str = "") -> Source:
-    lock = threading.Lock()
+def source_of(sound: SoundFile, data: FileBytes, fault: str, by_ffmpeg: Callable[[], Source]) -> Source:
+    """`by_ffmpeg` is for an Opus file whose timestamps waver, which libsndfile gives up on part way."""
+    form, log, position = sound.format, sound.extra_info, 0
 
     def read(first: int, count: int) -> np.ndarray:
-        lead = min(first, _MP3_LEAD) if sound.format == "MP3" else 0
+        nonlocal position
         try:
-            with lock:
-                if first - lead != sound.tell():
-                    sound.seek(first - lead)
-                return sound.read(lead + count, dtype="float32", always_2d=True)[lead:]
-        except soundfile.LibsndfileError as error:
-            raise FormatError(f"corrupt ({_reason(error)}); replace or remove it") from None
+            if first != position:
+                sound.seek(first)
+            samples = sound.read(count, dtype="float32", always_2d=True)
+        except LibsndfileError as error:
+            if sound.subtype != "OPUS":
+                reason = error.error_string.rstrip(". ")
+                raise FormatError(f"corrupt ({reason}); replace or remove it") from None
+            position = -1
+            return by_ffmpeg().read(first, count)
+        position = first + len(samples)
+        # libsndfile closes up a hole in an Ogg or an MP3, and raises no error.
+        if form in ("OGG", "MP3") and (len(samples) < count or "hole" in sound.extra_info[len(log) :]):
+            raise FormatError(TIMES_LOST)
+        if form == "MP3" and position == sound.frames and data.size - data.file.tell() > _LONGEST_REST:
+            raise FormatError("corrupt: it goes on past the length in its tag; convert it to WAV")
+        return samples
 
+    if "Junk after the last page" in log and data.at(max(0, data.size - ID3V1_BYTES), 3) != b"TAG":
+        fault = DAMAGED
     return Source(AudioInfo(sound.samplerate, sound.channels, sound.frames, fault=fault), read)
 
 
-def _blocks(data: FileBytes, repair: Repair) -> Iterator[Block]:
-    """All that can be decoded of each stream."""
-    for stream in repair.streams:
-        with _copy(data, stream, _Forwards) as sound:
-            block = Block(np.empty((0, sound.channels), np.float32), sound.samplerate, repair.fault)
-            yield block
-            while True:
-                samples = np.full((_BLOCK, sound.channels), np.nan, np.float32)
-                try:
-                    samples = sound.read(out=samples)
-                except soundfile.LibsndfileError:  # which does not say how far it got
-                    yield Block(samples[~np.isnan(samples[:, 0])], block.rate, DAMAGED)
-                    break
-                if not len(samples):
-                    break
-                yield block._replace(samples=samples)
+def _mp3_states_its_size(data: FileBytes) -> bool:
+    """Without LAME's tag, libsndfile guesses the length from the first frame's bit rate, and stops there."""
+    start = after_tags(data)
+    if not (tag := _LAME_TAG.match(data.at(start, 256))):
+        return False
+    frames, size = 1 + int.from_bytes(tag["frames"]), int.from_bytes(tag["bytes"])
+    least, most = (frames * each for each in _FRAME_BYTES)
+    return data.size - start - size in (0, ID3V1_BYTES) and least <= size <= most
 
 
-def _copy(
-    data: FileBytes, stream: Sequence[bytes | range], kind: type[soundfile.SoundFile] = soundfile.SoundFile
-) -> soundfile.SoundFile:
-    with tempfile.TemporaryFile() as file:
-        for piece in stream:
-            file.writelines([piece] if isinstance(piece, bytes) else data.blocks(piece))
-        file.flush()
-        return _opened(file, kind)
-
-
-def _opened(file: IO[bytes], kind: type[soundfile.SoundFile] = soundfile.SoundFile) -> soundfile.SoundFile:
-    os.lseek(file.fileno(), 0, os.SEEK_SET)
-    # libsndfile closes the descriptor when it fails, whatever it is told, so it gets its own.
-    return kind(os.dup(file.fileno()))
-
-
-def _reason(error: soundfile.LibsndfileError) -> str:
-    return error.error_string.rstrip(". ")
+@lru_cache(maxsize=16)
+def _flac_is_whole(data: FileBytes) -> bool:
+    """Whether the samples end where the header says. libsndfile is told of one more, and must not find it."""
+    start = data.at(0, after_tags(data) + 26)  # its last 36 bits count the samples
+    longer = (int.from_bytes(start) + 1).to_bytes(len(start))
+    with suppress(LibsndfileError), _Forwards(Reader(data, longer)) as sound:
+        return sound.frames > 1 and sound.seek(sound.frames - 2) >= 0 and len(sound.read(2)) == 1
+    return False

@@ -1,6 +1,6 @@
 """What every format's reader gives, and the limits that they share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,14 +19,6 @@ TIMES_LOST = (
 
 class FormatError(Exception):
     """Why audio cannot be read. Whoever knows the file's name makes an AudioError of it."""
-
-
-class NeedsFfmpeg(Exception):
-    """Why libsndfile cannot read a file, or would misread it, and any fault that FFmpeg would not report."""
-
-    def __init__(self, reason: str, fault: str = "") -> None:
-        super().__init__(reason)
-        self.fault = fault
 
 
 @dataclass(frozen=True)
@@ -58,17 +50,6 @@ class Block(NamedTuple):
     samples: np.ndarray
     rate: int
     fault: str = ""
-
-
-class Repair(NamedTuple):
-    """A file as libsndfile should see it: one or more streams, each made of new bytes and spans of the old.
-
-    Unless it is `exact`, the length is found by decoding.
-    """
-
-    streams: Sequence[Sequence[bytes | range]]
-    fault: str = ""
-    exact: bool = True
 
 
 def check_form(rate: int, channels: int) -> None:

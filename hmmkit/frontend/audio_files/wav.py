@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.frontend.audio_files.chunks import DataChunk, data_chunk, joined_files
+from hmmkit.frontend.audio_files.chunks import DataChunk, data_chunk
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
+from hmmkit.frontend.audio_files.joined import joined_files
 from hmmkit.frontend.audio_files.source import AudioInfo, Source, check_form
 
 _ENCODINGS = {  # by format tag and bytes in a sample
@@ -102,7 +103,8 @@ def _corrected_by_file(form: SampleFormat, data: FileBytes, span: range) -> Samp
 def is_plain_wav(data: FileBytes) -> bool:
     """Whether a file is the WAV that every speech toolkit reads: one channel of 16 bits, with a true size."""
     chunk = data_chunk(data) if data.head.startswith(b"RIFF") else None
-    if chunk is None or len(chunk.span) != chunk.claimed or len(chunk.form) < 16 or joined_files(data, chunk):
+    if chunk is None or len(chunk.span) != chunk.claimed or len(chunk.form) < 16:
         return False
     tag, channels, rate, byte_rate, alignment, bits = struct.unpack_from("<HHIIHH", chunk.form)
-    return (tag, channels, byte_rate, alignment, bits) == (1, 1, 2 * rate, 2, 16)
+    plain = (tag, channels, byte_rate, alignment, bits) == (1, 1, 2 * rate, 2, 16)
+    return plain and not joined_files(data, "wav", chunk)

@@ -1,24 +1,23 @@
-"""Formats that are read through FFmpeg: by PyAV and, where it is installed, by the program."""
+"""Formats that are read through FFmpeg."""
 
 import io
-import shutil
+import subprocess
+import sys
 
+import av
 import numpy as np
 import pytest
+import soundfile
 
 from hmmkit.failures import AudioError
-from hmmkit.frontend.audio import audio_info, audio_rate, read_audio
-from hmmkit.frontend.audio_files import ffmpeg
+from hmmkit.frontend.audio import audio_info, audio_rate, read_audio, resample
+from hmmkit.frontend.audio_files import opening
 from tests.fuzzing import survives
 from tests.media import RATE, SWEEP, delay, encoded, saved
 
 
-@pytest.fixture(params=["library", "program"])
-def write(request, tmp_path, monkeypatch):
-    if request.param == "program":
-        if not shutil.which("ffmpeg"):
-            pytest.skip("needs ffmpeg on the PATH")
-        monkeypatch.setattr(ffmpeg, "find_spec", lambda name: None)
+@pytest.fixture
+def write(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def written(raw, name="sound.wav"):
@@ -57,7 +56,6 @@ def test_recordings_are_whole_and_on_time(write, caplog, form, codec, options):
     [("matroska", [1], 1), ("mp4", [1], 1), ("mp4", [2], 2), ("matroska", [1, 2], 1), ("matroska", [], 0)],
 )
 def test_the_default_track_is_read_or_else_the_first(write, caplog, form, flagged, wanted):
-    av = pytest.importorskip("av")
     with av.open(file := io.BytesIO(), "w", form) as container:
         pictures = container.add_stream("mpeg4", 25, width=16, height=16)
         tracks = [container.add_stream("alac", RATE, layout=name) for name in ("mono", "mono", "stereo")]
@@ -72,22 +70,38 @@ def test_the_default_track_is_read_or_else_the_first(write, caplog, form, flagge
     assert f"has 3 audio tracks, and only number {wanted + 1} is used" in caplog.text
 
 
-@pytest.mark.parametrize("subtype", ["VORBIS", "OPUS"])
 @pytest.mark.parametrize(
-    ("lost", "left"), [(3, b"bad"), (2000, bytes(2000)), (2000, b"")], ids=["bytes", "zeros", "cut"]
+    ("form", "codec", "rate", "late"),
+    [
+        ("ac3", "ac3", 48000, 0.005),
+        ("mp2", "mp2", RATE, 0.03),
+        ("wv", "wavpack", RATE, 0),
+        ("wav", "g722", RATE, 0),
+    ],
 )
-def test_times_hold_after_damage_in_an_ogg(write, tmp_path, caplog, subtype, lost, left):
-    noise = np.random.default_rng(0).uniform(-0.1, 0.1, 8 * RATE)
-    raw = saved("OGG", subtype, np.r_[noise, SWEEP])
-    samples, rate = read_audio(tmp_path / write(raw[: len(raw) // 2] + left + raw[len(raw) // 2 + lost :]))
-    assert delay(samples, rate) == pytest.approx(8, abs=0.002) and "damaged" in caplog.text
+def test_rarer_formats_are_as_late_as_the_manual_says(write, caplog, form, codec, rate, late):
+    samples, rate = read_audio(write(encoded(form, codec, samples=resample(SWEEP, RATE, rate), rate=rate)))
+    assert len(samples) >= rate and delay(samples, rate) == pytest.approx(late, abs=0.002)
+    assert not caplog.text
 
 
-def test_a_bare_stream_that_lost_its_middle_is_refused(tmp_path):
-    raw = encoded("adts", "aac", samples=np.tile(SWEEP, 3))
-    (tmp_path / "a.aac").write_bytes(raw[: len(raw) // 2] + raw[len(raw) // 2 + 2000 :])
-    with pytest.raises(AudioError, match="later times would be early"):
-        read_audio(tmp_path / "a.aac")
+@pytest.mark.parametrize(("form", "codec"), [("mp3", "libmp3lame"), ("adts", "aac")])
+def test_a_capture_that_begins_within_a_frame_is_read(write, caplog, form, codec):
+    raw = encoded(form, codec, piped=True, samples=np.tile(SWEEP, 5))
+    assert 4 < audio_info(write(raw[len(raw) // 10 + 1 :])).duration < 5 and not caplog.text
+
+
+def test_tags_between_aac_frames_are_no_damage(write):
+    raw = b"ID3\4\0\0\0\0\0\5hello" + encoded("adts", "aac")
+    assert audio_info(write(2 * raw)).duration > 2
+
+
+def test_opus_whose_timestamps_waver_is_whole(write):
+    said = np.r_[np.zeros(3 * RATE, np.float32), SWEEP]
+    raw = encoded("ogg", "libopus", samples=said, times=lambda time: time - 0.005 * (1.5 < time < 2.5))
+    with pytest.raises(soundfile.LibsndfileError):
+        soundfile.read(write(raw))
+    assert delay(*read_audio(write(raw))) == pytest.approx(3, abs=0.002)
 
 
 def test_a_tag_that_is_not_utf_8_is_no_fault(write):
@@ -98,7 +112,6 @@ def test_a_tag_that_is_not_utf_8_is_no_fault(write):
 
 
 def test_amr(write):
-    pytest.importorskip("av")
     frames = np.random.default_rng(0).integers(0, 256, (50, 32), np.uint8)
     frames[:, 0] = 0x3C  # 20 ms at 12.2 kbit/s
     samples, rate = read_audio(write(b"#!AMR\n" + frames.tobytes()))
@@ -149,16 +162,14 @@ def test_a_name_is_never_a_protocol_or_an_option(write):
 def test_segments_share_one_decoding(tmp_path, monkeypatch):
     (tmp_path / "a").write_bytes(encoded("ipod", "aac"))
     read_audio(tmp_path / "a", end=0.5)
-    monkeypatch.setattr(ffmpeg, "ffmpeg_blocks", None)
+    monkeypatch.setattr(opening, "decoded", None)
     assert len(read_audio(tmp_path / "a", start=0.5, end=0.75)[0]) == RATE // 4
 
 
-def test_the_install_step_is_named(tmp_path, monkeypatch):
-    (tmp_path / "a.m4a").write_bytes(encoded("ipod", "aac"))
-    monkeypatch.setattr(ffmpeg, "find_spec", lambda name: None)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(AudioError, match=r"a\.m4a: .*'media' extra.*ffmpeg on the PATH"):
-        read_audio(tmp_path / "a.m4a")
+def test_what_libsndfile_reads_exactly_needs_no_ffmpeg(write):
+    names = [write(saved(form), form) for form in ("WAV", "FLAC", "OGG", "MP3", "AIFF")]
+    script = f"import sys, hmmkit; [hmmkit.read_audio(name) for name in {names}]; print('av' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
 
 
 @pytest.mark.parametrize(("form", "codec"), [("ipod", "aac"), ("webm", "libopus"), ("adts", "aac")])

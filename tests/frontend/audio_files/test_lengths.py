@@ -1,4 +1,4 @@
-"""A file's length is that of its samples, whatever its header says. None of this needs FFmpeg to read."""
+"""A file's length is that of its samples, whatever its header says."""
 
 import struct
 
@@ -7,7 +7,7 @@ import pytest
 
 from hmmkit.failures import AudioError
 from hmmkit.frontend.audio import audio_info, read_audio
-from hmmkit.frontend.audio_files import decoded, ffmpeg
+from hmmkit.frontend.audio_files import decoded
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
 from hmmkit.frontend.audio_files.wav import is_plain_wav
 from tests.fuzzing import survives
@@ -15,9 +15,8 @@ from tests.media import RATE, SWEEP, delay, encoded, saved
 
 
 @pytest.fixture
-def read(tmp_path, monkeypatch):
+def read(tmp_path):
     """The samples of a file with these bytes, once its length and its last segment are seen to agree."""
-    monkeypatch.setattr(ffmpeg, "is_installed", lambda: False)
 
     def samples_of(raw):
         (path := tmp_path / "sound").write_bytes(raw)
@@ -79,11 +78,15 @@ def test_a_piped_mp3_is_on_time(read, form):
     assert delay(read(encoded(form, "libmp3lame", piped=True)), RATE) == 0
 
 
-def test_a_wrong_count_in_an_mp3_s_tag_loses_nothing(read):
-    raw = saved("MP3")
-    for count in (0, 5, 1 << 20):
-        found = read(patched(raw, raw.index(b"Xing") + 8, count.to_bytes(4)))
-        np.testing.assert_allclose(found[:RATE], read(raw), atol=1e-4)
+def test_a_wrong_count_in_an_mp3_s_tag_loses_nothing_in_silence(read):
+    raw = saved("MP3", samples=np.tile(SWEEP, 5))
+    at = raw.index(b"Xing") + 8
+    for count in (0, 1 << 20):
+        np.testing.assert_allclose(
+            read(patched(raw, at, count.to_bytes(4)))[: 5 * RATE], read(raw), atol=1e-4
+        )
+    with pytest.raises(AudioError, match="past the length in its tag"):
+        read(patched(raw, at, (30).to_bytes(4)))
 
 
 @pytest.mark.parametrize(
@@ -131,18 +134,45 @@ def test_joined_wav_files_are_not_fit_for_other_toolkits(tmp_path):
 
 
 def test_joined_wav_files_of_two_rates_are_refused(read):
-    with pytest.raises(AudioError, match="is 2 files end to end, and its rate or channels change"):
+    with pytest.raises(AudioError, match="files end to end whose rates or channels differ"):
         read(saved("WAV") + saved("WAV", rate=8000))
 
 
-@pytest.mark.parametrize("tagged", [True, False], ids=["variable rate", "constant rate"])
-def test_times_hold_after_a_hole_in_an_mp3_or_it_is_refused(read, caplog, tagged):
-    said = np.r_[np.random.default_rng(0).uniform(-0.1, 0.1, 3 * RATE), SWEEP].astype(np.float32)
-    raw = saved("MP3", samples=said) if tagged else encoded("mp3", "libmp3lame", piped=True, samples=said)
-    middle = len(raw) // 2
-    assert delay(read(patched(raw, middle, bytes(600))), RATE) == 3 and "damaged" in caplog.text
-    with pytest.raises(AudioError, match="later times would be early"):
-        read(raw[:middle] + raw[middle + 610 :])
+@pytest.mark.parametrize("form", ["FLAC", "OGG", "MP3"])
+def test_a_tag_at_the_end_is_no_fault(read, caplog, form):
+    raw = saved(form, samples=np.random.default_rng(0).uniform(-0.3, 0.3, 8 * RATE))
+    np.testing.assert_allclose(read(raw + b"TAG".ljust(128)), read(raw), atol=1e-4)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("lost", "left"),
+    [(7, b""), (300, b"\x55" * 300), (2000, bytes(2000)), (2777, b"")],
+    ids=["short cut", "junk", "zeros", "cut"],
+)
+@pytest.mark.parametrize(
+    "written",
+    [
+        lambda samples: saved("MP3", samples=samples),
+        lambda samples: saved("FLAC", samples=samples),
+        lambda samples: saved("OGG", "VORBIS", samples),
+        lambda samples: saved("OGG", "OPUS", samples),
+        lambda samples: encoded("mp3", "libmp3lame", piped=True, samples=samples),
+        lambda samples: encoded("wav", "libmp3lame", samples=samples),
+        lambda samples: encoded("flac", "flac", piped=True, samples=samples),
+        lambda samples: encoded("adts", "aac", samples=samples),
+    ],
+)
+def test_times_hold_after_damage_or_the_file_is_refused(tmp_path, written, lost, left):
+    raw = written(np.r_[np.random.default_rng(0).uniform(-0.1, 0.1, 8 * RATE), SWEEP].astype(np.float32))
+    (tmp_path / "a").write_bytes(raw[: len(raw) // 2] + left + raw[len(raw) // 2 + lost :])
+    for start in (None, 1, 7.5):
+        try:
+            samples, rate = read_audio(tmp_path / "a", start=start)
+        except AudioError as error:
+            assert "later times would be early" in str(error) or "corrupt" in str(error)
+        else:
+            assert (start or 0) + delay(samples, rate) == pytest.approx(8, abs=0.002)
 
 
 def test_bytes_that_pass_for_a_flac_frame_give_no_warning(data):
@@ -160,7 +190,7 @@ def test_sphere_headers(read):
     for changed in (header.replace(b"count -i 16000", b"count -i 9"), header.replace(b"1024", b"2048")):
         np.testing.assert_allclose(read(changed.ljust(int(changed[8:16])) + body), SWEEP, atol=1e-4)
     for old, new, cause in [
-        (b"-s3 pcm", b"-s26 pcm,embedded-shorten-v2.00", "needs FFmpeg"),
+        (b"-s3 pcm", b"-s26 pcm,embedded-shorten-v2.00", "corrupt"),
         (b"end_head", b"channels_interleaved -s5 FALSE\nend_head", "not interleaved"),
     ]:
         with pytest.raises(AudioError, match=cause):

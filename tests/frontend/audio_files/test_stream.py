@@ -73,7 +73,7 @@ def test_chunks_and_further_headers_are_not_samples():
         heard(odd + saved("WAV", rate=8000))
 
 
-@pytest.mark.parametrize("values", [[], [5], [-1] * 999, [71] * 999, range(-500, 500)])
+@pytest.mark.parametrize("values", [[], [5], [-1] * 999, [71] * 999, [-1025] * 999, range(-500, 500)])
 def test_raw_samples_are_not_taken_for_a_header(values):
     rate, samples = heard(np.array(values, "<i2").tobytes(), io.BytesIO)
     assert rate is None and (samples.ravel() * 32768).tolist() == list(values)
