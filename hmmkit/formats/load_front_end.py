@@ -28,7 +28,7 @@ _OF_THE_WEIGHTS = ("revision", "checksum", "width", "layer")
 
 def load_front_end(
     name_or_path: str | Path, *, overrides: Sequence[str] = (), encoding: str | None = None
-) -> Any:  # TEMPORARY
+) -> FrontEnd:
     """A front end from a shipped name, a TOML file, an HCopy configuration or a file made with one.
 
     Each override is a setting such as "normalise=none", with its value in TOML or as a bare word. An

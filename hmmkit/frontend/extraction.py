@@ -33,6 +33,10 @@ _HEADERS = 128  # read to find a corpus's rate
 _BATCH_BYTES, _BATCH_UTTERANCES = 1 << 21, 128  # of audio, handed to a thread at once
 _THREADED_BYTES = 1 << 14  # on smaller files, threads lose more in passing the GIL than they gain
 _LISTED = 20
+_NARROWER = (
+    "%s: audio at %d Hz holds nothing above %g Hz, but the front end listens up to %g Hz; "
+    "it is resampled, but use features and a model made at its own rate (--set rate=%d)"
+)
 
 # The audio's facts come too, if there may be something to say of them.
 _Extracted = tuple[np.ndarray | Failure, AudioInfo | None]
@@ -56,56 +60,85 @@ def resolve_rate(front_end: FrontEnd, utterances: Sequence[Utterance]) -> FrontE
     return front_end.at_rate(max(sorted(rates), key=rates.__getitem__, default=16000))
 
 
-def stream_features(
-    utterances: Sequence[Utterance],
-    front_end: FrontEnd,
-    *,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    corpus: Sequence[Utterance] | None = None,
-    narrowband: bool = False,
-) -> Iterator[Item]:
-    """Each utterance in turn with its frames [T, D], or with the reason why it has none.
+class Featurizer:
+    """Makes the features of any part of a corpus. The rate, and CMVN by speaker, go by all of it."""
 
-    If they are part of a `corpus`, normalisation by speaker goes by all that their speakers say in it.
-    With `narrowband`, audio that lacks the top of the front end's band is expected, and gets no warning.
-    """
-    require_audio_front_end(front_end)
-    if scheduler is not None and any(utterance.audio == STANDARD_INPUT for utterance in utterances):
-        raise UsageError("workers cannot read standard input; give a file, or leave out --scheduler")
-    front_end = resolve_rate(front_end, utterances)
-    band = front_end.top_frequency
-    threads = 1 if _is_mostly_python(utterances, front_end) else jobs or available_cpus()
-    batches = _batches(utterances)
-    cmvns = {}
-    if front_end.normalises_by_speaker:
-        speakers = {utterance.speaker for utterance in utterances}
-        theirs = [utterance for utterance in corpus or utterances if utterance.speaker in speakers]
-        cmvns = speaker_cmvns(theirs, front_end, jobs=threads)
-    work = partial(_extract_batch, front_end, cmvns)
-    if scheduler is not None:
-        from hmmkit.frontend.encoder.weights import local_folders
+    def __init__(
+        self,
+        corpus: Sequence[Utterance],
+        front_end: FrontEnd,
+        *,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        strict: bool = False,
+    ) -> None:
+        """With `strict`, it is an error if any utterance has no usable audio."""
+        require_audio_front_end(front_end)
+        self.front_end = resolve_rate(front_end, corpus)
+        self._corpus, self._jobs, self._scheduler, self._strict = corpus, jobs, scheduler, strict
 
-        weights = local_folders(front_end) if isinstance(front_end, EncoderFrontEnd) else []
-        work = partial(_on_worker, front_end, cmvns, os.getcwd(), weights)
-    noticed, warned = False, narrowband
-    results = ordered_map(work, batches, threads, "features", scheduler)
-    for found, batch in zip(results, batches, strict=True):
-        for utterance, (frames, info) in zip(batch, found, strict=True):
-            rate = info and info.rate
+    def features(self, utterances: Sequence[Utterance], *, require_any: bool = True) -> Features:
+        """In memory. Those that fail are listed. It is an error if all do, and `require_any` is set."""
+        items = _reported(self.stream(utterances), self._strict, require_any)
+        return features_in_memory(utterances, (frames for _, frames in items), self.front_end.to_dict())
+
+    def save(self, path: str | Path, where: Sequence[str] = (), shard: Shard | None = None) -> None:
+        """Stream the features of the selected utterances, or of one shard of them, to an archive."""
+        utterances, shard = selected(self._corpus, where, shard)
+        # One shard may hold only bad audio while the whole is usable.
+        require_any = shard is None or len(utterances) > _LISTED
+        front_end, frames, relative = self.front_end, 0, relative_namer(path)
+
+        def items() -> Iterator[Item]:
+            nonlocal frames
+            for utterance, found in _reported(self.stream(utterances), self._strict, require_any):
+                if not isinstance(found, Failure):
+                    frames += len(found)
+                elif utterance.audio and utterance.audio.is_absolute():
+                    found = _renamed(found, utterance.audio, relative(utterance.audio))
+                yield utterance, found
+
+        write_features(path, front_end.to_dict(), items(), shard)
+        log.info(
+            "%s: %d utterances, %d frames of %d values (%s at %d Hz)",
+            *(path, len(utterances), frames, front_end.dimension, front_end.name, front_end.rate),
+        )
+
+    def stream(self, utterances: Sequence[Utterance], *, narrowband: bool = False) -> Iterator[Item]:
+        """Each utterance in turn with its frames [T, D], or with the reason why it has none.
+
+        With `narrowband`, audio that lacks the top of the front end's band is expected, and gets no warning.
+        """
+        band, own_rate = self.front_end.top_frequency, self.front_end.rate
+        noticed, warned = False, narrowband
+        for utterance, (frames, info) in zip(utterances, self._extracted(utterances), strict=True):
             if info:
                 warn_of_fault(utterance.audio or "", info)
-            if rate and rate / 2 < 0.95 * band and not warned:
-                noticed = warned = True
-                log.warning(
-                    "%s: audio at %d Hz holds nothing above %g Hz, but the front end listens up to %g Hz; "
-                    "it is resampled, but use features and a model made at its own rate (--set rate=%d)",
-                    *(utterance.audio, rate, rate / 2, band, rate),
-                )
-            elif rate and rate != front_end.rate and not noticed:
-                noticed = True
-                log.info("Resampling audio to %d Hz (%s is at %d Hz)", front_end.rate, utterance.audio, rate)
+                if info.rate / 2 < 0.95 * band and not warned:
+                    noticed = warned = True
+                    log.warning(_NARROWER, utterance.audio, info.rate, info.rate / 2, band, info.rate)
+                elif info.rate != own_rate and not noticed:
+                    noticed = True
+                    log.info(f"Resampling audio to {own_rate} Hz ({utterance.audio} is at {info.rate} Hz)")
             yield utterance, frames
+
+    def _extracted(self, utterances: Sequence[Utterance]) -> Iterator[_Extracted]:
+        if self._scheduler is not None and any(each.audio == STANDARD_INPUT for each in utterances):
+            raise UsageError("workers cannot read standard input; give a file, or leave out --scheduler")
+        front_end, cmvns = self.front_end, {}
+        threads = 1 if _is_mostly_python(utterances, front_end) else self._jobs or available_cpus()
+        if front_end.normalises_by_speaker:
+            speakers = {utterance.speaker for utterance in utterances}
+            theirs = [utterance for utterance in self._corpus if utterance.speaker in speakers]
+            cmvns = speaker_cmvns(theirs, front_end, jobs=threads)
+        work = partial(_extract_batch, front_end, cmvns)
+        if self._scheduler is not None:
+            from hmmkit.frontend.encoder.weights import local_folders
+
+            weights = local_folders(front_end) if isinstance(front_end, EncoderFrontEnd) else []
+            work = partial(_on_worker, front_end, cmvns, os.getcwd(), weights)
+        for batch in ordered_map(work, _batches(utterances), threads, "features", self._scheduler):
+            yield from batch
 
 
 def featurize(
@@ -116,54 +149,22 @@ def featurize(
     scheduler: str | None = None,
     strict: bool = False,
     require_any: bool = True,
-    corpus: Sequence[Utterance] | None = None,
-    narrowband: bool = False,
+    corpus: Sequence[Utterance] | None = None,  # TEMPORARY
 ) -> Features:
     """The utterances' features, in memory. Those without usable audio are listed and kept in `failures`.
 
     It is an error if any fails and `strict` is set, or if all fail and `require_any` is.
     """
-    front_end = resolve_rate(front_end, utterances)
-    stream = stream_features(
-        utterances, front_end, jobs=jobs, scheduler=scheduler, corpus=corpus, narrowband=narrowband
-    )
-    items = _reported(stream, strict, require_any)
-    return features_in_memory(utterances, (frames for _, frames in items), front_end.to_dict())
+    featurizer = Featurizer(corpus or utterances, front_end, jobs=jobs, scheduler=scheduler, strict=strict)
+    return featurizer.features(utterances, require_any=require_any)
 
 
-def featurize_to_file(
-    corpus: Sequence[Utterance],
-    front_end: FrontEnd,
-    path: str | Path,
-    *,
-    where: Sequence[str] = (),
-    shard: Shard | None = None,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    strict: bool = False,
-) -> None:
-    """Stream the features of a corpus's selected utterances, or of one shard of them, to an archive."""
-    utterances, shard = selected(corpus, where, shard)
-    front_end = resolve_rate(front_end, corpus)
-    # One shard may hold only bad audio while the whole is usable.
-    require_any = shard is None or len(utterances) > _LISTED
-    frames, relative = 0, relative_namer(path)
+def stream_features(utterances, front_end, *, narrowband, **how):  # type: ignore  # TEMPORARY
+    return Featurizer(front_end=front_end, **how).stream(utterances, narrowband=narrowband)
 
-    def items() -> Iterator[Item]:
-        nonlocal frames
-        stream = stream_features(utterances, front_end, jobs=jobs, scheduler=scheduler, corpus=corpus)
-        for utterance, found in _reported(stream, strict, require_any):
-            if not isinstance(found, Failure):
-                frames += len(found)
-            elif utterance.audio and utterance.audio.is_absolute():
-                found = _renamed(found, utterance.audio, relative(utterance.audio))
-            yield utterance, found
 
-    write_features(path, front_end.to_dict(), items(), shard)
-    log.info(
-        "%s: %d utterances, %d frames of %d values (%s at %d Hz)",
-        *(path, len(utterances), frames, front_end.dimension, front_end.name, front_end.rate),
-    )
+def featurize_to_file(corpus, front_end, path):  # type: ignore  # TEMPORARY
+    Featurizer(corpus, front_end).save(path)
 
 
 def selected(

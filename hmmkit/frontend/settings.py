@@ -5,6 +5,7 @@ order in which files store them, on which checksums depend.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import MISSING, Field, dataclass, field, replace
 from functools import cached_property
@@ -53,7 +54,7 @@ Deltas = Annotated[tuple[Delta, ...], Meta(max_length=8, description=f"a list su
 
 
 @dataclass(frozen=True, kw_only=True)
-class FrontEnd:
+class FrontEnd(ABC):
     """What every kind of front end says of its features. Build one with `load_front_end` or `from_dict`."""
 
     reads_audio: ClassVar[bool] = True
@@ -61,7 +62,7 @@ class FrontEnd:
     pretrained: ClassVar[bool] = False
 
     name: str = field(default="", compare=False)
-    kind: str = ""
+    kind: str
     rate: int | None = None  # None: the corpus's, up to max_rate
     max_rate: int | None = None
     stream_members: Streams = ()
@@ -69,10 +70,6 @@ class FrontEnd:
     def __post_init__(self) -> None:
         if self.rate is not None:
             object.__setattr__(self, "max_rate", None)
-
-    def __getattr__(self, name: str) -> Any:  # TEMPORARY, until the callers have moved
-        old = {"htk_kind": None, "deltas": (), "normalise_by": "utterance", "window": 0.025, "shift": 0.01}
-        return old[name] if name in old else object.__getattribute__(self, name)
 
     @staticmethod
     def external(dimension: int, frame_shift: float = 0.01, htk_kind: str | None = None) -> "FrontEnd":
@@ -91,7 +88,7 @@ class FrontEnd:
         keys = _fields_by_key(cls)
         required = {key: None for key, each in keys.items() if each.default is MISSING}
         values = checked(required | without_path(settings, origin), schema_of(settings), origin)
-        name = name or values.get("htk_kind") or values.get("encoder") or values.get("kind", cls.kind)
+        name = name or values.get("htk_kind") or values.get("encoder") or values.get("kind", "mfcc")
         front_end = cls(name=name, **{keys[key].name: value for key, value in values.items()})
         refuse(f"{origin}: {problem}" for problem in front_end._conflicts())
         return front_end
@@ -113,19 +110,19 @@ class FrontEnd:
         return settled
 
     @property
+    @abstractmethod
     def frame_shift(self) -> float:
         """Seconds between output frames."""
-        raise NotImplementedError
 
     @property
+    @abstractmethod
     def description(self) -> str:
         """A few words for a log."""
-        raise NotImplementedError
 
     @cached_property
+    @abstractmethod
     def named_groups(self) -> dict[str, Columns]:
         """The columns of "static", "energy", and of NAME and "NAME-energy" for each block of deltas."""
-        raise NotImplementedError
 
     @property
     def groups(self) -> tuple[Columns, ...]:

@@ -58,9 +58,6 @@ class SpeakerCmvn(NamedTuple):
         ) * self.scale
 
 
-Normaliser = SpeakerCmvn  # TEMPORARY
-
-
 def speaker_cmvns(
     utterances: Iterable[Utterance], front_end: FrontEnd, *, jobs: int | None = None
 ) -> dict[str, SpeakerCmvn]:

@@ -6,7 +6,7 @@ import pytest
 from hmmkit.data.features import read_features
 from hmmkit.formats.load_corpus import read_corpus
 from hmmkit.formats.load_front_end import load_front_end
-from hmmkit.frontend.extraction import featurize, featurize_to_file
+from hmmkit.frontend.extraction import Featurizer, featurize
 from hmmkit.frontend.parameter_kind import htk_kind
 from tests import toy
 
@@ -51,11 +51,11 @@ def test_shards_and_selections_get_the_frames_of_the_whole(corpus, tmp_path):
     whole = featurize(corpus, front_end, jobs=1)
     parts = []
     for index in (1, 2, 3, 4):
-        featurize_to_file(corpus, front_end, tmp_path / f"{index}.feats", shard=(index, 4), jobs=2)
+        Featurizer(corpus, front_end, jobs=2).save(tmp_path / f"{index}.feats", shard=(index, 4))
         part = read_features(tmp_path / f"{index}.feats")
         parts.append(part.stack(range(len(part))))
     assert np.array_equal(np.concatenate(parts), whole.stack(range(15)))
-    assert np.array_equal(featurize(corpus[4:5], front_end, corpus=corpus).frames(0), whole.frames(4))
+    assert np.array_equal(Featurizer(corpus, front_end).features(corpus[4:5]).frames(0), whole.frames(4))
 
 
 def test_hcopy_has_no_such_setting(tmp_path):

@@ -47,7 +47,7 @@ def command(
     """
     from hmmkit.formats.load_corpus import load_sources
     from hmmkit.formats.load_front_end import load_encoder, load_front_end
-    from hmmkit.frontend.extraction import featurize_to_file
+    from hmmkit.frontend.extraction import Featurizer
 
     encoding, encoder = given.pop("encoding"), given.pop("encoder")
     corpus = load_sources(sources, encoding)
@@ -56,4 +56,5 @@ def command(
     else:
         training.refuse_options(["config"], "with --encoder")
         front_end = load_encoder(encoder, overrides=overrides)
-    featurize_to_file(corpus, front_end, output, **given)
+    where, shard = given.pop("where"), given.pop("shard")
+    Featurizer(corpus, front_end, **given).save(output, where, shard)

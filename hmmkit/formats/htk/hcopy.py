@@ -10,7 +10,7 @@ from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.formats.htk.configuration import Configuration
 from hmmkit.formats.htk.kinds import TICKS
 from hmmkit.frontend.parameter_kind import HTK_DELTAS, HTK_ENERGIES, HTK_KINDS, htk_kind, unlike_hcopy
-from hmmkit.frontend.settings import RARE_SETTINGS, CepstralFrontEnd, FrontEnd, schema_of
+from hmmkit.frontend.settings import CepstralFrontEnd, FrontEnd, schema_of
 
 log = logging.getLogger(__name__)
 
@@ -215,31 +215,20 @@ def format_hcopy(front_end: FrontEnd) -> str:
             "write the features themselves with: hmmkit convert FEATS --to htk -o DIR"
         )
     assert isinstance(front_end, CepstralFrontEnd)
-    normalised = front_end.energy_floor is not None
-    values: dict[str, object] = {
-        "SOURCEFORMAT": "WAV",
+    normalised, stored = front_end.energy_floor is not None, front_end.to_dict()
+    values: dict[str, object] = {"SOURCEFORMAT": "WAV", "TARGETKIND": htk_kind(front_end)}
+    values |= {name: stored.get(setting) for name, (_, setting, _) in _PARAMETERS.items() if setting}
+    values |= {  # those that HTK states in another way
         "SOURCERATE": front_end.rate and TICKS / front_end.rate,
-        "TARGETKIND": htk_kind(front_end),
         "TARGETRATE": front_end.shift * TICKS,
         "WINDOWSIZE": front_end.window * TICKS,
         "USEHAMMING": front_end.taper == "hamming",
-        "PREEMCOEF": front_end.preemphasis,
-        "ZMEANSOURCE": front_end.remove_dc,
-        "NUMCHANS": front_end.bands,
         "LOFREQ": front_end.low_frequency or None,
-        "HIFREQ": front_end.high_frequency,
         "USEPOWER": front_end.spectrum == "power",
-        "LPCORDER": front_end.lpc_order,
-        "NUMCEPS": front_end.cepstra,
-        "CEPLIFTER": front_end.lifter,
-        "RAWENERGY": front_end.raw_energy,
         "ENORMALISE": normalised,
         "ESCALE": front_end.energy_scale if normalised else None,
-        "SILFLOOR": front_end.energy_floor,
         "SIMPLEDIFFS": any(delta.method == "difference" for delta in front_end.deltas),
     }
-    stored = front_end.to_dict()
-    values |= {name: stored.get(key) for name, (_, key, _) in _PARAMETERS.items() if key in RARE_SETTINGS}
     windows = (window for _, window in HTK_DELTAS.values())
     values |= {name: delta.span for name, delta in zip(windows, front_end.deltas, strict=False)}
     return "".join(f"{name} = {_written(value)}\n" for name, value in values.items() if value is not None)

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hmmkit.frontend.audio_files.source import AudioInfo, Block, FormatError, Source
+from hmmkit.frontend.audio_files.source import AudioBlock, AudioInfo, FormatError, Source
 
 MAX_DECODED_BYTES = 8 << 30  # six hours of stereo at 48 kHz
 _IN_MEMORY_BYTES = 1 << 21
 _KEPT_FILES, _KEPT_BYTES = 16, 2 << 30
 
 
-def decoded(blocks: Iterable[Block]) -> Source:
+def decoded(blocks: Iterable[AudioBlock]) -> Source:
     """The blocks end to end, in a temporary file unless they are few."""
     file, lock = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES), threading.Lock()  # noqa: SIM115
     form, fault = None, ""

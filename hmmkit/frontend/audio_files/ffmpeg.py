@@ -13,7 +13,14 @@ import numpy as np
 
 from hmmkit.frontend.audio_files.file_bytes import FileBytes, Reader
 from hmmkit.frontend.audio_files.signatures import after_tags
-from hmmkit.frontend.audio_files.source import DAMAGED, TIMES_LOST, TRUNCATED, Block, FormatError, check_form
+from hmmkit.frontend.audio_files.source import (
+    DAMAGED,
+    TIMES_LOST,
+    TRUNCATED,
+    AudioBlock,
+    FormatError,
+    check_form,
+)
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +35,7 @@ _LONGEST_AAC_FRAME = 1 << 13  # bytes
 _RUN = 1 << 16  # samples converted at a time
 
 
-def ffmpeg_blocks(data: FileBytes, form: str | None, name: str, rate: int = 0) -> Iterator[Block]:
+def ffmpeg_blocks(data: FileBytes, form: str | None, name: str, rate: int = 0) -> Iterator[AudioBlock]:
     """The default audio track, with its first frame's channels and, unless one is given, its rate."""
     import av
 
@@ -71,7 +78,7 @@ def _stream_kind(track: Any) -> str:
     return track.codec_context.codec.canonical_name if track.container.format.name in _WITHOUT_CLOCK else ""
 
 
-def _on_the_clock(track: Any, data: FileBytes, rate: int) -> Iterator[Block]:
+def _on_the_clock(track: Any, data: FileBytes, rate: int) -> Iterator[AudioBlock]:
     import av
 
     faults, count = list[str](), 0
@@ -90,17 +97,16 @@ def _on_the_clock(track: Any, data: FileBytes, rate: int) -> Iterator[Block]:
             raise FormatError(f"corrupt: its clock jumps by {gap:.0f} s; save its sound as WAV or FLAC")
         if gap > (_GAP if count and not faults else _LATE):
             for first in range(0, missing := round(gap * rate), rate):
-                yield Block(np.zeros((min(rate, missing - first), layout.nb_channels), np.float32), rate)
+                yield AudioBlock(np.zeros((min(rate, missing - first), layout.nb_channels), np.float32), rate)
             count += missing
         if given != (given := _form_of(frame)):
             converter = av.AudioResampler("flt", layout, rate)
-        frame.pts = None
         for converted in converter.resample(frame):
             count += converted.samples
-            yield Block(converted.to_ndarray().reshape(converted.samples, -1), rate)
+            yield AudioBlock(converted.to_ndarray().reshape(converted.samples, -1), rate)
     if layout is not None:
         faults += [TRUNCATED] * (origin + count / rate < _stated_seconds(track) - _SHORTFALL)
-        yield Block(np.empty((0, layout.nb_channels), np.float32), rate, faults[0] if faults else "")
+        yield AudioBlock(np.empty((0, layout.nb_channels), np.float32), rate, faults[0] if faults else "")
 
 
 def _runs(frames: Iterable[Any]) -> Iterator[tuple[float, Any]]:

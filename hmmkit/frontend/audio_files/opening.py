@@ -19,7 +19,7 @@ from hmmkit.frontend.audio_files.ffmpeg import ffmpeg_blocks
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
 from hmmkit.frontend.audio_files.joined import joined_files
 from hmmkit.frontend.audio_files.signatures import format_of
-from hmmkit.frontend.audio_files.source import Block, FormatError, Source
+from hmmkit.frontend.audio_files.source import AudioBlock, FormatError, Source
 from hmmkit.frontend.audio_files.wav import open_wav
 
 AudioPath = str | os.PathLike[str]
@@ -64,7 +64,7 @@ def _open_file(file: IO[bytes], name: str, use: Use) -> Iterator[Source]:
         raise AudioError(f"{name}: the file is empty; {RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
     form, chunk = format_of(data), data_chunk(data)
 
-    def kept(blocks: Iterable[Block]) -> Source:
+    def kept(blocks: Iterable[AudioBlock]) -> Source:
         if use == "rate":
             return decoded(islice(blocks, 1))
         return _recent.get(data.identity, lambda: decoded(blocks))
@@ -91,13 +91,13 @@ def _open_file(file: IO[bytes], name: str, use: Use) -> Iterator[Source]:
             yield kept(_blocks(source)) if sound.subtype.startswith(_UNSEEKABLE) else source
 
 
-def _blocks(source: Source) -> Iterator[Block]:
+def _blocks(source: Source) -> Iterator[AudioBlock]:
     info = source.info
     for first in range(0, max(1, info.length), _BLOCK):
-        yield Block(source.read(first, min(_BLOCK, info.length - first)), info.rate, info.fault)
+        yield AudioBlock(source.read(first, min(_BLOCK, info.length - first)), info.rate, info.fault)
 
 
-def _blocks_of_copy(content: Iterable[bytes], name: str) -> Iterator[Block]:
+def _blocks_of_copy(content: Iterable[bytes], name: str) -> Iterator[AudioBlock]:
     """The samples of the file that these bytes make."""
     with tempfile.TemporaryFile() as copy:
         copy.writelines(content)

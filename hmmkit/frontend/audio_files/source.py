@@ -44,7 +44,7 @@ class Source(NamedTuple):
     read: Callable[[int, int], np.ndarray]  # (first, count) to float32 [up to count, channels]
 
 
-class Block(NamedTuple):
+class AudioBlock(NamedTuple):
     """What a decoder gives at a time: float32 [samples, channels], and any fault that it has met."""
 
     samples: np.ndarray

@@ -8,7 +8,7 @@ from hmmkit.formats.front_end_toml import format_toml
 from hmmkit.formats.htk.hcopy import format_hcopy
 from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend.extractor import extract
-from hmmkit.frontend.schema import RARE_SETTINGS
+from hmmkit.frontend.settings import RARE_SETTINGS
 from tests.fuzzing import survives
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
@@ -108,7 +108,7 @@ def test_plp_of_digital_silence_is_finite():
 
 
 def test_settings_at_their_defaults_are_not_stored():
-    assert not RARE_SETTINGS.keys() & with_lines("COMPRESSFACT = 0.5 WARPLCUTOFF = 300").to_dict().keys()
+    assert not set(RARE_SETTINGS) & with_lines("COMPRESSFACT = 0.5 WARPLCUTOFF = 300").to_dict().keys()
 
 
 @pytest.mark.parametrize(

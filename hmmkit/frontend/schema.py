@@ -1,1 +1,0 @@
-from hmmkit.frontend.settings import MAX_DIMENSION as MAX_DIMENSION  # TEMPORARY
