@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 from hmmkit.data.atomic import write_text
-from hmmkit.data.replaced_files import check_inputs, replacing
 from hmmkit.errors import Problems, UsageError
 from hmmkit.formats.output_check import Output, checked_outputs
 
@@ -31,9 +30,14 @@ def _in_form(form: str, option: str, path: Path, given: dict[str, Any]) -> Outpu
 
 def labels(option: str, path: Path, given: dict[str, Any], *, timed: bool = False) -> Output:
     """Labels, in the format that the extension names."""
-    from hmmkit.formats.label_formats import output_form
+    from hmmkit.formats.label_output import format_for_labels
 
-    return Output(option, path, output_form(path, timed=timed, ranked=(given.get("nbest") or 1) > 1))
+    try:
+        return Output(
+            option, path, format_for_labels(path, timed=timed, ranked=(given.get("nbest") or 1) > 1).name
+        )
+    except UsageError as error:
+        return Output(option, path, "labels", unfit=str(error))
 
 
 timed_labels = partial(labels, timed=True)
@@ -79,12 +83,7 @@ def guarded(command: click.Command) -> click.Command:
         values = {parameter: given[parameter.name or ""] for parameter in command.params}
         others = (each if isinstance(each, tuple) else [each] for p, each in values.items() if p not in kinds)
         inputs = [value for each in others for value in each if isinstance(value, Path)]
-        try:
-            outputs = [kinds[p].planned(p.opts[0], values[p], given) for p in kinds if values[p] is not None]
-        except UsageError:  # an unfit name is the lesser fault of an output that is an input
-            with replacing(values[p] for p in kinds if values[p] is not None):
-                check_inputs(inputs)
-            raise
+        outputs = [kinds[p].planned(p.opts[0], values[p], given) for p in kinds if values[p] is not None]
         with checked_outputs(outputs, inputs) as found:
             problems().found += found.found
             if not hasattr(run, "reports_problems"):

@@ -47,8 +47,6 @@ AUDIO_SUFFIXES = MEDIA_SUFFIXES.union(
     [".sph", ".nist", ".w64", ".m4a"],
 )
 HEADERLESS_SUFFIXES = (".raw", ".pcm")
-TRANSCRIPT_SUFFIXES = (".lab", ".txt", ".textgrid", ".srt", ".vtt", ".wrd")  # in order of preference
-LIST_SUFFIXES = (".scp", ".fileids")
 KALDI_FILES = ("wav.scp", "text", "segments", "utt2spk", "spk2utt", "spk2gender")
 FEATURE_SUFFIXES = (".npy", ".htk", ".mfc", ".mfcc", ".fbk", ".fbank", ".plp", ".fea")
 

@@ -1,12 +1,15 @@
 """Rows of cells, as people type them and spreadsheets save them."""
 
 import csv
+import logging
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from hmmkit.errors import InputError
 from hmmkit.progress import with_bar
+
+log = logging.getLogger(__name__)
 
 DELIMITERS = "\t,;"
 _MAX_TITLE_LINES = 50
@@ -16,6 +19,13 @@ _NEEDS_GUARD = re.compile(r"""['"]*[=+\-@#]""")
 _GUARDED = re.compile(r"""'['"]*[=+\-@#]""")
 _NEEDS_QUOTES = re.compile(r'["\t\n]')
 _UNREADABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\x85\u2028\u2029]")  # refused on reading, or read as "\n"
+_FENCE = re.compile(r"(?:`{3,}|~{3,})\w*")  # of Markdown
+_TOTAL = re.compile(
+    r"\W*(?:(?:grand |sub-?)?total[es]?|sum|summe|gesamt|итого|合計|合计|总计|합계)\W*(?:\s\d.*)?"
+    r"|\(\d+ rows?\)",
+    re.IGNORECASE,
+)
+_AMOUNT = re.compile(r"(?:\d[\d.,:]*(?<!\.)[\w% ]*)?")  # such as 12, 1:30 or 2.5 s; or nothing
 _BREAK = re.compile(" *[\t\n][\t\n ]*")
 
 
@@ -50,6 +60,32 @@ def split_rows(
         if any(cells):
             yield index + 1, cells
         following = index + used
+
+
+def without_footer(rows: Iterable[tuple[int, list[str]]], name: str) -> Iterator[tuple[int, list[str]]]:
+    """The numbered rows, less Markdown's fences and any totals at the end. A warning names those."""
+    held: list[tuple[int, list[str]]] = []
+    for row in rows:
+        first = next(filter(None, row[1]), "")
+        if _FENCE.fullmatch(first) and not any(row[1][1:]):
+            warn_of_footer(row, name)
+        elif _TOTAL.fullmatch(first) and are_amounts(row[1][row[1].index(first) + 1 :]):
+            held.append(row)
+        else:
+            yield from held
+            held.clear()
+            yield row
+    for row in held:
+        warn_of_footer(row, name)
+
+
+def are_amounts(cells: Iterable[str]) -> bool:
+    """Whether each cell is empty or a number, as in a row of totals."""
+    return all(map(_AMOUNT.fullmatch, cells))
+
+
+def warn_of_footer(row: tuple[int, list[str]], name: str) -> None:
+    log.warning("%s:%d: '%s' is left out, as it is no utterance", name, row[0], " ".join(row[1]).strip()[:40])
 
 
 def join_row(cells: Iterable[str], delimiter: str = "\t") -> str:

@@ -8,9 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from hmmkit.data.atomic import write_text
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, audio_finder, default_id, relative_namer
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, audio_finder, default_id, relative_namer
 from hmmkit.data.cells import (
     DELIMITERS,
+    are_amounts,
     find_header,
     guard,
     join_row,
@@ -18,10 +19,12 @@ from hmmkit.data.cells import (
     readable,
     split_rows,
     unguard,
+    warn_of_footer,
+    without_footer,
 )
 from hmmkit.data.channels import foreign_cell
 from hmmkit.data.portable_names import id_namer
-from hmmkit.data.text import read_text
+from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import FIELDS, Utterance, duplicate_ids, span_problem
 from hmmkit.errors import InputError, refuse
 
@@ -31,6 +34,9 @@ _ALIASES = {
     "audio": ("audio", "path", "file", "wav", "filename", "file_name"),
     "text": ("text", "sentence", "transcript", "transcription"),
 }
+_RECORDING_SUFFIXES = {*AUDIO_SUFFIXES, *FEATURE_SUFFIXES}
+_Row = tuple[int, list[str]]
+_DESCRIBING = {*_ALIASES["text"], "id", "speaker"}
 
 
 def is_corpus_header(names: list[str]) -> bool:
@@ -39,14 +45,21 @@ def is_corpus_header(names: list[str]) -> bool:
     return has["audio"] or ("id" in names and has["text"])
 
 
-def read_table(path: Path, encoding: str | None = None) -> list[Utterance]:
+def is_table(file: TextFile) -> bool:
+    """Whether a file is a corpus table, and neither prose such as "text, audio, video" nor "u7<TAB>file"."""
+    lines = file.text[:100_000].split("\n")
+    header = find_header(lines, lambda names: is_corpus_header(names) and not _DESCRIBING.isdisjoint(names))
+    if header is None or file.suffix in (".csv", ".tsv"):
+        return header is not None or file.suffix == ".csv"
+    at, delimiter = header
+    names = [cell.strip(' "').lower() for cell in lines[at].split(delimiter)]
+    cells = (cell for line in lines[at + 1 :] for cell in line.split(delimiter))
+    return delimiter == "\t" or "id" in names or any(map(_is_recording, cells))
+
+
+def parse_table(file: TextFile) -> list[Utterance]:
     """The rows of a table. All its problems are raised together."""
-    return parse_table(read_text(path, encoding), path)
-
-
-def parse_table(text: str, path: Path) -> list[Utterance]:
-    """The rows of a table whose text was read from `path`."""
-    lines = text.split("\n")
+    lines, path = file.text.split("\n"), file.path
     header = find_header(lines, is_corpus_header)
     if header is None:
         raise InputError(
@@ -63,7 +76,7 @@ def parse_table(text: str, path: Path) -> list[Utterance]:
     number, titles = next(rows)
     names = _column_names(titles, f"{path}:{number}")
     records, problems = [], []
-    for number, cells in rows:
+    for number, cells in _without_remarks(list(without_footer(rows, str(path))), names, path):
         if cells == titles:
             continue  # tables joined with cat
         if any(cells[len(names) :]):
@@ -121,7 +134,28 @@ def format_table(path: Path, utterances: Iterable[Utterance]) -> str:
 
 
 def _is_recording(cell: str) -> bool:
-    return os.path.splitext(cell.strip(' "'))[1].lower() in AUDIO_SUFFIXES
+    return os.path.splitext(cell.strip(' "'))[1].lower() in _RECORDING_SUFFIXES
+
+
+def _without_remarks(rows: list[_Row], names: list[str], path: Path) -> list[_Row]:
+    """Less the last rows that are a remark and numbers, if each row above them names a recording."""
+
+    def is_remark(cells: list[str]) -> bool:
+        remark, *others = filter(None, cells)
+        return (
+            are_amounts(others)
+            and any(map(str.isalpha, remark))
+            and not (any(map(_is_recording, cells)) or os.path.exists(path.parent / remark))
+        )
+
+    kept = len(rows)
+    while kept and "audio" in names and is_remark(rows[kept - 1][1]):
+        kept -= 1
+    if kept in (0, len(rows)) or not all(any(map(_is_recording, cells)) for _, cells in rows[:kept]):
+        return rows
+    for row in rows[kept:]:
+        warn_of_footer(row, str(path))
+    return rows[:kept]
 
 
 def _column_names(titles: list[str], place: str) -> list[str]:

@@ -3,15 +3,16 @@
 import re
 from collections.abc import Sequence
 
-from hmmkit.data.cells import DELIMITERS, parse_number, split_rows, unguard
+from hmmkit.data.cells import DELIMITERS, find_header, parse_number, split_rows, unguard, without_footer
+from hmmkit.data.corpus_table import is_corpus_header
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.result_lines import printed_line
+from hmmkit.data.text_file import TextFile
 from hmmkit.errors import refuse
 
 SPOTTED = "spot+"  # opens the `source` of labels that hold detections, and not whole transcripts
 _COLUMNS = ("id", "start", "end", "word", "confidence")
 _SECONDS = re.compile(r"\d+([.,]\d+)?([eE][-+]?\d+)?")
-_LOOKED_AT = 20  # lines
 
 
 def detection_line(utterance: str, found: Segment) -> str:
@@ -20,21 +21,26 @@ def detection_line(utterance: str, found: Segment) -> str:
     )
 
 
-def detections_delimiter(lines: Sequence[str]) -> str | None:
-    """What parts the cells, if one of the first lines is a detection. A spreadsheet may have changed it."""
-    for line in lines[:_LOOKED_AT]:
+def is_detections(file: TextFile) -> bool:
+    return bool(_delimiter(file.first_lines)) and find_header(file.first_lines, is_corpus_header) is None
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """What parts the cells, if one of the lines is a detection. A spreadsheet may have changed it."""
+    for line in lines:
         for delimiter in "\t" if "\t" in line else DELIMITERS:
             if line.count(delimiter) >= len(_COLUMNS) - 1:
                 _, cells = next(split_rows([line], delimiter, ""), (0, []))
                 if len(cells) >= len(_COLUMNS) and all(_SECONDS.fullmatch(cells[at]) for at in (1, 2, 4)):
                     return delimiter
-    return None
+    return ""
 
 
-def parse_detections(lines: Sequence[str], delimiter: str, name: str) -> Labels:
+def parse_detections(file: TextFile) -> Labels:
     found: dict[str, list[Segment]] = {}
-    problems = []
-    for number, cells in split_rows(lines, delimiter, name):
+    problems, name = [], str(file.path)
+    rows = split_rows(file.text.split("\n"), _delimiter(file.first_lines), name)
+    for number, cells in without_footer(rows, name):
         try:
             found.setdefault(unguard(cells[0]), []).append(_segment(cells))
         except ValueError as error:

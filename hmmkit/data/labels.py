@@ -8,11 +8,22 @@ from pathlib import Path
 from typing import Literal, NamedTuple, cast
 
 from hmmkit.data.atomic import atomic_path
-from hmmkit.data.cells import find_header, guard, join_row, one_line, parse_number, split_rows, unguard
+from hmmkit.data.cells import (
+    find_header,
+    guard,
+    join_row,
+    one_line,
+    parse_number,
+    split_rows,
+    unguard,
+    without_footer,
+)
 from hmmkit.data.corpus_table import is_corpus_header
 from hmmkit.data.portable_names import id_namer
 from hmmkit.data.shards import Shard, as_shard, check_shards, stored_shard
 from hmmkit.data.text import split_words
+from hmmkit.data.text_file import TextFile
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.progress import with_bar
 
@@ -114,6 +125,16 @@ class Labels:
         return {name: sorted(found, key=lambda t: t.rank) for name, found in lists.items()}
 
 
+def untimed_transcript(utterance: str, text: str) -> Transcript:
+    """A label for each word of the text."""
+    return Transcript(utterance, tuple(Segment("word", word) for word in split_words(text)))
+
+
+def labels_of_utterances(utterances: Sequence[Utterance]) -> Labels:
+    """Word labels without times for each utterance that has a text."""
+    return Labels(tuple(untimed_transcript(u.id, u.text) for u in utterances if u.text is not None))
+
+
 def with_segments(labels: Labels, change: Callable[[Segment], Segment]) -> Labels:
     """The labels with each segment changed."""
     changed = (replace(t, segments=tuple(map(change, t.segments))) for t in labels.transcripts)
@@ -152,31 +173,29 @@ def _text_cell(text: str) -> str:
     return join_row([guard(text)])[:-1]
 
 
-def has_labels_header(lines: Sequence[str]) -> bool:
-    """Whether these lines are a `.labels` file, with or without its version line."""
+def is_labels(file: TextFile) -> bool:
+    """Whether a file has the version line or the header of a `.labels` file."""
+    lines = file.text[:100_000].split("\n", 200)
     return (
         any(line.lstrip(' \t,;"').startswith(_MAGIC) for line in lines[:10])
         or find_header(lines, _is_header) is not None
     )
 
 
-def is_cut_short(text: str) -> bool:
-    """Whether a text is empty, or ends within the first line of a `.labels` file."""
-    return _MAGIC.startswith(text.strip())
+def check_not_cut_short(file: TextFile) -> None:
+    """Refuse a file that is empty, or that ends within the first line of a `.labels` file."""
+    if _MAGIC.startswith(file.text.strip()):
+        raise InputError(f"{file.path}: is empty or truncated; make it again")
 
 
-def parse_labels(text: str, name: str) -> Labels:
-    """The labels in the text of the file called `name`."""
-    if is_cut_short(text):
-        raise InputError(f"{name}: is empty or truncated; make it again")
-    lines = text.split("\n")
-    if not has_labels_header(lines):
-        return _parse_plain(lines, name)
+def parse_labels(file: TextFile) -> Labels:
+    check_not_cut_short(file)
+    lines, name = file.text.split("\n"), str(file.path)
     shard, source = _parse_remarks(lines, name)
     header = find_header(lines, _is_header)
     if header is None:
         raise InputError(f"{name}: the header is missing; add the line: {' '.join(_COLUMNS)}, with tabs")
-    return Labels(_parse_rows(lines, *header, name), shard, source, tuple(_KEYWORD.findall(text)))
+    return Labels(_parse_rows(lines, *header, name), shard, source, tuple(_KEYWORD.findall(file.text)))
 
 
 def join_labels(named: Sequence[tuple[str, Labels]]) -> Labels:
@@ -213,40 +232,6 @@ def _number(value: float | None) -> str:
 
 def _is_header(names: list[str]) -> bool:
     return "id" in names and "label" in names and not is_corpus_header(names)
-
-
-def _plain_separator(lines: Sequence[str]) -> str | None:
-    """What ends the id: a tab, a spreadsheet's semicolon or comma, or (None) a space, as in Kaldi's text."""
-    if any("\t" in line.strip() for line in lines):
-        return "\t"
-    starts = [line.split()[0] if "\t" not in line else "" for line in lines if line.strip()]
-    return next((mark for mark in ";," if all(mark in start for start in starts)), None)
-
-
-def _parse_plain(lines: Sequence[str], name: str) -> Labels:
-    """Lines of an id and its words. Quotes are part of the words, unless a spreadsheet wrote the line."""
-    separator = _plain_separator(lines)
-    first_lines: dict[str, int] = {}
-    transcripts, problems = [], []
-    for number, line in enumerate(lines, 1):
-        if not line.strip("\t,; "):
-            continue
-        cells = line.strip(" ").split("\t" if "\t" in line else separator)
-        if separator and (separator != "\t" or line.startswith('"')):
-            _, cells = next(split_rows(lines, separator, name, first=number - 1), (0, [""]))
-        cells = [unguard(cell.strip()) for cell in cells] if separator else cells
-        utterance, words = cells[0].strip(), [cell for cell in cells[1:] if cell.strip()]
-        if not utterance or (separator and len(words) > 1):
-            problems.append(f"{name}:{number}: expected an id, a tab and the words")
-        elif first_lines.setdefault(utterance, number) != number:
-            problems.append(
-                f"{name}:{number}: duplicate id '{utterance}', first used on line {first_lines[utterance]}; "
-                "keep one (N-best lists need a .labels file)"
-            )
-        segments = tuple(Segment("word", word) for word in split_words(" ".join(words)))
-        transcripts.append(Transcript(utterance, segments))
-    refuse(problems)
-    return Labels(tuple(transcripts))
 
 
 def _parse_remarks(lines: Sequence[str], name: str) -> tuple[Shard | None, str]:
@@ -289,7 +274,7 @@ def _parse_rows(lines: Sequence[str], first: int, delimiter: str, name: str) -> 
     segments: dict[tuple[str, int], list[Segment]] = {}
     scores: dict[tuple[str, int], float | None] = {}
     problems = []
-    for number, cells in rows:
+    for number, cells in without_footer(rows, name):
         if next(filter(None, cells)).startswith("#"):
             continue
         row = dict.fromkeys(_COLUMNS, "") | dict(zip(names, cells, strict=False))

@@ -16,7 +16,6 @@ PLAIN_MARKS = str.maketrans("’‘ʼ´`‐‑–", "'''''---", "\xad")
 _TURKIC = ("tr", "tur", "az", "aze", "crh", "gag")  # where the capital of i is İ, and that of ı is I
 _FOLDING = {False: PLAIN_MARKS | {ord("İ"): "i"}, True: PLAIN_MARKS | {ord("İ"): "i", ord("I"): "ı"}}
 MAX_TEXT_BYTES = 1 << 30
-MAX_LABEL_LINES = 5_000_000
 _BLOCK = 1 << 20
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -59,12 +58,6 @@ def decode_text(raw: bytes, name: str, encoding: str | None = None) -> str:
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
     return composed(text)
-
-
-def check_line_count(text: str, name: str) -> None:
-    """Refuse one recording's labels if they are far more than a recording can have."""
-    if text.count("\n") > MAX_LABEL_LINES:
-        raise InputError(f"{name}: has over {MAX_LABEL_LINES:,} lines; divide the recording")
 
 
 def composed(text: str) -> str:

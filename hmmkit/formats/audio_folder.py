@@ -7,17 +7,11 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
 
-from hmmkit.data.audio_paths import (
-    AUDIO_SUFFIXES,
-    FEATURE_SUFFIXES,
-    MEDIA_SUFFIXES,
-    TRANSCRIPT_SUFFIXES,
-    default_id,
-)
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, MEDIA_SUFFIXES, default_id
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, Problems, listed, refuse
-from hmmkit.formats.label_formats import LEVEL_OF_SUFFIX
 from hmmkit.formats.load_transcripts import read_transcript
+from hmmkit.formats.registry import LEVEL_OF_SUFFIX, TRANSCRIPT_SUFFIXES
 from hmmkit.frontend.audio_files.signatures import holds_audio
 
 log = logging.getLogger(__name__)

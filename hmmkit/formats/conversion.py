@@ -4,28 +4,27 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from hmmkit.data.archive import write_features
 from hmmkit.data.atomic import write_text
-from hmmkit.data.audio_paths import FEATURE_SUFFIXES, TRANSCRIPT_SUFFIXES
+from hmmkit.data.audio_paths import FEATURE_SUFFIXES
 from hmmkit.data.corpus import select
-from hmmkit.data.corpus_table import write_table
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import LEVELS, Labels, join_labels
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, Problems, UsageError, listed, refuse
-from hmmkit.formats.label_formats import FORMS
 from hmmkit.formats.load_corpus import load_sources
 from hmmkit.formats.load_labels import (
     labels_of_corpus,
     load_corpus_or_labels,
-    load_labels,
     load_utterances,
     save_labels,
     utterances_of_labels,
 )
+from hmmkit.formats.load_references import load_labels_for
 from hmmkit.formats.load_turns import load_turns
+from hmmkit.formats.registry import FORMATS, TRANSCRIPT_SUFFIXES, Format, Kind, format_of_name
 from hmmkit.frontend.audio_files.signatures import is_audio
 
 if TYPE_CHECKING:
@@ -63,28 +62,29 @@ def convert(inputs: Sequence[str | Path], output: str | Path, settings: Conversi
     """Write what `inputs` hold in the format that `settings.to`, or else the output's extension, names."""
     settings, output = settings or Conversion(), Path(output)
     form = target_form(output, settings.to)
-    write, _, options = FORMATS[form]
+    write, options = _CONVERTERS[form.kind]
+    options += _OWN_OPTIONS.get(form.name, ())
     unfit = [
         "--" + {"overrides": "set", "levels": "level"}.get(name, name).replace("_", "-")
         for name in (field.name for field in fields(settings))
         if getattr(settings, name) and name not in ("to", "encoding", *options)
     ]
     if unfit:
-        raise UsageError(f"writing {form} has no use for {', '.join(unfit)}")
+        raise UsageError(f"writing {form.name} has no use for {', '.join(unfit)}")
     write([Path(path) for path in inputs], output, form, settings)
 
 
-def target_form(output: Path, to: str | None) -> str:
+def target_form(output: Path, to: str | None) -> Format:
     """The format that --to, or else the output's extension, names."""
-    if to in FORMATS:
-        return str(to)
+    written = {
+        name: form for name, form in FORMATS.items() if form.kind in _CONVERTERS and not form.read_only
+    }
+    named = FORMATS["audacity"] if output.suffix.lower() == ".txt" else format_of_name(output)
+    if form := written.get(to or (named.name if named else "")):
+        return form
     if to:
-        raise UsageError(f"--to {to}: choose among {', '.join(FORMATS)}")
-    name = output.name.lower()
-    for form, known in FORMATS.items():
-        if name.endswith(tuple(suffix.lower() for suffix in known.suffixes)):
-            return form
-    raise UsageError(f"{output}: its extension names no format; give --to with one of {', '.join(FORMATS)}")
+        raise UsageError(f"--to {to}: choose among {', '.join(written)}")
+    raise UsageError(f"{output}: its extension names no format; give --to with one of {', '.join(written)}")
 
 
 def _only(inputs: Sequence[Path]) -> Path:
@@ -93,7 +93,7 @@ def _only(inputs: Sequence[Path]) -> Path:
     return inputs[0]
 
 
-def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+def _model(inputs: Sequence[Path], output: Path, form: Format, settings: Conversion) -> None:
     from hmmkit.formats.built_in import is_built_in
     from hmmkit.formats.htk.exporting import export_model
     from hmmkit.formats.htk.importing import HtkImport, with_lexicon
@@ -113,7 +113,7 @@ def _model(inputs: Sequence[Path], output: Path, form: str, settings: Conversion
             added = load_lexicon(settings.lexicon, encoding=settings.encoding)
             model = (with_words if is_built_in(inputs[0]) else with_lexicon)(model, added)
     model = _with_silence(model, settings)
-    if form == "mmf":
+    if form.name == "mmf":
         return export_model(model, output, binary=settings.binary)
     if model.front_end.reads_audio and model.front_end.rate is None:
         log.info("%s: takes audio at any rate; --set rate=16000, say, has it resampled to its own", output)
@@ -131,7 +131,7 @@ def _with_silence(model: "Model", settings: Conversion) -> "Model":
     return replace(model, lexicon=lexicon)
 
 
-def _features(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+def _features(inputs: Sequence[Path], output: Path, form: Format, settings: Conversion) -> None:
     from hmmkit.data.features import features_in_memory
     from hmmkit.formats import feature_files
     from hmmkit.formats.load_features import is_archive, load_features, names_features
@@ -151,31 +151,31 @@ def _features(inputs: Sequence[Path], output: Path, form: str, settings: Convers
         like = load_front_end(settings.config, encoding=settings.encoding) if settings.config else None
         front_end, items = feature_files.stream_external(chosen, name, like=like, shift=settings.frame_shift)
         described, frames = _described(chosen, settings), feature_files.all_or_refused(items)
-        if form == "feats":
+        if form.name == "feats":
             return write_features(output, front_end.to_dict(), zip(described, frames, strict=True))
         features = features_in_memory(described, frames, front_end.to_dict(), name=name)
     of_htk: dict[str, Any] = {"compress": settings.compress, "splice": settings.splice}
-    if form == "feats":
+    if form.name == "feats":
         write_features(output, features.front_end, features.items(), features.shard)
-    elif form == "npz":
+    elif form.name == "npz":
         feature_files.write_feature_npz(output, features)
     elif output.is_dir() or not output.suffix:
-        feature_files.write_feature_folder(output, features, form, **of_htk)
+        feature_files.write_feature_folder(output, features, form.name, **of_htk)
     elif len(features) == 1:
-        feature_files.write_feature_file(output, features, form, **of_htk)
+        feature_files.write_feature_file(output, features, form.name, **of_htk)
     else:
         raise InputError(
             f"{output}: holds one utterance, but there are {len(features)}; "
-            f"choose one with --where id=ID, or write a folder: --to {form} -o {output.stem}"
+            f"choose one with --where id=ID, or write a folder: --to {form.name} -o {output.stem}"
         )
 
 
 def _described(utterances: Sequence[Utterance], settings: Conversion) -> Sequence[Utterance]:
     """The utterances with the text of -l, and with short ids if those are asked for."""
     if settings.labels:
-        labels = load_labels(settings.labels, settings.encoding)
-        best = labels_for(labels, (utterance.id for utterance in utterances)).best()
-        if lacking := [utterance.id for utterance in utterances if utterance.id not in best]:
+        ids = [utterance.id for utterance in utterances]
+        best = labels_for(load_labels_for(settings.labels, ids, settings.encoding), ids).best()
+        if lacking := [id for id in ids if id not in best]:
             raise InputError(f"{settings.labels}: has no labels for {listed(lacking, 5)}; make the ids agree")
         utterances = [replace(u, text=" ".join(best[u.id].words)) for u in utterances]
     if settings.short_ids:
@@ -184,22 +184,14 @@ def _described(utterances: Sequence[Utterance], settings: Conversion) -> Sequenc
     return utterances
 
 
-def _corpus(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
-    from hmmkit.formats import kaldi, sphinx
-    from hmmkit.formats.htk import scp
-
+def _corpus(inputs: Sequence[Path], output: Path, form: Format, settings: Conversion) -> None:
     if any(map(is_audio, inputs)) and any(path.suffix.lower() in TRANSCRIPT_SUFFIXES for path in inputs):
         utterances = load_sources(inputs, settings.encoding)
     else:
         utterances = [u for path in inputs for u in _utterances(path, settings)]
     refuse(duplicate_ids(utterances))
-    writers = {
-        "table": write_table,
-        "kaldi": kaldi.write_kaldi_folder,
-        "sphinx": sphinx.write_sphinx_lists,
-        "scp": scp.write_script,
-    }
-    writers[form](output, _described([utterances[i] for i in select(utterances, settings.where)], settings))
+    chosen = [utterances[index] for index in select(utterances, settings.where)]
+    form.call("write_{}", output, _described(chosen, settings))
 
 
 def _utterances(path: Path, settings: Conversion) -> Sequence[Utterance]:
@@ -208,7 +200,7 @@ def _utterances(path: Path, settings: Conversion) -> Sequence[Utterance]:
     return load_utterances(path, encoding=settings.encoding)
 
 
-def _labels(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+def _labels(inputs: Sequence[Path], output: Path, form: Format, settings: Conversion) -> None:
     corpus = list(load_utterances(settings.corpus, encoding=settings.encoding) if settings.corpus else ())
     parts, problems = [], Problems()
     for path in inputs:
@@ -236,67 +228,54 @@ def _labels(inputs: Sequence[Path], output: Path, form: str, settings: Conversio
     )
     if settings.levels and not any(transcript.segments for transcript in transcripts):
         raise InputError(f"{inputs[0]}: has no {' or '.join(levels)} labels; choose another --level")
-    save_labels(output, replace(labels, transcripts=transcripts), described, form=form)
+    save_labels(output, replace(labels, transcripts=transcripts), described, form=form.name)
 
 
-def _lexicon(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+def _lexicon(inputs: Sequence[Path], output: Path, form: Format, settings: Conversion) -> None:
     from hmmkit.formats.lexicon_text import format_htk_dictionary, format_lexicon
     from hmmkit.formats.load_model import load_lexicon
 
     lexicon = load_lexicon(_only(inputs), encoding=settings.encoding)
-    write_text(output, format_htk_dictionary(lexicon) if form == "dict" else format_lexicon(lexicon))
+    write_text(output, format_htk_dictionary(lexicon) if form.name == "dict" else format_lexicon(lexicon))
 
 
-def _language(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+def _language(inputs: Sequence[Path], output: Path, form: Format, settings: Conversion) -> None:
     from hmmkit.formats.load_language import format_language_model, load_language
     from hmmkit.language.ngram import NGram
 
     language = load_language(_only(inputs), settings.encoding)
-    if isinstance(language, NGram) and form == "slf":
+    if isinstance(language, NGram) and form.name == "slf":
         raise InputError(f"{inputs[0]}: an n-gram is not written as a network; HTK's HBuild -n reads ARPA")
-    if not isinstance(language, NGram) and form == "arpa":
+    if not isinstance(language, NGram) and form.name == "arpa":
         raise InputError(f"{inputs[0]}: is a network of words, which ARPA cannot express; write .slf")
     write_text(output, format_language_model(language))
 
 
-def _front_end(inputs: Sequence[Path], output: Path, form: str, settings: Conversion) -> None:
+def _front_end(inputs: Sequence[Path], output: Path, form: Format, settings: Conversion) -> None:
     from hmmkit.formats.front_end_toml import format_toml
     from hmmkit.formats.htk.hcopy import format_hcopy
     from hmmkit.formats.load_front_end import load_front_end
 
     front_end = load_front_end(_only(inputs), overrides=settings.overrides, encoding=settings.encoding)
-    write_text(output, format_toml(front_end) if form == "toml" else format_hcopy(front_end))
-
-
-class _Format(NamedTuple):
-    write: Callable[[Sequence[Path], Path, str, Conversion], None]
-    suffixes: tuple[str, ...]
-    options: tuple[str, ...] = ()
+    write_text(output, format_toml(front_end) if form.name == "toml" else format_hcopy(front_end))
 
 
 _IMPORTING = ("tied_list", "lexicon", "config", "overrides", "frame_shift", "across_words", "codebook")
-_OF_MODELS = (*_IMPORTING, "boundary", "pause")
-_DESCRIBING = ("labels", "short_ids", "where")
-_OF_FEATURES = (*_DESCRIBING, "config", "frame_shift")
-_OF_LABELS = ("corpus", "levels", "short_ids", "where")
-FORMATS = {
-    "hmm": _Format(_model, (".hmm",), _OF_MODELS),
-    "mmf": _Format(_model, (".mmf", "hmmdefs"), (*_OF_MODELS, "binary")),
-    "feats": _Format(_features, (".feats",), _OF_FEATURES),
-    "npy": _Format(_features, (".npy",), _OF_FEATURES),
-    "npz": _Format(_features, (".npz",), _OF_FEATURES),
-    "htk": _Format(_features, FEATURE_SUFFIXES[1:], (*_OF_FEATURES, "compress", "splice")),
-    "table": _Format(_corpus, (".tsv", ".csv"), _DESCRIBING),
-    "kaldi": _Format(_corpus, (), _DESCRIBING),
-    "sphinx": _Format(_corpus, (".fileids",), _DESCRIBING),
-    "scp": _Format(_corpus, (".scp",), ("where",)),
-    "labels": _Format(_labels, (".labels",), _OF_LABELS),
-    **{name: _Format(_labels, known.suffixes, _OF_LABELS) for name, known in FORMS.items()},
-    "audacity": _Format(_labels, (".txt",), _OF_LABELS),
-    "lexicon": _Format(_lexicon, (".lex", ".dic")),
-    "dict": _Format(_lexicon, ("dict", ".dct")),
-    "slf": _Format(_language, (".slf", ".net", ".lat")),
-    "arpa": _Format(_language, (".arpa", ".lm")),
-    "hcopy": _Format(_front_end, (".cfg", ".conf"), ("overrides",)),
-    "toml": _Format(_front_end, (".toml",), ("overrides",)),
+_DESCRIBING = ("labels", "short_ids")
+# For each kind of format, how to make it, and the options that suit it. Some formats have more.
+_CONVERTERS: dict[
+    Kind, tuple[Callable[[Sequence[Path], Path, Format, Conversion], None], tuple[str, ...]]
+] = {
+    "model": (_model, (*_IMPORTING, "boundary", "pause")),
+    "features": (_features, (*_DESCRIBING, "where", "config", "frame_shift")),
+    "corpus": (_corpus, ("where",)),
+    "labels": (_labels, ("corpus", "levels", "short_ids", "where")),
+    "lexicon": (_lexicon, ()),
+    "language": (_language, ()),
+    "front end": (_front_end, ("overrides",)),
+}
+_OWN_OPTIONS = {
+    "mmf": ("binary",),
+    "htk": ("compress", "splice"),
+    **dict.fromkeys(["table", "kaldi", "sphinx"], _DESCRIBING),
 }

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from hmmkit.formats.recordings import PlacedUtterance, Recording
+from hmmkit.formats.recordings import PlacedUtterance, RecordingLabels
 from hmmkit.language.silence import SILENCE_IN_WORD_LABELS
 
 LINE_LENGTH = 42
@@ -33,7 +33,7 @@ class _Word(NamedTuple):
     end: float
 
 
-def cues_of(recording: Recording) -> list[Cue]:
+def cues_of(recording: RecordingLabels) -> list[Cue]:
     """In order of their start. No cue holds two utterances' words, and only different speakers overlap."""
     by_voice: dict[tuple[str | None, str], list[Cue]] = {}
     for part in recording.parts:

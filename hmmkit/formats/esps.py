@@ -5,7 +5,7 @@ import re
 
 from hmmkit.data.cells import parse_number
 from hmmkit.data.labels import Labels, Segment, Transcript
-from hmmkit.data.text import check_line_count
+from hmmkit.data.text_file import TextFile
 from hmmkit.errors import refuse
 
 log = logging.getLogger(__name__)
@@ -18,9 +18,9 @@ _SECONDS = re.compile(r"\d*[.,]\d+(?:[eE][-+]?\d+)?")
 _LOOKED_AT = 20_000  # characters
 
 
-def is_esps(text: str) -> bool:
+def is_esps(file: TextFile) -> bool:
     """By its header or, without one, by a second column that is a colour and not an end."""
-    header, body = _divided(text[:_LOOKED_AT])
+    header, body = _divided(file.text[:_LOOKED_AT])
     if _KEYWORD.search(header):
         return True
     rows = [_ROW.fullmatch(line.strip()) for line in body.split("\n")[:20] if line.strip()]
@@ -30,10 +30,10 @@ def is_esps(text: str) -> bool:
     return len(colours) == len(rows) > 1 and len(set(colours.values())) == 1
 
 
-def parse_esps(text: str, name: str, utterance: str) -> Labels:
+def parse_esps(file: TextFile) -> Labels:
     """Each label lasts from the time of the line before. Of a line's fields, the first is the label."""
-    check_line_count(text, name)
-    header, body = _divided(text)
+    file.check_line_count()
+    header, body = _divided(file.text)
     separator = found[1] if (found := _SEPARATOR.search(header)) else ";"
     segments, problems, start, has_fields = [], [], 0.0, False
     for number, line in enumerate(map(str.strip, body.split("\n")), header.count("\n") + 1):
@@ -45,7 +45,7 @@ def parse_esps(text: str, name: str, utterance: str) -> Labels:
             if not start <= (end := parse_number(row[1], "the time") or 0.0) < 1e9:
                 raise ValueError(f"the time {row[1][:40]} is out of order; each line gives its label's end")
         except ValueError as error:
-            problems.append(f"{name}:{number}: {error}")
+            problems.append(f"{file.path}:{number}: {error}")
             continue
         label, _, fields = (row[3] or "").partition(separator)
         has_fields = has_fields or bool(fields.strip())
@@ -53,8 +53,8 @@ def parse_esps(text: str, name: str, utterance: str) -> Labels:
         start = end
     refuse(problems)
     if has_fields:
-        log.info("%s: only the field before '%s' is read of each label", name, separator)
-    return Labels((Transcript(utterance, tuple(segments)),))
+        log.info("%s: only the field before '%s' is read of each label", file.path, separator)
+    return Labels((Transcript(file.id, tuple(segments)),))
 
 
 def _divided(text: str) -> tuple[str, str]:

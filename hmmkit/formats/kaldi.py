@@ -114,7 +114,7 @@ def _segment(rest: str) -> tuple[str, float | None, float | None, dict[str, str]
     return fields[0], start, end, {"channel": str(int(fields[3]) + 1)} if fields[3:] else {}
 
 
-def write_kaldi_folder(folder: Path, utterances: Sequence[Utterance]) -> None:
+def write_kaldi(folder: Path, utterances: Sequence[Utterance]) -> None:
     """Write the files that the corpus can fill, so that Kaldi's validate_data_dir.sh accepts them.
 
     Without speakers, each utterance is its own.

@@ -6,30 +6,22 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hmmkit.data.labels import Labels, join_labels, parse_labels
-from hmmkit.data.text import read_text
+from hmmkit.data.labels import Labels, join_labels
+from hmmkit.data.text_file import TextFile, stem_of
 from hmmkit.errors import listed, read_all
 from hmmkit.formats.audio_folder import named_files
-from hmmkit.formats.label_formats import LEVEL_OF_SUFFIX, form_of_text, parse_form, stem_of
+from hmmkit.formats.load_transcripts import labels_in
+from hmmkit.formats.registry import FORMATS, LEVEL_OF_SUFFIX, format_of_text
 from hmmkit.progress import with_bar
 
 log = logging.getLogger(__name__)
 
-BY_LEVEL = tuple(LEVEL_OF_SUFFIX)
-_KINDS: tuple[tuple[str, ...], ...] = (
-    BY_LEVEL,
-    (".textgrid",),
-    (".lab", ".rec"),
-    (".ctm",),
-    (".txt",),
-    (".srt",),
-    (".vtt",),
-    (".stm",),
-    (".labels",),
-    (".json",),
-)
+BY_LEVEL = FORMATS["timit"].suffixes
+_PREFERRED = (FORMATS[name] for name in ("timit", "textgrid", "lab", "ctm"))
+_TIMED = dict.fromkeys([*_PREFERRED, *(form for form in FORMATS.values() if "times" in form.holds)])
+_KINDS = [*(tuple(map(str.lower, form.suffixes)) for form in _TIMED if form.suffixes), (".txt",)]
 # Beside other labels, such a file may be a README or the whole set.
-_ONLY_ALONE = (".txt", ".ctm", ".stm", ".labels", ".json")
+_ONLY_ALONE = {".txt", *(suffix for form in _TIMED if form.file_for == "corpus" for suffix in form.suffixes)}
 
 
 def read_label_folder(
@@ -49,10 +41,8 @@ def read_label_folder(
             chosen.setdefault(id, []).append(name)
 
     def read(name: str) -> tuple[str, Labels]:
-        text = read_text(path := folder / name, encoding)
-        if path.suffix.lower() == ".labels":
-            return str(path), parse_labels(text, str(path))
-        return str(path), parse_form(form_of_text(text, path) or "lab", text, path, stem_of(name), encoding)
+        file = TextFile.read(folder / name, encoding, stem_of(name))
+        return str(file.path), labels_in(file, format_of_text(file))
 
     def joined(names: list[str]) -> tuple[str, Labels]:
         parts = read_all(read, names)

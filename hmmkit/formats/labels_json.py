@@ -9,27 +9,26 @@ from pathlib import Path
 from typing import Any
 
 from hmmkit.data.atomic import is_stream
-from hmmkit.data.audio_paths import TRANSCRIPT_SUFFIXES, relative_namer
+from hmmkit.data.audio_paths import relative_namer
 from hmmkit.data.container import well_formed
 from hmmkit.data.labels import Labels, Level, Segment, Transcript
+from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from hmmkit.formats.recordings import placed
+from hmmkit.formats.registry import FORMATS, TRANSCRIPT_SUFFIXES
 
 VERSION = 1
-_START = re.compile(r'\s*\{\s*"(?:version"\s*:\s*\d+\s*,\s*")?utterances"\s*:')
 
 
-def is_labels_json(text: str) -> bool:
-    return _START.match(text) is not None
-
-
-def parse_json(text: str, name: str) -> Labels:
+def parse_json(file: TextFile) -> Labels:
     """What `format_json` wrote, with times from the start of each utterance. Silence is not in it."""
-    with well_formed(name):
-        stored = json.loads(text)
+    if not re.match(FORMATS["json"].mark, file.text.lstrip()):
+        raise InputError(f"{file.path}: is not JSON that hmmkit wrote; give .labels, or a TextGrid")
+    with well_formed(file.path):
+        stored = json.loads(file.text)
         if stored["version"] != VERSION:
-            raise InputError(f"{name}: has format version {stored['version']!r:.20}; upgrade hmmkit")
+            raise InputError(f"{file.path}: has format version {stored['version']!r:.20}; upgrade hmmkit")
         return Labels(tuple(map(_transcript, stored["utterances"])))
 
 
@@ -61,7 +60,7 @@ def _text(value: Any) -> str:
     return value
 
 
-def format_json(path: Path, labels: Labels, utterances: Sequence[Utterance] = ()) -> str:
+def format_json(labels: Labels, utterances: Sequence[Utterance], path: Path) -> str:
     """The text to store at `path`. Times count from the start of the recording."""
     known = {utterance.id: utterance for utterance in utterances}
     name_of = relative_namer(path.name if is_stream(path) else path)

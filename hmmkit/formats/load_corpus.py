@@ -4,18 +4,22 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from hmmkit.data.audio_paths import FEATURE_SUFFIXES, HEADERLESS_SUFFIXES, LIST_SUFFIXES
+from hmmkit.data.audio_paths import HEADERLESS_SUFFIXES
 from hmmkit.data.corpus import utterances_of_audio
-from hmmkit.data.corpus_table import read_table
 from hmmkit.data.replaced_files import check_inputs
-from hmmkit.data.text import read_lines
+from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, Problems, refuse
+from hmmkit.formats.audio_folder import read_folder
+from hmmkit.formats.load_transcripts import is_recording, paired_transcripts, read_transcript
+from hmmkit.formats.registry import FORMATS, format_of_name
+
+_TABLES = ("corpus.tsv", "corpus.csv")
 
 
 def read_corpus(path: str | Path, encoding: str | None = None) -> tuple[Utterance, ...]:
     """The utterances of a table, a list or a folder. Audio is not opened, and need not exist."""
-    utterances = _read_corpus(Path(path), encoding)
+    utterances = tuple(_read_corpus(Path(path), encoding))
     check_recordings(utterances)
     return utterances
 
@@ -25,34 +29,29 @@ def check_recordings(utterances: Iterable[Utterance]) -> None:
     check_inputs(utterance.audio for utterance in utterances if utterance.audio)
 
 
-def _read_corpus(path: Path, encoding: str | None) -> tuple[Utterance, ...]:
-    if not os.path.isdir(path):
-        return tuple((_read_list if path.suffix.lower() in LIST_SUFFIXES else read_table)(path, encoding))
-    for table in (path / "corpus.tsv", path / "corpus.csv"):
-        if table.exists():
-            return tuple(read_table(table, encoding))
-    from hmmkit.formats.audio_folder import read_folder
-    from hmmkit.formats.kaldi import read_kaldi_folder
-
-    return tuple((read_kaldi_folder if (path / "wav.scp").exists() else read_folder)(path, encoding))
+def has_table(folder: Path) -> bool:
+    """Whether a folder lists its recordings, in a table or as Kaldi does."""
+    return any((folder / name).exists() for name in (*_TABLES, "wav.scp"))
 
 
-def _read_list(path: Path, encoding: str | None) -> list[Utterance]:
-    from hmmkit.formats.htk.scp import read_script
-    from hmmkit.formats.sphinx import read_sphinx_lists
+def _read_corpus(path: Path, encoding: str | None) -> Sequence[Utterance]:
+    if os.path.isdir(path):
+        tables = [path / name for name in _TABLES if (path / name).exists()]
+        if not tables:
+            from hmmkit.formats.kaldi import read_kaldi_folder
 
-    if not (lines := read_lines(path, encoding)):
+            return (read_kaldi_folder if has_table(path) else read_folder)(path, encoding)
+        path = tables[0]
+    named = format_of_name(path)
+    form = named if named and named.kind == "corpus" else FORMATS["table"]
+    if not (utterances := form.parse(TextFile.read(path, encoding))):
         raise InputError(f"{path}: is empty; list a file on each line")
-    if path.suffix.lower() == ".fileids":
-        return read_sphinx_lists(path, lines, encoding)
-    return read_script(path, lines)
+    return utterances
 
 
 def load_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utterance]:
     """The utterances of any mixture of tables, lists, folders, and recordings with or without transcripts."""
     from hmmkit.formats.htk.features import holds_features
-    from hmmkit.formats.load_transcripts import paired_transcripts, read_transcript
-    from hmmkit.frontend.audio_files.signatures import is_audio
 
     transcripts = paired_transcripts(paths, encoding)
     texts = set(transcripts.values())
@@ -68,7 +67,7 @@ def load_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utt
                 from hmmkit.formats.numpy_arrays import npz_names
 
                 utterances += [Utterance(name, path, origin=str(path)) for name in npz_names(path)]
-            elif is_audio(path) or path.suffix.lower() in FEATURE_SUFFIXES or holds_features(path):
+            elif is_recording(path) or holds_features(path):
                 utterances += utterances_of_audio([path])
             elif path.suffix.lower() in HEADERLESS_SUFFIXES:
                 raise InputError(

@@ -1,40 +1,22 @@
 """Opens and saves labels in any format, and opens a corpus's transcripts as labels."""
 
-import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hmmkit.data.audio_paths import LIST_SUFFIXES
-from hmmkit.data.cells import find_header
 from hmmkit.data.corpus import select
-from hmmkit.data.corpus_table import is_corpus_header, parse_table
-from hmmkit.data.detections import SPOTTED, detections_delimiter, parse_detections
-from hmmkit.data.labels import (
-    Labels,
-    Segment,
-    Transcript,
-    has_labels_header,
-    is_cut_short,
-    parse_labels,
-    write_labels,
-)
-from hmmkit.data.text import read_text
+from hmmkit.data.detections import SPOTTED
+from hmmkit.data.labels import Labels, labels_of_utterances
+from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
-from hmmkit.formats.label_formats import (
-    form_of_text,
-    output_form,
-    parse_form,
-    stem_of,
-    write_form,
-)
-from hmmkit.formats.load_corpus import check_recordings, read_corpus
-from hmmkit.formats.other_formats import refuse_other_formats
+from hmmkit.formats.audio_folder import files_under, read_folder, recordings_among
+from hmmkit.formats.label_folders import BY_LEVEL, read_label_folder
+from hmmkit.formats.label_output import format_for_labels, write_labels_as
+from hmmkit.formats.load_corpus import check_recordings, has_table, read_corpus
 from hmmkit.formats.plain_lines import PlainLines
-
-log = logging.getLogger(__name__)
+from hmmkit.formats.registry import FORMATS, format_of_text, is_container, start_of
 
 
 def load_utterances(
@@ -54,9 +36,6 @@ def load_labels(path: str | Path, encoding: str | None = None) -> Labels:
 
 def load_timed_labels(path: str | Path, encoding: str | None = None) -> Labels:
     """The same, but a folder gives its label files with their times, even if it holds recordings too."""
-    from hmmkit.formats.audio_folder import files_under
-    from hmmkit.formats.label_folders import read_label_folder
-
     found = read_label_folder(Path(path), files_under(Path(path)), encoding) if os.path.isdir(path) else None
     return found or load_labels(path, encoding)
 
@@ -82,25 +61,14 @@ def save_labels(
 
     `utterances` place them in their recordings, for TextGrid, CTM, Audacity, subtitles and JSON.
     """
-    named, form = form is not None, form or output_form(Path(path))
-    if form == "labels":
-        write_labels(path, labels)
-    else:
-        write_form(form, Path(path), labels, utterances, all_losses=named)
+    chosen = FORMATS[form] if form else format_for_labels(Path(path))
+    write_labels_as(chosen, Path(path), labels, utterances, all_losses=form is not None)
 
 
 def load_corpus_or_labels(path: str | Path, encoding: str | None = None) -> Sequence[Utterance] | Labels:
     """Whichever a file or folder holds. It is read once, so a text file may be a pipe."""
     found = open_corpus_or_labels(path, encoding)
-    if not isinstance(found, PlainLines):
-        return found
-    if not found.shows_ids():
-        log.warning(
-            "%s: the first word of each line, such as '%s', is read as an id; "
-            "if it is spoken, start each line with an id and a tab",
-            *(path, found.first_words[0][:40]),
-        )
-    return found.by_id()
+    return found.where_ids_are_needed() if isinstance(found, PlainLines) else found
 
 
 def open_corpus_or_labels(
@@ -113,38 +81,20 @@ def open_corpus_or_labels(
     return found
 
 
+def is_text_file(path: Path) -> bool:
+    """Whether a corpus or labels are neither a folder nor a feature archive."""
+    return not (os.path.isdir(path) or path.suffix == ".feats" or is_container(start_of(path)))
+
+
 def _open(path: Path, encoding: str | None) -> Sequence[Utterance] | Labels | PlainLines:
+    if is_text_file(path):
+        file = TextFile.read(path, encoding)
+        return format_of_text(file).parse(file)
     if os.path.isdir(path):
-        return read_corpus(path, encoding) if _has_table(path) else _open_folder(path, encoding)
-    if path.suffix.lower() in LIST_SUFFIXES:
-        return read_corpus(path, encoding)
-    if path.suffix == ".feats" or _is_container(path):
-        from hmmkit.data.features import read_features
+        return read_corpus(path, encoding) if has_table(path) else _open_folder(path, encoding)
+    from hmmkit.data.features import read_features
 
-        return read_features(path).utterances
-    return _parse(read_text(path, encoding), path, encoding)
-
-
-def parse_corpus_or_labels(text: str, path: Path, encoding: str | None) -> Sequence[Utterance] | Labels:
-    """Whichever the text of the file at `path` holds."""
-    found = _parse(text, path, encoding)
-    return found.by_id() if isinstance(found, PlainLines) else found
-
-
-def _parse(text: str, path: Path, encoding: str | None) -> Sequence[Utterance] | Labels | PlainLines:
-    if "<BEGINHMM>" in text[:100_000].upper():
-        raise InputError(f"{path}: is HTK's model, not a corpus or labels; check the order of the arguments")
-    lines = text.split("\n")
-    if has_labels_header(lines):
-        return parse_labels(text, str(path))
-    if form := form_of_text(text, path):
-        return parse_form(form, text, path, stem_of(path.name), encoding)
-    if (delimiter := detections_delimiter(lines)) and find_header(lines, is_corpus_header) is None:
-        return parse_detections(lines, delimiter, str(path))
-    refuse_other_formats(text, str(path))
-    if path.suffix.lower() == ".csv" or _has_corpus_header(lines):
-        return parse_table(text, path)
-    return parse_labels(text, str(path)) if is_cut_short(text) else PlainLines(str(path), text)
+    return read_features(path).utterances
 
 
 class _FolderCorpus(tuple[Utterance, ...]):
@@ -155,9 +105,6 @@ class _FolderCorpus(tuple[Utterance, ...]):
 
 def _open_folder(folder: Path, encoding: str | None) -> Sequence[Utterance] | Labels:
     """Its recordings or, if it has none, the labels that it has in a file for each."""
-    from hmmkit.formats.audio_folder import files_under, read_folder, recordings_among
-    from hmmkit.formats.label_folders import read_label_folder
-
     files = files_under(folder)
     if not recordings_among(folder, files) and (labels := read_label_folder(folder, files, encoding)):
         return labels
@@ -171,8 +118,6 @@ def labels_of_corpus(utterances: Sequence[Utterance], path: str | Path, encoding
     labels = labels_of_utterances(utterances)
     if not isinstance(utterances, _FolderCorpus):
         return labels
-    from hmmkit.formats.label_folders import BY_LEVEL, read_label_folder
-
     timed = read_label_folder(Path(path), utterances.files, encoding, [BY_LEVEL])
     best = labels.best()
     for id, transcript in timed.best().items() if timed else ():
@@ -181,35 +126,6 @@ def labels_of_corpus(utterances: Sequence[Utterance], path: str | Path, encoding
     return Labels(tuple(best[utterance.id] for utterance in utterances if utterance.id in best))
 
 
-def _has_table(folder: Path) -> bool:
-    return any((folder / name).exists() for name in ("corpus.tsv", "corpus.csv", "wav.scp"))
-
-
 def utterances_of_labels(labels: Labels, name: str) -> tuple[Utterance, ...]:
     """An utterance without audio for each best transcript of the file called `name`."""
     return tuple(Utterance(id, text=" ".join(t.words), origin=name) for id, t in labels.best().items())
-
-
-def labels_of_utterances(utterances: Sequence[Utterance]) -> Labels:
-    """Word labels without times for each utterance that has a text."""
-    return Labels(
-        tuple(
-            Transcript(utterance.id, tuple(Segment("word", word) for word in utterance.words))
-            for utterance in utterances
-            if utterance.text is not None
-        )
-    )
-
-
-def _is_container(path: Path) -> bool:
-    """A first look, which spares text files the import of NumPy."""
-    if not os.path.isfile(path) or not os.access(path, os.R_OK):
-        return False
-    with open(path, "rb") as file:
-        return file.read(9)[4:] == b"\0\0\0\0{"
-
-
-def _has_corpus_header(lines: Sequence[str]) -> bool:
-    """A hypothesis such as "u7<TAB>file" is no header: one that counts here also names the text."""
-    texts = {"text", "sentence", "transcript", "transcription", "id", "speaker"}
-    return find_header(lines, lambda names: is_corpus_header(names) and bool(texts & set(names))) is not None

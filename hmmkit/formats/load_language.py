@@ -6,7 +6,7 @@ from pathlib import Path
 from hmmkit.errors import InputError
 from hmmkit.formats.arpa import DATA_LINE, format_arpa, parse_arpa
 from hmmkit.formats.jsgf import is_jsgf, parse_jsgf, read_grammar_text
-from hmmkit.formats.other_formats import refuse_other_formats
+from hmmkit.formats.registry import refuse_other_formats
 from hmmkit.language import class_bigram, word_pair
 from hmmkit.language.file_header import kind_of
 from hmmkit.language.network import WordNetwork

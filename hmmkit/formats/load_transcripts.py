@@ -7,47 +7,29 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, TRANSCRIPT_SUFFIXES, default_id
-from hmmkit.data.cells import find_header
-from hmmkit.data.corpus_table import is_corpus_header
-from hmmkit.data.text import read_text
+from hmmkit.data.audio_paths import FEATURE_SUFFIXES, default_id
+from hmmkit.data.corpus_table import is_table
+from hmmkit.data.label_ids import labels_for
+from hmmkit.data.labels import Labels, labels_of_utterances
+from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse
+from hmmkit.formats.plain_lines import PlainLines
+from hmmkit.formats.plain_transcript import without_pauses
+from hmmkit.formats.recordings import parts_of, recording_duration
+from hmmkit.formats.registry import FORMATS, TRANSCRIPT_SUFFIXES, Format, format_of_name, format_of_text
 from hmmkit.frontend.audio_files.signatures import holds_audio, is_audio
 
-if TYPE_CHECKING:
-    from hmmkit.data.labels import Labels
-
 log = logging.getLogger(__name__)
-
-_RECORDING_SUFFIXES = (*AUDIO_SUFFIXES, *FEATURE_SUFFIXES)
-_NAMES_RECORDING = re.compile(rf"(?:{'|'.join(map(re.escape, _RECORDING_SUFFIXES))})\b", re.IGNORECASE)
 
 
 def read_transcript(recording: Utterance, path: Path, encoding: str | None = None) -> list[Utterance]:
     """The recording with the file's text or, if the file has cues or speakers' tiers, its parts."""
-    from hmmkit.formats.label_formats import form_of_text, parse_form
-    from hmmkit.formats.other_formats import refuse_other_formats
-    from hmmkit.formats.plain_transcript import parse_plain_transcript
-    from hmmkit.formats.recordings import parts_of, recording_duration
-    from hmmkit.formats.subtitles import parse_subtitles
-
-    text = read_text(path, encoding)
-    refuse_other_formats(text, str(path))
-    form = form_of_text(text, path)
-    said: str | list[Utterance]
-    if form == "textgrid":
-        from hmmkit.formats.textgrid import parse_textgrid_transcript
-
-        said = parse_textgrid_transcript(text, str(path))
-    elif form in ("srt", "vtt"):
-        said = parse_subtitles(text, str(path))
-    elif form in ("esps", "mlf", "ctm", "stm") or (form == "trn" and _ends_with_id(text, recording.id)):
-        said = _words_of(parse_form(form, text, path, recording.id, encoding), recording.id, path)
-    else:
-        said = parse_plain_transcript(text, path, encoding)
+    file = TextFile.read(path, encoding, recording.id)
+    form = format_of_text(file)
+    parse_turns = form.function("parse_{}_turns")
+    said: str | list[Utterance] = parse_turns(file) if parse_turns else _words_in(file, form)
     if isinstance(said, str) or not said:
         return [replace(recording, text=said if isinstance(said, str) else "", origin=f"{path}:1")]
     duration = recording_duration(recording.audio)
@@ -57,25 +39,39 @@ def read_transcript(recording: Utterance, path: Path, encoding: str | None = Non
     ]
 
 
-def _ends_with_id(text: str, id: str) -> bool:
-    """Whether a line ends as in NIST's trn, and not with a remark such as "(laughs)"."""
-    return bool(re.search(rf"[(/]{re.escape(id.rpartition('/')[2])}\) *$", text, re.MULTILINE))
+def labels_in(file: TextFile, form: Format, *, of_recording: bool = True) -> Labels:
+    """What a file holds, as labels. If it is `of_recording`, whose id it has, prose is that one's text."""
+    if of_recording and (form.name == "lines" or _ends_with_remarks(file, form)):
+        return PlainLines(file).of_recording(file.id)
+    if isinstance(found := form.parse(file), PlainLines):
+        return found.where_ids_are_needed()
+    return found if isinstance(found, Labels) else labels_of_utterances(found)
 
 
-def _words_of(labels: "Labels", id: str, path: Path) -> str:
-    """The words of the only utterance in a label file, or of the one with this id."""
-    from hmmkit.data.label_ids import labels_for
-    from hmmkit.formats.plain_transcript import without_pauses
+def _ends_with_remarks(file: TextFile, form: Format) -> bool:
+    """Whether lines only look like NIST's trn, as with "(laughs)": none ends with the recording's id."""
+    if form.name != "trn" or format_of_name(file.path) is form:
+        return False
+    return not re.search(rf"[(/]{re.escape(file.id.rpartition('/')[2])}\) *$", file.text, re.MULTILINE)
 
-    best = labels_for(labels, [id]).best() if labels.transcripts[1:] else {id: labels.transcripts[0]}
-    if id not in best:
-        raise InputError(f"{path}: holds labels for several utterances, but none for '{id}'; give it its own")
-    return without_pauses(best[id].words)
+
+def _words_in(file: TextFile, form: Format) -> str:
+    """The words of the file's only utterance, or of the one with its id."""
+    if form.name == "text":  # unless they name the recording, its first cells are words too
+        form = FORMATS["lines"]
+    labels = labels_in(file, form)
+    if labels.transcripts[1:]:
+        transcript = labels_for(labels, [file.id]).best().get(file.id)
+    else:
+        transcript = next(iter(labels.transcripts), None)
+    if transcript is None:
+        raise InputError(f"{file.path}: holds no labels for '{file.id}'; give it a transcript of its own")
+    return without_pauses(transcript.words) if "times" in form.holds else " ".join(transcript.words)
 
 
 def paired_transcripts(paths: Sequence[Path], encoding: str | None = None) -> dict[Path, Path]:
     """The transcript that `paths` name for each of their recordings: by name, unless there is one of each."""
-    recordings = [path for path in paths if _is_recording(path)]
+    recordings = [path for path in paths if is_recording(path)]
     texts = [path for path in paths if _is_transcript(path, encoding, with_recordings=bool(recordings))]
     if len(recordings) == len(texts) == 1:
         return {recordings[0]: texts[0]}
@@ -111,7 +107,7 @@ def with_transcripts_beside(paths: Sequence[Path], encoding: str | None = None) 
             return {}
 
     paired, added = paired_transcripts(paths, encoding), []
-    for recording in (path for path in paths if _is_recording(path) and path not in paired):
+    for recording in (path for path in paths if is_recording(path) and path not in paired):
         names = (
             transcripts_in(recording.parent).get((default_id(recording.name), s)) for s in TRANSCRIPT_SUFFIXES
         )
@@ -123,18 +119,8 @@ def with_transcripts_beside(paths: Sequence[Path], encoding: str | None = None) 
     return [*paths, *added]
 
 
-def is_table(text: str) -> bool:
-    """Whether a text is a corpus table, and not prose with a line such as "text, audio, video"."""
-    lines = text[:100_000].split("\n")
-    if (header := find_header(lines, is_corpus_header)) is None:
-        return False
-    at, delimiter = header
-    names = {cell.strip(' "').lower() for cell in lines[at].split(delimiter)}
-    rows = "\n".join(lines[at + 1 :])
-    return "\t" in lines[at].strip() or "id" in names or bool(_NAMES_RECORDING.search(rows))
-
-
-def _is_recording(path: Path) -> bool:
+def is_recording(path: Path) -> bool:
+    """Whether a path is meant as one utterance's audio or features."""
     return (is_audio(path) or path.suffix.lower() in FEATURE_SUFFIXES) and not os.path.isdir(path)
 
 
@@ -144,6 +130,6 @@ def _is_transcript(path: Path, encoding: str | None, *, with_recordings: bool) -
     if path.suffix.lower() != ".txt":
         return True
     try:
-        return with_recordings and not (os.path.isfile(path) and is_table(read_text(path, encoding)))
+        return with_recordings and not (os.path.isfile(path) and is_table(TextFile.read(path, encoding)))
     except InputError:
         return True  # reading it as a transcript names the fault

@@ -8,33 +8,31 @@ from itertools import pairwise
 from pathlib import Path
 
 from hmmkit.data.labels import Labels, Segment, Transcript
-from hmmkit.data.text import read_text
+from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance
-from hmmkit.formats.label_formats import form_of_name, form_of_text, stem_of
 from hmmkit.formats.recordings import PlacedUtterance, parts_of, shifted, transcript_of
-from hmmkit.formats.subtitles import parse_subtitles
+from hmmkit.formats.registry import Format, format_of_name, format_of_text
 
-_SUBTITLES = ("srt", "vtt")
 _PART_ID = re.compile(r"(.*)_(\d+\.\d{3})(?:_\d+)?")
 
 
-def load_turns(path: Path, to: str, encoding: str | None = None) -> tuple[Labels, list[Utterance]] | None:
+def load_turns(path: Path, to: Format, encoding: str | None = None) -> tuple[Labels, list[Utterance]] | None:
     """The labels of each cue or speaker, and the utterances that place them, if the format `to` needs those.
 
     The label file stands for the recording, which is not known.
     """
-    by_turn = to in (*_SUBTITLES, "json")
-    if not (by_turn or to == "textgrid") or form_of_name(path) not in (*_SUBTITLES, "textgrid"):
+    by_turn, named = to.cues or to.name == "json", format_of_name(path)
+    if not ((by_turn or to.name == "textgrid") and named and named.file_for == "recording"):
         return None
     if not os.path.isfile(path):
         return None
-    text, name = read_text(path, encoding), stem_of(path.name)
-    if (form := form_of_text(text, path)) == "textgrid" and by_turn:
+    form = format_of_text(file := TextFile.read(path, encoding))
+    if form.name == "textgrid" and by_turn:
         from hmmkit.formats.textgrid import parse_textgrid_parts
 
-        parts = parse_textgrid_parts(text, str(path), name)
-    elif form in _SUBTITLES and not text.startswith("#"):
-        parts = list(map(_placed, parts_of(Utterance(name), parse_subtitles(text, str(path)))))
+        parts = parse_textgrid_parts(file)
+    elif form.cues:
+        parts = list(map(_placed, parts_of(Utterance(file.id), form.call("parse_{}_turns", file))))
         if not (by_turn or any(p.speaker for p in parts) or any(a.end > b.start for a, b in pairwise(parts))):
             return None
     else:
@@ -64,7 +62,7 @@ def of_one_recording(labels: Labels, name: str, files: Iterable[str | Path]) -> 
     recordings = {match[1] for match in found} if len(found) == len(best) else set(best)
     if name in best or len(recordings) != 1:
         return labels
-    subtitled = any(form_of_name(file) in _SUBTITLES for file in files)
+    subtitled = any(form and form.cues for form in map(format_of_name, files))
     if not subtitled and not f"/{min(recordings)}".endswith(f"/{name}"):
         return labels
     starts = {match[0]: float(match[2]) for match in found}

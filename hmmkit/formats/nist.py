@@ -2,15 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from hmmkit.data.cells import parse_number
-from hmmkit.data.labels import Labels, Segment, Track, Transcript, Turn
-from hmmkit.data.text import check_line_count, split_words
+from hmmkit.data.labels import Labels, Segment, Track, Transcript, Turn, untimed_transcript
+from hmmkit.data.text_file import TextFile
+from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse
-from hmmkit.formats.recordings import PlacedUtterance, Recording, shifted
+from hmmkit.formats.recordings import PlacedUtterance, recordings_of, shifted
 
+_COMMENT = (";;",)
+_SECONDS = r"\d+[.,]\d+"
+_TRN_LINE = re.compile(r"([^\t]* )?\([^\t()]+\)")
+_CTM_LINE = re.compile(rf"(?!{_SECONDS}\s)\S+\s+\S+\s+{_SECONDS}\s+{_SECONDS}\s+\S+(\s+\S+){{0,3}}")
+_STM_LINE = re.compile(rf"\S+\s+(?:\d\d?|[A-Z])\s+\S+\s+\d+(?:[.,]\d+)?\s+{_SECONDS}(\s.*)?")
 _IGNORED = re.compile("IGNORE_?TIME_?SEGMENT_?IN_?SCORING", re.IGNORECASE)
 _ALTERNATIVES = re.compile(r"\{[^{}]*/")
 _CTM_ALTERNATIVES = ("<ALT_BEGIN>", "<ALT>", "<ALT_END>")
@@ -18,28 +25,45 @@ _REMARK = re.compile(r";; utterance (\d{1,9}\.\d+) (.+)")
 _POCKETSPHINX_SCORE = re.compile(r" -\d+$")
 
 
-def parse_trn(text: str, name: str) -> Labels:
+def is_trn(file: TextFile) -> bool:
+    """Whether the lines end with distinct ids. One alone in a .lab file is a remark, such as "(laughs)"."""
+    ids = {line.rpartition("(")[2] for line in file.first_lines}
+    return file.all_match(_TRN_LINE) and len(ids) == len(file.first_lines) > (file.suffix == ".lab")
+
+
+def is_ctm(file: TextFile) -> bool:
+    return file.all_match(_CTM_LINE)
+
+
+def is_stm(file: TextFile) -> bool:
+    return file.all_match(_STM_LINE)
+
+
+def parse_trn(file: TextFile) -> Labels:
     """Lines of words and then an id in brackets."""
-    transcripts, problems = [], []
     first_lines: dict[str, int] = {}
-    for number, line in enumerate((line.strip() for line in text.split("\n")), 1):
-        if not line or line.startswith(";;"):
-            continue
+
+    def transcript(number: int, line: str) -> Transcript:
         words, utterance = split_transcribed(line) or ("", "")
-        utterance = _POCKETSPHINX_SCORE.sub("", utterance)
-        if not utterance:
-            problems.append(f"{name}:{number}: expected the words, then the id in brackets: one two (id)")
-        elif _ALTERNATIVES.search(words):
-            problems.append(f"{name}:{number}: alternatives ({{ a / b }}) are not supported; keep one")
-        elif first_lines.setdefault(utterance, number) != number:
-            problems.append(
-                f"{name}:{number}: duplicate id '{utterance}', first used on line {first_lines[utterance]}"
-            )
-        transcripts.append(Transcript(utterance, tuple(Segment("word", word) for word in split_words(words))))
-    refuse(problems)
-    if not transcripts:
-        raise InputError(f"{name}: is empty; make it again")
-    return Labels(tuple(transcripts))
+        if not (utterance := _POCKETSPHINX_SCORE.sub("", utterance)):
+            raise ValueError("expected the words, then the id in brackets: one two (id)")
+        if first_lines.setdefault(utterance, number) != number:
+            raise ValueError(f"duplicate id '{utterance}', first used on line {first_lines[utterance]}")
+        return untimed_transcript(utterance, _without_alternatives(words))
+
+    return _not_empty(file, file.rows(transcript, skip=_COMMENT))
+
+
+def _without_alternatives(words: str) -> str:
+    if _ALTERNATIVES.search(words):
+        raise ValueError("alternatives ({ a / b }) are not supported; keep one")
+    return words
+
+
+def _not_empty(file: TextFile, transcripts: Iterable[Transcript]) -> Labels:
+    if not (found := tuple(transcripts)):
+        raise InputError(f"{file.path}: is empty; make it again")
+    return Labels(found)
 
 
 def format_trn(labels: Labels) -> str:
@@ -62,7 +86,7 @@ def format_trn(labels: Labels) -> str:
     return "".join(f"{line}\n" for line in lines)
 
 
-def parse_ctm(text: str, name: str) -> Labels:
+def parse_ctm(file: TextFile) -> Labels:
     """Lines of "recording channel start duration word [confidence]".
 
     A recording is an utterance, with "-CHANNEL" in its id if it has several, unless remarks divide it.
@@ -71,80 +95,63 @@ def parse_ctm(text: str, name: str) -> Labels:
     tracks: dict[tuple[str, str], Track] = {}
     declared: tuple[str, str] | None = None
     recording, start = "", 0.0  # those of the declared utterance; the first once a line has named it
-    problems = []
-    for number, line in enumerate((line.strip() for line in text.split("\n")), 1):
-        if remark := _REMARK.fullmatch(line):
-            declared, recording, start = (remark[2], ""), "", float(remark[1])
+    for row in file.rows(_ctm_row):
+        if isinstance(row, re.Match):
+            declared, recording, start = (row[2], ""), "", float(row[1])
             groups.setdefault(declared, [])
             tracks.setdefault(declared, Track("", "", start))
-        elif line and not line.startswith(";;"):
-            try:
-                word = _ctm_word(fields := line.split())
-            except ValueError as error:
-                problems.append(f"{name}:{number}: {error}")
-                continue
-            recording = recording or fields[0]
-            key = declared if declared and fields[0] == recording else (fields[0], fields[1])
+        elif row:
+            name, channel, word = row
+            recording = recording or name
+            key = declared if declared and name == recording else (name, channel)
             if not groups.setdefault(key, []):
-                tracks[key] = Track(fields[0], fields[1], start if key == declared else 0.0)
+                tracks[key] = Track(name, channel, start if key == declared else 0.0)
             groups[key].append(word)
-    refuse(problems)
-    if not groups:
-        raise InputError(f"{name}: is empty; make it again")
-    return _by_channel(groups, tracks)
+    return _not_empty(file, _by_channel(groups, tracks))
 
 
-def parse_stm(text: str, name: str) -> Labels:
+def parse_stm(file: TextFile) -> Labels:
     """Lines of "recording channel speaker start end [<labels>] words", under the ids that a CTM gives."""
-    check_line_count(text, name)
+    file.check_line_count()
     turns: dict[tuple[str, str], list[Turn]] = {}
-    problems = []
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if not line or line.startswith(";;"):
-            continue
-        try:
-            turn = _stm_turn(fields := line.split())
-            turns.setdefault((fields[0], fields[1]), []).append(turn)
-        except ValueError as error:
-            problems.append(f"{name}:{number}: {error}")
-    refuse(problems)
-    if not turns:
-        raise InputError(f"{name}: is empty; make it again")
-    return _by_channel(
-        {key: [Segment("word", t.text, t.start, t.end) for t in own if t.text] for key, own in turns.items()},
-        {key: Track(*key, 0.0, tuple(sorted(own, key=lambda t: t.start))) for key, own in turns.items()},
-    )
+    for key, turn in file.rows(_stm_row, skip=_COMMENT):
+        turns.setdefault(key, []).append(turn)
+    words = {
+        key: [Segment("word", t.text, t.start, t.end) for t in own if t.text] for key, own in turns.items()
+    }
+    tracks = {key: Track(*key, 0.0, tuple(sorted(own, key=lambda t: t.start))) for key, own in turns.items()}
+    return _not_empty(file, _by_channel(words, tracks))
 
 
-def _stm_turn(fields: list[str]) -> Turn:
-    if len(fields) < 5:
+def _stm_row(number: int, line: str) -> tuple[tuple[str, str], Turn]:
+    if len(fields := line.split()) < 5:
         raise ValueError("expected recording, channel, speaker, start, end and the words")
     start, end = parse_number(fields[3], "start") or 0.0, parse_number(fields[4], "end") or 0.0
     if not 0 <= start <= end < 1e9:
         raise ValueError("the start and the end must be seconds, in order")
     labelled = fields[5:] and fields[5][0] + fields[5][-1] == "<>"
-    words = " ".join(fields[6 if labelled else 5 :])
-    if _ALTERNATIVES.search(words):
-        raise ValueError("alternatives ({ a / b }) are not supported; keep one")
-    return Turn(start, end, fields[2], None if _IGNORED.search(words) else words)
+    words = _without_alternatives(" ".join(fields[6 if labelled else 5 :]))
+    return (fields[0], fields[1]), Turn(start, end, fields[2], None if _IGNORED.search(words) else words)
 
 
-def _by_channel(groups: dict[tuple[str, str], list[Segment]], tracks: dict[tuple[str, str], Track]) -> Labels:
+def _by_channel(
+    groups: dict[tuple[str, str], list[Segment]], tracks: dict[tuple[str, str], Track]
+) -> Iterator[Transcript]:
     """A transcript for each recording and channel, or for each id with the channel ""."""
     channels = Counter(recording for recording, _ in groups)
-    return Labels(
-        tuple(
-            Transcript(
-                f"{recording}-{channel}" if channel and channels[recording] > 1 else recording,
-                shifted(sorted(words, key=lambda word: word.start or 0), -tracks[recording, channel].start),
-                track=tracks[recording, channel],
-            )
-            for (recording, channel), words in groups.items()
+    for (recording, channel), words in groups.items():
+        track = tracks[recording, channel]
+        id = f"{recording}-{channel}" if channel and channels[recording] > 1 else recording
+        yield Transcript(
+            id, shifted(sorted(words, key=lambda word: word.start or 0), -track.start), track=track
         )
-    )
 
 
-def _ctm_word(fields: list[str]) -> Segment:
+def _ctm_row(number: int, line: str) -> tuple[str, str, Segment] | re.Match[str] | None:
+    """A word with its recording and channel, or the remark that starts an utterance. None for a comment."""
+    if line.startswith(_COMMENT):
+        return _REMARK.fullmatch(line)
+    fields = line.split()
     if any(field in _CTM_ALTERNATIVES for field in fields[4:]):
         raise ValueError("alternatives (<ALT_BEGIN>) are not supported; keep one")
     if not 5 <= len(fields) <= 8:
@@ -153,22 +160,26 @@ def _ctm_word(fields: list[str]) -> Segment:
     if not (0 <= start < 1e9 and 0 <= duration < 1e9):
         raise ValueError("the start and the duration must be seconds, and not negative")
     confidence = parse_number(fields[5], "confidence") if fields[5:] and fields[5] != "NA" else None
-    return Segment("word", fields[4], start, round(start + duration, 7), None, confidence)
+    return (
+        fields[0],
+        fields[1],
+        Segment("word", fields[4], start, round(start + duration, 7), None, confidence),
+    )
 
 
-def format_ctm(recordings: Sequence[Recording]) -> str:
+def format_ctm(labels: Labels, utterances: Sequence[Utterance], path: Path) -> str:
     """Sorted by recording, channel and start, as sclite wants.
 
     A remark names the utterance of the lines below it, wherever the lines alone would not. So it comes again
     each time that overlapping turns alternate.
     """
     rows: list[tuple[str, PlacedUtterance, Segment | None]] = []
-    for recording in recordings:
+    for recording in recordings_of(labels, utterances):
         name = re.sub("^;;", "_;;", "_".join(recording.name.split()))
         for part in recording.parts:
             rows += [(name, part, word) for word in _ctm_words(part)] or [(name, part, None)]
     refuse(
-        f"'{part.utterance}': a CTM would read the word {word.label} as markup; change it, or write .labels"
+        f"{path}: a CTM would read {word.label} in '{part.utterance}' as markup; change it, or write .labels"
         for _, part, word in rows
         if word and word.label in _CTM_ALTERNATIVES
     )

@@ -2,65 +2,24 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from hmmkit.data.atomic import check_writable, is_stream
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES, KALDI_FILES
+from hmmkit.data.audio_paths import AUDIO_SUFFIXES, HEADERLESS_SUFFIXES
 from hmmkit.data.replaced_files import check_inputs, identity, replacing
 from hmmkit.errors import InputError, Problems, UsageError
+from hmmkit.formats.output_folders import check_folder, folder_for
+from hmmkit.formats.registry import FORMATS, Format, format_of_container, start_of
 from hmmkit.frontend.audio_files.signatures import holds_audio
 
-
-class Kind(NamedTuple):
-    noun: str
-    suffixes: tuple[str, ...]  # the first is the usual one
-    begins: Callable[[bytes], object] | None = None  # whether such a file starts so, if it has a mark
-
-
-def _container(noun: str, suffix: str, kind: str) -> Kind:
-    def begins(start: bytes) -> bool:
-        from hmmkit.data.container import claimed_kind
-
-        return claimed_kind(start) == kind
-
-    return Kind(noun, (suffix,), begins)
-
-
-_CONTAINERS = {
-    "hmm": _container("a model", ".hmm", "model"),
-    "feats": _container("a feature archive", ".feats", "features"),
-    "codebook": _container("a codebook", ".codebook", "codebook"),
-    "prior": _container("a prior", ".prior", "prior"),
-    "stats": _container("statistics", ".stats", "statistics"),
-    "checkpoint": _container("a checkpoint", ".ckpt", "checkpoint"),
-}
-_TEXT = (".txt", ".gz")
-_LANGUAGE_MODEL = re.compile(rb"\s*\\data\\|hmmkit |\x1f\x8b")
-KINDS = {
-    **_CONTAINERS,
-    "labels": Kind("labels", (".labels",), re.compile(rb"#hmmkit-labels ").match),
-    "text": Kind("hypotheses", (".txt",), re.compile(rb".*\t").match),
-    "arpa": Kind("an n-gram", (".arpa", ".lm", *_TEXT), _LANGUAGE_MODEL.match),
-    "bigram": Kind("hmmkit's own grammar", (".lm", *_TEXT), _LANGUAGE_MODEL.match),
-    "lexicon": Kind("a lexicon", (".dic", ".lex", ".dict", ".dct", ".tsv", *_TEXT)),
-    "lines": Kind("plain text", (*_TEXT, ".tsv")),
-    "table": Kind("a table with tabs", (".tsv", *_TEXT)),
-    "html": Kind("a web page", (".html", ".htm")),
-    "picture": Kind("a picture", (".png", ".svg", ".pdf")),
-}
+_ANY_TEXT = (".txt", ".gz")
 _OTHER_PROGRAMS = {".xlsx", ".xls", ".ods", ".docx", ".doc", ".odt", ".xml", ".yaml", ".yml", ".zip", ".tar"}
 _OTHER_PROGRAMS |= {".bz2", ".xz", ".ark", ".fst", ".onnx", ".pt", ".pkl", ".h5", ".mat", ".gram", ".jsgf"}
-# What is written into a folder, and how the corpus.tsv that hmmkit puts there names its files.
-_FOLDERS = {
-    "kaldi": (KALDI_FILES, None),
-    "htk": (("**/*.htk", "corpus.tsv", "files.scp"), rb"\.(htk|npy)\b"),
-    "npy": (("**/*.npy", "corpus.tsv"), rb"\.(htk|npy)\b"),
-    "lattices": (("**/*.lat",), None),
-    "synth": (("audio/*/*.wav", "corpus.tsv"), rb"\taudio/s\d+/s\d+_\d+_\d+\.wav\t"),
-}
+_WRITTEN = [form for form in FORMATS.values() if not form.read_only]
+_OUR_SUFFIXES = {suffix.lower() for form in _WRITTEN for suffix in (*form.suffixes, *form.output_suffixes)}
 
 
 class Output(NamedTuple):
@@ -68,9 +27,10 @@ class Output(NamedTuple):
 
     option: str
     path: Path
-    form: str  # one of KINDS, of convert's formats, or of the folders above
+    form: str  # its name in `FORMATS`
     lossless: bool = False  # whether it keeps all that an input of its own kind holds, and so may replace it
     chosen: bool = False  # whether an option chose the form, so that the extension need not name it
+    unfit: str = ""  # why its name will not do, which matters only if the output would lose nothing
 
 
 @contextmanager
@@ -89,100 +49,77 @@ def checked_outputs(outputs: Sequence[Output], inputs: Sequence[Path]) -> Iterat
     with replacing(path for path in replaced if not is_stream(path)):
         with problems:
             check_inputs(inputs)
+        if unfit := next((output.unfit for output in outputs if output.unfit), None):
+            problems.refuse()
+            raise UsageError(unfit)
         yield problems
 
 
 def _replaced_by(output: Output) -> list[Path]:
     """Check one output. The files that it may write over, and that may therefore not be read."""
-    path, form = output.path, output.form
-    if _is_folder(output):
-        return _in_folder(path, form)
-    _check_file(output)
-    if output.lossless and form in KINDS and _is_of_kind(_start_of(path), KINDS[form]):
+    path, form = output.path, FORMATS[output.form]
+    patterns = form.in_folder or ((f"**/*{form.suffixes[0]}",) if form.file_for != "corpus" else ())
+    names_folder = output.chosen and (path.is_dir() or not (path.suffix or is_stream(path)))
+    if patterns and (names_folder or not form.suffixes):
+        return _in_folder(path, form, patterns)
+    _check_file(output, form)
+    if output.lossless and _holds(path, form):
         return []
-    if form == "mmf":
-        return [path, *(Path(f"{path}.{part}") for part in ("list", "dict", "hvite.cfg", "vq", "hcopy.cfg"))]
-    if form == "sphinx":
-        return [path.with_suffix(".fileids"), path.with_suffix(".transcription")]
-    if form not in KINDS and _has_file_each(form):
-        from hmmkit.formats.label_formats import folder_for
-
-        return [path, *folder_for(path).glob(f"**/*{path.suffix}")]
-    return [path]
+    others = folder_for(path).glob(f"**/*{path.suffix}") if form.file_for != "corpus" else ()
+    return [path, *form.side_files(path), *others]
 
 
-def _is_folder(output: Output) -> bool:
-    path, form = output.path, output.form
-    if form in ("htk", "npy") or (output.chosen and _has_file_each(form)):
-        return path.is_dir() or not (path.suffix or is_stream(path))
-    return form in _FOLDERS
-
-
-def _has_file_each(form: str) -> bool:
-    from hmmkit.formats.label_formats import FORMS
-
-    return form in FORMS and FORMS[form].file_each
-
-
-def _in_folder(folder: Path, form: str) -> list[Path]:
-    from hmmkit.formats.label_formats import FORMS
-    from hmmkit.formats.output_folders import check_folder
-
-    if form != "synth" or folder.exists():  # synth makes the folders above it too
+def _in_folder(folder: Path, form: Format, patterns: Sequence[str]) -> list[Path]:
+    if form.name != "synth" or folder.exists():  # synth makes the folders above it too
         check_folder(folder)
-    patterns, own_table = _FOLDERS.get(form) or ((f"**/*{FORMS[form].suffixes[0]}",), None)
-    if own_table and (start := _start_of(table := folder / "corpus.tsv")) and not re.search(own_table, start):
+    if (
+        form.listed_as
+        and (start := start_of(table := folder / "corpus.tsv"))
+        and not re.search(form.listed_as, start)
+    ):
         raise InputError(
             f"{table}: lists another corpus, and the output would replace it; name another folder"
         )
     return [path for pattern in patterns for path in folder.glob(pattern)]
 
 
-def _check_file(output: Output) -> None:
+def _check_file(output: Output, form: Format) -> None:
     """What is there counts even if it is no input: a name forgotten after -o puts an input in its place."""
-    path, kind = output.path, KINDS.get(output.form)
+    path, suffix = output.path, output.path.suffix.lower()
     check_writable(path)
     if is_stream(path):
         return
-    suffix, start = path.suffix.lower(), _start_of(path)
-    found = next(
-        (each for each in (*_CONTAINERS.values(), KINDS["labels"]) if _is_of_kind(start, each)), None
+    exists = bool(start_of(path))
+    own = next(
+        (each for each in _WRITTEN if (each.container or each.name == "labels") and _holds(path, each)), None
     )
-    if start and (suffix in (*AUDIO_SUFFIXES, *HEADERLESS_SUFFIXES) or holds_audio(path)):
+    if exists and (suffix in (*AUDIO_SUFFIXES, *HEADERLESS_SUFFIXES) or holds_audio(path)):
         raise _would_replace(output, "is a recording")
-    if found not in (None, kind) and suffix in found.suffixes and not output.chosen:
-        raise _would_replace(output, f"is {found.noun}")
-    if kind is None or (suffix in kind.suffixes and suffix not in _TEXT):
+    if own and own is not form and suffix in own.suffixes and not output.chosen:
+        raise _would_replace(output, f"is {own.noun}")
+    suffixes = form.output_suffixes or form.suffixes
+    is_named = path.name.lower().endswith(tuple(map(str.lower, suffixes)))
+    if output.unfit or (is_named and suffix not in _ANY_TEXT):
         return
-    if start and not found and kind.begins and not kind.begins(start):
-        raise _would_replace(output, f"exists and is not {kind.noun}")
-    if suffix not in kind.suffixes and not output.chosen and _names_a_format(suffix, output.form):
+    if exists and not own and (form.container or form.begins) and not _holds(path, form):
+        raise _would_replace(output, f"exists and is not {form.noun}")
+    is_taken = suffix in {*_OUR_SUFFIXES, *AUDIO_SUFFIXES, *_OTHER_PROGRAMS} and form.name != "checkpoint"
+    if is_taken and not (is_named or output.chosen):
         raise UsageError(
-            f"{path}: {output.option} writes {kind.noun}, which is not what {path.suffix} means; name it "
-            f"{path.stem}{kind.suffixes[0]} (hmmkit convert writes other tools' formats)"
+            f"{path}: {output.option} writes {form.noun}, which is not what {path.suffix} means; name it "
+            f"{path.stem}{suffixes[0]} (hmmkit convert writes other tools' formats)"
         )
+
+
+def _holds(path: Path, form: Format) -> bool:
+    """Whether the file is one that hmmkit wrote in this format, for formats whose files show that."""
+    start = start_of(path)
+    if form.container:
+        return format_of_container(start) is form
+    return bool(form.begins and re.match(form.begins, start))
 
 
 def _would_replace(output: Output, what: str) -> InputError:
     return InputError(
         f"{output.path}: {what}, and the output would replace it; give {output.option} a new name"
     )
-
-
-def _names_a_format(suffix: str, form: str) -> bool:
-    from hmmkit.formats.conversion import FORMATS
-
-    groups = [kind.suffixes for kind in KINDS.values()] + [each.suffixes for each in FORMATS.values()]
-    known = {each.lower() for group in groups for each in group}
-    return form != "checkpoint" and suffix in {*known, *AUDIO_SUFFIXES, *_OTHER_PROGRAMS}
-
-
-def _is_of_kind(start: bytes, kind: Kind) -> bool:
-    return bool(start and kind.begins and kind.begins(start))
-
-
-def _start_of(path: Path) -> bytes:
-    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
-        return b""
-    with open(path, "rb") as file:
-        return file.read(1024)

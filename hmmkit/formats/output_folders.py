@@ -28,6 +28,11 @@ def file_names(ids: Iterable[str]) -> dict[str, str]:
     return names
 
 
+def folder_for(path: Path) -> Path:
+    """Where the files of several recordings go: OUT_TextGrid for OUT.TextGrid."""
+    return path.with_name(f"{path.stem}_{path.suffix[1:]}") if path.suffix and not path.is_dir() else path
+
+
 def check_folder(folder: Path) -> None:
     """Refuse an output folder that could not be written."""
     if folder.exists() and not folder.is_dir():

@@ -1,4 +1,4 @@
-"""Files with an utterance on each line, where only the other files can tell whether an id comes first."""
+"""An utterance on each line: "id<TAB>words", Kaldi's `text`, or plain text, which may lack ids."""
 
 import logging
 import re
@@ -6,66 +6,173 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from hmmkit.data.cells import split_rows, unguard, without_footer
 from hmmkit.data.label_ids import labels_for
-from hmmkit.data.labels import Labels, Segment, Transcript, parse_labels
-from hmmkit.data.text import split_words
-from hmmkit.errors import InputError
+from hmmkit.data.labels import Labels, Transcript, check_not_cut_short, untimed_transcript
+from hmmkit.data.result_lines import result_line
+from hmmkit.data.text_file import TextFile
+from hmmkit.errors import InputError, refuse
+from hmmkit.formats.plain_transcript import in_seconds, numbered_lines
 
 log = logging.getLogger(__name__)
 
-_CELL = re.compile(
-    r'"[^"]+"[,;](?! )|[^\s,;]*[^\s,;\d][^\s,;]*[,;](?! )|\d+[,;][^\d\s]'
-)  # a spreadsheet's id
-_NAME = re.compile(r"\S*(?:[^\W\d_][-.]?\d|\w[_/]\w|\d-\d+-\d|\.(?:wav|flac|sph|mp3)$)\S*")  # such as utt1
+# A spreadsheet's id, before a comma or a semicolon.
+_CELL = re.compile(r'"[^"]+"[,;](?! )|[^\s,;]*[^\s,;\d][^\s,;]*[,;](?! )|\d+[,;][^\d\s]')
+# Part of what is no word: utt1, anna_a, 84-121-0, S01, 000123, a.wav. R2D2, B52 and 1984 are words.
+_ID = re.compile(r"[a-z][-.]?\d|\w_\w|/.*[/\d]|\d-\d+-\d|(?<![\d.,])0\d|\d{5}|\.(?:wav|flac|sph|mp3)$")
+_ADD_TABS = "put a tab after each id"
+
+
+def is_text(file: TextFile) -> bool:
+    """Whether ids are certain: tabs follow them, or the file has Kaldi's name and no prose."""
+    if file.path.name == "text":
+        firsts = [line.split()[0] for line in file.first_lines]
+        if file.path.with_name("wav.scp").exists() or (
+            firsts and all(re.search(r"[\d_/-]", f) for f in firsts)
+        ):
+            return True
+    lines = [line.lstrip() for line in file.text[:100_000].split("\n") if line.strip()]
+    return 2 * sum("\t" in line for line in lines) > len(lines) and any(
+        "\t" in line.strip() for line in lines
+    )
+
+
+def parse_text(file: TextFile) -> Labels:
+    """Lines of an id and its words. Quotes are part of the words, unless a spreadsheet wrote the line."""
+    check_not_cut_short(file)
+    lines, name = file.text.split("\n"), str(file.path)
+    separator = _separator([line for line in lines if line.strip("`~ ")])
+
+    def cells_of(number: int, line: str) -> list[str]:
+        cells = line.strip(" ").split("\t" if "\t" in line else separator)
+        if separator and (separator != "\t" or line.startswith('"')):
+            _, cells = next(split_rows(lines, separator, name, first=number - 1), (0, [""]))
+        return [unguard(cell.strip()) for cell in cells] if separator else cells
+
+    rows = ((number, cells_of(number, line)) for number, line in enumerate(lines, 1) if line.strip("\t,; "))
+    first_lines: dict[str, int] = {}
+    transcripts, problems = [], []
+    for number, cells in without_footer(rows, name):
+        utterance, words = cells[0].strip(), [cell for cell in cells[1:] if cell.strip()]
+        if not utterance or (separator and len(words) > 1):
+            problems.append(f"{name}:{number}: expected an id, a tab and the words")
+        elif first_lines.setdefault(utterance, number) != number:
+            problems.append(
+                f"{name}:{number}: duplicate id '{utterance}', first used on line {first_lines[utterance]}; "
+                "keep one (N-best lists need a .labels file)"
+            )
+        transcripts.append(untimed_transcript(utterance, " ".join(words)))
+    refuse(problems)
+    return Labels(tuple(transcripts))
+
+
+def _separator(lines: Sequence[str]) -> str | None:
+    """What ends the id: a tab, a spreadsheet's semicolon or comma, or (None) a space, as in Kaldi's text."""
+    if any("\t" in line.strip() for line in lines):
+        return "\t"
+    starts = [line.split()[0] if "\t" not in line else "" for line in lines if line.strip()]
+    return next((mark for mark in ";," if all(mark in start for start in starts)), None)
+
+
+def format_text(labels: Labels) -> str:
+    rows = ((t.utterance, " ".join(s.label for s in t.segments)) for t in labels.transcripts)
+    return "".join(f"{result_line(row, in_file=True)}\n" for row in rows)
 
 
 class PlainLines(NamedTuple):
-    """The text of a file that is in no other format."""
+    """Text in no other format. A line's first word may be an id or be spoken: the caller's needs decide."""
 
-    name: str
-    text: str
+    file: TextFile
 
     @property
     def lines(self) -> list[str]:
-        return self.text.removesuffix("\n").split("\n")
+        return self.file.text.removesuffix("\n").split("\n")
 
     @property
     def first_words(self) -> list[str]:
-        return [line.split()[0] for line in self.lines if line.strip()]
+        return [line.split(maxsplit=1)[0] for _, line in self.file.lines]
 
     def by_id(self) -> Labels:
-        return parse_labels(self.text, self.name)
-
-    def starts_with_names(self) -> bool:
-        """Whether most lines start with a name such as utt1, as in Kaldi's text."""
-        firsts = self.first_words
-        return 2 * sum(bool(_NAME.fullmatch(first[:200])) for first in firsts) > len(firsts)
+        return parse_text(self.file)
 
     def shows_ids(self) -> bool:
-        """Whether the lines start with cells, or with what is no word, such as utt1 or a running number."""
-        lines, firsts = [line for line in self.lines if line.strip()], self.first_words
-        if any("\t" in line.strip() for line in lines) or all("\t" in line.lstrip() for line in lines):
+        """Whether the lines start with cells, with running numbers, or with what is no word, such as utt1."""
+        lines, firsts = [line.lstrip() for line in self.lines if line.strip()], self.first_words
+        if all("\t" in line for line in lines) or (lines[1:] and all(map(_CELL.match, lines))):
+            return bool(lines)
+        if 2 * sum(bool(_ID.search(first[:200])) for first in firsts) > len(firsts):
             return True
-        if self.starts_with_names():
-            return True
-        if lines[1:] and all(map(_CELL.match, lines)):
-            return True
-        if len(set(firsts)) < max(2, len(firsts)) or not all(
-            re.search(r"^\d{1,18}$|\w-\w|\d\w", f) for f in firsts
-        ):
+        others = [word for line in lines for word in line.split()[1:]] if firsts[0].isdecimal() else []
+        if not (others and firsts[1:] and all(re.fullmatch(r"\d{1,18}", first) for first in firsts)):
             return False
-        others = [word for line in lines for word in line.split()[1:]]
-        if not all(map(str.isdecimal, firsts)) or 2 * sum(map(str.isdecimal, others)) < len(others):
-            return bool(others)
-        counted = len(firsts) > 2 and all(float(a) + 1 == float(b) for a, b in pairwise(firsts))
-        return bool(others) and (counted or min(map(len, firsts)) > max(map(len, others)))
+        counted = all(int(a) + 1 == int(b) for a, b in pairwise(firsts))
+        if 2 * sum(map(str.isdecimal, others)) < len(others):
+            return counted and int(firsts[0]) <= 1
+        return (counted and len(firsts) > 2) or min(map(len, firsts)) > max(map(len, others))
+
+    def where_ids_are_needed(self) -> Labels:
+        labels = self.by_id()
+        if not self.shows_ids():
+            log.warning(
+                "%s: the first word of each line, such as '%s', is read as an id; "
+                "if it is spoken, start each line with an id and a tab",
+                *(self.file.path, self.first_words[0][:40]),
+            )
+        return labels
+
+    def as_prose(self) -> list[str]:
+        """The lines, with every word. A warning names any other reading that they may have."""
+        opening = PlainLines(TextFile(self.file.path, "\n".join(self.file.first_lines)))
+        if in_seconds(numbered := numbered_lines(self.file)):
+            log.warning(
+                "%s: the numbers that start each line, such as %g and %g, are read as words; "
+                "if they are times, put a tab after each, or give the file the extension .lab",
+                *(self.file.path, numbered[0].start, numbered[0].end),
+            )
+        elif opening.shows_ids() and len(set(opening.first_words)) == len(opening.lines) > 1:
+            self._warn_of_id(opening.first_words[0])
+        return self.lines
+
+    def of_recording(self, id: str) -> Labels:
+        """All of it as one recording's transcript, unless a line starts with its id, and that is no word."""
+        if named := self.first_words_among([id]):
+            if self.shows_ids():
+                return self.by_id()
+            self._warn_of_id(named[0])
+        return Labels((untimed_transcript(id, " ".join(self.lines if named else self.as_prose())),))
+
+    def first_words_among(self, ids: Sequence[str]) -> list[str]:
+        """Those of `ids` with which lines start."""
+        cells = (
+            line.split("\t")[0] if "\t" in line else re.split(r"[\s,;]", line)[0]
+            for _, line in self.file.lines
+        )
+        met = labels_for(Labels(tuple(Transcript(cell.strip('" ')) for cell in cells)), ids).best()
+        return [id for id in ids if id in met]
+
+    def _warn_of_id(self, word: str) -> None:
+        log.warning(
+            "%s: '%s' at the start of a line is read as a spoken word; if it is an id, %s",
+            *(self.file.path, word.rpartition("/")[2][:40], _ADD_TABS),
+        )
+
+
+def parse_lines(file: TextFile) -> PlainLines:
+    check_not_cut_short(file)
+    return PlainLines(file)
 
 
 def paired_by_line(reference: PlainLines, systems: Sequence[PlainLines]) -> list[Labels] | None:
     """The labels of each file under their line numbers; None if the lines start with ids."""
-    if any(file.shows_ids() for file in (reference, *systems)) or _reordered(reference, systems):
+    name = reference.file.path
+    if any(each.shows_ids() for each in (reference, *systems)) or _reordered(reference, systems):
+        log.info(
+            "%s: the first word of each line, such as '%s', is read as an id; "
+            "if it is spoken, start each line with an id and a tab",
+            *(name, reference.first_words[0][:40]),
+        )
         return None
-    files = [file.lines for file in (reference, *systems)]
+    files = [each.lines for each in (reference, *systems)]
     filled = [[number for number, line in enumerate(lines, 1) if line.strip()] for lines in files]
     last = max(numbers[-1] for numbers in filled)
     if len({numbers[-1] for numbers in filled}) > 1 and len(set(map(len, filled))) == 1:
@@ -73,31 +180,35 @@ def paired_by_line(reference: PlainLines, systems: Sequence[PlainLines]) -> list
     elif all(len(lines) >= last for lines in files):
         places = [sorted(set().union(*filled))] * len(files)
     else:
-        counts = (f"{file.name} has {len(file.lines)}" for file in (reference, *systems))
+        counts = (f"{each.file.path} has {len(each.lines)}" for each in (reference, *systems))
         raise InputError(
             f"lines without ids are paired in order, but {' and '.join(counts)}; leave a blank line for an "
             "empty hypothesis, or start each line with an id and a tab"
         )
-    log.info("%s: has no ids, so lines are paired in order; if it has, put a tab after each", reference.name)
+    doubtful = all(re.search(r"\d", word) for word in reference.first_words)
+    log.log(
+        logging.WARNING if doubtful else logging.INFO,
+        "%s: every word counts, and lines are paired in order; if they start with ids, %s",
+        *(name, _ADD_TABS),
+    )
     return [
-        Labels(tuple(_transcript(str(id), lines[n - 1]) for id, n in zip(places[0], numbers, strict=True)))
-        for lines, numbers in zip(files, places, strict=True)
+        Labels(tuple(untimed_transcript(str(id), lines[n - 1]) for id, n in zip(places[0], own, strict=True)))
+        for lines, own in zip(files, places, strict=True)
     ]
 
 
-def beside_ids(file: PlainLines, ids: Sequence[str]) -> Labels:
+def beside_ids(plain: PlainLines, ids: Sequence[str]) -> Labels:
     """The file's labels, when it is compared with one that has these ids. Prose serves for a single one."""
-    if file.shows_ids():
-        return file.by_id()
-    firsts = [re.split("[,;]", word)[0] for word in file.first_words]
-    named = labels_for(Labels(tuple(map(Transcript, dict.fromkeys(firsts)))), ids).best().keys() & set(ids)
-    if not ids or (named and (len(set(firsts)) == len(firsts) or len(named) == len(set(firsts)))):
-        return file.by_id()
+    if plain.shows_ids() or not ids:
+        return plain.by_id()
     if len(ids) == 1:
-        log.info("%s: has no ids, so all of it is taken as the text of '%s'", file.name, ids[0])
-        return Labels((_transcript(ids[0], file.text),))
+        log.info("%s: has no ids, so all of it is taken as the text of '%s'", plain.file.path, ids[0])
+        return plain.of_recording(ids[0])
+    firsts, named = plain.first_words, plain.first_words_among(ids)
+    if named and len(set(firsts)) in (len(firsts), len(named)):
+        return plain.by_id()
     raise InputError(
-        f"{file.name}: its lines do not start with ids such as '{ids[0]}'; add each id and a tab, "
+        f"{plain.file.path}: its lines do not start with ids such as '{ids[0]}'; add each id and a tab, "
         "or give both files as lines without ids"
     )
 
@@ -106,14 +217,10 @@ def _reordered(reference: PlainLines, systems: Sequence[PlainLines]) -> bool:
     """Whether the lines start with the same distinct words in another order, as only ids do."""
     known = reference.first_words
     return any(
-        len(set(known)) == len(known) == len(set(file.first_words)) == len(file.first_words)
-        and file.first_words != known
-        and set(file.first_words) == set(known)
-        and set(known).isdisjoint(w for line in reference.lines + file.lines for w in line.split()[1:])
+        len(set(known)) == len(known) == len(set(each.first_words)) == len(each.first_words)
+        and each.first_words != known
+        and set(each.first_words) == set(known)
+        and set(known).isdisjoint(w for line in reference.lines + each.lines for w in line.split()[1:])
         and all(line.split()[1:] for line in reference.lines if line.strip())
-        for file in systems
+        for each in systems
     )
-
-
-def _transcript(id: str, text: str) -> Transcript:
-    return Transcript(id, tuple(Segment("word", word) for word in split_words(text)))

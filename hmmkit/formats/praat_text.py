@@ -42,10 +42,6 @@ class _Value(NamedTuple):
     line: int
 
 
-def is_praat_text(text: str) -> bool:
-    return "ooTextFile" in text[:100] or _CHRONOLOGICAL in text[:100]
-
-
 def parse_tiers(text: str, name: str) -> list[Tier]:
     """The tiers of a TextGrid. It may hold more entries or tiers than it counts, but not fewer."""
     reader = _Reader(text, name)

@@ -27,8 +27,11 @@ class PlacedUtterance(NamedTuple):
 
 
 @dataclass
-class Recording:
-    """`cut` if its utterances are parts or channels of it. If not, it has one, whose id is its name."""
+class RecordingLabels:
+    """The labels of one audio file.
+
+    `cut` if its utterances are parts or channels of it. If not, it has one, whose id is its name.
+    """
 
     name: str
     audio: Path | None
@@ -86,7 +89,7 @@ def recording_names(utterances: Iterable[Utterance], taken: Iterable[str] = ()) 
     return {audio: names[file] for audio, file in files.items()}
 
 
-def recordings_of(labels: Labels, utterances: Sequence[Utterance] = ()) -> list[Recording]:
+def recordings_of(labels: Labels, utterances: Sequence[Utterance] = ()) -> list[RecordingLabels]:
     """The best transcripts by recording. One that `utterances` does not place is a recording by itself."""
     best = labels.best()
     known = {utterance.id: utterance for utterance in utterances if utterance.id in best}
@@ -97,11 +100,11 @@ def recordings_of(labels: Labels, utterances: Sequence[Utterance] = ()) -> list[
         if u.audio is not None and (is_part(u) or channels[u.audio] > 1 or needs_channel(u))
     }
     names = recording_names(cut.values(), taken=best.keys() - cut.keys())
-    recordings: dict[str, Recording] = {}
+    recordings: dict[str, RecordingLabels] = {}
     for name, transcript in best.items():
         utterance = known.get(name) or Utterance(name)
         key = names[utterance.audio] if name in cut and utterance.audio else name
-        recording = recordings.setdefault(key, Recording(key, utterance.audio, name in cut))
+        recording = recordings.setdefault(key, RecordingLabels(key, utterance.audio, name in cut))
         recording.parts.append(
             placed(transcript, utterance if name in cut else replace(utterance, start=None))
         )

@@ -13,11 +13,13 @@ from hmmkit.data.atomic import check_writable, write_text
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, finder_under
 from hmmkit.data.cells import one_line
 from hmmkit.data.text import read_lines, split_words
+from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import listed, refuse
 from hmmkit.formats.corpus_export import check_exportable, warn_of_other_audio, without_spaces
 from hmmkit.formats.nist import split_transcribed
 from hmmkit.formats.recordings import is_part
+from hmmkit.formats.registry import FORMATS
 
 log = logging.getLogger(__name__)
 
@@ -26,8 +28,9 @@ _SPHINX_PART = re.compile(r"(.+?)\s+(\d{1,9})\s+(-1|\d{1,9})(?:\s+(\S+))?")
 _SPHINX_SUFFIXES = (".wav", ".sph", ".flac", ".nist", *sorted(AUDIO_SUFFIXES), "")
 
 
-def read_sphinx_lists(path: Path, lines: list[tuple[int, str]], encoding: str | None) -> list[Utterance]:
+def parse_sphinx(file: TextFile) -> list[Utterance]:
     """Lines of "path" or "path start end id". Audio is in ../wav or beside the list; folders are speakers."""
+    path = file.path
     bases = [
         Path(os.path.normpath(path.parent / os.pardir / "wav")),
         path.parent,
@@ -43,7 +46,7 @@ def read_sphinx_lists(path: Path, lines: list[tuple[int, str]], encoding: str | 
         return next(filter(os.path.isfile, chain(found, capitals)), None) or find(f"{entry}.wav")
 
     utterances, problems = [], []
-    for number, line in lines:
+    for number, line in file.lines:
         part = _SPHINX_PART.fullmatch(line)
         entry, first, last, name = part.groups() if part else (line, "0", "-1", None)
         entry = entry.replace("\\", "/")
@@ -57,7 +60,7 @@ def read_sphinx_lists(path: Path, lines: list[tuple[int, str]], encoding: str | 
         )
     refuse(problems + duplicate_ids(utterances))
     transcription = path.with_suffix(".transcription")
-    return _transcribed(utterances, transcription, encoding) if transcription.exists() else utterances
+    return _transcribed(utterances, transcription, file.encoding) if transcription.exists() else utterances
 
 
 def _transcribed(utterances: list[Utterance], path: Path, encoding: str | None) -> list[Utterance]:
@@ -85,9 +88,9 @@ def _transcribed(utterances: list[Utterance], path: Path, encoding: str | None) 
     ]
 
 
-def write_sphinx_lists(path: Path, utterances: Sequence[Utterance]) -> None:
+def write_sphinx(path: Path, utterances: Sequence[Utterance]) -> None:
     """Write NAME.fileids and NAME.transcription. Paths start from ../wav if all are there, else from here."""
-    fileids, transcription = path.with_suffix(".fileids"), path.with_suffix(".transcription")
+    fileids, transcription = FORMATS["sphinx"].side_files(path)
     check_writable(fileids)
     check_writable(transcription)
     check_exportable(fileids, utterances, "Sphinx's lists", {"text"})

@@ -6,10 +6,13 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from hmmkit.data.labels import Labels
 from hmmkit.data.text import composed
+from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed, refuse
-from hmmkit.formats.cues import Cue
+from hmmkit.formats.cues import Cue, cues_of
+from hmmkit.formats.recordings import RecordingLabels, transcript_of_turns
 
 log = logging.getLogger(__name__)
 
@@ -48,17 +51,24 @@ class _Block(NamedTuple):
     lines: list[str]
 
 
-def subtitle_form(text: str) -> str | None:
-    """The format, vtt or srt, if the text starts as one of them does."""
-    lines = [line.strip() for line in text[:2000].split("\n") if line.strip()]
-    if lines and lines[0].split()[0] == "WEBVTT" and ("-->" in text or lines[0] == "WEBVTT"):
-        return "vtt"
-    return "srt" if lines[1:] and lines[0].isdecimal() and _TIMING.fullmatch(lines[1]) else None
+def parse_srt(file: TextFile) -> Labels:
+    return Labels((transcript_of_turns(file.id, parse_srt_turns(file)),))
 
 
-def parse_subtitles(text: str, name: str) -> list[Utterance]:
+def parse_vtt(file: TextFile) -> Labels:
+    return Labels((transcript_of_turns(file.id, parse_vtt_turns(file)),))
+
+
+def parse_srt_turns(file: TextFile) -> list[Utterance]:
+    return _turns(file.text, str(file.path), is_vtt=False)
+
+
+def parse_vtt_turns(file: TextFile) -> list[Utterance]:
+    return _turns(file.text, str(file.path), is_vtt=True)
+
+
+def _turns(text: str, name: str, *, is_vtt: bool) -> list[Utterance]:
     """An utterance without id or audio for each voice of each cue, in order of time."""
-    is_vtt = (subtitle_form(text) or name.lower().rpartition(".")[2]) == "vtt"
     blocks = (_vtt_blocks if is_vtt else _srt_blocks)(text.split("\n"), name)
     refuse(
         f"{name}:{block.number}: the cue ends before it starts; correct its times"
@@ -272,17 +282,17 @@ def _plain(marked: str, is_vtt: bool) -> str:
     return composed(" ".join(re.sub("[\u200e\u200f\u202a-\u202e]", "", text).split()))
 
 
-def format_srt(cues: Sequence[Cue]) -> str:
+def format_srt(recording: RecordingLabels) -> str:
     """SRT has no place for a speaker."""
     return "".join(
         f"{number}\n{_timing(cue, ',')}\n{_escaped(cue.lines, _SRT_MARKUP)}\n\n"
-        for number, cue in enumerate(cues, 1)
+        for number, cue in enumerate(cues_of(recording), 1)
     )
 
 
-def format_vtt(cues: Sequence[Cue]) -> str:
+def format_vtt(recording: RecordingLabels) -> str:
     blocks = ["WEBVTT\n"]
-    for cue in cues:
+    for cue in cues_of(recording):
         voice = f"<v {_escaped([' '.join(cue.speaker.split())], _VTT_MARKUP)}>" if cue.speaker else ""
         blocks.append(f"{_timing(cue, '.')}\n{voice}{_escaped(cue.lines, _VTT_MARKUP)}\n")
     return "\n".join(blocks)

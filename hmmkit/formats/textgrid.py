@@ -4,14 +4,16 @@ import logging
 import re
 from bisect import bisect_right
 from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from hmmkit.data.labels import LEVELS, Labels, Level, Mismatch, Segment
+from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
 from hmmkit.formats.plain_transcript import without_pauses
 from hmmkit.formats.praat_text import Entry, parse_tiers
-from hmmkit.formats.recordings import PlacedUtterance, Recording, transcript_of
+from hmmkit.formats.recordings import PlacedUtterance, RecordingLabels, recording_duration, transcript_of
 
 log = logging.getLogger(__name__)
 
@@ -26,58 +28,58 @@ _Interval = tuple[float, float, str]
 _Tiers = dict[str, list[Entry]]
 
 
-def parse_textgrid(text: str, name: str, utterance: str) -> Labels:
+def parse_textgrid(file: TextFile) -> Labels:
     """A transcript for each interval of a tier of ids or, without one, for the whole recording."""
-    tiers, points = _interval_tiers(text, name)
+    tiers, points = _interval_tiers(file)
     levels = _levels(tiers)
-    _warn_of_unread(name, tiers, points, levels)
-    parts = _identified(tiers, levels) if _lanes_in(tiers) else [_whole(utterance, tiers, levels)]
+    _warn_of_unread(file.path, tiers, points, levels)
+    parts = _identified(tiers, levels) if _lanes_in(tiers) else [_whole(file.id, tiers, levels)]
     return Labels(tuple(map(transcript_of, parts)))
 
 
-def parse_textgrid_parts(text: str, name: str, utterance: str) -> list[PlacedUtterance]:
+def parse_textgrid_parts(file: TextFile) -> list[PlacedUtterance]:
     """The labels on the recording's clock: by the tiers of ids, or else by speaker. Empty without either."""
-    tiers, points = _interval_tiers(text, name)
+    tiers, points = _interval_tiers(file)
     levels = _levels(tiers)
     speakers: dict[str, dict[str, Level]] = {}
     for title, level in levels.items():
         speakers.setdefault(_speaker_and_level(title)[0], {})[title] = level
     if not _lanes_in(tiers) and len(speakers) < 2:
         return []
-    _warn_of_unread(name, tiers, points, levels)
+    _warn_of_unread(file.path, tiers, points, levels)
     if _lanes_in(tiers):
         return _identified(tiers, levels)
     return [
-        _whole(f"{utterance}_{speaker}", tiers, own)._replace(speaker=speaker or None)
+        _whole(f"{file.id}_{speaker}", tiers, own)._replace(speaker=speaker or None)
         for speaker, own in speakers.items()
     ]
 
 
-def parse_textgrid_transcript(text: str, name: str) -> str | list[Utterance]:
+def parse_textgrid_turns(file: TextFile) -> str | list[Utterance]:
     """The recording's words or, if the tiers are speakers', an utterance without id for each interval."""
-    tiers, points = _interval_tiers(text, name)
+    tiers, points = _interval_tiers(file)
     kinds = {title: _speaker_and_level(title) for title in tiers if not title.endswith(_PARTS)}
     lanes = _lanes_in(tiers)
     if lanes and lanes != [""]:
         levels = _levels(tiers)
-        _warn_of_unread(name, tiers, points, levels)
+        _warn_of_unread(file.path, tiers, points, levels)
         top = min(levels.values(), key=LEVELS.index)
         said = [
             (p.speaker, Entry(p.start, p.end, " ".join(s.label for s in p.segments if s.level == top)))
             for p in _identified(tiers, levels)
         ]
-        return _turns(said, name)
+        return _turns(said, file.path)
     spoken = _spoken_tiers(kinds)
     covered = {kinds[title][0] for title in spoken}
     _warn_of_unread(
-        name,
+        file.path,
         tiers,
         points,
         [t for t, (who, level) in kinds.items() if t in spoken or (level and who in covered)],
     )
     if covered <= {""} and all(kinds[title][1] != "utterance" for title in spoken):
         return without_pauses(entry.label for title in spoken[:1] for entry in tiers[title])
-    return _turns([(kinds[t][0], each) for t in spoken for each in tiers[t]], name)
+    return _turns([(kinds[t][0], each) for t in spoken for each in tiers[t]], file.path)
 
 
 def _speaker_and_level(title: str) -> tuple[str, str]:
@@ -99,7 +101,7 @@ def _spoken_tiers(kinds: dict[str, tuple[str, str]]) -> list[str]:
     return [title for title in kinds if title in chosen.values()] or list(kinds)[:1]
 
 
-def _turns(said: Sequence[tuple[str | None, Entry]], name: str) -> list[Utterance]:
+def _turns(said: Sequence[tuple[str | None, Entry]], name: Path) -> list[Utterance]:
     if early := [entry.line for _, entry in said if entry.start < 0]:
         log.warning(
             "%s:%d: the recording has no negative times, so the interval starts at 0 s", name, early[0]
@@ -166,17 +168,17 @@ def _identified(tiers: _Tiers, levels: dict[str, Level]) -> list[PlacedUtterance
     return parts
 
 
-def _warn_of_unread(name: str, tiers: _Tiers, points: Sequence[str], read: Collection[str]) -> None:
+def _warn_of_unread(name: Path, tiers: _Tiers, points: Sequence[str], read: Collection[str]) -> None:
     unread = [title for title in points if not title.endswith(_MISMATCHES)]
     unread += [title for title in tiers if tiers[title] and title not in read and not title.endswith(_PARTS)]
     if unread:
         log.warning("%s: not read, as they are not of words, phones or states: %s", name, listed(unread))
 
 
-def _interval_tiers(text: str, name: str) -> tuple[_Tiers, list[str]]:
+def _interval_tiers(file: TextFile) -> tuple[_Tiers, list[str]]:
     """The labelled intervals of each tier, and the names of the tiers of points that are not words."""
     tiers: _Tiers = {}
-    found, points = parse_tiers(text, name), []
+    found, points = parse_tiers(file.text, str(file.path)), []
     for tier in found:
         if not tier.of_points:
             tiers.setdefault(tier.name, []).extend(entry for entry in tier.entries if entry.label)
@@ -188,11 +190,11 @@ def _interval_tiers(text: str, name: str) -> tuple[_Tiers, list[str]]:
         else:
             points.append(tier.name)
     if not tiers:
-        raise InputError(f"{name}: is not a whole TextGrid with a tier of intervals; add one in Praat")
+        raise InputError(f"{file.path}: is not a whole TextGrid with a tier of intervals; add one in Praat")
     return {title: sorted(entries, key=lambda e: e[:2]) for title, entries in tiers.items()}, points
 
 
-def format_textgrid(recording: Recording, duration: float = 0.0) -> str:
+def format_textgrid(recording: RecordingLabels) -> str:
     """A tier for each level, and for each of several speakers: "Ann - words".
 
     A speaker's utterances that overlap go to further sets of tiers, "2 words" and so on.
@@ -200,6 +202,7 @@ def format_textgrid(recording: Recording, duration: float = 0.0) -> str:
     from praatio.utilities.textgrid_io import getTextgridAsStr
 
     mismatches = [each for part in recording.parts for each in part.mismatches]
+    duration = recording_duration(recording.audio)
     end = max(duration, *(part.end for part in recording.parts), *(each.end for each in mismatches)) or 0.01
     present = {segment.level for part in recording.parts for segment in part.segments} or {"word"}
     tiers: list[tuple[str, str, Sequence[Any]]] = []

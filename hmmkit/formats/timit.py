@@ -8,9 +8,10 @@ from pathlib import Path
 
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES
 from hmmkit.data.labels import Labels, Level, Segment, Transcript
-from hmmkit.data.text import check_line_count
-from hmmkit.errors import InputError, refuse
+from hmmkit.data.text_file import TextFile
+from hmmkit.errors import InputError
 from hmmkit.formats.htk.kinds import TICKS
+from hmmkit.formats.registry import LEVEL_OF_SUFFIX
 
 log = logging.getLogger(__name__)
 
@@ -19,19 +20,25 @@ _ROW = re.compile(r"(\d{1,15})\s+(\d{1,15})\s+(\S.*)")
 _OVERHANG = 0.1  # seconds by which labels may outlast their recording
 
 
-def parse_timit(text: str, path: Path, utterance: str, level: Level) -> Labels:
+def is_timit(file: TextFile) -> bool:
+    """Other tools use these extensions for labels in seconds. TIMIT's first phone shows under any name."""
+    first = r"\d+\s+\d+\s.*" if file.suffix in LEVEL_OF_SUFFIX else r"0\s+\d{1,5}\s+h#"
+    return any(re.fullmatch(first, line) for line in file.first_lines[:1])
+
+
+def parse_timit(file: TextFile) -> Labels:
     """Samples are those of the recording beside the file, or else TIMIT's. Words may overlap."""
-    check_line_count(text, str(path))
-    rows, problems = [], []
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if (row := _ROW.fullmatch(line)) and int(row[1]) <= int(row[2]):
-            rows.append((" ".join(row[3].split()), int(row[1]), int(row[2])))
-        elif line:
-            problems.append(f"{path}:{number}: expected a start and an end in samples, then the label")
-    refuse(problems)
-    rate = _rate(path, [time for _, *times in rows for time in times], level)
+    file.check_line_count()
+    rows, level = file.rows(_row), LEVEL_OF_SUFFIX.get(file.suffix, "phone")
+    rate = _rate(file.path, [time for _, *times in rows for time in times], level)
     segments = (Segment(level, label, start / rate, end / rate) for label, start, end in rows)
-    return Labels((Transcript(utterance, tuple(segments)),))
+    return Labels((Transcript(file.id, tuple(segments)),))
+
+
+def _row(number: int, line: str) -> tuple[str, int, int]:
+    if not (row := _ROW.fullmatch(line)) or int(row[1]) > int(row[2]):
+        raise ValueError("expected a start and an end in samples, then the label")
+    return " ".join(row[3].split()), int(row[1]), int(row[2])
 
 
 def _rate(path: Path, times: list[int], level: Level) -> float:

@@ -1,11 +1,15 @@
 import csv
 import io
+from pathlib import Path
 
 import pytest
 
-from hmmkit.data.labels import Labels, Segment, Transcript, join_labels, parse_labels, write_labels
+from hmmkit.data.labels import Labels, Segment, Transcript, join_labels, write_labels
+from hmmkit.data.text_file import TextFile
 from hmmkit.errors import InputError
 from hmmkit.formats.load_labels import load_labels
+from hmmkit.formats.load_transcripts import labels_in
+from hmmkit.formats.registry import format_of_text
 from tests.fuzzing import survives
 
 AWKWARD = ("=1+1", "-ing", "+noise+", "@", "#end", "'em", "'=x", '"', "a,b;c", "NA", "1", "<b>", "\\", "한글")
@@ -23,6 +27,11 @@ LABELS = Labels(
 )
 
 
+def parsed(text):
+    file = TextFile(Path("a"), text)
+    return labels_in(file, format_of_text(file), of_recording=False)
+
+
 @pytest.fixture
 def text(tmp_path):
     write_labels(tmp_path / "a.labels", LABELS)
@@ -30,7 +39,7 @@ def text(tmp_path):
 
 
 def test_write_then_read(text, tmp_path):
-    assert parse_labels(text, "a") == LABELS
+    assert parsed(text) == LABELS
     assert LABELS.best()["a b"].words == ("uno",)
     write_labels(tmp_path / "none.labels", Labels((), (2, 2)))
     assert load_labels(tmp_path / "none.labels") == Labels((), (2, 2))
@@ -44,7 +53,7 @@ def test_no_word_is_a_formula(text):
 def test_every_truncation_is_noticed(text):
     for length in range(len(text) - 1):
         with pytest.raises(InputError, match="truncated"):
-            parse_labels(text[:length], "a")
+            parsed(text[:length])
 
 
 @pytest.mark.parametrize("delimiter", "\t,;")
@@ -70,14 +79,14 @@ def test_saved_by_a_spreadsheet(text, tmp_path, delimiter, quoting):
     ],
 )
 def test_plain_and_typed_labels(typed):
-    assert {id: t.words for id, t in parse_labels(typed, "a").best().items()} == {
+    assert {id: t.words for id, t in parsed(typed).best().items()} == {
         "a": ("uno", "dos"),
         "b": (),
     }
 
 
 def test_an_id_with_spaces_and_no_words():
-    assert list(parse_labels("my,own file\t\n", "a").best()) == ["my,own file"]
+    assert list(parsed("my,own file\t\n").best()) == ["my,own file"]
 
 
 @pytest.mark.parametrize(
@@ -94,7 +103,7 @@ def test_an_id_with_spaces_and_no_words():
 )
 def test_refusals(text, old, new, message):
     with pytest.raises(InputError, match=message):
-        parse_labels(text.replace(old, new), "a")
+        parsed(text.replace(old, new))
 
 
 def test_join():

@@ -26,7 +26,7 @@ def file(tmp_path):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("utt1 go on\nutt2 stop\n", ["go on", "stop"]),
+        ("utt1\tgo on\nutt2\tstop\n", ["go on", "stop"]),
         ("mp3 on\nmp3 off\n", ["mp3 on", "mp3 off"]),
         ("1 2 3\n2 4\n", ["1 2 3", "2 4"]),
         (";; remark\ngo on (a)\nstop (b)\n", ["go on", "stop"]),

@@ -12,7 +12,7 @@ import pytest
 
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
-from hmmkit.formats.kaldi import write_kaldi_folder
+from hmmkit.formats.kaldi import write_kaldi
 from hmmkit.formats.load_corpus import read_corpus
 from hmmkit.formats.load_features import load_features
 from hmmkit.frontend.audio import read_audio
@@ -88,7 +88,7 @@ def exported(*rows):
     for *_, name in rows:
         Path(name).write_bytes(saved("WAV"))
     corpus = [Utterance(id, Path(name), text, columns={"speaker": who}) for id, who, text, name in rows]
-    write_kaldi_folder(Path("data"), corpus)
+    write_kaldi(Path("data"), corpus)
     return {
         file.name: file.read_text("utf-8").splitlines()
         for file in Path("data").glob("[stuw]*")

@@ -10,7 +10,7 @@ from praatio.textgrid import IntervalTier, PointTier, Textgrid, openTextgrid
 
 from hmmkit.data.features import read_features
 from hmmkit.errors import InputError
-from hmmkit.evaluation.report.utterance_report import _excerpt
+from hmmkit.evaluation.report.media import excerpt
 from hmmkit.formats.load_corpus import load_sources, read_corpus
 from hmmkit.formats.load_labels import load_labels
 from hmmkit.frontend.audio import read_audio, read_utterance
@@ -121,7 +121,7 @@ def test_each_row_reads_its_channel(names):
     assert [u.id for u in corpus] == ["talk-1", "talk-2"]
     for utterance, side in zip(corpus, samples.T, strict=True):
         assert np.array_equal(read_utterance(utterance)[0], side)
-        assert np.array_equal(_excerpt(utterance)[0], side)
+        assert np.array_equal(excerpt(utterance, 10)[0], side)
 
 
 def test_channels_through_the_commands(run, model):

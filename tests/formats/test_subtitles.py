@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from hmmkit.formats.cues import cues_of
@@ -17,7 +18,7 @@ from hmmkit.formats.load_corpus import load_sources
 from hmmkit.formats.load_labels import load_labels, save_labels
 from hmmkit.formats.load_sentences import load_sentences
 from hmmkit.formats.recordings import recordings_of
-from hmmkit.formats.subtitles import parse_subtitles
+from hmmkit.formats.registry import format_of_text
 from tests.fuzzing import survives
 
 SRT = "1\n00:00:01,000 --> 00:00:02,500\nHello, Ann.\nIt's\n\n2\n01:00:03,000 --> 01:00:04,000\nRoom\n42\n"
@@ -44,6 +45,11 @@ NOTE the <ruby>漢<rt>kan</rt></ruby>&nbsp;R&copy
 """
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
+
+
+def parse_subtitles(text, name):
+    file = TextFile(Path(name), text)
+    return format_of_text(file).call("parse_{}_turns", file)
 
 
 def cues(text, name="x.srt"):

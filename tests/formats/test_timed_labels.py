@@ -106,7 +106,7 @@ def test_labels_that_take_no_time_can_be_written_in_every_format():
     assert [(w["word"], w["start"], w["end"]) for w in utterance["words"]] == rows
 
 
-@pytest.mark.parametrize("name", ["a.lab", "a.txt", "a.ctm", "a.TextGrid", "a.segs"])
+@pytest.mark.parametrize("name", ["a.lab", "a.txt", "a", "a.segs"])
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
@@ -119,7 +119,7 @@ def test_labels_that_take_no_time_can_be_written_in_every_format():
         ('#!MLF!#\n"*/a.lab"\n0 5000000 one\n.\n', [("one", 0, 0.5)]),
     ],
 )
-def test_the_content_tells_the_format(name, text, expected):
+def test_the_content_tells_the_format_if_the_name_does_not(name, text, expected):
     assert spans(load_labels(written(name, text))) == expected
     assert spans(load_references(name, [Path("a.wav")])) == expected
     [utterance] = read_transcript(Utterance("a"), Path(name))
@@ -194,7 +194,7 @@ def test_fuzz(tmp_path, suffix, sample):
 
 
 def test_size_limits(monkeypatch):
-    monkeypatch.setattr("hmmkit.data.text.MAX_LABEL_LINES", 1)
+    monkeypatch.setattr("hmmkit.data.text_file.MAX_LABEL_LINES", 1)
     monkeypatch.setattr("hmmkit.formats.praat_text.MAX_VALUES", 9)
     for name, text in {"a.lab": ESPS, "a.stm": STM, "a.phn": "0 1 a\n1 2 b\n", "a.TextGrid": SHORT}.items():
         with pytest.raises(InputError, match="has over"):

@@ -70,15 +70,13 @@ def test_times_are_not_words(name, text):
     assert given_as_labels(name) == {"talk": "Woe betide, 7."}
 
 
-@pytest.mark.parametrize(
-    "text", ["talk one two\n", "talk\tone two\nb\tsix\n", "b six\ntalk one two", "one two (talk)"]
-)
+@pytest.mark.parametrize("text", ["talk\tone two\nb\tsix\n", "b,six\ntalk,one two", "one two (talk)"])
 def test_labels_that_name_the_recording_keep_their_ids(text):
     write({"x.txt": text})
     assert given_as_labels("x.txt")["talk"] == "one two"
 
 
-@pytest.mark.parametrize("text", ["a\tone\n", "utt1 one\nutt2 two\n"])
+@pytest.mark.parametrize("text", ["a\tone\n", "utt1\tone\nutt2\ttwo\n"])
 def test_labels_for_other_recordings_are_not_prose(text):
     write({"x.txt": text})
     assert "talk" not in given_as_labels("x.txt")

@@ -13,7 +13,7 @@ from hmmkit.data.portable_names import id_namer
 from hmmkit.data.result_lines import result_line
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
-from hmmkit.formats.htk.scp import write_script
+from hmmkit.formats.htk.scp import write_scp
 from hmmkit.formats.load_corpus import read_corpus
 from hmmkit.formats.load_labels import load_labels, save_labels
 from tests import toy
@@ -87,12 +87,12 @@ def test_a_script_file_names_files_or_is_refused():
     names = ["-", "x.wav |", "y.wav|", "@a.wav", "a.ark:12"]
     for name in names[: 1 if sys.platform == "win32" else None]:
         Path(name).touch()
-        write_script(Path("x.scp"), [Utterance("u", Path(name).absolute())])
+        write_scp(Path("x.scp"), [Utterance("u", Path(name).absolute())])
         assert read_corpus("x.scp")[0].audio.samefile(name)
         assert Path("x.scp").read_text()[0] in '."'
     for name in ("=1+1.wav", "a\nb.wav", "a[1,2]"):
         with pytest.raises(InputError, match="as a file's name"):
-            write_script(Path("x.scp"), [Utterance("u", Path(name))])
+            write_scp(Path("x.scp"), [Utterance("u", Path(name))])
 
 
 @pytest.fixture

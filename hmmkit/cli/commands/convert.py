@@ -11,7 +11,7 @@ def _planned(option: str, path: Path, given: dict[str, Any]) -> Output:
     from hmmkit.formats.conversion import target_form
 
     lossless = not any(given[name] for name in ("where", "levels", "labels", "short_ids"))
-    return Output(option, path, target_form(path, given["to"]), lossless, chosen=True)
+    return Output(option, path, target_form(path, given["to"]).name, lossless, chosen=True)
 
 
 @click.command("convert")
@@ -69,7 +69,7 @@ def _planned(option: str, path: Path, given: dict[str, Any]) -> Output:
 def command(inputs: tuple[Path, ...], output: Path, **given: Any) -> None:
     """Convert from and to other tools' files.
 
-    An input's format is told by its content. The output's is told by its extension or by --to:
+    An input's format is told by its header or its extension, and the output's by its extension or --to:
 
     \b
       models      hmm, mmf

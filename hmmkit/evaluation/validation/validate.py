@@ -9,6 +9,7 @@ from hmmkit.data.corpus import select
 from hmmkit.data.corpus_table import parse_table
 from hmmkit.data.features import Features
 from hmmkit.data.text import read_text
+from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import Content, InputError
 from hmmkit.evaluation.validation import word_checks
@@ -133,7 +134,7 @@ class _Files:
         return corpus
 
     def table(self, text: str, path: Path) -> Features | Sequence[Utterance]:
-        return parse_table(text, path)
+        return parse_table(TextFile(path, text))
 
     def lexicon(self, path: Path) -> Lexicon:
         return load_lexicon(path, encoding=self.encoding)

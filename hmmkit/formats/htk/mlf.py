@@ -11,10 +11,18 @@ from typing import NamedTuple
 
 from hmmkit.data.audio_paths import default_id
 from hmmkit.data.labels import Labels, Level, Segment, Transcript
+from hmmkit.data.text_file import TextFile
 from hmmkit.errors import InputError, refuse
 from hmmkit.formats.htk.contexts import have_contexts, split_context
 from hmmkit.formats.htk.escapes import escape, octal, unescape
 from hmmkit.formats.htk.kinds import TICKS
+from hmmkit.formats.plain_transcript import (
+    LAB_SUFFIXES,
+    MOST_SECONDS,
+    is_untimed_prose,
+    timed_lines,
+    without_pauses,
+)
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +35,7 @@ _TIME = re.compile(r"\d{1,18}(?:[.,]\d*)?(?:[eE][-+]?\d{1,2})?")
 _SCORE = re.compile(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _STATE = re.compile(r"s\d+|.+\[\d+\]")
 _PATTERN = re.compile(r'"((?:[^"\\]|\\.)+)"(.*)|(\S+\.(?:lab|rec))()')
-_MOST_SECONDS = 100_000  # as HTK's units, so few would be one frame
+_SHORTEST = 0.002  # seconds; labels that are shorter on average are not in HTK's units
 
 
 class _Row(NamedTuple):
@@ -37,13 +45,13 @@ class _Row(NamedTuple):
     escaped: bool  # whether a - or + is written in octal, and so marks no context
 
 
-def parse_mlf(text: str, name: str, encoding: str | None = None) -> Labels:
+def parse_mlf(file: TextFile) -> Labels:
     """The transcripts of an MLF. "*/a.lab" has the id "a"; wildcards elsewhere stay in the id."""
     entries: dict[str, tuple[int, list[tuple[int, str]]]] = {}
     body: list[tuple[int, str]] | None = None
-    problems = []
-    for number, line in enumerate((line.strip() for line in text.split("\n")), 1):
-        if not line or line == MAGIC:
+    problems, name = [], file.path
+    for number, line in file.lines:
+        if line == MAGIC:
             continue
         pattern = _PATTERN.fullmatch(line)
         if body is not None and not (pattern and re.search(r'\.(lab|rec)"$|^"\*/', line)):
@@ -56,7 +64,7 @@ def parse_mlf(text: str, name: str, encoding: str | None = None) -> Labels:
             if body is not None:
                 problems.append(f"{name}:{number}: the labels above do not end; add a line with a full stop")
             body = []
-            utterance = _pattern_id(pattern, encoding)
+            utterance = _pattern_id(pattern, file.encoding)
             if entries.setdefault(utterance, (number, body))[0] != number:
                 raise ValueError(f"duplicate id '{utterance}', first used on line {entries[utterance][0]}")
         except ValueError as error:
@@ -67,29 +75,34 @@ def parse_mlf(text: str, name: str, encoding: str | None = None) -> Labels:
     refuse(problems)
     if not entries:
         raise InputError(f"{name}: holds no labels")
-    return _labels({utterance: lines for utterance, (_, lines) in entries.items()}, name, encoding)
+    return _in_htk_units(_labels({utterance: lines for utterance, (_, lines) in entries.items()}, file), file)
 
 
-def parse_lab(text: str, name: str, utterance: str, encoding: str | None = None) -> Labels:
-    """The transcript in one label file. One that is written as sentences is taken word by word."""
-    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    if _are_sentences([line.split() for _, line in lines]):
-        lines = [(number, word) for number, line in lines for word in line.split()]
-    return _labels({utterance: lines}, name, encoding)
+def is_lab(file: TextFile) -> bool:
+    return file.suffix in LAB_SUFFIXES or bool(timed_lines(file))
 
 
-def _are_sentences(lines: list[list[str]]) -> bool:
-    """Whether most lines have several words, with no times or scores. With HTK's levels, most have one."""
-    if len(lines) == 1:
-        timed = re.match(r"[\d.,]+ [\d.,]{3,} \S", " ".join(lines[0]))
-        return not (timed or (len(lines[0]) == 2 and lines[0][1].startswith("-")))
-    timed_lines = sum(len(line) > 1 and bool(_SCORE.fullmatch(line[0])) for line in lines)
-    scored_lines = sum(len(line) > 1 and bool(re.fullmatch(r"-?\d+\.\d+|-\d+", line[1])) for line in lines)
-    if 2 * max(timed_lines, scored_lines) > len(lines) or any(
-        _FIELD.findall(" ".join(f)) != f for f in lines
-    ):
-        return False
-    return 2 * sum(len(line) > 1 for line in lines) >= len(lines) or max(map(len, lines)) > len(_COLUMNS)
+def parse_lab(file: TextFile) -> Labels:
+    """The transcript in one label file."""
+    return _in_htk_units(_labels({file.id: file.lines}, file), file)
+
+
+def parse_lab_turns(file: TextFile) -> str:
+    """The words, whatever the times count. Without times or scores, they are all taken as written."""
+    if is_untimed_prose(file):
+        return " ".join(file.text.split())
+    transcript = _labels({file.id: file.lines}, file).transcripts[0]
+    return without_pauses(transcript.words)
+
+
+def _in_htk_units(labels: Labels, file: TextFile) -> Labels:
+    lengths = [s.end - (s.start or 0) for t in labels.transcripts for s in t.segments if s.end]
+    if 0 < sum(lengths) < _SHORTEST * len(lengths):
+        raise InputError(
+            f"{file.path}: in HTK's units of 100 ns, its labels are shorter than a frame; if its times count "
+            "samples, give it the extension .phn or .wrd, or else write them as seconds, such as 1.25"
+        )
+    return labels
 
 
 def _pattern_id(pattern: re.Match[str] | None, encoding: str | None) -> str:
@@ -102,9 +115,9 @@ def _pattern_id(pattern: re.Match[str] | None, encoding: str | None) -> str:
     return default_id(written).removeprefix("*/") or "*"
 
 
-def _labels(entries: dict[str, list[tuple[int, str]]], name: str, encoding: str | None) -> Labels:
+def _labels(entries: dict[str, list[tuple[int, str]]], file: TextFile) -> Labels:
     readings: list[tuple[str, int, list[_Row]]] = []
-    problems = []
+    problems, name = [], file.path
     decimal = False
     for utterance, lines in entries.items():
         readings.append((utterance, 1, []))
@@ -113,13 +126,13 @@ def _labels(entries: dict[str, list[tuple[int, str]]], name: str, encoding: str 
                 readings.append((utterance, readings[-1][1] + 1, []))
                 continue
             try:
-                readings[-1][2].append(row := _row(_FIELD.findall(line), encoding))
+                readings[-1][2].append(row := _row(_FIELD.findall(line), file.encoding))
                 decimal = decimal or (row.end is not None and not line.split()[1].isdecimal())
             except ValueError as error:
                 problems.append(f"{name}:{number}: {error}")
     refuse(problems)
     latest = max((row.end or 0 for *_, rows in readings for row in rows), default=0)
-    unit = 1 if decimal and latest < _MOST_SECONDS else TICKS  # WaveSurfer and others write seconds
+    unit = 1 if decimal and latest < MOST_SECONDS else TICKS  # WaveSurfer and others write seconds
     layered = [row for *_, rows in readings for row in rows if row.labels[1:] and row.labels[0][1] is None]
     if layered and (unit == 1 or layered[0].start is None):
         names = " ".join(label for label, _ in layered[0].labels)

@@ -10,6 +10,7 @@ from hmmkit.data.atomic import is_stream, write_text
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, default_id, finder_under, relative_namer
 from hmmkit.data.cells import readable
 from hmmkit.data.portable_names import id_namer
+from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.corpus_export import FRAMES_COLUMN, check_exportable, warn_of_other_audio
@@ -23,17 +24,15 @@ _NO_FILE_NAME = re.compile(r"[=\\\n]|\[\d+,\d+\]$")  # as in name=file[first,las
 _KNOWN = (*AUDIO_SUFFIXES, *FEATURE_SUFFIXES)
 
 
-def read_script(path: Path, lines: list[tuple[int, str]]) -> list[Utterance]:
-    """The utterances in the numbered lines of a `.scp` file."""
+def parse_scp(file: TextFile) -> list[Utterance]:
+    path = file.path
     above = (path.parent.joinpath(*[os.pardir] * up) for up in range(len(path.absolute().parents)))
     find = finder_under([Path(), *above])  # HTK's paths start where it is run
-    utterances, problems = [], []
-    for number, line in lines:
-        try:
-            utterances += [_script_entry(each, f"{path}:{number}", find) for each in _entries(line, find)]
-        except ValueError as error:
-            problems.append(f"{path}:{number}: {error}")
-    refuse(problems + duplicate_ids(utterances))
+    rows = file.rows(
+        lambda n, line: [_script_entry(each, f"{path}:{n}", find) for each in _entries(line, find)]
+    )
+    utterances = [utterance for row in rows for utterance in row]
+    refuse(duplicate_ids(utterances))
     return utterances
 
 
@@ -108,7 +107,7 @@ def _script_entry(line: str, origin: str, find: Callable[[str], Path]) -> Uttera
     return Utterance(default_id(name or file), find(file), columns=columns, origin=origin)
 
 
-def write_script(path: Path, utterances: Sequence[Utterance]) -> None:
+def write_scp(path: Path, utterances: Sequence[Utterance]) -> None:
     """Write HTK's list of files."""
     if parts := [u.id for u in utterances if is_part(u)]:
         raise InputError(

@@ -4,10 +4,12 @@ from pathlib import Path
 
 import pytest
 
+from hmmkit.data.text_file import TextFile
 from hmmkit.errors import InputError
 from hmmkit.formats.htk.escapes import escape, unescape
-from hmmkit.formats.htk.mlf import parse_lab, parse_mlf
-from hmmkit.formats.htk.scp import read_script
+from hmmkit.formats.htk.mlf import parse_mlf
+from hmmkit.formats.htk.scp import parse_scp
+from hmmkit.formats.load_labels import load_labels
 
 
 @pytest.mark.parametrize(
@@ -26,8 +28,9 @@ from hmmkit.formats.htk.scp import read_script
         ("""'"QUOTE'\n"'EM"\n'N'\n""", """"QUOTE 'EM 'N'"""),
     ],
 )
-def test_the_words_of_a_label_file(text, words):
-    assert parse_lab(text, "a.lab", "a").transcripts[0].words == tuple(words.split())
+def test_the_words_of_a_label_file(tmp_path, text, words):
+    (tmp_path / "a.lab").write_text(text)
+    assert load_labels(tmp_path / "a.lab").transcripts[0].words == tuple(words.split())
 
 
 @pytest.mark.parametrize("name", ['"a"', "'a'", "'\"a'", "'\"a\"'"])
@@ -39,18 +42,20 @@ def test_quotes_in_names_come_back(name, ascii_only):
 @pytest.mark.parametrize("rows", ["new york", "0.0 0.5 new york", "to\nnew york"])
 def test_words_that_may_be_taken_for_levels_are_refused(rows):
     with pytest.raises(InputError, match="'new york' may be several words"):
-        parse_mlf(f'#!MLF!#\n"*/a.lab"\n{rows}\n.\n', "a.mlf")
+        parse_mlf(TextFile(Path("a.mlf"), f'#!MLF!#\n"*/a.lab"\n{rows}\n.\n'))
 
 
 @pytest.mark.parametrize(("rows", "warns"), [("n NEW\nuw", True), ("0 100000 n NEW", False)])
 def test_levels_without_htk_s_times_get_a_warning(caplog, rows, warns):
-    assert parse_mlf(f'#!MLF!#\n"*/a.lab"\n{rows}\n.\n', "a.mlf").transcripts[0].words == ("NEW",)
+    assert parse_mlf(TextFile(Path("a.mlf"), f'#!MLF!#\n"*/a.lab"\n{rows}\n.\n')).transcripts[0].words == (
+        "NEW",
+    )
     assert ("'n NEW' is read as HTK's levels" in caplog.text) == bool(caplog.text) == warns
 
 
 def test_a_missing_full_stop_is_noticed_under_any_extension():
     with pytest.raises(InputError, match="m:4: the labels above do not end"):
-        parse_mlf('#!MLF!#\n"*/a.phn"\nx\n"*/b.phn"\ny\n.\n', "m")
+        parse_mlf(TextFile(Path("m"), '#!MLF!#\n"*/a.phn"\nx\n"*/b.phn"\ny\n.\n'))
 
 
 @pytest.mark.parametrize(
@@ -63,4 +68,4 @@ def test_a_missing_full_stop_is_noticed_under_any_extension():
     ],
 )
 def test_files_may_share_a_line_of_a_script(line, files):
-    assert [each.audio.name for each in read_script(Path("a.scp"), [(1, line)])] == files.split()
+    assert [each.audio.name for each in parse_scp(TextFile(Path("a.scp"), line))] == files.split()

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from hmmkit.data.labels import Labels, Segment, Transcript
+from hmmkit.data.text_file import TextFile
 from hmmkit.formats.htk.features import format_parameters
 from hmmkit.formats.htk.mlf import format_mlf, parse_mlf
 from hmmkit.formats.load_labels import load_labels
@@ -162,7 +163,9 @@ def mlf_of(phones):
     ],
 )
 def test_contexts_are_told_from_hyphens(written, meant):
-    assert [s.label for s in parse_mlf(mlf_of(written), "m").transcripts[0].level("phone")] == meant.split()
+    assert [
+        s.label for s in parse_mlf(TextFile(Path("m"), mlf_of(written))).transcripts[0].level("phone")
+    ] == meant.split()
 
 
 @pytest.mark.parametrize("phones", ["t ax-h", "ax ax-h", "a-b+c d"])
@@ -172,7 +175,10 @@ def test_any_phone_comes_back_from_an_mlf(phones):
         *(Segment("phone", p, at, at + 1) for at, p in enumerate(phones.split())),
     )
     assert (
-        parse_mlf(format_mlf(Labels((Transcript("u", segments),))), "m").transcripts[0].segments == segments
+        parse_mlf(TextFile(Path("m"), format_mlf(Labels((Transcript("u", segments),)))))
+        .transcripts[0]
+        .segments
+        == segments
     )
 
 
@@ -184,5 +190,7 @@ def test_words_that_take_no_time_come_back_from_an_mlf(lower):
     parts = [
         Segment(level, "a" if level == "phone" else "a[1]", at, at + 1) for level in lower for at in range(3)
     ]
-    [back] = parse_mlf(format_mlf(Labels((Transcript("u", (*words, *parts)),))), "m").transcripts
+    [back] = parse_mlf(
+        TextFile(Path("m"), format_mlf(Labels((Transcript("u", (*words, *parts)),))))
+    ).transcripts
     assert back.segments == (*words, *parts)

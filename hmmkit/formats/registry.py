@@ -1,0 +1,309 @@
+"""The table of file formats: each one's kind, its extensions, and the module that reads and writes it.
+
+The module of a format called NAME defines those of these functions that apply:
+
+    parse_NAME(file)        its labels or utterances, from a `TextFile`
+    parse_NAME_turns(file)  as a recording's transcript: the text, or an utterance for each cue or interval
+    is_NAME(file)           whether its lines are of this format, if it has no mark or telling extension
+    format_NAME(...)        the text of labels; `Format.file_for` says what it takes
+    write_NAME(path, utterances)    a corpus
+"""
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from hmmkit.data.audio_paths import FEATURE_SUFFIXES, KALDI_FILES
+from hmmkit.data.labels import Labels, Level, with_segments
+from hmmkit.data.text_file import TextFile
+from hmmkit.errors import InputError
+
+Kind = Literal[
+    "model", "features", "corpus", "labels", "lexicon", "language", "front end", "other", "foreign"
+]
+
+
+class Format(NamedTuple):
+    """A row of the table. Its name is the one that `convert --to` takes."""
+
+    kind: Kind
+    name: str
+    noun: str  # for messages
+    suffixes: tuple[str, ...] = ()  # the endings of the names that mean it, the usual one first
+    module: str = ""  # under hmmkit, and imported only when it is needed
+    # Reading
+    mark: str = ""  # a pattern for the start of a file that says what it is, and so may have any name
+    container: str = ""  # the kind that its container claims, if it is one
+    shared: bool = False  # whether other formats go by its extensions too, so that the lines decide
+    read_only: bool = False
+    # Labels
+    holds: tuple[str, ...] = ()  # what it keeps besides the words; "places" are those of utterances in audio
+    needs_times: bool = False
+    cues: bool = False  # whether it is subtitles
+    # What one file describes. The writer takes that one's `RecordingLabels`, or its ranked transcripts. For a
+    # corpus it takes the `Labels` and, if the format holds places, the utterances and the output's path.
+    file_for: Literal["corpus", "recording", "utterance"] = "corpus"
+    # Outputs
+    output_suffixes: tuple[str, ...] = ()  # for a command that always writes it, if they are not `suffixes`
+    begins: bytes = b""  # a pattern for how hmmkit's own file starts, which tells it from a user's
+    beside: tuple[str, ...] = ()  # the files that are written with it, from its {name} or {stem}
+    in_folder: tuple[str, ...] = ()  # patterns for the files that are written into a folder
+    listed_as: bytes = b""  # a pattern for those files in the corpus.tsv that is written with them
+
+    def function(self, pattern: str) -> Callable[..., Any] | None:
+        """One of the functions above, as in "parse_{}_turns", if its module has it."""
+        module = import_module(f"hmmkit.{self.module}") if self.module else None
+        return getattr(module, pattern.format(self.name), None)
+
+    def call(self, pattern: str, *arguments: object) -> Any:
+        function = self.function(pattern)
+        assert function is not None
+        return function(*arguments)
+
+    def parse(self, file: TextFile) -> Any:
+        """Its labels, utterances or plain lines. A fault names any other format that its lines would fit."""
+        try:
+            found = self.call("parse_{}", file)
+        except InputError as error:
+            if self is not format_of_name(file.path) or self.shared or _marked(file.text):
+                raise
+            if (other := _format_of_lines(file)).name in (self.name, "lines"):
+                raise
+            raise InputError(
+                f"{file.path}: is read as {self.noun}, as its extension says, but looks like {other.noun}; "
+                f"if it is that, give it the extension {(*other.suffixes, '.txt')[0]}",
+                *error.problems,
+            ) from None
+        return _at_level(found, LEVEL_OF_SUFFIX[file.suffix]) if file.suffix in LEVEL_OF_SUFFIX else found
+
+    def side_files(self, path: Path) -> list[Path]:
+        """The files that are written, or removed, together with `path`."""
+        return [path.with_name(each.format(name=path.name, stem=path.stem)) for each in self.beside]
+
+
+LEVEL_OF_SUFFIX: dict[str, Level] = {".phn": "phone", ".wrd": "word", ".phones": "phone", ".words": "word"}
+_TEXT = (".txt", ".gz")
+_LANGUAGE_MODEL = rb"\s*\\data\\|hmmkit |\x1f\x8b"
+_HTK_LABELS = ("times", "scores", "levels", "ranks")
+_FEATURE_FILE = rb"\.(htk|npy)\b"
+
+_labels, _foreign = partial(Format, "labels"), partial(Format, "foreign")
+_timed = partial(_labels, holds=("times",), needs_times=True, file_for="recording")
+_read_only = partial(_labels, holds=("times",), read_only=True, file_for="utterance")
+
+# Where a file's lines fit several formats, the first of them counts. So do transcripts beside a recording.
+_ROWS = (
+    Format("model", "hmm", "a model", (".hmm",), container="model"),
+    Format(
+        *("model", "mmf", "HTK's model", (".mmf", "hmmdefs")),
+        mark=r'(?i)~o\s*[<:]|~[a-z]\s*"|~[a-z]\s+\S+\s*<|<BEGINHMM>',
+        beside=("{name}.list", "{name}.dict", "{name}.hvite.cfg", "{name}.vq", "{name}.hcopy.cfg"),
+    ),
+    Format("features", "feats", "a feature archive", (".feats",), container="features"),
+    Format("features", "npz", "NumPy's arrays", (".npz",)),
+    Format(
+        *("features", "npy", "NumPy's array", FEATURE_SUFFIXES[:1]),
+        in_folder=("**/*.npy", "corpus.tsv"),
+        listed_as=_FEATURE_FILE,
+    ),
+    Format(
+        *("features", "htk", "HTK's features", FEATURE_SUFFIXES[1:]),
+        in_folder=("**/*.htk", "corpus.tsv", "files.scp"),
+        listed_as=_FEATURE_FILE,
+    ),
+    _labels(
+        *("labels", "labels", (".labels",), "data.labels"),
+        shared=True,
+        holds=(*_HTK_LABELS, "confidences", "negative times"),
+        begins=rb"#hmmkit-labels ",
+    ),
+    _labels("mlf", "an MLF", (".mlf",), "formats.htk.mlf", mark="#!MLF!#", holds=_HTK_LABELS),
+    _labels(
+        *("json", "JSON", (".json",), "formats.labels_json"),
+        mark=r'\{\s*"(?:version"\s*:\s*\d+\s*,\s*")?utterances"\s*:',
+        holds=("times", "negative times", "confidences", "levels", "line breaks", "places"),
+    ),
+    _timed(
+        *("textgrid", "a TextGrid", (".TextGrid",), "formats.textgrid"),
+        mark=r"(?s).{0,90}?(?:ooTextFile|Praat chronological TextGrid text file)",
+        holds=("times", "negative times", "levels", "line breaks"),
+    ),
+    _timed("srt", "SRT", (".srt",), "formats.subtitles", mark=r"\d+\s*\n\s*\d+:[\d:., ]+[-–—]+>", cues=True),
+    _timed(
+        "vtt", "WebVTT", (".vtt",), "formats.subtitles", mark=r"WEBVTT(?:[ \t]*\n|\s(?s:.*)-->)", cues=True
+    ),
+    _read_only("esps", "ESPS labels", (), "formats.esps"),
+    _timed(
+        "ctm", "a CTM", (".ctm",), "formats.nist", holds=("times", "confidences", "places"), file_for="corpus"
+    ),
+    _read_only("stm", "an STM", (".stm",), "formats.nist", file_for="corpus"),
+    _read_only("timit", "TIMIT's labels", tuple(LEVEL_OF_SUFFIX), "formats.timit", shared=True),
+    _timed(
+        "audacity",
+        "Audacity's labels",
+        (".audacity.txt",),
+        "formats.audacity",
+        holds=("times", "negative times"),
+    ),
+    _labels("trn", "NIST's trn", (".trn", ".transcription"), "formats.nist"),
+    _read_only("sentences", "sentences", (), "formats.plain_transcript", holds=()),
+    _labels(
+        "lab",
+        "HTK's labels",
+        (".lab", ".rec"),
+        "formats.htk.mlf",
+        shared=True,
+        holds=_HTK_LABELS,
+        file_for="utterance",
+    ),
+    _read_only("detections", "the lines of spot", (), "data.detections", file_for="corpus"),
+    Format(
+        *("corpus", "table", "a table", (".tsv", ".csv"), "data.corpus_table"),
+        shared=True,
+        output_suffixes=(".tsv", *_TEXT),
+    ),
+    _labels("text", "hypotheses", (), "formats.plain_lines", output_suffixes=(".txt",), begins=rb".*\t"),
+    Format("other", "lines", "plain text", (), "formats.plain_lines", output_suffixes=(*_TEXT, ".tsv")),
+    Format("corpus", "scp", "a script file", (".scp",), "formats.htk.scp"),
+    Format(
+        *("corpus", "sphinx", "Sphinx's list", (".fileids",), "formats.sphinx"),
+        beside=("{stem}.fileids", "{stem}.transcription"),
+    ),
+    Format("corpus", "kaldi", "a Kaldi folder", (), "formats.kaldi", in_folder=KALDI_FILES),
+    Format(
+        *("lexicon", "lexicon", "a lexicon", (".lex", ".dic")),
+        output_suffixes=(".dic", ".lex", ".dict", ".dct", ".tsv", *_TEXT),
+    ),
+    Format("lexicon", "dict", "HTK's dictionary", ("dict", ".dct")),
+    Format("language", "slf", "an SLF network", (".slf", ".net", ".lat")),
+    Format(
+        *("language", "arpa", "an n-gram", (".arpa", ".lm")),
+        mark=r"\\data\\",
+        output_suffixes=(".arpa", ".lm", *_TEXT),
+        begins=_LANGUAGE_MODEL,
+    ),
+    Format("front end", "hcopy", "HCopy's configuration", (".cfg", ".conf")),
+    Format("front end", "toml", "a front end", (".toml",)),
+    Format(
+        "other", "bigram", "hmmkit's own grammar", output_suffixes=(".lm", *_TEXT), begins=_LANGUAGE_MODEL
+    ),
+    Format("other", "codebook", "a codebook", (".codebook",), container="codebook"),
+    Format("other", "prior", "a prior", (".prior",), container="prior"),
+    Format("other", "stats", "statistics", (".stats",), container="statistics"),
+    Format("other", "checkpoint", "a checkpoint", (".ckpt",), container="checkpoint"),
+    Format("other", "html", "a web page", (".html", ".htm")),
+    Format("other", "picture", "a picture", (".png", ".svg", ".pdf")),
+    Format("other", "lattices", "lattices", in_folder=("**/*.lat",)),
+    Format(
+        *("other", "synth", "a synthetic corpus"),
+        in_folder=("audio/*/*.wav", "corpus.tsv"),
+        listed_as=rb"\taudio/s\d+/s\d+_\d+_\d+\.wav\t",
+    ),
+    # Not read, but well known. Their markup would otherwise pass for words.
+    _foreign("other json", "JSON", mark=r'(?:\[\s*)?\{\s*"[^"\n]*"\s*:'),
+    _foreign(
+        "xml", "XML or HTML", mark=r"<\?xml\b|<!DOCTYPE\b|<(?:html|tt|ANNOTATION_DOCUMENT|Trans|grammar)[ >]"
+    ),
+    _foreign("rtf", "RTF", mark=r"\{\\rtf"),
+    _foreign("ass", "SubStation Alpha subtitles", mark=r"\[Script Info\]"),
+    _foreign("sbv", "SubViewer subtitles", mark=r"\d+:\d\d:\d\d\.\d+,\d+:\d\d:\d\d\.\d+\s"),
+    _foreign("rttm", "NIST's RTTM", mark=r"(?:SPEAKER|SPKR-INFO|LEXEME)\s.*<NA>"),
+    _foreign("chat", "a CHAT transcript", mark=r"@(?:UTF8|Begin)\n"),
+    _foreign("srgs", "an SRGS grammar", mark=r"#ABNF \d"),
+    _foreign("fsg", "Sphinx's FSG", mark=r"(?:#.*\s+)*+FSG_BEGIN\b"),
+    _foreign("festival", "Festival's lexicon", mark=r'(?:MNCL\s+)?\("[^"\n]+" +\S+ +\('),
+)
+FORMATS = {row.name: row for row in _ROWS}
+
+# The files that may hold a recording's transcript, in order of preference.
+TRANSCRIPT_SUFFIXES = (
+    *(".lab", ".txt"),
+    *(suffix.lower() for row in _ROWS if row.file_for == "recording" for suffix in row.suffixes),
+    ".wrd",
+)
+_BY_ENDING = {suffix.lower(): row for row in _ROWS for suffix in row.suffixes}
+
+
+def format_of_name(path: str | Path) -> Format | None:
+    """The format that a file's extension names."""
+    name = os.path.basename(path).lower()
+    return next((row for ending, row in _BY_ENDING.items() if name.endswith(ending)), None)
+
+
+def is_container(start: bytes) -> bool:
+    """A first look at a file's start, which spares other files the import of NumPy."""
+    return start[4:9] == b"\0\0\0\0{"
+
+
+def format_of_container(start: bytes) -> Format | None:
+    """The format of the container that starts with these bytes, if it is one."""
+    if not is_container(start):
+        return None
+    from hmmkit.data.container import claimed_kind
+
+    kind = claimed_kind(start)
+    return next((row for row in _ROWS if row.container == kind), None)
+
+
+def format_of_path(path: Path) -> Format | None:
+    """The format that a file says it has, or else the one that its extension names. A pipe is left unread."""
+    start = start_of(path)
+    text = start.replace(b"\0", b"").decode("ascii", "ignore")  # marks are ASCII, in any encoding
+    return format_of_container(start) or _marked(text) or format_of_name(path)
+
+
+def format_of_text(file: TextFile) -> Format:
+    """The format of a corpus, labels or prose: by its mark, else its extension, else its lines."""
+    if marked := _marked(file.text):
+        _refuse_foreign(marked, file.path, "plain text, .labels or a TextGrid")
+        if not marked.module:
+            raise InputError(
+                f"{file.path}: is {marked.noun}, not a corpus or labels; check the order of the arguments"
+            )
+        return marked
+    named = format_of_name(file.path)
+    return named if named and named.module and not named.shared else _format_of_lines(file)
+
+
+def _format_of_lines(file: TextFile) -> Format:
+    """The first format whose shape the lines have, or else plain text."""
+    tests = (
+        (row, row.function("is_{}")) for row in _ROWS if not row.mark and (row.shared or row.kind == "labels")
+    )
+    return next((row for row, fits in tests if fits and fits(file)), FORMATS["lines"])
+
+
+def refuse_other_formats(text: str, name: str, wanted: str) -> None:
+    """Name the format, if the text starts as one does that hmmkit does not read."""
+    if marked := _marked(text):
+        _refuse_foreign(marked, name, wanted)
+
+
+def start_of(path: Path) -> bytes:
+    """A file's first bytes; none if it is missing, unreadable, a pipe or a folder."""
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return b""
+    with open(path, "rb") as file:
+        return file.read(1024)
+
+
+def _at_level(found: Any, level: Level) -> Any:
+    """Labels with one level, at the level that their file's extension names."""
+    if not isinstance(found, Labels) or any(s.level != "word" for t in found.transcripts for s in t.segments):
+        return found
+    return with_segments(found, lambda segment: replace(segment, level=level))
+
+
+def _marked(text: str) -> Format | None:
+    start = text[:2000].lstrip() + "\n"
+    return next((row for row in _ROWS if row.mark and re.match(row.mark, start)), None)
+
+
+def _refuse_foreign(found: Format, name: str | Path, wanted: str) -> None:
+    if found.kind == "foreign":
+        raise InputError(f"{name}: is {found.noun}, which hmmkit does not read; give {wanted}")
