@@ -1,7 +1,6 @@
 """MAP estimation (Gauvain and Lee): re-estimation under a prior that stays fixed."""
 
 import logging
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,7 +23,6 @@ from hmmkit.training.update import PseudoCounts, parameters_named, updated
 log = logging.getLogger(__name__)
 
 TAU = 3.0
-ADAPTED = ("means", "weights")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +31,7 @@ class Adaptation:
 
     tau: float | None = None  # the seed model's weight in frames, where no prior is given; None: TAU
     segmental: bool = False  # count along the best path alone
-    update: tuple[str, ...] = ADAPTED
+    update: tuple[str, ...] = ("means", "weights")
     iterations: int | None = None  # None: until convergence
     tolerance: float = 0.01  # converged when the log likelihood a frame gains less
     fmllr: bool = False  # first fit an affine transform of the frames to the speaker
@@ -42,27 +40,19 @@ class Adaptation:
     pdf_smoothing: float = 0.0  # a second prior: frames of its senone's single Gaussian for each component
     beam: float | None = None
 
+    def __post_init__(self) -> None:
+        if not 0 <= self.seed_weight < np.inf:
+            raise UsageError(f"tau is a number of frames, and cannot be {self.tau}")
+
+    @property
+    def seed_weight(self) -> float:
+        return TAU if self.tau is None else self.tau
+
     @property
     def training(self) -> Training:
         """The settings that ML re-estimation has too."""
         own = {"tau", "segmental", "fmllr"}
         return Training(**{name: value for name, value in vars(self).items() if name not in own})
-
-
-def map_update(
-    model: Model,
-    statistics: Statistics,
-    *,
-    tau: float | None = None,
-    prior: Prior | None = None,
-    update: Iterable[str] = ADAPTED,
-) -> Model:
-    """One MAP step for the parameters that `update` names. `model` is the mode, unless `prior` has one."""
-    check_prior(model, tau, prior, iterating=True)
-    counts = seed_prior(model, TAU if tau is None else tau) if prior is None else prior.counts
-    chosen = parameters_named(update)
-    model = updated(model.before_changing("outputs"), statistics, chosen, counts)
-    return with_adapted_backoffs(model) if chosen & OUTPUT_PARAMETERS else model
 
 
 def train_map(
@@ -91,7 +81,8 @@ class Adapter:
     resources: Resources = field(default_factory=Resources)
 
     def __post_init__(self) -> None:
-        check_prior(self.seed, self.settings.tau, self.prior)
+        if self.prior is not None:
+            self.prior.check(self.seed, self.settings.tau)
         if self.settings.fmllr and self.earlier is not None:
             raise UsageError("earlier statistics do not fit frames that --fmllr transforms anew")
         if self.settings.fmllr and self.prior is not None and self.seed.adaptive_outputs is not None:
@@ -103,7 +94,7 @@ class Adapter:
     def adapted(self, features: Features, labels: Labels | None = None, **facts: Any) -> Model:
         """The MAP estimate, with any further `facts` in its history."""
         model, settings, prior, earlier = self.seed, self.settings, self.prior, self.earlier
-        chosen, tau = parameters_named(settings.update), TAU if settings.tau is None else settings.tau
+        chosen, tau = parameters_named(settings.update), settings.seed_weight
         if settings.fmllr:
             model = adapted_to_speaker(model, features, labels=labels, resources=self.resources)
         model = with_floors(model.before_changing("outputs"), settings.training)
@@ -132,13 +123,3 @@ def mode_of(model: Model, counts: PseudoCounts, update: frozenset[str]) -> Model
     """The MAP estimate from no data, which the paper starts from."""
     nothing = Statistics(model.outputs.zero_sums(), np.zeros(len(model.transitions)))
     return replace(updated(model, nothing, update, counts), occupancy=model.occupancy)
-
-
-def check_prior(model: Model, tau: float | None, prior: Prior | None, *, iterating: bool = False) -> None:
-    """Refuse a weight that no prior can have, or a prior of another model."""
-    if tau is not None and not 0 <= tau < np.inf:
-        raise UsageError(f"tau is a number of frames, and cannot be {tau}")
-    if prior is not None:
-        if tau is not None:
-            raise UsageError("give --tau or --prior, not both: a prior has its own tau")
-        prior.check(model, iterating=iterating)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hmmkit.data.container import fingerprint, read_container, well_formed, write_container
-from hmmkit.errors import InputError
+from hmmkit.errors import InputError, UsageError
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, log_dirichlet, prefixed, unprefixed
 from hmmkit.training.statistics import Statistics
@@ -43,8 +43,10 @@ class Prior:
         """The checksum of this prior's file."""
         return fingerprint(*self._parts())
 
-    def check(self, model: Model, *, iterating: bool = False) -> None:
+    def check(self, model: Model, tau: float | None = None, *, iterating: bool = False) -> None:
         """Refuse another model than this prior's. If `iterating`, an estimate under this prior will do."""
+        if tau is not None:
+            raise UsageError("give --tau or --prior, not both: a prior has its own tau")
         adapted = iterating and model.map_origin is not None and model.map_origin.prior == self.fingerprint
         shapes = {name: counts.shape for name, counts in model.outputs.pseudo_counts(1.0).items()}
         fits = shapes == {name: counts.shape for name, counts in self.sums.items()}

@@ -33,7 +33,7 @@ class Preset:
     max_senones: float = math.inf
     lda_context: int = 4  # frames on each side
     lda_silence: float = 0.1  # the weight of a frame of silence
-    max_splits: int = 6  # in which a stage's mixtures grow
+    splits: int = 6  # in which the final mixtures grow
     first_frames: int = 2_000_000  # about the most that train the first triphones
     sat_rounds: int = 2  # on one alignment
     transform_frames: int = 10_000  # at least so many of a speaker's give their transform

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -59,17 +58,11 @@ def recipe_for(speech: TrainingSet, structure: Structure, preset: Preset) -> lis
     return recipe(speech, replace(structure, variance_floor=floor), preset)
 
 
-def new_model(features: Features, structure: Structure, labels: Labels | None = None) -> Stage:
-    """The stage that begins a recipe."""
-    return Stage("linear segmentation", partial(_new, features=features, structure=structure, labels=labels))
-
-
-def baum_welch(features: Features, settings: Training, weight: float = 1) -> Stage:
-    return Stage("Baum-Welch", partial(train_bw, features=features, settings=settings), weight)
-
-
-def viterbi(features: Features, settings: Training, weight: float = 1) -> Stage:
-    return Stage("Viterbi training", partial(train_skm, features=features, settings=settings), weight)
+def new_model(
+    _: None, features: Features, structure: Structure, resources: Resources, labels: Labels | None = None
+) -> Model:
+    """The step that begins a recipe."""
+    return linear_model(features, structure, labels, resources)
 
 
 def _baum_welch_recipe(speech: TrainingSet, structure: Structure, preset: Preset) -> list[Stage]:
@@ -78,33 +71,26 @@ def _baum_welch_recipe(speech: TrainingSet, structure: Structure, preset: Preset
     of_phones, smoothing = structure.lexicon is not None, preset.pdf_smoothing
     frames = preset.frames_per_component * (1 + len(speech.speeds) + len(speech.distorted)) ** 0.75
     usual = Training(iterations=preset.iterations, pdf_smoothing=smoothing, frames_per_component=frames)
-
-    def stage(name: str, step: Any, weight: float, **settings: Any) -> Stage:
-        return Stage(name, partial(step, features=features, **settings), weight)
-
-    recipe = [new_model(features, structure, speech.word_times)]
+    recipe = [Stage("linear segmentation", partial(new_model, labels=speech.word_times), features, structure)]
     if preset.sentences or of_phones:  # a linear segmentation of many units is far from right
-        recipe.append(baum_welch(features, replace(usual, iterations=6), 6))
+        recipe += [Stage("Baum-Welch", train_bw, features, replace(usual, iterations=6), 6)]
     if of_phones and seconds >= preset.context_seconds and not preset.alignment:
-        recipe.append(stage("tied triphones", _tied_within_words, 2, original=speech.original))
-    if preset.encoder:
-        lda = Lda(mllt=False, iterations=0, silence_weight=preset.lda_silence)
-        recipe += [
-            baum_welch(features, replace(usual, iterations=3), 3),
-            stage("LDA", train_lda, 2, settings=lda),
+        recipe += [Stage("tied triphones", _tied_within_words, features, speech.original, 2)]
+    if not (preset.sentences or preset.encoder):
+        return [
+            *recipe,
+            Stage("mixtures", train_bw, features, replace(usual, mixtures=_WORD_MIXTURES), 90),
+            Stage("pooled variances", _pooled, features, preset.pooled_share),
         ]
-    elif not preset.sentences:
-        mixtures = baum_welch(features, replace(usual, mixtures=_WORD_MIXTURES), 90)
-        return [*recipe, mixtures, Stage("pooled variances", partial(_pooled, share=preset.pooled_share))]
-    elif seconds >= _LDA_SECONDS and not preset.alignment:
-        lda = Lda(variance_floor=structure.variance_floor, pdf_smoothing=smoothing)
-        recipe += [
-            baum_welch(features, replace(usual, iterations=2), 2),
-            stage("LDA", train_lda, 5, settings=lda),
-        ]
-    recipe.append(stage("mixtures", _with_mixtures, 35, settings=usual))
+    if preset.encoder or (seconds >= _LDA_SECONDS and not preset.alignment):
+        lda, passes = Lda(variance_floor=structure.variance_floor, pdf_smoothing=smoothing), 2
+        if preset.encoder:
+            lda, passes = Lda(mllt=False, iterations=0, silence_weight=preset.lda_silence), 3
+        recipe += [Stage("Baum-Welch", train_bw, features, replace(usual, iterations=passes), passes)]
+        recipe += [Stage("LDA", train_lda, features, lda, 2 + lda.iterations)]
+    recipe += [Stage("mixtures", _with_mixtures, features, usual, 35)]
     if is_adaptive(speech.original, preset):
-        recipe.append(stage("SAT", train_sat, 50, settings=Sat(iterations=3, pdf_smoothing=smoothing)))
+        recipe += [Stage("SAT", train_sat, features, Sat(iterations=3, pdf_smoothing=smoothing), 50)]
     return recipe
 
 
@@ -116,35 +102,19 @@ def _triphone_recipe(speech: TrainingSet, structure: Structure, preset: Preset) 
     original, adaptive = speech.original, is_adaptive(speech.original, preset)
     features = speech.joined(distorted=not adaptive)
     few = original.take(range(0, len(original), max(1, int(seconds_of(original) // _MONOPHONE_SECONDS))))
-    mixed = Training(iterations=1, mixtures=4, frames_per_component=preset.frames_per_component)
-    monophones = [
-        new_model(original, structure),
-        baum_welch(few, Training(iterations=5), 4),
-        viterbi(few, mixed, 2),
-    ]
-
+    sample = features.take(sample_indices(features.lengths, preset.first_frames))
     frames = math.sqrt(float(original.lengths.sum()) * features.lengths.sum())  # copies count for less
-    shift = FrontEnd.from_dict(original.front_end).frame_shift
-    senones, gaussians = model_size(frames, shift, preset.max_senones)
-    sample, rounds = (
-        features.take(sample_indices(features.lengths, preset.first_frames)),
-        preset.sat_rounds * adaptive,
-    )
-
-    def size(share: float, splits: int, sat_rounds: int) -> Triphones:
-        return Triphones(
-            share * senones, share**2 * gaussians, min(splits, preset.max_splits), sat_rounds, preset
-        )
-
-    first = partial(early_triphones, features=sample, settings=size(0.5, 3, 0))
-    second = partial(early_triphones, features=features, settings=size(0.75, 3, rounds))
-    unadapted = speech.joined() if adaptive and speech.distorted else None
-    final = partial(final_triphones, features=features, settings=size(1, 6, rounds), unadapted=unadapted)
+    shift, rounds = FrontEnd.from_dict(original.front_end).frame_shift, preset.sat_rounds * adaptive
+    full = Triphones(*model_size(frames, shift, preset.max_senones), preset.splits, rounds, preset)
+    mixed = Training(iterations=1, mixtures=4, frames_per_component=preset.frames_per_component)
+    final = partial(final_triphones, unadapted=speech.joined() if adaptive and speech.distorted else None)
     return [
-        *(replace(stage, sharded=False) for stage in monophones),
-        Stage("first triphones", first, 14, passes=8),
-        Stage("second triphones", second, 22, passes=8 + rounds * 3),
-        Stage("final triphones", final, 57, passes=32 if adaptive else 13),
+        Stage("linear segmentation", new_model, original, structure, sharded=False),
+        Stage("monophones", train_bw, few, Training(iterations=5), 4, sharded=False),
+        Stage("monophone mixtures", train_skm, few, mixed, 2, sharded=False),
+        Stage("first triphones", early_triphones, sample, replace(full.smaller(0.5), sat_rounds=0), 14, 8),
+        Stage("second triphones", early_triphones, features, full.smaller(0.75), 22, 8 + 3 * rounds),
+        Stage("final triphones", final, features, full, 57, 32 if adaptive else 13),
     ]
 
 
@@ -169,12 +139,6 @@ def speakers_say_enough(utterances: Sequence[Utterance], lengths: Array) -> bool
     return len(enough) > 1 and 2 * sum(enough) > lengths.sum()
 
 
-def _new(
-    _: None, features: Features, structure: Structure, labels: Labels | None, resources: Resources
-) -> Model:
-    return linear_model(features, structure, labels, resources)
-
-
 def _tied_within_words(model: Model, features: Features, original: Features, resources: Resources) -> Model:
     senones = max(suitable_senones(original.lengths.sum()), 4 * len(model.hmm_set.phones))
     model = expand(model, original, resources=resources)
@@ -188,5 +152,5 @@ def _with_mixtures(model: Model, features: Features, settings: Training, resourc
     return train_bw(model, features, settings, resources=resources)
 
 
-def _pooled(model: Model, share: float, resources: Resources) -> Model:
+def _pooled(model: Model, _: Features, share: float, resources: Resources) -> Model:
     return with_pooled_variances(model, share)

@@ -23,8 +23,8 @@ from hmmkit.automatic.coarse_alignment import (
     coarse_alignments,
     word_runs,
 )
-from hmmkit.automatic.recipes import baum_welch, new_model
-from hmmkit.automatic.stage import run_recipe
+from hmmkit.automatic.recipes import new_model
+from hmmkit.automatic.stage import Stage, run_recipe
 from hmmkit.data.features import Features, features_in_memory
 from hmmkit.data.utterance import Utterance
 from hmmkit.frontend.settings import FrontEnd
@@ -39,6 +39,7 @@ from hmmkit.supervision.training_lexicon import Transcripts
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
+from hmmkit.training.trainer import train_bw
 
 log = logging.getLogger(__name__)
 
@@ -123,9 +124,11 @@ class Segmenter:
         step = math.ceil(sum(cut.end - cut.start for cut in cuts) / self._rate / _MOST)
         speech = features_of(self._features, cuts[::step])
         recipe = [
-            new_model(speech, Structure(lexicon=self._lexicon, variance_floor=0.1)),
-            baum_welch(speech, Training(iterations=6), 6),
-            baum_welch(speech, Training(iterations=2, mixtures=2), 4),
+            Stage(
+                "linear segmentation", new_model, speech, Structure(lexicon=self._lexicon, variance_floor=0.1)
+            ),
+            Stage("Baum-Welch", train_bw, speech, Training(iterations=6), 6),
+            Stage("mixtures", train_bw, speech, Training(iterations=2, mixtures=2), 4),
         ]
         return run_recipe(recipe, self._resources)
 

@@ -82,10 +82,8 @@ def training_speech(
         )
     usable, shortest = staged(how, _usable, features, lexicon, how)
     features = features.take(usable)
-    sentences, encoded = (
-        _are_sentences(features.utterances, lexicon),
-        FrontEnd.from_dict(features.front_end).pretrained,
-    )
+    sentences = _are_sentences(features.utterances, lexicon)
+    encoded = FrontEnd.from_dict(features.front_end).pretrained
     preset = preset_for(sentences=sentences, encoder=encoded, alignment=aligning)
     spans: dict[str, WordSpan] = {}
     if from_audio and not sentences:
@@ -175,9 +173,8 @@ def _extracted(
     else:
         # The headers nearly always foretell the choice that the frames will make, and save a second analysis.
         seconds = np.array([duration_or_zero(utterance) for utterance in speech])
-        triphones = (
-            lexicon is not None and seconds.sum() >= preset_for(sentences=True, encoder=False).context_seconds
-        )
+        enough = preset_for(sentences=True, encoder=False).context_seconds
+        triphones = lexicon is not None and seconds.sum() >= enough
         frames = seconds / load_front_end("sentences").frame_shift
         front_end = _sentence_cepstra(triphones, speakers_say_enough(speech, frames))
     return _featurized(speech, front_end, name, how), negatives, lexicon

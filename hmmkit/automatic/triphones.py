@@ -41,6 +41,12 @@ class Triphones:
     sat_rounds: int
     preset: Preset
 
+    def smaller(self, share: float) -> "Triphones":
+        """With a `share` of the senones, and of each one's Gaussians."""
+        return replace(
+            self, senones=share * self.senones, gaussians=share**2 * self.gaussians, splits=self.splits // 2
+        )
+
 
 def early_triphones(model: Model, features: Features, settings: Triphones, resources: Resources) -> Model:
     """A model with a new LDA and, after any rounds of SAT, the speakers' transforms to it."""

@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hmmkit.automatic.presets import Preset
-from hmmkit.automatic.recipes import new_model, viterbi
-from hmmkit.automatic.stage import run_recipe
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.utterance import Utterance
@@ -18,8 +16,10 @@ from hmmkit.model.clock import Clock
 from hmmkit.parallel import ordered_map
 from hmmkit.recognition.align import align
 from hmmkit.training.init.flat import Structure
+from hmmkit.training.init.linear import linear_model
 from hmmkit.training.runner import Resources
 from hmmkit.training.settings import Training
+from hmmkit.training.trainer import train_skm
 
 ROUGH_STATES = 5  # the fewest that a word gets
 _MAX_STATES = 40
@@ -90,8 +90,8 @@ def _span_durations(features: Features, spans: Mapping[str, WordSpan]) -> dict[s
 
 def _aligned_durations(features: Features, resources: Resources) -> dict[str, list[float]]:
     """The seconds of each word's tokens under a rough model."""
-    start = new_model(features, Structure(states=ROUGH_STATES, variance_floor=0.3))
-    rough = run_recipe([start, viterbi(features, Training(iterations=3), 3)], resources)
+    rough = linear_model(features, Structure(states=ROUGH_STATES, variance_floor=0.3), None, resources)
+    rough = train_skm(rough, features, Training(iterations=3), resources=resources)
     durations: dict[str, list[float]] = {}
     for transcript in align(
         rough, features, levels=("word",), verbatim=True, jobs=resources.jobs

@@ -5,18 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hmmkit.adaptation.map import TAU, Adaptation, map_update
-from hmmkit.adaptation.prior import Prior, read_prior
+from hmmkit.adaptation.map import Adaptation
+from hmmkit.adaptation.prior import Prior, read_prior, seed_prior
 from hmmkit.data.container import container_kind
 from hmmkit.errors import InputError, UsageError
 from hmmkit.formats.load_model import load_model
 from hmmkit.model.model import MapOrigin, Model, ScheduleState
+from hmmkit.model.outputs import OUTPUT_PARAMETERS
 from hmmkit.training.history import settings_facts
 from hmmkit.training.pass_log import PassLog
 from hmmkit.training.schedule import Progress, mixture_sizes
 from hmmkit.training.settings import Training, likelihood_update, split_mixtures, with_floors
 from hmmkit.training.statistics_file import StoredStatistics
-from hmmkit.training.tying.backoff import with_fresh_backoffs
+from hmmkit.training.tying.backoff import with_adapted_backoffs, with_fresh_backoffs
+from hmmkit.training.update import parameters_named, updated
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +58,7 @@ def map_round(
     model: Model, stored: StoredStatistics, settings: Adaptation, prior: Prior | Model | None = None
 ) -> Model:
     """The prior must stay the same in every round: a `Prior`, or else the seed, which at first is `model`."""
-    (model, facts), origin, tau = _begun(model, stored), model.map_origin, settings.tau
+    (model, facts), origin = _begun(model, stored), model.map_origin
     if prior is None and origin and origin.speech == stored.features:
         raise UsageError(
             f"{model.name} is already adapted to this speech, which would now count twice; "
@@ -64,15 +66,17 @@ def map_round(
         )
     source = prior or model
     if isinstance(source, Prior):
-        density, strength = source, dict[str, Any](prior=source.fingerprint)
+        source.check(model, settings.tau, iterating=True)
+        counts, facts = source.counts, {"prior": source.fingerprint} | facts
     elif source.fingerprint in (model.fingerprint, origin and origin.prior):
-        weight, tau = TAU if tau is None else tau, None
-        density = Prior(source.outputs.pseudo_counts(weight), weight * source.transitions, model.fingerprint)
-        strength = {"seed": source.fingerprint, "tau": weight}
+        counts = seed_prior(source, settings.seed_weight)
+        facts |= {"seed": source.fingerprint, "tau": settings.seed_weight}
     else:
         raise InputError(f"{source.name}: is not the seed from which {model.name} was adapted; give that")
-    model = map_update(model, stored.statistics, tau=tau, prior=density, update=settings.update)
-    model = model.after("update", update=list(settings.update), **strength, **facts)
+    chosen = parameters_named(settings.update)
+    model = updated(model.before_changing("outputs"), stored.statistics, chosen, counts)
+    model = with_adapted_backoffs(model) if chosen & OUTPUT_PARAMETERS else model
+    model = model.after("update", update=list(settings.update), **facts)
     return replace(model, map_origin=MapOrigin(source.fingerprint, stored.features))
 
 

@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 _MOST_WORDS = 100_000
+# Version 3 named a model in half precision by the checksum of its widened arrays. Only `english` was one.
+_ENGLISH = "eb40734300022bd48a29eb22d0f5d89eb9d57e4ddd8a741aa3f71d7d8d084886"
+FORMER_FINGERPRINTS = {_ENGLISH: "12443fd600cbd500d411eb3bb514c7ec490448a9c9df60335d37c2240e3b4a6b"}
 
 
 def model_version_4(
@@ -14,7 +17,8 @@ def model_version_4(
     """Version 4 has a default language, and fields for all that version 3 read from its history."""
     history = metadata["history"]
     last = history[-1] if history else {}
-    origin = last.get("prior") or last.get("seed")
+    seed = last.get("command") == "update" and last.get("seed")  # that of `train` is a random seed
+    origin = last.get("prior") or seed
     found = {
         "takes_narrowband": any(step.get("narrowband") for step in history),
         "unpruned_alignment": last.get("source") == "HTK",

@@ -14,6 +14,7 @@ import numpy as np
 
 from hmmkit.data.container import fingerprint, read_container, well_formed, write_container
 from hmmkit.data.features import Features, front_end_difference
+from hmmkit.data.migrations import FORMER_FINGERPRINTS
 from hmmkit.errors import InputError
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
@@ -251,8 +252,7 @@ def read_model(path: str | Path) -> Model:
     with well_formed(path):
         model = Model.from_parts(stored.metadata, tensors, str(path))
     # Statistics and priors name a model by its file, whatever a migration has added since.
-    is_exact = all(tensor.dtype != np.float16 for tensor in stored.tensors.values())
-    return model.known_as(stored.checksum) if is_exact else model
+    return model.known_as(FORMER_FINGERPRINTS.get(stored.checksum, stored.checksum))
 
 
 def _outward_difference(theirs: FrontEnd, ours: FrontEnd) -> str:

@@ -1,11 +1,12 @@
 """Topologies as TOML: by jumps, ergodic, or arc by arc."""
 
-import math
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Literal
 
-from hmmkit.data.config import read_config, unknown_keys
-from hmmkit.errors import InputError, UsageError, refuse
+from msgspec import Meta, Struct, field
+
+from hmmkit.data.config import checked, read_config
+from hmmkit.errors import InputError, UsageError
 from hmmkit.model.topology import (
     MAX_STATES,
     NO_OUTPUT,
@@ -16,20 +17,37 @@ from hmmkit.model.topology import (
     prototype,
 )
 
+_Index = Annotated[int, Meta(ge=0)]
+_Weight = Annotated[float, Meta(gt=0, le=1e100)]
+
+
+class _Arc(Struct, forbid_unknown_fields=True):
+    source: _Index | Literal["entry"] = field(name="from")
+    to: _Index | Literal["exit"]
+    output: str | None = None  # None: that of the state which it enters
+    probability: _Weight = 1.0
+
+
+_SCHEMA = {
+    "jumps": Annotated[list[_Index], Meta(description="a list of whole numbers from 0 up")],
+    "probabilities": Annotated[list[_Weight], Meta(description="a list of positive numbers")],
+    "ergodic": bool,
+    "arcs": Annotated[
+        list[_Arc],
+        Meta(description='a list such as [{ from = "entry", to = 0, output = "a", probability = 0.5 }]'),
+    ],
+}
+
 
 class TopologyFile:
     """A topology by name (see `configs/topologies`) or path, for any number of states that it allows."""
 
     def __init__(self, name: str | Path, encoding: str | None = None) -> None:
-        self.path, self._table = read_config(name, "topologies", encoding)
-        refuse(unknown_keys(self._table, ("jumps", "probabilities", "ergodic", "arcs"), self.path))
+        self.path, table = read_config(name, "topologies", encoding)
+        self._table = checked(table, _SCHEMA, self.path)
         if sum(bool(self._table.get(form)) for form in ("jumps", "ergodic", "arcs")) != 1:
             raise InputError(f"{self.path}: give exactly one of jumps, ergodic and arcs")
-
-    @property
-    def fixed(self) -> bool:
-        """Whether the file itself settles the number of states."""
-        return bool(self._table.get("arcs"))
+        self.fixed = bool(self._table.get("arcs"))  # whether the file itself settles the number of states
 
     def prototype(self, states: int) -> Prototype:
         """The topology with `states` states, unless it is `fixed`."""
@@ -37,53 +55,29 @@ class TopologyFile:
             raise UsageError(f"an HMM has from 1 to {MAX_STATES} states, not {states}")
         try:
             if self.fixed:
-                return self._from_arcs(self._table["arcs"])
+                return _from_arcs(self._table["arcs"])
             return ergodic(states) if self._table.get("ergodic") else self._from_jumps(states)
         except ValueError as error:
             raise InputError(f"{self.path}: not a topology: {error}") from None
 
     def _from_jumps(self, states: int) -> Prototype:
-        jumps = self._table["jumps"]
-        if not isinstance(jumps, list) or not all(map(_is_index, jumps)) or 1 not in jumps:
-            raise ValueError("jumps must be whole numbers from 0 up, 1 among them")
-        weights = self._table.get("probabilities", [1.0] * len(jumps))
-        if not isinstance(weights, list) or len(weights) != len(jumps) or not all(map(_is_weight, weights)):
+        if 1 not in (jumps := self._table["jumps"]):
+            raise ValueError("jumps must have 1 among them")
+        if len(weights := self._table.get("probabilities", [1.0] * len(jumps))) != len(jumps):
             raise ValueError("probabilities must hold a positive number for each jump")
         return left_to_right(states, jumps, weights)
 
-    def _from_arcs(self, arcs: Any) -> Prototype:
-        if not isinstance(arcs, list) or not all(isinstance(arc, dict) for arc in arcs):
-            raise ValueError("arcs must be a list such as [{ from = 0, to = 1 }]")
-        allowed = ("from", "to", "output", "probability")
-        refuse(problem for arc in arcs for problem in unknown_keys(arc, allowed, self.path))
-        for number, arc in enumerate(arcs, 1):
-            source, target = arc.get("from"), arc.get("to")
-            if not (source == "entry" or _is_index(source)) or not (target == "exit" or _is_index(target)):
-                raise ValueError(
-                    f'arc {number} must go from "entry" or a state\'s number to one or to "exit"'
-                )
-            if not _is_weight(arc.get("probability", 1)) or not isinstance(arc.get("output", ""), str):
-                raise ValueError(
-                    f"arc {number} needs a positive probability, and its output's name in quotes"
-                )
-        sources, targets = {arc["from"] for arc in arcs}, {arc["to"] for arc in arcs}
-        if sources ^ targets != {"entry", "exit"}:
-            raise ValueError("the entry, the exit and each state need their arcs, a state both in and out")
-        nodes = {name: node for node, name in enumerate(["entry", *sorted(targets - {"exit"}), "exit"])}
-        # An arc that names no output emits that of the state which it enters.
-        names = [arc.get("output", "" if arc["to"] == "exit" else arc["to"]) for arc in arcs]
-        by_target = sorted(range(len(arcs)), key=lambda index: nodes[arcs[index]["to"]])
-        order = list(dict.fromkeys(names[index] for index in by_target if names[index] != ""))
-        transitions = [
-            Transition(nodes[arc["from"]], nodes[arc["to"]], NO_OUTPUT if name == "" else order.index(name))
-            for arc, name in zip(arcs, names, strict=True)
-        ]
-        return prototype(transitions, [arc.get("probability", 1.0) for arc in arcs])
 
-
-def _is_index(value: Any) -> bool:
-    return type(value) is int and value >= 0
-
-
-def _is_weight(value: Any) -> bool:
-    return type(value) in (int, float) and math.isfinite(value) and value > 0
+def _from_arcs(arcs: list[_Arc]) -> Prototype:
+    sources, targets = {arc.source for arc in arcs}, {arc.to for arc in arcs}
+    if sources ^ targets != {"entry", "exit"}:
+        raise ValueError("the entry, the exit and each state need their arcs, a state both in and out")
+    nodes = {name: node for node, name in enumerate(["entry", *sorted(targets - {"exit"}), "exit"])}
+    names = [("" if arc.to == "exit" else arc.to) if arc.output is None else arc.output for arc in arcs]
+    by_target = sorted(range(len(arcs)), key=lambda index: nodes[arcs[index].to])
+    order = list(dict.fromkeys(names[index] for index in by_target if names[index] != ""))
+    transitions = [
+        Transition(nodes[arc.source], nodes[arc.to], NO_OUTPUT if name == "" else order.index(name))
+        for arc, name in zip(arcs, names, strict=True)
+    ]
+    return prototype(transitions, [arc.probability for arc in arcs])

@@ -12,10 +12,8 @@ from dataclasses import replace
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from hmmkit.automatic.transcripts import Words
-
 import hmmkit
-from hmmkit.automatic.preparation import prepared_utterances
+from hmmkit.automatic.preparation import Words, prepared_utterances
 from hmmkit.automatic.presets import preset_for
 from hmmkit.automatic.recipes import TrainingSet, recipe_for
 from hmmkit.automatic.stage import run_recipe

@@ -7,7 +7,7 @@ from scipy import stats
 
 from hmmkit import decode
 from hmmkit.adaptation.incremental import earlier_statistics, statistics_to_keep
-from hmmkit.adaptation.map import Adaptation, Adapter, map_update, train_map
+from hmmkit.adaptation.map import Adaptation, Adapter, train_map
 from hmmkit.adaptation.prior import Prior, log_density, seed_prior
 from hmmkit.adaptation.unsupervised import PseudoLabelling, pseudo_labelled
 from hmmkit.errors import InputError, UsageError
@@ -19,6 +19,7 @@ from hmmkit.training.settings import Training
 from hmmkit.training.statistics import Statistics, expected_counts
 from hmmkit.training.trainer import train_bw, train_skm
 from hmmkit.training.tying.semicontinuous import semicontinuous
+from hmmkit.training.update import parameters_named, updated
 from tests import toy
 
 ALL = ("all",)
@@ -32,6 +33,12 @@ def moved(model, offset):
 def speech(rng, model, count):
     words = [sorted(model.lexicon.entries)[index % len(model.lexicon.entries)] for index in range(count)]
     return toy.features_of([toy.sample(rng, model, [word]) for word in words], words)
+
+
+def map_update(seed, statistics, *, tau=3.0, prior=None, update=("means", "weights")):
+    return updated(
+        seed, statistics, parameters_named(update), prior.counts if prior else seed_prior(seed, tau)
+    )
 
 
 def parameters(model):

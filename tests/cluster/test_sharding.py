@@ -88,16 +88,12 @@ def test_map_keeps_its_seed_over_rounds(run, shards):
 
 
 def test_map_under_an_estimated_prior(run, shards):
-    from hmmkit.adaptation.map import map_update
-    from hmmkit.adaptation.prior import read_prior
-
     run("prior", "0.hmm", "all.feats", "--by", "speaker", "-o", "s.prior")
     for before, after in ("01", "12"):
         files = shards("accumulate", f"{before}.hmm", "all.feats", "--where", "speaker=s1")
         run("update", f"{before}.hmm", *files, "--prior", "s.prior", "-o", f"{after}.hmm")
-    run("accumulate", "1.hmm", "all.feats", "--where", "speaker=s1", "-o", "whole.stats")
-    counts = read_statistics("whole.stats").statistics
-    map_update(read_model("1.hmm"), counts, prior=read_prior("s.prior")).save("local.hmm")
+    speech = ("all.feats", "--where", "speaker=s1")
+    run("train-map", "0.hmm", *speech, "--prior", "s.prior", "--iterations", 2, "-o", "local.hmm")
     assert_same_model("2.hmm", "local.hmm")
 
 
@@ -214,7 +210,7 @@ def test_a_long_corpus_is_counted_in_stretches(run, monkeypatch):
     monkeypatch.setattr(runner, "KEPT_FRAMES", 1000)
     monkeypatch.setattr(runner, "PART_FRAMES", 1000)
     monkeypatch.setattr(
-        runner, "Aligner", lambda m, f, *a, **k: sizes.append(f.lengths.sum()) or aligner(m, f, *a, **k)
+        runner, "Aligner", lambda own, **k: sizes.append(own.features.lengths.sum()) or aligner(own, **k)
     )
     run("train-bw", "0.hmm", "all.feats", "--iterations", 2, "-o", "1.hmm")
     assert np.max(sizes) < 1200

@@ -6,7 +6,8 @@ import pytest
 
 import hmmkit
 from hmmkit.data.container import read_container, write_container
-from hmmkit.model.model import VERSION
+from hmmkit.formats.built_in import ENGLISH_FILE
+from hmmkit.model.model import VERSION, MapOrigin, ScheduleState, read_model
 from tests import toy
 
 RELEASED = Path(__file__).parents[1] / "released"
@@ -43,6 +44,55 @@ def test_impossible_parameters_are_refused_by_name(tmp_path, name, value):
     write_container(tmp_path / "bad.hmm", "model", 1, stored.metadata, stored.tensors | {name: tensor})
     with pytest.raises(hmmkit.InputError, match=r"bad\.hmm"):
         hmmkit.load_model(tmp_path / "bad.hmm")
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "outlasts_a_step"),
+    [
+        ("takes_narrowband", True, True),
+        ("insertion_penalty", 0.0, True),
+        ("corrective_counts", np.ones((2, 3)), True),
+        ("unpruned_alignment", True, False),
+        ("schedule", ScheduleState([2, 4], [{"components": 1}]), False),
+        ("map_origin", MapOrigin("seed", "speech"), False),
+        ("speaker_transforms", {"anna.b": np.eye(2, 3), "\tu1": np.ones((2, 3))}, False),
+    ],
+)
+def test_an_optional_part_is_stored_and_lasts_as_it_says(tmp_path, name, value, outlasts_a_step):
+    plain = hmmkit.load_model(RELEASED / "model-v1-gaussian.hmm")
+    replace(plain, **{name: value}).save(tmp_path / "m.hmm")
+    model = hmmkit.load_model(tmp_path / "m.hmm")
+    np.testing.assert_equal(getattr(model, name), value)
+    np.testing.assert_equal(
+        getattr(model.after("step"), name), value if outlasts_a_step else getattr(plain, name)
+    )
+
+
+@pytest.mark.parametrize(
+    ("step", "name", "value"),
+    [
+        ({"narrowband": True}, "takes_narrowband", True),
+        ({"source": "HTK"}, "unpruned_alignment", True),
+        ({"sizes_left": [2, 4], "curve": []}, "schedule", ([2, 4], [])),
+        ({"seed": "abc", "features": "def"}, "map_origin", ("abc", "def")),
+        ({"prior": "abc", "features": "def"}, "map_origin", ("abc", "def")),
+        ({"command": "train", "seed": 7, "features": "def"}, "map_origin", None),
+    ],
+)
+def test_only_an_older_file_s_history_decides_anything(tmp_path, step, name, value):
+    stored = read_container(RELEASED / "model-v3-boundaries.hmm", "model", 3)
+    metadata = stored.metadata | {"history": [{"command": "update"} | step]}
+    for version in (3, VERSION):
+        write_container(tmp_path / f"{version}.hmm", "model", version, metadata, stored.tensors)
+    old, new = (hmmkit.load_model(tmp_path / f"{version}.hmm") for version in (3, VERSION))
+    assert getattr(old, name) == value and not getattr(new, name)
+    assert old.fingerprint == new.fingerprint
+
+
+def test_a_released_model_keeps_the_name_that_statistics_know_it_by():
+    assert read_model(ENGLISH_FILE).fingerprint.startswith("12443fd600cbd500")
+    for path in RELEASED.glob("model-v*.hmm"):
+        assert read_model(path).fingerprint.encode() in path.read_bytes()
 
 
 def test_features_of_another_front_end_are_refused_by_name():

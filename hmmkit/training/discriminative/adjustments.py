@@ -1,7 +1,10 @@
 """One pass of corrective training: signed counts for the tokens that were wrong, or nearly so."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from hmmkit.failures import Failure
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Occupancy
 from hmmkit.model.projection import Speakers
@@ -9,9 +12,8 @@ from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.competitors import Rescorer
 from hmmkit.training.discriminative.aligned_competitors import recognition_counts
 from hmmkit.training.discriminative.settings import Correction
-from hmmkit.training.discriminative.tallies import Tally
-from hmmkit.training.discriminative.tokens import tokens_of
-from hmmkit.training.statistics import Statistics
+from hmmkit.training.discriminative.tokens import outcome_of, tokens_of
+from hmmkit.training.statistics import Outcome, Statistics, batch_pass
 
 
 def gamma(margin: float, delta: float, beta: float) -> float:
@@ -41,15 +43,15 @@ def corrective_counts(
     tokens, outputs = tokens_of(aligner, model, settings), model.outputs
     starting = counting and model.corrective_counts is None and settings.counts == "speech"
 
-    def work(batch: Batch) -> tuple[Tally, Any]:
-        rescorer, tally = (
-            Rescorer(model, aligner.observations(model, batch), summing=settings.summing),
-            Tally(),
-        )
-        for competitors in tally.successes(tokens.of(rescorer, batch)):
+    def work(batch: Batch) -> tuple[list[Outcome], Any]:
+        rescorer, outcomes = Rescorer(model, aligner.observations(model, batch), summing=settings.summing), []
+        for token, competitors in tokens.of(rescorer, batch):
+            if isinstance(competitors, Failure):
+                outcomes.append(Outcome(token, competitors))
+                continue
             delta = settings.delta * abs(competitors.likelihood)
             weights = [gamma(margin, delta, settings.beta) for margin in competitors.margins()]
-            tally.note(competitors, sum(weight > 0 for weight in weights))
+            outcomes.append(outcome_of(competitors, sum(weight > 0 for weight in weights)))
             if counting and any(weights):
                 rescorer.count(competitors.reference.graph, competitors.token, sum(weights))
                 for competitor, weight in zip(competitors.hypotheses, weights, strict=True):
@@ -58,10 +60,7 @@ def corrective_counts(
         if starting:
             for supervision in batch.supervisions:
                 aligner.count(rescorer.search, supervision, summing=settings.summing)
-        return tally, outputs.share(rescorer.observations, Occupancy(*rescorer.search.counts()[0]))
+        return outcomes, outputs.share(rescorer.observations, Occupancy(*rescorer.search.counts()[0]))
 
-    sums, total = outputs.zero_sums(), Tally()
-    for tally, shares in aligner.map_batches(work, "correcting"):
-        outputs.add(sums, shares)
-        total.add(tally)
-    return total.statistics(aligner, model, sums)
+    sums = outputs.zero_sums()
+    return replace(batch_pass(aligner, model, work, partial(outputs.add, sums), "correcting"), sums=sums)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hmmkit.failures import Failure
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.model.projection import Speakers
@@ -18,9 +19,8 @@ from hmmkit.search._lattice import cell_scores
 from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.competitors import Competitors, Rescorer
 from hmmkit.training.discriminative.settings import Correction
-from hmmkit.training.discriminative.tallies import Tally
-from hmmkit.training.discriminative.tokens import kept_competitors, tokens_of
-from hmmkit.training.statistics import Statistics
+from hmmkit.training.discriminative.tokens import kept_competitors, outcome_of, tokens_of
+from hmmkit.training.statistics import Outcome, Statistics, batch_pass
 
 MARGIN = 2.0  # language weights; within it a sentence is barely right
 _ROUNDING = 1e-3  # in a margin that is scored again
@@ -38,28 +38,30 @@ def recognition_counts(
     The sums also hold `opposed` [senones]: the frames that count against each senone. With `keeping`,
     `local` holds the competitors' tables by id, for `adaptation_counts`.
     """
-    tokens, limit, total = tokens_of(aligner, model, settings), _limit(model, settings), Tally()
+    tokens, limit, total = tokens_of(aligner, model, settings), _limit(model, settings), _Sums(model)
     tables: dict[str, Array] = {}
 
-    def work(batch: Batch) -> tuple[Tally, dict[str, Array], Any]:
+    def work(batch: Batch) -> tuple[list[Outcome], tuple[dict[str, Array], Any]]:
         rescorer = Rescorer(model, aligner.observations(model, batch), summing=settings.summing)
-        tally, found = Tally(), defaultdict(list)
-        for competitors in tally.successes(tokens.of(rescorer, batch)):
+        outcomes, found = [], defaultdict(list)
+        for token, competitors in tokens.of(rescorer, batch):
+            if isinstance(competitors, Failure):
+                outcomes.append(Outcome(token, competitors))
+                continue
             close = sum(margin <= limit for margin in competitors.margins()[: settings.nbest or 1])
-            tally.note(competitors, close)
+            outcomes.append(outcome_of(competitors, close))
             if counting and close:
                 index = competitors.token.utterance
                 table = _table(rescorer, competitors, kept_competitors(settings))
                 found[aligner.features.utterances[index].id].append(table - _shift(batch, index))
         own = {name: np.concatenate(parts) for name, parts in found.items()}
-        return tally, own, _shares(aligner, model, batch, own, settings)
+        return outcomes, (own, _shares(aligner, model, batch, own, settings))
 
-    shares = _Sums(model)
-    for tally, own, counted in aligner.map_batches(work, "correcting"):
-        total.add(tally)
-        shares.add(counted)
-        tables |= own if keeping else {}
-    return replace(total.statistics(aligner, model, shares.sums), local=tables)
+    def add(counted: tuple[dict[str, Array], Any]) -> None:
+        tables.update(counted[0] if keeping else {})
+        total.add(counted[1])
+
+    return replace(batch_pass(aligner, model, work, add, "correcting"), sums=total.sums, local=tables)
 
 
 def adaptation_counts(

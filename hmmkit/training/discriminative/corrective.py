@@ -12,7 +12,6 @@ from hmmkit.training.discriminative.adjustments import corrective_counts
 from hmmkit.training.discriminative.aligned_competitors import adaptation_counts
 from hmmkit.training.discriminative.criterion import Criterion, Point
 from hmmkit.training.discriminative.settings import Correction
-from hmmkit.training.discriminative.tallies import TALLIES
 from hmmkit.training.statistics import Statistics
 
 
@@ -20,6 +19,7 @@ class Corrective(Criterion):
     """The errors and near misses among tokens."""
 
     title = "correcting"
+    summary = "{errors} errors in {tokens} tokens, {adjustments} adjustments"
     nothing_to_do = "has nothing but silence to correct; check the labels and --rivals"
 
     def count(self, model: Model, corpus: int, speakers: Speakers, *, counting: bool) -> Statistics:
@@ -27,10 +27,6 @@ class Corrective(Criterion):
         return self.runners[corpus].statistics(
             corrective_counts, model, settings=self.settings, speakers=speakers, **options
         )
-
-    def measured(self, statistics: Statistics, first: Statistics) -> tuple[Point, str]:
-        point = {name: statistics.tallies[name] for name in TALLIES}
-        return point, "{errors} errors in {tokens} tokens, {adjustments} adjustments".format(**point)
 
     def rank(self, point: Point) -> tuple[float, ...]:
         return point["errors"], point["adjustments"]

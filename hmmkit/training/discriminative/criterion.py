@@ -26,6 +26,7 @@ class Criterion(ABC):
     """What a method measures and how it updates. A second runner is of a development set."""
 
     title: ClassVar[str]
+    summary: ClassVar[str]  # of a point, for the log
     nothing_to_do: ClassVar[str]  # the message for a corpus with no tokens
 
     settings: Correction
@@ -35,9 +36,9 @@ class Criterion(ABC):
     def count(self, model: Model, corpus: int, speakers: Speakers, *, counting: bool) -> Statistics:
         """One pass, which tallies `tokens` and `errors`. It needs sums only if it is `counting`."""
 
-    @abstractmethod
-    def measured(self, statistics: Statistics, first: Statistics) -> tuple[Point, str]:
-        """The training set's figures, and the same in words. `first` are those of iteration 0."""
+    def figures(self, statistics: Statistics, first: Statistics) -> Point:
+        """Any beside the training set's tallies. `first` are the statistics of iteration 0."""
+        return {}
 
     @abstractmethod
     def rank(self, point: Point) -> tuple[float, ...]:
@@ -54,13 +55,15 @@ class Criterion(ABC):
             statistics = self._checked(model, 0, speakers[0], counting=iteration < last)
             if not iteration:
                 first = statistics
-            point, text = self.measured(statistics, first)
+            point: Point = {"iteration": iteration, **statistics.tallies}
+            development = ""
             if self.runners[1:]:
                 tallies = self._checked(model, 1, speakers[1], counting=False).tallies
                 point |= {"dev_tokens": tallies["tokens"], "dev_errors": tallies["errors"]}
-                text += f"; {tallies['errors']} development errors in {tallies['tokens']}"
-            curve.append({"iteration": iteration} | point | {"log_likelihood": statistics.per_frame})
-            log.info(f"iteration {iteration}: {text}; {statistics}")
+                development = f"; {tallies['errors']} development errors in {tallies['tokens']}"
+            point |= self.figures(statistics, first) | {"log_likelihood": statistics.per_frame}
+            curve.append(point)
+            log.info(f"iteration {iteration}: {self.summary.format(**point)}{development}; {statistics}")
             new, best = ((each.get("dev_errors", 0), *self.rank(each)) for each in (point, curve[kept]))
             if settings.keep == "last" or new < best:
                 kept, kept_model = iteration, model

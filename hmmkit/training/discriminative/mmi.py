@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hmmkit.failures import Failure, messages
+from hmmkit.failures import Failure
 from hmmkit.language.building import spoken_sentences
 from hmmkit.language.estimation import estimate_ngram
 from hmmkit.language.ngram import MARKS
@@ -23,7 +23,7 @@ from hmmkit.training.discriminative.extended_baum_welch import extended_baum_wel
 from hmmkit.training.discriminative.settings import Correction
 from hmmkit.training.discriminative.training_lattices import AlignedLattice, TrainingLattices
 from hmmkit.training.runner import Runner
-from hmmkit.training.statistics import Statistics
+from hmmkit.training.statistics import Outcome, Statistics, batch_pass
 
 KAPPA = 0.5  # over the language model weight; flatter posteriors than decoding's generalise better
 _SIDES = {"numerator": 1, "denominator": -1}
@@ -35,6 +35,7 @@ class Mmi(Criterion):
     """Each corpus has its `lattices`, which serve every set of outputs."""
 
     title = "MMI"
+    summary = "{errors} errors in {tokens} words; objective up {gain:.5f} a frame"
     nothing_to_do = "has no words to train on; --method mmi needs transcripts"
 
     lattices: list[TrainingLattices]
@@ -52,10 +53,9 @@ class Mmi(Criterion):
             mmi_counts, model, lattices=self.lattices[corpus], speakers=speakers, counting=counting
         )
 
-    def measured(self, statistics: Statistics, first: Statistics) -> tuple[Point, str]:
+    def figures(self, statistics: Statistics, first: Statistics) -> Point:
         now, start = (float(each.sums["objective"][0]) / each.frames for each in (statistics, first))
-        point = {**statistics.tallies, "gain": now - start}
-        return point, "{errors} errors in {tokens} words; objective up {gain:.5f} a frame".format(**point)
+        return {"gain": now - start}
 
     def rank(self, point: Point) -> tuple[float, ...]:
         return (-point["gain"],)
@@ -86,29 +86,22 @@ def mmi_counts(
 ) -> Statistics:
     """The `numerator` and `denominator` sums, less what they share at each frame; and the `objective`."""
     lattices = aligner.kept.setdefault(lattices.fingerprint, lattices)
-    aligner.speakers, outputs, utterances = speakers, model.outputs, aligner.features.utterances
+    aligner.speakers, outputs = speakers, model.outputs
     scale, boost = KAPPA / max(1.0, lattices.decoder.lm_weight), lattices.settings.boost
-    nothing = Statistics({"objective": np.zeros(1)}, np.zeros(len(model.transitions)))
+    sums, objective = {side: outputs.zero_sums() for side in _SIDES if counting}, np.zeros(1)
 
-    def work(batch: Batch) -> tuple[Statistics, dict[str, Any]]:
+    def work(batch: Batch) -> tuple[list[Outcome], tuple[float, dict[str, Any]]]:
         observations = aligner.observations(model, batch)
-        scorer, total, used, cells = outputs.scorer(observations), nothing, set(), []
+        scorer, total, outcomes, cells, shares = outputs.scorer(observations), 0.0, [], [], {}
         for supervision, lattice in lattices.of(aligner, batch):
             if isinstance(lattice, Failure):
-                total += replace(nothing, skipped={utterances[supervision.utterance].id: lattice.message})
+                outcomes.append(Outcome(supervision, lattice))
                 continue
             scores = lattice.cell_scores(scorer)
-            objective, net, errors = boosted_mmi(lattice, scores, scale, boost)
-            total += Statistics(
-                {"objective": np.array([objective])},
-                nothing.transitions,
-                float(scores[lattice.reference].sum()),
-                len(lattice.reference),
-                tallies={"tokens": len(lattice.said), "errors": errors},
-            )
-            used.add(supervision.utterance)
+            value, net, errors = boosted_mmi(lattice, scores, scale, boost)
+            tallies, total = {"tokens": len(lattice.said), "errors": errors}, total + value
+            outcomes.append(Outcome(supervision, float(scores[lattice.reference].sum()), tallies))
             cells.append((lattice.frames, lattice.senones, net))
-        shares = {}
         if counting and cells:
             frames, senones, net = map(np.concatenate, zip(*cells, strict=True))
             for side, sign in _SIDES.items():
@@ -116,17 +109,16 @@ def mmi_counts(
                 shares[side] = outputs.share(
                     observations, Occupancy(frames[own], senones[own], sign * net[own])
                 )
-        return replace(total, utterances=len(used)), shares
+        return outcomes, (total, shares)
 
-    total = replace(nothing, skipped=messages(aligner.skipped))
-    sums = {side: outputs.zero_sums() for side in _SIDES if counting}
-    for part, shares in aligner.map_batches(work, "MMI"):
-        total += part
-        for side, own in shares.items():
-            outputs.add(sums[side], own)
-    for side, own in sums.items():
-        total = replace(total, sums=total.sums | prefixed(side, own))
-    return total
+    def add(counted: tuple[float, dict[str, Any]]) -> None:
+        objective[0] += counted[0]
+        for side, shares in counted[1].items():
+            outputs.add(sums[side], shares)
+
+    statistics = batch_pass(aligner, model, work, add, "MMI")
+    both = {name: value for side, own in sums.items() for name, value in prefixed(side, own).items()}
+    return replace(statistics, sums={"objective": objective} | both)
 
 
 def boosted_mmi(

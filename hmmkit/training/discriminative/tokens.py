@@ -10,6 +10,7 @@ from hmmkit.search.decoder import Decoder, Decoding
 from hmmkit.search.pruning import default_beam
 from hmmkit.supervision.supervision_set import Supervision
 from hmmkit.training.discriminative.settings import Correction
+from hmmkit.training.statistics import Outcome
 
 SMALL_VOCABULARY = 30  # words; among so few, every other word is a competitor
 NBEST = 5
@@ -50,6 +51,12 @@ class Tokens:
 
     def _is_string(self, words: tuple[str, ...]) -> bool:
         return self.settings.has_task or len(words) > 1
+
+
+def outcome_of(competitors: Competitors, adjustments: int) -> Outcome:
+    ahead = sum(margin <= 0 for margin in competitors.margins())
+    tallies = {"tokens": 1, "errors": int(ahead > 0), "rivals_ahead": ahead, "adjustments": adjustments}
+    return Outcome(competitors.token, competitors.likelihood, tallies)
 
 
 def tokens_of(aligner: Aligner, model: Model, settings: Correction) -> Tokens:

@@ -1,7 +1,7 @@
 """A new model's structure, with every senone alike: the start of all training."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,6 @@ from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.silence import ESCAPED_SILENCE, SILENCE
-from hmmkit.model.clock import Clock
 from hmmkit.model.gaussian import GaussianMixtures
 from hmmkit.model.hmm_set import Context, Hmm, HmmSet, monophone
 from hmmkit.model.model import Model
@@ -30,7 +29,7 @@ if TYPE_CHECKING:
 
 
 WORD_STATES, PHONE_STATES = 8, 3
-ENCODER_WORD_STATES, ENCODER_PHONE_STATES = 6, 2  # its frames are twice as long
+_ENCODER_STATES = 6, 2  # for words and for phones; its frames are twice as long
 _ENCODER_DIMENSION = 96
 _ENCODER_FLOORS = 0.8, 0.2  # for words and for phones
 
@@ -79,12 +78,9 @@ def flat_model(
     if shapes.fixed and structure.states is not None:
         raise UsageError(f"{shapes.path} lists its own states: leave out --states")
     encoded, of_phones = front_end.pretrained, structure.lexicon is not None
-    usual = ((ENCODER_WORD_STATES, ENCODER_PHONE_STATES) if encoded else (WORD_STATES, PHONE_STATES))[
-        of_phones
-    ]
-    states = (
-        structure.states if isinstance(structure.states, Mapping) else dict.fromkeys(phones, structure.states)
-    )
+    usual = (_ENCODER_STATES if encoded else (WORD_STATES, PHONE_STATES))[of_phones]
+    given = structure.states
+    states = given if isinstance(given, Mapping) else dict.fromkeys(phones, given)
     prototypes = {phone: shapes.prototype(states.get(phone) or usual) for phone in sorted(phones - {silence})}
     if silence is not None:
         prototypes[silence] = TopologyFile("silence").prototype(1)
@@ -102,8 +98,17 @@ def flat_model(
         outputs = _flat_outputs(features, structure.codebook, hmm_set.senones)
     outputs = outputs.with_floors(variance=structure.variance_floor, probability=structure.probability_floor)
     lexicon = pronounceable(lexicon, hmm_set.phones)
-    model = Model(front_end, lexicon, hmm_set, transitions, outputs, np.zeros(outputs.senones))
-    return replace(model, projection=projection, time_offset=Clock.centred(front_end).offset)
+    occupancy, offset = np.zeros(outputs.senones), front_end.frame_offset
+    return Model(
+        front_end,
+        lexicon,
+        hmm_set,
+        transitions,
+        outputs,
+        occupancy,
+        projection=projection,
+        time_offset=offset,
+    )
 
 
 def hmm_set_of(prototypes: Mapping[str, Prototype], silence: str | None) -> tuple[HmmSet, Array]:

@@ -19,9 +19,9 @@ from hmmkit.training.fixed_alignment import FixedAlignment
 from hmmkit.training.history import settings_facts
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.settings import Training, likelihood_update, with_floors
-from hmmkit.training.statistics import Statistics
+from hmmkit.training.statistics import Statistics, aligned_pass
 from hmmkit.training.transforms.mllt import FullMoments, diagonal_likelihood, estimate_mllt
-from hmmkit.training.transforms.senone_alignment import senone_weights, viterbi_pass
+from hmmkit.training.transforms.senone_alignment import senone_weights
 
 log = logging.getLogger(__name__)
 
@@ -163,7 +163,7 @@ def _class_moments(
         second[:] += products
 
     sums = {"count": count, "first": first, "second": second}
-    return replace(viterbi_pass(aligner, model, share, add), sums=sums)
+    return replace(aligned_pass(aligner, model, share, add), sums=sums)
 
 
 def _full_moments(aligner: Aligner, model: Model, *, projection: Projection, mixed: bool) -> Statistics:
@@ -180,7 +180,7 @@ def _full_moments(aligner: Aligner, model: Model, *, projection: Projection, mix
             return ComponentShares(data, *alignment.occupancy)
         return mixtures.share(alignment.observations, alignment.occupancy)._replace(data=data)
 
-    return replace(viterbi_pass(aligner, model, share, moments.add), sums=vars(moments))
+    return replace(aligned_pass(aligner, model, share, moments.add), sums=vars(moments))
 
 
 def _starting_gaussians(

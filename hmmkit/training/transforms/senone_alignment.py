@@ -1,7 +1,5 @@
 """Viterbi alignments, in the forms that the estimation of transforms needs."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from hmmkit.data.features import Features
@@ -10,7 +8,7 @@ from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.search.aligner import Aligner, Alignment, Batch
 from hmmkit.training.runner import Part, Resources, Runner
-from hmmkit.training.statistics import Shares, Statistics, aligned_pass
+from hmmkit.training.statistics import Statistics, aligned_pass
 
 
 def senone_weights(model: Model, silence_weight: float) -> Array:
@@ -18,16 +16,6 @@ def senone_weights(model: Model, silence_weight: float) -> Array:
     weights = np.ones(model.outputs.senones)
     weights[model.hmm_set.senones_of(model.hmm_set.pauses)] = silence_weight
     return weights
-
-
-def viterbi_pass(
-    aligner: Aligner,
-    model: Model,
-    share: Callable[[Batch, Alignment], Shares],
-    add: Callable[[Shares], None],
-) -> Statistics:
-    """An `aligned_pass` along each supervision's best path."""
-    return aligned_pass(aligner, model, lambda batch: aligner.align(model, batch, summing=False), share, add)
 
 
 def aligned_senones(aligner: Aligner, model: Model) -> tuple[dict[int, Array], Statistics]:
@@ -39,7 +27,7 @@ def aligned_senones(aligner: Aligner, model: Model) -> tuple[dict[int, Array], S
         senones[alignment.occupancy.frames] = alignment.occupancy.senones
         return {index: senones[start : start + lengths[index]] for index, start in batch.offsets.items()}
 
-    return found, viterbi_pass(aligner, model, share, found.update)
+    return found, aligned_pass(aligner, model, share, found.update)
 
 
 def aligned_utterances(
