@@ -94,22 +94,21 @@ class SpeechFiles:
         return features_in_memory(chosen, (found for _, found in items), front_end.to_dict(), name=self._name)
 
     def _extracted(self, model: Model, jobs: int | None, scheduler: str | None) -> Features:
-        from hmmkit.frontend.extraction import resolve_rate, selected, stream_features, with_origin
+        from hmmkit.frontend.extraction import Featurizer, selected, with_origin
 
         if not model.front_end.reads_audio:
             raise InputError(
                 f"{model.name}: does not say how its features were made, so it cannot take audio; give it "
                 f"features or, for an MMF, a front end: hmmkit convert {model.name} -c hcopy.cfg -o MODEL.hmm"
             )
-        corpus, narrowband = self._corpus, model.takes_narrowband
-        chosen, shard = selected(corpus, self.where, self.shard, self.whole_speakers)
-        front_end = resolve_rate(model.front_end, corpus)
-        stream = stream_features(
-            chosen, front_end, jobs=jobs, scheduler=scheduler, corpus=corpus, narrowband=narrowband
-        )
+        chosen, shard = selected(self._corpus, self.where, self.shard, self.whole_speakers)
+        featurizer = Featurizer(self._corpus, model.front_end, jobs=jobs, scheduler=scheduler)
+        stream = featurizer.stream(chosen, narrowband=model.takes_narrowband)
         # As with an archive, the step that skips an utterance lists it.
         arrays = (with_origin(found, each) if isinstance(found, Failure) else found for each, found in stream)
-        return features_in_memory(chosen, arrays, front_end.to_dict(), name=self._name, shard=shard)
+        return features_in_memory(
+            chosen, arrays, featurizer.front_end.to_dict(), name=self._name, shard=shard
+        )
 
     def _cut(self, features: Features) -> Features:
         if (shard := self.shard) is None:

@@ -13,7 +13,7 @@ import hmmkit
 from hmmkit.data import scratch
 from hmmkit.data.features import features_in_memory
 from hmmkit.data.scratch import concatenated, release, row_blocks, row_mean, scratch_array
-from hmmkit.frontend.extraction import featurize_to_file
+from hmmkit.frontend.extraction import Featurizer
 from hmmkit.model.projection import BLOCK_FRAMES, Projection, spliced
 from hmmkit.training.detection.background_model import sample_of
 from tests.tiny_whisper import chirp, write_encoder
@@ -90,7 +90,7 @@ def test_temporary_files_change_no_feature(tmp_path, request):
     corpus = [hmmkit.Utterance("a", tmp_path / "loud.wav")]
     expected = hmmkit.featurize(corpus, front_end).frames(0)
     request.getfixturevalue("small_limits")
-    featurize_to_file(corpus, front_end, tmp_path / "a.feats")
+    Featurizer(corpus, front_end).save(tmp_path / "a.feats")
     found = hmmkit.load_features(tmp_path / "a.feats").frames(0)
     assert len(found) == 50 * 70 * 16000 // 22050
     np.testing.assert_allclose(found, expected, atol=1e-5)
@@ -104,7 +104,7 @@ def test_the_encoders_peak_memory_does_not_grow_with_the_recording(tmp_path, mon
         soundfile.write(tmp_path / "long.wav", np.tile(chirp(1), 120 * minutes), 32000)
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
         before = megabytes("VmRSS")
-        featurize_to_file([hmmkit.Utterance("a", tmp_path / "long.wav")], front_end, tmp_path / "a.feats")
+        Featurizer([hmmkit.Utterance("a", tmp_path / "long.wav")], front_end).save(tmp_path / "a.feats")
         return megabytes("VmHWM") - before
 
     shorter = peak(3)
