@@ -109,6 +109,15 @@ def test_an_unknown_word_is_guessed_unless_strict(run):
     assert "'zwein' has no pronunciation" in run("decode", "phrases.hmm", *call[2:], code=1).stderr
 
 
+def test_an_unknown_keyword_is_guessed_unless_strict(run):
+    model, speech = hmmkit.load_model("german.hmm"), hmmkit.load_utterances("new.tsv")
+    assert hmmkit.spot(model, speech, words=["zwein"]).keywords == ("zwein",)
+    with pytest.raises(hmmkit.InputError, match="has no word 'zwein'"):
+        hmmkit.spot(model, speech, words=["zwein"], strict=True)
+    call = ("spot", "german.hmm", "--words", "zwein", "--stream", "--strict")
+    assert "has no word 'zwein'" in run(*call, code=1, input=bytes(1600)).stderr
+
+
 @pytest.mark.parametrize("threshold", [0.05, 0.3, 0.5, 0.7, 0.9, 0.99])
 def test_a_grammar_gives_a_whole_sentence_or_nothing(heard, threshold):
     sentences = ["eins zwei drei", "drei zwei eins eins"]
