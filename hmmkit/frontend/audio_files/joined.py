@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from hmmkit.frontend.audio_files.chunks import DataChunk
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
-from hmmkit.frontend.audio_files.signatures import ID3, ID3V1_BYTES, after_tags
+from hmmkit.frontend.audio_files.signatures import ID3, ID3V1_BYTES, after_tags, format_of_bytes
 
 XING = rb"\xff[\xe2-\xfb].{4}\0{7,32}(?:Xing|Info)"  # the frame that states an MP3's length
 _BEGINNINGS = {
@@ -13,6 +13,7 @@ _BEGINNINGS = {
     "ogg": rb"OggS\0\x02",
     "mp3": rb"%b|%b|TAG(?=.{%d}\xff[\xe2-\xfb])" % (ID3, XING, ID3V1_BYTES - 3),
 }
+_MOST_PADDING, _MOST_JUNK = 1 << 20, 1 << 12  # bytes: in all, and that are not zeros
 _MULTIPLEXED = re.compile(rb"OggS.{,128}?OggS\0\x02", re.DOTALL)  # streams that play together, as in a video
 
 
@@ -33,4 +34,12 @@ def _split(data: FileBytes, beginning: bytes, search_from: int) -> list[range]:
         if at > start:
             parts.append(range(start, at))
             start = after_tags(data, at + ID3V1_BYTES * (data.at(at, 3) == b"TAG"))
-    return [*parts, range(start, data.size)] if parts and start < data.size else parts
+    if not parts:
+        return []
+    return [part for part in (*parts, range(start, data.size)) if not _is_padding(data, part)]
+
+
+def _is_padding(data: FileBytes, part: range) -> bool:
+    """Whether a part is only what editors leave between an MP3's tag and its frames."""
+    head = data.at(part.start, min(len(part), _MOST_PADDING))
+    return len(head) == len(part) and len(head.strip(b"\0")) < _MOST_JUNK and not format_of_bytes(head)

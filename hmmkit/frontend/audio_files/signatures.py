@@ -34,7 +34,7 @@ _SIGNATURES = {
     "shorten": rb"ajkg[\1-\3]",
     # Bare streams: three frames that begin alike. Raw samples may match the first two bytes, but seldom more.
     "mp3": rb"(?P<mpeg_sync>\xff[\xe2-\xe7\xf2-\xf7\xfa-\xfd])"
-    rb"(?:(?!(?P=mpeg_sync))[\x10-\xeb].{21,1730}?(?P=mpeg_sync)){2}",
+    rb"(?:[\x10-\xeb][\0-\xdf].{20,1730}?(?P=mpeg_sync)){2}",
     "aac": rb"(?P<adts_sync>\xff[\xf0\xf1\xf8\xf9][^\xff])(?:.{5,2048}?(?P=adts_sync)){2}",
 }
 _SIGNATURE = re.compile(b"|".join(b"(?P<%b>%b)" % (k.encode(), v) for k, v in _SIGNATURES.items()), re.DOTALL)
@@ -50,8 +50,8 @@ def format_of_bytes(head: bytes) -> str | None:
 
 
 def format_of(data: FileBytes) -> str | None:
-    """The format of what follows a file's ID3 tags."""
-    return format_of_bytes(data.at(after_tags(data), _PROBE_BYTES))
+    """The format of what follows a file's ID3 tags. If that is padding, the tags count as MP3."""
+    return format_of_bytes(data.at(after_tags(data), _PROBE_BYTES)) or format_of_bytes(data.head[:16])
 
 
 def after_tags(data: FileBytes, start: int = 0) -> int:

@@ -78,6 +78,15 @@ def test_a_piped_mp3_is_on_time(read, form):
     assert delay(read(encoded(form, "libmp3lame", piped=True)), RATE) == 0
 
 
+@pytest.mark.parametrize("left", [bytes(9000), b"what an older tag left"], ids=["zeros", "junk"])
+@pytest.mark.parametrize("piped", [False, True])
+def test_what_lies_between_an_id3_tag_and_the_frames_is_passed_over(read, caplog, piped, left):
+    raw = encoded("mp3", "libmp3lame", piped=piped)
+    at = raw.index(b"\xff")
+    np.testing.assert_allclose(read(raw[:at] + left + raw[at:]), read(raw), atol=1e-4)
+    assert not caplog.text
+
+
 def test_a_wrong_count_in_an_mp3_s_tag_loses_nothing_in_silence(read):
     raw = saved("MP3", samples=np.tile(SWEEP, 5))
     at = raw.index(b"Xing") + 8
