@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from types import NoneType
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -101,17 +101,6 @@ def _expected(hint: Any) -> str:
     if get_origin(hint) is Annotated:
         return " ".join(filter(None, [_NOUNS.get(parts[0]), parts[1].description]))
     return _expected(parts[0]) if NoneType in parts else _NOUNS.get(hint, "of another type")
-
-
-def unknown_keys(table: Mapping[str, Any], allowed: Iterable[str], path: str | Path) -> list[str]:
-    """A problem, with its line and a suggestion, for each key of `table` that is not allowed."""
-    names = list(allowed)
-    return [
-        f"{place_of_key(key, path)}: unknown key '{key}'"
-        + (suggestion(key.lower(), names) or f"; the keys here are {', '.join(names)}")
-        for key in table
-        if key not in names
-    ]
 
 
 def place_of_key(key: str, path: str | Path) -> str:

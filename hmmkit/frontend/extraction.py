@@ -42,12 +42,9 @@ _NARROWER = (
 _Extracted = tuple[np.ndarray | Failure, AudioInfo | None]
 
 
-def resolve_rate(front_end: FrontEnd, utterances: Sequence[Utterance]) -> FrontEnd:
-    """The front end with its rate settled: the commonest in a sample spread over the corpus.
-
-    Give it the whole corpus, so that every selection and shard gets the same front end.
-    """
-    if front_end.rate is not None or not front_end.reads_audio:
+def _settled_rate(front_end: FrontEnd, utterances: Sequence[Utterance]) -> FrontEnd:
+    """The front end with its rate settled: the commonest in a sample spread over the corpus."""
+    if front_end.rate is not None:
         return front_end
     rates: Counter[int] = Counter()
     # Multiples of the golden ratio spread evenly, and fall in step with no pattern in the table.
@@ -74,7 +71,7 @@ class Featurizer:
     ) -> None:
         """With `strict`, it is an error if any utterance has no usable audio."""
         require_audio_front_end(front_end)
-        self.front_end = resolve_rate(front_end, corpus)
+        self.front_end = _settled_rate(front_end, corpus)
         self._corpus, self._jobs, self._scheduler, self._strict = corpus, jobs, scheduler, strict
 
     def features(self, utterances: Sequence[Utterance], *, require_any: bool = True) -> Features:
@@ -157,14 +154,6 @@ def featurize(
     """
     featurizer = Featurizer(corpus or utterances, front_end, jobs=jobs, scheduler=scheduler, strict=strict)
     return featurizer.features(utterances, require_any=require_any)
-
-
-def stream_features(utterances, front_end, *, narrowband, **how):  # type: ignore  # TEMPORARY
-    return Featurizer(front_end=front_end, **how).stream(utterances, narrowband=narrowband)
-
-
-def featurize_to_file(corpus, front_end, path):  # type: ignore  # TEMPORARY
-    Featurizer(corpus, front_end).save(path)
 
 
 def selected(

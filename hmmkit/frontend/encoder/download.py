@@ -111,7 +111,7 @@ def download(name: str, revision: str | None) -> Path:
 
 
 def _fetch(name: str, revision: str | None) -> Path:
-    """File by file: `snapshot_download` would also fetch the decoder's shards, which are most of a model."""
+    """File by file: `snapshot_download` would also fetch the decoder's shards, which are not needed."""
     from huggingface_hub import errors, hf_hub_download
 
     hf_hub_download(name, CONFIG, revision=revision)
