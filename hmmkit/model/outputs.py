@@ -55,7 +55,7 @@ class FrozenCounts(NamedTuple):
         return self.kernel(observations, *self.tables)
 
 
-class Scoring(ABC):
+class Scorable(ABC):
     """All that the search sees of a model's outputs."""
 
     @property
@@ -80,7 +80,7 @@ class Scoring(ABC):
     def scorer(self, observations: Any) -> Scorer: ...
 
 
-class Trainable(Scoring):
+class Trainable(Scorable):
     """Outputs that accumulate sums from weighted frames, and are estimated from them."""
 
     @abstractmethod

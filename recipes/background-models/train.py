@@ -18,7 +18,7 @@ import hmmkit
 from hmmkit.frontend import perturbation
 from hmmkit.frontend.audio import resample
 from hmmkit.frontend.background import add_background, random_sound
-from hmmkit.frontend.extractor import extract_excerpt
+from hmmkit.frontend.extractor import extract_with_energy
 from hmmkit.parallel import ordered_map
 from hmmkit.training.detection.background_model import detector_inputs, estimate_background
 
@@ -54,7 +54,8 @@ def main(name: str, rate: int, output: str, folders: list[str]) -> None:
         if front_end.pretrained and rng.random() < 0.2:  # it serves telephone speech too
             samples = resample(resample(samples, rate, 8000), 8000, rate)
         whole = bool(rng.random() < 0.5)  # as a recording of its own, or as a window of a stream
-        return detector_inputs(extract_excerpt(samples, rate, front_end, (whole, whole)), front_end)
+        frames, _ = extract_with_energy(samples, rate, front_end, ends=(whole, whole))
+        return detector_inputs(frames, front_end)
 
     made = list(ordered_map(inputs, range(EXCERPTS + SOUNDS), int(os.environ.get("JOBS", 1)), name))
     speech, sounds = np.concatenate(made[:EXCERPTS]), np.concatenate(made[EXCERPTS:])

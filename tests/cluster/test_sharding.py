@@ -87,6 +87,13 @@ def test_map_keeps_its_seed_over_rounds(run, shards):
     assert_same_model("2.hmm", "local.hmm")
 
 
+def test_a_random_seed_is_not_taken_for_a_seed_model(run):
+    features = read_features("all.feats").fingerprint
+    read_model("0.hmm").after("train", seed=0, features=features).save("trained.hmm")
+    run("accumulate", "trained.hmm", "all.feats", "-o", "a.stats")
+    run("update", "trained.hmm", "a.stats", "--tau", 40, "-o", "1.hmm")
+
+
 def test_map_under_an_estimated_prior(run, shards):
     run("prior", "0.hmm", "all.feats", "--by", "speaker", "-o", "s.prior")
     for before, after in ("01", "12"):
