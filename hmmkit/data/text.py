@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import re
 import unicodedata
 import zlib
 from collections.abc import Iterable
@@ -17,13 +16,9 @@ _TURKIC = ("tr", "tur", "az", "aze", "crh", "gag")  # where the capital of i is 
 _FOLDING = {False: PLAIN_MARKS | {ord("İ"): "i"}, True: PLAIN_MARKS | {ord("İ"): "i", ord("I"): "ı"}}
 MAX_TEXT_BYTES = 1 << 30
 _BLOCK = 1 << 20
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CONTROLS = bytes([*range(9), *range(14, 26), *range(27, 32)])
+# UTF-16 counts only with its byte-order mark. Without one, short texts in any encoding can pass for it.
+_UNICODE = ["utf_8", "utf_16"]
+_CONTROLS = [chr(code) for code in (*range(9), *range(14, 26), *range(27, 32))]
 _LOOKALIKES = {
     **dict.fromkeys("\u00a0\u2007\u202f\u3000", " "),
     **dict.fromkeys("\x85\u2028\u2029", "\n"),
@@ -48,8 +43,6 @@ def decode_text(raw: bytes, name: str, encoding: str | None = None) -> str:
     `encoding` applies only if the bytes are not Unicode, so one option serves a call that mixes files.
     It is never guessed: the same bytes are ordinary words in several legacy encodings.
     """
-    if encoding is not None:
-        _check_encoding(encoding)
     text = _decode(raw, name, encoding).rstrip("\x1a")  # DOS ends a file with Ctrl-Z
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -133,7 +126,7 @@ def read_bytes(path: Path) -> bytes:
             blocks: list[bytes] = []
             while block := read(_BLOCK):
                 if bytes(8) in block:  # no encoding has this, so a recording is not read to its end
-                    raise _not_text(str(path), block)
+                    raise _not_text(str(path), block, None)
                 if len(blocks) * _BLOCK + len(block) > MAX_TEXT_BYTES:
                     raise too_large
                 blocks.append(block)
@@ -148,66 +141,41 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 
-def _check_encoding(encoding: str) -> None:
+def _decode(raw: bytes, name: str, encoding: str | None) -> str:
+    from charset_normalizer import from_bytes
+
+    allowed = _UNICODE + ([_codec_name(encoding)] if encoding is not None else [])
+    matches = from_bytes(raw, cp_isolation=allowed, threshold=1, preemptive_behaviour=False)
+    for text in map(str, sorted(matches, key=lambda match: match.encoding not in _UNICODE)):
+        if not any(control in text for control in _CONTROLS):
+            return text
+    raise _not_text(name, raw, encoding)
+
+
+def _codec_name(encoding: str) -> str:
     try:
-        "a".encode(encoding)
+        "a".encode(encoding).decode(encoding, "replace")
     except (LookupError, ValueError):
         raise UsageError(f"--encoding: '{encoding}' is unknown; try cp1252 or cp949") from None
+    return codecs.lookup(encoding).name
 
 
-def _not_text(name: str, raw: bytes) -> InputError:
+def _not_text(name: str, raw: bytes, encoding: str | None) -> InputError:
+    """Why the bytes were not read, with the line of the first that is at fault."""
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return InputError(f"{name}: is a workbook, document or zip file, not text; save it as CSV or text")
-    line = _line_at(raw, min(raw.index(byte) for byte in _CONTROLS if byte in raw))
-    return InputError(
-        f"{name}:{line}: holds binary data or control characters, where text is expected; "
-        "check the order of the arguments, or remove them"
-    )
-
-
-def _decode(raw: bytes, name: str, encoding: str | None) -> str:
-    wide = _wide_encoding(raw)
-    if wide:
-        try:
-            raw = raw.decode(wide).encode()
-        except UnicodeError:
-            raise InputError(f"{name}: is binary, or damaged {wide.upper()} text; save it as UTF-8") from None
-    if len(raw.translate(None, _CONTROLS)) != len(raw):
-        raise _not_text(name, raw)
-    raw = raw.removeprefix(codecs.BOM_UTF8)
-    try:
-        return raw.decode()
-    except UnicodeDecodeError as error:
-        line = _line_at(raw, error.start)
-    if encoding is None:
-        raise InputError(
-            f"{name}:{line}: is not UTF-8; save it as UTF-8, or give --encoding, such as cp1252 (Western), "
+    text = raw.decode(encoding or "utf-8", "replace")
+    if controls := [text.index(control) for control in _CONTROLS if control in text]:
+        problem = (
+            "holds binary data or control characters, where text is expected; check the order of the "
+            "arguments or, for UTF-16 without a byte-order mark, give --encoding utf-16-le or utf-16-be"
+        )
+    elif encoding:
+        problem = f"is neither UTF-8 nor {encoding}; give another --encoding"
+    else:
+        problem = (
+            "is not UTF-8; save it as UTF-8, or give --encoding, such as cp1252 (Western), "
             "cp1250 (Central European), cp1251 (Cyrillic), gbk (Chinese) or cp949 (Korean)"
         )
-    try:
-        return raw.decode(encoding)
-    except UnicodeError as error:
-        line = _line_at(raw, getattr(error, "start", 0))
-        raise InputError(f"{name}:{line}: is neither UTF-8 nor {encoding}; give another --encoding") from None
-
-
-def _line_at(raw: bytes, offset: int) -> int:
-    return len((raw[:offset] + b".").splitlines())
-
-
-def _wide_encoding(raw: bytes) -> str | None:
-    """UTF-16 or UTF-32, known by its mark or by the zero bytes beside its spaces and newlines."""
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    even, odd = raw[0:4096:2].count(0), raw[1:4096:2].count(0)
-    if even + odd == 0 or (even + odd) * 50 < min(len(raw), 4096):
-        return None
-    if re.search(rb"[ -~]{8}", raw[:4096]) and raw[:4096].count(b" ") > even + odd:
-        return None  # in UTF-16 each space has a zero byte, so these are strays
-
-    def ascii_share(encoding: str) -> tuple[int, int]:
-        sample = raw[:4096].decode(encoding, "replace")
-        return sum(map(sample.count, " \t\r\n")), len(sample.encode("ascii", "ignore"))
-
-    return max(("utf-16-le", "utf-16-be"), key=ascii_share)
+    before = text[: min(controls, default=max(text.find("\ufffd"), 0))]
+    return InputError(f"{name}:{len(f'{before}.'.splitlines())}: {problem}")

@@ -24,7 +24,7 @@ from hmmkit.formats.load_labels import (
 )
 from hmmkit.formats.load_references import load_labels_for
 from hmmkit.formats.load_turns import load_turns
-from hmmkit.formats.registry import FORMATS, TRANSCRIPT_SUFFIXES, Format, Kind, format_of_name
+from hmmkit.formats.registry import FORMATS, TRANSCRIPT_SUFFIXES, Format, Kind, format_of_name, format_of_path
 from hmmkit.frontend.audio_files.signatures import is_audio
 
 if TYPE_CHECKING:
@@ -97,13 +97,13 @@ def _model(inputs: Sequence[Path], output: Path, form: Format, settings: Convers
     from hmmkit.formats.built_in import is_built_in
     from hmmkit.formats.htk.exporting import export_model
     from hmmkit.formats.htk.importing import HtkImport, with_lexicon
-    from hmmkit.formats.load_model import import_models, is_mmf, load_lexicon, load_model
+    from hmmkit.formats.load_model import import_models, load_lexicon, load_model
     from hmmkit.supervision.vocabulary import with_words
 
     options = {name: getattr(settings, name) for name in _IMPORTING}
     if settings.overrides and not settings.config:
         raise UsageError("--set changes the front end that -c names")
-    if is_mmf(inputs[0]):
+    if format_of_path(inputs[0]) is FORMATS["mmf"]:
         model = import_models(inputs, HtkImport(**options, encoding=settings.encoding))
     else:
         model = load_model(_only(inputs))

@@ -63,7 +63,7 @@ def _replaced_by(output: Output) -> list[Path]:
     if patterns and (names_folder or not form.suffixes):
         return _in_folder(path, form, patterns)
     _check_file(output, form)
-    if output.lossless and _holds(path, form):
+    if output.lossless and _own_format(path) is form:
         return []
     others = folder_for(path).glob(f"**/*{path.suffix}") if form.file_for != "corpus" else ()
     return [path, *form.side_files(path), *others]
@@ -89,11 +89,8 @@ def _check_file(output: Output, form: Format) -> None:
     check_writable(path)
     if is_stream(path):
         return
-    exists = bool(start_of(path))
-    own = next(
-        (each for each in _WRITTEN if (each.container or each.name == "labels") and _holds(path, each)), None
-    )
-    if exists and (suffix in (*AUDIO_SUFFIXES, *HEADERLESS_SUFFIXES) or holds_audio(path)):
+    start, own = start_of(path), _own_format(path)
+    if start and (suffix in (*AUDIO_SUFFIXES, *HEADERLESS_SUFFIXES) or holds_audio(path)):
         raise _would_replace(output, "is a recording")
     if own and own is not form and suffix in own.suffixes and not output.chosen:
         raise _would_replace(output, f"is {own.noun}")
@@ -101,7 +98,7 @@ def _check_file(output: Output, form: Format) -> None:
     is_named = path.name.lower().endswith(tuple(map(str.lower, suffixes)))
     if output.unfit or (is_named and suffix not in _ANY_TEXT):
         return
-    if exists and not own and (form.container or form.begins) and not _holds(path, form):
+    if start and not own and (form.container or not re.match(form.begins, start)):
         raise _would_replace(output, f"exists and is not {form.noun}")
     is_taken = suffix in {*_OUR_SUFFIXES, *AUDIO_SUFFIXES, *_OTHER_PROGRAMS} and form.name != "checkpoint"
     if is_taken and not (is_named or output.chosen):
@@ -111,12 +108,10 @@ def _check_file(output: Output, form: Format) -> None:
         )
 
 
-def _holds(path: Path, form: Format) -> bool:
-    """Whether the file is one that hmmkit wrote in this format, for formats whose files show that."""
-    start = start_of(path)
-    if form.container:
-        return format_of_container(start) is form
-    return bool(form.begins and re.match(form.begins, start))
+def _own_format(path: Path) -> Format | None:
+    """The format of a file that is a container or `.labels`, which alone keep all that was read into them."""
+    start, labels = start_of(path), FORMATS["labels"]
+    return labels if re.match(labels.begins, start) else format_of_container(start)
 
 
 def _would_replace(output: Output, what: str) -> InputError:

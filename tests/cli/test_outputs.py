@@ -150,6 +150,7 @@ def test_no_command_replaces_an_input_through_a_link(refused, call, victim, link
         "align m.hmm . -o t1.TextGrid",
         "convert t1.TextGrid --to textgrid -o .",
         "convert t.tsv --where speaker=s0 -o t.tsv",
+        "convert t.tsv --to text -o t.tsv",
         "convert t.labels --where id=t0 -o t.labels",
         "folds t.feats --where speaker=s0 -o t.feats",
         "decode m.hmm t0.wav -o t0.txt",

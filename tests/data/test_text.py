@@ -14,10 +14,7 @@ CLEAN = "muñeca azul\n한글 글\n"
 @pytest.mark.parametrize(
     "raw",
     [
-        *(
-            CLEAN.encode(name)
-            for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-        ),
+        *(CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16")),
         ("\ufeff" + CLEAN).encode("utf-16-be"),
         CLEAN.replace("\n", "\r\n").encode(),
         CLEAN.replace("\n", "\r").encode(),
@@ -51,6 +48,23 @@ def test_a_legacy_encoding_is_asked_for_and_never_guessed(content, encoding):
     with pytest.raises(InputError, match=r"a:2: .*--encoding"):
         decode_text(raw, "a")
     assert decode_text(raw, "a", encoding) == f"ok\n{content}"
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("content", [CLEAN, "no\n", "версии"])
+def test_wide_text_without_utf_16_s_mark_needs_the_option(content, encoding):
+    with pytest.raises(InputError, match="--encoding"):
+        decode_text(content.encode(encoding), "a")
+    assert decode_text(content.encode(encoding), "a", encoding) == content
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "content", ["", "é", "ÀÉÎÕÜ\n", "ɐ̃ ʃ ˈ ː\n" * 50, "$$ {}{} <<>> ||", "# coding: cp1252\né"]
+)
+def test_tiny_and_odd_texts_are_not_taken_for_another_encoding(content, encoding):
+    for given in (None, "cp1252"):
+        assert decode_text(content.encode(encoding), "a", given) == unicodedata.normalize("NFC", content)
 
 
 def test_the_encoding_option_leaves_unicode_alone():
