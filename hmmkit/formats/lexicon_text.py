@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.htk.escapes import escape, octal, unescape
-from hmmkit.formats.other_formats import refuse_other_formats
+from hmmkit.formats.registry import refuse_other_formats
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.silence import CLOSING_MARKS, OPENING_MARKS
 

@@ -1,19 +1,17 @@
 """Opens a model or a lexicon, in hmmkit's format or another tool's."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hmmkit.data.container import container_kind
 from hmmkit.formats.built_in import english_lexicon, english_model, is_built_in
+from hmmkit.formats.registry import FORMATS, format_of_path
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model, read_model
 
 if TYPE_CHECKING:
     from hmmkit.formats.htk.importing import HtkImport
-
-_MMF_START = re.compile(rb'~o\s*[<:]|~[a-z]\s*"|~[a-z]\s+\S+\s*<|<BEGINHMM>', re.IGNORECASE)
 
 
 def load_model(path: str | Path, *, encoding: str | None = None, language: str | None = None) -> Model:
@@ -32,22 +30,16 @@ def load_model(path: str | Path, *, encoding: str | None = None, language: str |
 
 
 def is_mmf(path: Path) -> bool:
-    """Whether a file starts as HTK's definitions do, in any encoding."""
-    if not path.is_file() or container_kind(path):
-        return False
-    with open(path, "rb") as file:
-        start = file.read(256).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").lstrip()
-    return path.suffix.lower() == ".mmf" or _MMF_START.match(start) is not None
+    return format_of_path(path) is FORMATS["mmf"]
 
 
 def import_models(paths: Sequence[Path], settings: "HtkImport") -> Model:
     """One model from MMFs. What is not given comes from the files that an export puts beside one."""
-    from hmmkit.formats.htk.importing import beside, import_model
+    from hmmkit.formats.htk.importing import files_beside, import_model
 
-    lexicon = settings.lexicon or beside(paths[-1], "dict")
-    return import_model(
-        paths, settings, load_lexicon(lexicon, encoding=settings.encoding) if lexicon else None
-    )
+    source = settings.lexicon or files_beside(paths[-1]).dictionary
+    lexicon = load_lexicon(source, encoding=settings.encoding) if source else None
+    return import_model(paths, settings, lexicon)
 
 
 def load_lexicon(path: str | Path, *, encoding: str | None = None) -> Lexicon:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from itertools import product
+from itertools import filterfalse, product
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from hmmkit.formats.htk.mmf_writer import format_mmf
 from hmmkit.formats.htk.output_export import exported_outputs, output_obstacles
 from hmmkit.formats.htk.scp import htk_paths
 from hmmkit.formats.lexicon_text import format_htk_dictionary
+from hmmkit.formats.registry import FORMATS
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.silence import SHORT_PAUSE
 from hmmkit.model.hmm_set import Hmm, HmmSet
@@ -46,28 +47,28 @@ def export_model(model: Model, path: str | Path, *, binary: bool = False) -> Non
     context = hmm_set.context
     flags = {"FORCECXTEXP": context.left or context.right, "ALLOWXWRDEXP": context.across_words}
     settings = {name: "T" if on else "F" for name, on in flags.items()}
+    tied_list, dictionary, hvite_config, vq_table, hcopy_config = FORMATS["mmf"].side_files(Path(path))
     if table:
-        [vq] = htk_paths([Path(f"{path}.vq")], Path(f"{path}.hvite.cfg"))
+        [vq] = htk_paths([vq_table], hvite_config)
         settings |= {"TARGETKIND": hmms.kind, "VQTABLE": f'"{vq}"'}
     splice = model.projection.context if model.projection else 0
     texts = {
-        "list": "\n".join(lines) + "\n",
-        "dict": format_htk_dictionary(_with_silences(lexicon, hmm_set, pause)),
-        "hvite.cfg": "".join(f"{name} = {value}\n" for name, value in settings.items()),
-        "vq": table,
-        "hcopy.cfg": format_hcopy(model.front_end) if has_hcopy(model.front_end) and not splice else "",
+        tied_list: "\n".join(lines) + "\n",
+        dictionary: format_htk_dictionary(_with_silences(lexicon, hmm_set, pause)),
+        hvite_config: "".join(f"{name} = {value}\n" for name, value in settings.items()),
+        vq_table: table,
+        hcopy_config: format_hcopy(model.front_end) if has_hcopy(model.front_end) and not splice else "",
     }
     with ExitStack() as outputs:
         with open(outputs.enter_context(atomic_path(path)), "wb") as file:
             file.writelines(format_mmf(hmms, binary=binary))
-        for suffix, text in texts.items():
-            if text:
-                outputs.enter_context(atomic_path(f"{path}.{suffix}")).write_bytes(text.encode())
-    for suffix in (suffix for suffix, text in texts.items() if not text):
-        Path(f"{path}.{suffix}").unlink(missing_ok=True)  # an earlier export's would be taken for this one's
-    log.info("Wrote %s", ", ".join([str(path), *(f"{path}.{suffix}" for suffix in texts if texts[suffix])]))
+        for side_file in filter(texts.get, texts):
+            outputs.enter_context(atomic_path(side_file)).write_bytes(texts[side_file].encode())
+    for side_file in filterfalse(texts.get, texts):
+        side_file.unlink(missing_ok=True)  # an earlier export's would be taken for this one's
+    log.info("Wrote %s", ", ".join(map(str, [path, *filter(texts.get, texts)])))
     command = "hmmkit convert FEATS --to htk" + f" --splice {splice}" * bool(splice) + " -o DIR"
-    if splice or (not texts["hcopy.cfg"] and model.front_end.reads_audio):
+    if splice or (not texts[hcopy_config] and model.front_end.reads_audio):
         log.info("HCopy cannot compute these features; write them with: %s", command)
     if model.adaptive_outputs is not None:
         log.warning("%s: only its speaker-independent Gaussians are written, not those for fMLLR", model.name)

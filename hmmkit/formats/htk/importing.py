@@ -5,6 +5,7 @@ import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from hmmkit.formats.htk.mmf import MacroFile, State, read_mmf
 from hmmkit.formats.htk.output_import import NO_TABLE, imported_outputs
 from hmmkit.formats.htk.vq_table import read_vq_table
 from hmmkit.formats.load_front_end import front_end_for_kind
+from hmmkit.formats.registry import FORMATS
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
 from hmmkit.language.lexicon import Lexicon, Pronunciation, whole_word_lexicon
@@ -46,19 +48,27 @@ class HtkImport:
     encoding: str | None = None
 
 
-def beside(mmf: Path, suffix: str) -> Path | None:
-    """The file that an export puts beside an MMF, if it is there. It stands in for an option."""
-    return path if (path := Path(f"{mmf}.{suffix}")).is_file() else None
+class SideFiles(NamedTuple):
+    tied_list: Path | None
+    dictionary: Path | None
+    hvite_config: Path | None
+    vq_table: Path | None
+    hcopy_config: Path | None
+
+
+def files_beside(mmf: Path) -> SideFiles:
+    """Those that an export has put beside an MMF. They stand in for options."""
+    return SideFiles(*(path if path.is_file() else None for path in FORMATS["mmf"].side_files(mmf)))
 
 
 def import_model(paths: Sequence[Path], settings: HtkImport, lexicon: Lexicon | None) -> Model:
     """The model that HVite would use. Without a lexicon each HMM is a word, unless it has contexts."""
-    mmf, encoding = paths[-1], settings.encoding
+    mmf, beside, encoding = paths[-1], files_beside(paths[-1]), settings.encoding
     name, found = str(mmf), read_mmf(paths, encoding)
     if settings.codebook and not found.is_discrete:
         raise UsageError(f"--codebook is for discrete models, and {mmf} has Gaussians")
-    tied_list, config = settings.tied_list or beside(mmf, "list"), settings.config or beside(mmf, "hcopy.cfg")
-    crossing = (_setting(each, "ALLOWXWRDEXP", encoding) for each in (config, beside(mmf, "hvite.cfg")))
+    tied_list, config = settings.tied_list or beside.tied_list, settings.config or beside.hcopy_config
+    crossing = (_setting(each, "ALLOWXWRDEXP", encoding) for each in (config, beside.hvite_config))
     across_words = settings.across_words or any(flag.upper() in ("T", "TRUE") for flag in crossing)
     physical = _read_list(tied_list, found, name, encoding) if tied_list else {n: n for n in found.hmms}
     if unlisted := sorted(found.hmms.keys() - physical.values()):
@@ -69,9 +79,7 @@ def import_model(paths: Sequence[Path], settings: HtkImport, lexicon: Lexicon | 
     dependent = context.left or context.right
     if dependent and tied_list is None:
         log.info("%s: has models in context; if a list ties more to them, convert it with --tied-list", name)
-    codebook = found.is_discrete and (
-        settings.codebook or beside(mmf, "vq") or _vq_table_of(config, encoding)
-    )
+    codebook = found.is_discrete and (settings.codebook or beside.vq_table or _vq_table_of(config, encoding))
     table = read_vq_table(codebook, encoding) if codebook else None
     kind = found.kind.removesuffix("_V")
     if table and kind == "DISCRETE":

@@ -130,9 +130,10 @@ class Scanner:
         found = _NAME.match(self._data, self._at)
         if found is None:
             raise self.error("expected a name in double quotes")
-        self._at = found.end()
+        self._at, raw = found.end(), found[found.lastindex or 0]
         try:
-            written = decode_text(found[found.lastindex or 0], str(self.path), self._encoding)
+            is_utf8 = self._is_text or raw.isascii()  # `decode_text` is too slow for every name
+            written = raw.decode() if is_utf8 else decode_text(raw, str(self.path), self._encoding)
             return unescape(f'"{written}"', self._encoding)
         except ValueError as error:
             raise self.error(str(error)) from None
