@@ -14,7 +14,6 @@ from hmmkit.evaluation.test_set import Scoring, Systems, TestSet, quoted, untran
 from hmmkit.evaluation.turns import by_turn, on_tracks, turns_of, without_ignored
 from hmmkit.formats.load_labels import (
     labels_of_corpus,
-    load_labels,
     load_timed_labels,
     load_utterances,
     open_corpus_or_labels,
@@ -22,6 +21,7 @@ from hmmkit.formats.load_labels import (
     utterances_of_labels,
 )
 from hmmkit.formats.load_lattices import lattice_files, load_lattices
+from hmmkit.formats.load_references import load_labels_for
 from hmmkit.formats.load_turns import of_one_recording
 from hmmkit.formats.plain_lines import PlainLines, beside_ids, paired_by_line
 
@@ -38,7 +38,7 @@ def load_test(reference: Path, hypotheses: Sequence[Path], settings: Scoring) ->
     corpus = utterances_of_labels(found, str(reference)) if isinstance(found, Labels) else found
     ids = dict.fromkeys(utterance.id for utterance in corpus)
     if settings.labels is not None:
-        found = labels_for(load_labels(settings.labels, encoding), ids)
+        found = labels_for(load_labels_for(settings.labels, list(ids), encoding), ids)
     truth = found if isinstance(found, Labels) else labels_of_corpus(found, reference, encoding)
 
     def of_lattices(path: Path) -> Labels:

@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from hmmkit.data.labels import Labels, Transcript
+from hmmkit.data.labels import Labels, Transcript, labels_of_utterances
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse
 from hmmkit.evaluation.edit_distance import MAX_CELLS, Pair, align_words, errors_in
 from hmmkit.evaluation.figures import rate
 from hmmkit.evaluation.significance import Interval, error_interval
 from hmmkit.evaluation.test_set import Fold, Scoring, TestSet, quoted, untranscribed
-from hmmkit.formats.load_labels import labels_of_utterances
 from hmmkit.language.silence import SILENCE_PHONES
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ import pytest
 
 from hmmkit.data.config import shipped_configs
 from hmmkit.data.features import read_features
-from hmmkit.formats.front_end_toml import front_end_toml
+from hmmkit.formats.front_end_toml import format_toml
 from hmmkit.formats.lexicon_text import read_lexicon
 from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend.settings import FrontEnd
@@ -81,7 +81,7 @@ def test_values_of_a_column(run, tunes, tmp_path):
 def test_a_printed_front_end_reads_back(name, tmp_path):
     front_end = load_front_end(name) if name else FrontEnd.external(5, 1e-5, "USER")
     for each in (front_end, front_end.at_rate(16000)):
-        (tmp_path / "f.toml").write_text(front_end_toml(each))
+        (tmp_path / "f.toml").write_text(format_toml(each))
         assert load_front_end(tmp_path / "f.toml") == each
 
 

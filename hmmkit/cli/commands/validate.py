@@ -34,8 +34,8 @@ from hmmkit.errors import UsageError
 def command(corpus: Path, more: tuple[Path, ...], strict: bool, as_json: bool, **given: Any) -> None:
     """List the problems of a corpus: bad audio, OOV words, wrong labels.
 
-    CORPUS is a table, a folder, features, or recordings and their transcripts. An error would stop a command
-    or make it skip an utterance, and gives exit status 1. A warning does neither.
+    CORPUS is a table, a folder, features, or recordings and their transcripts. An error would make a command
+    stop, skip an utterance or guess a word, and gives exit status 1. A warning does neither.
 
     \b
     Example:

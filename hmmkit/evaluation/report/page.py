@@ -22,7 +22,7 @@ from hmmkit.evaluation.scoring import Score, ScoredUtterance, score_test
 from hmmkit.evaluation.test_set import Scoring
 from hmmkit.formats.load_model import load_model
 from hmmkit.frontend.audio import audio_info
-from hmmkit.frontend.extraction import featurize
+from hmmkit.frontend.extraction import Featurizer
 from hmmkit.language.silence import is_silence
 from hmmkit.model.model import Model
 from hmmkit.recognition.align import align
@@ -140,7 +140,7 @@ def _timed(
             untimed.append(replace(utterance, text=text))
     if model is not None and untimed:
         try:
-            features = featurize(untimed, model.front_end, require_any=False, corpus=corpus)
+            features = Featurizer(corpus, model.front_end).features(untimed, require_any=False)
             timed |= align(model, features, levels=("word", "phone"), verbatim=True).best()
         except InputError as error:
             log.warning("the report lacks some alignments: %s", error)

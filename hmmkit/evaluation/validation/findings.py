@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from hmmkit.data.result_lines import printed_line
 from hmmkit.data.utterance import Utterance
-from hmmkit.errors import counted
+from hmmkit.errors import InputError, counted
 
 Severity = Literal["error", "warning"]
 
@@ -16,7 +16,7 @@ _PLACE = re.compile(r"(?P<file>.+?)(?::(?P<line>\d+))?(?::\d+)?: (?P<message>.*)
 
 @dataclass(frozen=True)
 class Finding:
-    """One problem. An error would stop a command or lose it an utterance; a warning deserves a look."""
+    """One problem. An error would make a command stop, skip or guess; a warning deserves a look."""
 
     severity: Severity
     check: str  # a name that scripts may rely on, such as "clipped"
@@ -37,6 +37,10 @@ def finding(severity: Severity, check: str, problem: str, utterance: str | None 
         return Finding(severity, check, "hmmkit", None, problem, utterance)
     line = int(parts["line"]) if parts["line"] else None
     return Finding(severity, check, parts["file"], line, parts["message"], utterance)
+
+
+def refusals(check: str, error: InputError) -> list[Finding]:
+    return [finding("error", check, problem) for problem in error.problems]
 
 
 def about(utterance: Utterance, severity: Severity, check: str, message: str) -> Finding:

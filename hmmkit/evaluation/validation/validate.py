@@ -1,8 +1,9 @@
 """All the problems of a corpus, lexicon, grammar and model, in one run."""
 
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from hmmkit.data.corpus import select
@@ -14,11 +15,11 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import Content, InputError
 from hmmkit.evaluation.validation import word_checks
 from hmmkit.evaluation.validation.audio_checks import Measurements, check_audio, measure_recordings
-from hmmkit.evaluation.validation.findings import Finding, Findings, about, finding
+from hmmkit.evaluation.validation.findings import Finding, Findings, about, refusals
 from hmmkit.evaluation.validation.label_checks import MARGIN, check_labels
 from hmmkit.evaluation.validation.word_checks import Vocabulary
-from hmmkit.formats.load_corpus import load_sources
-from hmmkit.formats.load_features import is_archive, load_features, names_features
+from hmmkit.formats.lexicon_text import parse_lexicon
+from hmmkit.formats.load_features import SpeechFiles
 from hmmkit.formats.load_language import load_language
 from hmmkit.formats.load_model import load_lexicon, load_model
 from hmmkit.formats.load_references import load_references
@@ -26,6 +27,7 @@ from hmmkit.formats.load_transcripts import with_transcripts_beside
 from hmmkit.frontend.extraction import featurize
 from hmmkit.frontend.settings import CepstralFrontEnd, FrontEnd
 from hmmkit.language.lexicon import Lexicon
+from hmmkit.model.model import Model
 from hmmkit.supervision.references import with_label_text
 from hmmkit.training.init.flat import PHONE_STATES, WORD_STATES
 
@@ -51,44 +53,48 @@ def validate(sources: Sequence[Path], settings: Validation) -> Findings:
 
     A table or lexicon with bad lines is checked without them.
     """
-    encoding, language, jobs = settings.encoding, settings.language, settings.jobs
-    lexicon, grammar, model, labels = settings.lexicon, settings.grammar, settings.model, settings.labels
-    files = _Files(encoding)
-    salvage = None if sources[1:] else files.table
-    speech = files.read("corpus", sources[0], lambda _: files.speech(sources, labels is None), salvage)
-    pronunciations = files.read("lexicon", lexicon, files.lexicon, salvage=files.lexicon_text)
-    network = files.read("grammar", grammar, lambda path: load_language(path, encoding))
-    hmms = files.read("model", model, lambda path: load_model(path, encoding=encoding, language=language))
-    transcripts = files.read("labels", labels, lambda path: load_references(path, sources, encoding))
-    found = files.findings
+    encoding, language = settings.encoding, settings.language
 
-    everything = speech.utterances if isinstance(speech, Features) else speech or ()
+    def load_speech(_: Path) -> Features | Sequence[Utterance]:
+        paths = sources if settings.labels else with_transcripts_beside(sources, encoding)
+        return SpeechFiles(paths, encoding=encoding).audio_or_features()[0]
+
+    def good_entries(file: TextFile) -> Lexicon:
+        return parse_lexicon(file.text, str(file.path), encoding)
+
+    files = _Files(encoding)
+    speech = files.read("corpus", sources[0], load_speech, None if sources[1:] else parse_table)
+    lexicon = files.read("lexicon", settings.lexicon, partial(load_lexicon, encoding=encoding), good_entries)
+    grammar = files.read("grammar", settings.grammar, partial(load_language, encoding=encoding))
+    model = files.read("model", settings.model, partial(load_model, encoding=encoding, language=language))
+    labels = files.read("labels", settings.labels, lambda path: load_references(path, sources, encoding))
+    found, unread = files.findings, files.unread
+
+    everything, chosen = speech.utterances if isinstance(speech, Features) else speech or (), []
     try:
         chosen = select(everything, settings.where)
     except InputError as error:
-        found += [finding("error", "bad-selection", problem) for problem in error.problems]
-        chosen = []
-    utterances = with_label_text([everything[index] for index in chosen], transcripts)
+        found += refusals("bad-selection", error)
+    utterances = with_label_text([everything[index] for index in chosen], labels)
     features = speech.take(chosen).with_utterances(utterances) if isinstance(speech, Features) else None
-    seconds, audio_findings = _check_speech(utterances, features, jobs)
+    seconds, audio_findings = _check_speech(utterances, features, settings.jobs)
     found += audio_findings
 
-    unread = files.unread
-    if not {"lexicon", "labels"} & unread.keys() and (pronunciations or "model" not in unread):
-        vocabulary = Vocabulary(utterances, pronunciations, hmms, network, language)
+    if not {"lexicon", "labels"} & unread.keys() and (lexicon or "model" not in unread):
+        vocabulary = Vocabulary(utterances, lexicon, model, grammar, language)
         found += word_checks.check_transcripts(vocabulary)
         found += word_checks.check_examples(vocabulary, settings.min_examples)
         found += word_checks.check_phones(vocabulary)
-        if network is not None and (vocabulary.uses or pronunciations or hmms):
-            found += word_checks.check_language(vocabulary, str(grammar))
-            found += word_checks.check_coverage(vocabulary, str(grammar))
-        if hmms is None:
+        if grammar is not None and (vocabulary.uses or lexicon or model):
+            found += word_checks.check_grammar(vocabulary, grammar, str(settings.grammar))
+            found += word_checks.check_coverage(vocabulary, grammar, str(settings.grammar))
+        if model is None:
             found += _check_lengths(vocabulary, seconds)
         else:
             try:
-                found += _check_with_model(vocabulary, seconds, features, settings.margin, jobs)
+                found += _check_with_model(model, vocabulary, seconds, features, settings)
             except InputError as error:
-                found += [finding("error", "bad-model", problem) for problem in error.problems]
+                found += refusals("bad-model", error)
     not_checked = tuple(f"what depends on {path}, which cannot be read" for path in unread.values())
     return Findings(tuple(found), len(utterances), sum(seconds), not_checked)
 
@@ -106,7 +112,7 @@ class _Files:
         role: str,
         name: str | Path | None,
         load: Callable[[Path], Content],
-        salvage: Callable[[str, Path], Content] | None = None,
+        salvage: Callable[[TextFile], Content] | None = None,
     ) -> Content | None:
         """A file's content, or what `salvage` makes of its text less the bad lines, or None."""
         if name is None:
@@ -115,41 +121,15 @@ class _Files:
         try:
             return load(path)
         except InputError as error:
-            faults = [finding("error", f"bad-{role}", problem) for problem in error.problems]
+            faults = refusals(f"bad-{role}", error)
         self.findings += faults
         if salvage is not None and all(fault.line and fault.file == str(path) for fault in faults):
             bad = {fault.line for fault in faults}
-            try:
+            with suppress(InputError):  # the faults are noted already
                 lines = enumerate(read_text(path, self.encoding).split("\n"), 1)
-                return salvage("\n".join("" if number in bad else line for number, line in lines), path)
-            except InputError:
-                pass  # the faults are noted already
+                return salvage(TextFile(path, "\n".join("" if at in bad else line for at, line in lines)))
         self.unread[role] = path
         return None
-
-    def speech(self, paths: Sequence[Path], transcripts_beside: bool) -> Features | Sequence[Utterance]:
-        paths = with_transcripts_beside(paths, self.encoding) if transcripts_beside else paths
-        if any(map(is_archive, paths)) or names_features(corpus := load_sources(paths, self.encoding)):
-            return load_features(paths, encoding=self.encoding)
-        return corpus
-
-    def table(self, text: str, path: Path) -> Features | Sequence[Utterance]:
-        return parse_table(TextFile(path, text))
-
-    def lexicon(self, path: Path) -> Lexicon:
-        return load_lexicon(path, encoding=self.encoding)
-
-    def lexicon_text(self, text: str, path: Path) -> Lexicon:
-        with tempfile.TemporaryDirectory() as folder:
-            copy = Path(folder, "lexicon")
-            copy.write_text(text, encoding="utf-8")
-            entries = self.lexicon(copy).entries
-        return Lexicon(
-            {
-                word: tuple(pron._replace(origin=pron.origin.replace(str(copy), str(path))) for pron in prons)
-                for word, prons in entries.items()
-            }
-        )
 
 
 def _check_speech(
@@ -173,11 +153,9 @@ def _check_speech(
 def _check_lengths(vocabulary: Vocabulary, seconds: Sequence[float]) -> Iterator[Finding]:
     """Utterances too short for the HMMs that training would make by default, at a frame a state."""
     usual, states = CepstralFrontEnd(), WORD_STATES if vocabulary.given is None else PHONE_STATES
-    entries, spelling = vocabulary.lexicon.entries, vocabulary.spelling
     for utterance, length in zip(vocabulary.utterances, seconds, strict=True):
-        units = sum(
-            min(len(w.phones) for w in entries[spelling[s]]) for s in utterance.words if s in spelling
-        )
+        ways = map(vocabulary.pronunciations, utterance.words)
+        units = sum(min((len(pron.phones) for pron in prons), default=0) for prons in ways)
         needed = usual.window + (units * states - 1) * usual.shift
         if 0 < length < needed - 1e-6:
             message = (
@@ -188,33 +166,29 @@ def _check_lengths(vocabulary: Vocabulary, seconds: Sequence[float]) -> Iterator
 
 
 def _check_with_model(
+    model: Model,
     vocabulary: Vocabulary,
     seconds: Sequence[float],
     features: Features | None,
-    margin: float,
-    jobs: int | None,
+    settings: Validation,
 ) -> Iterator[Finding]:
     """Align and recognise each utterance that has audio and whose words all have HMMs."""
-    model = vocabulary.model
-    assert model is not None
-    phones = model.hmm_set.phones
+    utterances, found, jobs = vocabulary.utterances, vocabulary.found, settings.jobs
     entries = {
         word: prons
-        for word, prons in vocabulary.lexicon.entries.items()
-        if all(phones.issuperset(pron.phones) for pron in prons)
+        for word, prons in found.lexicon.entries.items()
+        if all(model.hmm_set.phones.issuperset(pron.phones) for pron in prons)
     }
     usable = [
         index
-        for index, utterance in enumerate(vocabulary.utterances)
-        if seconds[index]
-        and utterance.words
-        and all(vocabulary.spelling.get(w) in entries for w in utterance.words)
+        for index, u in enumerate(utterances)
+        if seconds[index] and u.words and all(found.spelling.get(word) in entries for word in u.words)
     ]
     if not usable:
         return
     if features is None:
-        utterances = [vocabulary.utterances[index] for index in usable]
-        features = featurize(utterances, model.front_end, jobs=jobs, require_any=False)
+        features = featurize([utterances[at] for at in usable], model.front_end, jobs=jobs, require_any=False)
     else:
-        features = features.with_utterances(vocabulary.utterances).take(usable)
-    yield from check_labels(replace(model, lexicon=Lexicon(entries)), features, margin=margin, jobs=jobs)
+        features = features.with_utterances(utterances).take(usable)
+    model = replace(model, lexicon=Lexicon(entries))
+    yield from check_labels(model, features, margin=settings.margin, jobs=jobs)

@@ -9,14 +9,14 @@ from hmmkit.data.text import match_case
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import counted, listed, suggestion
 from hmmkit.evaluation.validation.findings import Finding, Severity, about, finding
-from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.ngram import NGram
 from hmmkit.language.normalisation import NOISE
 from hmmkit.language.silence import is_silence
 from hmmkit.model.model import Model
 from hmmkit.search.task import Language
 from hmmkit.supervision.guesses import has_whole_words
-from hmmkit.supervision.oov import look_up
+from hmmkit.supervision.oov import Lookup, look_up
 from hmmkit.supervision.training_lexicon import training_lexicon
 from hmmkit.supervision.vocabulary import SENTENCE_MARKS, fitted_lexicon, unmodelled_phones
 
@@ -30,8 +30,8 @@ class Vocabulary:
     written: Sequence[Utterance]
     given: Lexicon | None = None
     model: Model | None = None
-    language: Language | None = None
-    tag: str | None = None  # of the text's language
+    grammar: Language | None = None  # or an n-gram
+    language: str | None = None
 
     @cached_property
     def utterances(self) -> list[Utterance]:
@@ -43,9 +43,8 @@ class Vocabulary:
     @cached_property
     def _known(self) -> Lexicon:
         if self.model is None:
-            return training_lexicon(
-                [u.words for u in self.written if not u.is_negative], self.given, self.tag
-            )
+            texts = [u.words for u in self.written if not u.is_negative]
+            return training_lexicon(texts, self.given, self.language)
         given = self.given and fitted_lexicon(self.model, self.given)
         return self.model.lexicon.merged(given) if given else self.model.lexicon
 
@@ -58,33 +57,25 @@ class Vocabulary:
                 uses.setdefault(word, []).append(utterance)
         return uses
 
-    @cached_property
-    def lexicon(self) -> Lexicon:
-        """The pronunciations that training or alignment would use."""
-        return look_up(self._wanted, self._known).lexicon
+    @property
+    def grammar_words(self) -> Sequence[str]:
+        return self.grammar.words if self.grammar else ()
 
     @cached_property
-    def spelling(self) -> Mapping[str, str]:
-        """The lexicon's form of each word of the transcripts and the grammar that it has."""
-        return look_up(self._wanted, self.lexicon).spelling
+    def found(self) -> Lookup:
+        """The words of the transcripts and the grammar, as training would pronounce them without guessing."""
+        return look_up({*self.uses, *self.grammar_words} - SENTENCE_MARKS, self._known)
 
-    @cached_property
-    def whole_words(self) -> bool:
-        return has_whole_words(self.lexicon)
-
-    @cached_property
-    def _wanted(self) -> set[str]:
-        return {*self.uses, *(self.language.words if self.language else ())} - SENTENCE_MARKS
+    def pronunciations(self, word: str) -> Sequence[Pronunciation]:
+        return self.found.lexicon.entries[self.found.spelling[word]] if word in self.found.spelling else ()
 
     def phones_of(self, word: str) -> set[str]:
-        prons = self.lexicon.entries[self.spelling[word]] if word in self.spelling else ()
-        return {phone for pron in prons for phone in pron.phones}
+        return {phone for pron in self.pronunciations(word) for phone in pron.phones}
 
     def hint(self, word: str) -> str:
         """The lexicon's nearest word, where the search is quick."""
-        missing = len(self._wanted) - len(self.spelling)
-        quick = 100 * missing * len(self.lexicon.entries) < _SUGGESTED
-        return suggestion(word, self.lexicon.entries) if quick else ""
+        entries = self.found.lexicon.entries
+        return suggestion(word, entries) if 100 * len(self.found.oov) * len(entries) < _SUGGESTED else ""
 
 
 def check_transcripts(vocabulary: Vocabulary) -> Iterator[Finding]:
@@ -101,7 +92,7 @@ def check_transcripts(vocabulary: Vocabulary) -> Iterator[Finding]:
     first_spellings: dict[str, str] = {}
     for word, uses in sorted(vocabulary.uses.items(), key=lambda item: -len(item[1])):
         usual = first_spellings.setdefault(word.casefold(), word)
-        if word not in vocabulary.spelling and word not in SENTENCE_MARKS:
+        if word in vocabulary.found.oov:
             where = f"said {counted(len(uses), 'time')}, in {listed(dict.fromkeys(u.id for u in uses), 3)}"
             message = f"'{word}' has no pronunciation{vocabulary.hint(word)}; add it to the lexicon ({where})"
             yield about(uses[0], "error", "unknown-word", message)
@@ -113,10 +104,10 @@ def check_transcripts(vocabulary: Vocabulary) -> Iterator[Finding]:
 def check_examples(vocabulary: Vocabulary, least: int) -> Iterator[Finding]:
     """Words, or with a lexicon phones, that are said fewer than `least` times."""
     uses = vocabulary.uses
-    if vocabulary.whole_words:
+    if has_whole_words(vocabulary.found.lexicon):
         common = [word for word in uses if len(uses[word]) >= least][:200]
         for word, said in uses.items():
-            if len(said) < least and word in vocabulary.spelling:
+            if len(said) < least and word in vocabulary.found.spelling:
                 count = f"{counted(len(said), 'example')}{suggestion(word, common)}"
                 message = (
                     f"'{word}' has only {count}; record at least {least}, or train phones with --lexicon"
@@ -136,14 +127,13 @@ def check_examples(vocabulary: Vocabulary, least: int) -> Iterator[Finding]:
 
 def check_phones(vocabulary: Vocabulary) -> Iterator[Finding]:
     """Phones that the model has no HMM for or, without a model, that the corpus would not train."""
-    lexicon, model = vocabulary.lexicon, vocabulary.model
+    lexicon, model = vocabulary.found.lexicon, vocabulary.model
     if model is not None:
         for problem in unmodelled_phones(model, lexicon, lexicon.entries):
             yield finding("error", "phone-without-model", problem)
         return
     trained = {phone for word in vocabulary.uses for phone in vocabulary.phones_of(word)}
-    wanted = vocabulary.language.words if vocabulary.language else ()
-    needed = {phone for word in wanted for phone in vocabulary.phones_of(word)}
+    needed = {phone for word in vocabulary.grammar_words for phone in vocabulary.phones_of(word)}
     users: dict[str, dict[str, str]] = {}
     for word, prons in lexicon.entries.items():
         for pron in prons:
@@ -159,50 +149,46 @@ def check_phones(vocabulary: Vocabulary) -> Iterator[Finding]:
         )
 
 
-def check_language(vocabulary: Vocabulary, name: str) -> Iterator[Finding]:
+def check_grammar(vocabulary: Vocabulary, grammar: Language, name: str) -> Iterator[Finding]:
     """Words of the grammar or n-gram called `name` that could not be recognised."""
-    language = vocabulary.language
-    assert language is not None
-    severity: Severity = "warning" if isinstance(language, NGram) else "error"  # decode leaves those out
+    severity: Severity = "warning" if isinstance(grammar, NGram) else "error"  # decode leaves those out
     untrained = vocabulary.given is None and vocabulary.model is None
-    read = vocabulary.lexicon.normaliser.likeliest
+    read = vocabulary.found.lexicon.normaliser.likeliest
     readings = {
-        word: (word,) if isinstance(language, NGram) else read([word])
-        for word in language.words
+        word: (word,) if isinstance(grammar, NGram) else read([word])
+        for word in grammar.words
         if word not in SENTENCE_MARKS
     }
-    oov = look_up({own for said in readings.values() for own in said}, vocabulary.lexicon).oov
+    oov = look_up({own for said in readings.values() for own in said}, vocabulary.found.lexicon).oov
     for word, said in readings.items():
         if not said or oov.intersection(said):
             fault = "is in no transcript, so it would get no HMM" if untrained else "has no pronunciation"
             cure = "record it, or give a lexicon" if untrained else "add it to the lexicon"
-            place = language.origins.get(word, name)
+            place = grammar.origins.get(word, name)
             yield finding(
                 severity, "grammar-word", f"{place}: '{word}' {fault}{vocabulary.hint(word)}; {cure}"
             )
 
 
-def check_coverage(vocabulary: Vocabulary, name: str) -> Iterator[Finding]:
+def check_coverage(vocabulary: Vocabulary, grammar: Language, name: str) -> Iterator[Finding]:
     """Transcripts that the grammar or n-gram called `name` could never give."""
-    language = vocabulary.language
-    assert language is not None
-    theirs = match_case(vocabulary.uses, language.words)
+    theirs = match_case(vocabulary.uses, grammar.words)
     for word, uses in vocabulary.uses.items():
         if word not in theirs and word not in SENTENCE_MARKS:
             message = f"'{word}' (said {counted(len(uses), 'time')}) is not in {name}; add it to recognise it"
             yield about(uses[0], "warning", "outside-grammar", message)
-    entries = vocabulary.lexicon.entries
-    unwritten = (w for w in language.words if any(pron.output == "" for pron in entries.get(w, ())))
-    if isinstance(language, NGram) or any(unwritten):  # transcripts leave out the words that print nothing
+    entries = vocabulary.found.lexicon.entries
+    unwritten = (w for w in grammar.words if any(pron.output == "" for pron in entries.get(w, ())))
+    if isinstance(grammar, NGram) or any(unwritten):  # transcripts leave out the words that print nothing
         return
-    marks = [mark for mark in language.words if mark in SENTENCE_MARKS]
+    marks = [mark for mark in grammar.words if mark in SENTENCE_MARKS]
     ends = [([], []), *(([first], [last]) for first in marks for last in marks)]
     sentences: dict[tuple[str, ...], list[Utterance]] = {}
     for utterance in vocabulary.utterances:
         if utterance.words and all(word in theirs for word in utterance.words):
             sentences.setdefault(tuple(theirs[word] for word in utterance.words), []).append(utterance)
     for words, uses in sentences.items():
-        if all(language.sentence_log_probability([*a, *words, *b]) == -math.inf for a, b in ends):
+        if all(grammar.sentence_log_probability([*a, *words, *b]) == -math.inf for a, b in ends):
             said = f"'{' '.join(words)}' (said {counted(len(uses), 'time')})"
             yield about(
                 uses[0], "warning", "outside-grammar", f"{name} does not allow {said}; correct either"
