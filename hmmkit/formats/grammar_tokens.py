@@ -7,30 +7,30 @@ from typing import NamedTuple
 from hmmkit.language.expressions import Expression
 
 
-class Token(NamedTuple):
+class Lexeme(NamedTuple):
     kind: str  # a group of the pattern, "end", or the sign itself
     text: str
     line: int
 
 
-def scan(pattern: re.Pattern[str], text: str) -> Iterator[Token]:
+def scan(pattern: re.Pattern[str], text: str) -> Iterator[Lexeme]:
     line, offset = 1, 0
     for match in pattern.finditer(text):
         line, offset = line + text.count("\n", offset, match.start()), match.start()
-        yield Token(match.lastgroup or match[0], match[0], line)
-    yield from [Token("end", "the end of the file", line)] * 3  # enough to look ahead into
+        yield Lexeme(match.lastgroup or match[0], match[0], line)
+    yield from [Lexeme("end", "the end of the file", line)] * 3  # enough to look ahead into
 
 
 class GrammarParser:
-    def __init__(self, tokens: Iterable[Token], file: str) -> None:
+    def __init__(self, tokens: Iterable[Lexeme], file: str) -> None:
         self.file, self.tokens, self.position = file, list(tokens), 0
         self.origins: dict[str, str] = {}  # word -> "file:line"
 
     @property
-    def token(self) -> Token:
+    def token(self) -> Lexeme:
         return self.tokens[self.position]
 
-    def take(self, kind: str, text: str | None = None) -> Token | None:
+    def take(self, kind: str, text: str | None = None) -> Lexeme | None:
         """The next token, if it is such a one."""
         token = self.token
         if token.kind != kind or text not in (None, token.text):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from hmmkit.errors import InputError, Problems
-from hmmkit.formats.grammar_tokens import GrammarParser, Token, scan
+from hmmkit.formats.grammar_tokens import GrammarParser, Lexeme, scan
 from hmmkit.language.expressions import MAX_ARCS, MAX_NESTING, NOTHING, VOID, Expression, combined
 
 MAX_TOKENS = 4 * MAX_ARCS
@@ -57,7 +57,7 @@ class _Parser(GrammarParser):
     def _error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.grammar.file}:{line}: JSGF: {problem}")
 
-    def _scan(self, text: str) -> Iterator[Token]:
+    def _scan(self, text: str) -> Iterator[Lexeme]:
         for count, token in enumerate(scan(_TOKEN, text)):
             if count >= MAX_TOKENS and token.kind != "end":
                 raise self._error(token.line, f"the file has over {MAX_TOKENS:,} tokens: use an n-gram")
@@ -66,7 +66,7 @@ class _Parser(GrammarParser):
             if token.kind != "comment":
                 yield token
 
-    def _expect(self, kind: str, what: str) -> Token:
+    def _expect(self, kind: str, what: str) -> Lexeme:
         if token := self.take(kind):
             return token
         raise self._error(self.token.line, f"expected {what} before {self.token.text[:40]}")

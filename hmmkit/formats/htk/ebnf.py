@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from hmmkit.errors import InputError, refuse, suggestion
-from hmmkit.formats.grammar_tokens import GrammarParser, Token, scan
+from hmmkit.formats.grammar_tokens import GrammarParser, Lexeme, scan
 from hmmkit.formats.htk.escapes import unescape
 from hmmkit.language.expressions import MAX_NESTING, NOTHING, Expression, combined, network_of
 from hmmkit.language.network import WordNetwork
@@ -43,7 +43,7 @@ class _Parser(GrammarParser):
     def report(self, line: int, problem: str) -> None:
         self.problems.append((line, problem))
 
-    def _scan(self, text: str) -> Iterator[Token]:
+    def _scan(self, text: str) -> Iterator[Lexeme]:
         for token in scan(_TOKEN, text):
             kind, sign, line = token
             if kind == "comment":
