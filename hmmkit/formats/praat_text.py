@@ -1,6 +1,9 @@
 """The tiers in Praat's text files: long, short or chronological.
 
 Praat reads only the free-standing numbers, strings and flags. The rest, such as `xmin =`, is comment.
+
+praatio only writes them for us. Its reader (6.2) silently drops a negative time's sign and what a truncated
+file lacks, and fails on exponents, on the chronological form and on a label such as "item [1]".
 """
 
 import re

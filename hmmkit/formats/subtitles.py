@@ -1,8 +1,13 @@
-"""Subtitles: SubRip (SRT) and WebVTT."""
+"""Subtitles: SubRip (SRT) and WebVTT.
+
+Both libraries lose or invent words without a sign. pysubs2 1.8 reads WebVTT's comments and a cue's damaged
+times as speech, and drops a number that ends the last cue. webvtt-py 0.6 skips a cue with damaged times, and
+words after a stray empty line, and refuses SRT without cue numbers. Neither gives a line for a message.
+"""
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,7 +25,7 @@ _TIME = r"(?:(\d{1,6}): ?)?(\d{1,3}): ?(\d\d?)(?:[.,:] ?(\d{1,9}))?"
 _TIMING = re.compile(rf"{_TIME}\s*(?:-+|[–—])>\s*{_TIME}(?:\s.*|(?<=\.\d{{3}})[a-z].*)?")
 _DAMAGED_TIMING = re.compile(r"-?\d+:\d\S*\s*-->|.*-->\s*\d+:\d|\d+:\d\d:\d\d[.,]\d{3}(?:\W+\d+:\d\d:|\W*$)")
 _CUE_START = re.compile(r"(?:\d+\n)?\d+(?::[\d:.,> -]*)?")
-_OTHER_BLOCK = re.compile(r"NOTE(\s.*)?|STYLE|REGION")
+_OTHER_BLOCK = re.compile(r"(?:WEBVTT|NOTE)(\s.*)?|STYLE|REGION")
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?(?:\s+([^<>]*))?>|</v>")
 _INNER_TIME = re.compile(r"<[\d:]+[.,]\d+>")
 # Other words in angle brackets or braces, such as <unk> and {BR}, are the transcriber's.
@@ -69,7 +74,9 @@ def parse_vtt_turns(file: TextFile) -> list[Utterance]:
 
 def _turns(text: str, name: str, *, is_vtt: bool) -> list[Utterance]:
     """An utterance without id or audio for each voice of each cue, in order of time."""
-    blocks = (_vtt_blocks if is_vtt else _srt_blocks)(text.split("\n"), name)
+    if is_vtt and not text.strip():
+        raise InputError(f"{name}: is empty, without even the line WEBVTT; make it again")
+    blocks = _blocks(text.split("\n"), name, is_vtt)
     refuse(
         f"{name}:{block.number}: the cue ends before it starts; correct its times"
         for block in blocks
@@ -85,127 +92,78 @@ def _turns(text: str, name: str, *, is_vtt: bool) -> list[Utterance]:
     return sorted(turns, key=lambda turn: turn.start or 0)
 
 
-def _vtt_blocks(raw: Sequence[str], name: str) -> list[_Block]:
-    """The cues, divided as in section 6.1 of the WebVTT specification.
-
-    An empty line or an arrow ends a block, and a line of spaces does not. Times that a player would skip are
-    refused, and words that an empty line parts from their times are kept.
-    """
+def _blocks(raw: Sequence[str], name: str, is_vtt: bool) -> list[_Block]:
+    """The cues. Blank lines and cue numbers may be missing or in excess."""
+    raw = _without_comments(raw) if is_vtt else raw
     lines = [line.strip() for line in raw]
-    if not any(lines):
-        raise InputError(f"{name}: is empty, without even the line WEBVTT; make it again")
-    spaced = "" not in raw[:-1]  # an editor has put spaces on every line
-    last = max((at for at, line in enumerate(lines) if line), default=0)
-    blocks: list[_Block] = []
-    problems, strays = [], []
-    detached = False  # whether an empty line follows the last cue's times
-    for rows in _vtt_rows(lines, lines if spaced else raw):
-        first = lines[rows[0]]
-        is_other = bool(_OTHER_BLOCK.fullmatch(first)) or (not blocks and first.startswith("WEBVTT"))
-        heads = [at for at in rows[:2] if "-->" in lines[at]] or [
-            at for at in rows[:2] if _is_surely_timing(lines[at]) and not is_other
-        ]
-        opens = rows[0] == 0 or not lines[rows[0] - 1]
-        timing = _TIMING.fullmatch(lines[heads[0]]) if heads else None
-        if timing and (_is_surely_timing(timing[0]) or (opens and not is_other)):
-            blocks.append(_block(timing, heads[0], [lines[at] for at in rows if at > heads[0]]))
-            detached = not blocks[-1].lines
-        elif is_other:
-            detached = False
-        elif damaged := heads or [at for at in rows[:2] if _DAMAGED_TIMING.match(lines[at])]:
-            problems.append(_unreadable(name, damaged[0], ".") + ", and an arrow in its text as --&gt;")
-        elif blocks and rows[-1] == last and rows[0] == _unfinished_cue(lines, blocks[-1].number - 1):
-            problems.append(_truncated(name, rows[0]))
-        elif detached and not first.isdecimal():
-            blocks[-1].lines.extend(lines[at] for at in rows)
-        elif not (detached and len(rows) == 1):
-            strays.append(rows[0])
-    refuse(problems)
-    _check_strays(strays, blocks, name)
-    return blocks
-
-
-def _vtt_rows(lines: Sequence[str], raw: Sequence[str]) -> Iterator[list[int]]:
-    """The indices of each block's lines, less those of spaces."""
-    rows: list[int] = []
-    for at, line in enumerate(lines):
-        arrow = "-->" in line
-        is_comment = bool(rows and _OTHER_BLOCK.fullmatch(lines[rows[0]])) and not _is_surely_timing(line)
-        if rows and arrow and not is_comment and (rows[1:] or "-->" in lines[rows[0]]):
-            # Where the empty line is missing, the next cue's name or number is not a word of this one.
-            last, label = rows[-1], lines[rows[0]]
-            counted = re.fullmatch("[0-9]{1,9}", label) and lines[last] == str(int(label) + 1)
-            parted = not lines[last - 1] and len(rows) > 2
-            named = last == at - 1 and "-->" not in lines[last] and (counted or parted)
-            yield rows[:-1] if named else rows
-            rows = [last] if named else []
-        if line:
-            rows.append(at)
-        elif rows and not raw[at]:
-            yield rows
-            rows = []
-    if rows:
-        yield rows
-
-
-def _srt_blocks(raw: Sequence[str], name: str) -> list[_Block]:
-    """The cues. SRT has no specification: blank lines and cue numbers may be missing or in excess."""
-    lines = [line.strip() for line in raw]
-
-    def opens_block(at: int) -> bool:
-        at -= at > 0 and lines[at - 1].isdecimal()
-        return at == 0 or not lines[at - 1]
-
-    timings = {
-        at: found
-        for at, line in enumerate(lines)
-        if (found := _TIMING.fullmatch(line)) and (_is_surely_timing(line) or opens_block(at))
-    }
-    refuse(
-        _unreadable(name, at, ",")
-        for at, line in enumerate(lines)
-        if at not in timings and _DAMAGED_TIMING.match(line) and not _TIMING.fullmatch(line)
-    )
+    timings = _timings(lines, name, is_vtt)
     if timings and (cut := _unfinished_cue(lines, max(timings))):
-        raise InputError(_truncated(name, cut))
-    numbers, starts = _cue_numbers(lines, list(timings)), [*timings, len(lines)]
-    blocks = [
-        _block(
-            timing, first, [lines[at] for at in range(first + 1, after) if lines[at] and at not in numbers]
+        raise InputError(
+            f"{name}:{cut + 1}: is truncated before the cue's words; get the whole file, or remove this"
         )
-        for (first, timing), after in zip(timings.items(), starts[1:], strict=True)
-    ]
-    _check_strays([at for at in range(starts[0]) if lines[at] and at not in numbers][:1], blocks, name)
-    return blocks
+    names, starts = _cue_numbers(lines, list(timings)), [*timings, len(lines)]
+    if is_vtt:  # any line may name a cue, unless it is all the text of the one before
+        above = (at - 1 for at in timings if at == 1 or (at > 1 and not lines[at - 2]))
+        names.update(at for at in above if at - 2 not in timings or not raw[at - 1])
 
+    def text_between(first: int, after: int) -> list[int]:
+        return [at for at in range(first, after) if lines[at] and at not in names]
 
-def _is_surely_timing(line: str) -> bool:
-    """Whether a line is a cue's times wherever it stands. "10:30 -> 11:00" may be what the cue says."""
-    found = _TIMING.fullmatch(line)
-    return found is not None and sum(map(bool, (found[1], found[4], "-->" in line))) > 1
-
-
-def _block(timing: re.Match[str], at: int, lines: list[str]) -> _Block:
-    return _Block(at + 1, _seconds(*timing.groups()[:4]), _seconds(*timing.groups()[4:]), lines)
-
-
-def _unreadable(name: str, at: int, point: str) -> str:
-    example = f"00:01:02{point}500 --> 00:01:04{point}000"
-    return f"{name}:{at + 1}: cannot read the cue's times; write them as {example}"
-
-
-def _truncated(name: str, at: int) -> str:
-    return f"{name}:{at + 1}: is truncated before the cue's words; get the whole file, or remove this"
-
-
-def _check_strays(strays: Sequence[int], blocks: Sequence[_Block], name: str) -> None:
-    """`strays` are the lines where text starts that is in no cue, and that no player shows."""
+    blocks, strays = [], text_between(0, starts[0])[:1]
+    for (first, timing), after in zip(timings.items(), starts[1:], strict=True):
+        rows = text_between(first + 1, after)
+        end = next((at for at in range(first + 1, after) if not raw[at]), after)
+        if is_vtt and rows and rows[0] < end:  # an empty line ends the cue, unless it parts times from words
+            strays += [at for at in rows if at > end][:1]
+            rows = [at for at in rows if at < end]
+        times = _seconds(*timing.groups()[:4]), _seconds(*timing.groups()[4:])
+        blocks.append(_Block(first + 1, *times, [lines[at] for at in rows]))
     if strays and not blocks:
         raise InputError(
             f"{name}:{strays[0] + 1}: has no cues with times; if it is plain text, give it the extension .txt"
         )
     if strays:
         log.warning("%s:%s: not read, as it is in no cue", name, listed((str(at + 1) for at in strays), 5))
+    return blocks
+
+
+def _without_comments(raw: Sequence[str]) -> list[str]:
+    """WebVTT's lines, with its header, comments and styles blank.
+
+    As its specification says, an empty line ends such a block, and a line of spaces does not.
+    """
+    if "" not in raw[:-1]:  # an editor has put spaces on every line
+        raw = [line.strip() for line in raw]
+    kept, inside = [], False
+    for before, line in pairwise(["", *raw]):
+        opens = not before and _OTHER_BLOCK.fullmatch(line.strip())
+        inside = bool(line and (inside or opens)) and not _is_surely_timing(line.strip())
+        kept.append("" if inside else line)
+    return kept
+
+
+def _timings(lines: Sequence[str], name: str, is_vtt: bool) -> dict[int, re.Match[str]]:
+    """The lines that hold a cue's times. Those that a player would skip are refused."""
+    timings, problems = {}, []
+    example = "00:01:02,500 --> 00:01:04,000"
+    if is_vtt:
+        example = example.replace(",", ".") + ", and an arrow in its text as --&gt;"
+    for at, line in enumerate(lines):
+        first = at - (at > 0 and lines[at - 1].isdecimal())
+        opens_block = (first == 0 or not lines[first - 1]) and ("-->" in line or not is_vtt)
+        found = _TIMING.fullmatch(line)
+        if found and (opens_block or _is_surely_timing(line)):
+            timings[at] = found
+        elif (is_vtt and "-->" in line) or (not found and _DAMAGED_TIMING.match(line)):
+            problems.append(f"{name}:{at + 1}: cannot read the cue's times; write them as {example}")
+    refuse(problems)
+    return timings
+
+
+def _is_surely_timing(line: str) -> bool:
+    """Whether a line is a cue's times wherever it stands. "10:30 -> 11:00" may be what the cue says."""
+    found = _TIMING.fullmatch(line)
+    return found is not None and sum(map(bool, (found[1], found[4], "-->" in line))) > 1
 
 
 def _without_scrolling(blocks: Sequence[_Block]) -> Sequence[_Block]:
@@ -240,7 +198,7 @@ def _unfinished_cue(lines: Sequence[str], last_timing: int) -> int | None:
 
 
 def _cue_numbers(lines: Sequence[str], timings: Sequence[int]) -> set[int]:
-    """The lines that number a cue of SRT. A number that ends the cue before is a word."""
+    """The lines that number a cue. A number that ends the cue before is a word."""
     found, expected = set(), None
     for timing in timings:
         at = timing - 1

@@ -173,6 +173,12 @@ def test_damaged_files_give_clean_errors(tmp_path, sample, suffix):
     )
 
 
+def test_a_cue_s_only_line_does_not_name_the_next():
+    text = "WEBVTT\n\n00:01.000 --> 00:02.000\n \ngo\n"
+    text += "00:03.000 --> 00:04.000\n\nlate\n \n00:05.000 --> 00:06.000\n"
+    assert cues(text) == [(1, 2, "go"), (3, 4, "late")]
+
+
 def test_only_srt_may_be_empty():
     assert cues("") == []
     with pytest.raises(InputError, match="is empty"):
