@@ -16,6 +16,3 @@ def _toml(value: object) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(_toml, value)) + "]"
     return json.dumps("none" if value is None else value, ensure_ascii=False)
-
-
-front_end_toml = format_toml  # TEMPORARY

@@ -146,13 +146,12 @@ def featurize(
     scheduler: str | None = None,
     strict: bool = False,
     require_any: bool = True,
-    corpus: Sequence[Utterance] | None = None,  # TEMPORARY
 ) -> Features:
     """The utterances' features, in memory. Those without usable audio are listed and kept in `failures`.
 
     It is an error if any fails and `strict` is set, or if all fail and `require_any` is.
     """
-    featurizer = Featurizer(corpus or utterances, front_end, jobs=jobs, scheduler=scheduler, strict=strict)
+    featurizer = Featurizer(utterances, front_end, jobs=jobs, scheduler=scheduler, strict=strict)
     return featurizer.features(utterances, require_any=require_any)
 
 

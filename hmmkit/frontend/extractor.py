@@ -48,13 +48,6 @@ def extract_plain_wavs(paths: Sequence[bytes], front_end: FrontEnd) -> list[np.n
     return extractor.of_plain_wavs(paths)
 
 
-def extract_excerpt(
-    samples: np.ndarray, rate: int, front_end: FrontEnd, ends: tuple[bool, bool]
-) -> np.ndarray:
-    """The same for a part of a recording, which has `ends` as in `Extractor`."""
-    return extract_with_energy(samples, rate, front_end, ends=ends)[0]
-
-
 def extract_with_energy(
     samples: np.ndarray,
     rate: int,
@@ -63,7 +56,7 @@ def extract_with_energy(
     warp: float = 1.0,
     ends: tuple[bool, bool] = (True, True),
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The same features, and the log energy of each window."""
+    """The same features, and the log energy of each window. `ends` is as in `Extractor`."""
     require_audio_front_end(front_end)
     samples = checked_samples(samples)
     if not 0.5 <= warp <= 2:
