@@ -71,6 +71,7 @@ def _on_dask(work: Callable[[Given], Result], items: Sequence[Given], address: s
 
 
 def _in_threads(work: Callable[[Given], Result], items: Sequence[Given], threads: int) -> Iterator[Result]:
+    """Unlike `Executor.map` before Python 3.14, it does not run ahead and hold all the results."""
     if threads <= 1:
         yield from map(work, items)
         return

@@ -1,6 +1,7 @@
 """One progress bar on a terminal, for work that nests: stages, their passes, and each pass's batches.
 
 A task that starts inside another is a share of it. The bar shows the outermost task, under the first title.
+tqdm only draws it: its own nested bars do not add up to one estimate, and stand still between updates.
 """
 
 import sys

@@ -101,22 +101,19 @@ def det_curve(points: Sequence[tuple[float, float, float]], unit: str) -> Elemen
         logs = [math.log10(value) for value in values if value] or [0.0]
         low = math.floor(min(logs))
         high = max(math.ceil(max(logs)), low + 1)
-        place, steps = (
-            scale(low, high, first + 0.08 * (last - first), last),
-            (1, 2, 5) if high - low < 4 else (1,),
-        )
+        place = scale(low, high, first + 0.08 * (last - first), last)
+        steps = (1, 2, 5) if high - low < 4 else (1,)
         marks = [0, *(step * 10.0**power for power in range(low, high) for step in steps), 10.0**high]
-        return lambda value: place(math.log10(value)) if value else first, marks
+        return (lambda value: place(math.log10(value)) if value else first), marks
 
     x, across = axis((false_alarms for *_, false_alarms in points), LEFT, RIGHT)
     y, up = axis((missed for _, missed, _ in points), bottom, top)
     places = [(x(false_alarms), y(missed)) for _, missed, false_alarms in points]
+    percentages = {y(value): f"{value:g}%" for value in up}
     parts = [
         tag("text", "missed", transform=f"translate(12 {(top + bottom) // 2}) rotate(-90)"),
         *(tag("path", d=f"M{x(value):.1f} {top}V{bottom}", class_="grid") for value in across),
-        *_axes(
-            {x(value): value for value in across}, {y(value): f"{value:g}%" for value in up}, unit, bottom
-        ),
+        *_axes({x(value): value for value in across}, percentages, unit, bottom),
         *_line(places, [f"threshold {threshold:.4f}" for threshold, _, _ in points]),
     ]
     return wide_chart("DET curve", bottom + 44, parts)
@@ -179,6 +176,5 @@ def _line(places: Sequence[tuple[float, float]], hints: Iterable[str]) -> Iterat
     """A line with a dot at each place. Of dots that would overlap, only the last is drawn."""
     yield tag("polyline", points=" ".join(f"{x:.1f},{y:.1f}" for x, y in places), class_="line")
     dots = {(round(x / 3), round(y / 3)): (x, y, hint) for (x, y), hint in zip(places, hints, strict=True)}
-    yield from (
-        tag("circle", tag("title", hint), cx=x, cy=y, r=2.5, class_="dot") for x, y, hint in dots.values()
-    )
+    for x, y, hint in dots.values():
+        yield tag("circle", tag("title", hint), cx=x, cy=y, r=2.5, class_="dot")
