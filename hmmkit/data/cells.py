@@ -11,6 +11,8 @@ from hmmkit.progress import with_bar
 
 log = logging.getLogger(__name__)
 
+Row = tuple[int, list[str]]  # its line number and its cells
+
 DELIMITERS = "\t,;"
 _MAX_TITLE_LINES = 50
 _MAX_CELL_LINES = 50
@@ -25,7 +27,7 @@ _TOTAL = re.compile(
     r"|\(\d+ rows?\)",
     re.IGNORECASE,
 )
-_AMOUNT = re.compile(r"(?:\d[\d.,:]*(?<!\.)[\w% ]*)?")  # such as 12, 1:30 or 2.5 s; or nothing
+_AMOUNT = re.compile(r"\d[\d.,:]*(?<!\.)[\w% ]*")  # such as 12, 1:30 or 2.5 s
 _BREAK = re.compile(" *[\t\n][\t\n ]*")
 
 
@@ -39,9 +41,7 @@ def find_header(lines: Sequence[str], is_header: Callable[[list[str]], bool]) ->
     return None
 
 
-def split_rows(
-    lines: Sequence[str], delimiter: str, name: str, *, first: int = 0
-) -> Iterator[tuple[int, list[str]]]:
+def split_rows(lines: Sequence[str], delimiter: str, name: str, *, first: int = 0) -> Iterator[Row]:
     """Yield each row from index `first` that is not empty: its line number and its stripped cells."""
     following = first
     for index in with_bar(range(first, len(lines)), "reading rows"):
@@ -62,30 +62,26 @@ def split_rows(
         following = index + used
 
 
-def without_footer(rows: Iterable[tuple[int, list[str]]], name: str) -> Iterator[tuple[int, list[str]]]:
-    """The numbered rows, less Markdown's fences and any totals at the end. A warning names those."""
-    held: list[tuple[int, list[str]]] = []
+def without_footer(
+    rows: Iterable[Row], name: str, is_remark: Callable[[str], object] = _TOTAL.fullmatch
+) -> Iterator[Row]:
+    """The rows, less Markdown's fences and any last rows of a remark and numbers. A warning names those."""
+    left_out: list[Row] = []
+    last: list[Row] = []
     for row in rows:
-        first = next(filter(None, row[1]), "")
-        if _FENCE.fullmatch(first) and not any(row[1][1:]):
-            warn_of_footer(row, name)
-        elif _TOTAL.fullmatch(first) and are_amounts(row[1][row[1].index(first) + 1 :]):
-            held.append(row)
+        first, *others = [cell for cell in row[1] if cell] or [""]
+        if not others and _FENCE.fullmatch(first):
+            left_out.append(row)
+        elif all(map(_AMOUNT.fullmatch, others)) and is_remark(first):
+            last.append(row)
         else:
-            yield from held
-            held.clear()
+            yield from last
+            last.clear()
             yield row
-    for row in held:
-        warn_of_footer(row, name)
-
-
-def are_amounts(cells: Iterable[str]) -> bool:
-    """Whether each cell is empty or a number, as in a row of totals."""
-    return all(map(_AMOUNT.fullmatch, cells))
-
-
-def warn_of_footer(row: tuple[int, list[str]], name: str) -> None:
-    log.warning("%s:%d: '%s' is left out, as it is no utterance", name, row[0], " ".join(row[1]).strip()[:40])
+    for number, cells in left_out + last:
+        log.warning(
+            "%s:%d: '%s' is left out, as it is no utterance", name, number, " ".join(cells).strip()[:40]
+        )
 
 
 def join_row(cells: Iterable[str], delimiter: str = "\t") -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hmmkit.data.audio_paths import default_id
+from hmmkit.data.replaced_files import check_inputs
 from hmmkit.data.text import composed
 from hmmkit.data.utterance import FIELDS, Utterance, duplicate_ids
 from hmmkit.errors import InputError, UsageError, refuse, suggestion
@@ -16,6 +17,12 @@ def utterances_of_audio(paths: Iterable[str | Path]) -> tuple[Utterance, ...]:
     """An utterance without text for each audio file, named by its path less the extension."""
     utterances = tuple(Utterance(default_id(str(path)), Path(path), origin=str(path)) for path in paths)
     refuse(duplicate_ids(utterances))
+    return utterances
+
+
+def check_recordings(utterances: Sequence[Utterance]) -> Sequence[Utterance]:
+    """The utterances, unless the command's output would replace one of the files that they name."""
+    check_inputs(utterance.audio for utterance in utterances if utterance.audio)
     return utterances
 
 

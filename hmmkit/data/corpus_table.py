@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from hmmkit.data.atomic import write_text
 from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, audio_finder, default_id, relative_namer
 from hmmkit.data.cells import (
     DELIMITERS,
-    are_amounts,
+    Row,
     find_header,
     guard,
     join_row,
@@ -19,7 +19,6 @@ from hmmkit.data.cells import (
     readable,
     split_rows,
     unguard,
-    warn_of_footer,
     without_footer,
 )
 from hmmkit.data.channels import foreign_cell
@@ -35,7 +34,6 @@ _ALIASES = {
     "text": ("text", "sentence", "transcript", "transcription"),
 }
 _RECORDING_SUFFIXES = {*AUDIO_SUFFIXES, *FEATURE_SUFFIXES}
-_Row = tuple[int, list[str]]
 _DESCRIBING = {*_ALIASES["text"], "id", "speaker"}
 
 
@@ -48,13 +46,14 @@ def is_corpus_header(names: list[str]) -> bool:
 def is_table(file: TextFile) -> bool:
     """Whether a file is a corpus table, and neither prose such as "text, audio, video" nor "u7<TAB>file"."""
     lines = file.text[:100_000].split("\n")
-    header = find_header(lines, lambda names: is_corpus_header(names) and not _DESCRIBING.isdisjoint(names))
-    if header is None or file.suffix in (".csv", ".tsv"):
-        return header is not None or file.suffix == ".csv"
+    if (header := find_header(lines, is_corpus_header)) is None or file.suffix == ".csv":
+        return file.suffix == ".csv"
     at, delimiter = header
-    names = [cell.strip(' "').lower() for cell in lines[at].split(delimiter)]
-    cells = (cell for line in lines[at + 1 :] for cell in line.split(delimiter))
-    return delimiter == "\t" or "id" in names or any(map(_is_recording, cells))
+    names = {cell.strip(' "').lower() for cell in lines[at].split(delimiter)}
+    if names & _DESCRIBING and (delimiter == "\t" or "id" in names or file.suffix == ".tsv"):
+        return True
+    recordings = (n for n, line in enumerate(lines) if any(map(_is_recording, line.split(delimiter))))
+    return next(recordings, 0) > at
 
 
 def parse_table(file: TextFile) -> list[Utterance]:
@@ -76,7 +75,7 @@ def parse_table(file: TextFile) -> list[Utterance]:
     number, titles = next(rows)
     names = _column_names(titles, f"{path}:{number}")
     records, problems = [], []
-    for number, cells in _without_remarks(list(without_footer(rows, str(path))), names, path):
+    for number, cells in _without_footer(list(rows), path):
         if cells == titles:
             continue  # tables joined with cat
         if any(cells[len(names) :]):
@@ -137,25 +136,15 @@ def _is_recording(cell: str) -> bool:
     return os.path.splitext(cell.strip(' "'))[1].lower() in _RECORDING_SUFFIXES
 
 
-def _without_remarks(rows: list[_Row], names: list[str], path: Path) -> list[_Row]:
-    """Less the last rows that are a remark and numbers, if each row above them names a recording."""
+def _without_footer(rows: list[Row], path: Path) -> Iterator[Row]:
+    """Under rows that name recordings, words that name no file are a remark, in any language."""
+    if not (rows and any(map(_is_recording, rows[0][1]))):
+        return without_footer(rows, str(path))
 
-    def is_remark(cells: list[str]) -> bool:
-        remark, *others = filter(None, cells)
-        return (
-            are_amounts(others)
-            and any(map(str.isalpha, remark))
-            and not (any(map(_is_recording, cells)) or os.path.exists(path.parent / remark))
-        )
+    def is_remark(cell: str) -> bool:
+        return any(map(str.isalpha, cell)) and not (_is_recording(cell) or os.path.exists(path.parent / cell))
 
-    kept = len(rows)
-    while kept and "audio" in names and is_remark(rows[kept - 1][1]):
-        kept -= 1
-    if kept in (0, len(rows)) or not all(any(map(_is_recording, cells)) for _, cells in rows[:kept]):
-        return rows
-    for row in rows[kept:]:
-        warn_of_footer(row, str(path))
-    return rows[:kept]
+    return without_footer(rows, str(path), is_remark)
 
 
 def _column_names(titles: list[str], place: str) -> list[str]:

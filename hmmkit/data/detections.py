@@ -7,8 +7,7 @@ from hmmkit.data.cells import DELIMITERS, find_header, parse_number, split_rows,
 from hmmkit.data.corpus_table import is_corpus_header
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.result_lines import printed_line
-from hmmkit.data.text_file import TextFile
-from hmmkit.errors import refuse
+from hmmkit.data.text_file import TextFile, parse_rows
 
 SPOTTED = "spot+"  # opens the `source` of labels that hold detections, and not whole transcripts
 _COLUMNS = ("id", "start", "end", "word", "confidence")
@@ -38,21 +37,17 @@ def _delimiter(lines: Sequence[str]) -> str:
 
 def parse_detections(file: TextFile) -> Labels:
     found: dict[str, list[Segment]] = {}
-    problems, name = [], str(file.path)
+    name = str(file.path)
     rows = split_rows(file.text.split("\n"), _delimiter(file.first_lines), name)
-    for number, cells in without_footer(rows, name):
-        try:
-            found.setdefault(unguard(cells[0]), []).append(_segment(cells))
-        except ValueError as error:
-            problems.append(f"{name}:{number}: {error}")
-    refuse(problems)
+    for id, segment in parse_rows(name, _detection, without_footer(rows, name)):
+        found.setdefault(id, []).append(segment)
     return Labels(tuple(Transcript(id, tuple(segments)) for id, segments in found.items()), source=SPOTTED)
 
 
-def _segment(cells: list[str]) -> Segment:
+def _detection(number: int, cells: list[str]) -> tuple[str, Segment]:
     if sum(map(bool, cells)) != len(_COLUMNS) or any(cells[len(_COLUMNS) :]):
         raise ValueError(f"expected {', '.join(_COLUMNS)}, as spot prints them")
     start, end, confidence = (parse_number(cells[at], _COLUMNS[at]) or 0.0 for at in (1, 2, 4))
     if not 0 <= start <= end:
         raise ValueError(f"start '{cells[1]}' and end '{cells[2]}' are not seconds in order from 0")
-    return Segment("word", unguard(cells[3]), start, end, confidence=confidence)
+    return unguard(cells[0]), Segment("word", unguard(cells[3]), start, end, confidence=confidence)

@@ -22,7 +22,7 @@ from hmmkit.data.corpus_table import is_corpus_header
 from hmmkit.data.portable_names import id_namer
 from hmmkit.data.shards import Shard, as_shard, check_shards, stored_shard
 from hmmkit.data.text import split_words
-from hmmkit.data.text_file import TextFile
+from hmmkit.data.text_file import TextFile, parse_rows
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse, suggestion
 from hmmkit.progress import with_bar
@@ -195,7 +195,7 @@ def parse_labels(file: TextFile) -> Labels:
     header = find_header(lines, _is_header)
     if header is None:
         raise InputError(f"{name}: the header is missing; add the line: {' '.join(_COLUMNS)}, with tabs")
-    return Labels(_parse_rows(lines, *header, name), shard, source, tuple(_KEYWORD.findall(file.text)))
+    return Labels(_transcripts(lines, *header, name), shard, source, tuple(_KEYWORD.findall(file.text)))
 
 
 def join_labels(named: Sequence[tuple[str, Labels]]) -> Labels:
@@ -262,7 +262,7 @@ def _parse_remarks(lines: Sequence[str], name: str) -> tuple[Shard | None, str]:
         raise InputError(f"{place}: '{shard[:40]}' is not a shard such as 3/16") from None
 
 
-def _parse_rows(lines: Sequence[str], first: int, delimiter: str, name: str) -> tuple[Transcript, ...]:
+def _transcripts(lines: Sequence[str], first: int, delimiter: str, name: str) -> tuple[Transcript, ...]:
     rows = split_rows(lines, delimiter, name, first=first)
     number, titles = next(rows)
     names = [title.lower() for title in titles]
@@ -273,25 +273,22 @@ def _parse_rows(lines: Sequence[str], first: int, delimiter: str, name: str) -> 
     )
     segments: dict[tuple[str, int], list[Segment]] = {}
     scores: dict[tuple[str, int], float | None] = {}
-    problems = []
-    for number, cells in without_footer(rows, name):
+
+    def add_row(number: int, cells: list[str]) -> None:
         if next(filter(None, cells)).startswith("#"):
-            continue
+            return
+        if any(cells[len(names) :]):
+            raise ValueError(f"{len(cells)} cells under a header of {len(names)}; check the row's quotes")
         row = dict.fromkeys(_COLUMNS, "") | dict(zip(names, cells, strict=False))
-        try:
-            if any(cells[len(names) :]):
-                raise ValueError(f"{len(cells)} cells under a header of {len(names)}; check the row's quotes")
-            key = _parse_key(row)
-            found = segments.setdefault(key, [])
-            if row["level"].lower() != _WHOLE:
-                found += _parse_segment(row)
-            elif key in scores:
-                raise ValueError(f"duplicate id '{key[0]}' at rank {key[1]}; keep one")
-            else:
-                scores[key] = parse_number(row["score"], "score", infinite=True)
-        except ValueError as error:
-            problems.append(f"{name}:{number}: {error}")
-    refuse(problems)
+        found = segments.setdefault(key := _parse_key(row), [])
+        if row["level"].lower() != _WHOLE:
+            found += _parse_segment(row)
+        elif key in scores:
+            raise ValueError(f"duplicate id '{key[0]}' at rank {key[1]}; keep one")
+        else:
+            scores[key] = parse_number(row["score"], "score", infinite=True)
+
+    parse_rows(name, add_row, without_footer(rows, name))
     return tuple(Transcript(key[0], tuple(found), key[1], scores.get(key)) for key, found in segments.items())
 
 

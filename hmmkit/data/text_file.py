@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -15,6 +15,7 @@ from hmmkit.errors import InputError, refuse
 MAX_LABEL_LINES = 5_000_000
 _FIRST_LINES = 20
 
+Source = TypeVar("Source")
 Row = TypeVar("Row")
 
 
@@ -53,21 +54,27 @@ class TextFile:
         return bool(self.first_lines) and all(map(pattern.fullmatch, self.first_lines))
 
     def rows(self, parse: Callable[[int, str], Row], *, skip: tuple[str, ...] = ()) -> list[Row]:
-        """`parse` of each numbered line, unless it starts with `skip`. ValueErrors are refused together."""
-        rows, problems = [], []
-        for number, line in self.lines:
-            try:
-                if not line.startswith(skip):
-                    rows.append(parse(number, line))
-            except ValueError as error:
-                problems.append(f"{self.path}:{number}: {error}")
-        refuse(problems)
-        return rows
+        """`parse_rows` of the lines, less those that start with `skip`."""
+        return parse_rows(self.path, parse, (row for row in self.lines if not row[1].startswith(skip)))
 
     def check_line_count(self) -> None:
         """Refuse one recording's labels if they are far more than a recording can have."""
         if self.text.count("\n") > MAX_LABEL_LINES:
             raise InputError(f"{self.path}: has over {MAX_LABEL_LINES:,} lines; divide the recording")
+
+
+def parse_rows(
+    name: str | Path, parse: Callable[[int, Source], Row], numbered: Iterable[tuple[int, Source]]
+) -> list[Row]:
+    """`parse` of each numbered line or row. Its ValueErrors are refused together, each with its line."""
+    rows, problems = [], []
+    for number, source in numbered:
+        try:
+            rows.append(parse(number, source))
+        except ValueError as error:
+            problems.append(f"{name}:{number}: {error}")
+    refuse(problems)
+    return rows
 
 
 def stem_of(path: str | Path) -> str:

@@ -6,7 +6,14 @@ import re
 from hmmkit.data.cells import guard, parse_number, unguard
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.text_file import TextFile
-from hmmkit.formats.plain_transcript import LAB_SUFFIXES, MOST_SECONDS, are_scored, in_seconds, timed_lines
+from hmmkit.formats.plain_transcript import (
+    LAB_SUFFIXES,
+    MOST_SECONDS,
+    TIMED_SUFFIXES,
+    are_scored,
+    in_seconds,
+    timed_lines,
+)
 from hmmkit.formats.recordings import RecordingLabels
 
 log = logging.getLogger(__name__)
@@ -27,7 +34,7 @@ def is_audacity(file: TextFile) -> bool:
 
 def parse_audacity(file: TextFile) -> Labels:
     """Each label is a word, or several. A line of frequencies, which starts with a backslash, has no text."""
-    if file.suffix not in LAB_SUFFIXES and not all(line.has_tab for line in timed_lines(file)):
+    if file.suffix not in TIMED_SUFFIXES and not all(line.has_tab for line in timed_lines(file)):
         log.warning(
             "%s: the two numbers that start each line are read as times; "
             "if they are spoken, give the text in a corpus table",

@@ -2,11 +2,11 @@
 
 import logging
 import re
+from itertools import pairwise
 
 from hmmkit.data.cells import parse_number
 from hmmkit.data.labels import Labels, Segment, Transcript
-from hmmkit.data.text_file import TextFile
-from hmmkit.errors import refuse
+from hmmkit.data.text_file import TextFile, parse_rows
 
 log = logging.getLogger(__name__)
 
@@ -33,28 +33,26 @@ def is_esps(file: TextFile) -> bool:
 def parse_esps(file: TextFile) -> Labels:
     """Each label lasts from the time of the line before. Of a line's fields, the first is the label."""
     file.check_line_count()
-    header, body = _divided(file.text)
+    header, _ = _divided(file.text)
     separator = found[1] if (found := _SEPARATOR.search(header)) else ";"
-    segments, problems, start, has_fields = [], [], 0.0, False
-    for number, line in enumerate(map(str.strip, body.split("\n")), header.count("\n") + 1):
-        if not line:
-            continue
-        try:
-            if not (row := _ROW.fullmatch(line)):
-                raise ValueError("expected the end in seconds, a colour's number and the label, as in ESPS")
-            if not start <= (end := parse_number(row[1], "the time") or 0.0) < 1e9:
-                raise ValueError(f"the time {row[1][:40]} is out of order; each line gives its label's end")
-        except ValueError as error:
-            problems.append(f"{file.path}:{number}: {error}")
-            continue
-        label, _, fields = (row[3] or "").partition(separator)
-        has_fields = has_fields or bool(fields.strip())
-        segments += [Segment("word", " ".join(label.split()), start, end)] if label.strip() else []
-        start = end
-    refuse(problems)
-    if has_fields:
+    ends = [0.0]
+
+    def parse(number: int, line: str) -> tuple[str, str, str]:
+        if not (row := _ROW.fullmatch(line)):
+            raise ValueError("expected the end in seconds, a colour's number and the label, as in ESPS")
+        if not ends[-1] <= (end := parse_number(row[1], "the time") or 0.0) < 1e9:
+            raise ValueError(f"the time {row[1][:40]} is out of order; each line gives its label's end")
+        ends.append(end)
+        return (row[3] or "").partition(separator)
+
+    last_of_header = header.count("\n") + bool(header)
+    rows = parse_rows(file.path, parse, (line for line in file.lines if line[0] > last_of_header))
+    if any(fields.strip() for *_, fields in rows):
         log.info("%s: only the field before '%s' is read of each label", file.path, separator)
-    return Labels((Transcript(file.id, tuple(segments)),))
+    spans = zip((" ".join(label.split()) for label, *_ in rows), pairwise(ends), strict=True)
+    return Labels(
+        (Transcript(file.id, tuple(Segment("word", label, *span) for label, span in spans if label)),)
+    )
 
 
 def _divided(text: str) -> tuple[str, str]:

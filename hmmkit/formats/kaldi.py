@@ -9,7 +9,7 @@ from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
-from hmmkit.data.audio_paths import KALDI_FILES, audio_finder
+from hmmkit.data.audio_paths import KALDI_FILES, finder_under
 from hmmkit.data.cells import parse_number
 from hmmkit.data.channels import MAX_CHANNELS
 from hmmkit.data.text import read_lines
@@ -84,8 +84,7 @@ def _read_entries(path: Path, encoding: str | None, problems: list[str]) -> _Ent
 
 def _recordings(scp: _Entries, folder: Path, problems: list[str]) -> dict[str, Path]:
     # Kaldi's paths start from the recipe's folder: the current one, or the one above data/train.
-    bases = [folder, Path(), *Path(os.path.abspath(folder)).parents[:2]]
-    finders = [audio_finder(base) for base in bases]
+    find = finder_under([folder, Path(), *Path(os.path.abspath(folder)).parents[:2]])
     recordings = {}
     for name, (origin, written) in scp.items():
         if written.endswith("|") or written.startswith("|"):
@@ -96,8 +95,7 @@ def _recordings(scp: _Entries, folder: Path, problems: list[str]) -> dict[str, P
         elif written in ("", "-") or re.search(r":\d+$|^(ark|scp)[:,]", written):
             problems.append(f"{origin}: '{name}' has no audio file of its own; give a plain path")
         else:
-            candidates = (find(written) for find in finders)
-            recordings[name] = next(filter(os.path.exists, candidates), None) or finders[0](written)
+            recordings[name] = find(written)
     return recordings
 
 

@@ -1,12 +1,11 @@
 """Opens a corpus in any of its forms: a table, a list, a folder, or audio and feature files."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from hmmkit.data.audio_paths import HEADERLESS_SUFFIXES
-from hmmkit.data.corpus import utterances_of_audio
-from hmmkit.data.replaced_files import check_inputs
+from hmmkit.data.corpus import check_recordings, utterances_of_audio
 from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, Problems, refuse
@@ -19,34 +18,24 @@ _TABLES = ("corpus.tsv", "corpus.csv")
 
 def read_corpus(path: str | Path, encoding: str | None = None) -> tuple[Utterance, ...]:
     """The utterances of a table, a list or a folder. Audio is not opened, and need not exist."""
-    utterances = tuple(_read_corpus(Path(path), encoding))
-    check_recordings(utterances)
-    return utterances
-
-
-def check_recordings(utterances: Iterable[Utterance]) -> None:
-    """Refuse a corpus if the command's output would replace one of the files that it names."""
-    check_inputs(utterance.audio for utterance in utterances if utterance.audio)
-
-
-def has_table(folder: Path) -> bool:
-    """Whether a folder lists its recordings, in a table or as Kaldi does."""
-    return any((folder / name).exists() for name in (*_TABLES, "wav.scp"))
-
-
-def _read_corpus(path: Path, encoding: str | None) -> Sequence[Utterance]:
+    path = Path(path)
     if os.path.isdir(path):
         tables = [path / name for name in _TABLES if (path / name).exists()]
         if not tables:
             from hmmkit.formats.kaldi import read_kaldi_folder
 
-            return (read_kaldi_folder if has_table(path) else read_folder)(path, encoding)
+            return tuple(
+                check_recordings((read_kaldi_folder if has_table(path) else read_folder)(path, encoding))
+            )
         path = tables[0]
     named = format_of_name(path)
     form = named if named and named.kind == "corpus" else FORMATS["table"]
-    if not (utterances := form.parse(TextFile.read(path, encoding))):
-        raise InputError(f"{path}: is empty; list a file on each line")
-    return utterances
+    return tuple(form.parse(TextFile.read(path, encoding)))
+
+
+def has_table(folder: Path) -> bool:
+    """Whether a folder lists its recordings, in a table or as Kaldi does."""
+    return any((folder / name).exists() for name in (*_TABLES, "wav.scp"))
 
 
 def load_sources(paths: Sequence[Path], encoding: str | None = None) -> list[Utterance]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hmmkit.data.corpus import select
+from hmmkit.data.corpus import check_recordings, select
 from hmmkit.data.detections import SPOTTED
 from hmmkit.data.labels import Labels, labels_of_utterances
 from hmmkit.data.text_file import TextFile
@@ -14,7 +14,7 @@ from hmmkit.errors import InputError
 from hmmkit.formats.audio_folder import files_under, read_folder, recordings_among
 from hmmkit.formats.label_folders import BY_LEVEL, read_label_folder
 from hmmkit.formats.label_output import format_for_labels, write_labels_as
-from hmmkit.formats.load_corpus import check_recordings, has_table, read_corpus
+from hmmkit.formats.load_corpus import has_table, read_corpus
 from hmmkit.formats.plain_lines import PlainLines
 from hmmkit.formats.registry import FORMATS, format_of_text, is_container, start_of
 
@@ -75,26 +75,19 @@ def open_corpus_or_labels(
     path: str | Path, encoding: str | None = None
 ) -> Sequence[Utterance] | Labels | PlainLines:
     """The same, but the caller decides whether plain lines start with ids."""
-    found = _open(Path(path), encoding)
-    if not isinstance(found, Labels | PlainLines):
-        check_recordings(found)
-    return found
-
-
-def is_text_file(path: Path) -> bool:
-    """Whether a corpus or labels are neither a folder nor a feature archive."""
-    return not (os.path.isdir(path) or path.suffix == ".feats" or is_container(start_of(path)))
-
-
-def _open(path: Path, encoding: str | None) -> Sequence[Utterance] | Labels | PlainLines:
-    if is_text_file(path):
+    if is_text_file(path := Path(path)):
         file = TextFile.read(path, encoding)
         return format_of_text(file).parse(file)
     if os.path.isdir(path):
         return read_corpus(path, encoding) if has_table(path) else _open_folder(path, encoding)
     from hmmkit.data.features import read_features
 
-    return read_features(path).utterances
+    return check_recordings(read_features(path).utterances)
+
+
+def is_text_file(path: Path) -> bool:
+    """Whether a corpus or labels are neither a folder nor a feature archive."""
+    return not (os.path.isdir(path) or path.suffix == ".feats" or is_container(start_of(path)))
 
 
 class _FolderCorpus(tuple[Utterance, ...]):
@@ -110,7 +103,7 @@ def _open_folder(folder: Path, encoding: str | None) -> Sequence[Utterance] | La
         return labels
     corpus = _FolderCorpus(read_folder(folder, encoding, files))
     corpus.files = files
-    return corpus
+    return check_recordings(corpus)
 
 
 def labels_of_corpus(utterances: Sequence[Utterance], path: str | Path, encoding: str | None) -> Labels:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hmmkit.data.audio_paths import default_id
-from hmmkit.data.labels import Labels
+from hmmkit.data.labels import Labels, check_not_cut_short
 from hmmkit.data.text_file import TextFile
 from hmmkit.errors import InputError
 from hmmkit.formats.label_output import from_zero
@@ -32,6 +32,8 @@ def _references(path: Path, list_ids: Callable[[], Sequence[str]], encoding: str
         return load_labels(path, encoding)
     file = TextFile.read(path, encoding)
     form = format_of_text(file)
+    if form.name == "lines":
+        check_not_cut_short(file)
     may_lack_ids = form.file_for != "corpus" or form.name in ("lines", "trn")
     if not may_lack_ids or len(ids := list_ids()) != 1:
         return labels_in(file, form, of_recording=False)

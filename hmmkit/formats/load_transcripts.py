@@ -18,7 +18,13 @@ from hmmkit.errors import InputError, refuse
 from hmmkit.formats.plain_lines import PlainLines
 from hmmkit.formats.plain_transcript import without_pauses
 from hmmkit.formats.recordings import parts_of, recording_duration
-from hmmkit.formats.registry import FORMATS, TRANSCRIPT_SUFFIXES, Format, format_of_name, format_of_text
+from hmmkit.formats.registry import (
+    TRANSCRIPT_SUFFIXES,
+    Format,
+    at_level,
+    format_of_name,
+    format_of_text,
+)
 from hmmkit.frontend.audio_files.signatures import holds_audio, is_audio
 
 log = logging.getLogger(__name__)
@@ -41,15 +47,17 @@ def read_transcript(recording: Utterance, path: Path, encoding: str | None = Non
 
 def labels_in(file: TextFile, form: Format, *, of_recording: bool = True) -> Labels:
     """What a file holds, as labels. If it is `of_recording`, whose id it has, prose is that one's text."""
-    if of_recording and (form.name == "lines" or _ends_with_remarks(file, form)):
-        return PlainLines(file).of_recording(file.id)
+    if of_recording and _may_be_prose(file, form):
+        return at_level(PlainLines(file).of_recording(file.id), file)
     if isinstance(found := form.parse(file), PlainLines):
         return found.where_ids_are_needed()
     return found if isinstance(found, Labels) else labels_of_utterances(found)
 
 
-def _ends_with_remarks(file: TextFile, form: Format) -> bool:
-    """Whether lines only look like NIST's trn, as with "(laughs)": none ends with the recording's id."""
+def _may_be_prose(file: TextFile, form: Format) -> bool:
+    """Prose may have tabs, or end like NIST's trn with "(laughs)". The recording's id shows otherwise."""
+    if form.name == "lines" or (form.name == "text" and file.suffix in TRANSCRIPT_SUFFIXES):
+        return True
     if form.name != "trn" or format_of_name(file.path) is form:
         return False
     return not re.search(rf"[(/]{re.escape(file.id.rpartition('/')[2])}\) *$", file.text, re.MULTILINE)
@@ -57,8 +65,6 @@ def _ends_with_remarks(file: TextFile, form: Format) -> bool:
 
 def _words_in(file: TextFile, form: Format) -> str:
     """The words of the file's only utterance, or of the one with its id."""
-    if form.name == "text":  # unless they name the recording, its first cells are words too
-        form = FORMATS["lines"]
     labels = labels_in(file, form)
     if labels.transcripts[1:]:
         transcript = labels_for(labels, [file.id]).best().get(file.id)

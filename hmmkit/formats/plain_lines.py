@@ -10,8 +10,8 @@ from hmmkit.data.cells import split_rows, unguard, without_footer
 from hmmkit.data.label_ids import labels_for
 from hmmkit.data.labels import Labels, Transcript, check_not_cut_short, untimed_transcript
 from hmmkit.data.result_lines import result_line
-from hmmkit.data.text_file import TextFile
-from hmmkit.errors import InputError, refuse
+from hmmkit.data.text_file import TextFile, parse_rows
+from hmmkit.errors import InputError
 from hmmkit.formats.plain_transcript import in_seconds, numbered_lines
 
 log = logging.getLogger(__name__)
@@ -20,11 +20,17 @@ log = logging.getLogger(__name__)
 _CELL = re.compile(r'"[^"]+"[,;](?! )|[^\s,;]*[^\s,;\d][^\s,;]*[,;](?! )|\d+[,;][^\d\s]')
 # Part of what is no word: utt1, anna_a, 84-121-0, S01, 000123, a.wav. R2D2, B52 and 1984 are words.
 _ID = re.compile(r"[a-z][-.]?\d|\w_\w|/.*[/\d]|\d-\d+-\d|(?<![\d.,])0\d|\d{5}|\.(?:wav|flac|sph|mp3)$")
+_READ_AS_ID = (
+    "%s: the first word of each line, such as '%s', is read as an id; "
+    "if it is spoken, start each line with an id and a tab"
+)
 _ADD_TABS = "put a tab after each id"
 
 
 def is_text(file: TextFile) -> bool:
-    """Whether ids are certain: tabs follow them, or the file has Kaldi's name and no prose."""
+    """Whether ids are certain: they are cells, or the file has Kaldi's name and no prose."""
+    if file.suffix in (".tsv", ".labels") and file.first_lines and all(map(_CELL.match, file.first_lines)):
+        return True
     if file.path.name == "text":
         firsts = [line.split()[0] for line in file.first_lines]
         if file.path.with_name("wav.scp").exists() or (
@@ -42,6 +48,7 @@ def parse_text(file: TextFile) -> Labels:
     check_not_cut_short(file)
     lines, name = file.text.split("\n"), str(file.path)
     separator = _separator([line for line in lines if line.strip("`~ ")])
+    first_lines: dict[str, int] = {}
 
     def cells_of(number: int, line: str) -> list[str]:
         cells = line.strip(" ").split("\t" if "\t" in line else separator)
@@ -49,21 +56,19 @@ def parse_text(file: TextFile) -> Labels:
             _, cells = next(split_rows(lines, separator, name, first=number - 1), (0, [""]))
         return [unguard(cell.strip()) for cell in cells] if separator else cells
 
-    rows = ((number, cells_of(number, line)) for number, line in enumerate(lines, 1) if line.strip("\t,; "))
-    first_lines: dict[str, int] = {}
-    transcripts, problems = [], []
-    for number, cells in without_footer(rows, name):
+    def transcript(number: int, cells: list[str]) -> Transcript:
         utterance, words = cells[0].strip(), [cell for cell in cells[1:] if cell.strip()]
         if not utterance or (separator and len(words) > 1):
-            problems.append(f"{name}:{number}: expected an id, a tab and the words")
-        elif first_lines.setdefault(utterance, number) != number:
-            problems.append(
-                f"{name}:{number}: duplicate id '{utterance}', first used on line {first_lines[utterance]}; "
+            raise ValueError("expected an id, a tab and the words")
+        if first_lines.setdefault(utterance, number) != number:
+            raise ValueError(
+                f"duplicate id '{utterance}', first used on line {first_lines[utterance]}; "
                 "keep one (N-best lists need a .labels file)"
             )
-        transcripts.append(untimed_transcript(utterance, " ".join(words)))
-    refuse(problems)
-    return Labels(tuple(transcripts))
+        return untimed_transcript(utterance, " ".join(words))
+
+    rows = ((number, cells_of(number, line)) for number, line in enumerate(lines, 1) if line.strip("\t,; "))
+    return Labels(tuple(parse_rows(name, transcript, without_footer(rows, name))))
 
 
 def _separator(lines: Sequence[str]) -> str | None:
@@ -111,14 +116,9 @@ class PlainLines(NamedTuple):
         return (counted and len(firsts) > 2) or min(map(len, firsts)) > max(map(len, others))
 
     def where_ids_are_needed(self) -> Labels:
-        labels = self.by_id()
         if not self.shows_ids():
-            log.warning(
-                "%s: the first word of each line, such as '%s', is read as an id; "
-                "if it is spoken, start each line with an id and a tab",
-                *(self.file.path, self.first_words[0][:40]),
-            )
-        return labels
+            log.warning(_READ_AS_ID, self.file.path, self.first_words[0][:40])
+        return self.by_id()
 
     def as_prose(self) -> list[str]:
         """The lines, with every word. A warning names any other reading that they may have."""
@@ -143,11 +143,10 @@ class PlainLines(NamedTuple):
 
     def first_words_among(self, ids: Sequence[str]) -> list[str]:
         """Those of `ids` with which lines start."""
-        cells = (
-            line.split("\t")[0] if "\t" in line else re.split(r"[\s,;]", line)[0]
-            for _, line in self.file.lines
-        )
-        met = labels_for(Labels(tuple(Transcript(cell.strip('" ')) for cell in cells)), ids).best()
+        lines = (line for _, line in self.file.lines)
+        cells = (re.split("\t" if "\t" in line else r"[\s,;]", line)[0].strip('" ') for line in lines)
+        names = (cell for cell in cells if "*" not in cell and "?" not in cell)  # those would be patterns
+        met = labels_for(Labels(tuple(map(Transcript, names))), ids).best()
         return [id for id in ids if id in met]
 
     def _warn_of_id(self, word: str) -> None:
@@ -166,11 +165,7 @@ def paired_by_line(reference: PlainLines, systems: Sequence[PlainLines]) -> list
     """The labels of each file under their line numbers; None if the lines start with ids."""
     name = reference.file.path
     if any(each.shows_ids() for each in (reference, *systems)) or _reordered(reference, systems):
-        log.info(
-            "%s: the first word of each line, such as '%s', is read as an id; "
-            "if it is spoken, start each line with an id and a tab",
-            *(name, reference.first_words[0][:40]),
-        )
+        log.info(_READ_AS_ID, name, reference.first_words[0][:40])
         return None
     files = [each.lines for each in (reference, *systems)]
     filled = [[number for number, line in enumerate(lines, 1) if line.strip()] for lines in files]

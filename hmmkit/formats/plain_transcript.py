@@ -10,7 +10,9 @@ from hmmkit.data.text_file import TextFile
 from hmmkit.formats.registry import FORMATS, LEVEL_OF_SUFFIX
 from hmmkit.language.silence import SILENCE_IN_WORD_LABELS
 
-LAB_SUFFIXES = (*FORMATS["lab"].suffixes, *LEVEL_OF_SUFFIX)
+LAB_SUFFIXES = FORMATS["lab"].suffixes
+TIMED_SUFFIXES = (*LAB_SUFFIXES, *LEVEL_OF_SUFFIX)
+SHORTEST = 20_000  # labels that are shorter on average are not in HTK's units of 100 ns
 MOST_SECONDS = 100_000  # as HTK's units, so few would be one frame
 _TIME = r"-?\d{1,18}[.,]\d+|\d{1,18}"
 _TIMED_LINE = re.compile(rf"({_TIME})(\s+)({_TIME})(?:\s+(.*))?")
@@ -57,12 +59,13 @@ def timed_lines(file: TextFile) -> list[TimedLine]:
     if any(before.end == after.start for before, after in pairwise(lines)):
         return lines
     if lines != sorted(lines) or all(re.fullmatch(r"[1-9]\d*,\d{3}", line.written_end) for line in lines):
-        return []  # thousands
-    several, from_zero, is_lab = len(lines) > 1, lines[0].start == 0, file.suffix in LAB_SUFFIXES
+        return []  # out of order, or thousands
+    several, from_zero, is_named = len(lines) > 1, lines[0].start == 0, file.suffix in TIMED_SUFFIXES
     if in_seconds(lines):
-        are_times = is_lab or (several and from_zero) or bool(re.search(r"\.\d{3}", lines[0].written_end))
+        decimals = max(len(line.written_end.lstrip("-0123456789")) - 1 for line in lines)
+        are_times = is_named or decimals > 2 or (several and (from_zero or decimals > 1))
     else:
-        are_times = (several or digits > 3) if from_zero else (several or is_lab) and digits > 4
+        are_times = (several or digits > 3) if from_zero else (several or is_named) and digits > 4
     return lines if are_times else []
 
 
@@ -93,6 +96,8 @@ def is_sentences(file: TextFile) -> bool:
     if are_scored(labels) if timed else not (is_lab and is_untimed_prose(file)):
         return False
     counts = [len(_FIELD.findall(label)) for label in labels]
+    if timed and not is_lab and sum(line.end - line.start for line in timed) < SHORTEST * len(timed):
+        return True  # its times count samples, at a rate that it does not state
     if timed and is_lab and timed[1:]:
         return max(counts) > _HTK_LEVELS and not any(re.search(r"\s-\d+\.\d", label) for label in labels)
     return bool(counts) and (

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from hmmkit.data.audio_paths import FEATURE_SUFFIXES, KALDI_FILES
+from hmmkit.data.corpus import check_recordings
 from hmmkit.data.labels import Labels, Level, with_segments
 from hmmkit.data.text_file import TextFile
 from hmmkit.errors import InputError
@@ -34,7 +35,7 @@ class Format(NamedTuple):
     kind: Kind
     name: str
     noun: str  # for messages
-    suffixes: tuple[str, ...] = ()  # the endings of the names that mean it, the usual one first
+    suffixes: tuple[str, ...] = ()  # the extensions, or whole names, that mean it; the usual one first
     module: str = ""  # under hmmkit, and imported only when it is needed
     # Reading
     mark: str = ""  # a pattern for the start of a file that says what it is, and so may have any name
@@ -79,7 +80,9 @@ class Format(NamedTuple):
                 f"if it is that, give it the extension {(*other.suffixes, '.txt')[0]}",
                 *error.problems,
             ) from None
-        return _at_level(found, LEVEL_OF_SUFFIX[file.suffix]) if file.suffix in LEVEL_OF_SUFFIX else found
+        if self.kind == "corpus" and not check_recordings(found):
+            raise InputError(f"{file.path}: is empty; list a file on each line")
+        return at_level(found, file) if self.file_for != "corpus" or "times" in self.holds else found
 
     def side_files(self, path: Path) -> list[Path]:
         """The files that are written, or removed, together with `path`."""
@@ -89,6 +92,7 @@ class Format(NamedTuple):
 LEVEL_OF_SUFFIX: dict[str, Level] = {".phn": "phone", ".wrd": "word", ".phones": "phone", ".words": "word"}
 _TEXT = (".txt", ".gz")
 _LANGUAGE_MODEL = rb"\s*\\data\\|hmmkit |\x1f\x8b"
+_GRAMMARS = (".gram", ".grammar", ".jsgf", ".ebnf", "grammar", "grammar.txt", "wdnet")
 _HTK_LABELS = ("times", "scores", "levels", "ranks")
 _FEATURE_FILE = rb"\.(htk|npy)\b"
 
@@ -176,10 +180,11 @@ _ROWS = (
     ),
     Format("corpus", "kaldi", "a Kaldi folder", (), "formats.kaldi", in_folder=KALDI_FILES),
     Format(
-        *("lexicon", "lexicon", "a lexicon", (".lex", ".dic")),
+        *("lexicon", "lexicon", "a lexicon", (".lex", ".dic", "lexicon", "lexicon.txt")),
         output_suffixes=(".dic", ".lex", ".dict", ".dct", ".tsv", *_TEXT),
     ),
-    Format("lexicon", "dict", "HTK's dictionary", ("dict", ".dct")),
+    Format("lexicon", "dict", "HTK's dictionary", (".dict", ".dct", "dict", "dict.txt")),
+    Format("language", "grammar", "a grammar", _GRAMMARS, read_only=True),
     Format("language", "slf", "an SLF network", (".slf", ".net", ".lat")),
     Format(
         *("language", "arpa", "an n-gram", (".arpa", ".lm")),
@@ -226,13 +231,14 @@ TRANSCRIPT_SUFFIXES = (
     *(suffix.lower() for row in _ROWS if row.file_for == "recording" for suffix in row.suffixes),
     ".wrd",
 )
-_BY_ENDING = {suffix.lower(): row for row in _ROWS for suffix in row.suffixes}
+_BY_SUFFIX = {suffix.lower(): row for row in _ROWS for suffix in row.suffixes}
 
 
 def format_of_name(path: str | Path) -> Format | None:
     """The format that a file's extension names."""
     name = os.path.basename(path).lower()
-    return next((row for ending, row in _BY_ENDING.items() if name.endswith(ending)), None)
+    endings = (name[at:] for at, letter in enumerate(name) if at == 0 or letter == ".")
+    return next(filter(None, map(_BY_SUFFIX.get, endings)), None)
 
 
 def is_container(start: bytes) -> bool:
@@ -278,6 +284,14 @@ def _format_of_lines(file: TextFile) -> Format:
     return next((row for row, fits in tests if fits and fits(file)), FORMATS["lines"])
 
 
+def at_level(labels: Labels, file: TextFile) -> Labels:
+    """Labels with one level, at the level that their file's extension names."""
+    level = LEVEL_OF_SUFFIX.get(file.suffix)
+    if level is None or any(s.level != "word" for t in labels.transcripts for s in t.segments):
+        return labels
+    return with_segments(labels, lambda segment: replace(segment, level=level))
+
+
 def refuse_other_formats(text: str, name: str, wanted: str) -> None:
     """Name the format, if the text starts as one does that hmmkit does not read."""
     if marked := _marked(text):
@@ -290,13 +304,6 @@ def start_of(path: Path) -> bytes:
         return b""
     with open(path, "rb") as file:
         return file.read(1024)
-
-
-def _at_level(found: Any, level: Level) -> Any:
-    """Labels with one level, at the level that their file's extension names."""
-    if not isinstance(found, Labels) or any(s.level != "word" for t in found.transcripts for s in t.segments):
-        return found
-    return with_segments(found, lambda segment: replace(segment, level=level))
 
 
 def _marked(text: str) -> Format | None:

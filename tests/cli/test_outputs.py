@@ -168,7 +168,8 @@ def test_an_input_is_never_replaced_by_less(refused, call):
 def test_the_files_that_a_table_names_are_inputs_even_if_they_are_damaged(refused):
     Path("damaged.labels").write_bytes(b"no sound")
     Path("d.tsv").write_text("audio\ttext\nt0.wav\tfall\ndamaged.labels\trise\n")
-    assert "damaged.labels: is an input" in refused("decode m.hmm d.tsv -o damaged.labels")
+    for call in ("decode m.hmm d.tsv", "align m.hmm t0.wav -l d.tsv", "convert d.tsv"):
+        assert "damaged.labels: is an input" in refused(f"{call} -o damaged.labels")
 
 
 def test_a_folder_of_outputs_keeps_the_labels_that_were_read_from_it(run, refused):

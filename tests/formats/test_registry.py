@@ -85,6 +85,21 @@ def test_a_warning_names_both_readings(caplog, text, words, readings):
     assert readings in caplog.text
 
 
+@pytest.mark.parametrize("name", ["a.wrd", "a.phones"])
+def test_an_extension_of_timed_labels_may_hold_lines(name):
+    assert load_sentences([written("go on\nstop it\n", name)]) == [("go", "on"), ("stop", "it")]
+    assert said(load_labels(written("u1 a b\nu2 c\n", name))) == {"u1": "a b", "u2": "c"}
+
+
+@pytest.mark.parametrize(
+    "text", ["0.10 0.50 go\n0.70 0.90 on\n", "0 8000 go\n8000 16000 on\n", "0 48000 go on\n"]
+)
+@pytest.mark.parametrize("name", ["a.txt", "a"])
+def test_times_are_no_words_in_any_command(text, name):
+    assert load_sentences([written(text, name)]) == [("go", "on")]
+    assert said(load_labels(name)) == said(load_references(name, [Path("a.wav")])) == {"a": "go on"}
+
+
 def test_kaldi_s_text_has_ids(caplog):
     written("utt1 go on\nutt2 stop\n", "text")
     assert load_sentences(["text"]) == [("go", "on"), ("stop",)]

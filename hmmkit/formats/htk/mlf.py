@@ -19,6 +19,7 @@ from hmmkit.formats.htk.kinds import TICKS
 from hmmkit.formats.plain_transcript import (
     LAB_SUFFIXES,
     MOST_SECONDS,
+    SHORTEST,
     is_untimed_prose,
     timed_lines,
     without_pauses,
@@ -35,7 +36,6 @@ _TIME = re.compile(r"\d{1,18}(?:[.,]\d*)?(?:[eE][-+]?\d{1,2})?")
 _SCORE = re.compile(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _STATE = re.compile(r"s\d+|.+\[\d+\]")
 _PATTERN = re.compile(r'"((?:[^"\\]|\\.)+)"(.*)|(\S+\.(?:lab|rec))()')
-_SHORTEST = 0.002  # seconds; labels that are shorter on average are not in HTK's units
 
 
 class _Row(NamedTuple):
@@ -97,7 +97,7 @@ def parse_lab_turns(file: TextFile) -> str:
 
 def _in_htk_units(labels: Labels, file: TextFile) -> Labels:
     lengths = [s.end - (s.start or 0) for t in labels.transcripts for s in t.segments if s.end]
-    if 0 < sum(lengths) < _SHORTEST * len(lengths):
+    if 0 < sum(lengths) * TICKS < SHORTEST * len(lengths):
         raise InputError(
             f"{file.path}: in HTK's units of 100 ns, its labels are shorter than a frame; if its times count "
             "samples, give it the extension .phn or .wrd, or else write them as seconds, such as 1.25"
