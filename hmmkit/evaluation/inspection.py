@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hmmkit.data.audio_paths import AUDIO_SUFFIXES, FEATURE_SUFFIXES, STANDARD_INPUT
-from hmmkit.data.container import container_kind
+from hmmkit.data.container import KINDS, container_kind
 from hmmkit.data.corpus import select
 from hmmkit.data.labels import LEVELS, Labels
 from hmmkit.data.utterance import Utterance
@@ -14,27 +13,14 @@ from hmmkit.failures import messages
 from hmmkit.formats.built_in import is_built_in
 from hmmkit.formats.load_features import load_features
 from hmmkit.formats.load_front_end import load_front_end
-from hmmkit.formats.load_model import is_mmf, load_lexicon, load_model
-from hmmkit.frontend.audio_files.signatures import holds_audio
+from hmmkit.formats.load_lattices import lattice_files, load_lattices
+from hmmkit.formats.load_model import load_lexicon, load_model
+from hmmkit.formats.registry import format_of_name, format_of_path
+from hmmkit.frontend.audio_files.signatures import is_audio
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
-from hmmkit.model.model import Model
 
 Facts = dict[str, Any]
-
-_KIND_OF_SUFFIX = {
-    **dict.fromkeys(AUDIO_SUFFIXES, "audio"),
-    **dict.fromkeys((".hmm", ".mmf"), "model"),
-    **dict.fromkeys((".dic", ".dict", ".lex"), "lexicon"),
-    **dict.fromkeys((".arpa", ".lm", ".slf", ".gram", ".jsgf", ".grammar", ".ebnf"), "language"),
-    **dict.fromkeys((".toml", ".cfg", ".conf"), "front end"),
-    **dict.fromkeys((".feats", ".npz", *FEATURE_SUFFIXES), "features"),
-    ".codebook": "codebook",
-    ".lat": "lattice",
-    ".prior": "prior",
-    ".stats": "statistics",
-}
-_KIND_OF_STEM = {"dict": "lexicon", "lexicon": "lexicon", "grammar": "language", "wdnet": "language"}
 
 
 def kind_of(path: Path) -> str:
@@ -45,12 +31,13 @@ def kind_of(path: Path) -> str:
         return "model"
     if kind := container_kind(path):
         return kind
-    if path == STANDARD_INPUT or holds_audio(path):
+    if is_audio(path):
         return "audio"
-    if is_mmf(path):
-        return "model"
-    name = Path(path.name.lower().removesuffix(".gz"))
-    return _KIND_OF_SUFFIX.get(name.suffix) or _KIND_OF_STEM.get(name.stem, "text")
+    if lattice_files(path):
+        return "lattice"
+    form = format_of_path(path) or format_of_name(path.name.lower().removesuffix(".gz"))
+    kind = (form.container or form.kind) if form else "text"
+    return kind if kind in ("features", *_DESCRIBERS) else "text"
 
 
 def describe_file(path: str | Path, *, where: Sequence[str] = (), encoding: str | None = None) -> Facts:
@@ -61,6 +48,8 @@ def describe_file(path: str | Path, *, where: Sequence[str] = (), encoding: str 
         facts = (_features if kind == "features" else _corpus_or_labels)(path, where, encoding)
     elif where:
         raise UsageError(f"--where chooses utterances, and {path} has none")
+    elif kind not in _DESCRIBERS:
+        raise InputError(f"{path}: is {KINDS.get(kind, 'of an unknown kind')}, which inspect cannot describe")
     else:
         facts = _DESCRIBERS[kind](path, encoding)
     return {"file": str(path), **facts, **({"checksum": "verified"} if container_kind(path) else {})}
@@ -75,8 +64,8 @@ def front_end_of(path: str | Path, *, encoding: str | None = None) -> FrontEnd:
     return load_front_end(path, encoding=encoding)
 
 
-def describe_model(model: Model) -> Facts:
-    """A model's sizes, vocabulary and history."""
+def _model(path: Path, encoding: str | None) -> Facts:
+    model = load_model(path, encoding=encoding)
     hmm_set, context = model.hmm_set, model.hmm_set.context
     names = {(True, True): "triphone", (True, False): "left", (False, True): "right"}
     projection, tying = model.projection, hmm_set.tying
@@ -177,10 +166,6 @@ def _corpus_or_labels(path: Path, where: Sequence[str], encoding: str | None) ->
     }
 
 
-def _model(path: Path, encoding: str | None) -> Facts:
-    return describe_model(load_model(path, encoding=encoding))
-
-
 def _codebook(path: Path, encoding: str | None) -> Facts:
     from hmmkit.frontend.codebook import read_codebook
 
@@ -273,8 +258,6 @@ def _language(path: Path, encoding: str | None) -> Facts:
 
 
 def _lattice(path: Path, encoding: str | None) -> Facts:
-    from hmmkit.formats.load_lattices import load_lattices
-
     [lattice] = load_lattices([path], encoding)
     return {
         "kind": "lattice",

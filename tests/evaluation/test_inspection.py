@@ -1,4 +1,6 @@
+import gzip
 import json
+from pathlib import Path
 
 import pytest
 
@@ -55,6 +57,25 @@ def test_every_kind_of_file_is_told_by_itself(run, tunes, tmp_path, monkeypatch)
     assert corpus["columns"] == {"speaker": ["s0", "s1", "s2"]}
     text = run("inspect", *files).stdout
     assert all(f"{each['file']}: {each['kind']}\n" in text for each in found)
+
+
+@pytest.mark.parametrize(
+    ("names", "text", "kind"),
+    [
+        ("a.dic a.dict a.lex dict lexicon.txt a.dic.gz", "yes Y EH S", "lexicon"),
+        ("a.gram a.ebnf grammar", "( yes | no )", "grammar"),
+        ("predict a.txt", "u1\tyes", "labels"),
+    ],
+)
+def test_a_text_file_is_told_by_its_name(run, tmp_path, names, text, kind):
+    for name in names.split():
+        (tmp_path / name).write_bytes(gzip.compress(text.encode()) if ".gz" in name else text.encode())
+        assert facts(run, tmp_path / name)["kind"] == kind, name
+
+
+def test_a_checkpoint_is_refused_by_name(run):
+    checkpoint = Path(__file__).parent.parent / "released/checkpoint-v1.ckpt"
+    assert "is a checkpoint" in run("inspect", checkpoint, code=1).stderr
 
 
 @pytest.mark.parametrize("name", ["corpus.feats", "words.hmm"])
