@@ -1,6 +1,7 @@
 from hmmkit.adaptation.discriminative import correct as correct
 from hmmkit.adaptation.map import Adaptation as Adaptation
 from hmmkit.adaptation.map import train_map as train_map
+from hmmkit.alignment.settings import Aligning as Aligning
 from hmmkit.automatic.train import train as train
 from hmmkit.data.features import Features as Features
 from hmmkit.data.labels import Labels as Labels
@@ -32,7 +33,7 @@ from hmmkit.recognition.spot import spot as spot
 from hmmkit.recognition.stream import Listener as Listener
 from hmmkit.recognition.stream import Spotter as Spotter
 from hmmkit.search.decoder import Decoder as Decoder
-from hmmkit.search.decoder import Decoding as Decoding
+from hmmkit.search.task import Decoding as Decoding
 from hmmkit.training.discriminative.settings import Correction as Correction
 from hmmkit.training.init.entropic import Entropic as Entropic
 from hmmkit.training.init.entropic import init_entropic as init_entropic

@@ -20,14 +20,15 @@ _DRIFT = 16  # words; matches whose offsets differ by less support one another
 
 class Locator:
     def __init__(self, model: Model, lexicon: Lexicon, tokens: Sequence[Token]) -> None:
-        usable = {
-            word: kept
-            for word in {word for token in tokens for word in token.readings[0]}
-            - SENTENCE_MARKS
-            - MARKS.keys()
-            if (kept := tuple(p for p in lexicon.entries[word] if model.hmm_set.phones.issuperset(p.phones)))
-        }
-        said = [(at, word) for at, token in enumerate(tokens) for word in token.readings[0] if word in usable]
+        own = {word for token in tokens for word in token.readings[0]} - SENTENCE_MARKS - MARKS.keys()
+        lexicon = Lexicon({word: lexicon.entries[word] for word in sorted(own)})
+        usable = lexicon.filtered(lambda pron: model.hmm_set.phones.issuperset(pron.phones))
+        said = [
+            (at, word)
+            for at, token in enumerate(tokens)
+            for word in token.readings[0]
+            if word in usable.entries
+        ]
         words = [word for _, word in said]
         self._places: dict[tuple[str, ...], list[int]] = {}
         for at in range(len(words) - _ORDER + 1):
@@ -38,7 +39,7 @@ class Locator:
                 model,
                 Decoding(max_active=2000),
                 language=estimate_ngram([words], order=_ORDER, smoothing="witten-bell"),
-                lexicon=Lexicon(dict(sorted(usable.items()))),
+                lexicon=usable,
             )
 
     def locate(self, frames: Array, first: int) -> int | None:

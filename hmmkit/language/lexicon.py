@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -80,6 +80,16 @@ class Lexicon:
         both: Any = ChainMap(other.entries, self.entries)  # type: ignore[arg-type]
         entries = both if self.is_dictionary else dict(sorted(both.items()))
         return Lexicon(entries, self.spelled or other.spelled, self.language or other.language)
+
+    def mapped(self, change: Callable[[Pronunciation], Pronunciation]) -> "Lexicon":
+        return replace(
+            self, entries={word: tuple(map(change, prons)) for word, prons in self.entries.items()}
+        )
+
+    def filtered(self, keep: Callable[[Pronunciation], bool]) -> "Lexicon":
+        """With only these pronunciations, and the words that have one."""
+        kept = ((word, tuple(filter(keep, prons))) for word, prons in self.entries.items())
+        return replace(self, entries={word: prons for word, prons in kept if prons})
 
     def __getstate__(self) -> dict[str, Any]:
         return {"entries": self.entries, "spelled": self.spelled, "language": self.language}

@@ -1,8 +1,9 @@
 """Forced alignment: the times of known words, and of their phones and states."""
 
 import logging
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from hmmkit.adaptation.speaker_adaptive_training import adaptive_form
 from hmmkit.alignment.graphs import TranscriptGraphs
@@ -10,7 +11,7 @@ from hmmkit.alignment.mismatches import described
 from hmmkit.alignment.settings import Aligning
 from hmmkit.alignment.transcripts import Aligned, SpeakerProjections, TranscriptAligner
 from hmmkit.data.features import Features
-from hmmkit.data.labels import LEVELS, Labels, Transcript
+from hmmkit.data.labels import Labels, Transcript
 from hmmkit.data.shards import in_batches
 from hmmkit.data.speakers import speaker_of
 from hmmkit.data.transcript_file import collected_transcripts
@@ -39,24 +40,21 @@ _NOISE_PROBABILITY = 1e-9  # that none of them is near
 def align(
     model: Model,
     features: Features,
+    settings: Aligning | None = None,
     *,
     labels: Labels | None = None,
     lexicon: Lexicon | None = None,
-    levels: Collection[str] = LEVELS,
-    beam: float | None = None,
-    strict: bool = False,
-    verbatim: bool = False,
-    adapt: bool | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    **old: Any,
 ) -> Labels:
     """Align each utterance with its text as it is written, or with the words of `labels`.
 
-    `lexicon` adds words to the model's own, and the rest are guessed, unless `strict`. Untranscribed speech,
-    unspoken text and doubtful words are logged and kept in each transcript's `mismatches`; with `verbatim`,
-    the text is trusted and every word gets a time. An utterance that cannot be aligned is left out.
-    With `adapt`, a first pass gives each speaker an fMLLR transform. None adapts a speaker-adaptive model.
+    `lexicon` adds words to the model's own, and the rest are guessed. Untranscribed speech, unspoken text and
+    doubtful words are logged and kept in each transcript's `mismatches`. An utterance that fails is left out.
     """
+    settings = replace(settings or Aligning(), **old)
+    strict, adapt = settings.strict, may_adapt([model], settings.adapt)
     source = model.fingerprint
     if lexicon is not None:
         model = with_words(model, lexicon, keep_stress=True)
@@ -66,10 +64,8 @@ def align(
     labels = labels and without_times(labels)
     used = _pronunciations(model, features, labels, strict)
     resources = Resources(jobs=jobs, scheduler=scheduler)
-    adapt = may_adapt([model], adapt)
-    settings = Aligning(levels=levels, verbatim=verbatim, adapt=adapt, beam=beam, strict=strict)
     with Runner(features, labels, resources, whole_speakers=adapt, two_a_worker=True) as runner:
-        results = runner.each(_alignments, model, used, settings)
+        results = runner.each(_alignments, model, used, replace(settings, adapt=adapt))
         transcripts = collected_transcripts(_reported(results, features, strict))
     if not transcripts and features.shard is None:
         raise InputError(f"{features.name}: no utterance could be aligned")

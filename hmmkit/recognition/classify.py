@@ -21,7 +21,7 @@ def classify(
     *,
     labels: Labels | None = None,
     summing: bool = False,
-    strict: bool = False,
+    resources: Resources | None = None,
     jobs: int | None = None,
 ) -> Labels:
     """The likeliest phone of each segment of `labels`, or of a forced alignment; silence is left out.
@@ -30,9 +30,11 @@ def classify(
     """
     if not len(features):
         return Labels((), features.shard, model.fingerprint)
-    with Runner(features, labels, Resources(jobs=jobs)) as runner:
+    with Runner(features, labels, resources or Resources(jobs=jobs)) as runner:
         results = runner.total(_classify, model, summing)
-    report_skipped({t.utterance: failure for t, _, failure in results if failure}, strict=strict)
+    report_skipped(
+        {t.utterance: failure for t, _, failure in results if failure}, strict=runner.resources.strict
+    )
     if not (segments := sum(len(transcript.segments) for transcript, *_ in results)):
         raise InputError(f"{features.name}: has no phone segment to classify")
     log.info(f"{sum(errors for _, errors, _ in results)} of {segments} segments were taken for another phone")

@@ -5,17 +5,17 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import chain
 from operator import ior
 from typing import Any
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Transcript
-from hmmkit.errors import InputError, UsageError, listed
+from hmmkit.errors import InputError, listed
 from hmmkit.failures import Failure, FailureKind, report_skipped
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.model import Model, may_adapt
-from hmmkit.model.outputs import Array
-from hmmkit.search.decoder import Decoder, Decoding, Recognised
+from hmmkit.search.decoder import Decoder, Decoding
 from hmmkit.search.task import Language
 from hmmkit.training.runner import Part, Resources, Runner
 
@@ -29,51 +29,39 @@ def decode(
     *,
     language: Language | None = None,
     lexicon: Lexicon | None = None,
-    adapt: bool | None = None,
-    passes: int = 2,
-    strict: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
+    **old: Any,
 ) -> Labels:
     """Recognise each utterance. One that fails is logged and gets an empty transcript.
 
-    With `adapt`, recognition takes `passes` passes, with fMLLR for each speaker between them. An utterance
-    that names none is a speaker of its own. None adapts a speaker-adaptive model, to named speakers only.
     Given several models, such as one for each sex, an utterance takes the result of the likeliest.
     """
+    settings = replace(settings or Decoding(), **old)
     models = [model] if isinstance(model, Model) else model
-    settings = replace(settings or Decoding(), guess=False) if strict else settings
     decoders = [Decoder(each, settings, language=language, lexicon=lexicon) for each in models]
-    resources = Resources(jobs=jobs, strict=strict, scheduler=scheduler)
-    return decode_with(decoders, features, resources, adapt=adapt, passes=passes)
+    return decode_with(decoders, features, Resources(jobs=jobs, scheduler=scheduler))
 
 
-def decode_with(
-    decoders: Sequence[Decoder],
-    features: Features,
-    resources: Resources,
-    *,
-    adapt: bool | None = None,
-    passes: int = 2,
-) -> Labels:
-    """The same, with decoders that are already built."""
-    if passes < 2:
-        raise UsageError("adaptation takes at least 2 passes")
-    adapting = [
-        may_adapt([decoder.model], adapt) and (adapt or any(each.speaker for each in features.utterances))
-        for decoder in decoders
-    ]
-    results = []
+def decode_with(decoders: Sequence[Decoder], features: Features, resources: Resources) -> Labels:
+    """The same, with decoders that are already built, and have the same settings."""
+    settings, results = decoders[0].settings, []
+    has_speakers = settings.adapt or any(each.speaker for each in features.utterances)
+    adapting = [has_speakers and may_adapt([decoder.model], settings.adapt) for decoder in decoders]
     with Runner(features, resources=resources, whole_speakers=any(adapting), two_a_worker=True) as runner:
         for decoder, adapts in zip(decoders, adapting, strict=True):
-            parts = runner.total(_decode_part, decoder, passes if adapts else 1, bool(adapt))
+            parts = runner.each(_decode_part, decoder, adapts)
             found, failures, transforms = (reduce(ior, each) for each in zip(*parts, strict=True))
             if adapts:
                 from hmmkit.adaptation.fmllr import transform_summary
 
                 log.info(transform_summary(transforms, features))
-            results.append(([found[index] for index in range(len(features))], failures))
-    return _likeliest(decoders, results, features, strict=resources.strict)
+            results.append((found, failures))
+    failed = {name: why for name, why in results[0][1].items() if all(name in own for _, own in results)}
+    report_skipped(failed, strict=settings.strict)
+    chosen = (max((found[index] for found, _ in results), key=_best_score) for index in range(len(features)))
+    source = "+".join(decoder.model.fingerprint for decoder in decoders)
+    return Labels(tuple(chain.from_iterable(chosen)), features.shard, source)
 
 
 def refuse_unread(failures: Mapping[str, Failure]) -> None:
@@ -82,33 +70,15 @@ def refuse_unread(failures: Mapping[str, Failure]) -> None:
         raise InputError(f"the audio of {listed(unread)} could not be read; each has an empty result")
 
 
-def _decode_part(part: Part, decoder: Decoder, passes: int, unnamed: bool) -> list[tuple[Any, ...]]:
+def _decode_part(part: Part, decoder: Decoder, adapts: bool) -> list[tuple[Any, ...]]:
     """Hypotheses by index, failures by id and transforms by speaker."""
-    if passes == 1:
-        (found, failures), transforms = decoder.decode(part.features, jobs=part.jobs), dict[str, Array]()
-    else:
+    if adapts:
         from hmmkit.recognition.two_pass import decode_adapted
 
-        (found, failures), transforms = decode_adapted(
-            decoder, part.features, passes=passes, unnamed=unnamed, jobs=part.jobs
-        )
+        (found, failures), transforms = decode_adapted(decoder, part.features, part.jobs)
+    else:
+        (found, failures), transforms = decoder.decode(part.features, jobs=part.jobs), {}
     return [(dict(zip(part.indices, found, strict=True)), failures, transforms)]
-
-
-def _likeliest(
-    decoders: Sequence[Decoder], results: Sequence[Recognised], features: Features, *, strict: bool = False
-) -> Labels:
-    """Each utterance's best result among the decoders'. Those that all failed on are logged."""
-    failures = results[0][1]
-    report_skipped(
-        {name: why for name, why in failures.items() if all(name in f for _, f in results)}, strict=strict
-    )
-    chosen = (
-        max(alternatives, key=_best_score)
-        for alternatives in zip(*(found for found, _ in results), strict=True)
-    )
-    transcripts = tuple(transcript for hypotheses in chosen for transcript in hypotheses)
-    return Labels(transcripts, features.shard, "+".join(decoder.model.fingerprint for decoder in decoders))
 
 
 def _best_score(hypotheses: list[Transcript]) -> float:

@@ -1,20 +1,16 @@
 """Recognition that adapts to each speaker with no transcripts: the first pass gives them."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from functools import partial
 
 from hmmkit.adaptation.fmllr import FmllrEstimator, log_jacobian
 from hmmkit.adaptation.speaker_adaptive_training import adaptive_form
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Transcript
-from hmmkit.data.shards import BATCH_FRAMES, in_batches
 from hmmkit.data.speakers import by_speaker
 from hmmkit.failures import Failure
-from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
-from hmmkit.model.projection import FrameView, Projection
-from hmmkit.parallel import ordered_map
+from hmmkit.model.projection import FrameView
 from hmmkit.search._search import Search
 from hmmkit.search.decoder import Decoder, Recognised
 from hmmkit.search.lattice_decoder import LatticeDecoder
@@ -24,22 +20,18 @@ _CONFIDENT = 0.8  # the least posterior of a word that a transform is estimated 
 
 
 def decode_adapted(
-    decoder: Decoder,
-    features: Features,
-    *,
-    passes: int = 2,
-    unnamed: bool = True,
-    jobs: int | None = None,
+    decoder: Decoder, features: Features, jobs: int | None = None
 ) -> tuple[Recognised, dict[str, Array]]:
     """As `Decoder.decode`, but each pass after the first has the transforms that the one before it gave.
 
     A speaker who says too little for a transform is recognised without one, by the model's own outputs. So is
-    an utterance that names no speaker, unless `unnamed` makes it a speaker of its own.
+    an utterance that names no speaker, unless `adapt` is set, which makes it a speaker of its own.
     An utterance's score includes its transform's Jacobian, so that those of several models compare.
     """
     estimator = FmllrEstimator(adaptive_form(decoder.model))
     decoder.model.check_features(features)
     speakers, lengths = by_speaker(features.utterances), features.lengths.tolist()
+    unnamed = decoder.settings.adapt
     least = estimator.settings.diagonal_frames
     candidates = [
         name
@@ -47,12 +39,14 @@ def decode_adapted(
         if sum(lengths[i] for i in indices) >= least and (unnamed or features.utterances[indices[0]].speaker)
     ]
     model, transforms = decoder.model, dict[str, Array]()
-    prunings = decoder.rough_prunings(passes - 1)
+    prunings = decoder.rough_prunings(decoder.settings.passes - 1)
     rounds = _ROUNDS if len(prunings) == 1 else _ROUNDS - 1
     for pruning in prunings:
         rough = LatticeDecoder.for_adaptation(decoder, pruning)
-        indices = [index for speaker in candidates for index in speakers[speaker] if lengths[index]]
-        senones = _best_senones(rough, model, features, indices, estimator.projections(transforms), jobs)
+        view = FrameView(features, model.projection, estimator.projections(transforms))
+        indices = [index for speaker in candidates for index in speakers[speaker]]
+        paths = rough.map_utterances(partial(_trusted, rough), model, view, indices, jobs, "first pass")
+        senones = {index: own for index, own in paths if own is not None}
         transforms = estimator.transforms(features, senones, transforms, rounds=rounds, jobs=jobs)
         model, candidates = estimator.model, list(transforms)
 
@@ -74,29 +68,9 @@ def _raised(transcript: Transcript, gain: float) -> Transcript:
     return transcript if transcript.score is None else replace(transcript, score=transcript.score + gain)
 
 
-def _best_senones(
-    rough: LatticeDecoder,
-    model: Model,
-    features: Features,
-    indices: list[int],
-    speakers: Mapping[str, Projection],
-    jobs: int | None,
-) -> dict[int, Array]:
-    """The senone of each frame on the best path, or -1, for those of these utterances that have one."""
-    view, lengths = FrameView(features, model.projection, speakers), features.lengths.tolist()
-
-    def work(batch: list[int]) -> dict[int, Array]:
-        search = rough.search(model, model.outputs.observe(view.stack(batch)))
-        bounds = pairwise(accumulate((lengths[index] for index in batch), initial=0))
-        found = {index: _trusted(rough, search, *span) for index, span in zip(batch, bounds, strict=True)}
-        return {index: senones for index, senones in found.items() if senones is not None}
-
-    batches = list(in_batches(indices, lengths, BATCH_FRAMES // 4))
-    return {i: each for found in ordered_map(work, batches, jobs, "first pass") for i, each in found.items()}
-
-
-def _trusted(decoder: LatticeDecoder, search: Search, start: int, end: int) -> Array | None:
+def _trusted(decoder: LatticeDecoder, index: int, search: Search, frames: Array, start: int) -> Array | None:
     """The best path's senones. Under an n-gram, those of words with a low posterior are -1."""
+    end = start + len(frames)
     if decoder.task.ngram is None:
         paths = decoder.paths(search, start, end)
         return None if isinstance(paths, Failure) else paths[0].senones

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -66,10 +66,8 @@ class Rescorer:
         self._upper_bounds: Array | None = None
 
     def score(self, graph: Graph, token: Supervision) -> float:
-        return retry_with_wider_beam(
-            self._pruning(graph),
-            lambda pruning: self.search.score(graph, token.start, token.end, pruning, self.summing),
-        )
+        score = partial(self.search.score, graph, token.start, token.end, summing=self.summing)
+        return retry_with_wider_beam(self._pruning(graph), score)
 
     def upper_bounds(self, groups: Sequence[list[int]]) -> Array:
         """Running sums [T + 1, groups] of each group's best senone at each frame; kept for the next call.
@@ -82,20 +80,16 @@ class Rescorer:
             self._upper_bounds[1:] = np.cumsum([table[group].max(axis=0) for group in groups], 1, float).T
         return self._upper_bounds
 
-    def count(self, graph: Graph, token: Supervision, weight: float) -> None:
+    def count(self, graph: Graph, token: Supervision, weight: float, search: Search | None = None) -> None:
         """Add `weight` times the graph's occupancies, which may be negative, to those of `search`."""
-        self._count(self.search, graph, token, weight)
+        count = (search or self.search).count
+        attempt = partial(count, graph, token.start, token.end, summing=self.summing, weight=weight)
+        retry_with_wider_beam(self._pruning(graph), attempt)
 
     def occupancy(self, graph: Graph, token: Supervision) -> Occupancy:
         """The graph's occupancies alone."""
-        self._count(search := Search(self.scorer, self.model.log_transitions), graph, token, 1.0)
+        self.count(graph, token, 1.0, search := Search(self.scorer, self.model.log_transitions))
         return Occupancy(*search.counts()[0])
-
-    def _count(self, search: Search, graph: Graph, token: Supervision, weight: float) -> None:
-        retry_with_wider_beam(
-            self._pruning(graph),
-            lambda pruning: search.count(graph, token.start, token.end, pruning, self.summing, weight),
-        )
 
     def _pruning(self, graph: Graph) -> Pruning:
         small = graph.node_count <= _SMALL_GRAPH

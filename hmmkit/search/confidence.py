@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 PART_MARGIN = 2.0  # times the filler's scale: how far one word of a phrase may fall below the whole
 # Of a mean ratio against a free loop, so that a spotted keyword's threshold suits a word and a sentence too.
-_WORD_SHARE, _SENTENCE_SHARE = 0.84, 0.64
+_WORD_SHARE, _SENTENCE_SHARE = 0.75, 0.64
 
 
 def word_confidences(path: Path, ratios: Array, filler: Filler) -> list[float]:

@@ -2,16 +2,15 @@
 
 import math
 import threading
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
-from itertools import accumulate
-from typing import Any, Literal
+from itertools import accumulate, chain, pairwise
+from typing import Any, TypeVar
 
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Segment, Transcript
 from hmmkit.data.shards import BATCH_FRAMES, in_batches
-from hmmkit.errors import UsageError
 from hmmkit.failures import Failure, FailureKind
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.network import sequence
@@ -26,8 +25,9 @@ from hmmkit.search.filler import Filler
 from hmmkit.search.graph import CompiledGraph, GraphCompiler
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import EXACT, Pruning, best_paths, decoding_beam
-from hmmkit.search.task import Language, RecognitionTask, recognition_task
+from hmmkit.search.task import Decoding, Language, RecognitionTask, recognition_task
 
+Result = TypeVar("Result")
 Recognised = tuple[list[list[Transcript]], dict[str, Failure]]
 
 _RESCORED = 20  # word strings whose forward scores are compared
@@ -37,25 +37,6 @@ _COMMAND_GRAPH = 20_000  # nodes of a finite set of sentences; the dense kernel 
 _SMALL_NGRAM = 30_000  # nodes times words
 _SMALL_VOCABULARY, _LARGE_VOCABULARY = 300, 1000
 _ROUGHEST, _ROUGH = 0.5, 0.6  # of the beams
-
-
-@dataclass(frozen=True, kw_only=True)
-class Decoding:
-    """How to search. None leaves a setting to the model, whose outputs decide the range of scores."""
-
-    loop: bool = False  # any number of words, in place of the model's own language
-    isolated: bool = False  # or exactly one word of the lexicon
-    phones: bool = False  # recognise phones instead of words
-    lm_weight: float | None = None
-    insertion_penalty: float | None = None  # subtracted from the log score for each word
-    beam: float | None = None  # infinity turns all pruning off
-    max_active: int = 5000
-    nbest: int = 1
-    scores: Literal["viterbi", "forward"] = "viterbi"
-    levels: tuple[str, ...] = ("word",)  # words are always among them
-    confidence: bool = False
-    reject: float | Literal["auto"] | None = None  # the least confidence, or the model's own threshold
-    guess: bool = True  # the pronunciations of a grammar's words that the lexicon lacks
 
 
 class Decoder:
@@ -75,18 +56,8 @@ class Decoder:
     ) -> None:
         self.model, self.settings = model, settings or Decoding()
         settings, self._given = self.settings, dict[str, Any](language=language, lexicon=lexicon)
-        if settings.nbest < 1 or settings.max_active < 1:
-            raise UsageError("nbest and max_active must be at least 1")
         self._threshold = rejection_threshold(model, settings.reject)
-        self.task = task = recognition_task(
-            model,
-            language,
-            lexicon,
-            loop=settings.loop,
-            phones=settings.phones,
-            isolated=settings.isolated,
-            guess=settings.guess,
-        )
+        self.task = task = recognition_task(model, settings, language, lexicon)
         weight, penalty = _usual_weights(model, task, phones=settings.phones)
         self.lm_weight = weight if settings.lm_weight is None else settings.lm_weight
         given = settings.insertion_penalty
@@ -163,29 +134,44 @@ class Decoder:
         """
         model = model or self.model
         model.check_features(features)
-        view, lengths = FrameView(features, model.projection, speakers or {}), features.lengths.tolist()
-        names = [utterance.id for utterance in features.utterances]
-        results = [[Transcript(name)] for name in names]
-        failures = dict(features.failures)
+        results, failures = [[Transcript(each.id)] for each in features.utterances], dict(features.failures)
 
-        def work(indices: list[int]) -> list[list[Transcript] | Failure]:
+        def hypotheses(
+            index: int, search: Search, projected: Array, start: int
+        ) -> list[Transcript] | Failure:
+            name = features.utterances[index].id
+            return self._hypotheses(model, search, name, features.frames(index), projected, start)
+
+        view = FrameView(features, model.projection, speakers or {})
+        for index, found in self.map_utterances(
+            hypotheses, model, view, range(len(features)), jobs, "decoding"
+        ):
+            if isinstance(found, Failure):
+                failures[features.utterances[index].id] = found
+            else:
+                results[index] = found
+        return results, failures
+
+    def map_utterances(
+        self,
+        work: Callable[[int, Search, Array, int], Result],
+        model: Model,
+        view: FrameView,
+        indices: Iterable[int],
+        jobs: int | None,
+        title: str,
+    ) -> Iterator[tuple[int, Result]]:
+        """`work(index, search, projected frames, their start in the search)` for each that has frames."""
+        lengths = view.features.lengths.tolist()
+
+        def batch(indices: list[int]) -> list[tuple[int, Result]]:
             frames = view.stack(indices)
             search = self.search(model, model.outputs.observe(frames))
-            starts = accumulate((lengths[index] for index in indices), initial=0)
-            return [
-                self._hypotheses(model, search, names[index], features.frames(index), frames, start)
-                for index, start in zip(indices, starts, strict=False)
-            ]
+            spans = pairwise(accumulate((lengths[index] for index in indices), initial=0))
+            return [(at, work(at, search, frames[a:b], a)) for at, (a, b) in zip(indices, spans, strict=True)]
 
-        usable = [index for index, length in enumerate(lengths) if length]
-        batches = list(in_batches(usable, lengths, BATCH_FRAMES // 4))
-        for indices, found in zip(batches, ordered_map(work, batches, jobs, "decoding"), strict=True):
-            for index, hypotheses in zip(indices, found, strict=True):
-                if isinstance(hypotheses, Failure):
-                    failures[names[index]] = hypotheses
-                else:
-                    results[index] = hypotheses
-        return results, failures
+        batches = list(in_batches([at for at in indices if lengths[at]], lengths, BATCH_FRAMES // 4))
+        return chain.from_iterable(ordered_map(batch, batches, jobs, title))
 
     def recognise(self, samples: Array, rate: int, name: str = "") -> Transcript:
         """The best hypothesis for one recording, of mono samples between -1 and 1; empty if it has none."""
@@ -196,7 +182,7 @@ class Decoder:
     def recognise_frames(self, frames: Array, name: str) -> Transcript:
         if not len(frames):
             return Transcript(name)
-        projected = frames if self.model.projection is None else self.model.projection.apply(frames)
+        projected = self.model.projection.apply(frames) if self.model.projection else frames
         search = self.search(self.model, self.model.outputs.observe(projected))
         hypotheses = self._hypotheses(self.model, search, name, frames, projected, 0)
         return Transcript(name) if isinstance(hypotheses, Failure) else hypotheses[0]
@@ -228,9 +214,9 @@ class Decoder:
         return self.paths(search, start, end, count)
 
     def _hypotheses(
-        self, model: Model, search: Search, name: str, frames: Array, stack: Array, start: int
+        self, model: Model, search: Search, name: str, frames: Array, projected: Array, start: int
     ) -> list[Transcript] | Failure:
-        """For one utterance's `frames`, which are projected in the search's `stack` from `start` on."""
+        """For one utterance's `frames`, which the search has, `projected`, from `start` on."""
         settings, end = self.settings, start + len(frames)
         forward = settings.scores == "forward"
         count = max(settings.nbest, _RESCORED) if forward else settings.nbest
@@ -239,15 +225,13 @@ class Decoder:
             return paths
         scores = [path.score for path in paths]
         if forward:
-            plain = Search(
-                model.outputs.scorer(model.outputs.observe(stack[start:end])), model.log_transitions
-            )
+            plain = Search(model.outputs.scorer(model.outputs.observe(projected)), model.log_transitions)
             scores = [
                 score + self._forward_gain(plain, path, end - start)
                 for score, path in zip(scores, paths, strict=True)
             ]
         filler = Filler(model) if settings.confidence or self._threshold is not None else None
-        ratios = filler.log_ratios(frames, stack[start:end]) if filler else None
+        ratios = filler.log_ratios(frames, projected) if filler else None
         transcripts = []
         for rank, index in enumerate(
             sorted(range(len(paths)), key=lambda at: -scores[at])[: settings.nbest], 1

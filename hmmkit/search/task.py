@@ -1,9 +1,10 @@
-"""What a decoder may recognise: one word, a loop, a grammar or an n-gram, checked against the lexicon."""
+"""A decoder's settings, and what it may recognise: one word, a loop, a grammar or an n-gram."""
 
 import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from hmmkit.data.text import match_case
 from hmmkit.errors import InputError, UsageError, listed, refuse
@@ -28,6 +29,33 @@ log = logging.getLogger(__name__)
 Language = WordNetwork | NGram
 
 
+@dataclass(frozen=True, kw_only=True)
+class Decoding:
+    """How to search. None leaves a setting to the model, whose outputs decide the range of scores."""
+
+    loop: bool = False  # any number of words, in place of the model's own language
+    isolated: bool = False  # or exactly one word of the lexicon
+    phones: bool = False  # recognise phones instead of words
+    lm_weight: float | None = None
+    insertion_penalty: float | None = None  # subtracted from the log score for each word
+    beam: float | None = None  # infinity turns all pruning off
+    max_active: int = 5000
+    nbest: int = 1
+    scores: Literal["viterbi", "forward"] = "viterbi"
+    levels: tuple[str, ...] = ("word",)  # words are always among them
+    confidence: bool = False
+    reject: float | Literal["auto"] | None = None  # the least confidence, or the model's own threshold
+    adapt: bool | None = None  # fMLLR for each speaker. None: for a speaker-adaptive model and named speakers
+    passes: int = 2  # when adapting
+    strict: bool = False  # guess no pronunciation, and fail if an utterance cannot be recognised
+
+    def __post_init__(self) -> None:
+        if self.nbest < 1 or self.max_active < 1 or self.passes < 2:
+            raise UsageError(
+                "nbest and max_active must be at least 1, and adaptation takes at least 2 passes"
+            )
+
+
 @dataclass(frozen=True)
 class RecognitionTask:
     """A network of words, all in `lexicon`. If there is an n-gram, it scores them during the search."""
@@ -40,16 +68,10 @@ class RecognitionTask:
 
 
 def recognition_task(
-    model: Model,
-    language: Language | None,
-    lexicon: Lexicon | None,
-    *,
-    loop: bool,
-    phones: bool,
-    isolated: bool = False,
-    guess: bool = True,
+    model: Model, settings: Decoding, language: Language | None, lexicon: Lexicon | None
 ) -> RecognitionTask:
     """The task for these choices. Every word without a pronunciation or an HMM is reported at once."""
+    loop, isolated, phones = settings.loop, settings.isolated, settings.phones
     if loop + isolated + (language is not None) > 1:
         raise UsageError("isolated words, a loop, a grammar and a language model exclude each other")
     if phones and lexicon is not None:
@@ -74,7 +96,7 @@ def recognition_task(
         network = word_loop(dict.fromkeys(words, -math.log(len(words)))) if loop or phones else one_of(words)
     else:
         lexicon, missing = _for_language(
-            model, lexicon, language, guess=guess, read=whole or lexicon.is_dictionary
+            model, lexicon, language, guess=not settings.strict, read=whole or lexicon.is_dictionary
         )
         origins = language.origins
         if isinstance(language, NGram):

@@ -95,14 +95,11 @@ def pronounceable(lexicon: Lexicon, phones: frozenset[str]) -> Lexicon:
         lexicon = respelled(lexicon, same_but_for_stress(lexicon.phones, phones))
     if phones.issuperset(lexicon.phones):
         return lexicon
-    kept = {
-        word: tuple(w for w in prons if phones.issuperset(w.phones))
-        for word, prons in lexicon.entries.items()
-    }
-    lost = [word for word, prons in kept.items() if not prons]
+    kept = lexicon.filtered(lambda pron: phones.issuperset(pron.phones))
+    lost = [word for word in lexicon.entries if word not in kept.entries]
     log.warning(
         f"no training word has the phones {listed(sorted(set(lexicon.phones) - phones))}, "
         "so pronunciations with them are left out of the model"
         + (f", and with those the words {listed(lost)}" if lost else "")
     )
-    return replace(lexicon, entries={word: prons for word, prons in kept.items() if prons})
+    return kept

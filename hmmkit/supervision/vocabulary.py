@@ -21,14 +21,9 @@ def without_short_pauses(lexicon: Lexicon) -> Lexicon:
     ending = sum(len(phones) > 1 and phones[-1] == SHORT_PAUSE for phones in prons)
     if not ending or any(SHORT_PAUSE in phones[:-1] for phones in prons):
         return lexicon
-    entries = {
-        word: tuple(
-            pron._replace(phones=pron.phones[:-1] or pron.phones) if SHORT_PAUSE in pron.phones else pron
-            for pron in prons
-        )
-        for word, prons in lexicon.entries.items()
-    }
-    return replace(lexicon, entries=entries)
+    return lexicon.mapped(
+        lambda p: p._replace(phones=p.phones[:-1] or p.phones) if SHORT_PAUSE in p.phones else p
+    )
 
 
 def fitted_lexicon(model: Model, lexicon: Lexicon, *, keep_stress: bool = False) -> Lexicon:
@@ -80,11 +75,7 @@ def without_diacritics(phone: str) -> str:
 
 def respelled(lexicon: Lexicon, spelling: Mapping[str, str]) -> Lexicon:
     """The lexicon with other names for some of its phones."""
-    entries = {
-        word: tuple(pron._replace(phones=tuple(spelling.get(p, p) for p in pron.phones)) for pron in prons)
-        for word, prons in lexicon.entries.items()
-    }
-    return replace(lexicon, entries=entries)
+    return lexicon.mapped(lambda pron: pron._replace(phones=tuple(spelling.get(p, p) for p in pron.phones)))
 
 
 def unmodelled_phones(

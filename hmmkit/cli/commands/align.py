@@ -4,14 +4,12 @@ import click
 
 from hmmkit.cli import options, outputs, recognition, training
 
-_LEVELS = ("word", "phone", "state")
-
 
 @click.command("align")
 @training.model_argument
 @training.features_argument
 @options.lexicon
-@recognition.levels(_LEVELS)
+@recognition.levels(["word", "phone", "state"])
 @click.option(
     "--verbatim", is_flag=True, help="Trust the text: give every word a time, and report no mismatch."
 )
@@ -45,6 +43,7 @@ def command(**given: Any) -> None:
       hmmkit align phones.hmm corpus.tsv -o corpus.labels
       hmmkit align phones.hmm corpus.tsv --where id=intro -o intro.TextGrid
     """
+    from hmmkit.alignment.settings import Aligning
     from hmmkit.formats.load_labels import save_labels
     from hmmkit.formats.load_model import load_lexicon
     from hmmkit.model.model import may_adapt
@@ -53,19 +52,11 @@ def command(**given: Any) -> None:
     lexicon = given["lexicon"] and load_lexicon(given["lexicon"], encoding=given["encoding"])
     model = training.read_model(given)
     inputs = training.read_inputs(given, model, whole_speakers=may_adapt([model], given["adapt"]))
-    labels = align(
-        model,
-        inputs.features,
-        labels=inputs.labels,
-        lexicon=lexicon,
-        levels=given["levels"] or _LEVELS,
-        beam=given["beam"],
-        strict=given["strict"],
-        verbatim=given["verbatim"],
-        adapt=given["adapt"],
-        jobs=given["jobs"],
-        scheduler=given["scheduler"],
+    settings, resources = (
+        training.settings_from(Aligning, given),
+        {name: given[name] for name in ("jobs", "scheduler")},
     )
+    labels = align(model, inputs.features, settings, labels=inputs.labels, lexicon=lexicon, **resources)
     if given["output"] is not None:
         save_labels(given["output"], labels, inputs.features.utterances)
     else:

@@ -32,17 +32,12 @@ def command(**given: Any) -> None:
     from hmmkit.recognition.classify import classify
 
     model = training.read_model(given)
-    inputs = training.read_inputs(given, model, transcripts_beside=False)
+    features, segments, resources = training.read_inputs(given, model, transcripts_beside=False)
     labels = classify(
-        model,
-        inputs.features,
-        labels=inputs.labels,
-        summing=given["scores"] == "forward",
-        strict=given["strict"],
-        jobs=given["jobs"],
+        model, features, labels=segments, summing=given["scores"] == "forward", resources=resources
     )
     if given["output"] is not None:
-        return save_labels(given["output"], labels, inputs.features.utterances)
+        return save_labels(given["output"], labels, features.utterances)
     for transcript in labels.transcripts:
         click.echo(
             printed_line(transcript.utterance, " ".join(segment.label for segment in transcript.segments))

@@ -115,9 +115,7 @@ def command(**given: Any) -> None:
     output = given["output"]
     models = [training.read_model(given, path) for path in (given["model"], *given["also"])]
     language, lexicon = recognition.read_task(given, models[0])
-    settings = training.settings_from(
-        Decoding, given | {"loop": given["loop"] and not language, "guess": not given["strict"]}
-    )
+    settings = training.settings_from(Decoding, given | {"loop": given["loop"] and not language})
     kind = _lattice_decoder(given) if given["lattices"] else Decoder
     decoders = [kind(model, settings, language=language, lexicon=lexicon) for model in models]
     if given["stream"]:
@@ -125,10 +123,9 @@ def command(**given: Any) -> None:
     whole_speakers = bool(given["shard"]) and may_adapt(models, given["adapt"])
     files = SpeechFiles(given["features"], given["where"], given["encoding"], given["shard"], whole_speakers)
     features = files.features(models[0], jobs=given["jobs"], scheduler=given["scheduler"])
-    resources = training.settings_from(Resources, given)
     if given["lattices"]:
         given["lattices"].mkdir(exist_ok=True)
-    labels = decode_with(decoders, features, resources, adapt=given["adapt"], passes=given["passes"] or 2)
+    labels = decode_with(decoders, features, training.settings_from(Resources, given))
     recognition.give_labels(labels, output, features.utterances, ranked=settings.nbest > 1)
     refuse_unread(features.failures)
 
