@@ -73,8 +73,7 @@ cdef int count_all_paths(TokenPassing search, Py_ssize_t start, double weight, C
 # The N best
 
 cdef int n_best(TokenPassing search, int count, vector[Suffix]& suffixes, vector[int]& found) except -1 nogil:
-    """A* search: grow paths back from the end. A token's score is the exact best way to it, so they
-    finish in order.
+    """A* search back from the end. A token's score is the exact best way to it, so paths finish in order.
 
     A token is expanded once for each distinct word string after it, and for `count` of them at most.
     """
