@@ -45,9 +45,9 @@ def correct(
     if development is not None:
         corpora.append((development, _if_they_apply(corpora[0][1], development)))
     unadapted: list[Speakers] = [{} for _ in corpora]
-    speakers = (
-        [_projections(model, *each, resources) for each in corpora] if model.adaptive_outputs else unadapted
-    )
+    speakers = unadapted
+    if model.adaptive_outputs:
+        speakers = [_projections(model, *corpus, resources) for corpus in corpora]
     if model.adaptive_outputs and not speakers[0]:
         log.warning(f"{features.name}: no speaker says enough for fMLLR")
         model, speakers = model.before_changing("outputs"), unadapted

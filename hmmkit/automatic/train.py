@@ -172,9 +172,8 @@ def _estimate(version: list[Features], trainer: _FoldTrainer) -> Estimate | None
 
 def _with_estimate(model: Model, estimate: Estimate, speech: PreparedCorpus) -> Model:
     """Log it, and keep any decoder weights that it chose."""
-    seen = (
-        "two thirds" if 2 * speech.features.lengths.sum() <= 3 * speech.preset.trained_frames else "a sample"
-    )
+    trained_on_all = 2 * speech.features.lengths.sum() <= 3 * speech.preset.trained_frames
+    seen = "two thirds" if trained_on_all else "a sample"
     log.info(f"estimate, from models that saw {seen} of the speech: {estimate}")
     if estimate.weights is not None:
         model = replace(model, lm_weight=estimate.weights[0], insertion_penalty=estimate.weights[1])

@@ -44,9 +44,8 @@ def scheduled_round(model: Model, stored: StoredStatistics | None, settings: Tra
         )
     else:
         sizes, curve = model.schedule
-        model = replace(
-            model.before_changing("speech"), history=model.history[:-1]
-        )  # its rounds are one step
+        earlier = model.history[:-1]  # all the rounds are one step
+        model = replace(model.before_changing("speech"), history=earlier)
         progress = Progress(model, settings, tuple(sizes), tuple(curve))
         progress = progress.advance(stored.statistics, PassLog(stored.name))
         facts |= dict(stored.settings) | {"features": stored.features}

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import hmmkit
+from hmmkit.adaptation.map import Adapter
+from hmmkit.adaptation.prior import Prior, seed_prior
+from hmmkit.adaptation.unsupervised import PseudoLabelling, pseudo_labelled
 from tests import toy
 from tests.adaptation.test_stale_outputs import in_batch
 
@@ -60,6 +63,12 @@ def test_a_step_without_speech_drops_the_detector(voices, caplog, tau):
     model = replace(model)
     assert in_batch(model, train, tau=tau).detector is None
     assert caplog.text.count("its detector is dropped") == 1
+
+
+def test_a_model_with_a_detector_adapts_unsupervised_under_its_prior(voices):
+    model, first, *_ = voices
+    adapter = Adapter(model, prior=Prior(*seed_prior(model, 5.0), model.fingerprint))
+    assert len(pseudo_labelled(adapter, first, PseudoLabelling(reject=0.0))[0]) == len(first)
 
 
 def test_adapting_to_a_real_speaker_rejects_as_few_as_training_afresh(data):
