@@ -4,6 +4,7 @@ import csv
 import logging
 import math
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from hmmkit.errors import InputError
@@ -16,12 +17,12 @@ Row = tuple[int, list[str]]  # its line number and its cells
 DELIMITERS = "\t,;"
 _MAX_TITLE_LINES = 50
 _MAX_CELL_LINES = 50
+_MAX_FOOTER_ROWS = 10
 # A spreadsheet runs a cell that starts with one of =+-@, in quotes too, and # starts our own remarks.
 _NEEDS_GUARD = re.compile(r"""['"]*[=+\-@#]""")
 _GUARDED = re.compile(r"""'['"]*[=+\-@#]""")
 _NEEDS_QUOTES = re.compile(r'["\t\n]')
 _UNREADABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\x85\u2028\u2029]")  # refused on reading, or read as "\n"
-_FENCE = re.compile(r"(?:`{3,}|~{3,})\w*")  # of Markdown
 _TOTAL = re.compile(
     r"\W*(?:(?:grand |sub-?)?total[es]?|sum|summe|gesamt|итого|合計|合计|总计|합계)\W*(?:\s\d.*)?"
     r"|\(\d+ rows?\)",
@@ -66,19 +67,19 @@ def without_footer(
     rows: Iterable[Row], name: str, is_remark: Callable[[str], object] = _TOTAL.fullmatch
 ) -> Iterator[Row]:
     """The rows, less Markdown's fences and any last rows of a remark and numbers. A warning names those."""
+    last: deque[Row] = deque()
     left_out: list[Row] = []
-    last: list[Row] = []
     for row in rows:
-        first, *others = [cell for cell in row[1] if cell] or [""]
-        if not others and _FENCE.fullmatch(first):
-            left_out.append(row)
-        elif all(map(_AMOUNT.fullmatch, others)) and is_remark(first):
-            last.append(row)
-        else:
-            yield from last
-            last.clear()
-            yield row
-    for number, cells in left_out + last:
+        is_fence = row[1][0].startswith(("```", "~~~")) and not any(row[1][1:])
+        (left_out if is_fence else last).append(row)
+        if len(last) > _MAX_FOOTER_ROWS:
+            yield last.popleft()
+    while last and (cells := list(filter(None, last[-1][1]))):
+        if not (is_remark(cells[0]) and all(map(_AMOUNT.fullmatch, cells[1:]))):
+            break
+        left_out.append(last.pop())
+    yield from last
+    for number, cells in sorted(left_out):
         log.warning(
             "%s:%d: '%s' is left out, as it is no utterance", name, number, " ".join(cells).strip()[:40]
         )

@@ -35,7 +35,8 @@ class TextFile:
 
     @property
     def suffix(self) -> str:
-        return self.path.suffix.lower()
+        """In lower case, and before any .gz."""
+        return os.path.splitext(self.path.name.lower().removesuffix(".gz"))[1]
 
     @property
     def lines(self) -> list[tuple[int, str]]:
@@ -45,13 +46,9 @@ class TextFile:
 
     @cached_property
     def first_lines(self) -> list[str]:
-        """Enough of them to show the format, without NIST's comments."""
+        """A sample of them, without NIST's comments."""
         lines = (found[0].rstrip() for found in re.finditer(r"\S.*", self.text))
         return list(islice((line for line in lines if not line.startswith(";;")), _FIRST_LINES))
-
-    def all_match(self, pattern: re.Pattern[str]) -> bool:
-        """Whether it has lines, and its first ones are all of this pattern."""
-        return bool(self.first_lines) and all(map(pattern.fullmatch, self.first_lines))
 
     def rows(self, parse: Callable[[int, str], Row], *, skip: tuple[str, ...] = ()) -> list[Row]:
         """`parse_rows` of the lines, less those that start with `skip`."""

@@ -10,16 +10,16 @@ from hmmkit.data.labels import Labels, join_labels
 from hmmkit.data.text_file import TextFile, stem_of
 from hmmkit.errors import listed, read_all
 from hmmkit.formats.audio_folder import named_files
-from hmmkit.formats.load_transcripts import labels_in
-from hmmkit.formats.registry import FORMATS, LEVEL_OF_SUFFIX, format_of_text
+from hmmkit.formats.load_text import format_of_text, labels_in
+from hmmkit.formats.registry import FORMATS, LEVEL_OF_SUFFIX
 from hmmkit.progress import with_bar
 
 log = logging.getLogger(__name__)
 
-BY_LEVEL = FORMATS["timit"].suffixes
-_PREFERRED = (FORMATS[name] for name in ("timit", "textgrid", "lab", "ctm"))
+BY_LEVEL = tuple(LEVEL_OF_SUFFIX)
+_PREFERRED = (FORMATS[name] for name in ("textgrid", "lab", "ctm"))
 _TIMED = dict.fromkeys([*_PREFERRED, *(form for form in FORMATS.values() if "times" in form.holds)])
-_KINDS = [*(tuple(map(str.lower, form.suffixes)) for form in _TIMED if form.suffixes), (".txt",)]
+_KINDS = [BY_LEVEL, *(tuple(map(str.lower, form.suffixes)) for form in _TIMED if form.suffixes), (".txt",)]
 # Beside other labels, such a file may be a README or the whole set.
 _ONLY_ALONE = {".txt", *(suffix for form in _TIMED if form.file_for == "corpus" for suffix in form.suffixes)}
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import cast
 
 from hmmkit.data.audio_paths import HEADERLESS_SUFFIXES
 from hmmkit.data.corpus import check_recordings, utterances_of_audio
@@ -10,6 +11,7 @@ from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import InputError, Problems, refuse
 from hmmkit.formats.audio_folder import read_folder
+from hmmkit.formats.load_text import parse_file
 from hmmkit.formats.load_transcripts import is_recording, paired_transcripts, read_transcript
 from hmmkit.formats.registry import FORMATS, format_of_name
 
@@ -30,7 +32,7 @@ def read_corpus(path: str | Path, encoding: str | None = None) -> tuple[Utteranc
         path = tables[0]
     named = format_of_name(path)
     form = named if named and named.kind == "corpus" else FORMATS["table"]
-    return tuple(form.parse(TextFile.read(path, encoding)))
+    return tuple(cast(Sequence[Utterance], parse_file(TextFile.read(path, encoding), form)))
 
 
 def has_table(folder: Path) -> bool:

@@ -15,8 +15,9 @@ from hmmkit.formats.audio_folder import files_under, read_folder, recordings_amo
 from hmmkit.formats.label_folders import BY_LEVEL, read_label_folder
 from hmmkit.formats.label_output import format_for_labels, write_labels_as
 from hmmkit.formats.load_corpus import has_table, read_corpus
+from hmmkit.formats.load_text import format_of_text, parse_file
 from hmmkit.formats.plain_lines import PlainLines
-from hmmkit.formats.registry import FORMATS, format_of_text, is_container, start_of
+from hmmkit.formats.registry import FORMATS, is_container, start_of
 
 
 def load_utterances(
@@ -77,7 +78,7 @@ def open_corpus_or_labels(
     """The same, but the caller decides whether plain lines start with ids."""
     if is_text_file(path := Path(path)):
         file = TextFile.read(path, encoding)
-        return format_of_text(file).parse(file)
+        return parse_file(file, format_of_text(file))
     if os.path.isdir(path):
         return read_corpus(path, encoding) if has_table(path) else _open_folder(path, encoding)
     from hmmkit.data.features import read_features

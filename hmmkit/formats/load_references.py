@@ -12,8 +12,8 @@ from hmmkit.data.text_file import TextFile
 from hmmkit.errors import InputError
 from hmmkit.formats.label_output import from_zero
 from hmmkit.formats.load_labels import is_text_file, load_labels, load_utterances
-from hmmkit.formats.load_transcripts import is_recording, labels_in
-from hmmkit.formats.registry import format_of_text
+from hmmkit.formats.load_text import format_of_text, labels_in
+from hmmkit.formats.load_transcripts import is_recording
 
 
 def load_references(path: str | Path, sources: Sequence[Path], encoding: str | None = None) -> Labels:
@@ -34,7 +34,7 @@ def _references(path: Path, list_ids: Callable[[], Sequence[str]], encoding: str
     form = format_of_text(file)
     if form.name == "lines":
         check_not_cut_short(file)
-    may_lack_ids = form.file_for != "corpus" or form.name in ("lines", "trn")
+    may_lack_ids = form.file_for != "corpus" or form.name == "lines"
     if not may_lack_ids or len(ids := list_ids()) != 1:
         return labels_in(file, form, of_recording=False)
     labels = labels_in(replace(file, id=ids[0]), form)

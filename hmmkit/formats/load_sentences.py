@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hmmkit.data.corpus import select
-from hmmkit.data.labels import Labels, Transcript
+from hmmkit.data.labels import Labels
 from hmmkit.data.text_file import TextFile
 from hmmkit.errors import InputError, UsageError
-from hmmkit.formats.load_labels import is_text_file, load_corpus_or_labels, utterances_of_labels
+from hmmkit.formats.load_labels import open_corpus_or_labels, utterances_of_labels
 from hmmkit.formats.nist import split_transcribed
 from hmmkit.formats.plain_lines import PlainLines
-from hmmkit.formats.registry import format_of_text
+from hmmkit.formats.registry import FORMATS, format_of_name
 from hmmkit.language.ngram import MARKS, UNKNOWN
 
 
@@ -28,29 +28,22 @@ def load_sentences(
 
 
 def _lines(path: Path, where: Sequence[str], encoding: str | None) -> list[str]:
-    if not is_text_file(path):
-        found = load_corpus_or_labels(path, encoding)
-    elif (form := format_of_text(file := TextFile.read(path, encoding))).name not in ("lines", "trn"):
-        found = form.parse(file)
-        if form.cues and not where:
-            return [cue.label for cue in found.transcripts[0].segments]
-    elif where:
-        raise UsageError(f"--where selects by column, and {path} is plain text: give a corpus table")
-    elif form.name == "trn":  # its ids may repeat, as in Sphinx's transcriptions
-        return [(split_transcribed(line) or [line])[0] for _, line in file.lines if not line.startswith(";;")]
-    else:
-        return PlainLines(file).as_prose()
-    if isinstance(found, Labels):
-        best = list(found.best().values())
-        chosen = select(utterances_of_labels(found, str(path)), where)
-        return [line for index in chosen for line in _sentences_of(best[index])]
-    return [found[index].text or "" for index in select(found, where)]
-
-
-def _sentences_of(transcript: Transcript) -> list[str]:
-    """If labels hold several words, as in an STM, each is a sentence."""
-    labels = [segment.label for segment in transcript.level("word")]
-    return labels if any(" " in label for label in labels) else [" ".join(labels)]
+    form = format_of_name(path.name.removesuffix(".gz"))
+    if form is FORMATS["trn"] and not where:  # its ids may repeat, as in Sphinx's transcriptions
+        return TextFile.read(path, encoding).rows(lambda _, x: (split_transcribed(x) or [x])[0], skip=(";;",))
+    found = open_corpus_or_labels(path, encoding)
+    if isinstance(found, PlainLines):
+        if where:
+            raise UsageError(f"--where selects by column, and {path} is plain text: give a corpus table")
+        return found.as_prose()
+    if not isinstance(found, Labels):
+        return [found[index].text or "" for index in select(found, where)]
+    best, lines = list(found.best().values()), []
+    for index in select(utterances_of_labels(found, str(path)), where):
+        labels = [segment.label for segment in best[index].level("word")]
+        are_sentences = (form and form.cues) or any(" " in label for label in labels)  # as in an STM
+        lines += labels if are_sentences else [" ".join(labels)]
+    return lines
 
 
 def _words(line: str) -> tuple[str, ...]:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -11,20 +10,12 @@ from pathlib import Path
 from hmmkit.data.audio_paths import FEATURE_SUFFIXES, default_id
 from hmmkit.data.corpus_table import is_table
 from hmmkit.data.label_ids import labels_for
-from hmmkit.data.labels import Labels, labels_of_utterances
 from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, refuse
-from hmmkit.formats.plain_lines import PlainLines
-from hmmkit.formats.plain_transcript import without_pauses
-from hmmkit.formats.recordings import parts_of, recording_duration
-from hmmkit.formats.registry import (
-    TRANSCRIPT_SUFFIXES,
-    Format,
-    at_level,
-    format_of_name,
-    format_of_text,
-)
+from hmmkit.formats.load_text import format_of_text, labels_in
+from hmmkit.formats.recordings import parts_of, recording_duration, without_pauses
+from hmmkit.formats.registry import TRANSCRIPT_SUFFIXES, Format
 from hmmkit.frontend.audio_files.signatures import holds_audio, is_audio
 
 log = logging.getLogger(__name__)
@@ -43,24 +34,6 @@ def read_transcript(recording: Utterance, path: Path, encoding: str | None = Non
         replace(part, end=duration) if (part.start or 0) < duration < (part.end or 0) else part
         for part in parts_of(recording, said)
     ]
-
-
-def labels_in(file: TextFile, form: Format, *, of_recording: bool = True) -> Labels:
-    """What a file holds, as labels. If it is `of_recording`, whose id it has, prose is that one's text."""
-    if of_recording and _may_be_prose(file, form):
-        return at_level(PlainLines(file).of_recording(file.id), file)
-    if isinstance(found := form.parse(file), PlainLines):
-        return found.where_ids_are_needed()
-    return found if isinstance(found, Labels) else labels_of_utterances(found)
-
-
-def _may_be_prose(file: TextFile, form: Format) -> bool:
-    """Prose may have tabs, or end like NIST's trn with "(laughs)". The recording's id shows otherwise."""
-    if form.name == "lines" or (form.name == "text" and file.suffix in TRANSCRIPT_SUFFIXES):
-        return True
-    if form.name != "trn" or format_of_name(file.path) is form:
-        return False
-    return not re.search(rf"[(/]{re.escape(file.id.rpartition('/')[2])}\) *$", file.text, re.MULTILINE)
 
 
 def _words_in(file: TextFile, form: Format) -> str:

@@ -10,8 +10,9 @@ from pathlib import Path
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance
+from hmmkit.formats.load_text import format_of_text
 from hmmkit.formats.recordings import PlacedUtterance, parts_of, shifted, transcript_of
-from hmmkit.formats.registry import Format, format_of_name, format_of_text
+from hmmkit.formats.registry import Format, format_of_name
 
 _PART_ID = re.compile(r"(.*)_(\d+\.\d{3})(?:_\d+)?")
 

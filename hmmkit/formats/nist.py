@@ -14,29 +14,11 @@ from hmmkit.errors import InputError, refuse
 from hmmkit.formats.recordings import PlacedUtterance, recordings_of, shifted
 
 _COMMENT = (";;",)
-_SECONDS = r"\d+[.,]\d+"
-_TRN_LINE = re.compile(r"([^\t]* )?\([^\t()]+\)")
-_CTM_LINE = re.compile(rf"(?!{_SECONDS}\s)\S+\s+\S+\s+{_SECONDS}\s+{_SECONDS}\s+\S+(\s+\S+){{0,3}}")
-_STM_LINE = re.compile(rf"\S+\s+(?:\d\d?|[A-Z])\s+\S+\s+\d+(?:[.,]\d+)?\s+{_SECONDS}(\s.*)?")
 _IGNORED = re.compile("IGNORE_?TIME_?SEGMENT_?IN_?SCORING", re.IGNORECASE)
 _ALTERNATIVES = re.compile(r"\{[^{}]*/")
 _CTM_ALTERNATIVES = ("<ALT_BEGIN>", "<ALT>", "<ALT_END>")
 _REMARK = re.compile(r";; utterance (\d{1,9}\.\d+) (.+)")
 _POCKETSPHINX_SCORE = re.compile(r" -\d+$")
-
-
-def is_trn(file: TextFile) -> bool:
-    """Whether the lines end with distinct ids. One alone in a .lab file is a remark, such as "(laughs)"."""
-    ids = {line.rpartition("(")[2] for line in file.first_lines}
-    return file.all_match(_TRN_LINE) and len(ids) == len(file.first_lines) > (file.suffix == ".lab")
-
-
-def is_ctm(file: TextFile) -> bool:
-    return file.all_match(_CTM_LINE)
-
-
-def is_stm(file: TextFile) -> bool:
-    return file.all_match(_STM_LINE)
 
 
 def parse_trn(file: TextFile) -> Labels:

@@ -2,10 +2,7 @@
 
 import os
 import re
-import shutil
-import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 from hmmkit.errors import InputError
@@ -45,9 +42,12 @@ def check_folder(folder: Path) -> None:
 
 def write_folder(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
     """Write (relative path, content) pairs. None appears until all are made, and other files stay."""
+    from tempfile import TemporaryDirectory
+
     check_folder(folder)
-    with _scratch_near(folder) as scratch:
-        names: list[str] = []
+    near = folder if folder.exists() else folder.parent
+    with TemporaryDirectory(".part", ".", near, ignore_cleanup_errors=True) as temporary:
+        scratch, names = Path(temporary), list[str]()
         for name, content in files:
             (scratch / str(len(names))).write_bytes(content)
             names.append(name)
@@ -57,12 +57,3 @@ def write_folder(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
         for number, name in enumerate(names):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             os.replace(scratch / str(number), folder / name)
-
-
-@contextmanager
-def _scratch_near(folder: Path) -> Iterator[Path]:
-    scratch = Path(tempfile.mkdtemp(".part", ".", folder if folder.exists() else folder.parent))
-    try:
-        yield scratch
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)

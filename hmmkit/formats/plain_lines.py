@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 from hmmkit.data.cells import split_rows, unguard, without_footer
@@ -12,7 +11,6 @@ from hmmkit.data.labels import Labels, Transcript, check_not_cut_short, untimed_
 from hmmkit.data.result_lines import result_line
 from hmmkit.data.text_file import TextFile, parse_rows
 from hmmkit.errors import InputError
-from hmmkit.formats.plain_transcript import in_seconds, numbered_lines
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +18,7 @@ log = logging.getLogger(__name__)
 _CELL = re.compile(r'"[^"]+"[,;](?! )|[^\s,;]*[^\s,;\d][^\s,;]*[,;](?! )|\d+[,;][^\d\s]')
 # Part of what is no word: utt1, anna_a, 84-121-0, S01, 000123, a.wav. R2D2, B52 and 1984 are words.
 _ID = re.compile(r"[a-z][-.]?\d|\w_\w|/.*[/\d]|\d-\d+-\d|(?<![\d.,])0\d|\d{5}|\.(?:wav|flac|sph|mp3)$")
+_TIMIT_TIMES = re.compile(r"\s*0 +\d{4,6} +(?=\S.*\s*\Z)")
 _READ_AS_ID = (
     "%s: the first word of each line, such as '%s', is read as an id; "
     "if it is spoken, start each line with an id and a tab"
@@ -31,12 +30,8 @@ def is_text(file: TextFile) -> bool:
     """Whether ids are certain: they are cells, or the file has Kaldi's name and no prose."""
     if file.suffix in (".tsv", ".labels") and file.first_lines and all(map(_CELL.match, file.first_lines)):
         return True
-    if file.path.name == "text":
-        firsts = [line.split()[0] for line in file.first_lines]
-        if file.path.with_name("wav.scp").exists() or (
-            firsts and all(re.search(r"[\d_/-]", f) for f in firsts)
-        ):
-            return True
+    if file.path.name == "text" and (file.path.with_name("wav.scp").exists() or PlainLines(file).shows_ids()):
+        return True
     lines = [line.lstrip() for line in file.text[:100_000].split("\n") if line.strip()]
     return 2 * sum("\t" in line for line in lines) > len(lines) and any(
         "\t" in line.strip() for line in lines
@@ -84,6 +79,11 @@ def format_text(labels: Labels) -> str:
     return "".join(f"{result_line(row, in_file=True)}\n" for row in rows)
 
 
+def without_timit_times(text: str) -> str:
+    """TIMIT's .txt is one line, which starts with 0 and the recording's length in samples."""
+    return text[found.end() :] if (found := _TIMIT_TIMES.match(text)) else text
+
+
 class PlainLines(NamedTuple):
     """Text in no other format. A line's first word may be an id or be spoken: the caller's needs decide."""
 
@@ -107,13 +107,8 @@ class PlainLines(NamedTuple):
             return bool(lines)
         if 2 * sum(bool(_ID.search(first[:200])) for first in firsts) > len(firsts):
             return True
-        others = [word for line in lines for word in line.split()[1:]] if firsts[0].isdecimal() else []
-        if not (others and firsts[1:] and all(re.fullmatch(r"\d{1,18}", first) for first in firsts)):
-            return False
-        counted = all(int(a) + 1 == int(b) for a, b in pairwise(firsts))
-        if 2 * sum(map(str.isdecimal, others)) < len(others):
-            return counted and int(firsts[0]) <= 1
-        return (counted and len(firsts) > 2) or min(map(len, firsts)) > max(map(len, others))
+        numbered = (list(map(str, range(first, first + len(firsts)))) for first in (0, 1))
+        return len(firsts) > 1 and firsts in numbered and lines != firsts
 
     def where_ids_are_needed(self) -> Labels:
         if not self.shows_ids():
@@ -121,25 +116,20 @@ class PlainLines(NamedTuple):
         return self.by_id()
 
     def as_prose(self) -> list[str]:
-        """The lines, with every word. A warning names any other reading that they may have."""
-        opening = PlainLines(TextFile(self.file.path, "\n".join(self.file.first_lines)))
-        if in_seconds(numbered := numbered_lines(self.file)):
-            log.warning(
-                "%s: the numbers that start each line, such as %g and %g, are read as words; "
-                "if they are times, put a tab after each, or give the file the extension .lab",
-                *(self.file.path, numbered[0].start, numbered[0].end),
-            )
-        elif opening.shows_ids() and len(set(opening.first_words)) == len(opening.lines) > 1:
+        """The lines, with every word. There is a warning if they seem to start with ids."""
+        opening = PlainLines(TextFile(self.file.path, "\n".join(firsts := self.file.first_lines)))
+        if firsts[1:] and opening.shows_ids() and len(set(opening.first_words)) == len(firsts):
             self._warn_of_id(opening.first_words[0])
-        return self.lines
+        return without_timit_times(self.file.text).split("\n")
 
     def of_recording(self, id: str) -> Labels:
         """All of it as one recording's transcript, unless a line starts with its id, and that is no word."""
-        if named := self.first_words_among([id]):
-            if self.shows_ids():
-                return self.by_id()
-            self._warn_of_id(named[0])
-        return Labels((untimed_transcript(id, " ".join(self.lines if named else self.as_prose())),))
+        if not (id.rpartition("/")[2] in self.file.text and self.first_words_among([id])):
+            return Labels((untimed_transcript(id, " ".join(self.as_prose())),))
+        if self.shows_ids():
+            return self.by_id()
+        self._warn_of_id(id)
+        return Labels((untimed_transcript(id, self.file.text),))
 
     def first_words_among(self, ids: Sequence[str]) -> list[str]:
         """Those of `ids` with which lines start."""

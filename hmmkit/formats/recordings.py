@@ -12,6 +12,7 @@ from hmmkit.data.cells import readable
 from hmmkit.data.labels import Labels, Mismatch, Segment, Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
+from hmmkit.language.silence import SILENCE_IN_WORD_LABELS
 
 
 class PlacedUtterance(NamedTuple):
@@ -126,6 +127,13 @@ def placed(transcript: Transcript, utterance: Utterance) -> PlacedUtterance:
     )
     speaker = utterance.speaker and readable(utterance.speaker)
     return PlacedUtterance(transcript.utterance, start, end, segments, speaker, channel, mismatches)
+
+
+def without_pauses(labels: Iterable[str]) -> str:
+    """The words of these labels on one line, less the labels for silence."""
+    return " ".join(
+        word for label in labels for word in label.split() if word.lower() not in SILENCE_IN_WORD_LABELS
+    )
 
 
 def transcript_of_turns(name: str, turns: Iterable[Utterance]) -> Transcript:

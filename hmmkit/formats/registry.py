@@ -4,7 +4,6 @@ The module of a format called NAME defines those of these functions that apply:
 
     parse_NAME(file)        its labels or utterances, from a `TextFile`
     parse_NAME_turns(file)  as a recording's transcript: the text, or an utterance for each cue or interval
-    is_NAME(file)           whether its lines are of this format, if it has no mark or telling extension
     format_NAME(...)        the text of labels; `Format.file_for` says what it takes
     write_NAME(path, utterances)    a corpus
 """
@@ -12,16 +11,12 @@ The module of a format called NAME defines those of these functions that apply:
 import os
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from hmmkit.data.audio_paths import FEATURE_SUFFIXES, KALDI_FILES
-from hmmkit.data.corpus import check_recordings
-from hmmkit.data.labels import Labels, Level, with_segments
-from hmmkit.data.text_file import TextFile
 from hmmkit.errors import InputError
 
 Kind = Literal[
@@ -40,7 +35,7 @@ class Format(NamedTuple):
     # Reading
     mark: str = ""  # a pattern for the start of a file that says what it is, and so may have any name
     container: str = ""  # the kind that its container claims, if it is one
-    shared: bool = False  # whether other formats go by its extensions too, so that the lines decide
+    line: str = ""  # a pattern for the start of each line, by which a message names a misnamed file
     read_only: bool = False
     # Labels
     holds: tuple[str, ...] = ()  # what it keeps besides the words; "places" are those of utterances in audio
@@ -66,33 +61,22 @@ class Format(NamedTuple):
         assert function is not None
         return function(*arguments)
 
-    def parse(self, file: TextFile) -> Any:
-        """Its labels, utterances or plain lines. A fault names any other format that its lines would fit."""
-        try:
-            found = self.call("parse_{}", file)
-        except InputError as error:
-            if self is not format_of_name(file.path) or self.shared or _marked(file.text):
-                raise
-            if (other := _format_of_lines(file)).name in (self.name, "lines"):
-                raise
-            raise InputError(
-                f"{file.path}: is read as {self.noun}, as its extension says, but looks like {other.noun}; "
-                f"if it is that, give it the extension {(*other.suffixes, '.txt')[0]}",
-                *error.problems,
-            ) from None
-        if self.kind == "corpus" and not check_recordings(found):
-            raise InputError(f"{file.path}: is empty; list a file on each line")
-        return at_level(found, file) if self.file_for != "corpus" or "times" in self.holds else found
-
     def side_files(self, path: Path) -> list[Path]:
         """The files that are written, or removed, together with `path`."""
         return [path.with_name(each.format(name=path.name, stem=path.stem)) for each in self.beside]
 
 
-LEVEL_OF_SUFFIX: dict[str, Level] = {".phn": "phone", ".wrd": "word", ".phones": "phone", ".words": "word"}
+LEVEL_OF_SUFFIX: dict[str, Literal["word", "phone"]] = {
+    ".phn": "phone",
+    ".wrd": "word",
+    ".phones": "phone",
+    ".words": "word",
+}
 _TEXT = (".txt", ".gz")
 _LANGUAGE_MODEL = rb"\s*\\data\\|hmmkit |\x1f\x8b"
 _GRAMMARS = (".gram", ".grammar", ".jsgf", ".ebnf", "grammar", "grammar.txt", "wdnet")
+_SECONDS = r"\d+[.,]\d+"
+_TWO_TIMES = rf"(?:0\s+\d{{3,}}|\d+\s+\d{{5,}}|(?!\d+,\d{{3}}\s)[\d.,]+\s+{_SECONDS})(?!\S)"
 _HTK_LABELS = ("times", "scores", "levels", "ranks")
 _FEATURE_FILE = rb"\.(htk|npy)\b"
 
@@ -100,7 +84,7 @@ _labels, _foreign = partial(Format, "labels"), partial(Format, "foreign")
 _timed = partial(_labels, holds=("times",), needs_times=True, file_for="recording")
 _read_only = partial(_labels, holds=("times",), read_only=True, file_for="utterance")
 
-# Where a file's lines fit several formats, the first of them counts. So do transcripts beside a recording.
+# Of several transcripts beside a recording, that of the earlier row is read.
 _ROWS = (
     Format("model", "hmm", "a model", (".hmm",), container="model"),
     Format(
@@ -122,7 +106,6 @@ _ROWS = (
     ),
     _labels(
         *("labels", "labels", (".labels",), "data.labels"),
-        shared=True,
         holds=(*_HTK_LABELS, "confidences", "negative times"),
         begins=rb"#hmmkit-labels ",
     ),
@@ -141,34 +124,44 @@ _ROWS = (
     _timed(
         "vtt", "WebVTT", (".vtt",), "formats.subtitles", mark=r"WEBVTT(?:[ \t]*\n|\s(?s:.*)-->)", cues=True
     ),
-    _read_only("esps", "ESPS labels", (), "formats.esps"),
     _timed(
-        "ctm", "a CTM", (".ctm",), "formats.nist", holds=("times", "confidences", "places"), file_for="corpus"
-    ),
-    _read_only("stm", "an STM", (".stm",), "formats.nist", file_for="corpus"),
-    _read_only("timit", "TIMIT's labels", tuple(LEVEL_OF_SUFFIX), "formats.timit", shared=True),
-    _timed(
-        "audacity",
-        "Audacity's labels",
-        (".audacity.txt",),
-        "formats.audacity",
+        *("audacity", "Audacity's labels", (".audacity.txt",), "formats.audacity"),
+        mark=rf"-?{_SECONDS}\t-?{_SECONDS}(?:\t[^\t\n]*)?\s*\n",
         holds=("times", "negative times"),
     ),
-    _labels("trn", "NIST's trn", (".trn", ".transcription"), "formats.nist"),
-    _read_only("sentences", "sentences", (), "formats.plain_transcript", holds=()),
     _labels(
-        "lab",
-        "HTK's labels",
-        (".lab", ".rec"),
-        "formats.htk.mlf",
-        shared=True,
+        *("lab", "HTK's labels", (".lab", ".rec"), "formats.htk.mlf"),
+        line=_TWO_TIMES,
         holds=_HTK_LABELS,
         file_for="utterance",
+    ),
+    _read_only("timit", "TIMIT's labels", (".phn", ".wrd"), "formats.timit", line=_TWO_TIMES),
+    _timed(
+        *("ctm", "a CTM", (".ctm",), "formats.nist"),
+        line=rf"\S+\s+\S+\s+{_SECONDS}\s+{_SECONDS}(?:\s+\S+){{1,4}}$",
+        holds=("times", "confidences", "places"),
+        file_for="corpus",
+    ),
+    _read_only(
+        *("stm", "an STM", (".stm",), "formats.nist"),
+        line=rf"\S+\s+(?:\d\d?|[A-Z])\s+\S+\s+[\d.,]+\s+{_SECONDS}(?!\S)",
+        file_for="corpus",
+    ),
+    _read_only(
+        *("esps", "ESPS labels", (".esps",), "formats.esps"),
+        mark=rf"(?:.*\n){{0,50}}?[ \t]*#\s*\n\s*{_SECONDS}\S*\s+-?\d+\s",
+        line=r"\d*\.\d+\s+\d{2,3}\s+\S+$",
+    ),
+    _labels(
+        "trn",
+        "NIST's trn",
+        (".trn", ".transcription"),
+        "formats.nist",
+        line=r"(?:.* )?\((?=[^()]*[\d_-])[^()]+\)$",
     ),
     _read_only("detections", "the lines of spot", (), "data.detections", file_for="corpus"),
     Format(
         *("corpus", "table", "a table", (".tsv", ".csv"), "data.corpus_table"),
-        shared=True,
         output_suffixes=(".tsv", *_TEXT),
     ),
     _labels("text", "hypotheses", (), "formats.plain_lines", output_suffixes=(".txt",), begins=rb".*\t"),
@@ -260,42 +253,19 @@ def format_of_path(path: Path) -> Format | None:
     """The format that a file says it has, or else the one that its extension names. A pipe is left unread."""
     start = start_of(path)
     text = start.replace(b"\0", b"").decode("ascii", "ignore")  # marks are ASCII, in any encoding
-    return format_of_container(start) or _marked(text) or format_of_name(path)
+    return format_of_container(start) or format_of_mark(text) or format_of_name(path)
 
 
-def format_of_text(file: TextFile) -> Format:
-    """The format of a corpus, labels or prose: by its mark, else its extension, else its lines."""
-    if marked := _marked(file.text):
-        _refuse_foreign(marked, file.path, "plain text, .labels or a TextGrid")
-        if not marked.module:
-            raise InputError(
-                f"{file.path}: is {marked.noun}, not a corpus or labels; check the order of the arguments"
-            )
-        return marked
-    named = format_of_name(file.path)
-    return named if named and named.module and not named.shared else _format_of_lines(file)
-
-
-def _format_of_lines(file: TextFile) -> Format:
-    """The first format whose shape the lines have, or else plain text."""
-    tests = (
-        (row, row.function("is_{}")) for row in _ROWS if not row.mark and (row.shared or row.kind == "labels")
-    )
-    return next((row for row, fits in tests if fits and fits(file)), FORMATS["lines"])
-
-
-def at_level(labels: Labels, file: TextFile) -> Labels:
-    """Labels with one level, at the level that their file's extension names."""
-    level = LEVEL_OF_SUFFIX.get(file.suffix)
-    if level is None or any(s.level != "word" for t in labels.transcripts for s in t.segments):
-        return labels
-    return with_segments(labels, lambda segment: replace(segment, level=level))
+def format_of_mark(text: str) -> Format | None:
+    """The format that a text's header names."""
+    start = text[:2000].lstrip() + "\n"
+    return next((row for row in _ROWS if row.mark and re.match(row.mark, start)), None)
 
 
 def refuse_other_formats(text: str, name: str, wanted: str) -> None:
     """Name the format, if the text starts as one does that hmmkit does not read."""
-    if marked := _marked(text):
-        _refuse_foreign(marked, name, wanted)
+    if (found := format_of_mark(text)) and found.kind == "foreign":
+        raise InputError(f"{name}: is {found.noun}, which hmmkit does not read; give {wanted}")
 
 
 def start_of(path: Path) -> bytes:
@@ -304,13 +274,3 @@ def start_of(path: Path) -> bytes:
         return b""
     with open(path, "rb") as file:
         return file.read(1024)
-
-
-def _marked(text: str) -> Format | None:
-    start = text[:2000].lstrip() + "\n"
-    return next((row for row in _ROWS if row.mark and re.match(row.mark, start)), None)
-
-
-def _refuse_foreign(found: Format, name: str | Path, wanted: str) -> None:
-    if found.kind == "foreign":
-        raise InputError(f"{name}: is {found.noun}, which hmmkit does not read; give {wanted}")

@@ -11,9 +11,14 @@ from hmmkit.data.labels import LEVELS, Labels, Level, Mismatch, Segment
 from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, listed
-from hmmkit.formats.plain_transcript import without_pauses
 from hmmkit.formats.praat_text import Entry, parse_tiers
-from hmmkit.formats.recordings import PlacedUtterance, RecordingLabels, recording_duration, transcript_of
+from hmmkit.formats.recordings import (
+    PlacedUtterance,
+    RecordingLabels,
+    recording_duration,
+    transcript_of,
+    without_pauses,
+)
 
 log = logging.getLogger(__name__)
 

@@ -20,16 +20,10 @@ _ROW = re.compile(r"(\d{1,15})\s+(\d{1,15})\s+(\S.*)")
 _OVERHANG = 0.1  # seconds by which labels may outlast their recording
 
 
-def is_timit(file: TextFile) -> bool:
-    """Other tools use these extensions for labels in seconds. TIMIT's first phone shows under any name."""
-    first = r"\d+\s+\d+\s.*" if file.suffix in LEVEL_OF_SUFFIX else r"0\s+\d{1,5}\s+h#"
-    return any(re.fullmatch(first, line) for line in file.first_lines[:1])
-
-
 def parse_timit(file: TextFile) -> Labels:
     """Samples are those of the recording beside the file, or else TIMIT's. Words may overlap."""
     file.check_line_count()
-    rows, level = file.rows(_row), LEVEL_OF_SUFFIX.get(file.suffix, "phone")
+    rows, level = file.rows(_row), LEVEL_OF_SUFFIX[file.suffix]
     rate = _rate(file.path, [time for _, *times in rows for time in times], level)
     segments = (Segment(level, label, start / rate, end / rate) for label, start, end in rows)
     return Labels((Transcript(file.id, tuple(segments)),))

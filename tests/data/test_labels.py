@@ -8,8 +8,7 @@ from hmmkit.data.labels import Labels, Segment, Transcript, join_labels, write_l
 from hmmkit.data.text_file import TextFile
 from hmmkit.errors import InputError
 from hmmkit.formats.load_labels import load_labels
-from hmmkit.formats.load_transcripts import labels_in
-from hmmkit.formats.registry import format_of_text
+from hmmkit.formats.load_text import format_of_text, labels_in
 from tests.fuzzing import survives
 
 AWKWARD = ("=1+1", "-ing", "+noise+", "@", "#end", "'em", "'=x", '"', "a,b;c", "NA", "1", "<b>", "\\", "한글")

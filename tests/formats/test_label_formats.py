@@ -60,7 +60,7 @@ def test_an_mlf_gives_levels_scores_and_alternatives(tmp_path):
         ("a.lab", "1 2 three\n", [(word, None, None) for word in ("1", "2", "three")]),
         ("a.txt", "0,5\t0,75\tnew york\n\\\t100.0\t900.0\n1.0\t1.0\t\n", [("new york", 0.5, 0.75)]),
         ("x.ctm", ";; c\na 1 0.5 0.25 two 0.9\na 1 0 0.5 one\n", [("one", 0, 0.5), ("two", 0.5, 0.75)]),
-        ("x", "<s> one </s> (a)\n", [("one", None, None)]),
+        ("x.trn", "<s> one </s> (a)\n", [("one", None, None)]),
     ],
 )
 def test_typed_files(tmp_path, name, text, expected):

@@ -24,21 +24,21 @@ def file(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "expected"),
+    ("name", "text", "expected"),
     [
-        ("utt1\tgo on\nutt2\tstop\n", ["go on", "stop"]),
-        ("mp3 on\nmp3 off\n", ["mp3 on", "mp3 off"]),
-        ("1 2 3\n2 4\n", ["1 2 3", "2 4"]),
-        (";; remark\ngo on (a)\nstop (b)\n", ["go on", "stop"]),
-        ("a 1 ann 0.0 1.5 <o> go on\na 1 bo 2.0 3.0 stop\n", ["go on", "stop"]),
-        ("0.0\t1.5\tgo on\n2.0\t3.0\tstop\n", ["go on", "stop"]),
-        ("0 48000 go on\n", ["go on"]),
-        ("a 1 0.0 0.5 go\na 1 0.5 0.5 on\n", ["go on"]),
-        ("#\n0.5 125 go\n0.9 125 on\n", ["go on"]),
+        ("a.txt", "utt1\tgo on\nutt2\tstop\n", ["go on", "stop"]),
+        ("a.txt", "mp3 on\nmp3 off\n", ["mp3 on", "mp3 off"]),
+        ("a.txt", "1 2 3\n2 4\n", ["1 2 3", "2 4"]),
+        ("a.trn", ";; remark\ngo on (a)\nstop (a)\n", ["go on", "stop"]),
+        ("a.stm", "a 1 ann 0.0 1.5 <o> go on\na 1 bo 2.0 3.0 stop\n", ["go on", "stop"]),
+        ("a.txt", "0.0\t1.5\tgo on\n2.0\t3.0\tstop\n", ["go on", "stop"]),
+        ("a.txt", "0 48000 go on\n", ["go on"]),
+        ("a.lab", "0 48000 go on\n", ["go on"]),
+        ("a.txt", "#\n0.5 125 go\n0.9 125 on\n", ["go on"]),
     ],
 )
-def test_a_language_model_learns_no_ids_or_times(file, text, expected):
-    assert [" ".join(words) for words in load_sentences([file(text)])] == expected
+def test_a_language_model_learns_no_ids_or_times(file, name, text, expected):
+    assert [" ".join(words) for words in load_sentences([file(text, name)])] == expected
 
 
 @pytest.mark.parametrize(

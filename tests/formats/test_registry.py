@@ -1,5 +1,6 @@
 """Which format a file is taken for: words never pass for ids or times, nor a footer for an utterance."""
 
+import gzip
 import json
 import os
 from pathlib import Path
@@ -26,8 +27,9 @@ PROSE = [
     "talk, they said\n",
     "1984 was cold\n2001 was odd\n",
     "1.5 2.5 percent growth\n",
-    "0.5 2.5 percent growth\n3,5 4,5 next year\n",
+    "0.5 2.5 percent growth\nnext year\n",
     "1914 19180 saw war\n",
+    "So it goes (laughs)\nand on (sighs)\n",
 ]
 
 
@@ -73,8 +75,8 @@ def test_align_keeps_a_first_word_that_is_the_recording_s_name(run, tmp_path):
     ("text", "words", "readings"),
     [
         ("utt1 go on\nutt2 stop\n", "utt1 go on utt2 stop", "as a spoken word; if it is an id, put a tab"),
-        ("1.5 2.5 percent\n", "1.5 2.5 percent", "read as words; if they are times, put a tab"),
-        ("0.0 0.5 go\n0.5 0.9 on\n", "go on", "read as times; if they are spoken"),
+        ("1.5 2.5 percent\n", "1.5 2.5 percent", "looks like HTK's labels; give it the extension .lab or"),
+        ("Dune (1965)\n", "Dune (1965)", "looks like NIST's trn"),
     ],
 )
 def test_a_warning_names_both_readings(caplog, text, words, readings):
@@ -85,19 +87,31 @@ def test_a_warning_names_both_readings(caplog, text, words, readings):
     assert readings in caplog.text
 
 
-@pytest.mark.parametrize("name", ["a.wrd", "a.phones"])
-def test_an_extension_of_timed_labels_may_hold_lines(name):
-    assert load_sentences([written("go on\nstop it\n", name)]) == [("go", "on"), ("stop", "it")]
-    assert said(load_labels(written("u1 a b\nu2 c\n", name))) == {"u1": "a b", "u2": "c"}
-
-
+@pytest.mark.parametrize("name", ["a.txt", "a", "a.lab", "a.ctm", "a.TextGrid"])
 @pytest.mark.parametrize(
-    "text", ["0.10 0.50 go\n0.70 0.90 on\n", "0 8000 go\n8000 16000 on\n", "0 48000 go on\n"]
+    ("text", "suffix"),
+    [
+        ("0.10 0.50 go\n0.70 0.90 on\n", ".lab"),
+        ("0 100000 go\n100000 900000 on\n", ".lab"),
+        ("0\t100000\tgo\n100000\t900000\ton\n", ".lab"),
+        ("a 1 0.0 0.5 go\na 1 0.5 0.5 on\n", ".ctm"),
+        (";; remark\na 1 ann 0.0 1.5 go\na 1 bo 2 3.0 on\n", ".stm"),
+        ("0.110 125 go\n0.260 125 on\n", ".esps"),
+        ("go on (u1)\n(u2)\n", ".trn"),
+    ],
 )
-@pytest.mark.parametrize("name", ["a.txt", "a"])
-def test_times_are_no_words_in_any_command(text, name):
-    assert load_sentences([written(text, name)]) == [("go", "on")]
-    assert said(load_labels(name)) == said(load_references(name, [Path("a.wav")])) == {"a": "go on"}
+def test_lines_that_contradict_the_name_are_refused_with_the_extension_that_reads_them(text, suffix, name):
+    readers = [
+        load_labels,
+        lambda path: load_references(path, [Path("a.wav")]),
+        lambda p: load_sentences([p]),
+    ]
+    for read in readers if not name.endswith(suffix) else ():
+        with pytest.raises(InputError, match=rf"is read as .* looks like .* extension \{suffix}"):
+            read(written(text, name))
+    Path(f"a{suffix}.gz").write_bytes(gzip.compress(text.encode()))
+    for path in (written(text, f"a{suffix}"), f"a{suffix}.gz"):
+        assert load_sentences([path]) == [("go", "on")]
 
 
 def test_kaldi_s_text_has_ids(caplog):
@@ -113,9 +127,7 @@ def test_kaldi_s_text_has_ids(caplog):
 
 
 @pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs a path for a pipe")
-@pytest.mark.parametrize(
-    "text", ["go on\n", "a\tgo on\n", "id,text\na,go on\n", "a 1 0.0 0.5 go\na 1 0.5 0.5 on\n"]
-)
+@pytest.mark.parametrize("text", ["go on\n", "a\tgo on\n", "id,text\na,go on\n"])
 def test_a_pipe_is_read_once(text):
     def piped(load):
         source, sink = os.pipe()
@@ -157,15 +169,10 @@ def test_only_what_names_no_recording_is_a_footer():
     assert ids("a.wav\tgo", "b\t7") == ["a", "b"]
 
 
-def test_an_extension_that_the_lines_contradict_is_named_with_both():
-    with pytest.raises(InputError, match=r"is read as a CTM, .* looks like an STM; .* extension \.stm"):
-        load_labels(written("a 1 ann 0.0 1.5 good morning\n", "a.ctm"))
-    assert said(load_labels(written('#!MLF!#\n"*/a.lab"\ngo\n.\n', "a.ctm"))) == {"a": "go"}
-
-
 def test_a_file_says_what_it_is_before_its_name_does():
     Path("m.txt").write_text('~h "a"\n<BeginHMM>\n', "utf-16")
     assert [format_of_path(Path(name)).name for name in ("m.txt", "gone.HMM")] == ["mmf", "hmm"]
+    assert said(load_labels(written('#!MLF!#\n"*/a.lab"\ngo\n.\n', "a.ctm"))) == {"a": "go"}
     assert format_of_path(written("go on\n")) is None
 
 
@@ -176,4 +183,3 @@ def test_each_row_s_module_has_what_the_row_promises(form):
     assert form.function("parse_{}") or form.in_folder
     if form.kind in ("labels", "corpus"):
         assert bool(form.function("format_{}") or form.function("write_{}")) != form.read_only
-    assert form.function("is_{}") or not form.shared

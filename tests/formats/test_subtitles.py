@@ -17,8 +17,8 @@ from hmmkit.formats.cues import cues_of
 from hmmkit.formats.load_corpus import load_sources
 from hmmkit.formats.load_labels import load_labels, save_labels
 from hmmkit.formats.load_sentences import load_sentences
+from hmmkit.formats.load_text import format_of_text
 from hmmkit.formats.recordings import recordings_of
-from hmmkit.formats.registry import format_of_text
 from tests.fuzzing import survives
 
 SRT = "1\n00:00:01,000 --> 00:00:02,500\nHello, Ann.\nIt's\n\n2\n01:00:03,000 --> 01:00:04,000\nRoom\n42\n"

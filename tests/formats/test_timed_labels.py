@@ -106,20 +106,17 @@ def test_labels_that_take_no_time_can_be_written_in_every_format():
     assert [(w["word"], w["start"], w["end"]) for w in utterance["words"]] == rows
 
 
-@pytest.mark.parametrize("name", ["a.lab", "a.txt", "a", "a.segs"])
+@pytest.mark.parametrize("name", ["a.lab", "a.txt", "a", "a.ctm", "a.TextGrid", "a.segs"])
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
         (ESPS, [("pau", 0, 0.11), ("ao", 0.11, 0.26), ("th", 0.3, 0.4)]),
         ("#\n0.110 125 pau\n0.260 26 ao\n", [("pau", 0, 0.11), ("ao", 0.11, 0.26)]),
-        ("0.110 125 pau\n0.260 125 ao\n", [("pau", 0, 0.11), ("ao", 0.11, 0.26)]),
-        ("a\t1\t0.10\t0.25\tone\na\t1\t0.50\t0.25\ttwo\n", [("one", 0.1, 0.35), ("two", 0.5, 0.75)]),
         ("0.5\t1.0\tgood morning\n", [("good morning", 0.5, 1)]),
-        (STM, [("good morning", 0, 1.5), ("7 up", 2, 3)]),
         ('#!MLF!#\n"*/a.lab"\n0 5000000 one\n.\n', [("one", 0, 0.5)]),
     ],
 )
-def test_the_content_tells_the_format_if_the_name_does_not(name, text, expected):
+def test_a_header_tells_the_format(name, text, expected):
     assert spans(load_labels(written(name, text))) == expected
     assert spans(load_references(name, [Path("a.wav")])) == expected
     [utterance] = read_transcript(Utterance("a"), Path(name))
@@ -161,12 +158,16 @@ def test_a_timit_folder_gives_both_levels_in_seconds(rate, counted, run):
     assert json.loads(result.stdout).items() >= {"errors": 0, "words": 2}.items()
 
 
+def test_an_stm_gives_a_label_for_each_turn():
+    assert spans(load_labels(written("a.stm", STM))) == [("good morning", 0, 1.5), ("7 up", 2, 3)]
+    assert read_transcript(Utterance("a"), Path("a.stm"))[0].text == "good morning 7 up"
+
+
 def test_a_recording_named_like_a_time_is_not_esps():
     assert spans(load_labels(written("a.ctm", "20.11 1 0.0 0.5 a\n20.11 1 0.5 0.5 b\n")))[1] == ("b", 0.5, 1)
 
 
 def test_samples_under_htks_extension_are_noticed():
-    assert spans(load_labels(written("a.lab", "0 8000 h#\n8000 16000 a\n")), "phone")[1] == ("a", 0.5, 1)
     with pytest.raises(InputError, match=r"\.phn or \.wrd"):
         load_labels(written("a.lab", "0 8000 one\n8000 16000 two\n"))
 

@@ -70,7 +70,7 @@ def test_times_are_not_words(name, text):
     assert given_as_labels(name) == {"talk": "Woe betide, 7."}
 
 
-@pytest.mark.parametrize("text", ["talk\tone two\nb\tsix\n", "b,six\ntalk,one two", "one two (talk)"])
+@pytest.mark.parametrize("text", ["talk\tone two\nb\tsix\n", "b,six\ntalk,one two"])
 def test_labels_that_name_the_recording_keep_their_ids(text):
     write({"x.txt": text})
     assert given_as_labels("x.txt")["talk"] == "one two"

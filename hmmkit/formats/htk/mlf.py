@@ -16,14 +16,8 @@ from hmmkit.errors import InputError, refuse
 from hmmkit.formats.htk.contexts import have_contexts, split_context
 from hmmkit.formats.htk.escapes import escape, octal, unescape
 from hmmkit.formats.htk.kinds import TICKS
-from hmmkit.formats.plain_transcript import (
-    LAB_SUFFIXES,
-    MOST_SECONDS,
-    SHORTEST,
-    is_untimed_prose,
-    timed_lines,
-    without_pauses,
-)
+from hmmkit.formats.plain_lines import without_timit_times
+from hmmkit.formats.recordings import without_pauses
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +30,13 @@ _TIME = re.compile(r"\d{1,18}(?:[.,]\d*)?(?:[eE][-+]?\d{1,2})?")
 _SCORE = re.compile(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _STATE = re.compile(r"s\d+|.+\[\d+\]")
 _PATTERN = re.compile(r'"((?:[^"\\]|\\.)+)"(.*)|(\S+\.(?:lab|rec))()')
+# Two times; a start and a label; or a label and its score.
+_HTK_ROW = re.compile(
+    r"(?:0|-1|\d{5,}|\d*[.,]\d\S*)\s+[-\d.]\S*\s"
+    r"|\d+\s+\d{5,}\b|(?:0|\d{5,})\s+\S+$|\S+\s+-\d+\.\d"
+)
+_MOST_SECONDS = 100_000  # as HTK's units, so few would be one frame
+_SHORTEST = 0.002  # seconds; labels that are shorter on average are not in HTK's units
 
 
 class _Row(NamedTuple):
@@ -78,26 +79,35 @@ def parse_mlf(file: TextFile) -> Labels:
     return _in_htk_units(_labels({utterance: lines for utterance, (_, lines) in entries.items()}, file), file)
 
 
-def is_lab(file: TextFile) -> bool:
-    return file.suffix in LAB_SUFFIXES or bool(timed_lines(file))
-
-
 def parse_lab(file: TextFile) -> Labels:
-    """The transcript in one label file."""
-    return _in_htk_units(_labels({file.id: file.lines}, file), file)
+    """The transcript in one label file. If it is prose, each word is a label."""
+    lines = file.lines
+    if (prose := _prose(file)) is not None:
+        rows = (line for line in map(str.strip, prose.split("\n")) if line)
+        words = ([row] if _FIELD.fullmatch(row) else map(escape, row.split()) for row in rows)
+        lines = [(number, word) for (number, _), own in zip(lines, words, strict=True) for word in own]
+    return _in_htk_units(_labels({file.id: lines}, file), file)
 
 
 def parse_lab_turns(file: TextFile) -> str:
-    """The words, whatever the times count. Without times or scores, they are all taken as written."""
-    if is_untimed_prose(file):
-        return " ".join(file.text.split())
-    transcript = _labels({file.id: file.lines}, file).transcripts[0]
-    return without_pauses(transcript.words)
+    """The words, whatever the times count."""
+    if (prose := _prose(file)) is not None:
+        return " ".join(prose.split())
+    return without_pauses(_labels({file.id: file.lines}, file).transcripts[0].words)
+
+
+def _prose(file: TextFile) -> str | None:
+    """The text, unless half its lines or more have times or scores."""
+    sentence = without_timit_times(file.text)
+    if sentence != file.text and sentence.split()[1:] and not _HTK_ROW.match(sentence.strip()):
+        return sentence
+    rows = sum(bool(_HTK_ROW.match(line)) for line in file.first_lines)
+    return None if 2 * rows >= len(file.first_lines) else file.text
 
 
 def _in_htk_units(labels: Labels, file: TextFile) -> Labels:
     lengths = [s.end - (s.start or 0) for t in labels.transcripts for s in t.segments if s.end]
-    if 0 < sum(lengths) * TICKS < SHORTEST * len(lengths):
+    if 0 < sum(lengths) < _SHORTEST * len(lengths):
         raise InputError(
             f"{file.path}: in HTK's units of 100 ns, its labels are shorter than a frame; if its times count "
             "samples, give it the extension .phn or .wrd, or else write them as seconds, such as 1.25"
@@ -132,7 +142,7 @@ def _labels(entries: dict[str, list[tuple[int, str]]], file: TextFile) -> Labels
                 problems.append(f"{name}:{number}: {error}")
     refuse(problems)
     latest = max((row.end or 0 for *_, rows in readings for row in rows), default=0)
-    unit = 1 if decimal and latest < MOST_SECONDS else TICKS  # WaveSurfer and others write seconds
+    unit = 1 if decimal and latest < _MOST_SECONDS else TICKS  # WaveSurfer and others write seconds
     layered = [row for *_, rows in readings for row in rows if row.labels[1:] and row.labels[0][1] is None]
     if layered and (unit == 1 or layered[0].start is None):
         names = " ".join(label for label, _ in layered[0].labels)

@@ -19,7 +19,7 @@ from hmmkit.formats.load_labels import load_labels
         ("room 101\nis open\n", "room 101 is open"),
         ("well\nthat was quite odd\nyes\n", "well that was quite odd yes"),
         ("1984 was long\nago now\n", "1984 was long ago now"),
-        ("dh THE\nax\nk CAT\nae\nt\n", "THE CAT"),
+        ("well\nthat is\nyes\n", "well that is yes"),
         ("the -12.5\ncat -3\n", "the cat"),
         ("0 the\n100000 cat\n", "the cat"),
         ("-1 -1 the\n-1 -1 cat\n", "the cat"),
