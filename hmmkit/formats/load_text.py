@@ -12,7 +12,7 @@ from hmmkit.data.labels import Labels, is_labels, labels_of_utterances, with_seg
 from hmmkit.data.text_file import TextFile
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
-from hmmkit.formats.plain_lines import PlainLines, is_text
+from hmmkit.formats.plain_lines import PlainLines, is_text, without_timit_times
 from hmmkit.formats.registry import (
     FORMATS,
     LEVEL_OF_SUFFIX,
@@ -50,7 +50,7 @@ def _check_other_reading(file: TextFile, form: Format) -> None:
     """Refuse lines that all look like another format's. For a single line, that may be chance."""
     lines = file.first_lines
     alike = [each for each in FORMATS.values() if each.line and all(re.match(each.line, x) for x in lines)]
-    if not lines or not alike or form in alike:
+    if not lines or not alike or form in alike or without_timit_times(file.text) != file.text:
         return
     message = (
         f"{file.path}: is read as {form.noun}, but looks like {alike[0].noun}; give it the extension "

@@ -64,10 +64,11 @@ def test_prose_is_passed_on_as_written(text):
         ("x.txt", "1\n00:00:01,000 --> 00:00:02,000\nWoe betide,\n7.\n"),
     ],
 )
-def test_times_are_not_words(name, text):
+def test_times_are_not_words(name, text, caplog):
     write({name: text})
     assert list(texts("talk.wav", name).values()) == ["Woe betide, 7."]
     assert given_as_labels(name) == {"talk": "Woe betide, 7."}
+    assert not caplog.text
 
 
 @pytest.mark.parametrize("text", ["talk\tone two\nb\tsix\n", "b,six\ntalk,one two"])
