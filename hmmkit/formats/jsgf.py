@@ -9,7 +9,8 @@ from pathlib import Path
 
 from hmmkit.data.text import decode_text, read_bytes
 from hmmkit.errors import InputError, Problems, suggestion
-from hmmkit.formats.jsgf_syntax import GRAMMAR_NAME, Grammar, parse_syntax
+from hmmkit.formats.grammar_parser import MAX_SUGGESTIONS
+from hmmkit.formats.jsgf_syntax import GRAMMAR_NAME, Grammar, Rule, parse_syntax
 from hmmkit.language.expressions import Expression, combined, network_of
 from hmmkit.language.network import WordNetwork, components
 
@@ -19,9 +20,6 @@ MAX_GRAMMARS = 1000
 _SUFFIXES = (".gram", ".jsgf")
 _ENCODING = re.compile(rb"\s*#JSGF[ \t]+[^\s;]+[ \t]+([\w.:-]{1,40})")
 _LOOK = re.compile(r"^[ \t]*(?:#JSGF\b|(?:public[ \t]*)?<[^\s<>]+>[ \t]*=)", re.MULTILINE)
-_MAX_SUGGESTIONS = 20
-
-_Key = tuple[str, str]  # a file, and the name of one of its rules
 
 
 def is_jsgf(text: str) -> bool:
@@ -47,7 +45,7 @@ def read_grammar_text(path: Path, encoding: str | None) -> str:
 def parse_jsgf(text: str, name: str, encoding: str | None = None) -> WordNetwork:
     """The network of all the public rules in the text of the file `name`."""
     main = parse_syntax(text, name)
-    public = [(name, rule) for rule in main.rules if main.rules[rule].public]
+    public = [rule for rule in main.rules.values() if rule.public]
     if not public:
         raise InputError(f"{name}: JSGF: no rule is public: write public before those that may be said")
     linker = _Linker(main, encoding)
@@ -56,7 +54,7 @@ def parse_jsgf(text: str, name: str, encoding: str | None = None) -> WordNetwork
     if any(grammar.has_tags for grammar in grammars):
         log.info("%s: JSGF's tags are ignored; the output holds the words", name)
     origins = {word: origin for each in reversed(grammars) for word, origin in each.origins.items()}
-    return network_of(combined("choice", [linked[key] for key in public]), origins, name)
+    return network_of(combined("choice", [linked[rule] for rule in public]), origins, name)
 
 
 class _Linker:
@@ -66,143 +64,119 @@ class _Linker:
         self.main, self.encoding = main, encoding
         self.files = {main.file: main}
         self.named = {main.name: main}
-        self.meanings: dict[tuple[str, str | None], _Key] = {}  # by a file and a reference in it
+        self.meanings: dict[Rule, dict[str, Rule]] = {}  # of the references in each rule that is used
+        self.linked: dict[Rule, Expression] = {}
         self.problems = Problems()
 
-    def link(self, public: list[_Key]) -> dict[_Key, Expression]:
+    def link(self, public: list[Rule]) -> dict[Rule, Expression]:
         """The expressions of these rules, and of those that they use."""
-        for name, rule, line in self.main.imports:
+        for name, wanted, line in self.main.imports:
             with self.problems:
-                self._public(self._grammar(name, self.main, line), rule, self.main, line)
-        keys, uses = list(public), list[tuple[int, int]]()
-        numbers = {key: number for number, key in enumerate(keys)}
-        for number, key in enumerate(keys):  # which grows
-            for used in self._used_by(key):
-                if numbers.setdefault(used, len(keys)) == len(keys):
-                    keys.append(used)
-                uses.append((number, numbers[used]))
-        for rule in self.main.rules if not self.problems.found else ():
-            self._used_by((self.main.file, rule))  # for the faults of rules that nothing uses
+                grammar = self._grammar(name, self.main, line)
+                if wanted != "*":
+                    _public(grammar, wanted, self.main, line)
+        waiting = list(public)
+        for rule in waiting:  # which grows
+            if rule not in self.meanings:
+                self.meanings[rule] = self._meanings(rule)
+                waiting += self.meanings[rule].values()
+        for rule in self.main.rules.values():
+            if rule not in self.meanings:
+                self._meanings(rule)  # for the faults of rules that nothing uses
         self.problems.refuse()
-        recursive = {user for user, used in uses if user == used}
-        linked: dict[_Key, Expression] = {}
-        for component in reversed(components(range(len(keys)), uses)):
-            group = {keys[number]: index for index, number in enumerate(component)}
-            bodies = [self._linked(self._body(key), key, group, linked, at_end=True) for key in group]
-            whole = combined("recursion", bodies) if component[1:] or component[0] in recursive else None
-            linked |= {key: whole._replace(place=at) if whole else bodies[at] for key, at in group.items()}
+        uses = [(rule, used) for rule, meant in self.meanings.items() for used in meant.values()]
+        for component in reversed(components(list(self.meanings), uses)):
+            group = {rule: place for place, rule in enumerate(component)}
+            bodies = [self._linked(rule.body, rule, group, at_end=True) for rule in group]
+            if not group.keys().isdisjoint(self.meanings[component[0]].values()):
+                whole = combined("recursion", bodies)
+                bodies = [whole._replace(place=place) for place in group.values()]
+            self.linked.update(zip(group, bodies, strict=True))
         self.problems.refuse()
-        return linked
+        return self.linked
 
-    def _body(self, key: _Key) -> Expression:
-        return self.files[key[0]].rules[key[1]].body
-
-    def _used_by(self, key: _Key) -> list[_Key]:
-        used = []
-        for reference in _references(self._body(key)):
-            with self.problems:
-                if (place := (key[0], reference.word)) not in self.meanings:
-                    self.meanings[place] = self._meaning(
-                        reference.word or "", self.files[key[0]], reference.place
-                    )
-                used.append(self.meanings[place])
-        return used
-
-    def _linked(
-        self,
-        part: Expression,
-        key: _Key,
-        group: Mapping[_Key, int],
-        linked: Mapping[_Key, Expression],
-        *,
-        at_end: bool,
-    ) -> Expression:
+    def _linked(self, part: Expression, rule: Rule, group: Mapping[Rule, int], *, at_end: bool) -> Expression:
         """The part of a rule without references. `group` holds the rules that lead back to that one."""
         if part.kind == "rule":
-            if (meant := self.meanings[key[0], part.word]) not in group:
-                return linked[meant]
+            if (meant := self.meanings[rule][part.word or ""]) not in group:
+                return self.linked[meant]
             if not at_end:
                 self.problems.found.append(
-                    f"{key[0]}:{part.place}: JSGF: <{part.word}> leads back to <{key[1]}> before that rule "
-                    "ends, and a finite-state grammar allows only right recursion: put it last, or use * or +"
+                    f"{rule.file}:{part.place}: JSGF: <{part.word}> leads back to <{rule.name}> before its "
+                    "end, and a finite-state grammar allows only right recursion: put it last, or use * or +"
                 )
             return Expression("jump", place=group[meant])
         parts = []
         for place, inner in enumerate(part.parts, 1):
             followed = part.kind in ("plus", "star") or (part.kind == "sequence" and place < len(part.parts))
-            parts.append(self._linked(inner, key, group, linked, at_end=at_end and not followed))
+            parts.append(self._linked(inner, rule, group, at_end=at_end and not followed))
         return combined(part.kind, parts, part.log_probability) if parts else part
 
-    def _meaning(self, reference: str, user: Grammar, line: int) -> _Key:
+    def _meanings(self, rule: Rule) -> dict[str, Rule]:
+        found = {}
+        for reference, line in rule.references.items():
+            with self.problems:
+                found[reference] = self._meaning(reference, self.files[rule.file], line)
+        return found
+
+    def _meaning(self, reference: str, user: Grammar, line: int) -> Rule:
         """A rule of the same file comes first. A full grammar name needs no import."""
         qualifier, _, rule = reference.rpartition(".")
         is_own = qualifier in ("", user.name, _simple(user.name))
         if is_own and rule in user.rules:
-            return user.file, rule
+            return user.rules[rule]
         imported = [
             self._grammar(name, user, at)
             for name, wanted, at in user.imports
             if qualifier in (name, _simple(name)) or (not qualifier and wanted in (rule, "*"))
         ]
-        if not imported and not is_own and GRAMMAR_NAME.fullmatch(qualifier):
+        if not imported and not is_own and re.fullmatch(GRAMMAR_NAME, qualifier):
             imported = [self._grammar(qualifier, user, line)]
         having = {each.file: each for each in imported if rule in each.rules}
         offering = [each for each in having.values() if each.rules[rule].public] or list(having.values())[:1]
         if offering[1:]:
             names = " or ".join(f"<{each.name}.{rule}>" for each in offering)
-            raise InputError(f"{user.file}:{line}: JSGF: <{reference}> is ambiguous: write {names}")
+            raise _error(user, line, f"<{reference}> is ambiguous: write {names}")
         if not offering:
-            hint = suggestion(rule, user.rules) if len(self.problems.found) < _MAX_SUGGESTIONS else ""
-            raise InputError(
-                f"{user.file}:{line}: JSGF: <{reference}> is not defined{hint}: define or import it"
-            )
-        return self._public(offering[0], rule, user, line)
-
-    def _public(self, grammar: Grammar, rule: str, user: Grammar, line: int) -> _Key:
-        if rule != "*" and not (rule in grammar.rules and grammar.rules[rule].public):
-            raise InputError(f"{user.file}:{line}: JSGF: {grammar.file} has no public rule <{rule}>: add one")
-        return grammar.file, rule
+            hint = suggestion(rule, user.rules) if len(self.problems.found) < MAX_SUGGESTIONS else ""
+            raise _error(user, line, f"<{reference}> is not defined{hint}: define or import it")
+        return _public(offering[0], rule, user, line)
 
     def _grammar(self, name: str, user: Grammar, line: int) -> Grammar:
         if name in self.named:
             return self.named[name]
-        place = f"{user.file}:{line}: JSGF"
-        path = next((path for path in _candidates(name, user) if os.path.isfile(path)), None)
-        if path is None:
-            raise InputError(
-                f"{place}: cannot find the grammar {name}: put {_simple(name)}.gram beside this file"
-            )
-        if str(path) not in self.files:
+        file = next(filter(os.path.isfile, _candidates(name, user)), None)
+        if file is None:
+            raise _error(user, line, f"no grammar {name} is found: put {_simple(name)}.gram beside this file")
+        if file not in self.files:
             if len(self.files) >= MAX_GRAMMARS:
-                raise InputError(f"{place}: over {MAX_GRAMMARS} grammars are imported: join some")
-            self.files[str(path)] = Grammar(str(path))  # so that a faulty file is read once
-            self.files[str(path)] = parse_syntax(read_grammar_text(path, self.encoding), str(path))
-        grammar = self.files[str(path)]
-        if (
-            grammar.name
-            and name not in (grammar.name, _simple(grammar.name))
-            and _simple(name) != grammar.name
-        ):
-            raise InputError(f"{place}: {path} holds the grammar {grammar.name}, not {name}: make them agree")
+                raise _error(user, line, f"over {MAX_GRAMMARS} grammars are imported: join some")
+            self.files[file] = Grammar(file)  # so that a faulty file is read once
+            self.files[file] = parse_syntax(read_grammar_text(Path(file), self.encoding), file)
+        grammar = self.files[file]
+        if grammar.name not in ("", name, _simple(name)) and _simple(grammar.name) != name:
+            raise _error(user, line, f"{file} holds the grammar {grammar.name}, not {name}: make them agree")
         return self.named.setdefault(name, grammar)
+
+
+def _error(user: Grammar, line: int, problem: str) -> InputError:
+    return InputError(f"{user.file}:{line}: JSGF: {problem}")
+
+
+def _public(grammar: Grammar, rule: str, user: Grammar, line: int) -> Rule:
+    if rule not in grammar.rules or not grammar.rules[rule].public:
+        raise _error(user, line, f"{grammar.file} has no public rule <{rule}>: add one")
+    return grammar.rules[rule]
 
 
 def _simple(name: str) -> str:
     return name.rpartition(".")[2]
 
 
-def _candidates(name: str, user: Grammar) -> Iterator[Path]:
+def _candidates(name: str, user: Grammar) -> Iterator[str]:
     """A package is a path of folders, from the user's folder or from the root of the user's own package."""
     folder, packages = Path(user.file).parent, tuple(user.name.split(".")[:-1])
     stems = [folder.joinpath(*name.split(".")), folder / name]
     if packages and folder.absolute().parts[-len(packages) :] == packages:
         stems.append(folder.absolute().parents[len(packages) - 1].joinpath(*name.split(".")))
-    return (Path(f"{stem}{suffix}") for stem in (*stems, folder / _simple(name)) for suffix in _SUFFIXES)
-
-
-def _references(body: Expression) -> Iterator[Expression]:
-    waiting = [body]
-    while waiting:
-        if (part := waiting.pop()).kind == "rule":
-            yield part
-        waiting += reversed(part.parts)
+    return (f"{stem}{suffix}" for stem in (*stems, folder / _simple(name)) for suffix in _SUFFIXES)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from hmmkit.errors import InputError
 from hmmkit.language.network import WordArc, WordNetwork, normalised
 
-MAX_NESTING = 100
 MAX_ARCS = 1_000_000
 
 _EXTRA_ARCS = {"sequence": 0, "choice": 0, "optional": 1, "weighted": 1, "recursion": 1, "plus": 3, "star": 4}

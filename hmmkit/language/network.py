@@ -6,10 +6,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from hmmkit.errors import InputError
+
+Node = TypeVar("Node")
 
 MAX_WEIGHTED_CYCLE = 300  # nodes on cycles of weighted empty arcs; resolving them takes its cube in time
 
@@ -45,14 +46,9 @@ class WordNetwork:
     @cached_property
     def has_commands(self) -> bool:
         """Whether it has no loop, and some path with more than one arc."""
-        earlier: TopologicalSorter[int] = TopologicalSorter()
-        for arc in self.arcs:
-            earlier.add(arc.target, arc.source)
-        try:
-            earlier.prepare()
-        except CycleError:
-            return False
-        return self.size > 2
+        pairs = [(arc.source, arc.target) for arc in self.arcs]
+        has_loop = any(a == b for a, b in pairs) or len(components(range(self.size), pairs)) < self.size
+        return self.size > 2 and not has_loop
 
     def sentence_log_probability(self, words: Iterable[str]) -> float:
         """The score of the best path that says `words`; -inf if there is none."""
@@ -126,9 +122,8 @@ def normalised(
     if all(arc.word is None for arc in live):
         raise InputError(f"{name}: no path with a word leads from the start to the end: add one")
     live, start, end = _without_empty_cycles(live, start, end, name)
-    live = _contracted(_best_of_parallel(live), {start, end})
-    live = _reversed(_contracted(_reversed(_best_of_parallel(live)), {start, end}))
-    live = _best_of_parallel(live)
+    live = _best_of_parallel(_contracted(_best_of_parallel(live), {start, end}))
+    live = _best_of_parallel(_reversed(_contracted(_reversed(live), {start, end})))
     number = {node: i for i, node in enumerate(_empty_arc_order(live))}
     renumbered = [WordArc(number[source], number[target], word, p) for source, target, word, p in live]
     renumbered.sort(key=lambda arc: (arc.source, arc.word or "", arc.target))
@@ -141,14 +136,14 @@ def _reversed(arcs: list[WordArc]) -> list[WordArc]:
     return [WordArc(target, source, word, weight) for source, target, word, weight in arcs]
 
 
-def _successors(pairs: Iterable[tuple[int, int]]) -> dict[int, list[int]]:
-    successors: dict[int, list[int]] = {}
+def _successors(pairs: Iterable[tuple[Node, Node]]) -> dict[Node, list[Node]]:
+    successors: dict[Node, list[Node]] = {}
     for source, target in pairs:
         successors.setdefault(source, []).append(target)
     return successors
 
 
-def _reach(successors: Mapping[int, list[int]], root: int, seen: set[int]) -> Iterator[int]:
+def _reach(successors: Mapping[Node, list[Node]], root: Node, seen: set[Node]) -> Iterator[Node]:
     """The nodes that `root` reaches without passing through `seen`, each after its successors."""
     seen.add(root)
     stack = [(root, iter(successors.get(root, ())))]
@@ -176,19 +171,18 @@ def _best_of_parallel(arcs: list[WordArc]) -> list[WordArc]:
     return list(best.values())
 
 
-def components(nodes: Iterable[int], pairs: Sequence[tuple[int, int]]) -> list[list[int]]:
+def components(nodes: Sequence[Node], pairs: Sequence[tuple[Node, Node]]) -> list[list[Node]]:
     """The strongly connected components of a graph, in topological order (Kosaraju's algorithm)."""
     forward, backward = _successors(pairs), _successors((target, source) for source, target in pairs)
-    seen: set[int] = set()
-    roots = sorted(nodes, reverse=True)
-    finished = [node for root in roots if root not in seen for node in _reach(forward, root, seen)]
+    seen: set[Node] = set()
+    finished = [node for root in reversed(nodes) if root not in seen for node in _reach(forward, root, seen)]
     seen = set()
     return [list(_reach(backward, root, seen)) for root in reversed(finished) if root not in seen]
 
 
 def _empty_components(arcs: list[WordArc]) -> list[list[int]]:
     nodes = {arc.source for arc in arcs} | {arc.target for arc in arcs}
-    return components(nodes, [(arc.source, arc.target) for arc in arcs if arc.word is None])
+    return components(sorted(nodes), [(arc.source, arc.target) for arc in arcs if arc.word is None])
 
 
 def _empty_arc_order(arcs: list[WordArc]) -> list[int]:

@@ -106,9 +106,12 @@ DOUBLING = "".join(f"<r{n + 1}> = <r{n}> <r{n}>;" for n in range(40))
         ("<s> = a;", "no rule is public"),
         (
             "public <s> = a\npublic <t> = b | ;\n<u> = (a;",
-            r"(?s):4: .*expected ;.*:4: .*<NULL>.*:5: .*expected \)",
+            r"(?s):3: .*add ;.*:4: .*word is missing.*:5: .*never closed",
         ),
         ("public <s> = a; <s> = b;", "defined twice"),
+        ("grammar again; public <s> = a;", ":3: .*one name for the file"),
+        ("import <two.*>\npublic <s> = a;", ":3: .*write import"),
+        ("public <s> = a;\ns = b;", ":4: .*write a rule such as"),
         ("public <NULL> = a;", "cannot be defined"),
         ("public <s> = /2/ a | b;", "each of these alternatives"),
         ("public <s> = /-1/ a | /2/ b;", "is no weight"),

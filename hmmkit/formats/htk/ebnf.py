@@ -1,143 +1,81 @@
 """Grammars in the extended Backus-Naur form that HTK's HParse reads."""
 
 import re
-from collections.abc import Iterator
-from itertools import pairwise
 
-from hmmkit.errors import InputError, refuse, suggestion
-from hmmkit.formats.grammar_tokens import GrammarParser, Lexeme, scan
+from hmmkit.errors import suggestion
+from hmmkit.formats.grammar_parser import MAX_SUGGESTIONS, GrammarParser, Lexeme
 from hmmkit.formats.htk.escapes import unescape
-from hmmkit.language.expressions import MAX_NESTING, NOTHING, Expression, combined, network_of
+from hmmkit.language.expressions import NOTHING, Expression, network_of
 from hmmkit.language.network import WordNetwork
 
-_CLOSERS = {"(": ")", "[": "]", "{": "}", "<": ">"}
-_KINDS = {"(": "sequence", "[": "optional", "{": "star", "<": "plus"}
 _NAME = r"(?:\\\S|[^\s{}\[\]<>|=$();\\/*])+"
 _TOKEN = re.compile(
-    rf"(?P<comment>/\*.*?(?:\*/|\Z))|(?P<variable>\${_NAME})|(?P<word>{_NAME})|(?P<doubled><(?=<))|\S",
+    rf"(?P<comment>/\*.*?\*/)|(?P<unclosed>/\*)|(?P<variable>\${_NAME})|(?P<word>{_NAME})"
+    r"|(?P<doubled><(?=<))|\S",
     re.DOTALL,
 )
+_BRACKETS = {"(": (")", "sequence"), "[": ("]", "optional"), "{": ("}", "star"), "<": (">", "plus")}
+_BRACKETS["doubled"] = _BRACKETS["<"]
 _EXTERNAL_NAME = re.compile(r"(?<=[^\\])%.+")
-_MAX_SUGGESTIONS = 20
 
 
 def parse_grammar(text: str, name: str, encoding: str | None = None) -> WordNetwork:
     """As `load_language`, for the text of the file `name`."""
-    parser = _Parser(text, name, encoding)
-    main = parser.grammar()
-    refuse(f"{name}:{line}: {problem}" for line, problem in sorted(parser.problems, key=lambda p: p[0]))
-    return network_of(main, parser.origins, name)
+    return _Parser(text, name, encoding).network()
 
 
 class _Parser(GrammarParser):
-    """Recursive descent that notes each error and reads on."""
+    SYNTAX, TOKEN, BRACKETS = "EBNF", _TOKEN, _BRACKETS
+    STRAY_CURE = "remove it or, in a word, write \\ before it; comments are /* like this */"
 
     def __init__(self, text: str, name: str, encoding: str | None) -> None:
+        super().__init__(text, name)
         self.encoding = encoding
-        self.problems: list[tuple[int, str]] = []
         self.variables: dict[str, Expression] = {}
-        super().__init__(self._scan(text), name)
-        starts = [token for token, after in pairwise(self.tokens) if after.kind == "="]
-        self.definition_lines = {token.text: token.line for token in reversed(starts)}
 
-    def report(self, line: int, problem: str) -> None:
-        self.problems.append((line, problem))
-
-    def _scan(self, text: str) -> Iterator[Lexeme]:
-        for token in scan(_TOKEN, text):
-            kind, sign, line = token
-            if kind == "comment":
-                if not sign[2:].endswith("*/"):
-                    self.report(line, "this comment never ends: close it with */")
-            elif sign == "$":
-                self.report(line, "'$' names no variable: write $name, or \\$ for the sign itself")
-            elif sign in ("\\", "/", "*"):
-                self.report(line, f"stray '{sign}': write \\{sign} in a word; comments are /* like this */")
-            elif kind == "doubled":
-                self.report(line, "context-dependent loops (<< >>) are not supported: use < >")
-                yield token._replace(kind=sign)
-            else:
-                yield token
-
-    def _at_definition(self) -> bool:
+    def at_definition(self) -> bool:
         return self.token.kind in ("variable", "word") and self.tokens[self.position + 1].kind == "="
 
-    def grammar(self) -> Expression:
-        main = None
+    def network(self) -> WordNetwork:
+        main, line = None, 0
         while self.token.kind != "end":
-            if self._at_definition():
-                self._definition()
+            if self.at_definition():
+                self._define()
             elif not self.take(";"):
+                line = self.token.line
                 if main is not None:
-                    self.report(self.token.line, "a second main expression: join the two with | in one ( )")
-                main = self._alternatives(())
+                    self.report(line, "a second main expression: join the two with | in one ( )")
+                main = self.alternatives(())
         if main is None:
             self.report(self.token.line, "no main expression: end the grammar with one, as in ( $digit )")
-        return main or NOTHING
+        self.refuse()
+        return network_of(main or NOTHING, self.origins, f"{self.file}:{line}")
 
-    def _definition(self) -> None:
+    def _define(self) -> None:
         kind, variable, line = self.token
         self.position += 2
         if kind == "word":
             self.report(line, f"a variable starts with $: write ${variable}")
             variable = "$" + variable
-        if variable in self.variables:
-            self.report(line, f"{variable} is defined twice: rename one, or join them with |")
-        self.variables[variable] = self._alternatives(())
-        if not self.take(";"):
-            self.report(line, f"the definition of {variable} does not end: add ;")
+        self.variables[variable] = self.definition(variable, line, is_new=variable not in self.variables)
 
-    def _alternatives(self, awaited: tuple[str, ...]) -> Expression:
-        choices = [self._sequence(awaited)]
-        while self.take("|"):
-            choices.append(self._sequence(awaited))
-        return combined("choice", choices)
+    def item(self, awaited: tuple[str, ...]) -> Expression:
+        if self.token.kind == "doubled":
+            self.report(self.token.line, "context-dependent loops (<< >>) are not supported: use < >")
+        return super().item(awaited)
 
-    def _sequence(self, awaited: tuple[str, ...]) -> Expression:
-        factors = []
-        while self.token.kind not in ("|", ";", "end", *awaited) and not self._at_definition():
-            factors.append(self._factor(awaited))
-        if not factors:
-            self.report(
-                self.token.line, f"a word is missing before {self.token.text}: [ ] makes words optional"
-            )
-        return combined("sequence", factors or [NOTHING])
-
-    def _factor(self, awaited: tuple[str, ...]) -> Expression:
-        kind, text, line = self.token
-        self.position += 1
-        if kind == "word":
-            return self._word(text, line)
+    def leaf(self, token: Lexeme) -> Expression | None:
+        kind, text, line = token
         if kind == "variable":
-            return self._variable(text, line)
-        if kind not in _CLOSERS:
-            self.report(line, f"stray '{text}': remove it, or write \\{text} in a word")
-            return NOTHING
-        if len(awaited) == MAX_NESTING:
-            raise InputError(f"{self.file}:{line}: brackets nest over {MAX_NESTING} deep: use variables")
-        inner = self._alternatives((*awaited, _CLOSERS[kind]))
-        if not self.take(_CLOSERS[kind]):
-            self.report(line, f"'{kind}' is never closed: add '{_CLOSERS[kind]}'")
-        return combined(_KINDS[kind], [inner])
-
-    def _word(self, text: str, line: int) -> Expression:
+            if text not in self.variables:
+                hint = suggestion(text, self.variables) if len(self.problems) < MAX_SUGGESTIONS else ""
+                self.report(line, f"{text} is not defined above{hint}: define it first, without recursion")
+            return self.variables.get(text, NOTHING)
+        if kind != "word":
+            return None
         try:
             word = unescape(_EXTERNAL_NAME.sub("", text), self.encoding)
         except ValueError as error:
             self.report(line, str(error))
             return NOTHING
         return NOTHING if word == "!NULL" else self.word(word, line)
-
-    def _variable(self, text: str, line: int) -> Expression:
-        if text in self.variables:
-            return self.variables[text]
-        if text in self.definition_lines:
-            self.report(
-                line,
-                f"{text} is used before its definition on line {self.definition_lines[text]} is complete: "
-                "define it first, and repeat with { } or < > instead of recursion",
-            )
-        else:
-            hint = suggestion(text, self.variables) if len(self.problems) < _MAX_SUGGESTIONS else ""
-            self.report(line, f"{text} is not defined{hint}: add {text} = ...; above")
-        return NOTHING

@@ -52,23 +52,24 @@ def test_comments_escapes_and_origins():
 
 
 def test_all_errors_come_at_once():
-    text = "$digit = one | | two;\n$a = ( x ;\n$b = $digits\n$c = y $c ];\n$a = z;\n( << w >> ) /* open"
+    text = "$digit = one | | two;\n$a = ( x ;\n$b = $digits\n$c = y $c ];\n$a = z;\n( << w >> $ ) /* open"
     with pytest.raises(InputError) as error:
         parse_grammar(text, "g")
     expected = [
-        "g:1: a word is missing", "g:2: '(' is never closed",
-        "g:3: $digits is not defined (did you mean '$digit'",
-        "g:3: the definition of $b does not end", "g:4: $c is used before", "g:4: stray ']'",
-        "g:5: $a is defined twice", "g:6: context-dependent loops (<< >>)", "g:6: this comment never ends",
+        (1, "a word is missing"), (2, "'(' is never closed"),
+        (3, "$digits is not defined above (did you mean '$digit'"),
+        (3, "the definition of $b does not end"), (4, "$c is not defined above"), (4, "stray ']'"),
+        (5, "$a is defined twice"), (6, "'/*' is never closed"), (6, "context-dependent loops (<< >>)"),
+        (6, "stray '$'"),
     ]  # fmt: skip
-    for problem, start in zip(error.value.problems, expected, strict=True):
-        assert problem.startswith(start)
+    for problem, (line, start) in zip(error.value.problems, expected, strict=True):
+        assert problem.startswith(f"g:{line}: EBNF: {start}")
 
 
 def test_limits_come_before_expansion():
     doubling = "$v0 = a;" + "".join(f"$v{i + 1} = $v{i} $v{i};" for i in range(200))
-    with pytest.raises(InputError, match="expands"):
-        parse_grammar(doubling + "( $v200 )", "g")
+    with pytest.raises(InputError, match=r"^g:2: expands"):
+        parse_grammar(doubling + "\n( $v200 )", "g")
     with pytest.raises(InputError, match="nest"):
         parse_grammar("(" * 101 + "a" + ")" * 101, "g")
     assert parse_grammar("(" * 100 + "a" + ")" * 100, "g").words == ("a",)
