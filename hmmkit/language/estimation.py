@@ -8,6 +8,7 @@ import numpy as np
 from hmmkit.errors import UsageError
 from hmmkit.language.ngram import END, MAX_ORDER, NEVER, START, Gram, NGram
 from hmmkit.language.ngram_trie import BOUNDARY, TOKEN_BITS, Level, NGramTrie, count_ngrams, smoothed
+from hmmkit.progress import with_bar
 
 SMOOTHINGS = ("kneser-ney", "witten-bell")
 
@@ -26,7 +27,8 @@ def estimate_ngram(
         raise UsageError("a language model needs at least one sentence")
     words = sorted({*chain.from_iterable(sentences), *vocabulary} - {START, END})
     token_of = {word: token for token, word in enumerate(words, 1)} | {START: BOUNDARY, END: BOUNDARY}
-    tokens = np.fromiter(map(token_of.__getitem__, chain.from_iterable(sentences)), np.int32)
+    text = chain.from_iterable(with_bar(sentences, "counting"))
+    tokens = np.fromiter(map(token_of.__getitem__, text), np.int32)
     levels = count_ngrams(tokens, np.fromiter(map(len, sentences), np.int64), order, len(words))
     return _in_words(smoothed(levels, smoothing), words, order)
 

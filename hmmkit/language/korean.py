@@ -97,8 +97,8 @@ def _link(left: _Syllable, right: _Syllable) -> None:
     left.coda, right.onset = left.coda[:-1], left.coda[-1]
     if left.coda and right.onset == "ㅅ":
         right.onset = "ㅆ"
-    if right.vowel in "ㅣㅕ":
-        right.onset = _PALATAL.get(right.onset, right.onset) if _may_be_suffix(right) else right.onset
+    if right.vowel in "ㅣㅕ" and _may_be_suffix(right):
+        right.onset = _PALATAL.get(right.onset, right.onset)
 
 
 def _may_be_suffix(syllable: _Syllable) -> bool:
@@ -108,10 +108,8 @@ def _may_be_suffix(syllable: _Syllable) -> bool:
 
 def _tense_after_stem(left: _Syllable, right: _Syllable) -> None:
     """24, 25: these clusters end verb stems, which tense an ending (앉고, 젊지) but not the suffix 기."""
-    if left.coda in ("ㄴㅈ", "ㄹㅁ", "ㄹㅂ", "ㄹㅌ", "ㄹㄱ") and (left.coda, right.spelling) != (
-        "ㄹㅁ",
-        "기",
-    ):
+    is_suffix = (left.coda, right.spelling) == ("ㄹㅁ", "기")
+    if left.coda in ("ㄴㅈ", "ㄹㅁ", "ㄹㅂ", "ㄹㅌ", "ㄹㄱ") and not is_suffix:
         right.onset = _TENSE.get(right.onset, right.onset)
 
 

@@ -136,9 +136,9 @@ class NGram:
         successors = {history: arcs for history, arcs in successors.items() if possible(history)}
         for history in list(successors):
             # A pruned model may lack the n-grams that lead to a history: spell their scores out.
-            while history not in ((), (START,)) and history[-1] not in successors.setdefault(
-                history[:-1], {}
-            ):
-                successors[history[:-1]][history[-1]] = self._backed_off(history[:-1], history[-1])
-                history = history[:-1]
+            while history not in ((), (START,)):
+                history, word = history[:-1], history[-1]
+                if word in successors.setdefault(history, {}):
+                    break
+                successors[history][word] = self._backed_off(history, word)
         return successors

@@ -4,13 +4,12 @@ import logging
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import islice, product
+from itertools import filterfalse, islice, product
 from typing import NamedTuple
 
 from hmmkit.data.text import PLAIN_MARKS, case_language, folded, lowered
 from hmmkit.language import numerals, punctuation, spellout
-from hmmkit.language.numerals import MAX_READINGS, numeral_readings, symbol_readings
-from hmmkit.language.roman_numerals import ROMAN, roman_numeral
+from hmmkit.language.numerals import MAX_READINGS, ROMAN, numeral_readings, roman_numeral, symbol_readings
 from hmmkit.language.tags import closest
 from hmmkit.language.word_breaks import JOINT, fewest_words, segmented
 
@@ -51,9 +50,8 @@ class Normaliser:
             if word not in self._tokens:
                 self._tokens[word] = self._read(word)
             if found := self._tokens[word]:
-                tokens += (
-                    [found[0]._replace(written=opening + found[0].written), *found[1:]] if opening else found
-                )
+                first = found[0]._replace(written=opening + found[0].written) if opening else found[0]
+                tokens += [first, *found[1:]]
                 opening = ""
             elif not tokens or opening or word in punctuation.OPENING:
                 opening += f"{word} "
@@ -129,10 +127,8 @@ class Normaliser:
         if not numerals.is_english(self.numeral_language):
             return [amount, scale]
         unit = numerals.CURRENCIES[found[1]][0]
-        ways = (
-            numerals.amount_readings(found[2], "en"),
-            [f"{scale.label} {u}" for u in (f"{unit}s", unit, "")],
-        )
+        units = [f"{scale.label} {word}" for word in (f"{unit}s", unit, "")]
+        ways = numerals.amount_readings(found[2], "en"), units
         return [
             token._replace(readings=tuple(self._usable(self._phrases(own))) or token.readings)
             for token, own in zip((amount, scale), ways, strict=True)
@@ -196,17 +192,12 @@ class Normaliser:
             return self._phrases(ways)
         parts = re.findall(r"\d+(?:[.,:]\d+)*(?:(?:st|nd|rd|th)\b)?|[^\d\s\-_./:,]+", plain)
         if parts == [plain]:
-            parts = [
-                part
-                for part in re.split(r"([^\w\u0300-\u1fff'])", plain)
-                if not punctuation.is_punctuation(part)
-            ]
-        if len(parts) > 1 and len(parts) < 20:
+            pieces = re.split(r"([^\w\u0300-\u1fff'])", plain)
+            parts = list(filterfalse(punctuation.is_punctuation, pieces))
+        if 1 < len(parts) < 20:
             joined = [(own,)] if (own := self.find("".join(parts))) and not re.search(r"\d", plain) else []
-            products = islice(
-                product(*(self._usable(self._readings(p))[:4] for p in parts)), 4 * MAX_READINGS
-            )
-            return [*joined, *(sum(way, ()) for way in products)]
+            ways_of_parts = product(*(self._usable(self._readings(part))[:4] for part in parts))
+            return [*joined, *(sum(way, ()) for way in islice(ways_of_parts, 4 * MAX_READINGS))]
         return [*self._clitics(plain), *self._acronym(plain), (self._unknown(plain),)]
 
     def _phrases(self, ways: Iterable[str]) -> list[Reading]:

@@ -29,9 +29,7 @@ def own_vocabulary(sentences: Iterable[Sequence[str]], language: str | None = No
                 inside.update(() if begins else (word,))
             begins = written[-1] in CLOSING.replace(":", "")
     language, forms = case_language(counts, language), dict[str, list[str]]()
-    for word in sorted(
-        without_bare_capitals(counts), key=lambda word: (-counts[word], not word.islower(), word)
-    ):
+    for word in sorted(without_bare_capitals(counts), key=lambda w: (-counts[w], not w.islower(), w)):
         forms.setdefault(folded(word, language), []).append(word)
     vocabulary = set(initials)
     for spellings in forms.values():

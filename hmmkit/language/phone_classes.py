@@ -9,7 +9,7 @@ import msgspec
 
 from hmmkit.data.config import checked, place_of_key, read_config
 from hmmkit.errors import InputError, Problems
-from hmmkit.language.silence import SILENCE_IN_PHONE_CLASSES
+from hmmkit.language.silence import SILENCE_PHONES
 
 SHIPPED = ("english", "korean", "spanish")
 _LEAST_FIT = 0.9  # the share of a model's phones that a shipped set must know
@@ -26,21 +26,17 @@ class PhoneClasses:
 
     def respelled(self, phones: Iterable[str]) -> "PhoneClasses":
         """The classes of `phones`, whatever their case and stress digits. A strange phone stands alone."""
-        plain = {name.lower(): name for name in self.groups}
+        spellings = {name.lower(): name for name in self.groups} | {name: name for name in self.groups}
         names = {
-            phone: phone
-            if phone in self.groups
-            else plain.get(phone.lower(), plain.get(_plain(phone), phone))
+            phone: next(filter(None, map(spellings.get, (phone, phone.lower(), _plain(phone)))), phone)
             for phone in sorted(phones)
         }
         questions = {
             question: frozenset(phone for phone, name in names.items() if name in members)
             for question, members in self.questions.items()
         }
-        questions.setdefault(
-            "stressed",
-            frozenset(p for p, name in names.items() if p[-1:] in "12" and name.lower() != p.lower()),
-        )
+        stressed = (p for p, name in names.items() if p[-1:] in "12" and name.lower() != p.lower())
+        questions.setdefault("stressed", frozenset(stressed))
         return PhoneClasses(
             {question: members for question, members in questions.items() if members},
             {phone: self.groups.get(name, phone) for phone, name in names.items()},
@@ -95,7 +91,7 @@ def _classes(table: object, path: Path, problems: list[str]) -> dict[str, frozen
 def classes_for(phones: Iterable[str]) -> PhoneClasses | None:
     """The shipped set that best fits a model's phones, respelled to them; None if none knows 90% of them."""
     phones = list(phones)
-    spoken = {_plain(phone) for phone in phones} - SILENCE_IN_PHONE_CLASSES
+    spoken = {_plain(phone) for phone in phones} - SILENCE_PHONES
 
     def fit(classes: PhoneClasses) -> tuple[int, int]:
         return len(spoken & {_plain(name) for name in classes.groups}), -len(classes.groups)

@@ -14,7 +14,6 @@ PAUSE = "!PAUSE"  # goes between its words
 SILENCE_PHONES = frozenset({SILENCE, ESCAPED_SILENCE, SHORT_PAUSE})  # phone scoring leaves these out
 SILENCE_IN_WORD_LABELS = SILENCE_PHONES | {"<eps>"}  # Kaldi's gap between words
 SILENCE_IN_PHONE_LABELS = SILENCE_PHONES | {"h#", "pau"}  # TIMIT's, which might be words elsewhere
-SILENCE_IN_PHONE_CLASSES = SILENCE_PHONES - {ESCAPED_SILENCE}  # only whole-word models escape theirs
 
 
 def is_silence(phone: str) -> bool:

@@ -48,10 +48,9 @@ def best_language(vocabulary: Collection[str], find: Callable[[str], str | None]
     least = 2 if len(vocabulary) < _LARGE_VOCABULARY else len(_SAMPLE) // 4  # more words match by chance
     best = [code for code, count in counts.items() if count == max(least, *counts.values())]
     if "zh" in best or "ja" in best:  # which write their numbers alike
-        with_kana = sum(bool(re.search("[ぁ-ヿ]", word)) for word in vocabulary)
-        return (
-            "ja" if 20 * with_kana > len(vocabulary) else "zh_Hant" if find("萬") and not find("万") else "zh"
-        )
+        if 20 * sum(bool(re.search("[ぁ-ヿ]", word)) for word in vocabulary) > len(vocabulary):
+            return "ja"
+        return "zh_Hant" if find("萬") and not find("万") else "zh"
     if best[1:] and best[0] == "en" and counts["en"] > 20:  # a large lexicon borrows English's numbers
         return next((code for code in best if not code.startswith("en")), "en")
     return next(iter(best), None)

@@ -26,7 +26,10 @@ def language_tag(code: str) -> str:
 
 
 def closest(tag: str, offered: Collection[str]) -> str | None:
-    """The code among `offered` that serves this tag best, such as "de" for "de-at" or "zh" for "cmn"."""
+    """The code among `offered` that serves this tag best, such as "de" for "de-at" or "zh" for "cmn".
+
+    langcodes' own matching takes Indian English for en-GB, and finds no eSpeak voice for zh-TW.
+    """
     by_tag = {plain_tag(code): code for code in offered}
     return next((by_tag[each] for each in _ever_broader(plain_tag(tag)) if each in by_tag), None)
 

@@ -25,15 +25,13 @@ def read_word_classes(path: Path | str, encoding: str | None = None) -> dict[str
     """The class of each word, from lines of `CLASS WORD...`. A class may take several lines."""
     classes: dict[str, str] = {}
     problems = []
-    lines = read_lines(Path(path), encoding)
-    if lines and all(_WITH_NUMBER.fullmatch(line) for _, line in lines if not line.startswith("# ")):
-        raise InputError(
-            f"{path}: has a probability or a count on each line: keep only the class and its words"
-        )
+    lines = [(number, line) for number, line in read_lines(path, encoding) if line.split()[0] != "#"]
+    if not lines:
+        raise InputError(f"{path}: no classes: write a name and its words on each line")
+    if all(_WITH_NUMBER.fullmatch(line) for _, line in lines):
+        raise InputError(f"{path}: has a probability or a count on each line: keep only classes and words")
     for number, line in lines:
-        group, *words = line.split() or ["#"]
-        if group == "#":
-            continue
+        group, *words = line.split()
         if not words:
             problems.append(f"{path}:{number}: the class '{group}' has no words: write them after its name")
         elif not MARKS.keys().isdisjoint([group, *words]):
@@ -44,8 +42,6 @@ def read_word_classes(path: Path | str, encoding: str | None = None) -> dict[str
             if classes.setdefault(word, group) != group
         ]
     refuse(problems)
-    if not classes:
-        raise InputError(f"{path}: no classes: write a name and its words on each line")
     return classes
 
 

@@ -19,8 +19,8 @@ def read_word_list(path: Path | str, encoding: str | None = None) -> dict[str, s
 
     Words keep their order, unless every line is a word and its count: then the highest count comes first.
     """
-    rows = [(number, line.split()) for number, line in read_lines(Path(path), encoding)]
-    rows = [(number, fields) for number, fields in rows if fields and fields[0] != "#"]
+    rows = [(number, line.split()) for number, line in read_lines(path, encoding)]
+    rows = [(number, fields) for number, fields in rows if fields[0] != "#"]
     rows = _by_count(rows) or rows
     origins: dict[str, str] = {}
     for number, fields in rows:

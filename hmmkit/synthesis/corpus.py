@@ -87,9 +87,10 @@ def synthetic_corpus(
     for turn, speaker in enumerate(cast):
         words = sorted((turn * share + i) % len(texts) for i in range(share))
         turns = product(words, range(1, settings.repetitions + 1))
-        batches += _batched(
-            [_Take(speaker, word + 1, repetition, *texts[word]) for word, repetition in turns]
-        )
+        takes = [_Take(speaker, word + 1, repetition, *texts[word]) for word, repetition in turns]
+        sizes = [5 + len(take.text.encode()) for take in takes]
+        for batch in in_batches(range(len(takes)), sizes, _BATCH_CHARACTERS):
+            batches.append([takes[at] for at in batch])
     table, utterances, problems = folder / "corpus.tsv", [], []
     for take, wav in chain.from_iterable(ordered_map(record, batches, jobs, "synth")):
         utterances.append(take.utterance(folder, fold_of[take.speaker.number]))
@@ -114,11 +115,6 @@ def _read_texts(path: str | Path, encoding: str | None) -> list[tuple[str, str]]
             problems.append(f"{origin}: holds a control character; remove it")
     refuse(problems)
     return texts
-
-
-def _batched(takes: Sequence[_Take]) -> list[list[_Take]]:
-    sizes = [5 + len(take.text.encode()) for take in takes]
-    return [[takes[at] for at in batch] for batch in in_batches(range(len(takes)), sizes, _BATCH_CHARACTERS)]
 
 
 def _record(voice: str, settings: Synthesis, takes: Sequence[_Take]) -> list[tuple[_Take, bytes]]:

@@ -62,9 +62,8 @@ class Speaker:
         samples = perturbation.pad(voice[audible[0] : audible[-1] + 1], voice_rate, *rng.uniform(*_MARGIN, 2))
         samples = resample(samples, voice_rate * self.tract * np.exp(0.015 * self.variation * tract), rate)
         if self.variation:
-            samples = perturbation.reverberate(
-                samples, rate, rng, self.reverberation, 20 / self.variation**0.5
-            )
+            below_db = 20 / self.variation**0.5
+            samples = perturbation.reverberate(samples, rate, rng, self.reverberation, below_db)
             channel = np.random.default_rng(self.channel_seed)
             samples = perturbation.random_channel(samples, rate, channel, 3 * self.variation)
         share = 0.75 * self.noisiness + 0.125 * (noisiness + 1)

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmkit.language import g2p_cache, korean, spanish
+from hmmkit.language import guessing, korean, spanish
 from hmmkit.language.estimation import estimate_ngram
 from hmmkit.language.graphemes import known_letters, training_words
 from hmmkit.language.graphones import expected_counts
@@ -139,12 +139,12 @@ def test_the_ngram_in_arrays_matches_the_ngram_of_words():
 def cache(tmp_path, monkeypatch):
     """The folder of cached models, which takes even those that are learned at once."""
     monkeypatch.setenv("HMMKIT_CACHE", str(tmp_path))
-    monkeypatch.setattr(g2p_cache, "MIN_SECONDS", 0)
+    monkeypatch.setattr(guessing, "MIN_SECONDS", 0)
     return tmp_path / "g2p"
 
 
 def test_a_model_is_learned_once_for_equal_contents(cache, monkeypatch, caplog):
-    monkeypatch.setattr(g2p_cache, "_SLOW_LETTERS", 1000)
+    monkeypatch.setattr(guessing, "_SLOW_LETTERS", 1000)
     with caplog.at_level(logging.INFO, "hmmkit"):
         guesses = best(HELD_OUT)
         monkeypatch.delattr(JointSequenceModel, "learn")
@@ -153,7 +153,7 @@ def test_a_model_is_learned_once_for_equal_contents(cache, monkeypatch, caplog):
 
 
 def test_a_changed_lexicon_is_learned_again_and_old_models_go(cache, monkeypatch):
-    monkeypatch.setattr(g2p_cache, "MAX_MODELS", 2)
+    monkeypatch.setattr(guessing, "MAX_MODELS", 2)
     for phone in "pqr":
         assert best(["aa"], lexicon_of({"a": phone})) == {"aa": (phone, phone)}
     assert len(os.listdir(cache)) == 2
@@ -165,7 +165,7 @@ def test_a_cached_model_can_be_inspected(cache, run):
 
 
 def test_a_quick_model_is_not_kept(cache, monkeypatch):
-    monkeypatch.setattr(g2p_cache, "MIN_SECONDS", math.inf)
+    monkeypatch.setattr(guessing, "MIN_SECONDS", math.inf)
     assert best(["bat"]) and not cache.exists()
 
 

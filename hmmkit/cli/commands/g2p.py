@@ -7,11 +7,8 @@ from hmmkit.cli import options, outputs
 from hmmkit.errors import UsageError
 
 
-class _LanguageCode(click.Choice):
-    """Any code. The choices, which a shell completes, are those that need no extra."""
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
-        return value.lower().replace("_", "-")
+def _built_in_languages(ctx: click.Context, param: click.Parameter, typed: str) -> list[str]:
+    return [code for code in ("ko", "es", "es-419") if code.startswith(typed)]
 
 
 @click.command("g2p")
@@ -21,7 +18,7 @@ class _LanguageCode(click.Choice):
 )
 @click.option(
     "--language",
-    type=_LanguageCode(["ko", "es", "es-419"]),
+    shell_complete=_built_in_languages,
     metavar="CODE",
     help="Use spelling rules: built in for ko, es and es-419, else eSpeak NG's (en-us, fr, de, ...).",
 )

@@ -96,10 +96,8 @@ def format_parameters(frames: np.ndarray, frame_shift: float, kind: str, *, comp
     samples, code = len(frames), kind_code(kind)
     if not compress or kind == "DISCRETE":
         stored = frames.astype(">" + _stored_type(kind))
-        return (
-            struct.pack(">" + _HEADER, samples, period, stored.itemsize * frames.shape[1], code)
-            + stored.tobytes()
-        )
+        sample_bytes = stored.itemsize * frames.shape[1]
+        return struct.pack(">" + _HEADER, samples, period, sample_bytes, code) + stored.tobytes()
     low, high = frames.min(axis=0).astype(float), frames.max(axis=0).astype(float)
     scale = (2 * _LARGEST_SHORT / np.maximum(high - low, 1e-6 * np.maximum(np.abs(high), 1))).astype(">f4")
     offset = (scale * (high + low) / 2).astype(">f4")
@@ -148,6 +146,5 @@ def _regression(frames: np.ndarray, span: int) -> np.ndarray:
 
 def _checksum(body: bytes, order: str) -> int:
     """The 16-bit words after the header, as the digits of one number, modulo a constant."""
-    return (
-        int.from_bytes(np.frombuffer(body, order + "u2").astype(">u2").tobytes(), "big") % _CHECKSUM_MODULUS
-    )
+    digits = np.frombuffer(body, order + "u2").astype(">u2")
+    return int.from_bytes(digits.tobytes(), "big") % _CHECKSUM_MODULUS

@@ -16,7 +16,7 @@ from hmmkit.formats.htk.configuration import parse_configuration
 from hmmkit.formats.htk.contexts import split_context
 from hmmkit.formats.htk.escapes import unescape
 from hmmkit.formats.htk.mmf import MacroFile, State, read_mmf
-from hmmkit.formats.htk.output_import import NO_TABLE, imported_outputs
+from hmmkit.formats.htk.mmf_outputs import NO_TABLE, imported_outputs
 from hmmkit.formats.htk.vq_table import read_vq_table
 from hmmkit.formats.load_front_end import front_end_for_kind
 from hmmkit.formats.registry import FORMATS
@@ -187,9 +187,8 @@ def _units(
     # Words such as "twenty-one", and a dictionary that is spelled with whole triphones, have no context.
     if lexicon is not None:
         spelled = set(lexicon.phones)
-        literal = bool(in_context.keys() & spelled) or spelled.isdisjoint(
-            u.phone for u in in_context.values()
-        )
+        centres = {unit.phone for unit in in_context.values()}
+        literal = not spelled.isdisjoint(in_context) or spelled.isdisjoint(centres)
     else:
         literal = not any(unit.right for unit in in_context.values()) and 2 * len(in_context) <= len(names)
     in_context = {} if literal else in_context
@@ -240,13 +239,12 @@ def with_lexicon(model: Model, lexicon: Lexicon) -> Model:
     """The model with the lexicon spelled in its phones, less the pronunciations that lack an HMM."""
     hmm_set, lexicon = model.hmm_set, fitted_lexicon(model, lexicon)
     context = hmm_set.context
+    word_internal = (context.left or context.right) and not context.across_words
 
     def lacking(pron: Pronunciation) -> list[str]:
         if not hmm_set.phones.issuperset(pron.phones):
             return [phone for phone in pron.phones if phone not in hmm_set.phones]
-        units = (
-            context.units(pron.phones) if (context.left or context.right) and not context.across_words else ()
-        )
+        units = context.units(pron.phones) if word_internal else ()
         return [str(unit) for unit in units if hmm_set.resolve(unit) is None]
 
     faults = [
@@ -262,11 +260,7 @@ def with_lexicon(model: Model, lexicon: Lexicon) -> Model:
     usable = replace(lexicon, entries={word: prons for word, prons in kept.items() if prons})
     word, pron, lacks = faults[0]
     missing = dict.fromkeys(name for *_, names in faults for name in names)
-    cure = (
-        "spell them with its phones"
-        if lacks[0] in pron.phones
-        else "give the --tied-list that ties it to another model"
-    )
+    cure = "spell them with its phones" if lacks[0] in pron.phones else "give a --tied-list that has it"
     problem = f"{pron.origin or model.name}: '{word}' needs {lacks[0]}, which {model.name} lacks"
     if not spoken_words(usable):
         raise InputError(f"{problem}, and no word is left; {cure}")

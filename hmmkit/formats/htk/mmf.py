@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hmmkit.data.text import MAX_TEXT_BYTES
 from hmmkit.errors import InputError
 from hmmkit.formats.htk.kinds import is_kind, kind_code, kind_name
 from hmmkit.formats.htk.mmf_scanner import Scanner
@@ -82,7 +83,11 @@ def read_mmf(paths: Sequence[Path], encoding: str | None = None) -> MacroFile:
     found = MacroFile()
     parser = _Parser(found)
     for path in paths:
-        parser.read(Scanner(path, encoding))
+        if not path.is_file():
+            raise InputError(f"{path}: no such file")
+        if path.stat().st_size > MAX_TEXT_BYTES:
+            raise InputError(f"{path}: is larger than the {MAX_TEXT_BYTES >> 20} MB that an MMF may have")
+        parser.read(Scanner(path.read_bytes(), path, encoding))
     if not found.hmms:
         raise InputError(f"{paths[-1]}: defines no HMM; give the file with the ~h definitions, often hmmdefs")
     if not found.kind:

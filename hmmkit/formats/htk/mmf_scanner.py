@@ -1,13 +1,14 @@
-"""The tokens of HTK's HMM definition language, in which text and binary may mix."""
+"""The tokens and numbers of HTK's MMFs, in which text and binary may mix, and of its VQ tables."""
 
 import re
 import struct
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from hmmkit.data.text import MAX_TEXT_BYTES, decode_text
+from hmmkit.data.text import decode_text
 from hmmkit.errors import InputError
 from hmmkit.formats.htk.escapes import unescape
 
@@ -22,8 +23,6 @@ CODES = {
 _KEYWORDS = {code: keyword for keyword, code in CODES.items()}
 _TOKEN = re.compile(rb"\s*(?:<\s*(\w{1,40})\s*>|~([A-Za-z])|:(.)|(\S{1,20})|$)", re.DOTALL)
 _NAME = re.compile(rb"""\s*(?:"((?:[^"\\\n]|\\.)+)"|'((?:[^'\\\n]|\\.)+)'|([^\s"<~]\S*))""")
-_INTEGER = re.compile(rb"\s*(\d{1,9})(?![^\s<~:])")
-_NUMBERS = re.compile(rb"[^<~:]*")
 _BINARY_KEYWORD = re.compile(rb":[\x00-\x08\x0e-\x1c]")
 _WIDE_MARKS = (b"\xff\xfe", b"\xfe\xff")
 
@@ -31,13 +30,8 @@ _WIDE_MARKS = (b"\xff\xfe", b"\xfe\xff")
 class Scanner:
     """`token` is the next keyword (as "MEAN"), macro type (as "~h") or stray text; "" at the end."""
 
-    def __init__(self, path: Path, encoding: str | None = None) -> None:
+    def __init__(self, raw: bytes, path: Path, encoding: str | None) -> None:
         self.path, self._encoding = path, encoding
-        if not path.is_file():
-            raise InputError(f"{path}: no such file")
-        if path.stat().st_size > MAX_TEXT_BYTES:
-            raise InputError(f"{path}: is larger than the {MAX_TEXT_BYTES >> 20} MB that an MMF may have")
-        raw = path.read_bytes()
         self._is_text = raw.startswith(_WIDE_MARKS) or not _BINARY_KEYWORD.search(raw)
         self._data = decode_text(raw, str(path), encoding).encode() if self._is_text else raw
         self._at = self._start = 0
@@ -72,26 +66,23 @@ class Scanner:
 
     def integer(self, what: str, low: int, high: int, size: int = 2) -> int:
         """One that takes `size` bytes in binary."""
-        value = None
         if self._binary:
-            value = int.from_bytes(self._bytes(size), "big", signed=True)
-        elif found := _INTEGER.match(self._data, self._at):
-            value, self._at = int(found[1]), found.end()
+            value: int | None = int.from_bytes(self._bytes(size), "big", signed=True)
+        else:
+            field = b"".join(self._fields(1))
+            value = int(field) if field.isdigit() and len(field) < 10 else None
         if value is None or not low <= value <= high:
             allowed = low if low == high else f"a whole number from {low} to {high}"
             raise self.error(f"{what} must be {allowed}" + ("" if value is None else f", not {value}"))
         return value
 
     def numbers(self, what: str, count: int) -> np.ndarray:
-        """The `count` numbers before the next token, as float64."""
+        """The next `count` numbers, as float64."""
         if self._binary:
             with np.errstate(invalid="ignore"):
                 values = np.frombuffer(self._bytes(4 * count), ">f4").astype(float)
         else:
-            found = _NUMBERS.match(self._data, self._at)
-            assert found is not None
-            self._at, fields = found.end(), found[0].split()
-            if len(fields) != count:
+            if len(fields := self._fields(count)) != count:
                 raise self.error(f"{what} has {len(fields)} numbers, not {count}; is the file whole?")
             try:
                 values = np.array(list(map(float, fields)))
@@ -106,9 +97,7 @@ class Scanner:
         if self._binary:
             pairs = list(self._binary_runs(count, shorts))
         else:
-            found = _NUMBERS.match(self._data, self._at)
-            assert found is not None
-            self._at, fields = found.end(), b"*".join(map(bytes.strip, found[0].split(b"*"))).split()
+            fields = re.sub(rb" ?\* ?", b"*", b" ".join(self._fields(3 * count))).split()
             try:
                 parts = (field.partition(b"*") for field in fields)
                 pairs = [(float(value), int(times) if star else 1) for value, star, times in parts]
@@ -139,13 +128,25 @@ class Scanner:
             raise self.error(str(error)) from None
 
     def error(self, problem: str) -> InputError:
-        """A problem at the last token that was looked at."""
+        """A problem at the last token or numbers that were looked at."""
         line = self._data.count(b"\n", 0, self._start) + 1
         place = f"{self.path}:{line}" if self._is_text else f"{self.path}: byte {self._start}"
         return InputError(f"{place}: {problem}")
+
+    def _fields(self, most: int) -> list[bytes]:
+        """The text before the next token, split at its spaces."""
+        found = _fields_pattern(most).match(self._data, self._at)
+        assert found is not None
+        self._start, self._at = found.span(1)
+        return found[1].split()
 
     def _bytes(self, count: int) -> bytes:
         if self._at + count > len(self._data):
             raise self.error("the file is truncated; copy it again")
         self._at += count
         return self._data[self._at - count : self._at]
+
+
+@cache
+def _fields_pattern(most: int) -> re.Pattern[bytes]:
+    return re.compile(rb"\s*((?:\s*+[^\s<~:]++){0,%d}+)" % most)

@@ -94,9 +94,8 @@ class SlfFile:
             if link in self.links:
                 raise ValueError(f"link {link} is defined twice: give each link its own J=")
             source, target = _index(fields, "S", self.size[0]), _index(fields, "E", self.size[0])
-            self.links[link] = WordArc(
-                source, target, self._word(fields, origin), self.logarithm(fields, "l")
-            )
+            word, weight = self._word(fields, origin), self.logarithm(fields, "l")
+            self.links[link] = WordArc(source, target, word, weight)
             if "a" in fields:
                 self.link_fields[link] = fields
         else:
@@ -224,11 +223,8 @@ def _without_idle_nodes(links: list[_Link], empty: list[int]) -> list[_Link]:
         before, after = into[node], out_of[node]
         added = len(before) * len(after) - len(before) - len(after)
         in_run = 0 in before or not idle.isdisjoint(before)  # node 0 is the start
-        if (
-            node in idle
-            and node not in after
-            and added <= (min(budget, len(before) + len(after)) if in_run else -1)
-        ):
+        affordable = min(budget, len(before) + len(after)) if in_run else -1
+        if node in idle and node not in after and added <= affordable:
             budget -= added
             idle.remove(node)
             for source in before:
@@ -237,6 +233,5 @@ def _without_idle_nodes(links: list[_Link], empty: list[int]) -> list[_Link]:
                 del into[target][node]
                 for source in before:
                     link(source, target, before[source] + after[target])
-    return [
-        (s, t, weight) for s, targets in sorted(out_of.items()) for t, weight in targets.items()
-    ] + parallel
+    single = [(s, t, weight) for s, targets in sorted(out_of.items()) for t, weight in targets.items()]
+    return single + parallel

@@ -149,6 +149,4 @@ def _quoted(text: str) -> str:
 
 
 def _unquoted(value: str, encoding: str | None) -> str:
-    if len(value) > 1 and value[0] == value[-1] == '"' and (len(value) == 2 or len(value.split()) > 1):
-        return re.sub(r"\\(.)", r"\1", value[1:-1])
-    return unescape(value, encoding)
+    return "" if value == '""' else unescape(value, encoding, spaces=True)

@@ -1,16 +1,16 @@
 """HTK's VQ tables, which HQuant writes: linear or binary trees, Euclidean or with diagonal covariances."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from hmmkit.data.text import read_text
+from hmmkit.data.text import read_bytes
 from hmmkit.errors import InputError
 from hmmkit.formats.htk.kinds import kind_code, kind_name
 from hmmkit.formats.htk.mmf import MAX_SHORT, MAX_STREAMS
+from hmmkit.formats.htk.mmf_scanner import Scanner
 from hmmkit.frontend.codebook import ROOT, SearchTree
 from hmmkit.frontend.settings import MAX_DIMENSION
 
@@ -40,63 +40,29 @@ class _Node(NamedTuple):
     weights: np.ndarray
 
 
-class _Fields:
-    """The numbers of a file, in turn."""
-
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        lines = enumerate(read_text(path, encoding).split("\n"), 1)
-        self._fields = ((number, field) for number, line in lines for field in line.split())
-        self._path, self._line = path, 1
-
-    def error(self, problem: str) -> InputError:
-        return InputError(f"{self._path}:{self._line}: {problem}")
-
-    def take(self, count: int) -> list[str]:
-        found = list(islice(self._fields, count))
-        self._line = found[0][0] if found else self._line
-        return [field for _, field in found]
-
-    def whole(self, what: str, low: int, high: int) -> int:
-        field = "".join(self.take(1))
-        if not (field.isdecimal() and len(field) < 9 and low <= int(field) <= high):
-            shown = f"'{field[:20]}'" if field else "the end of the file"
-            raise self.error(f"expected {what} from {low} to {high}, not {shown}; is it a whole VQ table?")
-        return int(field)
-
-    def vector(self, what: str, size: int, low: float) -> np.ndarray:
-        try:
-            values = np.array(list(map(float, self.take(size))))
-        except ValueError:
-            values = np.zeros(0)
-        if len(values) != size or not ((low <= values) & (values < _LARGEST)).all():
-            raise self.error(f"expected {size} numbers for {what}; is it a whole VQ table?")
-        return values.astype(np.float32)
-
-
 def read_vq_table(path: Path, encoding: str | None = None) -> VqTable:
-    fields = _Fields(path, encoding)
-    kind = kind_name(fields.whole("a parameter kind's code", 0, 0xFFFF)) or "USER"
-    binary, mode = fields.whole("a type", 0, 1), fields.whole("a distance's code", _DIAGONAL, _EUCLIDEAN)
+    scan = Scanner(read_bytes(path), path, encoding)
+    kind = kind_name(scan.integer("a VQ table's first field, the parameter kind,", 0, 0xFFFF)) or "USER"
+    binary, mode = scan.integer("the type", 0, 1), scan.integer("the distance's code", _DIAGONAL, _EUCLIDEAN)
     if mode not in (_DIAGONAL, _EUCLIDEAN):
-        raise fields.error("full covariances are not supported; run HQuant without -f")
-    count = fields.whole("a number of nodes", 1, MAX_SHORT)
-    streams = fields.whole("a number of streams", 1, MAX_STREAMS)
-    widths = [fields.whole("a stream's width", 1, MAX_DIMENSION) for _ in range(streams)]
+        raise scan.error("full covariances are not supported; run HQuant without -f")
+    count = scan.integer("the number of nodes", 1, MAX_SHORT)
+    streams = scan.integer("the number of streams", 1, MAX_STREAMS)
+    widths = [scan.integer("a stream's width", 1, MAX_DIMENSION) for _ in range(streams)]
     nodes: list[dict[int, _Node]] = [{} for _ in widths]
-    for _ in range(count):
-        stream = fields.whole("a stream", 1, streams) - 1
-        code, name, *children = (fields.whole("a codeword or a node", 0, MAX_SHORT) for _ in range(4))
+    for number in range(1, count + 1):
+        stream = scan.integer(f"the stream of node {number} of {count}", 1, streams) - 1
+        code, name, *children = (scan.integer("a codeword or a node", 0, MAX_SHORT) for _ in range(4))
         if name in nodes[stream]:
-            raise fields.error(f"node {name} is defined twice; keep one")
-        mean, weights = (
-            fields.vector("a mean", widths[stream], -_LARGEST),
-            np.ones(widths[stream], np.float32),
-        )
+            raise scan.error(f"node {name} is defined twice; keep one")
+        mean, weights = scan.numbers("a mean", widths[stream]), np.ones(widths[stream])
         if mode == _DIAGONAL:
-            weights = fields.vector("its inverse variances", widths[stream], _LEAST_WEIGHT)
+            weights = scan.numbers("a row of inverse variances", widths[stream])
+        if weights.min() < _LEAST_WEIGHT or np.abs([mean, weights]).max() >= _LARGEST:
+            raise scan.error(f"node {name} has a mean or a variance out of range; make the table again")
         nodes[stream][name] = _Node(code - 1, tuple(children) if binary and not code else (), mean, weights)
-    if fields.take(1):
-        raise fields.error(f"goes on after the {count} nodes that its first line promises")
+    if scan.token:
+        raise scan.error(f"goes on after the {count} nodes that its first line promises")
     trees = tuple(_tree(own, bool(binary), f"{path}: stream {at}") for at, own in enumerate(nodes, 1))
     leaves = [np.argsort(tree.codes)[np.count_nonzero(tree.codes < 0) :] for tree in trees]
     plain = not binary and all((tree.weights == tree.weights[0]).all() for tree in trees)
@@ -124,7 +90,7 @@ def _tree(nodes: dict[int, _Node], binary: bool, place: str) -> SearchTree:
         raise InputError(f"{place}: its codewords must be numbered from 1, each once; make the table again")
     own_codes, _, means, weights = zip(*found, strict=True)
     parents = np.array([parent for _, parent in order], np.int32)
-    return SearchTree(parents, np.array(own_codes, np.int32), np.array(means), np.array(weights))
+    return SearchTree(parents, np.array(own_codes, np.int32), *np.array([means, weights], np.float32))
 
 
 def format_vq_table(table: VqTable) -> str:
@@ -142,12 +108,8 @@ def format_vq_table(table: VqTable) -> str:
 
 def _linear(centroids: np.ndarray, weights: np.ndarray) -> SearchTree:
     size = len(centroids)
-    return SearchTree(
-        np.full(size, ROOT),
-        np.arange(size),
-        centroids,
-        np.tile(np.maximum(weights, 2 * _LEAST_WEIGHT), (size, 1)),
-    )
+    rows = np.tile(np.maximum(weights, 2 * _LEAST_WEIGHT), (size, 1))
+    return SearchTree(np.full(size, ROOT), np.arange(size), centroids, rows)
 
 
 def _nodes(tree: SearchTree, binary: bool) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:

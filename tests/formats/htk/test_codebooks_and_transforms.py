@@ -11,7 +11,7 @@ from hmmkit.errors import InputError
 from hmmkit.formats.htk.exporting import export_model
 from hmmkit.formats.htk.features import Parameters, as_kind, format_parameters, read_parameters
 from hmmkit.formats.htk.importing import HtkImport
-from hmmkit.formats.htk.streams import stream_columns
+from hmmkit.formats.htk.mmf_outputs import stream_columns
 from hmmkit.formats.load_features import load_features
 from hmmkit.formats.load_model import import_models, load_model
 from hmmkit.frontend.codebook import Codebook
@@ -183,7 +183,7 @@ def test_qualifiers_that_hvite_adds_on_loading_come_from_the_model():
         (DISCRETE, "", "needs the VQ table"),
         (DISCRETE, CASES["streams"][1], r"has \[2, 1, 2\] codewords"),
         (DISCRETE, LINEAR.replace("0 5 3", "0 2 3"), "vq:1: full covariances"),
-        (DISCRETE, LINEAR[:-4], "vq:9: expected 6 numbers"),
+        (DISCRETE, LINEAR[:-4], "vq:9: a mean has 4 numbers, not 6"),
         (DISCRETE, LINEAR.replace("0 5 3", "0 5 2"), "vq:8: goes on after the 2 nodes"),
         (DISCRETE, LINEAR.replace("1 2 3 0 0", "1 3 3 0 0"), "numbered from 1, each once"),
         (DISCRETE, CASES["tree"][1].replace("3 4 5", "3 4 3"), "node 3 is missing, or has two parents"),

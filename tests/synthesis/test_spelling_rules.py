@@ -3,7 +3,7 @@ import pytest
 from hmmkit.errors import HmmkitError
 from hmmkit.formats.lexicon_text import read_lexicon
 from hmmkit.synthesis import espeak
-from hmmkit.synthesis.espeak_g2p import separate_phones
+from hmmkit.synthesis.spelling_rules import separate_phones
 
 pytest.importorskip("espeakng_loader")
 
