@@ -52,8 +52,7 @@ class GrammarParser(ABC):
             if count == MAX_TOKENS:
                 self.report(line, f"the file has over {MAX_TOKENS:,} tokens: use an n-gram", fatal=True)
             if match.lastgroup == "unclosed":
-                self.report(line, f"'{match[0]}' is never closed: end what it starts")
-                break
+                self.report(line, f"'{match[0]}' is never closed: close it", fatal=True)
             if match.lastgroup != "comment":
                 yield Lexeme(match.lastgroup or match[0], match[0], line)
         yield from [Lexeme("end", "the end of the file", line)] * 3  # enough to look ahead into

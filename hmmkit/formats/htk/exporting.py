@@ -19,7 +19,7 @@ from hmmkit.formats.htk.mmf_writer import format_mmf
 from hmmkit.formats.htk.scp import htk_paths
 from hmmkit.formats.lexicon_text import format_htk_dictionary
 from hmmkit.formats.registry import FORMATS
-from hmmkit.language.lexicon import Lexicon
+from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.silence import SHORT_PAUSE
 from hmmkit.model.hmm_set import EDGE, Context, Hmm, HmmSet, Unit, across_boundary
 from hmmkit.model.model import Model
@@ -185,13 +185,9 @@ def _without_word_position(hmm_set: HmmSet, lexicon: Lexicon) -> tuple[HmmSet, L
     suffixes = ("_B" * times for times in count(1))
     suffix = next(each for each in suffixes if not any(phone.endswith(each) for phone in hmm_set.phones))
     initials = {phone: phone + suffix for phone in hmm_set.phones - hmm_set.pauses}
-    entries = {
-        word: tuple(
-            pron._replace(phones=(*(initials.get(p, p) for p in pron.phones[:1]), *pron.phones[1:]))
-            for pron in prons
-        )
-        for word, prons in lexicon.entries.items()
-    }
+
+    def marked(pron: Pronunciation) -> Pronunciation:
+        return pron._replace(phones=(*(initials.get(p, p) for p in pron.phones[:1]), *pron.phones[1:]))
 
     def original(unit: Unit) -> Unit:
         left, phone, right = (name and name.removesuffix(suffix) for name in unit)
@@ -199,7 +195,7 @@ def _without_word_position(hmm_set: HmmSet, lexicon: Lexicon) -> tuple[HmmSet, L
             left = across_boundary(left)
         return Unit(left, phone or "", across_boundary(right) if right and right != unit.right else right)
 
-    renamed, plain = replace(lexicon, entries=entries), replace(context, word_position=False)
+    renamed, plain = lexicon.mapped(marked), replace(context, word_position=False)
     units = [*(unit for unit in hmm_set.hmms if unit.phone in hmm_set.pauses), *_needed(plain, renamed)]
     hmms = {unit: hmm for unit in units if (hmm := hmm_set.resolve(original(unit)))}
     return replace(hmm_set, hmms=hmms, context=plain, tying=None), renamed

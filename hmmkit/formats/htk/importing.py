@@ -256,8 +256,7 @@ def with_lexicon(model: Model, lexicon: Lexicon) -> Model:
     if not faults:
         return replace(model, lexicon=lexicon)
     unusable = {pron for _, pron, _ in faults}
-    kept = {word: tuple(p for p in prons if p not in unusable) for word, prons in lexicon.entries.items()}
-    usable = replace(lexicon, entries={word: prons for word, prons in kept.items() if prons})
+    usable = lexicon.filtered(lambda pron: pron not in unusable)
     word, pron, lacks = faults[0]
     missing = dict.fromkeys(name for *_, names in faults for name in names)
     cure = "spell them with its phones" if lacks[0] in pron.phones else "give a --tied-list that has it"

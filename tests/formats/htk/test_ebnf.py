@@ -52,18 +52,19 @@ def test_comments_escapes_and_origins():
 
 
 def test_all_errors_come_at_once():
-    text = "$digit = one | | two;\n$a = ( x ;\n$b = $digits\n$c = y $c ];\n$a = z;\n( << w >> $ ) /* open"
+    text = "$digit = one | | two;\n$a = ( x ;\n$b = $digits\n$c = y $c ];\n$a = z;\n( << w >> $ )"
     with pytest.raises(InputError) as error:
         parse_grammar(text, "g")
     expected = [
         (1, "a word is missing"), (2, "'(' is never closed"),
         (3, "$digits is not defined above (did you mean '$digit'"),
         (3, "the definition of $b does not end"), (4, "$c is not defined above"), (4, "stray ']'"),
-        (5, "$a is defined twice"), (6, "'/*' is never closed"), (6, "context-dependent loops (<< >>)"),
-        (6, "stray '$'"),
+        (5, "$a is defined twice"), (6, "context-dependent loops (<< >>)"), (6, "stray '$'"),
     ]  # fmt: skip
     for problem, (line, start) in zip(error.value.problems, expected, strict=True):
         assert problem.startswith(f"g:{line}: EBNF: {start}")
+    with pytest.raises(InputError, match=r"^g:2: EBNF: '/\*' is never closed"):
+        parse_grammar("( a\n/* b )", "g")
 
 
 def test_limits_come_before_expansion():
