@@ -18,7 +18,7 @@ from hmmkit.parallel import ordered_map
 from hmmkit.training.transforms.row_by_row import best_step, improved_rows
 from hmmkit.training.transforms.senone_alignment import senone_weights
 
-MAX_DIMENSION = 256  # the statistics grow as its cube
+MAX_FMLLR_DIMENSION = 256  # the statistics grow as its cube
 _SWEEPS = 10
 _CHUNK = 2048  # rows, whose products stay in the cache
 
@@ -94,8 +94,10 @@ class FmllrEstimator:
 
     def __init__(self, model: Model, settings: Fmllr | None = None) -> None:
         gaussians = model.outputs.only(GaussianMixtures, "fMLLR")
-        if model.outputs.dimension > MAX_DIMENSION:
-            raise UsageError(f"fMLLR takes at most {MAX_DIMENSION} dimensions; reduce them with train-lda")
+        if model.outputs.dimension > MAX_FMLLR_DIMENSION:
+            raise UsageError(
+                f"fMLLR takes at most {MAX_FMLLR_DIMENSION} dimensions; reduce them with train-lda"
+            )
         self.model, self.settings, self._gaussians = model, settings or Fmllr(), gaussians
         self._weights = senone_weights(model, self.settings.silence_weight)
 

@@ -1,29 +1,23 @@
 """Labels for adaptation from the model's own recognition."""
 
 import logging
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from hmmkit.adaptation.map import Adapter
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Transcript
 from hmmkit.errors import InputError
 from hmmkit.failures import report_skipped
-from hmmkit.language.lexicon import Lexicon
-from hmmkit.search.decoder import Decoder, Decoding
-from hmmkit.search.task import Language
+from hmmkit.search.decoder import Decoder
+from hmmkit.training.discriminative.settings import Recognition
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
-class PseudoLabelling:
+class PseudoLabelling(Recognition):
     """How to recognise the speech, and which words to trust."""
 
-    loop: bool = False
-    language: Language | None = field(default=None, repr=False)
-    lexicon: Lexicon | None = field(default=None, repr=False)
-    lm_weight: float | None = None
-    insertion_penalty: float | None = None
     reject: float = 0.4  # words of lower confidence are not learnt from
     rounds: int = 2  # of recognition; each after the first uses the model adapted so far
 
@@ -35,13 +29,8 @@ def pseudo_labelled(
 
     Transcripts, if there are any, are not read.
     """
-    decoding = Decoding(
-        loop=settings.loop,
-        lm_weight=settings.lm_weight,
-        insertion_penalty=settings.insertion_penalty,
-        beam=adapter.settings.beam,
-        levels=("word", "phone"),
-        confidence=True,
+    decoding = replace(
+        settings.decoding, beam=adapter.settings.beam, levels=("word", "phone"), confidence=True
     )
     # A detector would distrust a new voice, and does not adapt with the model.
     adapter = replace(adapter, seed=replace(adapter.seed, detector=None).known_as(adapter.seed.fingerprint))

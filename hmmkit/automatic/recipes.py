@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from hmmkit.adaptation.fmllr import MAX_DIMENSION
+from hmmkit.adaptation.fmllr import MAX_FMLLR_DIMENSION
 from hmmkit.adaptation.speaker_adaptive_training import Sat, train_sat
 from hmmkit.automatic.presets import Preset
 from hmmkit.automatic.stage import Stage
@@ -127,7 +127,7 @@ def model_size(frames: float, shift: float, max_senones: float = math.inf) -> tu
 
 def is_adaptive(features: Features, preset: Preset) -> bool:
     """Whether to train speaker-adaptively: on sentences, most by speakers who say enough for fMLLR."""
-    if not preset.sentences or preset.encoder or preset.alignment or features.dimension > MAX_DIMENSION:
+    if not preset.sentences or preset.encoder or preset.alignment or features.dimension > MAX_FMLLR_DIMENSION:
         return False
     return speakers_say_enough(features.utterances, features.lengths)
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,28 +64,28 @@ class PreparedCorpus:
         return self.preset.sentences and self.lexicon is not None and not self.preset.alignment
 
 
-def training_speech(
-    corpus: Corpus,
-    labels: Labels | None,
-    words: Words,
-    encoder: str | Path | None,
-    aligning: bool,
-    how: Resources,
-) -> PreparedCorpus:
+class Request(NamedTuple):
+    """What `train` was given beside its corpus."""
+
+    labels: Labels | None
+    words: Words
+    encoder: str | Path | None
+    aligning: bool
+
+
+def training_speech(corpus: Corpus, request: Request, how: Resources) -> PreparedCorpus:
     """Utterances that are left out are listed."""
     from_audio = not isinstance(corpus, Features)
     negatives: Corpus
     if isinstance(corpus, Features):
-        features, negatives, lexicon = _given_features(corpus, labels, words, encoder, how)
+        features, negatives, lexicon = _given_features(corpus, request, how)
     else:
-        features, negatives, lexicon = staged(
-            how, _extracted, list(corpus), labels, words, encoder, aligning, how
-        )
+        features, negatives, lexicon = staged(how, _extracted, list(corpus), request, how)
     usable, shortest = staged(how, _usable, features, lexicon, how)
     features = features.take(usable)
     sentences = _are_sentences(features.utterances, lexicon)
     encoded = FrontEnd.from_dict(features.front_end).pretrained
-    preset = preset_for(sentences=sentences, encoder=encoded, alignment=aligning)
+    preset = preset_for(sentences=sentences, encoder=encoded, alignment=request.aligning)
     spans: dict[str, WordSpan] = {}
     if from_audio and not sentences:
         spans, kept = staged(how, _with_speech, features, how)
@@ -137,13 +138,10 @@ def _are_sentences(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> 
 
 
 def _given_features(
-    corpus: Features,
-    labels: Labels | None,
-    words: Words,
-    encoder: str | Path | None,
-    how: Resources,
+    corpus: Features, request: Request, how: Resources
 ) -> tuple[Features, Features, Lexicon | None]:
     """The features of the speech to train on, the negative examples, and the lexicon with its guesses."""
+    labels, words, encoder, _ = request
     if encoder is not None:
         raise UsageError(f"--encoder needs audio, and {corpus.name} holds features; give the corpus table")
     report_skipped(corpus.failures, strict=how.strict)
@@ -154,15 +152,10 @@ def _given_features(
 
 
 def _extracted(
-    corpus: Sequence[Utterance],
-    labels: Labels | None,
-    words: Words,
-    encoder: str | Path | None,
-    aligning: bool,
-    how: Resources,
+    corpus: Sequence[Utterance], request: Request, how: Resources
 ) -> tuple[Features, list[Utterance], Lexicon | None]:
     """The same from audio."""
-    name = _name_of(corpus)
+    (labels, words, encoder, aligning), name = request, _name_of(corpus)
     utterances = corpus if labels is None else list(cut_at_pauses(corpus, labels))
     speech, negatives = ([utterances[at] for at in indices] for indices in _divided(utterances, name, labels))
     speech, lexicon = prepared_utterances(speech, words, how)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,16 +10,22 @@ from typing import Literal
 
 import numpy as np
 
-from hmmkit.automatic.augmentation import speed_copies
+from hmmkit.automatic.augmentation import copy_count, speed_copies
 from hmmkit.automatic.boundary_model import Boundaries, with_boundary_model
 from hmmkit.automatic.cross_validation import Estimate, estimate_error, trial_size
-from hmmkit.automatic.plan import AUGMENTATION, BOUNDARIES, CROSS_VALIDATION, DETECTOR, TRAINING, Plan
 from hmmkit.automatic.preparation import Words
 from hmmkit.automatic.presets import Preset
 from hmmkit.automatic.quiet import quiet_steps
 from hmmkit.automatic.recipes import TrainingSet, recipe_for
 from hmmkit.automatic.rejection import with_detector
-from hmmkit.automatic.speech import Corpus, PreparedCorpus, training_speech, versions_of
+from hmmkit.automatic.speech import (
+    Corpus,
+    PreparedCorpus,
+    Request,
+    front_ends_for,
+    training_speech,
+    versions_of,
+)
 from hmmkit.automatic.stage import run_recipe
 from hmmkit.automatic.summary import about_front_end, about_model, seconds_of
 from hmmkit.automatic.word_times import timed_words, word_states
@@ -31,6 +38,7 @@ from hmmkit.language.lexicon import Lexicon
 from hmmkit.language.tags import language_tag
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
+from hmmkit.progress import Task
 from hmmkit.supervision.own_language import with_own_language
 from hmmkit.supervision.supervision_set import TOO_SHORT
 from hmmkit.training.init.flat import WORD_STATES, Structure
@@ -40,6 +48,8 @@ log = logging.getLogger(__name__)
 
 _BOUNDARY_SECONDS = 600  # of speech for a recogniser's boundary model, which is a small part of its job
 _HIGH_WER = 10.0  # percent; from here on, the encoder is suggested
+AUGMENTATION, CROSS_VALIDATION, TRAINING = "data augmentation", "cross-validation", "training"
+DETECTOR, BOUNDARIES = "rejection threshold", "boundary model"
 
 
 def train(
@@ -64,14 +74,8 @@ def train(
     if purpose not in ("recognition", "alignment"):
         raise UsageError(f"a model is for 'recognition' or for 'alignment', not for {purpose!r}")
     resources = resources or Resources()
-    speech = training_speech(
-        corpus,
-        labels,
-        Words(lexicon, language and language_tag(language)),
-        encoder,
-        purpose == "alignment",
-        resources,
-    )
+    words = Words(lexicon, language and language_tag(language))
+    speech = training_speech(corpus, Request(labels, words, encoder, purpose == "alignment"), resources)
     features, preset = speech.features, speech.preset
     first = features.utterances[0].words  # if all say this, no word can be wrong
     tested = not preset.alignment and any(u.words != first for u in features.utterances)
@@ -79,7 +83,7 @@ def train(
         speech.own_cepstra and preset.triphones and seconds_of(features) <= preset.speed_copy_seconds
     )
     with_boundaries = preset.alignment or (speech.own_cepstra and speech.phone_sentences)
-    with Plan(speech, speed_copies=2 * with_speeds, tested=tested, boundaries=with_boundaries) as plan:
+    with _Plan(speech, speed_copies=2 * with_speeds, tested=tested, boundaries=with_boundaries) as plan:
         with plan.stage(AUGMENTATION, parts=1 + 2 * with_speeds):
             speeds = staged(resources, speed_copies, features, jobs=resources.jobs) if with_speeds else []
             versions, spans = versions_of(speech, seed, resources)
@@ -114,6 +118,38 @@ def train(
         "estimate": str(estimate) if estimate else None,
     }
     return model.after("train", **facts, features=features.fingerprint)
+
+
+class _Plan(Task):
+    """The stages for this speech, whose likely costs tell the time left. An idle one is not counted.
+
+    A cost is in frames of cepstra to augment. The factors were timed on corpora of a minute to three hours.
+    """
+
+    def __init__(self, speech: PreparedCorpus, *, speed_copies: int, tested: bool, boundaries: bool) -> None:
+        preset, frames = speech.preset, int(speech.features.lengths.sum())
+        copies = copy_count(speech.features, preset) if speech.from_audio else 0
+        front_ends = len(front_ends_for(speech))
+        training = 5.5 if preset.triphones else 3.0 if preset.sentences or preset.encoder else 0.7
+        versions, rounds = trial_size(frames, 1 + copies, preset)
+        decoding = preset.sentences * (14 if preset.triphones else 6) * min(frames / 3, 100_000)
+        one_round = training * versions * min(frames * 2 / 3, preset.trained_frames) + decoding
+        boundary_frames = min(3 * frames, 240_000) if preset.alignment else min(frames, 60_000)
+        costs = {
+            AUGMENTATION: frames * (copies * front_ends * (30 if preset.encoder else 1) + speed_copies / 2),
+            CROSS_VALIDATION: tested * front_ends * rounds * one_round,
+            TRAINING: training * frames * (1 + copies + speed_copies),
+            DETECTOR: (not preset.alignment) * (100_000 + 0.8 * min(frames, 1_500_000)),
+            BOUNDARIES: boundaries * 2 * boundary_frames,
+        }
+        self._costs = {name: cost for name, cost in costs.items() if cost}
+        super().__init__(parts=sum(self._costs.values()))
+
+    def stage(self, name: str, parts: float = 1) -> AbstractContextManager[object]:
+        if name not in self._costs:
+            return nullcontext()
+        title = f"stage {list(self._costs).index(name) + 1} of {len(self._costs)}, {name}"
+        return Task(title, weight=self._costs[name], parts=parts)
 
 
 @dataclass(frozen=True)

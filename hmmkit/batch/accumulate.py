@@ -44,7 +44,7 @@ def accumulate(
         count, beam = partial(expected_counts, segmental=settings.segmental), settings.beam
         method, stored = "ml", settings_facts(settings)
     else:
-        from hmmkit.training.discriminative.adjustments import corrective_counts
+        from hmmkit.training.discriminative.corrective import corrective_counts
 
         settings = settings.for_model(model)
         count, beam = partial(corrective_counts, settings=settings), None  # its beam is the recogniser's

@@ -39,7 +39,6 @@ class DiscreteOutputs(Outputs):
 
     kind = "discrete"
     family = "discrete or semicontinuous outputs"
-    quantises = True
 
     codebook: Codebook
     probabilities: Array  # [senones, K]; each stream's part of a row sums to one

@@ -171,7 +171,6 @@ class Outputs(Adaptable, Tiable):
 
     kind: ClassVar[str]
     family: ClassVar[str]  # for messages: this kind, and those that extend it
-    quantises: ClassVar[bool] = False  # whether a frame counts only by its nearest codeword
 
     @property
     @abstractmethod

@@ -35,7 +35,6 @@ class SemicontinuousOutputs(DiscreteOutputs):
     """
 
     kind = "semicontinuous"
-    quantises = False
 
     gaussians: tuple[GaussianMixtures, ...]
     beam: float | None = None

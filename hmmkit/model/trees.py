@@ -15,7 +15,7 @@ class Condition(NamedTuple):
     inside: bool = True
 
 
-# Yes if all the conditions of any one alternative hold. A simple question is one alternative of one.
+# Yes if all the conditions of any one clause hold. A simple question is one clause of one.
 Question = tuple[tuple[Condition, ...], ...]
 
 
@@ -44,15 +44,15 @@ class Tree:
         return [node for node in self.nodes if not isinstance(node, Split)]
 
     def conditions(self) -> set[Condition]:
-        return {each for _, split in self.splits() for pron in split.question for each in pron}
+        return {each for _, split in self.splits() for clause in split.question for each in clause}
 
     def senone(self, neighbours: tuple[str, str], classes: Mapping[str, frozenset[str]]) -> int:
         """The leaf that the left and right neighbours lead to."""
         node = self.nodes[0]
         while isinstance(node, Split):
             yes = any(
-                all((neighbours[side] in classes[name]) == inside for side, name, inside in pron)
-                for pron in node.question
+                all((neighbours[side] in classes[name]) == inside for side, name, inside in clause)
+                for clause in node.question
             )
             node = self.nodes[node.yes if yes else node.no]
         return node
@@ -64,4 +64,4 @@ class Tree:
 
 
 def _split(question: Sequence[Any], yes: int, no: int) -> Split:
-    return Split(tuple(tuple(Condition(*each) for each in pron) for pron in question), int(yes), int(no))
+    return Split(tuple(tuple(Condition(*each) for each in clause) for clause in question), int(yes), int(no))

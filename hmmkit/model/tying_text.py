@@ -55,14 +55,14 @@ def _tree_rows(tree: Tree) -> Iterator[tuple[int, str, Split | int]]:
 
 
 def _question(question: Question) -> str:
-    prons = [
+    clauses = [
         " and ".join(
             f"{'right' if side else 'left'} is {'' if inside else 'not '}{name}"
-            for side, name, inside in pron
+            for side, name, inside in clause
         )
-        for pron in question
+        for clause in question
     ]
-    return (prons[0] if len(prons) == 1 else " or ".join(f"({pron})" for pron in prons)) + "?"
+    return (clauses[0] if len(clauses) == 1 else " or ".join(f"({clause})" for clause in clauses)) + "?"
 
 
 def _wrapped(text: str, depth: int) -> list[str]:

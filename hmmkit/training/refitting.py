@@ -11,7 +11,7 @@ from hmmkit.model.detector import Detector
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.training.runner import Resources
-from hmmkit.training.transforms.senone_alignment import aligned_utterances, senone_weights
+from hmmkit.training.transforms.senone_alignment import word_senones
 
 _MOST_FRAMES = 500_000  # of a longer corpus, a sample is enough
 _LATER_VOICES = 3  # the most that a detector keeps
@@ -26,17 +26,16 @@ def refitted(model: Model, features: Features, labels: Labels | None, resources:
     if model.detector is None:  # the one part that depends on the speech
         return model
     sample = features.take(sample_indices(features.lengths, _MOST_FRAMES))
-    aligned = aligned_utterances(model, sample, labels, resources.jobs if resources else None)
-    return replace(model, detector=_with_voice(model, model.detector, sample, aligned))
+    aligned = word_senones(model, sample, labels, resources.jobs if resources else None)
+    return replace(model, detector=_with_voice(model.detector, sample, aligned))
 
 
-def _with_voice(model: Model, detector: Detector, speech: Features, aligned: dict[int, Array]) -> Detector:
+def _with_voice(detector: Detector, speech: Features, aligned: dict[int, Array]) -> Detector:
     """Add each senone's mean in this speech. The old means stay, as the HMMs may still serve their voices."""
-    in_words = np.append(senone_weights(model, silence_weight=0) > 0, False)  # -1 is an unaligned frame
     sums = detector.means.astype(float)  # the old mean counts as one frame
     counts, recordings = np.ones(len(sums)), np.zeros(len(sums))
     for index, senones in aligned.items():
-        spoken = in_words[senones]
+        spoken = senones >= 0
         np.add.at(sums, senones[spoken], detector.projection.apply(speech.frames(index))[spoken])
         heard = np.bincount(senones[spoken], minlength=len(sums))
         counts, recordings = counts + heard, recordings + (heard > 0)

@@ -5,10 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hmmkit.adaptation.empirical_bayes import PriorEstimation, estimate_prior
+from hmmkit.adaptation.empirical_bayes import MAX_TAU, PriorEstimation, estimate_prior
 from hmmkit.adaptation.map import Adaptation, train_map
 from hmmkit.adaptation.prior import read_prior
-from hmmkit.adaptation.tau_estimation import MAX_TAU
 from hmmkit.errors import InputError
 from hmmkit.frontend.lbg import train_codebook
 from hmmkit.model.topology import left_to_right

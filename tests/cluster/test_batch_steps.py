@@ -43,6 +43,21 @@ def test_large_and_small_classes_give_one_prior(run, tunes, tmp_path, monkeypatc
     assert_same_model(tmp_path / "mixed", tmp_path / "small", 1e-9)
 
 
+def test_a_strict_prior_guesses_no_word(run, tunes, tmp_path):
+    (tmp_path / "typo.tsv").write_text((tunes / "corpus.tsv").read_text().replace("\thill\t", "\thall\t", 1))
+    call = (
+        "prior",
+        tunes / "phones.hmm",
+        tunes / "all.feats",
+        "-l",
+        tmp_path / "typo.tsv",
+        "-o",
+        tmp_path / "p",
+    )
+    assert "54 utterances used" in run(*call).stderr
+    assert "hall" in run(*call, "--strict", code=1).stderr
+
+
 def test_shards_that_are_missing_or_of_other_work_are_named(run, tunes, tmp_path):
     plain = ("train-sat", tunes / "0.hmm", tunes / "all.feats", "--iterations", 1, "-o", tmp_path / "1.hmm")
     call = (*plain, "--checkpoint", tmp_path / "progress")

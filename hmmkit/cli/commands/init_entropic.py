@@ -50,10 +50,11 @@ def command(**given: Any) -> None:
     from hmmkit.training.history import curve_table
     from hmmkit.training.init.entropic import Entropic, segment_entropically
     from hmmkit.training.init.entropic_labels import boundary_table, segmentation_labels
+    from hmmkit.training.runner import Runner
 
     structure, (features, labels, resources) = training.read_structure_and_inputs(given)
     settings = training.settings_from(Entropic, given)
-    result = segment_entropically(features, structure, settings, labels=labels, resources=resources)
+    result = segment_entropically(Runner(features, labels, resources), structure, settings)
     if given["segmentation"]:
         from hmmkit.formats.load_labels import save_labels
 

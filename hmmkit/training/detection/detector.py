@@ -24,7 +24,7 @@ from hmmkit.training.detection.background_model import (
     spread_over,
     whitening_of,
 )
-from hmmkit.training.transforms.senone_alignment import aligned_utterances, senone_weights
+from hmmkit.training.transforms.senone_alignment import word_senones
 
 FOLDS = 3
 _OWN_SHARE, _SHRINKAGE = 0.7, 0.05  # of the shared covariance; the rest is the background's
@@ -88,9 +88,8 @@ class _Trainer:
     ) -> None:
         self._model, self._speech, self._background = model, speech, background
         self._negatives, self._phrases = negatives, phrases
-        aligned = aligned_utterances(model, speech.features, None, jobs)
-        in_words = np.append(senone_weights(model, silence_weight=0) > 0, False)  # -1 is an unaligned frame
-        self._spoken = {index: in_words[senones] for index, senones in aligned.items()}  # masks of frames
+        aligned = word_senones(model, speech.features, None, jobs)
+        self._spoken = {index: senones >= 0 for index, senones in aligned.items()}  # masks of frames
         self._senones = {index: senones[self._spoken[index]] for index, senones in aligned.items()}
         self._sums = self._moments(jobs)
         self._whitening = _whitening(background.covariance, model)

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from hmmkit.failures import Failure
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array, Occupancy
 from hmmkit.model.projection import Speakers
@@ -19,7 +18,7 @@ from hmmkit.search._lattice import cell_scores
 from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.competitors import Competitors, Rescorer
 from hmmkit.training.discriminative.settings import Correction
-from hmmkit.training.discriminative.tokens import kept_competitors, outcome_of, tokens_of
+from hmmkit.training.discriminative.tokens import kept_competitors, tokens_of
 from hmmkit.training.statistics import Outcome, Statistics, batch_pass
 
 MARGIN = 2.0  # language weights; within it a sentence is barely right
@@ -43,17 +42,17 @@ def recognition_counts(
 
     def work(batch: Batch) -> tuple[list[Outcome], tuple[dict[str, Array], Any]]:
         rescorer = Rescorer(model, aligner.observations(model, batch), summing=settings.summing)
-        outcomes, found = [], defaultdict(list)
-        for token, competitors in tokens.of(rescorer, batch):
-            if isinstance(competitors, Failure):
-                outcomes.append(Outcome(token, competitors))
-                continue
+        found = defaultdict(list)
+
+        def adjust(competitors: Competitors) -> int:
             close = sum(margin <= limit for margin in competitors.margins()[: settings.nbest or 1])
-            outcomes.append(outcome_of(competitors, close))
             if counting and close:
                 index = competitors.token.utterance
                 table = _table(rescorer, competitors, kept_competitors(settings))
                 found[aligner.features.utterances[index].id].append(table - _shift(batch, index))
+            return close
+
+        outcomes = tokens.outcomes(rescorer, batch, adjust)
         own = {name: np.concatenate(parts) for name, parts in found.items()}
         return outcomes, (own, _shares(aligner, model, batch, own, settings))
 

@@ -1,18 +1,22 @@
 """Corrective training: counts move towards what was said, and away from what it was nearly taken for."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hmmkit.model.gaussian import GaussianMixtures, mixtures_of
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import Sums
+from hmmkit.model.outputs import Occupancy, Sums
 from hmmkit.model.projection import Speakers
-from hmmkit.training.discriminative.adjustments import corrective_counts
-from hmmkit.training.discriminative.aligned_competitors import adaptation_counts
+from hmmkit.search.aligner import Aligner, Batch
+from hmmkit.search.competitors import Competitors, Rescorer
+from hmmkit.training.discriminative.aligned_competitors import adaptation_counts, recognition_counts
 from hmmkit.training.discriminative.criterion import Criterion, Point
 from hmmkit.training.discriminative.settings import Correction
-from hmmkit.training.statistics import Statistics
+from hmmkit.training.discriminative.tokens import tokens_of
+from hmmkit.training.statistics import Outcome, Statistics, batch_pass
 
 
 class Corrective(Criterion):
@@ -43,6 +47,56 @@ class Corrective(Criterion):
                 break
             model = corrective_update(model, statistics, settings)
         return model
+
+
+def gamma(margin: float, delta: float, beta: float) -> float:
+    """Kim and Lee's γ: β for an error, falling in a line to 0 as the margin grows to δ."""
+    if margin <= 0:
+        return beta
+    return beta * (1 - margin / delta) if margin < delta else 0.0
+
+
+def corrective_counts(
+    aligner: Aligner,
+    model: Model,
+    settings: Correction,
+    *,
+    counting: bool = True,
+    keeping: bool = False,
+    speakers: Speakers | None = None,
+) -> Statistics:
+    """The signed sums of all utterances' adjustments. Without `counting` there are only tallies.
+
+    For ct and sct, a model that carries no running counts yet gets the plain counts of the speech too.
+    For map, see `recognition_counts`.
+    """
+    aligner.speakers = speakers or {}
+    if settings.method == "map":
+        return recognition_counts(aligner, model, settings, counting=counting, keeping=keeping)
+    tokens, outputs = tokens_of(aligner, model, settings), model.outputs
+    starting = counting and model.corrective_counts is None and settings.counts == "speech"
+
+    def work(batch: Batch) -> tuple[list[Outcome], Any]:
+        rescorer = Rescorer(model, aligner.observations(model, batch), summing=settings.summing)
+
+        def adjust(competitors: Competitors) -> int:
+            delta = settings.delta * abs(competitors.likelihood)
+            weights = [gamma(margin, delta, settings.beta) for margin in competitors.margins()]
+            if counting and any(weights):
+                rescorer.count(competitors.reference.graph, competitors.token, sum(weights))
+                for competitor, weight in zip(competitors.hypotheses, weights, strict=True):
+                    if weight:
+                        rescorer.count(competitor.graph, competitors.token, -weight)
+            return sum(weight > 0 for weight in weights)
+
+        outcomes = tokens.outcomes(rescorer, batch, adjust)
+        if starting:
+            for supervision in batch.supervisions:
+                aligner.count(rescorer.search, supervision, summing=settings.summing)
+        return outcomes, outputs.share(rescorer.observations, Occupancy(*rescorer.search.counts()[0]))
+
+    sums = outputs.zero_sums()
+    return replace(batch_pass(aligner, model, work, partial(outputs.add, sums), "correcting"), sums=sums)
 
 
 def corrective_update(model: Model, statistics: Statistics, settings: Correction) -> Model:

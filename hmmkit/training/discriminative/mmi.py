@@ -1,4 +1,4 @@
-"""Boosted maximum mutual information (MMI) training on lattices."""
+"""Boosted maximum mutual information (MMI) training on lattices, with the extended Baum-Welch update."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -9,9 +9,9 @@ from hmmkit.failures import Failure
 from hmmkit.language.building import spoken_sentences
 from hmmkit.language.estimation import estimate_ngram
 from hmmkit.language.ngram import MARKS
-from hmmkit.model.gaussian import GaussianMixtures
+from hmmkit.model.gaussian import GaussianMixtures, moments
 from hmmkit.model.model import Model
-from hmmkit.model.outputs import Array, Occupancy, prefixed, unprefixed
+from hmmkit.model.outputs import Array, Occupancy, Sums, prefixed, unprefixed
 from hmmkit.model.projection import Speakers
 from hmmkit.search._lattice import best_links, closest_links, through
 from hmmkit.search.aligner import Aligner, Batch
@@ -19,7 +19,6 @@ from hmmkit.supervision.oov import look_up
 from hmmkit.supervision.references import references_of
 from hmmkit.supervision.vocabulary import SENTENCE_MARKS
 from hmmkit.training.discriminative.criterion import Criterion, Point
-from hmmkit.training.discriminative.extended_baum_welch import extended_baum_welch
 from hmmkit.training.discriminative.settings import Correction
 from hmmkit.training.discriminative.training_lattices import AlignedLattice, TrainingLattices
 from hmmkit.training.runner import Runner
@@ -28,6 +27,9 @@ from hmmkit.training.statistics import Outcome, Statistics, batch_pass
 KAPPA = 0.5  # over the language model weight; flatter posteriors than decoding's generalise better
 _SIDES = {"numerator": 1, "denominator": -1}
 _NEGLIGIBLE = 1e-3  # of a frame
+E = 2.0  # D is at least this many times a Gaussian's denominator count
+_WEIGHT_TAU = 10.0  # frames that hold a mixture's weights to their present values
+_WEIGHT_ROUNDS = 50
 
 
 @dataclass(frozen=True)
@@ -137,3 +139,43 @@ def boosted_mmi(
     chain = np.arange(len(heard) + 1, dtype=np.int32)
     errors, _ = closest_links(len(chain), chain[:-1], chain[1:], heard, lattice.said)
     return scale * float(cells[lattice.reference].sum()) - total, net, errors
+
+
+def extended_baum_welch(
+    outputs: GaussianMixtures, numerator: Sums, denominator: Sums, tau: float
+) -> GaussianMixtures:
+    """The moments of the numerator less the denominator, plus D + τ frames of the present Gaussian.
+
+    τ is I-smoothing to the present model. D = max(E × the denominator count, twice the least D that keeps
+    every variance positive).
+    """
+    net = {name: numerator[name] - denominator[name] for name in numerator}
+    smoothing = np.maximum(E * denominator["count"], 2 * (least_smoothing(outputs, net) - tau)) + tau
+    prior = moments(smoothing, outputs.means, outputs.variances)
+    moved = outputs.reestimate(net, frozenset({"means", "variances"}), prior)
+    weights = mixture_weights(outputs, numerator["count"], denominator["count"])
+    return moved.reestimate(moments(weights, moved.means, moved.variances), frozenset({"weights"}))
+
+
+def least_smoothing(outputs: GaussianMixtures, net: Sums) -> Array:
+    """For each Gaussian, the greatest root over its dimensions of σ²D² + (y + cσ²) D + (yc − x²).
+
+    c is the count, and x and y are the first and second moments about the present mean.
+    """
+    means, variances, count = outputs.means, outputs.variances, net["count"][:, None]
+    x = net["first"] - count * means
+    y = net["second"] - 2 * net["first"] * means + count * means**2
+    root = np.sqrt((y - count * variances) ** 2 + 4 * variances * x**2)
+    return ((root - y - count * variances) / (2 * variances)).max(axis=1)
+
+
+def mixture_weights(outputs: GaussianMixtures, numerator: Array, denominator: Array) -> Array:
+    """The weights that maximise Σ (numerator × log w − denominator × w / present w), by Povey's iteration."""
+    present, owners = np.maximum(outputs.weights, 1e-10), outputs.owners
+    numerator, ratios = numerator + _WEIGHT_TAU * present, denominator / present
+    slack = np.maximum.reduceat(ratios, outputs.first[:-1])[owners] - ratios
+    weights = present
+    for _ in range(_WEIGHT_ROUNDS):
+        weights = numerator + slack * weights
+        weights = weights / outputs.by_senone(weights)[owners]
+    return weights

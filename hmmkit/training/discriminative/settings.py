@@ -11,6 +11,7 @@ from hmmkit.errors import UsageError
 from hmmkit.language.lexicon import Lexicon
 from hmmkit.model.gaussian import mixtures_of
 from hmmkit.model.model import Model
+from hmmkit.search.decoder import Decoding
 from hmmkit.search.task import Language
 from hmmkit.training.history import settings_facts
 
@@ -26,7 +27,26 @@ _OWN: dict[Method | None, set[str]] = {  # the settings that only some methods t
 
 
 @dataclass(frozen=True, kw_only=True)
-class Correction:
+class Recognition:
+    """What a training step recognises its speech with."""
+
+    loop: bool = False
+    language: Language | None = field(default=None, repr=False)
+    lexicon: Lexicon | None = field(default=None, repr=False)
+    lm_weight: float | None = None
+    insertion_penalty: float | None = None
+
+    @property
+    def has_task(self) -> bool:
+        return self.loop or self.language is not None
+
+    @property
+    def decoding(self) -> Decoding:
+        return Decoding(loop=self.loop, lm_weight=self.lm_weight, insertion_penalty=self.insertion_penalty)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correction(Recognition):
     """All that changes the corrected model. None leaves a setting to the method, the model or the speech."""
 
     method: Method | None = None  # None: map for Gaussian mixtures, else sct
@@ -53,21 +73,12 @@ class Correction:
 
     # The recogniser that proposes competing words
     nbest: int | None = None
-    loop: bool = False
-    language: Language | None = field(default=None, repr=False)
-    lexicon: Lexicon | None = field(default=None, repr=False)
-    lm_weight: float | None = None
-    insertion_penalty: float | None = None
     beam: float | None = None
 
     @property
     def summing(self) -> bool:
         """Whether scores and counts take in all paths, and not only the best."""
         return self.method == "ct" or (self.method == "map" and not self.segmental)
-
-    @property
-    def has_task(self) -> bool:
-        return self.loop or self.language is not None
 
     def for_model(self, model: Model) -> "Correction":
         """These settings with a method that suits the model. What cannot work is refused, before any pass."""

@@ -1,12 +1,13 @@
 """Choosing the tokens of corrective training, and where each one's competitors come from."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 
 from hmmkit.failures import Failure
 from hmmkit.model.model import Model
 from hmmkit.search.aligner import Aligner, Batch
 from hmmkit.search.competitors import Competitors, PhoneCompetitors, Rescorer, WordCompetitors
-from hmmkit.search.decoder import Decoder, Decoding
+from hmmkit.search.decoder import Decoder
 from hmmkit.search.pruning import default_beam
 from hmmkit.supervision.supervision_set import Supervision
 from hmmkit.training.discriminative.settings import Correction
@@ -34,8 +35,28 @@ class Tokens:
             for several in {self._is_string(words) for words in said}:
                 self._words[several] = _word_competitors(model, settings, vocabulary, several)
 
-    def of(self, rescorer: Rescorer, batch: Batch) -> Iterator[tuple[Supervision, Competitors | Failure]]:
-        """Each token of the batch, with its competitors or a failure."""
+    def outcomes(
+        self, rescorer: Rescorer, batch: Batch, adjust: Callable[[Competitors], int]
+    ) -> list[Outcome]:
+        """Tally the tokens. `adjust` gets the competitors of each, and says how many it counted."""
+        outcomes = []
+        for token, found in self._competitors(rescorer, batch):
+            if isinstance(found, Failure):
+                outcomes.append(Outcome(token, found))
+                continue
+            ahead = sum(margin <= 0 for margin in found.margins())
+            tallies = {
+                "tokens": 1,
+                "errors": int(ahead > 0),
+                "rivals_ahead": ahead,
+                "adjustments": adjust(found),
+            }
+            outcomes.append(Outcome(found.token, found.likelihood, tallies))
+        return outcomes
+
+    def _competitors(
+        self, rescorer: Rescorer, batch: Batch
+    ) -> Iterator[tuple[Supervision, Competitors | Failure]]:
         settings = self.settings
         within = float("inf") if settings.method == "map" else settings.delta
         tokens = (
@@ -53,12 +74,6 @@ class Tokens:
         return self.settings.has_task or len(words) > 1
 
 
-def outcome_of(competitors: Competitors, adjustments: int) -> Outcome:
-    ahead = sum(margin <= 0 for margin in competitors.margins())
-    tallies = {"tokens": 1, "errors": int(ahead > 0), "rivals_ahead": ahead, "adjustments": adjustments}
-    return Outcome(competitors.token, competitors.likelihood, tallies)
-
-
 def tokens_of(aligner: Aligner, model: Model, settings: Correction) -> Tokens:
     """They are built once for each aligner."""
     if (key := repr(settings)) not in aligner.kept:
@@ -74,13 +89,10 @@ def kept_competitors(settings: Correction) -> int:
 def _word_competitors(
     model: Model, settings: Correction, said: Collection[str], several: bool
 ) -> WordCompetitors:
-    decoding = Decoding(
-        loop=several and settings.language is None,
-        isolated=not several and settings.language is None,
-        lm_weight=settings.lm_weight,
-        insertion_penalty=settings.insertion_penalty,
-        beam=settings.beam or (ICT_BEAM * default_beam(model.outputs) if settings.ict else None),
-        nbest=2,
+    free = settings.language is None
+    beam = settings.beam or (ICT_BEAM * default_beam(model.outputs) if settings.ict else None)
+    decoding = replace(
+        settings.decoding, loop=free and several, isolated=free and not several, beam=beam, nbest=2
     )
     decoder = Decoder(model, decoding, language=settings.language, lexicon=settings.lexicon)
     nbest = settings.nbest

@@ -4,6 +4,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import IO, Any, NamedTuple
 
@@ -18,7 +19,6 @@ from hmmkit.model.projection import FrameView, Projection
 from hmmkit.search._lattice import NO_WORD, cell_scores
 from hmmkit.search._search import Search
 from hmmkit.search.aligner import Aligner, Batch
-from hmmkit.search.decoder import Decoding
 from hmmkit.search.lattice_decoder import Generated, LatticeDecoder
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import best_paths
@@ -86,13 +86,7 @@ class TrainingLattices:
     @cached_property
     def decoder(self) -> LatticeDecoder:
         settings = self.settings
-        decoding = Decoding(
-            loop=settings.loop,
-            isolated=not settings.loop and settings.language is None,
-            lm_weight=settings.lm_weight,
-            insertion_penalty=settings.insertion_penalty,
-            beam=settings.beam,
-        )
+        decoding = replace(settings.decoding, isolated=not settings.has_task, beam=settings.beam)
         decoder = LatticeDecoder(self.model, decoding, language=settings.language, lexicon=settings.lexicon)
         decoder.lattice_beam *= _WIDER
         return decoder

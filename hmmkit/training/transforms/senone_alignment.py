@@ -30,14 +30,19 @@ def aligned_senones(aligner: Aligner, model: Model) -> tuple[dict[int, Array], S
     return found, aligned_pass(aligner, model, share, found.update)
 
 
-def aligned_utterances(
+def word_senones(
     model: Model, features: Features, labels: Labels | None, jobs: int | None
 ) -> dict[int, Array]:
-    """The same senones for a whole corpus, less the utterances that have none."""
+    """The same for a whole corpus, with -1 for pauses too, less the utterances that cannot be aligned."""
     with Runner(features, labels, Resources(jobs=jobs)) as runner:
         return dict(runner.total(_aligned, model))
 
 
 def _aligned(part: Part, model: Model) -> list[tuple[int, Array]]:
     senones, _ = aligned_senones(part.aligner(model), model)
-    return [(part.indices[at], own) for at, own in senones.items() if (own >= 0).any()]
+    in_words = np.append(senone_weights(model, silence_weight=0) > 0, False)
+    return [
+        (part.indices[at], np.where(in_words[own], own, -1))
+        for at, own in senones.items()
+        if (own >= 0).any()
+    ]

@@ -39,7 +39,7 @@ def _tied(model: Model, alignment: FixedAlignment, context: Context, settings: C
     hmms = plain | {unit: plain[monophone(unit.phone)] for unit in counts}
     apart = untied(replace(model, outputs=model.outputs.unmixed()), hmms, counts, context)
     sums = units.realigned(apart).statistics(expected_counts, apart).sums
-    return tie(apart, sums, settings, jobs=alignment.runner.resources.jobs, warn=False)
+    return tie(apart, sums, settings, jobs=alignment.runner.resources.jobs)
 
 
 class _Units:

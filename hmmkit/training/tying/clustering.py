@@ -19,7 +19,7 @@ from hmmkit.parallel import ordered_map
 from hmmkit.training.history import settings_facts
 from hmmkit.training.runner import Resources, Runner
 from hmmkit.training.statistics import expected_counts
-from hmmkit.training.tying.backoff import with_fresh_backoffs
+from hmmkit.training.tying.backoff import backoff_pools, with_fresh_backoffs
 from hmmkit.training.tying.bottom_up import agglomerate
 from hmmkit.training.tying.context_classes import FROM_DATA, context_classes, with_word_position
 from hmmkit.training.tying.expansion import untied
@@ -84,16 +84,12 @@ def cluster(
     if settings.keep_smoothing:
         sums = apart.outputs.expected_sums(apart.outputs.occupancy(sums))
     tied = tie(apart, sums, settings, jobs=resources.jobs)
+    _warn_if_missed(tied.outputs.senones - len(backoff_pools(tied.hmm_set)), settings)
     return tied.after("cluster", **settings_facts(settings), features=features.fingerprint)
 
 
-def tie(
-    model: Model, sums: Sums, settings: Clustering, *, jobs: int | None = None, warn: bool = True
-) -> Model:
-    """Tie a model in which no senone is shared, as `expand` leaves it, given the sums of a pass.
-
-    With `warn`, it says so if it cannot reach the number of senones that the settings ask for.
-    """
+def tie(model: Model, sums: Sums, settings: Clustering, *, jobs: int | None = None) -> Model:
+    """Tie a model in which no senone is shared, as `expand` leaves it, given the sums of a pass."""
     states = _States(model, sums)
     outputs, hmms = model.outputs, model.hmm_set.hmms
     plain = [senone for unit, hmm in hmms.items() if unit.is_monophone for senone in hmm.senones]
@@ -111,8 +107,6 @@ def tie(
     log.info(
         f"tied {sum(map(len, clusters))} states: {senones} senones, and {backoffs} of back-off monophones"
     )
-    if warn:
-        _warn_if_missed(senones, settings)
 
     # The monophones' senones come first, then one for each cluster.
     members = [np.array([senone]) for senone in plain] + clusters

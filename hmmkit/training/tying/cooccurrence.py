@@ -1,5 +1,6 @@
 """Co-occurrence smoothing (CSM): a codeword lends probability to those that occur in the same states."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -9,6 +10,7 @@ from hmmkit.model.discrete import DiscreteOutputs
 from hmmkit.model.hmm_set import HmmSet
 from hmmkit.model.outputs import MIN_OCCUPANCY, Array
 
+_STEPS = 2**20  # from weight 0 to 1
 _PASSES = 5  # of k-means
 _EDGES = 4.0 ** np.arange(1, 8)  # frames; senones between two of these share an interpolation weight
 
@@ -101,9 +103,8 @@ def deleted_interpolation(
 
 def _likeliest_weight(ratios: Array, counts: Array) -> float:
     """The w in [0, 1] that maximises Σ c log(1 − w + w r). That is concave, so bisect on its slope."""
-    low, high = 0.0, 1.0
-    for _ in range(20):
-        middle = (low + high) / 2
-        rising = counts @ ((ratios - 1) / (1 + middle * (ratios - 1))) > 0
-        low, high = (middle, high) if rising else (low, middle)
-    return (low + high) / 2
+
+    def is_falling(step: int) -> bool:
+        return counts @ ((ratios - 1) / (1 + step / _STEPS * (ratios - 1))) <= 0
+
+    return (bisect_left(range(_STEPS), True, lo=1, key=is_falling) - 0.5) / _STEPS

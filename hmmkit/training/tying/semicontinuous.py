@@ -24,7 +24,7 @@ _PRIOR_FRAMES = 1.0  # of the overall variance in every cell, so that one with a
 
 def semicontinuous(model: Model, features: Features, *, resources: Resources | None = None) -> Model:
     """The codewords' probabilities become mixture weights. Re-estimation then trains the codebooks too."""
-    if not model.outputs.quantises:
+    if type(discrete := model.outputs) is not DiscreteOutputs:
         raise InputError(
             f"{model.name}: is {model.outputs.kind}; start from a discrete model (init-linear --codebook)"
         )
@@ -32,7 +32,6 @@ def semicontinuous(model: Model, features: Features, *, resources: Resources | N
     report_skipped(features.failures, strict=bool(resources and resources.strict))
     if not features.lengths.any():
         raise InputError(f"{features.name}: no utterance has frames")
-    discrete = model.outputs.only(DiscreteOutputs, "a semicontinuous model")
     codebook = discrete.codebook
     cells = [_unit_gaussians(centroids) for centroids in codebook.centroids]
     with Runner(features, resources=resources) as runner:

@@ -15,8 +15,7 @@ from hmmkit.model.model import read_model
 from hmmkit.model.topology import left_to_right, on_states
 from hmmkit.recognition.classify import classify
 from hmmkit.search.decoder import Decoding
-from hmmkit.training.discriminative.adjustments import corrective_counts
-from hmmkit.training.discriminative.corrective import corrective_update
+from hmmkit.training.discriminative.corrective import corrective_counts, corrective_update
 from hmmkit.training.discriminative.settings import Correction
 from hmmkit.training.runner import Resources
 from hmmkit.training.trainer import train_bw

@@ -12,12 +12,12 @@ from hmmkit.errors import InputError, UsageError
 from hmmkit.model.gaussian import moments
 from hmmkit.model.hmm_set import Context
 from hmmkit.model.topology import left_to_right
-from hmmkit.training.discriminative.extended_baum_welch import (
+from hmmkit.training.discriminative.mmi import (
     extended_baum_welch,
     least_smoothing,
     mixture_weights,
+    mmi_counts,
 )
-from hmmkit.training.discriminative.mmi import mmi_counts
 from hmmkit.training.discriminative.settings import Correction
 from hmmkit.training.discriminative.training_lattices import TrainingLattices
 from hmmkit.training.runner import Resources

@@ -10,6 +10,7 @@ from hmmkit.training.init.entropic import Entropic, segment_entropically
 from hmmkit.training.init.entropic_labels import boundary_table, segmentation_labels
 from hmmkit.training.init.flat import Structure
 from hmmkit.training.init.linear import StateSegments
+from hmmkit.training.runner import Runner
 from tests.toy import features_of, lexicon_of, tune_corpus
 from tests.training.codewords import coded
 
@@ -21,7 +22,7 @@ def segmented(tokens, size=None, states=3, texts=None, lexicon=None, **settings)
     texts = texts or ["w"] * len(tokens)
     features, codebook = coded(tokens, texts, size) if size else (features_of(tokens, texts), None)
     structure = Structure(states=states, codebook=codebook, lexicon=lexicon)
-    return segment_entropically(features, structure, Entropic(**settings))
+    return segment_entropically(Runner(features), structure, Entropic(**settings))
 
 
 def recounted(frames, owners, floor=None):
