@@ -41,7 +41,8 @@ def format_of_text(file: TextFile) -> Format:
     form = format_of_name(file.path.name.removesuffix(".gz"))
     if form is None or not form.module or form.name in _COLUMNS:
         form = FORMATS[next((name for name, fits in _COLUMNS.items() if fits(file)), "lines")]
-    if form.name not in _COLUMNS or (form.name == "text" and file.first_lines[0].count("\t") > 1):
+    more_columns = form.name == "text" and all(line.count("\t") > 1 for line in file.first_lines)
+    if more_columns or form.name not in _COLUMNS:
         _check_other_reading(file, form)
     return form
 

@@ -23,7 +23,6 @@ _READ_AS_ID = (
     "%s: the first word of each line, such as '%s', is read as an id; "
     "if it is spoken, start each line with an id and a tab"
 )
-_ADD_TABS = "put a tab after each id"
 
 
 def is_text(file: TextFile) -> bool:
@@ -141,8 +140,8 @@ class PlainLines(NamedTuple):
 
     def _warn_of_id(self, word: str) -> None:
         log.warning(
-            "%s: '%s' at the start of a line is read as a spoken word; if it is an id, %s",
-            *(self.file.path, word.rpartition("/")[2][:40], _ADD_TABS),
+            "%s: '%s' at the start of a line is read as a spoken word; if it is an id, put a tab after each id",
+            *(self.file.path, word.rpartition("/")[2][:40]),
         )
 
 
@@ -173,8 +172,8 @@ def paired_by_line(reference: PlainLines, systems: Sequence[PlainLines]) -> list
     doubtful = all(re.search(r"\d", word) for word in reference.first_words)
     log.log(
         logging.WARNING if doubtful else logging.INFO,
-        "%s: every word counts, and lines are paired in order; if they start with ids, %s",
-        *(name, _ADD_TABS),
+        "%s: every word counts, and lines are paired in order; if they start with ids, put a tab after each",
+        name,
     )
     return [
         Labels(tuple(untimed_transcript(str(id), lines[n - 1]) for id, n in zip(places[0], own, strict=True)))

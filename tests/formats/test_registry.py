@@ -124,6 +124,8 @@ def test_kaldi_s_text_has_ids(caplog):
     Path("wav.scp").touch()
     assert load_sentences(["text"]) == [("go", "on")]
     assert not caplog.text
+    with pytest.raises(InputError, match="is empty"):
+        load_labels(written("", "text"))
 
 
 @pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs a path for a pipe")
