@@ -125,7 +125,7 @@ def test_class_file_fuzz(tmp_path):
 def test_command_reads_every_kind_of_text_alike(run, tmp_path):
     texts = {
         "plain.txt": "a b\n\nb\n",
-        "marked.txt": "<s> a b </s> (u1)\n<s> b </s> (u2)\n",
+        "marked.trn": "<s> a b </s> (u1)\n<s> b </s> (u2)\n",
         "hypotheses.txt": "u1\ta b\nu2\tb\n",
         "table.txt": "audio,text\n1.wav,a b\n2.wav,b\n",
         "table.tsv": "audio\ttext\tfold\n1.wav\ta b\t1\n2.wav\tb\t1\n3.wav\tc\t2\n",
