@@ -2,19 +2,18 @@
 
 import logging
 import math
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from hmmkit.data.scratch import release, row_blocks, row_mean, scratch_array
+from hmmkit.data.scratch import row_blocks, row_mean, scratch_array
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError
 from hmmkit.failures import AudioError, FailureKind
 from hmmkit.frontend.audio_files.opening import RECORD_AGAIN, AudioPath, open_audio
-from hmmkit.frontend.audio_files.source import DAMAGED, AudioInfo
 from hmmkit.frontend.audio_files.source import MAX_RATE as MAX_RATE
 from hmmkit.frontend.audio_files.source import MIN_RATE as MIN_RATE
+from hmmkit.frontend.audio_files.source import AudioInfo
 from hmmkit.frontend.downmix import Downmix
 
 log = logging.getLogger(__name__)
@@ -66,36 +65,21 @@ def _read(
     path: AudioPath, start: float | None, end: float | None, channel: int | None
 ) -> tuple[np.ndarray, AudioInfo]:
     with open_audio(path, "whole" if start is end is None else "segment") as (info, read):
-        _check_channel(path, info, channel)
-        first, last = _span(path, info, start, end)
+        first, last = _span(path, info, start, end, channel)
         if last - first > min(MAX_SAMPLES, MAX_SECONDS * info.rate):
             raise AudioError(
                 f"{path}: {(last - first) / info.rate / 3600:.3g} hours are too long for one utterance; "
                 "split it, or give start and end columns"
             )
-        step, mono = _BLOCK // info.channels, Downmix(info.rate, channel)
-        if last - first <= step:
-            samples = mono(read(first, last - first))
-        else:
-            samples, filled = scratch_array(last - first), 0
-            while filled < len(samples):
-                block = mono(read(first + filled, min(step, len(samples) - filled)))
-                if not len(block):
-                    break
-                samples[filled : filled + len(block)] = block
-                filled += len(block)
-                release(samples)
-            samples = samples[:filled]
-    if not len(samples):
-        raise AudioError(f"{path}: the audio is empty; {RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
-    peak = 1 if info.fixed_point else np.max([np.abs(samples[part]).max() for part in row_blocks(samples)])
-    if not peak <= 1:
-        if not np.isfinite(peak):
-            raise AudioError(f"{path}: the audio holds samples that are NaN or infinite; export it again")
+        samples, mono, peak = scratch_array(last - first), Downmix(info.rate, channel), 1.0
+        for part in row_blocks(samples, rows=_BLOCK // info.channels):
+            samples[part] = block = mono(read(first + part.start, part.stop - part.start))
+            peak = max(block.max(), -block.min(), peak)
+            if not math.isfinite(peak):
+                raise AudioError(f"{path}: the audio holds samples that are NaN or infinite; export it again")
+    if peak > 1:
         for part in row_blocks(samples):
             samples[part] /= peak
-    if len(samples) < last - first:
-        info = replace(info, length=first + len(samples), fault=DAMAGED)
     return samples, info
 
 
@@ -114,8 +98,7 @@ def read_with_info(utterance: Utterance) -> tuple[np.ndarray, AudioInfo]:
 def utterance_span(utterance: Utterance) -> tuple[range, int]:
     """Which samples of its recording an utterance is, however many, and their rate."""
     info = audio_info(path := _audio_of(utterance))
-    _check_channel(path, info, utterance.channel)
-    return range(*_span(path, info, utterance.start, utterance.end)), info.rate
+    return range(*_span(path, info, utterance.start, utterance.end, utterance.channel)), info.rate
 
 
 def utterance_duration(utterance: Utterance) -> float | None:
@@ -166,21 +149,18 @@ def resample(samples: np.ndarray, rate: float, to: float) -> np.ndarray:
     return resampled[:filled]
 
 
-def _check_channel(path: AudioPath, info: AudioInfo, channel: int | None) -> None:
+def _span(
+    path: AudioPath, info: AudioInfo, start: float | None, end: float | None, channel: int | None
+) -> tuple[int, int]:
+    """The first sample to read and the one after the last, if the recording has them and the channel."""
     if channel is not None and not 1 <= channel <= info.channels:
         raise AudioError(
             f"{path}: has no channel {channel}, only {info.channels}; correct the channel column, which "
             "counts from 1, or rename it if it means something else",
             FailureKind.BAD_SEGMENT,
         )
-
-
-def _span(path: AudioPath, info: AudioInfo, start: float | None, end: float | None) -> tuple[int, int]:
-    """The first sample to read and the one after the last."""
-    if info.length == 0:
-        raise AudioError(f"{path}: the audio is empty; {RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
     first, last = 0, info.length
-    if start is not None or end is not None:
+    if last and (start is not None or end is not None):
         start, end = start or 0.0, info.duration if end is None else end
         if not (0 <= start < min(end, info.duration) and end <= info.duration + END_TOLERANCE):
             raise AudioError(
@@ -189,4 +169,6 @@ def _span(path: AudioPath, info: AudioInfo, start: float | None, end: float | No
                 FailureKind.BAD_SEGMENT,
             )
         first, last = round(start * info.rate), min(round(end * info.rate), last)
+    if first == last:
+        raise AudioError(f"{path}: the audio is empty; {RECORD_AGAIN}", FailureKind.EMPTY_AUDIO)
     return first, last

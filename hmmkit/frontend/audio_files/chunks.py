@@ -12,6 +12,7 @@ from hmmkit.frontend.audio_files.file_bytes import FileBytes
 from hmmkit.frontend.audio_files.source import TRUNCATED, FormatError
 
 MAX_CHUNKS = 1000
+_CHUNK_NAME = re.compile(rb"(?:\w+|\(c\)) *")
 _UNKNOWN_SIZE = 0x7F000000  # the least of the sizes that writers put for one that they do not know yet
 
 
@@ -85,16 +86,15 @@ def ends_samples(after: bytes, remaining: int, layout: _Layout = _LAYOUTS[b"RIFF
     """Whether the bytes after a data chunk are its padding, another chunk or an ID3 tag."""
     if remaining < 8 or after.startswith((b"ID3", b"TAG")):
         return True
-    order, width = layout.size[0], struct.calcsize(layout.size)
-    return any(
-        after[pad : pad + 4].replace(b"_", b"").replace(b"(c)", b"c").rstrip().isalnum()
-        and (
+    for pad in range(layout.alignment):
+        name, size = after[pad : pad + 4], after[pad + 4 : pad + 4 + struct.calcsize(layout.size)]
+        fits = (
             layout.name_bytes > 4
-            or int.from_bytes(after[pad + 4 : pad + 4 + width], "big" if order == ">" else "little")
-            <= remaining
+            or int.from_bytes(size, "big" if ">" in layout.size else "little") <= remaining
         )
-        for pad in range(layout.alignment)
-    )
+        if _CHUNK_NAME.fullmatch(name) and fits:
+            return True
+    return False
 
 
 def with_true_size(data: FileBytes, chunk: DataChunk) -> Iterator[bytes]:

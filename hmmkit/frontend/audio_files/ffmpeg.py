@@ -6,21 +6,16 @@ so that times are those that a player shows.
 """
 
 import logging
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterator
 from typing import Any
 
+import av
 import numpy as np
 
 from hmmkit.frontend.audio_files.file_bytes import FileBytes, Reader
-from hmmkit.frontend.audio_files.signatures import after_tags
-from hmmkit.frontend.audio_files.source import (
-    DAMAGED,
-    TIMES_LOST,
-    TRUNCATED,
-    AudioBlock,
-    FormatError,
-    check_form,
-)
+from hmmkit.frontend.audio_files.signatures import XING, after_tags
+from hmmkit.frontend.audio_files.source import DAMAGED, TRUNCATED, AudioBlock, FormatError, check_form
 
 log = logging.getLogger(__name__)
 
@@ -37,8 +32,6 @@ _RUN = 1 << 16  # samples converted at a time
 
 def ffmpeg_blocks(data: FileBytes, form: str | None, name: str, rate: int = 0) -> Iterator[AudioBlock]:
     """The default audio track, with its first frame's channels and, unless one is given, its rate."""
-    import av
-
     options = {"protocol_whitelist": "none", "format_whitelist": form or ",".join(_BARE_STREAMS)}
     # Tags may be in any encoding. PyAV 19 allows for that unasked, and has no such argument.
     lenient: Any = {"metadata_errors": "replace"} if int(av.__version__.partition(".")[0]) < 19 else {}
@@ -60,8 +53,6 @@ def ffmpeg_blocks(data: FileBytes, form: str | None, name: str, rate: int = 0) -
 
 def _default_track(container: Any, name: str) -> Any:
     """The first audio track that is flagged as default, or else the first."""
-    import av
-
     if not (tracks := container.streams.audio):
         raise FormatError("has no audio track; replace or remove it")
     flags = [av.stream.Disposition.default in each.disposition for each in tracks]
@@ -79,94 +70,76 @@ def _stream_kind(track: Any) -> str:
 
 
 def _on_the_clock(track: Any, data: FileBytes, rate: int) -> Iterator[AudioBlock]:
-    import av
-
-    faults, count = list[str](), 0
-    origin = (track.container.start_time or 0) / av.time_base
-    is_flac = track.container.format.name == "flac"  # where a gap, however short, is a damaged frame
+    """The track's samples with its gaps filled, and then an empty block that tells if they end too soon."""
+    origin, seconds = (track.container.start_time or 0) / av.time_base, 0.0
+    longest_gap = _LATE if track.container.format.name == "flac" else _LONGEST_GAP  # FLAC never has one
     layout: Any = None
-    given = None
-    for start, frame in _runs(_frames(track, data, faults)):
-        if layout is None:
-            rate, layout, origin = rate or frame.rate, frame.layout, min(origin, start)
-            check_form(rate, layout.nb_channels)
-        gap = start - origin - count / rate
-        if is_flac and gap > _LATE:
-            faults.append(DAMAGED)
-        if gap > _LONGEST_GAP:
-            raise FormatError(f"corrupt: its clock jumps by {gap:.0f} s; save its sound as WAV or FLAC")
-        if gap > (_GAP if count and not faults else _LATE):
+    converter: Any = None
+    run, given = av.AudioFifo(), None  # frames that are alike, held because converting each would be slow
+
+    def converted() -> Iterator[AudioBlock]:
+        for part in converter.resample(run.read()) if run.samples else ():
+            yield AudioBlock(part.to_ndarray().reshape(part.samples, -1), rate)
+
+    try:
+        for frame in _frames(track, data):
+            time, frame.pts = frame.time or 0.0, None
+            if layout is None:
+                rate, layout, origin = rate or frame.rate, frame.layout, min(origin, time)
+                check_form(rate, layout.nb_channels)
+            gap = time - origin - seconds
+            if gap > longest_gap:
+                raise FormatError(DAMAGED)
+            gap = gap if gap > (_GAP if seconds else _LATE) else 0
+            changed = given != (given := (frame.format.name, frame.layout.name, frame.rate))
+            if changed or gap or run.samples > _RUN:
+                yield from converted()
             for first in range(0, missing := round(gap * rate), rate):
                 yield AudioBlock(np.zeros((min(rate, missing - first), layout.nb_channels), np.float32), rate)
-            count += missing
-        if given != (given := _form_of(frame)):
-            converter = av.AudioResampler("flt", layout, rate)
-        for converted in converter.resample(frame):
-            count += converted.samples
-            yield AudioBlock(converted.to_ndarray().reshape(converted.samples, -1), rate)
+            if changed:
+                run, converter = av.AudioFifo(), av.AudioResampler("flt", layout, rate)
+            run.write(frame)
+            seconds += gap + frame.samples / frame.rate
+        fault = TRUNCATED if origin + seconds < _stated_seconds(track, data) - _SHORTFALL else ""
+    except (av.FFmpegError, IndexError):  # PyAV raises the second for a track that appears part way
+        fault = TRUNCATED
     if layout is not None:
-        faults += [TRUNCATED] * (origin + count / rate < _stated_seconds(track) - _SHORTFALL)
-        yield AudioBlock(np.empty((0, layout.nb_channels), np.float32), rate, faults[0] if faults else "")
+        yield from converted()
+        yield AudioBlock(np.empty((0, layout.nb_channels), np.float32), rate, fault)
 
 
-def _runs(frames: Iterable[Any]) -> Iterator[tuple[float, Any]]:
-    """Like frames with no gap between them as one frame, with its time. Converting each would be slow."""
-    import av
-
-    run, start, form = av.AudioFifo(), 0.0, None
-    for frame in frames:
-        time, frame.pts = frame.time or 0.0, None
-        changed = form != (form := _form_of(frame))
-        if changed or run.samples > _RUN or time - start - run.samples / frame.rate > _LATE:
-            if run.samples:
-                yield start, run.read()
-            run, start = av.AudioFifo(), time
-        run.write(frame)
-    if run.samples:
-        yield start, run.read()
-
-
-def _form_of(frame: Any) -> tuple[str, str, int]:
-    return frame.format.name, frame.layout.name, frame.rate
-
-
-def _stated_seconds(track: Any) -> float:
+def _stated_seconds(track: Any, data: FileBytes) -> float:
     """0 where FFmpeg's duration is a guess, or that of the video."""
     container, form = track.container, track.container.format.name.partition(",")[0]
-    if form in ("mov", "flac") or (form == "mp3" and track.start_time):
+    if form == "mp3":  # FFmpeg would count any padding at the file's end
+        tag = re.match(XING + rb"\0\0\0[\x01\x03\x07\x0f](.{4})", data.at(after_tags(data), 64), re.DOTALL)
+        return int.from_bytes(tag[1]) * track.frame_size / track.rate if tag else 0
+    if form in ("mov", "flac"):
         return (track.duration or 0) * track.time_base
     return (container.duration or 0) / 1e6 if form == "matroska" and len(container.streams) == 1 else 0
 
 
-def _frames(track: Any, data: FileBytes, faults: list[str]) -> Iterator[Any]:
-    """The frames that can be decoded. Packets that cannot are noted in `faults`.
-
-    Without a clock, nothing tells how much sound they held. So they may only come first, as in a capture of
-    a broadcast, or last.
-    """
-    import av
-
-    kind, end = _stream_kind(track), 0
+def _frames(track: Any, data: FileBytes) -> Iterator[Any]:
+    """The track's frames. Only its first packets may be lost, as in a capture of a broadcast, or its last."""
+    kind, end, error = _stream_kind(track), 0, None
     heard = lost = False
-    try:
-        for packet in track.container.demux(track):
-            # FFmpeg passes in silence over bytes between AAC frames, and over zeros before an MP3 frame.
-            if kind == "aac" and packet.size:
-                end = after_tags(data, end)
-                skipped = data.at(end, _LONGEST_AAC_FRAME + packet.size).find(bytes(packet))
-                lost, end = lost or skipped != 0, end + skipped + packet.size
-            elif kind in ("mp2", "mp3") and packet.size and bytes(packet)[0] != 0xFF:
-                lost = True
-                continue
-            try:
-                frames = packet.decode()
-            except av.FFmpegError:
-                frames, lost = [], True
-                faults += [DAMAGED] * (heard or not kind)
-            if frames:
-                if kind and heard and lost:
-                    raise FormatError(TIMES_LOST)
-                heard, lost = True, False
-                yield from frames
-    except (av.FFmpegError, IndexError):  # PyAV raises the second for a track that appears part way
-        faults.append(DAMAGED)
+    for packet in track.container.demux(track):
+        # FFmpeg passes in silence over bytes between AAC frames, and over zeros before an MP3 frame.
+        if kind == "aac" and packet.size:
+            end = after_tags(data, end)
+            skipped = data.at(end, _LONGEST_AAC_FRAME + packet.size).find(bytes(packet))
+            lost, end = lost or skipped != 0, end + skipped + packet.size
+        elif kind in ("mp2", "mp3") and packet.size and bytes(packet)[0] != 0xFF:
+            lost = True
+            continue
+        try:
+            frames = packet.decode()
+        except av.FFmpegError as failure:
+            frames, lost, error = [], True, failure
+        if frames:
+            if heard and lost:
+                raise FormatError(DAMAGED)
+            heard, lost, error = True, False, None
+            yield from frames
+    if error and not kind:  # a bare stream may end in a tag or padding
+        raise error

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO
 
 _HEAD = 1 << 15  # bytes read at first, which for a word is the whole file
 _BLOCK = 1 << 20
@@ -17,22 +17,11 @@ class FileBytes:
     """
 
     def __init__(self, file: IO[bytes]) -> None:
-        self.file, self.status = file, os.fstat(file.fileno())
-        self.size = self.status.st_size
+        status = os.fstat(file.fileno())
         file.seek(0)
-        self.head = file.read(min(self.size, _HEAD))
-
-    @property
-    def identity(self) -> tuple[int, ...]:
-        status = self.status
-        return (
-            status.st_dev,
-            status.st_ino,
-            self.size,
-            status.st_mtime_ns,
-            status.st_ctime_ns,
-            hash(self.head),
-        )
+        self.file, self.size, self.head = file, status.st_size, file.read(_HEAD)
+        times = status.st_mtime_ns, status.st_ctime_ns
+        self.identity = status.st_dev, status.st_ino, self.size, times, hash(self.head)
 
     def __hash__(self) -> int:
         return hash(self.identity)
@@ -78,11 +67,6 @@ class Reader:
         raw += self._data.at(self._position + len(raw), count - len(raw))
         self._position += len(raw)
         return raw
-
-    def readinto(self, buffer: Any) -> int:
-        raw = self.read(len(buffer))
-        buffer[: len(raw)] = raw
-        return len(raw)
 
     def seek(self, offset: int, whence: int = 0) -> int:
         self._position = max(0, offset + (0, self._position, self._data.size)[whence])

@@ -5,9 +5,8 @@ from functools import lru_cache
 
 from hmmkit.frontend.audio_files.chunks import DataChunk
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
-from hmmkit.frontend.audio_files.signatures import ID3, ID3V1_BYTES, after_tags, format_of_bytes
+from hmmkit.frontend.audio_files.signatures import ID3, ID3V1_BYTES, XING, after_tags, format_of_bytes
 
-XING = rb"\xff[\xe2-\xfb].{4}\0{7,32}(?:Xing|Info)"  # the frame that states an MP3's length
 _BEGINNINGS = {
     "flac": rb'fLaC[\0\x80]\0\0"',
     "ogg": rb"OggS\0\x02",

@@ -15,7 +15,6 @@ from hmmkit.data.audio_paths import STANDARD_INPUT
 from hmmkit.failures import AudioError, FailureKind
 from hmmkit.frontend.audio_files.chunks import data_chunk, sphere_fault, with_true_size
 from hmmkit.frontend.audio_files.decoded import RecentSources, decoded
-from hmmkit.frontend.audio_files.ffmpeg import ffmpeg_blocks
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
 from hmmkit.frontend.audio_files.joined import joined_files
 from hmmkit.frontend.audio_files.signatures import format_of
@@ -69,6 +68,11 @@ def _open_file(file: IO[bytes], name: str, use: Use) -> Iterator[Source]:
             return decoded(islice(blocks, 1))
         return _recent.get(data.identity, lambda: decoded(blocks))
 
+    def by_ffmpeg(rate: int = 0) -> Source:
+        from hmmkit.frontend.audio_files.ffmpeg import ffmpeg_blocks
+
+        return kept(ffmpeg_blocks(data, form, name, rate))
+
     if parts := joined_files(data, form, chunk):
         yield kept(block for part in parts for block in _blocks_of_copy(data.blocks(part), name))
     elif form == "wav" and (wav := open_wav(data, chunk)):
@@ -83,11 +87,10 @@ def _open_file(file: IO[bytes], name: str, use: Use) -> Iterator[Source]:
         # To libsndfile, damage in an MP3 shows only in its length, which a segment would not reach.
         suits = form in _FOR_LIBSNDFILE and (form, use) != ("mp3", "segment")
         if not suits or (sound := open_sound(data, form)) is None:
-            yield kept(ffmpeg_blocks(data, form, name))
+            yield by_ffmpeg()
             return
         with sound:
-            rate = sound.samplerate
-            source = source_of(sound, data, fault, lambda: kept(ffmpeg_blocks(data, form, name, rate)))
+            source = source_of(sound, data, fault, by_ffmpeg)
             yield kept(_blocks(source)) if sound.subtype.startswith(_UNSEEKABLE) else source
 
 

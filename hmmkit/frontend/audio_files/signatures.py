@@ -12,6 +12,7 @@ from hmmkit.data.audio_paths import AUDIO_SUFFIXES, STANDARD_INPUT
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
 
 ID3, ID3V1_BYTES = rb"ID3[\2-\4]\0.[\0-\x7f]{4}", 128
+XING = rb"\xff[\xe2-\xfb].{4}\0{7,32}(?:Xing|Info)"  # the frame that states an MP3's length
 _SIGNATURES = {
     "wav": rb"(?:RIFF|RIFX|RF64|BW64)....WAVE",
     "flac": rb"fLaC[\0\x80]",
@@ -39,14 +40,13 @@ _SIGNATURES = {
 }
 _SIGNATURE = re.compile(b"|".join(b"(?P<%b>%b)" % (k.encode(), v) for k, v in _SIGNATURES.items()), re.DOTALL)
 _PROBE_BYTES = 1 << 14
-_MAX_TAGS = 16
 
 
 def format_of_bytes(head: bytes) -> str | None:
     """The format that certainly begins with these bytes. An ID3 tag counts as MP3."""
     if found := _SIGNATURE.match(head):
         return found.lastgroup
-    return "mp3" if _tag_size(head) else None
+    return "mp3" if re.match(ID3, head, re.DOTALL) else None
 
 
 def format_of(data: FileBytes) -> str | None:
@@ -56,17 +56,9 @@ def format_of(data: FileBytes) -> str | None:
 
 def after_tags(data: FileBytes, start: int = 0) -> int:
     """The offset at which any ID3v2 tags at `start` have ended."""
-    for _ in range(_MAX_TAGS):
-        if not (size := _tag_size(data.at(start, 10))):
-            break
-        start += size
+    while re.match(ID3, tag := data.at(start, 10), re.DOTALL):
+        start += (20 if tag[5] & 0x10 else 10) + sum(byte << 7 * at for at, byte in enumerate(tag[9:5:-1]))
     return start
-
-
-def _tag_size(raw: bytes) -> int:
-    if not re.match(ID3, raw, re.DOTALL):
-        return 0
-    return (20 if raw[5] & 0x10 else 10) + sum(byte << 7 * at for at, byte in enumerate(raw[9:5:-1]))
 
 
 def format_of_path(path: Path) -> str | None:

@@ -10,9 +10,8 @@ import numpy as np
 from soundfile import LibsndfileError, SoundFile
 
 from hmmkit.frontend.audio_files.file_bytes import FileBytes, Reader
-from hmmkit.frontend.audio_files.joined import XING
-from hmmkit.frontend.audio_files.signatures import ID3V1_BYTES, after_tags
-from hmmkit.frontend.audio_files.source import DAMAGED, TIMES_LOST, AudioInfo, FormatError, Source
+from hmmkit.frontend.audio_files.signatures import ID3V1_BYTES, XING, after_tags
+from hmmkit.frontend.audio_files.source import DAMAGED, TRUNCATED, AudioInfo, FormatError, Source
 
 _LAME_TAG = re.compile(XING + rb"\0\0\0\x0f(?P<frames>.{4})(?P<bytes>.{4}).{104}(?:LAME|Lav)", re.DOTALL)
 _FRAME_BYTES = 24, 1441  # the least and the most in an MP3
@@ -44,7 +43,7 @@ def open_sound(data: FileBytes, form: str | None) -> SoundFile | None:
     return sound
 
 
-def source_of(sound: SoundFile, data: FileBytes, fault: str, by_ffmpeg: Callable[[], Source]) -> Source:
+def source_of(sound: SoundFile, data: FileBytes, fault: str, by_ffmpeg: Callable[[int], Source]) -> Source:
     """`by_ffmpeg` is for an Opus file whose timestamps waver, which libsndfile gives up on part way."""
     form, log, position = sound.format, sound.extra_info, 0
 
@@ -54,22 +53,21 @@ def source_of(sound: SoundFile, data: FileBytes, fault: str, by_ffmpeg: Callable
             if first != position:
                 sound.seek(first)
             samples = sound.read(count, dtype="float32", always_2d=True)
-        except LibsndfileError as error:
-            if sound.subtype != "OPUS":
-                reason = error.error_string.rstrip(". ")
-                raise FormatError(f"corrupt ({reason}); replace or remove it") from None
-            position = -1
-            return by_ffmpeg().read(first, count)
-        position = first + len(samples)
+        except LibsndfileError:
+            if sound.subtype != "OPUS" or (source := by_ffmpeg(sound.samplerate)).info.fault:
+                raise FormatError(DAMAGED) from None
+            position, samples = -1, source.read(first, count)
+            return np.pad(samples, ((0, count - len(samples)), (0, 0)))
+        position = first + count
         # libsndfile closes up a hole in an Ogg or an MP3, and raises no error.
-        if form in ("OGG", "MP3") and (len(samples) < count or "hole" in sound.extra_info[len(log) :]):
-            raise FormatError(TIMES_LOST)
+        if len(samples) < count or (form == "OGG" and "hole" in sound.extra_info[len(log) :]):
+            raise FormatError(DAMAGED)
         if form == "MP3" and position == sound.frames and data.size - data.file.tell() > _LONGEST_REST:
             raise FormatError("corrupt: it goes on past the length in its tag; convert it to WAV")
         return samples
 
     if "Junk after the last page" in log and data.at(max(0, data.size - ID3V1_BYTES), 3) != b"TAG":
-        fault = DAMAGED
+        fault = TRUNCATED
     return Source(AudioInfo(sound.samplerate, sound.channels, sound.frames, fault=fault), read)
 
 

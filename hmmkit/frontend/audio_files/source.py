@@ -9,12 +9,8 @@ import numpy as np
 from hmmkit.data.channels import MAX_CHANNELS
 
 MIN_RATE, MAX_RATE = 1_000, 768_000
-TRUNCATED = "ends sooner than its header says, so it may be truncated"
-DAMAGED = "is truncated or has damaged parts"
-TIMES_LOST = (
-    "is damaged in the middle, and how much is lost is unknown, so later times would be early; "
-    "replace it or, if times do not matter, convert it to WAV"
-)
+TRUNCATED = "ends sooner than it should, so it may be truncated"
+DAMAGED = "is corrupt in the middle; replace it or, if times do not matter, convert it to WAV"
 
 
 class FormatError(Exception):
@@ -28,7 +24,6 @@ class AudioInfo:
     rate: int
     channels: int
     length: int
-    fixed_point: bool = False  # known to be, so that no sample can pass full scale
     fault: str = ""  # why some of the recording may be missing
 
     def __post_init__(self) -> None:
@@ -41,7 +36,7 @@ class AudioInfo:
 
 class Source(NamedTuple):
     info: AudioInfo
-    read: Callable[[int, int], np.ndarray]  # (first, count) to float32 [up to count, channels]
+    read: Callable[[int, int], np.ndarray]  # (first, count) to float32 [count, channels]
 
 
 class AudioBlock(NamedTuple):

@@ -5,6 +5,7 @@ because a live stream has the same header.
 """
 
 import io
+import re
 import struct
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,7 +14,6 @@ import numpy as np
 
 from hmmkit.frontend.audio_files.chunks import DataChunk, data_chunk
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
-from hmmkit.frontend.audio_files.joined import joined_files
 from hmmkit.frontend.audio_files.source import AudioInfo, Source, check_form
 
 _ENCODINGS = {  # by format tag and bytes in a sample
@@ -69,16 +69,14 @@ def sample_format(form: bytes) -> SampleFormat | None:
     if len(form) < 16:
         return None
     tag, channels, rate, _, alignment, bits = struct.unpack_from("<HHIIHH", form)
-    if tag == 1 and any((bits, alignment) == (stated, size * channels) for stated, size in _LOW_24_HEADERS):
-        check_form(rate, channels)
+    check_form(rate, channels)
+    if tag == 1 and (bits, alignment / channels) in _LOW_24_HEADERS:
         return SampleFormat(rate, channels, LOW_24, 4 * channels)
     if tag == _EXTENSIBLE:
         tag = int.from_bytes(form[24:26], "little")
     size = 4 if bits == 24 and alignment == 4 * channels else -(-bits // 8)
-    if (tag, size) not in _ENCODINGS:
-        return None
-    check_form(rate, channels)
-    return SampleFormat(rate, channels, _ENCODINGS[tag, size], channels * size)
+    encoding = _ENCODINGS.get((tag, size))
+    return SampleFormat(rate, channels, encoding, channels * size) if encoding else None
 
 
 def open_wav(data: FileBytes, chunk: DataChunk | None) -> Source | None:
@@ -87,9 +85,8 @@ def open_wav(data: FileBytes, chunk: DataChunk | None) -> Source | None:
         return None
     if form.encoding == LOW_24:
         form = _corrected_by_file(form, data, chunk.span)
-    length, fixed_point = len(chunk.span) // form.width, form.encoding.startswith("PCM")
     return Source(
-        AudioInfo(form.rate, form.channels, length, fixed_point, chunk.fault),
+        AudioInfo(form.rate, form.channels, len(chunk.span) // form.width, chunk.fault),
         lambda first, count: form.decode(data.at(chunk.span.start + first * form.width, count * form.width)),
     )
 
@@ -107,4 +104,4 @@ def is_plain_wav(data: FileBytes) -> bool:
         return False
     tag, channels, rate, byte_rate, alignment, bits = struct.unpack_from("<HHIIHH", chunk.form)
     plain = (tag, channels, byte_rate, alignment, bits) == (1, 1, 2 * rate, 2, 16)
-    return plain and not joined_files(data, "wav", chunk)
+    return plain and not data.find_all(re.compile(b"RIFF....WAVE", re.DOTALL), chunk.span.stop)

@@ -138,6 +138,15 @@ def test_faults_are_named(write, caplog):
         read_audio(write(encoded("mp4", None, video=True)))
 
 
+def test_damage_is_an_error_unless_no_sound_follows_it(write, caplog):
+    raw = encoded("ipod", "aac", samples=np.tile(SWEEP, 4))
+    end = raw.rindex(b"moov") - 4
+    with pytest.raises(AudioError, match="corrupt in the middle"):
+        read_audio(write(raw[: end // 2] + b"\x55" * 2000 + raw[end // 2 + 2000 :]))
+    samples, rate = read_audio(write(raw[: end // 2].ljust(end, b"\0") + raw[end:]))
+    assert 1 < len(samples) / rate < 3 and "truncated" in caplog.text
+
+
 @pytest.mark.parametrize("name", ["list.m3u8", "list.ffconcat", "list.m4a"])
 @pytest.mark.parametrize(
     "text",

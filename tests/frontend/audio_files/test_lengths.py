@@ -87,6 +87,14 @@ def test_what_lies_between_an_id3_tag_and_the_frames_is_passed_over(read, caplog
     assert not caplog.text
 
 
+@pytest.mark.parametrize("padding", [b"\0", b"\xff", b"U"])
+def test_padding_after_an_mp3_is_no_fault(read, caplog, padding):
+    whole = read(raw := saved("MP3", samples=np.tile(SWEEP, 5)))
+    found = read(raw + padding * len(raw))
+    np.testing.assert_allclose(found[: len(whole)], whole, atol=1e-4)
+    assert len(found) < len(whole) + 1152 and not caplog.text
+
+
 def test_a_wrong_count_in_an_mp3_s_tag_loses_nothing_in_silence(read):
     raw = saved("MP3", samples=np.tile(SWEEP, 5))
     at = raw.index(b"Xing") + 8
@@ -179,7 +187,7 @@ def test_times_hold_after_damage_or_the_file_is_refused(tmp_path, written, lost,
         try:
             samples, rate = read_audio(tmp_path / "a", start=start)
         except AudioError as error:
-            assert "later times would be early" in str(error) or "corrupt" in str(error)
+            assert "corrupt" in str(error)
         else:
             assert (start or 0) + delay(samples, rate) == pytest.approx(8, abs=0.002)
 
