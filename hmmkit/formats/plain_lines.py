@@ -140,7 +140,7 @@ class PlainLines(NamedTuple):
 
     def _warn_of_id(self, word: str) -> None:
         log.warning(
-            "%s: '%s' at the start of a line is read as a spoken word; if it is an id, put a tab after each id",
+            "%s: '%s' starts a line, and is read as a spoken word; if it is an id, put a tab after it",
             *(self.file.path, word.rpartition("/")[2][:40]),
         )
 
