@@ -9,7 +9,8 @@ import json
 import math
 import mmap
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,10 +44,13 @@ MIGRATIONS: dict[tuple[str, int], Callable[[dict[str, Any], dict[str, np.ndarray
     ("model", 3): model_version_4,
 }
 
+BFLOAT16 = np.dtype("V2")  # NumPy has no such type
 _KEY = "hmmkit"
 _ENVELOPE_BYTES = 256  # at the start of a file; its kind is among them
+_CLAIM = re.compile(rb'.{8}\{.*?"%b".*?\\"kind\\":\\"(\w+)\\"' % _KEY.encode(), re.DOTALL)
 _DTYPES = {
     "BOOL": np.dtype(bool),
+    "BF16": BFLOAT16,
     **{f"F{8 * size}": np.dtype(f"<f{size}") for size in (2, 4, 8)},
     **{f"{code.upper()}{8 * size}": np.dtype(f"<{code}{size}") for code in "iu" for size in (1, 2, 4, 8)},
 }
@@ -131,26 +135,21 @@ def container_kind(path: str | Path) -> str | None:
 
 def claimed_kind(start: bytes) -> str | None:
     """The same, from the bytes with which a file starts."""
-    start = start[:_ENVELOPE_BYTES]
-    if start[8:9] != b"{" or f'"{_KEY}"'.encode() not in start:
-        return None
-    return next((kind for kind in KINDS if f'\\"kind\\":\\"{kind}\\"'.encode() in start), None)
+    found = _CLAIM.match(start[:_ENVELOPE_BYTES])
+    return kind if found and (kind := found[1].decode()) in KINDS else None
 
 
 def read_container(path: str | Path, kind: str, version: int) -> Container:
     """Open a container of this kind, migrated up to `version`, the newest that the caller knows."""
-    header, data = _map(Path(path), kind)
     with well_formed(path):
-        envelope = json.loads(header.pop("__metadata__")[_KEY])
+        notes, tensors = _opened(Path(path), kind)
+        envelope = json.loads(notes[_KEY])
         found, metadata = envelope["version"], envelope["metadata"]
-        if envelope["kind"] != kind:
-            raise _wrong_kind(path, envelope["kind"], kind)
         if found > version:
             raise InputError(
                 f"{path}: has format version {found}, newer than the {version} that this hmmkit reads; "
                 "upgrade hmmkit"
             )
-        tensors = {name: mapped_tensor(data, entry) for name, entry in header.items()}
         if _checksum(metadata, tensors, envelope.get("streamed")) != envelope["checksum"]:
             raise InputError(f"{path}: was altered or damaged (wrong checksum); copy or make it again")
         for old in range(found, version):
@@ -215,40 +214,45 @@ def _padded(header: bytes, room: int) -> bytes:
     return room.to_bytes(8, "little") + header.ljust(room)
 
 
-def _wrong_kind(path: str | Path, found: str | None, kind: str) -> InputError:
-    what = f"is {KINDS[found]}, not" if found in KINDS else "is not"
-    return InputError(f"{path}: {what} {KINDS[kind]} of hmmkit's; check the order of the arguments")
-
-
-def _map(path: Path, kind: str) -> tuple[dict[str, Any], memoryview]:
-    """The vetted header of a file, and the bytes after it."""
-    from safetensors import SafetensorError, safe_open
-
+def _opened(path: Path, kind: str) -> tuple[dict[str, str], dict[str, np.ndarray]]:
     try:
         if path.is_dir():
             raise InputError(f"{path}: is a folder, not {KINDS[kind]}")
         if path.stat().st_size == 0:
             raise InputError(f"{path}: is empty, or a pipe; give a file that holds {KINDS[kind]}")
         with open(path, "rb") as file:
-            if path.stat().st_size < _LEAST_MAPPED_BYTES:
-                data = memoryview(file.read())
-            else:
-                allow_open_files(file.fileno())
-                data = memoryview(ContainerFile(file.fileno(), 0, access=mmap.ACCESS_READ))
-        with safe_open(path, "numpy") as vetted:
-            if _KEY not in (vetted.metadata() or {}):
-                raise _wrong_kind(path, None, kind)
+            found = claimed_kind(file.read(_ENVELOPE_BYTES))
+        if found != kind:
+            what = f"is {KINDS[found]}, not" if found else "is not"
+            raise InputError(f"{path}: {what} {KINDS[kind]} of hmmkit's; check the order of the arguments")
+        return map_safetensors(path)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+
+
+def map_safetensors(path: Path) -> tuple[dict[str, str], dict[str, np.ndarray]]:
+    """The metadata and read-only tensors of any safetensors file."""
+    from safetensors import SafetensorError, safe_open
+
+    try:
+        with open(path, "rb") as file, safe_open(path, "numpy"):
+            allow_open_files(file.fileno())
+            small = path.stat().st_size < _LEAST_MAPPED_BYTES
+            data = memoryview(
+                file.read() if small else ContainerFile(file.fileno(), 0, access=mmap.ACCESS_READ)
+            )
     except SafetensorError:
-        if (found := container_kind(path)) != kind:
-            raise _wrong_kind(path, found, kind) from None
         raise InputError(f"{path}: is truncated or damaged; copy or make it again") from None
-    end = 8 + int.from_bytes(data[:8], "little")
-    with well_formed(path):
-        return json.loads(bytes(data[8:end])), data[end:]
+    start = 8 + int.from_bytes(data[:8], "little")
+    header, tensors = json.loads(bytes(data[8:start])), {}
+    notes = header.pop("__metadata__", {})
+    for name, entry in header.items():
+        shape, offset = entry["shape"], start + entry["data_offsets"][0]
+        tensor = np.frombuffer(data, _DTYPES[entry["dtype"]], math.prod(shape), offset)
+        tensors[name] = (tensor if tensor.flags.aligned else tensor.copy()).reshape(shape)
+    return notes, tensors
 
 
 def allow_open_files(descriptor: int) -> None:
@@ -262,9 +266,3 @@ def allow_open_files(descriptor: int) -> None:
         if 0 < soft < next_free + 64:
             wanted = 2 * soft if hard == resource.RLIM_INFINITY else min(2 * soft, hard)
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
-
-
-def mapped_tensor(data: memoryview, entry: Mapping[str, Any]) -> np.ndarray:
-    shape: Sequence[int] = entry["shape"]
-    tensor = np.frombuffer(data, _DTYPES[entry["dtype"]], math.prod(shape), entry["data_offsets"][0])
-    return (tensor if tensor.flags.aligned else tensor.copy()).reshape(shape)

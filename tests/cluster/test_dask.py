@@ -148,7 +148,7 @@ def test_workers_use_the_weights_that_the_command_is_given(run, cluster, tunes, 
     forget_folders(monkeypatch, tmp_path / "records")
     call = ("featurize", tunes / "corpus.tsv", "-c", "a.feats", "--scheduler", cluster.address)
     monkeypatch.setenv("HMMKIT_ENCODER", "unseen")
-    assert "unseen: a worker cannot see this folder" in run(*call, "-o", "b.feats", code=1).stderr
+    assert "where any workers can see it" in run(*call, "-o", "b.feats", code=1).stderr
     monkeypatch.setenv("HMMKIT_ENCODER", "moved")
     run(*call, "-o", "b.feats")
     assert (tmp_path / "b.feats").read_bytes() == (tmp_path / "a.feats").read_bytes()

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import mmap
 import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,18 +12,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmkit.data.container import fingerprint, mapped_tensor
+from hmmkit.data.container import BFLOAT16, fingerprint, map_safetensors
 from hmmkit.data.encoder_folders import known_folders, remember_folder
 from hmmkit.errors import HmmkitError, InputError, UsageError
 from hmmkit.frontend.encoder.download import (
     CONFIG,
     FOLDER_VARIABLE,
+    SHARDS,
+    WEIGHTS,
     cached_folders,
     download,
     full_name,
-    hub_folder,
     is_folder,
-    weight_files,
 )
 from hmmkit.frontend.encoder.whisper import Whisper, tensor_shapes
 from hmmkit.frontend.settings import MAX_DIMENSION, EncoderFrontEnd
@@ -62,6 +61,15 @@ def pinned(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {**settings, **found, "layer": layer}
 
 
+def hub_folder(name: str, revision: str | None) -> Path:
+    """The files of a revision, from the cache if they are whole there. With no revision, any will do."""
+    for folder in cached_folders(name):
+        with suppress(InputError):
+            if revision in (None, folder.name) and read_weights(folder):
+                return folder
+    return download(name, revision)
+
+
 def local_folders(front_end: EncoderFrontEnd) -> list[Path]:
     """Where the weights may be, outside the hub's cache. A Dask worker is sent those of its caller."""
     given = os.environ.get(FOLDER_VARIABLE)
@@ -86,37 +94,27 @@ def encoder_of(front_end: EncoderFrontEnd, callers: Sequence[Path] = ()) -> Whis
 
 def _search(front_end: EncoderFrontEnd, callers: Sequence[Path]) -> Path:
     """The first folder that has the right checksum. The model hub is asked last."""
-    name, given, problems = front_end.encoder, os.environ.get(FOLDER_VARIABLE), []
-    for folder in filter(os.path.isdir, _candidates(front_end, callers)):
+    name, folders, problems = front_end.encoder, [*callers, *local_folders(front_end)], []
+    for folder in filter(os.path.isdir, _with_cached(folders, front_end)):
         try:
             _checked(folder, front_end)
             return folder
         except InputError as error:
             problems.append(error)
-    if given and not os.path.isdir(given):
-        raise InputError(f"{given}: no such folder; set {FOLDER_VARIABLE} to that of the encoder's weights")
-    if not (given or is_folder(name)):
-        try:
-            _checked(folder := download(name, front_end.revision), front_end)
-            return folder
-        except HmmkitError:
-            if not callers:  # who counted on a folder, and not on the hub
-                raise
+    if not (is_folder(name) or callers or os.environ.get(FOLDER_VARIABLE)):
+        _checked(folder := download(name, front_end.revision), front_end)
+        return folder
     if problems:
         raise problems[0]
-    if callers:
-        raise InputError(
-            f"{callers[0]}: a worker cannot see this folder of the encoder's weights; "
-            f"set {FOLDER_VARIABLE} to one on a file system that all share"
-        )
     raise InputError(
-        f"{next(iter(known_folders(front_end.checksum)), name)}: the folder of the encoder's weights is "
-        f"missing; put it beside the model, or set {FOLDER_VARIABLE} to the folder that holds them now"
+        f"{folders[0] if folders else name}: the folder of the encoder's weights is missing; put it beside "
+        f"the model, or set {FOLDER_VARIABLE} to the folder that holds them now, where any workers can see it"
     )
 
 
-def _candidates(front_end: EncoderFrontEnd, callers: Sequence[Path]) -> Iterator[Path]:
-    yield from dict.fromkeys([*callers, *local_folders(front_end)])
+def _with_cached(folders: Sequence[Path], front_end: EncoderFrontEnd) -> Iterator[Path]:
+    """The hub's library is slow to import, so its cache is looked into last."""
+    yield from folders
     if not is_folder(front_end.encoder):
         with suppress(HmmkitError):  # the download says what is amiss
             cached = cached_folders(front_end.encoder)
@@ -136,7 +134,8 @@ def _checked(folder: Path, front_end: EncoderFrontEnd) -> Whisper:
 
 def read_weights(folder: Path) -> Weights:
     """The encoder in a folder, by memory map. It is read once for as long as its files stay the same."""
-    paths = [folder / CONFIG, *weight_files(folder)]
+    shards = [] if (folder / WEIGHTS).is_file() else sorted(folder.glob(SHARDS))
+    paths = (folder / CONFIG, *(shards or [folder / WEIGHTS]))
     if missing := [path.name for path in paths if not path.is_file()]:
         raise InputError(
             f"{folder}: lacks {' and '.join(missing)}; "
@@ -144,26 +143,25 @@ def read_weights(folder: Path) -> Weights:
         )
     stamps = tuple((status.st_size, status.st_mtime_ns) for status in map(os.stat, paths))
     with _OPENING:
-        return _read(folder, stamps)
+        return _read(paths, stamps)
 
 
 @lru_cache(maxsize=2)
-def _read(folder: Path, stamps: object) -> Weights:
-    sizes, heads = _read_config(folder / CONFIG)
-    files = {path: _map(path) for path in weight_files(folder)}
-    header = {name: (entry, data) for entries, data in files.values() for name, entry in entries.items()}
-    path = folder if len(files) > 1 else next(iter(files))
-    prefix = next((each for each in _PREFIXES if f"{each}conv1.weight" in header), "")
+def _read(paths: tuple[Path, ...], stamps: object) -> Weights:
+    config, *files = paths
+    sizes, heads = _read_config(config)
+    stored = {name: tensor for path in files for name, tensor in _tensors(path).items()}
+    prefix = next((each for each in _PREFIXES if f"{each}conv1.weight" in stored), "")
     tensors = {}
     for name, shape in tensor_shapes(*sizes).items():
-        entry, data = header.get(prefix + name, (None, memoryview(b"")))
-        if entry is None or tuple(entry["shape"]) != shape or entry["dtype"] not in ("F32", "F16", "BF16"):
-            raise InputError(f"{path}: does not fit {CONFIG} (in {name}); save the model there again")
-        if entry["dtype"] == "BF16":  # the upper half of a float32
-            halves = mapped_tensor(data, entry | {"dtype": "U16"})
-            tensors[name] = (halves.astype(np.uint32) << 16).view(np.float32)
-        else:
-            tensors[name] = mapped_tensor(data, entry).astype(np.float32, copy=False)
+        tensor = stored.get(prefix + name, np.empty(0))
+        if tensor.dtype == BFLOAT16:  # the upper half of a float32
+            tensor = (tensor.view("<u2").astype(np.uint32) << 16).view(np.float32)
+        if tensor.shape != shape or tensor.dtype.kind != "f":
+            raise InputError(
+                f"{config.parent}: lacks a shard, or does not fit {CONFIG} (in {name}); save it there again"
+            )
+        tensors[name] = tensor.astype(np.float32, copy=False)
     return Weights(Whisper(tensors, heads, layers=sizes[3]), fingerprint({"heads": heads}, tensors))
 
 
@@ -186,16 +184,11 @@ def _read_config(path: Path) -> tuple[list[int], int]:
     return sizes, heads
 
 
-def _map(path: Path) -> tuple[dict[str, Any], memoryview]:
-    from safetensors import SafetensorError, safe_open
-
+def _tensors(path: Path) -> dict[str, np.ndarray]:
     try:
-        with safe_open(path, "numpy"), open(path, "rb") as file:  # the library vets the header and the length
-            data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
-    except (SafetensorError, OSError):
+        return map_safetensors(path)[1]
+    except (InputError, OSError, KeyError):
         raise InputError(
             f"{path}: is incomplete or damaged, as after a download that was cut off; "
             f"delete {os.path.realpath(path)}, and download it again"
         ) from None
-    end = 8 + int.from_bytes(data[:8], "little")
-    return json.loads(bytes(data[8:end])), data[end:]

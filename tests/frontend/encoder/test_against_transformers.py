@@ -12,8 +12,7 @@ import pytest
 from scipy import stats
 
 import hmmkit
-from hmmkit.frontend.encoder.download import hub_folder
-from hmmkit.frontend.encoder.weights import read_weights
+from hmmkit.frontend.encoder.weights import hub_folder, read_weights
 from hmmkit.frontend.encoder.whisper import log_mel
 from tests.tiny_whisper import chirp, write_encoder
 
