@@ -1,13 +1,13 @@
 """TOML configurations: finding one by its path or its shipped name, and checking its settings."""
 
+import math
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import is_dataclass
 from pathlib import Path
 from types import NoneType
-from typing import Annotated, Any, Literal, get_args, get_origin
-
-import msgspec
+from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
 
 from hmmkit.data.text import read_text
 from hmmkit.errors import InputError, refuse, suggestion
@@ -15,7 +15,7 @@ from hmmkit.errors import InputError, refuse, suggestion
 Schema = Mapping[str, Any]  # each key's type, such as `get_type_hints(..., include_extras=True)` gives
 
 _NOUNS = {bool: "true or false", int: "a whole number", float: "a number", str: "a name"}
-_NULLS = ("none", "off", "corpus")  # TOML has no null
+_NULLS = (None, "none", "off", "corpus")  # TOML has no null
 
 
 def shipped_configs(folder: str = "") -> dict[str, Path]:
@@ -59,9 +59,17 @@ def read_config(
         ) from None
 
 
-def between(low: float, high: float, unit: str = "") -> msgspec.Meta:
+class Allowed(NamedTuple):
+    """Annotates a setting. Unlike `msgspec.Meta`, it adds no import to a command that checks no settings."""
+
+    description: str
+    low: float = -math.inf
+    high: float = math.inf
+
+
+def between(low: float, high: float, unit: str = "") -> Allowed:
     """The bounds of a number, as in `Annotated[float, between(0, 1, "seconds")]`."""
-    return msgspec.Meta(ge=low, le=high, description=f"from {low:g} to {high:g} {unit}".rstrip())
+    return Allowed(f"from {low:g} to {high:g} {unit}".rstrip(), low, high)
 
 
 def checked(table: Mapping[str, Any], schema: Schema, origin: str | Path) -> dict[str, Any]:
@@ -81,26 +89,39 @@ def checked(table: Mapping[str, Any], schema: Schema, origin: str | Path) -> dic
 
 def checked_setting(key: str, value: Any, schema: Schema) -> Any:
     """`value` in its type. A ValueError says what is wrong with it or with `key`."""
+    import msgspec
+
     if key not in schema:
         cure = suggestion(key.lower(), schema) or f"; the keys here are {', '.join(schema)}"
         raise ValueError(f"unknown key '{key}'{cure}")
-    if value in _NULLS and NoneType in get_args(schema[key]):
-        return None
+    hint = schema[key]
+    if NoneType in get_args(hint):
+        if value in _NULLS:
+            return None
+        hint = get_args(hint)[0]
     try:
-        return msgspec.convert(value, schema[key], strict=False)
+        found = msgspec.convert(value, hint, strict=False)
+        for allowed in getattr(hint, "__metadata__", ()):
+            if isinstance(found, int | float) and not allowed.low <= found <= allowed.high:
+                raise ValueError
+        if isinstance(found, tuple) and all(map(is_dataclass, found)):  # whose unknown keys msgspec ignores
+            for table, item in zip(value, found, strict=True):
+                for name in table:
+                    checked_setting(name, table[name], item.__annotations__)
     except ValueError as error:
-        found = f" ({error})" if isinstance(value, list | dict) else f", not {value!r:.40}"
-        raise ValueError(f"{key} must be {_expected(schema[key])}{found}") from None
+        detail = f" ({error})" if isinstance(value, list | dict) else f", not {value!r:.40}"
+        raise ValueError(f"{key} must be {_expected(hint)}{detail}") from None
+    return found
 
 
 def _expected(hint: Any) -> str:
-    """A type in words. A list or a table is explained by the `description` of its `msgspec.Meta`."""
+    """A type in words. A list or a table is explained by the `description` of its annotation."""
     parts = get_args(hint)
     if get_origin(hint) is Literal:
         return f"one of {', '.join(parts)}"
     if get_origin(hint) is Annotated:
         return " ".join(filter(None, [_NOUNS.get(parts[0]), parts[1].description]))
-    return _expected(parts[0]) if NoneType in parts else _NOUNS.get(hint, "of another type")
+    return _NOUNS.get(hint, "of another type")
 
 
 def place_of_key(key: str, path: str | Path) -> str:

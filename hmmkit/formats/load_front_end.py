@@ -34,7 +34,7 @@ def load_front_end(
     Each override is a setting such as "normalise=none", with its value in TOML or as a bare word. An
     encoder's short name, such as "whisper-base", or its folder gives that encoder's front end.
     """
-    settings, origin = read_settings(name_or_path, encoding)
+    settings, origin = _read_settings(name_or_path, encoding)
     return _front_end(settings, overrides, Path(name_or_path).stem, origin)
 
 
@@ -42,7 +42,7 @@ def front_end_for_kind(
     config: str | Path, kind: str, overrides: Sequence[str], encoding: str | None
 ) -> FrontEnd:
     """The same for an HTK model of this parameter kind, whose deltas and mean removal HCopy's may lack."""
-    settings, origin = read_settings(config, encoding, model_kind=kind)
+    settings, origin = _read_settings(config, encoding, model_kind=kind)
     return _front_end(settings, overrides, Path(config).stem, origin)
 
 
@@ -52,7 +52,7 @@ def load_encoder(name: str | Path, *, overrides: Sequence[str] = ()) -> FrontEnd
 
 
 def _front_end(settings: dict[str, Any], overrides: Sequence[str], name: str, origin: str) -> FrontEnd:
-    changes = dict(map(parse_override, overrides))
+    changes = dict(map(_parse_override, overrides))
     try:
         for key, value in changes.items():
             checked_setting(key, value, schema_of(settings))
@@ -65,10 +65,10 @@ def _front_end(settings: dict[str, Any], overrides: Sequence[str], name: str, or
         from hmmkit.frontend.encoder.weights import pinned
 
         settings = pinned(checked(_ENCODER | settings, schema_of(settings), origin))
-    return FrontEnd.from_dict(settings, name=name, origin=origin)
+    return FrontEnd.from_settings(settings, name=name, origin=origin)
 
 
-def read_settings(
+def _read_settings(
     name_or_path: str | Path, encoding: str | None, depth: int = 0, model_kind: str | None = None
 ) -> tuple[dict[str, Any], str]:
     """The settings in a source and those that it extends, with the source's name for messages."""
@@ -95,17 +95,18 @@ def read_settings(
             raise InputError(
                 f"{place_of_key('extends', path)}: extends must name another front end, and not in a circle"
             )
-        inherited, _ = read_settings(
+        inherited, _ = _read_settings(
             base if base in (*shipped_configs(), *SHORT_NAMES) else path.parent / base, encoding, depth + 1
         )
     if isinstance(folder := table.get("encoder"), str) and os.path.isdir(path.parent / folder):
         table["encoder"] = os.path.abspath(path.parent / folder)
     if "encoder" in table:
         inherited = {key: value for key, value in inherited.items() if key not in _OF_THE_WEIGHTS}
-    return inherited | checked(table, schema_of(inherited | table), path), str(path)
+    checked(table, schema_of(inherited | table), path)  # now, while each key's file is known
+    return inherited | table, str(path)
 
 
-def parse_override(override: str) -> tuple[str, Any]:
+def _parse_override(override: str) -> tuple[str, Any]:
     """The key and value of "KEY=VALUE". A value that is not TOML is a string."""
     key, equals, value = (part.strip() for part in override.partition("="))
     if not equals:

@@ -7,16 +7,16 @@ order in which files store them, on which checksums depend.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import MISSING, Field, dataclass, field, replace
+from dataclasses import MISSING, Field, asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from msgspec import Meta, Struct, structs
 
-from hmmkit.data.config import Schema, between, checked
+from hmmkit.data.config import Allowed, Schema, between, checked
+from hmmkit.data.container import well_formed
 from hmmkit.data.encoder_folders import without_path
-from hmmkit.errors import InputError, refuse
+from hmmkit.errors import refuse
 from hmmkit.frontend.audio_files.source import MAX_RATE, MIN_RATE
 
 MAX_DIMENSION = 4096
@@ -27,7 +27,6 @@ RARE_SETTINGS = (
 )
 
 Columns = tuple[int, ...]
-Name = Annotated[str, Meta(min_length=1)]
 Rate = Annotated[int, between(MIN_RATE, MAX_RATE, "Hz")]
 Frequency = Annotated[float, between(0, MAX_RATE / 2, "Hz")]
 Seconds = Annotated[float, between(0.001, 1, "seconds")]
@@ -35,27 +34,28 @@ Decibels = Annotated[float, between(0, 1000, "dB")]
 Share = Annotated[float, between(0, 1)]
 Scale = Annotated[float, between(0.001, 1000)]
 Streams = Annotated[
-    tuple[Annotated[tuple[str | int, ...], Meta(min_length=1)], ...],
-    Meta(description='lists of groups or columns, such as [["static", "energy"], ["delta"]]'),
+    tuple[tuple[str | int, ...], ...],
+    Allowed('lists of groups or columns, such as [["static", "energy"], ["delta"]]'),
 ]
 
 
-class Delta(Struct, frozen=True, forbid_unknown_fields=True):
+@dataclass(frozen=True)
+class Delta:
     """A block of time derivatives, over `span` frames each side, of the statics or of an earlier block."""
 
-    name: Name
-    of: Name = "static"
+    name: str
+    of: str = "static"
     method: Literal["regression", "difference"] = "regression"
     span: Annotated[int, between(1, 100)] = 2
 
 
 _A_DELTA = '{ name = "delta", of = "static", method = "regression", span = 2 }'
-Deltas = Annotated[tuple[Delta, ...], Meta(max_length=8, description=f"a list such as [{_A_DELTA}]")]
+Deltas = Annotated[tuple[Delta, ...], Allowed(f"a list such as [{_A_DELTA}]")]
 
 
 @dataclass(frozen=True, kw_only=True)
 class FrontEnd(ABC):
-    """What every kind of front end says of its features. Build one with `load_front_end` or `from_dict`."""
+    """What every kind of front end says of its features. Build one with `load_front_end`."""
 
     reads_audio: ClassVar[bool] = True
     # A pretrained network's frames are wide, have columns of one scale, and have each heard the others.
@@ -74,23 +74,29 @@ class FrontEnd(ABC):
     @staticmethod
     def external(dimension: int, frame_shift: float = 0.01, htk_kind: str | None = None) -> "FrontEnd":
         """The description of features that were made elsewhere."""
-        return FrontEnd.from_dict(
+        return FrontEnd.from_settings(
             {"kind": "external", "dimension": dimension, "frame_shift": frame_shift, "htk_kind": htk_kind}
         )
 
     @staticmethod
-    def from_dict(settings: Mapping[str, Any], *, name: str = "", origin: str = "") -> "FrontEnd":
-        """Check `settings` and build their front end. Problems are reported as those of `origin`."""
-        origin = origin or name or "front end"
-        if not isinstance(settings, Mapping):
-            raise InputError(f"{origin}: the front end is not a table of settings")
-        cls = _class_of(settings)
-        keys = _fields_by_key(cls)
+    def from_settings(
+        settings: Mapping[str, Any], *, name: str = "", origin: str = "front end"
+    ) -> "FrontEnd":
+        """Check a user's `settings` and build their front end. Problems are reported as those of `origin`."""
+        keys = _fields_by_key(_class_of(settings))
         required = {key: None for key, each in keys.items() if each.default is MISSING}
-        values = checked(required | without_path(settings, origin), schema_of(settings), origin)
-        name = name or values.get("htk_kind") or values.get("encoder") or values.get("kind", "mfcc")
-        front_end = cls(name=name, **{keys[key].name: value for key, value in values.items()})
-        refuse(f"{origin}: {problem}" for problem in front_end._conflicts())
+        values = checked({**required, **settings}, schema_of(settings), origin)
+        return FrontEnd.from_dict({key: _stored(values[key]) for key in values}, name=name, origin=origin)
+
+    @staticmethod
+    def from_dict(stored: Mapping[str, Any], *, name: str = "", origin: str = "front end") -> "FrontEnd":
+        """The inverse of `to_dict`. Each value was checked before it was stored, under a checksum."""
+        with well_formed(origin):
+            cls, stored = _class_of(stored), without_path(stored, origin)
+            keys = _fields_by_key(cls)
+            name = name or stored.get("htk_kind") or stored.get("encoder") or stored.get("kind", "mfcc")
+            front_end = cls(name=name, **{keys[key].name: _restored(stored[key]) for key in stored})
+            refuse(f"{origin}: {problem}" for problem in front_end._conflicts())
         return front_end
 
     def to_dict(self) -> dict[str, Any]:
@@ -190,8 +196,9 @@ class FrontEnd(ABC):
         members, groups = [m for stream in self.stream_members for m in stream], ", ".join(self.named_groups)
         if unknown := [m for m in members if isinstance(m, str) and m not in self.named_groups]:
             return [f"streams: no group '{unknown[0]}'; there are {groups}"]
-        if sorted(c for stream in self.streams for c in stream) != list(range(self.dimension)):
-            return [f"streams must hold each of these once: {groups}"]
+        columns = sorted(column for stream in self.streams for column in stream)
+        if columns != list(range(self.dimension)) or not all(self.streams):
+            return [f"streams must hold each of these once, and none may be empty: {groups}"]
         return []
 
 
@@ -346,6 +353,7 @@ class CepstralFrontEnd(FrontEnd):
             (self.kind == "psf" and self.energy == "both", 'psf has one energy: use "log" or "c0"'),
             (self.kind == "psf" and self.spectral_floor is not None, "psf has no spectral_floor"),
             (not (self.static_energy or self.deltas), "static_energy = false needs deltas"),
+            (len(self.deltas) > 8, "deltas may have at most 8 blocks"),
         ]
         problems = [problem for broken, problem in rules if broken]
         if self.rate is not None:
@@ -359,8 +367,8 @@ class CepstralFrontEnd(FrontEnd):
         for delta in self.deltas:
             if delta.of not in blocks:
                 problems.append(f"deltas: '{delta.name}' is of '{delta.of}', which is not an earlier block")
-            if delta.name in blocks or delta.name.endswith("energy"):
-                problems.append(f"deltas: the name '{delta.name}' is taken")
+            if delta.name in ("", *blocks) or delta.name.endswith("energy"):
+                problems.append(f"deltas: the name '{delta.name}' is taken or empty")
             blocks.append(delta.name)
         return problems + super()._conflicts()
 
@@ -372,9 +380,9 @@ class EncoderFrontEnd(FrontEnd):
     pretrained = True
 
     kind: Literal["encoder"] = "encoder"
-    encoder: Name  # a model hub's name, or a folder's name without its path
-    revision: Name | None = None
-    checksum: Name
+    encoder: str  # a model hub's name, or a folder's name without its path
+    revision: str | None = None
+    checksum: str
     width: Annotated[int, between(8, MAX_DIMENSION - 1)]
     layer: Annotated[int, between(1, 256)]
     rate: Rate | None = None
@@ -415,7 +423,7 @@ class ExternalFrontEnd(FrontEnd):
     shift: Annotated[float, between(1e-7, 1e6, "seconds")] = field(
         default=0.01, metadata={"key": "frame_shift"}
     )
-    htk_kind: Name | None = None
+    htk_kind: str | None = None
     stream_members: Streams = field(default=(), metadata={"key": "streams"})
 
     @property
@@ -467,4 +475,10 @@ def _fields_by_key(cls: type[FrontEnd]) -> dict[str, Field[Any]]:
 def _stored(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_stored(each) for each in value]
-    return structs.asdict(value) if isinstance(value, Delta) else value
+    return asdict(value) if isinstance(value, Delta) else value
+
+
+def _restored(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_restored, value))
+    return Delta(**value) if isinstance(value, dict) else value

@@ -6,15 +6,14 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from msgspec import Meta
 
-from hmmkit.data.config import between, checked, read_config, shipped_configs
+from hmmkit.data.config import Allowed, between, checked, read_config, shipped_configs
 from hmmkit.errors import InputError, refuse, suggestion
 
 METHODS = ("variance", "euclidean", "group")
 _SCHEMA = {
     "weighting": Literal[METHODS],
-    "weights": Annotated[dict[str, Any], Meta(description="a table of lines such as energy = 0.5")],
+    "weights": Annotated[dict[str, Any], Allowed("a table of lines such as energy = 0.5")],
 }
 _WEIGHT = Annotated[float, between(1e-12, 1e12)]
 _LEAST_VARIANCE = 1e-20  # under which a column counts as constant

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from hmmkit.formats.load_front_end import load_front_end
 from hmmkit.frontend.extractor import extract
 from hmmkit.frontend.parameter_kind import htk_kind
 from hmmkit.frontend.settings import FrontEnd
+from tests.cluster.processes import ROOT
 from tests.fuzzing import survives
 
 
@@ -33,6 +36,18 @@ def test_shipped_front_ends(name, streams, statics, frame_shift):
     stored = json.loads(json.dumps(front_end.to_dict()))
     assert stored == front_end.to_dict()
     assert FrontEnd.from_dict(stored) == front_end
+
+
+def test_a_stored_front_end_is_opened_without_the_library_that_checks_settings():
+    script = "import sys, hmmkit; hmmkit.load_model(sys.argv[1]); print(*sys.modules)"
+    call = [sys.executable, "-c", script, ROOT / "tests/released/model-v1-gaussian.hmm"]
+    assert "msgspec" not in subprocess.check_output(call, text=True)
+
+
+@pytest.mark.parametrize("stored", [[], {"unknown": 1}, {"kind": "encoder"}, {"deltas": [3]}])
+def test_a_stored_front_end_of_another_shape_is_refused(stored):
+    with pytest.raises(InputError, match=r"a\.hmm: is damaged"):
+        FrontEnd.from_dict(stored, origin="a.hmm")
 
 
 def test_groups():
@@ -68,6 +83,10 @@ def test_every_bad_line_is_named(tmp_path):
         ("cepstra = 30", "exceed bands"),
         ("rate = 8000\nlow_frequency = 5000", "below the top"),
         ('deltas = [{name = "a", of = "b"}]', "earlier block"),
+        ('deltas = [{name = "a", spam = 3}]', r"f\.toml:1: .*did you mean 'span'"),
+        ('deltas = [{name = "a", span = 0}]', "span must be a whole number from 1 to 100"),
+        ("deltas = [{span = 1}]", "name"),
+        ('streams = [["static"], []]', "none may be empty"),
         ('streams = [["delta"]]', "no group 'delta'"),
         ('energy = "log"\nstreams = [["static"]]', "each of these once"),
     ],
