@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from hmmkit.failures import Failure, FailureKind
-from hmmkit.model.outputs import Outputs
+from hmmkit.model.outputs import Scorable
 from hmmkit.search._search import Search
 from hmmkit.search.graph import CompiledGraph
 from hmmkit.search.paths import Path
@@ -29,12 +29,12 @@ class Pruning(NamedTuple):
 EXACT = Pruning()
 
 
-def default_beam(outputs: Outputs) -> float:
+def default_beam(outputs: Scorable) -> float:
     """A beam that suits the range of these outputs' scores."""
     return 100 + 8 * outputs.language_weight
 
 
-def decoding_beam(outputs: Outputs, lm_weight: float, penalty: float, *, large: bool) -> float:
+def decoding_beam(outputs: Scorable, lm_weight: float, penalty: float, *, large: bool) -> float:
     """A beam that also leaves room for what a word costs.
 
     With a `large` vocabulary, time grows steeply with the beam, so it is the least that loses no accuracy.

@@ -56,9 +56,9 @@ def test_a_second_pass_mends_errors_with_no_transcripts(world):
     plain, adaptive, _, test = world
     blind = test.with_utterances(replace(each, text=None) for each in test.utterances)
     first = decode(plain, blind)
-    assert decode(adaptive, blind, adapt=False).transcripts == first.transcripts
+    assert decode(adaptive, blind, Decoding(adapt=False)).transcripts == first.transcripts
     assert voices.errors(decode(adaptive, blind), test) < voices.errors(first, test) / 2
-    assert voices.errors(decode(plain, blind, adapt=True), test) < voices.errors(first, test)
+    assert voices.errors(decode(plain, blind, Decoding(adapt=True)), test) < voices.errors(first, test)
 
 
 def test_speech_that_cannot_be_adapted_gets_the_first_pass(world):
@@ -71,7 +71,7 @@ def test_a_long_utterance_with_no_speaker_adapts_only_when_asked(world):
     plain, adaptive, _, test = world
     long = toy.features_of([test.stack(range(0, len(test), 4))])
     first, unasked, asked = (
-        decode(model, long, Decoding(loop=True), adapt=adapt).transcripts[0].score
+        decode(model, long, Decoding(loop=True, adapt=adapt)).transcripts[0].score
         for model, adapt in ((plain, None), (adaptive, None), (adaptive, True))
     )
     assert first == unasked < asked
@@ -79,8 +79,11 @@ def test_a_long_utterance_with_no_speaker_adapts_only_when_asked(world):
 
 def test_no_speaker_bears_on_another(world):
     _, adaptive, _, test = world
-    whole = decode(adaptive, test, passes=3, jobs=2).transcripts
-    assert decode(adaptive, test.take(range(1, len(test), 4)), passes=3, jobs=1).transcripts == whole[1::4]
+    whole = decode(adaptive, test, Decoding(passes=3), jobs=2).transcripts
+    assert (
+        decode(adaptive, test.take(range(1, len(test), 4)), Decoding(passes=3), jobs=1).transcripts
+        == whole[1::4]
+    )
 
 
 def test_shards_hold_whole_speakers(world, run, tmp_path):
@@ -139,7 +142,9 @@ def test_a_transform_ignores_words_that_the_lattice_doubts(world):
 
     def transforms(vocabulary, features):
         language = build_language_model([[word] for word in vocabulary])
-        return decode_adapted(Decoder(plain, language=language, lexicon=twin), features)[1]
+        return decode_adapted(
+            Decoder(plain, Decoding(adapt=True), language=language, lexicon=twin), features
+        )[1]
 
     said = test.take([at for at, each in enumerate(test.utterances) if each.text == "a"] * 3)
     assert len(transforms(["a"], said)) == 4
@@ -155,5 +160,7 @@ def test_a_large_vocabulary_adapts_in_two_narrow_searches(world, monkeypatch):
     large = Decoder(adaptive, language=language)
     first, second = large.rough_prunings(1)
     assert first.beam < second.beam < large.pruning.beam
-    unadapted, adapted = (decode(adaptive, test, language=language, adapt=each) for each in (False, True))
+    unadapted, adapted = (
+        decode(adaptive, test, Decoding(adapt=each), language=language) for each in (False, True)
+    )
     assert score_labels(test.utterances, adapted).errors < score_labels(test.utterances, unadapted).errors

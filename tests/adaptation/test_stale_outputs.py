@@ -9,6 +9,7 @@ from hmmkit import (
     Adaptation,
     Clustering,
     Correction,
+    Decoding,
     Training,
     cluster,
     correct,
@@ -125,7 +126,9 @@ def test_training_the_transitions_keeps_them(adaptive, caplog):
 def test_corrective_map_trains_both_sets_of_outputs(adaptive):
     model, speech = adaptive
     corrected = correct(model, speech, Correction(method="map", iterations=2, margin=3))
-    before, after = (voices.errors(decode(each, speech, adapt=False), speech) for each in (model, corrected))
+    before, after = (
+        voices.errors(decode(each, speech, Decoding(adapt=False)), speech) for each in (model, corrected)
+    )
     curve = [point["errors"] for point in corrected.history[-1]["curve"]]  # of the adaptive outputs
     assert after < before and min(curve[1:]) < curve[0] < before
     assert (corrected.adaptive_outputs.means != model.adaptive_outputs.means).any()

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from hmmkit import Aligning
 from hmmkit.data.features import features_in_memory
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
@@ -29,7 +30,7 @@ def test_variants_and_silence_are_found_and_bad_utterances_skipped(caplog):
     assert guessed.words == ("x", "what") and guessed.level("phone")[-1].label == "spn"
     assert [s.label for s in found.level("phone")] == ["b", "a", "sil", "a"]
     with pytest.raises(InputError, match=r"(?s)u1.*shorter than its model.*u2.*'what'"):
-        align(model, features, strict=True)
+        align(model, features, Aligning(strict=True))
     first, third = align(model, features, lexicon=toy.lexicon_of(what=["a"])).transcripts
     assert (first.segments, third.utterance) == (found.segments, "u2")
     assert [(s.label, s.start, s.end) for s in third.level("word")] == [("x", 0, 0.03), ("what", 0.06, 0.08)]

@@ -42,7 +42,9 @@ def small():
 
 def test_boundaries_are_the_means_over_all_paths(small):
     frames = small.outputs.means[[0, 0, 0, 1, 1, 1, 2, 2]]
-    [found] = hmmkit.align(small, toy.features_of([frames], ["x y"]), verbatim=True).transcripts
+    [found] = hmmkit.align(
+        small, toy.features_of([frames], ["x y"]), hmmkit.Aligning(verbatim=True)
+    ).transcripts
     chain = replace(small, lexicon=toy.lexicon_of(z=["a b c"]), hmm_set=replace(small.hmm_set, silence=None))
     table = boundaries._POSTERIOR_SCALE * toy.senone_scores(small.outputs, frames)
     scores, senones, _ = zip(*toy.all_paths(chain, ["z"], table), strict=True)
@@ -58,7 +60,7 @@ def test_long_pauses_and_noises_keep_the_labels_in_order(small):
     frames = small.outputs.means[np.repeat([3, 0, 1, 3, 2, 3, 2, 3], [200, 9, 9, 70, 9, 9, 9, 61])]
     features = toy.features_of([frames], ["x y [cough] y"])
     [plain], [found] = (
-        hmmkit.align(each, features, verbatim=True).transcripts
+        hmmkit.align(each, features, hmmkit.Aligning(verbatim=True)).transcripts
         for each in (replace(small, boundary_model=None), small)
     )
     assert [each.label for each in found.segments] == [each.label for each in plain.segments]
@@ -137,7 +139,7 @@ def test_a_new_model_s_times_are_centred_and_train_back_to_the_same_frames(tones
     structure = Structure(lexicon=hmmkit.load_lexicon(tones / "words.dic"))
     model = init_linear(features, structure)
     centred, old = (
-        hmmkit.align(each, features, levels=["phone"], verbatim=True)
+        hmmkit.align(each, features, hmmkit.Aligning(levels=["phone"], verbatim=True))
         for each in (model, replace(model, time_offset=0))
     )
     assert phone_errors(tones, centred) - phone_errors(tones, old) == pytest.approx(0.0075)
@@ -191,8 +193,10 @@ def test_adaptation_mends_a_strange_voice_and_shards_hold_whole_speakers(run, tm
         found = [each.end for u in features.utterances for each in labels.best()[u.id].level("word")]
         return np.abs(np.subtract(found, ends)).mean()
 
-    adapted = hmmkit.align(model, features, verbatim=True)
-    assert error(adapted) < error(hmmkit.align(model, features, verbatim=True, adapt=False)) / 2
+    adapted = hmmkit.align(model, features, hmmkit.Aligning(verbatim=True))
+    assert (
+        error(adapted) < error(hmmkit.align(model, features, hmmkit.Aligning(verbatim=True, adapt=False))) / 2
+    )
     model.save(tmp_path / "m.hmm")
     items = [(each, features.frames(at)) for at, each in enumerate(features.utterances)]
     write_features(tmp_path / "f.feats", features.front_end, iter(items), None)
@@ -215,7 +219,9 @@ def test_adaptation_mends_a_strange_voice_and_shards_hold_whole_speakers(run, tm
 def test_a_stored_model_of_version_3_gives_the_same_times():
     model = hmmkit.load_model(Path(__file__).parents[1] / "released/model-v3-boundaries.hmm")
     frames = model.outputs.means[[0, 0, 0, 1, 1, 1, 2, 2]]
-    [found] = hmmkit.align(model, toy.features_of([frames], ["x y"]), verbatim=True).transcripts
+    [found] = hmmkit.align(
+        model, toy.features_of([frames], ["x y"]), hmmkit.Aligning(verbatim=True)
+    ).transcripts
     assert [each.end for each in found.level("phone")] == [0.0367, 0.065, 0.085]
 
 
@@ -227,7 +233,9 @@ def test_the_boundary_model_decides_on_short_pauses(small, missed):
     frames = small.outputs.means[np.repeat([0, 1, 3, 2], 8)]
     features = toy.features_of([frames], ["x y"])
     plain, found = (
-        hmmkit.align(replace(main, boundary_model=each), features, verbatim=True).transcripts[0]
+        hmmkit.align(
+            replace(main, boundary_model=each), features, hmmkit.Aligning(verbatim=True)
+        ).transcripts[0]
         for each in (None, replace(second, boundary_model=None))
     )
     pauses = [[each.label for each in one.level("phone")].count("sil") for one in (plain, found)]
@@ -247,7 +255,7 @@ def test_the_boundary_model_adapts_too(small):
     features = toy.features_of([shifted + rng.normal(size=shifted.shape)], ["x y " * 30])
 
     def error(adapt):
-        [found] = hmmkit.align(model, features, verbatim=True, adapt=adapt).transcripts
+        [found] = hmmkit.align(model, features, hmmkit.Aligning(verbatim=True, adapt=adapt)).transcripts
         ends = [each.end for each in found.level("phone") if each.label != "sil"]
         return np.abs(ends - 0.06 * np.arange(1, 91)).mean()
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hmmkit import Aligning
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.errors import InputError, UsageError
 from hmmkit.frontend.lbg import train_codebook
@@ -80,7 +81,7 @@ def test_likelihood_never_falls(world, trainer, topology, discrete):
 
 def test_time_labels_give_the_same_phones(world):
     truth, features = world
-    labels = align(truth, features, levels=("word", "phone"))
+    labels = align(truth, features, Aligning(levels=("word", "phone")))
     model = init_linear(features, Structure(states=2, lexicon=LEXICON), labels=labels)
     model = train_bw(model, features, Training(iterations=8), labels=labels)
     np.testing.assert_allclose(model.outputs.means, truth.outputs.means, atol=0.12)

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
-from hmmkit import correct, decode, train_bw
+from hmmkit import Decoding, correct, decode, train_bw
 from hmmkit.adaptation.speaker_adaptive_training import Sat, train_sat
 from hmmkit.data.labels import Labels, Segment, Transcript
 from hmmkit.errors import InputError, UsageError
@@ -155,7 +155,8 @@ def test_both_outputs_of_a_speaker_adaptive_model_are_trained():
     trained = correct(model, features, MMI)
     for adapt in (True, False):
         before, after = (
-            voices.errors(decode(each, features, adapt=adapt), features) for each in (model, trained)
+            voices.errors(decode(each, features, Decoding(adapt=adapt)), features)
+            for each in (model, trained)
         )
         assert after < before
 

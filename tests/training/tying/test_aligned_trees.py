@@ -112,7 +112,9 @@ def test_word_position_is_exported_as_phones_of_its_own(triphones, tmp_path):
     model, speech = triphones[0], spoken([" ".join(WORDS), " ".join(WORDS[::-1])])
     export_model(model, tmp_path / "m.mmf")
     exported = hmmkit.load_model(tmp_path / "m.mmf")
-    ours, theirs = (hmmkit.align(each, speech, verbatim=True).transcripts for each in (model, exported))
+    ours, theirs = (
+        hmmkit.align(each, speech, hmmkit.Aligning(verbatim=True)).transcripts for each in (model, exported)
+    )
     assert any(phone.endswith("_B") for phone in exported.hmm_set.phones)
     assert [t.score for t in theirs] == pytest.approx([t.score for t in ours], abs=0.01)
 
