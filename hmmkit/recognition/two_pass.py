@@ -13,7 +13,7 @@ from hmmkit.model.outputs import Array
 from hmmkit.model.projection import FrameView
 from hmmkit.search._search import Search
 from hmmkit.search.decoder import Decoder, Recognised
-from hmmkit.search.lattice_decoder import LatticeDecoder
+from hmmkit.search.lattice_decoder import LatticeGenerator, usual_lattice_beam
 
 _ROUNDS = 3  # of EM for a transform; one less after each of several passes
 _CONFIDENT = 0.8  # the least posterior of a word that a transform is estimated from
@@ -42,10 +42,12 @@ def decode_adapted(
     prunings = decoder.rough_prunings(decoder.settings.passes - 1)
     rounds = _ROUNDS if len(prunings) == 1 else _ROUNDS - 1
     for pruning in prunings:
-        rough = LatticeDecoder.for_adaptation(decoder, pruning)
+        rough = LatticeGenerator(decoder, pruning, usual_lattice_beam(decoder) / 2)
         view = FrameView(features, model.projection, estimator.projections(transforms))
         indices = [index for speaker in candidates for index in speakers[speaker]]
-        paths = rough.map_utterances(partial(_trusted, rough), model, view, indices, jobs, "first pass")
+        paths = decoder.map_utterances(
+            partial(_trusted, decoder, rough), model, view, indices, jobs, "first pass"
+        )
         senones = {index: own for index, own in paths if own is not None}
         transforms = estimator.transforms(features, senones, transforms, rounds=rounds, jobs=jobs)
         model, candidates = estimator.model, list(transforms)
@@ -68,13 +70,15 @@ def _raised(transcript: Transcript, gain: float) -> Transcript:
     return transcript if transcript.score is None else replace(transcript, score=transcript.score + gain)
 
 
-def _trusted(decoder: LatticeDecoder, index: int, search: Search, frames: Array, start: int) -> Array | None:
+def _trusted(
+    decoder: Decoder, rough: LatticeGenerator, index: int, search: Search, frames: Array, start: int
+) -> Array | None:
     """The best path's senones. Under an n-gram, those of words with a low posterior are -1."""
     end = start + len(frames)
     if decoder.task.ngram is None:
-        paths = decoder.paths(search, start, end)
+        paths = decoder.paths(search, start, end, pruning=rough.pruning)
         return None if isinstance(paths, Failure) else paths[0].senones
-    if isinstance(found := decoder.generate("", search, start, end), Failure):
+    if isinstance(found := rough.generate("", search, start, end), Failure):
         return None
     senones, clock = found.best.senones, decoder.model.clock
     for word in found.lattice.transcript().segments:

@@ -63,16 +63,16 @@ class Decoder:
         given = settings.insertion_penalty
         self.insertion_penalty = penalty if given is None else given
         self._compiler = GraphCompiler(model.hmm_set, task.lexicon, across_words=settings.phones)
-        self.graph = self._compiled(self.lm_weight)
-        self._automaton = self._word_sets = None
+        self.graph = self.compiled(self.lm_weight)
+        self.automaton = self._word_sets = None
         self._per_thread = threading.local()
         if task.ngram is not None:
-            self._automaton = Automaton(task.ngram.automaton(task.words), len(task.words))
-            self._word_sets = WordSets(self.graph.states, self.graph.units, self._automaton)
+            self.automaton = Automaton(task.ngram.automaton(task.words), len(task.words))
+            self._word_sets = WordSets(self.graph.states, self.graph.units, self.automaton)
         self._large = task.ngram is not None and len(task.words) > _LARGE_VOCABULARY
         self.pruning = self._pruning()
 
-    def _compiled(self, lm_weight: float) -> CompiledGraph:
+    def compiled(self, lm_weight: float) -> CompiledGraph:
         return self._compiler.compile(
             self.task.network,
             numbers={word: number for number, word in enumerate(self.task.words)},
@@ -118,7 +118,7 @@ class Decoder:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A Dask worker compiles its own graph."""
-        return partial(Decoder, **self._given), (self.model, self.settings)
+        return partial(type(self), **self._given), (self.model, self.settings)
 
     def decode(
         self,
@@ -203,11 +203,13 @@ class Decoder:
             return [self.pruning] * passes
         return [self.pruning.times(_ROUGHEST), *[self.pruning.times(_ROUGH)] * passes]
 
-    def paths(self, search: Search, start: int, end: int, count: int = 1) -> list[Path] | Failure:
+    def paths(
+        self, search: Search, start: int, end: int, count: int = 1, pruning: Pruning | None = None
+    ) -> list[Path] | Failure:
         """The best path of each of the `count` best word strings, or why there is none."""
         if end - start < self.graph.states.min_frames:
             return Failure(FailureKind.TOO_SHORT, "shorter than any word's model")
-        return best_paths(search, self.graph, start, end, self.pruning, count)
+        return best_paths(search, self.graph, start, end, pruning or self.pruning, count)
 
     def _paths_of(self, name: str, search: Search, start: int, end: int, count: int) -> list[Path] | Failure:
         """The same, for the final hypotheses of a named utterance."""

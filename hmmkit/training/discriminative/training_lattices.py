@@ -88,7 +88,7 @@ class TrainingLattices:
         settings = self.settings
         decoding = replace(settings.decoding, isolated=not settings.has_task, beam=settings.beam)
         decoder = LatticeDecoder(self.model, decoding, language=settings.language, lexicon=settings.lexicon)
-        decoder.lattice_beam *= _WIDER
+        decoder.lattices.beam *= _WIDER
         return decoder
 
     def of(self, aligner: Aligner, batch: Batch) -> list[tuple[Supervision, AlignedLattice | Failure]]:
@@ -127,7 +127,9 @@ class TrainingLattices:
                 found = Failure(FailureKind.OOV, "the competitors' vocabulary lacks some of its words")
             elif isinstance(paths, Failure):
                 found = paths
-            elif isinstance(generated := decoder.generate(key[0], search, each.start, each.end), Failure):
+            elif isinstance(
+                generated := decoder.lattices.generate(key[0], search, each.start, each.end), Failure
+            ):
                 found = generated
             else:
                 found = self._aligned(generated, paths[0], each.start)
