@@ -6,14 +6,14 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import accumulate, chain
+from itertools import accumulate, chain, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hmmkit.data.archive import NO_FRAMES, Archive, Item, checked_items, open_archive, utterance_keys
-from hmmkit.data.scratch import collected, read_rows
+from hmmkit.data.scratch import concatenated, read_rows
 from hmmkit.data.shards import Shard, marked, shard_indices
 from hmmkit.data.utterance import Utterance, duplicate_ids
 from hmmkit.errors import refuse
@@ -73,6 +73,11 @@ class _Rows(Sequence[Utterance]):
     def take(self, indices: np.ndarray | slice) -> "_Rows":
         return _Rows(self.stores, self.store_of[indices], self.row_of[indices])
 
+    def frames(self, first: int, last: int) -> np.ndarray:
+        """Those of the utterances from `first` to `last`, which adjoin in one store."""
+        store, row_of = self.stores[self.store_of[first]], self.row_of
+        return read_rows(store.frames, store.offsets[row_of[first]], store.offsets[row_of[last] + 1])
+
     def gather(self, column: str, out: np.ndarray) -> np.ndarray:
         """Fill `out` [N, ...] from the array of that name in each store."""
         for store, here in self.by_store():
@@ -125,8 +130,7 @@ class Features:
 
     def frames(self, index: int) -> np.ndarray:
         """One utterance's frames, float32 [T, D], as a read-only view."""
-        store, row = self._rows.stores[self._rows.store_of[index]], self._rows.row_of[index]
-        frames = read_rows(store.frames, store.offsets[row], store.offsets[row + 1])
+        frames = self._rows.frames(index, index)
         return frames.reshape(len(frames), self.dimension)
 
     def stack(self, indices: Indices) -> np.ndarray:
@@ -135,14 +139,8 @@ class Features:
         rows = self._rows.take(chosen[self.lengths[chosen] > 0])
         if not len(rows):
             return np.zeros((0, self.dimension), np.float32)
-        breaks = np.flatnonzero((np.diff(rows.store_of) != 0) | (np.diff(rows.row_of) != 1))
-        firsts, lasts = np.append(0, breaks + 1), np.append(breaks, len(rows) - 1)
-        runs = []
-        for number, first, last in zip(
-            rows.store_of[firsts].tolist(), rows.row_of[firsts], rows.row_of[lasts], strict=True
-        ):
-            store = rows.stores[number]
-            runs.append(read_rows(store.frames, store.offsets[first], store.offsets[last + 1]))
+        breaks = np.flatnonzero((np.diff(rows.store_of) != 0) | (np.diff(rows.row_of) != 1)) + 1
+        runs = [rows.frames(first, stop - 1) for first, stop in pairwise([0, *breaks.tolist(), len(rows)])]
         return runs[0] if len(runs) == 1 else np.concatenate(runs)
 
     def take(self, indices: Indices) -> "Features":
@@ -214,8 +212,7 @@ def features_in_memory(
             if len(frames):
                 yield frames
 
-    if (frames := collected(blocks())) is None:
-        frames = np.zeros((0, 0), np.float32)
+    frames = concatenated(blocks())
     frames.flags.writeable = False
     store = _Memory(frames, np.cumsum(lengths, dtype=np.int64), utterances, tuple(reasons))
     return _whole(store, name, json.loads(json.dumps(front_end)), shard)
@@ -258,27 +255,17 @@ def join_features(parts: Sequence[Features]) -> Features:
 
 def front_end_difference(a: Mapping[str, Any], b: Mapping[str, Any]) -> str:
     """The settings in which two front ends differ, as in "rate: 8000 against 16000"; "" if none do."""
-    left, right = _flatten(a), _flatten(b)
+    left, right = dict(a), dict(b)
     if "checksum" in left and left["checksum"] == right.get("checksum"):  # one encoder, wherever it was found
         left |= {key: right.get(key) for key in ("encoder", "revision")}
     elif "encoder" in (left.get("kind"), right.get("kind")):  # the other settings would only distract
-        naming: list[str] = ["kind", "encoder", "checksum"]
+        naming = ["kind", "encoder", "checksum"]
         left, right = ({key: each[key] for key in naming if key in each} for each in (left, right))
     return ", ".join(
         f"{key}: {left.get(key, 'unset')} against {right.get(key, 'unset')}"
         for key in left | right
         if left.get(key) != right.get(key)
     )
-
-
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            flat.update(_flatten(value, f"{prefix}{key}."))
-        else:
-            flat[f"{prefix}{key}"] = json.loads(json.dumps(value))  # a stored tuple comes back as a list
-    return flat
 
 
 def _whole(store: Archive | _Memory, name: str, front_end: dict[str, Any], shard: Shard | None) -> Features:

@@ -7,7 +7,7 @@ import os
 import tempfile
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import accumulate, chain
 from weakref import WeakSet
 
@@ -49,11 +49,9 @@ _resident = _ResidentPages()
 
 def read_rows(array: np.ndarray, start: int, end: int) -> np.ndarray:
     """Some rows of an array. If it maps a file of ours, the rows that were read long ago leave the memory."""
-    rows, owner = array[start:end], _owner(array)
-    if isinstance(owner, memoryview):
-        owner = owner.obj
-    if isinstance(owner, _ScratchFile | ContainerFile):
-        _resident.note(owner, rows.nbytes)
+    rows = array[start:end]
+    if isinstance(file := _file_of(array), _ScratchFile | ContainerFile):
+        _resident.note(file, rows.nbytes)
     return rows
 
 
@@ -74,7 +72,7 @@ def scratch_array(*shape: int) -> np.ndarray:
 def release(*arrays: np.ndarray) -> None:
     """Free the memory of any of these that are in temporary files. They are read back when next used."""
     for array in arrays:
-        if (file := _file_of(array)) is not None and _CAN_DROP:
+        if isinstance(file := _file_of(array), _ScratchFile) and _CAN_DROP:
             file.madvise(mmap.MADV_DONTNEED)
 
 
@@ -91,38 +89,22 @@ def row_mean(array: np.ndarray) -> np.ndarray:
     return np.sum([array[block].sum(axis=0, dtype=float) for block in row_blocks(array)], axis=0) / len(array)
 
 
-def concatenated(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    """Float32 arrays end to end, in a temporary file if any is in one. A single array is not copied."""
-    if len(arrays) == 1:
-        return arrays[0].view()
-    if all(_file_of(array) is None for array in arrays):
-        return np.concatenate(arrays)
-    rest = whole = scratch_array(sum(map(len, arrays)), *arrays[0].shape[1:])
-    for array in arrays:
-        for block in row_blocks(array, whole):
-            rest[block] = array[block]
-        rest = rest[len(array) :]
-    return whole
+def concatenated(arrays: Iterable[np.ndarray]) -> np.ndarray:
+    """Float32 arrays end to end, which may be made as they are taken. A single array is not copied.
 
-
-def collected(arrays: Iterable[np.ndarray]) -> np.ndarray | None:
-    """As `concatenated`, for arrays that are still to be made; None if there are none.
-
-    Once they pass `_COLLECTED_BYTES`, they go to a temporary file as they come.
+    Once one is large, or all pass `_COLLECTED_BYTES`, they go to a temporary file as they come.
     """
-    arrays, first, size = iter(arrays), deque[np.ndarray](), 0
-    while size <= _COLLECTED_BYTES:
-        if (array := next(arrays, None)) is None:
-            return concatenated(first) if first else None
-        first.append(array)
-        size += array.nbytes
-    if len(first) == 1 and (array := next(arrays, None)) is not None:
-        first.append(array)
-    if len(first) == 1:
-        return first[0].view()
-    shape, arrays = first[0].shape[1:], chain((first.popleft() for _ in range(len(first))), arrays)
-    mapped = _spooled(array[block].data for array in arrays for block in row_blocks(array))
-    return np.ndarray(len(mapped) // 4, np.float32, mapped).reshape(-1, *shape)
+    arrays, held, size, largest = iter(arrays), deque[np.ndarray](), 0, 0
+    for array in arrays:
+        held.append(array)
+        size, largest = size + array.nbytes, max(largest, array.nbytes)
+        if len(held) > 1 and (size > _COLLECTED_BYTES or largest > _LARGE_BYTES):
+            every = chain((held.popleft() for _ in range(len(held))), arrays)
+            mapped = _spooled(each[block].tobytes() for each in every for block in row_blocks(each))
+            return np.ndarray(len(mapped) // 4, np.float32, mapped).reshape(-1, *array.shape[1:])
+    if not held:
+        return np.zeros((0, 0), np.float32)
+    return held[0].view() if len(held) == 1 else np.concatenate(held)
 
 
 def spilled(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -133,7 +115,7 @@ def spilled(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {name: np.ndarray(array.shape, array.dtype, mapped, start) for (name, array), start in pairs}
 
 
-def _spooled(pieces: Iterable[bytes | memoryview]) -> _ScratchFile:
+def _spooled(pieces: Iterable[bytes]) -> _ScratchFile:
     with tempfile.TemporaryFile() as file:
         file.writelines(pieces)
         file.flush()
@@ -141,12 +123,9 @@ def _spooled(pieces: Iterable[bytes | memoryview]) -> _ScratchFile:
         return _ScratchFile(file.fileno(), 0)
 
 
-def _file_of(array: np.ndarray) -> _ScratchFile | None:
-    return owner if isinstance(owner := _owner(array), _ScratchFile) else None
-
-
-def _owner(array: np.ndarray) -> object:
+def _file_of(array: np.ndarray) -> object:
+    """What holds the array's bytes, which for a map is the file."""
     owner: object = array
     while isinstance(owner, np.ndarray):
         owner = owner.base
-    return owner
+    return owner.obj if isinstance(owner, memoryview) else owner

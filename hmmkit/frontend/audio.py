@@ -11,8 +11,6 @@ from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, UsageError
 from hmmkit.failures import AudioError, FailureKind
 from hmmkit.frontend.audio_files.opening import RECORD_AGAIN, AudioPath, open_audio
-from hmmkit.frontend.audio_files.source import MAX_RATE as MAX_RATE
-from hmmkit.frontend.audio_files.source import MIN_RATE as MIN_RATE
 from hmmkit.frontend.audio_files.source import AudioInfo
 from hmmkit.frontend.downmix import Downmix
 
@@ -71,12 +69,16 @@ def _read(
                 f"{path}: {(last - first) / info.rate / 3600:.3g} hours are too long for one utterance; "
                 "split it, or give start and end columns"
             )
-        samples, mono, peak = scratch_array(last - first), Downmix(info.rate, channel), 1.0
-        for part in row_blocks(samples, rows=_BLOCK // info.channels):
-            samples[part] = block = mono(read(first + part.start, part.stop - part.start))
-            peak = max(block.max(), -block.min(), peak)
-            if not math.isfinite(peak):
-                raise AudioError(f"{path}: the audio holds samples that are NaN or infinite; export it again")
+        step, mono = _BLOCK // info.channels, Downmix(info.rate, channel)
+        if last - first <= step:
+            samples = mono(read(first, last - first))
+        else:
+            samples = scratch_array(last - first)
+            for part in row_blocks(samples, rows=step):
+                samples[part] = mono(read(first + part.start, part.stop - part.start))
+    peak = 1 if info.fixed_point else np.max([np.abs(samples[part]).max() for part in row_blocks(samples)])
+    if not math.isfinite(peak):
+        raise AudioError(f"{path}: the audio holds samples that are NaN or infinite; export it again")
     if peak > 1:
         for part in row_blocks(samples):
             samples[part] /= peak

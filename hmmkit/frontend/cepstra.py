@@ -83,10 +83,8 @@ class CepstralExtractor:
         self, samples: np.ndarray, ends: tuple[bool, bool] = (True, True)
     ) -> tuple[np.ndarray, np.ndarray]:
         front_end = self._front_end
-        if (
-            front_end.kind != "psf"
-            and len(samples) > _BLOCK_FRAMES * front_end.samples_in(front_end.shift) * 4
-        ):
+        is_long = len(samples) > 4 * _BLOCK_FRAMES * front_end.samples_in(front_end.shift)
+        if is_long and front_end.kind != "psf":
             statics, log_energy = self._analysed_in_blocks(samples)
             return _assembled_by_column(layout(front_end), statics, log_energy), log_energy
         statics, log_energy = self._analyse(samples)
@@ -100,11 +98,10 @@ class CepstralExtractor:
 
     def _analysed_in_blocks(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For a long recording, whose arrays are in temporary files."""
-        window, shift = (
-            self._front_end.samples_in(each) for each in (self._front_end.window, self._front_end.shift)
-        )
+        front_end = self._front_end
+        window, shift = front_end.samples_in(front_end.window), front_end.samples_in(front_end.shift)
         count = (len(samples) - window) // shift + 1
-        statics, log_energy = scratch_array(count, self._front_end.block_width), np.empty(count, np.float32)
+        statics, log_energy = scratch_array(count, front_end.block_width), np.empty(count, np.float32)
         for block in row_blocks(statics, samples, rows=_BLOCK_FRAMES):
             statics[block], log_energy[block] = self._analyse(
                 samples[block.start * shift : (block.stop - 1) * shift + window]
@@ -293,9 +290,5 @@ def _energy_per_decibel(front_end: CepstralFrontEnd) -> float:
     if front_end.kind == "psf":  # an orthonormal DCT of log powers
         return NEPERS_PER_DECIBEL * math.sqrt(front_end.bands)
     slope = front_end.compression if front_end.kind == "plp" else math.sqrt(2 * front_end.bands)
-    return (
-        NEPERS_PER_DECIBEL
-        * slope
-        * front_end.cepstral_scale
-        / (2 if front_end.spectrum == "magnitude" else 1)
-    )
+    exponent = 0.5 if front_end.spectrum == "magnitude" else 1
+    return NEPERS_PER_DECIBEL * slope * front_end.cepstral_scale * exponent

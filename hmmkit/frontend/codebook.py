@@ -92,16 +92,12 @@ class Codebook:
             raise InputError(f"the codebook is for frames of {self.dimension} values, not {frames.shape[-1]}")
         codes = np.empty((len(frames), len(self.streams)), np.int32)
         for stream, columns in enumerate(self.streams):
+            own = frames.take(columns, 1)
             if self.trees:
-                codes[:, stream] = self.trees[stream].leaves(frames.take(columns, 1))
-                continue
-            whole = tuple(columns) == tuple(range(frames.shape[1]))
-            arrays = (
-                frames if whole else frames.take(columns, 1),
-                self.centroids[stream],
-                self.weights[stream],
-            )
-            codes[:, stream] = nearest(*(np.ascontiguousarray(array, np.float32) for array in arrays))[0]
+                codes[:, stream] = self.trees[stream].leaves(own)
+            else:
+                arrays = own, self.centroids[stream], self.weights[stream]
+                codes[:, stream] = nearest(*(np.ascontiguousarray(array, np.float32) for array in arrays))[0]
         if self.of_symbols and len(strange := frames[frames != codes + 1]):
             raise InputError(f"the features hold the symbol {strange[0]:g}, which the model does not have")
         return codes

@@ -217,9 +217,8 @@ def _extract_batch(
         if len(frames):
             results.append((frames, info))
         else:
-            message = (
-                f"{utterance.audio}: {len(samples) / info.rate:.3f} s of audio is too short for one frame"
-            )
+            seconds = len(samples) / info.rate
+            message = f"{utterance.audio}: {seconds:.3f} s of audio is too short for one frame"
             results.append((Failure(FailureKind.TOO_SHORT, message), None))
     return results
 

@@ -53,9 +53,8 @@ class SpeakerCmvn(NamedTuple):
     ) -> np.ndarray:
         """The features of one of this speaker's recordings, float32 [T, D]."""
         assert isinstance(front_end, CepstralFrontEnd)
-        return (
-            extract(samples, rate, replace(front_end, normalise="none"), warp=warp) - self.mean
-        ) * self.scale
+        frames = extract(samples, rate, replace(front_end, normalise="none"), warp=warp)
+        return (frames - self.mean) * self.scale
 
 
 def speaker_cmvns(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmkit.errors import UsageError
-from hmmkit.frontend.audio import MAX_RATE, MIN_RATE
+from hmmkit.frontend.audio_files.source import MAX_RATE, MIN_RATE
 
 _BAND_EDGES = np.array([0.03, 0.2, 0.4, 0.65, 0.95])  # of the band up to 4 kHz
 _MINIMUM_BIAS = 1.5  # how far steady noise's mean lies above its minimum

@@ -9,7 +9,8 @@ import numpy as np
 
 from hmmkit.data.labels import Segment, Transcript
 from hmmkit.errors import UsageError
-from hmmkit.frontend.audio import MAX_RATE, MIN_RATE, checked_samples
+from hmmkit.frontend.audio import checked_samples
+from hmmkit.frontend.audio_files.source import MAX_RATE, MIN_RATE
 from hmmkit.frontend.extractor import extract
 from hmmkit.frontend.online import Block, Endpointed, OnlineFrontEnd, Sliding
 from hmmkit.frontend.tones import is_tone

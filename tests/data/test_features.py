@@ -9,13 +9,13 @@ from safetensors.numpy import load_file
 
 from hmmkit.data.archive import write_features
 from hmmkit.data.container import read_container, write_container
-from hmmkit.data.features import features_in_memory, front_end_difference, join_features, read_features
+from hmmkit.data.features import features_in_memory, join_features, read_features
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError
 from hmmkit.failures import Failure, FailureKind
 from tests.fuzzing import survives
 
-FRONT_END = {"rate": 8000, "mel": {"filters": 26}}
+FRONT_END = {"rate": 8000, "bands": 26}
 CORRUPT = Failure(FailureKind.CORRUPT_AUDIO, "corrupt")
 ARRAYS = [np.random.default_rng(n).normal(size=(n, 3)).astype(np.float32) for n in (4, 0, 2, 5)]
 
@@ -101,10 +101,9 @@ def test_offsets_are_checked_even_under_a_right_checksum(tmp_path, items):
 
 
 def test_joining_lists_other_front_ends_and_duplicates(tmp_path, items):
-    other = {"rate": 8000, "mel": {"filters": 40}}
-    with pytest.raises(InputError, match=r"(?s)b\.feats.*mel.filters: 40 against 26.*duplicate id 'u0'"):
+    other = {"rate": 8000, "bands": 40}
+    with pytest.raises(InputError, match=r"(?s)b\.feats.*bands: 40 against 26.*duplicate id 'u0'"):
         join_features([archive(tmp_path / "a.feats", items), archive(tmp_path / "b.feats", items[:1], other)])
-    assert front_end_difference({"streams": (1, 2)}, {"streams": [1, 2]}) == ""
 
 
 def test_bad_frames(tmp_path):

@@ -12,13 +12,14 @@ import numpy as np
 from hmmkit.data.atomic import atomic_path
 from hmmkit.errors import InputError, listed, refuse
 from hmmkit.formats.htk.escapes import escape
-from hmmkit.formats.htk.hcopy import format_hcopy, has_hcopy
+from hmmkit.formats.htk.hcopy import format_hcopy
 from hmmkit.formats.htk.mmf import Definition, State
 from hmmkit.formats.htk.mmf_outputs import exported_outputs, output_obstacles
 from hmmkit.formats.htk.mmf_writer import format_mmf
 from hmmkit.formats.htk.scp import htk_paths
 from hmmkit.formats.lexicon_text import format_htk_dictionary
 from hmmkit.formats.registry import FORMATS
+from hmmkit.frontend.parameter_kind import unlike_hcopy
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.silence import SHORT_PAUSE
 from hmmkit.model.hmm_set import EDGE, Context, Hmm, HmmSet, Unit, across_boundary
@@ -57,7 +58,7 @@ def export_model(model: Model, path: str | Path, *, binary: bool = False) -> Non
         dictionary: format_htk_dictionary(_with_silences(lexicon, hmm_set, pause)),
         hvite_config: "".join(f"{name} = {value}\n" for name, value in settings.items()),
         vq_table: table,
-        hcopy_config: format_hcopy(model.front_end) if has_hcopy(model.front_end) and not splice else "",
+        hcopy_config: "" if splice or unlike_hcopy(model.front_end) else format_hcopy(model.front_end),
     }
     with ExitStack() as outputs:
         with open(outputs.enter_context(atomic_path(path)), "wb") as file:

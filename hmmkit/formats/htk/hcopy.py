@@ -128,12 +128,9 @@ def hcopy_settings(config: Configuration, model_kind: str | None = None) -> dict
                 problems.append(f"{place}: {name} is not supported; remove it")
         elif name not in _PARAMETERS:
             if module in ("", "HPARM"):
-                hint = suggestion(name, _PARAMETERS)
-                log.warning(f"{place}: {name} is ignored, as it is by HCopy{hint}")
+                log.warning(f"{place}: {name} is ignored, as it is by HCopy{suggestion(name, _PARAMETERS)}")
         elif module not in ("", "HPARM") and not config.applies(setting):
-            log.warning(
-                f"{place}: {name} is ignored, as it is by HCopy: it is HPARM's setting, not {module}'s"
-            )
+            log.warning(f"{place}: {name} is ignored, as it is by HCopy: it is HPARM's, not {module}'s")
         elif config.applies(setting):
             try:
                 values[name] = _value(name, value)
@@ -200,11 +197,6 @@ def _settings(values: Mapping[str, Any]) -> dict[str, Any]:
         "normalise": "mean" if "Z" in qualifiers else "none",
         "normalise_energy": "E" not in qualifiers,
     }
-
-
-def has_hcopy(front_end: FrontEnd) -> bool:
-    """Whether HCopy can compute these features."""
-    return not unlike_hcopy(front_end)
 
 
 def format_hcopy(front_end: FrontEnd) -> str:

@@ -27,6 +27,7 @@ _LATE, _GAP = 0.002, 0.1  # seconds by which the first and the later timestamps 
 _LONGEST_GAP = 600.0  # seconds
 _SHORTFALL = 0.25  # seconds
 _LONGEST_AAC_FRAME = 1 << 13  # bytes
+_PIPED_AVI = 1 << 30  # the count of frames that FFmpeg writes when it cannot know it
 _RUN = 1 << 16  # samples converted at a time
 
 
@@ -114,6 +115,8 @@ def _stated_seconds(track: Any, data: FileBytes) -> float:
     if form == "mp3":  # FFmpeg would count any padding at the file's end
         tag = re.match(XING + rb"\0\0\0[\x01\x03\x07\x0f](.{4})", data.at(after_tags(data), 64), re.DOTALL)
         return int.from_bytes(tag[1]) * track.frame_size / track.rate if tag else 0
+    if form == "avi" and track.frames < _PIPED_AVI:
+        return track.frames * track.time_base
     if form in ("mov", "flac"):
         return (track.duration or 0) * track.time_base
     return (container.duration or 0) / 1e6 if form == "matroska" and len(container.streams) == 1 else 0
@@ -136,7 +139,7 @@ def _frames(track: Any, data: FileBytes) -> Iterator[Any]:
             frames = packet.decode()
         except av.FFmpegError as failure:
             frames, lost, error = [], True, failure
-        if frames:
+        if frames and (packet.size or not lost):  # the last packet is empty, and flushes the decoder
             if heard and lost:
                 raise FormatError(DAMAGED)
             heard, lost, error = True, False, None

@@ -1,6 +1,7 @@
 """Chooses the reader for a file, by its content."""
 
 import os
+import re
 import stat
 import sys
 import tempfile
@@ -13,11 +14,17 @@ from typing import IO, Literal
 
 from hmmkit.data.audio_paths import STANDARD_INPUT
 from hmmkit.failures import AudioError, FailureKind
-from hmmkit.frontend.audio_files.chunks import data_chunk, sphere_fault, with_true_size
+from hmmkit.frontend.audio_files.chunks import DataChunk, data_chunk, sphere_fault, with_true_size
 from hmmkit.frontend.audio_files.decoded import RecentSources, decoded
 from hmmkit.frontend.audio_files.file_bytes import FileBytes
-from hmmkit.frontend.audio_files.joined import joined_files
-from hmmkit.frontend.audio_files.signatures import format_of
+from hmmkit.frontend.audio_files.signatures import (
+    ID3,
+    ID3V1_BYTES,
+    XING,
+    after_tags,
+    format_of,
+    format_of_bytes,
+)
 from hmmkit.frontend.audio_files.source import AudioBlock, FormatError, Source
 from hmmkit.frontend.audio_files.wav import open_wav
 
@@ -28,6 +35,13 @@ RECORD_AGAIN = "record it again or remove it"
 _FOR_LIBSNDFILE = (None, "wav", "flac", "ogg", "mp3", "nistsphere", "aiff", "au", "caf", "w64")
 _UNSEEKABLE = ("GSM", "G72", "NMS", "DWVW", "VOX", "DPCM")  # how the names of such encodings begin
 _BLOCK = 1 << 16
+_BEGINNINGS = {  # of a file that follows another
+    "flac": rb'fLaC[\0\x80]\0\0"',
+    "ogg": rb"OggS\0\x02",
+    "mp3": rb"%b|%b|TAG(?=.{%d}\xff[\xe2-\xfb])" % (ID3, XING, ID3V1_BYTES - 3),
+}
+_MOST_PADDING, _MOST_JUNK = 1 << 20, 1 << 12  # bytes: in all, and that are not zeros
+_MULTIPLEXED = re.compile(rb"OggS.{,128}?OggS\0\x02", re.DOTALL)  # streams that play together, as in a video
 
 _recent = RecentSources()
 _standard_input_lock = threading.Lock()
@@ -73,7 +87,7 @@ def _open_file(file: IO[bytes], name: str, use: Use) -> Iterator[Source]:
 
         return kept(ffmpeg_blocks(data, form, name, rate))
 
-    if parts := joined_files(data, form, chunk):
+    if parts := _joined_files(data, form, chunk):
         yield kept(block for part in parts for block in _blocks_of_copy(data.blocks(part), name))
     elif form == "wav" and (wav := open_wav(data, chunk)):
         yield wav
@@ -92,6 +106,34 @@ def _open_file(file: IO[bytes], name: str, use: Use) -> Iterator[Source]:
         with sound:
             source = source_of(sound, data, fault, by_ffmpeg)
             yield kept(_blocks(source)) if sound.subtype.startswith(_UNSEEKABLE) else source
+
+
+def _joined_files(data: FileBytes, form: str | None, chunk: DataChunk | None) -> list[range]:
+    """The bytes of each file, if `cat` joined several. Decoders stop after the first, or stumble there."""
+    if chunk is not None and chunk.span.start + chunk.claimed != data.size:
+        header = re.escape(data.head[:4]) + b".{4}" + re.escape(data.head[8:12])
+        return _split(data, header, chunk.span.stop if chunk.span.stop < data.size else chunk.span.start)
+    if form not in _BEGINNINGS or _MULTIPLEXED.match(data.head):
+        return []
+    return _split(data, _BEGINNINGS[form], 0)
+
+
+@lru_cache(maxsize=16)
+def _split(data: FileBytes, beginning: bytes, search_from: int) -> list[range]:
+    parts, start = [], after_tags(data)
+    for at in data.find_all(re.compile(beginning, re.DOTALL), search_from):
+        if at > start:
+            parts.append(range(start, at))
+            start = after_tags(data, at + ID3V1_BYTES * (data.at(at, 3) == b"TAG"))
+    if not parts:
+        return []
+    return [part for part in (*parts, range(start, data.size)) if not _is_padding(data, part)]
+
+
+def _is_padding(data: FileBytes, part: range) -> bool:
+    """Whether a part is only what editors leave between an MP3's tag and its frames."""
+    head = data.at(part.start, min(len(part), _MOST_PADDING))
+    return len(head) == len(part) and len(head.strip(b"\0")) < _MOST_JUNK and not format_of_bytes(head)
 
 
 def _blocks(source: Source) -> Iterator[AudioBlock]:

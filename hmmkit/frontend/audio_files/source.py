@@ -24,6 +24,7 @@ class AudioInfo:
     rate: int
     channels: int
     length: int
+    fixed_point: bool = False  # known to be, so that no sample can pass full scale
     fault: str = ""  # why some of the recording may be missing
 
     def __post_init__(self) -> None:

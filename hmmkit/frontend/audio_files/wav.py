@@ -85,8 +85,9 @@ def open_wav(data: FileBytes, chunk: DataChunk | None) -> Source | None:
         return None
     if form.encoding == LOW_24:
         form = _corrected_by_file(form, data, chunk.span)
+    length, fixed_point = len(chunk.span) // form.width, form.encoding.startswith("PCM")
     return Source(
-        AudioInfo(form.rate, form.channels, len(chunk.span) // form.width, chunk.fault),
+        AudioInfo(form.rate, form.channels, length, fixed_point, chunk.fault),
         lambda first, count: form.decode(data.at(chunk.span.start + first * form.width, count * form.width)),
     )
 

@@ -147,6 +147,14 @@ def test_damage_is_an_error_unless_no_sound_follows_it(write, caplog):
     assert 1 < len(samples) / rate < 3 and "truncated" in caplog.text
 
 
+def test_an_avi_that_is_shorter_than_it_says_gives_a_warning(write, caplog):
+    for piped in (True, False):
+        read_audio(write(raw := encoded("avi", "mp2", piped=piped, samples=np.tile(SWEEP, 8))))
+    assert not caplog.text
+    read_audio(write(raw[: len(raw) // 2]))
+    assert "ends sooner than it should" in caplog.text
+
+
 @pytest.mark.parametrize("name", ["list.m3u8", "list.ffconcat", "list.m4a"])
 @pytest.mark.parametrize(
     "text",
