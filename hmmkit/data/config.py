@@ -2,7 +2,6 @@
 
 import math
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import is_dataclass
 from pathlib import Path
@@ -46,6 +45,8 @@ def read_config(
     name_or_path: str | Path, folder: str = "", encoding: str | None = None
 ) -> tuple[Path, dict[str, Any]]:
     """A configuration's path and its table."""
+    import tomllib
+
     path = find_config(name_or_path, folder)
     try:
         return path, tomllib.loads(read_text(path, encoding))

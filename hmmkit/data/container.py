@@ -239,10 +239,10 @@ def map_safetensors(path: Path) -> tuple[dict[str, str], dict[str, np.ndarray]]:
     try:
         with open(path, "rb") as file, safe_open(path, "numpy"):
             allow_open_files(file.fileno())
-            small = path.stat().st_size < _LEAST_MAPPED_BYTES
-            data = memoryview(
-                file.read() if small else ContainerFile(file.fileno(), 0, access=mmap.ACCESS_READ)
-            )
+            if path.stat().st_size < _LEAST_MAPPED_BYTES:
+                data = memoryview(file.read())
+            else:
+                data = memoryview(ContainerFile(file.fileno(), 0, access=mmap.ACCESS_READ))
     except SafetensorError:
         raise InputError(f"{path}: is truncated or damaged; copy or make it again") from None
     start = 8 + int.from_bytes(data[:8], "little")

@@ -33,13 +33,9 @@ def check_exportable(output: Path, utterances: Sequence[Utterance], form: str, h
 
 def is_plain_audio(audio: Path) -> bool:
     """Whether a file is mono 16-bit WAV, which every toolkit reads. One that is not there is not judged."""
-    from hmmkit.frontend.audio_files.file_bytes import FileBytes
     from hmmkit.frontend.audio_files.wav import is_plain_wav
 
-    if not os.path.isfile(audio):
-        return True
-    with open(audio, "rb", buffering=0) as file:
-        return is_plain_wav(FileBytes(file))
+    return not os.path.isfile(audio) or is_plain_wav(audio)
 
 
 def warn_of_other_audio(output: Path, utterances: Iterable[Utterance], tool: str) -> None:

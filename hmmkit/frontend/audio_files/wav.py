@@ -8,6 +8,7 @@ import io
 import re
 import struct
 from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -98,11 +99,13 @@ def _corrected_by_file(form: SampleFormat, data: FileBytes, span: range) -> Samp
     return next((each for each in corrected if each != form), form)
 
 
-def is_plain_wav(data: FileBytes) -> bool:
+def is_plain_wav(path: Path) -> bool:
     """Whether a file is the WAV that every speech toolkit reads: one channel of 16 bits, with a true size."""
-    chunk = data_chunk(data) if data.head.startswith(b"RIFF") else None
-    if chunk is None or len(chunk.span) != chunk.claimed or len(chunk.form) < 16:
-        return False
-    tag, channels, rate, byte_rate, alignment, bits = struct.unpack_from("<HHIIHH", chunk.form)
-    plain = (tag, channels, byte_rate, alignment, bits) == (1, 1, 2 * rate, 2, 16)
-    return plain and not data.find_all(re.compile(b"RIFF....WAVE", re.DOTALL), chunk.span.stop)
+    with open(path, "rb", buffering=0) as file:
+        data = FileBytes(file)
+        chunk = data_chunk(data) if data.head.startswith(b"RIFF") else None
+        if chunk is None or len(chunk.span) != chunk.claimed or len(chunk.form) < 16:
+            return False
+        tag, channels, rate, byte_rate, alignment, bits = struct.unpack_from("<HHIIHH", chunk.form)
+        plain = (tag, channels, byte_rate, alignment, bits) == (1, 1, 2 * rate, 2, 16)
+        return plain and not data.find_all(re.compile(b"RIFF....WAVE", re.DOTALL), chunk.span.stop)

@@ -12,7 +12,6 @@ from hmmkit.frontend.encoder._activations import gelu, layer_norm, softmax
 RATE = 16000
 WINDOW, HOP = 400, 160  # samples of the spectrogram
 STRIDE = 2 * HOP  # samples between the encoder's frames
-_FEW_ROWS = 48
 _DYNAMIC_RANGE = 8.0  # powers of ten below the spectrogram's peak
 
 
@@ -35,11 +34,6 @@ def _mel_filters(bands: int, warp: float) -> np.ndarray:
     low, centre, high = corners[:-2], corners[1:-1], corners[2:]
     triangles = np.minimum((hertz - low) / (centre - low), (high - hertz) / (high - centre))
     return (np.maximum(triangles, 0) * 2 / (high - low)).astype(np.float32)
-
-
-def _product(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """`rows @ weights.T`. For the few frames of a stream's window, OpenBLAS is faster the other way round."""
-    return rows @ weights.T if len(rows) > _FEW_ROWS else np.ascontiguousarray((weights @ rows.T).T)
 
 
 def tensor_shapes(
@@ -93,7 +87,7 @@ class Whisper:
         """A convolution over three frames as one matrix product, then GELU."""
         padded = np.pad(rows, ((1, 1), (0, 0)))
         triples = np.hstack([padded[:-2:stride], padded[1:-1:stride], padded[2::stride]], dtype=np.float32)
-        outputs = _product(triples, self._kernels[name])
+        outputs = triples @ self._kernels[name].T
         gelu(outputs, self.tensors[f"{name}.bias"])
         return outputs
 
@@ -115,14 +109,12 @@ class Whisper:
         hidden += self._linear(normalised, f"{name}.out_proj")
 
     def _feed_forward(self, hidden: np.ndarray, name: str) -> None:
-        inner = _product(
-            self._normalised(hidden, f"{name}.final_layer_norm"), self.tensors[f"{name}.fc1.weight"]
-        )
+        inner = self._normalised(hidden, f"{name}.final_layer_norm") @ self.tensors[f"{name}.fc1.weight"].T
         gelu(inner, self.tensors[f"{name}.fc1.bias"])
         hidden += self._linear(inner, f"{name}.fc2")
 
     def _linear(self, rows: np.ndarray, name: str) -> np.ndarray:
-        outputs = _product(rows, self.tensors[f"{name}.weight"])
+        outputs = rows @ self.tensors[f"{name}.weight"].T
         if (bias := self.tensors.get(f"{name}.bias")) is not None:
             outputs += bias
         return outputs

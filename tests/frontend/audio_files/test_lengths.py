@@ -8,7 +8,6 @@ import pytest
 from hmmkit.failures import AudioError
 from hmmkit.frontend.audio import audio_info, read_audio
 from hmmkit.frontend.audio_files import decoded
-from hmmkit.frontend.audio_files.file_bytes import FileBytes
 from hmmkit.frontend.audio_files.wav import is_plain_wav
 from tests.fuzzing import survives
 from tests.media import RATE, SWEEP, delay, encoded, saved
@@ -146,8 +145,7 @@ def test_uncompressed_files_joined_end_to_end_are_all_read(read, caplog, written
 def test_joined_wav_files_are_not_fit_for_other_toolkits(tmp_path):
     for count in (1, 2):
         (tmp_path / "a.wav").write_bytes(count * saved("WAV"))
-        with open(tmp_path / "a.wav", "rb", 0) as file:
-            assert is_plain_wav(FileBytes(file)) == (count == 1)
+        assert is_plain_wav(tmp_path / "a.wav") == (count == 1)
 
 
 def test_joined_wav_files_of_two_rates_are_refused(read):

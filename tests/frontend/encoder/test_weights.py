@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from safetensors.numpy import load_file
+from safetensors.numpy import load_file, save
 
 import hmmkit
 from hmmkit.frontend.encoder.weights import read_weights
@@ -188,6 +188,19 @@ def test_other_layouts_of_the_same_weights(tmp_path, prefix, dtype):
     found = read_weights(write_encoder(tmp_path, prefix=prefix, dtype=dtype)).whisper.tensors
     for name, tensor in random_tensors().items():
         assert np.array_equal(found[name], tensor.astype(dtype)) and found[name].dtype == np.float32
+
+
+def test_bfloat16_is_the_upper_half_of_float32(tmp_path):
+    halves = {name: (each.view(np.uint32) >> 16).astype(np.uint16) for name, each in random_tensors().items()}
+    raw = save(halves)
+    end = 8 + int.from_bytes(raw[:8], "little")
+    header = raw[8:end].replace(b'"U16"', b'"BF16"')
+    (write_encoder(tmp_path) / "model.safetensors").write_bytes(
+        len(header).to_bytes(8, "little") + header + raw[end:]
+    )
+    found = read_weights(tmp_path).whisper.tensors
+    for name, tensor in random_tensors().items():
+        np.testing.assert_allclose(found[name], tensor, rtol=2**-7)
 
 
 class Hub(BaseHTTPRequestHandler):
