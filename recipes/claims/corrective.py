@@ -82,7 +82,7 @@ def _compare_counts(record: Record, fold: str, model: Model, runner: Runner) -> 
 
 def _classify(record: Record, system: str, test: str, model: Model, speech: Features, phones: Labels) -> None:
     """A phone that training lacked counts as an error."""
-    heard, said = classify(model, speech, labels=phones, jobs=1).best(), phones.best()
+    heard, said = classify(model, speech, labels=phones, resources=ONE_THREAD).best(), phones.best()
     for utterance in speech.utterances:
         found = {(each.start, each.label) for each in heard[utterance.id].segments}
         wrong = [(each.start, each.label) not in found for each in said[utterance.id].segments]

@@ -7,6 +7,7 @@ import sys
 
 from claims.corpora import ONE_THREAD, an4_fold
 from hmmkit import (
+    Aligning,
     Features,
     Model,
     Structure,
@@ -21,6 +22,7 @@ from hmmkit import (
 from hmmkit.language.lexicon import Lexicon
 
 _EARLY_UTTERANCES = 900  # that train the small mixtures
+_ALIGNING = Aligning(levels=("word", "phone"), verbatim=True)
 
 
 def monophones(speech: Features, lexicon: Lexicon, components: int) -> Model:
@@ -40,7 +42,7 @@ def main(part: str) -> None:
     model.save(f"{part}.hmm")
     for corpus in [part] if digits else [part, "train-clean-5"]:
         speech = load_features(f"{corpus}.map38.feats")
-        save_labels(f"{corpus}.labels", align(model, speech, levels=("word", "phone"), verbatim=True, jobs=1))
+        save_labels(f"{corpus}.labels", align(model, speech, _ALIGNING, jobs=1))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from hmmkit.alignment.settings import Aligning
 from hmmkit.data.labels import Transcript
 from hmmkit.data.utterance import Utterance
 from hmmkit.errors import InputError, Problems, counted
@@ -141,7 +142,7 @@ def _timed(
     if model is not None and untimed:
         try:
             features = Featurizer(corpus, model.front_end).features(untimed, require_any=False)
-            timed |= align(model, features, levels=("word", "phone"), verbatim=True).best()
+            timed |= align(model, features, Aligning(levels=("word", "phone"), verbatim=True)).best()
         except InputError as error:
             log.warning("the report lacks some alignments: %s", error)
     return timed
