@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hmmkit.alignment.settings import Aligning
 from hmmkit.automatic.presets import Preset
 from hmmkit.data.features import Features
 from hmmkit.data.labels import Labels, Segment, Transcript
@@ -94,7 +95,7 @@ def _aligned_durations(features: Features, resources: Resources) -> dict[str, li
     rough = train_skm(rough, features, Training(iterations=3), resources=resources)
     durations: dict[str, list[float]] = {}
     for transcript in align(
-        rough, features, levels=("word",), verbatim=True, jobs=resources.jobs
+        rough, features, Aligning(levels=("word",), verbatim=True), jobs=resources.jobs
     ).transcripts:
         for word in transcript.segments:
             durations.setdefault(word.label, []).append((word.end or 0) - (word.start or 0))

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
 
 from hmmkit.adaptation.speaker_adaptive_training import adaptive_form
 from hmmkit.alignment.graphs import TranscriptGraphs
@@ -46,14 +45,13 @@ def align(
     lexicon: Lexicon | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
-    **old: Any,
 ) -> Labels:
     """Align each utterance with its text as it is written, or with the words of `labels`.
 
     `lexicon` adds words to the model's own, and the rest are guessed. Untranscribed speech, unspoken text and
     doubtful words are logged and kept in each transcript's `mismatches`. An utterance that fails is left out.
     """
-    settings = replace(settings or Aligning(), **old)
+    settings = settings or Aligning()
     strict, adapt = settings.strict, may_adapt([model], settings.adapt)
     source = model.fingerprint
     if lexicon is not None:

@@ -22,7 +22,6 @@ def classify(
     labels: Labels | None = None,
     summing: bool = False,
     resources: Resources | None = None,
-    jobs: int | None = None,
 ) -> Labels:
     """The likeliest phone of each segment of `labels`, or of a forced alignment; silence is left out.
 
@@ -30,7 +29,7 @@ def classify(
     """
     if not len(features):
         return Labels((), features.shard, model.fingerprint)
-    with Runner(features, labels, resources or Resources(jobs=jobs)) as runner:
+    with Runner(features, labels, resources) as runner:
         results = runner.total(_classify, model, summing)
     report_skipped(
         {t.utterance: failure for t, _, failure in results if failure}, strict=runner.resources.strict

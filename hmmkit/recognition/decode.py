@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import reduce
 from itertools import chain
 from operator import ior
@@ -31,13 +30,11 @@ def decode(
     lexicon: Lexicon | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
-    **old: Any,
 ) -> Labels:
     """Recognise each utterance. One that fails is logged and gets an empty transcript.
 
     Given several models, such as one for each sex, an utterance takes the result of the likeliest.
     """
-    settings = replace(settings or Decoding(), **old)
     models = [model] if isinstance(model, Model) else model
     decoders = [Decoder(each, settings, language=language, lexicon=lexicon) for each in models]
     return decode_with(decoders, features, Resources(jobs=jobs, scheduler=scheduler))
