@@ -12,6 +12,7 @@ from hmmkit.errors import InputError
 from hmmkit.model.model import Model
 from hmmkit.model.projection import Speakers
 from hmmkit.search.aligner import Aligner
+from hmmkit.search.task import recognition_task
 from hmmkit.supervision.references import references_of
 from hmmkit.training.discriminative.corrective import Corrective
 from hmmkit.training.discriminative.mmi import Mmi
@@ -41,6 +42,8 @@ def correct(
     """
     settings = (settings or Correction()).for_model(model)
     model.check_features(features)
+    if settings.language and resources and resources.strict:  # refuse the grammar's unknown words
+        recognition_task(model, replace(settings.decoding, strict=True), settings.language, settings.lexicon)
     corpora = [(features, settings.token_labels(labels))]
     if development is not None:
         corpora.append((development, _if_they_apply(corpora[0][1], development)))

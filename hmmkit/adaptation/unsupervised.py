@@ -29,9 +29,8 @@ def pseudo_labelled(
 
     Transcripts, if there are any, are not read.
     """
-    decoding = replace(
-        settings.decoding, beam=adapter.settings.beam, levels=("word", "phone"), confidence=True
-    )
+    beam, strict = adapter.settings.beam, adapter.resources.strict
+    decoding = replace(settings.decoding, beam=beam, levels=("word", "phone"), confidence=True, strict=strict)
     # A detector would distrust a new voice, and does not adapt with the model.
     adapter = replace(adapter, seed=replace(adapter.seed, detector=None).known_as(adapter.seed.fingerprint))
     current, resources, number = adapter.seed, adapter.resources, 1

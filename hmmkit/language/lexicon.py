@@ -45,6 +45,11 @@ class Lexicon:
 
         return Normaliser(self.entries, self.language)
 
+    @cached_property
+    def guesses(self) -> dict[str, tuple[Pronunciation, ...]]:
+        """The words that have been guessed from it so far. One that could not be has no pronunciation."""
+        return {}
+
     def in_language(self, code: str | None) -> "Lexicon":
         """The same words, for text in this language. None changes nothing."""
         return replace(self, language=language_tag(code)) if code and code != self.language else self

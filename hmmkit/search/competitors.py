@@ -189,7 +189,10 @@ class WordCompetitors:
         """The token against its competitors, or why it cannot be."""
         said = [word for word in token.words if word not in SENTENCE_MARKS]
         if not all(word in self._spelling for word in said):
-            return Failure(FailureKind.OOV, "the competitors' vocabulary lacks some of its words")
+            return Failure(
+                FailureKind.OOV,
+                "the competitors' vocabulary lacks some of its words; add them with --lexicon",
+            )
         words = self._spoken(self._spelling[word] for word in said)
         if (prepared := self._prepared(words)) is None:
             return Failure(FailureKind.OUTSIDE_GRAMMAR, "the grammar does not allow its words")

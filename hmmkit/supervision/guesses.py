@@ -36,16 +36,20 @@ def by_rule(words: list[str], lexicon: Lexicon, phones: Collection[str] | None) 
 
 
 def guessed(words: list[str], lexicon: Lexicon) -> Entries:
-    """Each word that can be guessed, from its stem and clitic or else by G2P. Guesses are logged."""
-    if has_whole_words(lexicon):
-        return {}
-    from hmmkit.language.guessing import guess_pronunciations
+    """Each word that can be guessed, from its stem and clitic or else by G2P.
 
-    entries = _with_clitics(words, lexicon)
-    entries |= guess_pronunciations([w for w in words if w not in entries], lexicon, variants=_GUESSES)
+    The lexicon keeps its guesses, so each is made and logged once, however many passes meet the word.
+    """
+    new, entries = [word for word in words if word not in lexicon.guesses], Entries()
+    if new and not has_whole_words(lexicon):
+        from hmmkit.language.guessing import guess_pronunciations
+
+        entries = _with_clitics(new, lexicon)
+        entries |= guess_pronunciations([w for w in new if w not in entries], lexicon, variants=_GUESSES)
     if entries:
         log.warning(f"guessed {len(entries)} words that the lexicon lacks: {_listed(entries)}")
-    return entries
+    lexicon.guesses.update(dict.fromkeys(new, ()) | entries)
+    return {word: prons for word in words if (prons := lexicon.guesses[word])}
 
 
 def _listed(entries: Entries) -> str:

@@ -66,12 +66,13 @@ def look_up_text(
 ) -> Lookup:
     """The same for all that these transcripts may say. Noise is allowed unless a model's `phones` lack it."""
     tokens = {token for text in texts for token in lexicon.normaliser.tokens(text)}
+    reported = {NOISE, *lexicon.guesses}
     found = look_up(words_of(tokens), lexicon, guess=guess, phones=phones)
     unknown = found.oov & words_of(t for t in tokens if not any(map(found.oov.isdisjoint, t.readings)))
     noises = unknown if guess else unknown & {NOISE}
     if not noises or (phones is not None and SPOKEN_NOISE not in phones):
         return found
-    if words := sorted(noises - {NOISE}):
+    if words := sorted(noises - reported):
         log.warning(f"no pronunciation for {listed(map(repr, words), LISTED)}: taken as spoken noise (spn)")
     lexicon = found.lexicon if NOISE in lexicon.entries else found.lexicon.merged(_NOISE_LEXICON)
     return Lookup(lexicon, found.spelling | dict.fromkeys(noises, NOISE), found.oov - noises, found.guessed)

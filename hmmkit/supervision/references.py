@@ -22,6 +22,11 @@ class Reference(NamedTuple):
     timed: tuple[Segment, ...] = ()
     timed_words: tuple[Segment, ...] = ()  # beside timed phones, they show where a word's context ends
 
+    @property
+    def has_timed_phones(self) -> bool:
+        """If so, those are the supervision, and its words need no pronunciation."""
+        return bool(self.timed) and self.timed[0].level == "phone"
+
 
 class _Texts(Sequence[Reference | None]):
     """The utterances' own words. They are split at each use, so that a corpus's are never all in memory."""

@@ -48,7 +48,7 @@ class SupervisionSet:
         model.check_features(features)
         self.model, self.features = model, features
         references = list(references_of(features, labels))
-        texts = {each.words for each in references if each}
+        texts = {each.words for each in references if each and not each.has_timed_phones}
         lookup = look_up_text(texts, model.lexicon, guess=guess, phones=model.hmm_set.phones)
         self.lexicon, self._shortest = lookup.lexicon, dict[str | Unit, float]()
         unmodelled = {word for word, own in lookup.spelling.items() if self._frames_of(own) == math.inf}
@@ -82,7 +82,7 @@ class SupervisionSet:
             return self.features.failures[self.features.utterances[index].id]
         if reference is None:
             return NO_TRANSCRIPT
-        if reference.timed and reference.timed[0].level == "phone":
+        if reference.has_timed_phones:
             return self._of_timed_phones(index, reference, length)
         if not (tokens := self._tokens[reference.words]):
             return NO_TRANSCRIPT

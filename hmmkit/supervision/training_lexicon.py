@@ -77,7 +77,7 @@ def trainable_phones(
         lexicon = whole_word_lexicon({phone for phone in labelled if not is_silence(phone)})
     else:
         lexicon = training_lexicon((each.words for each in said()), lexicon, language)
-    found = look_up_text((each.words for each in said()), lexicon, guess=guess)
+    found = look_up_text((each.words for each in said()), lexicon, guess=guess and not labelled)
     sentences = (found.pronounced(lexicon.normaliser.tokens(each.words)) for each in said())
     words = words_of(token for own in sentences if all(t.readings for t in own) for token in own)
     phones = {phone for word in words for pron in found.lexicon.entries[word] for phone in pron.phones}

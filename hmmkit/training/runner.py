@@ -177,7 +177,7 @@ class Runner(ExitStack):
     @property
     def inputs(self) -> list[Any]:
         """What the result of every pass depends on."""
-        return [self.features, self._whole.labels, self._whole.beam]
+        return [self.features, self._whole.labels, self._whole.beam, *["strict"] * self._whole.strict]
 
     def __enter__(self) -> Self:
         if self.resources.scheduler is not None:

@@ -73,3 +73,50 @@ def test_only_a_model_with_an_hmm_for_noise_takes_a_word_as_noise():
 
     assert readings(guess=True) == readings(guess=True, phones={"a", "b", "spn"}) == [(("ab",),), ((NOISE,),)]
     assert readings(guess=False) == readings(guess=True, phones={"a", "b"}) == [(("ab",),), ()]
+
+
+def test_a_word_is_guessed_once_however_many_parts_and_passes_meet_it(run, folder, tmp_path, monkeypatch):
+    monkeypatch.setattr("hmmkit.training.runner.KEPT_FRAMES", 0)
+    monkeypatch.setattr("hmmkit.training.runner.PART_FRAMES", 100)
+    rows = "".join(f"{folder}/said{number}.wav\thmllhl 谷\n" for number in range(3))
+    (tmp_path / "more.tsv").write_text(f"audio\ttext\n{rows}", "utf-8")
+    log = run("train-bw", "0.hmm", tmp_path / "more.tsv", "--iterations", 2, "-o", tmp_path / "m.hmm").stderr
+    assert (log.count("guessed"), log.count("spoken noise"), log.count("3 utterances used")) == (1, 1, 2)
+
+
+def test_timed_phones_need_no_guess(run, tmp_path):
+    (tmp_path / "t.txt").write_text("lmh hml")
+    run(
+        "align",
+        "0.hmm",
+        "said0.wav",
+        "-l",
+        tmp_path / "t.txt",
+        "--verbatim",
+        "-o",
+        labels := tmp_path / "a.labels",
+    )
+    labels.write_text(labels.read_text().replace("\tlmh\t", "\tlmhm\t").replace("\thml\t", "\t丘\t"), "utf-8")
+    call = ("t.feats", "--where", "id=said0", "-l", labels, "-o", tmp_path / "m.hmm")
+    assert "pronunciation for" not in (log := run("init-linear", *call, "--lexicon", "w.dic").stderr)
+    assert "spn" not in hmmkit.load_model(tmp_path / "m.hmm").hmm_set.phones
+    assert "guessed" not in log + run("train-bw", "0.hmm", *call, "--iterations", 1).stderr
+
+
+def test_a_checkpoint_of_guesses_does_not_answer_a_strict_run(folder, tmp_path):
+    model, once = hmmkit.load_model("0.hmm"), hmmkit.Training(iterations=1)
+    speech = hmmkit.featurize(
+        [hmmkit.Utterance("u", audio=folder / "said0.wav", text="hmllhl")], model.front_end
+    )
+    hmmkit.train_bw(model, speech, once, resources=hmmkit.Resources(checkpoint=tmp_path / "c"))
+    with pytest.raises(hmmkit.InputError, match="no pronunciation for 'hmllhl'"):
+        hmmkit.train_bw(
+            model, speech, once, resources=hmmkit.Resources(checkpoint=tmp_path / "c", strict=True)
+        )
+
+
+@pytest.mark.parametrize("command", [["correct"], ["train-map", "--unsupervised"]])
+def test_strict_refuses_an_unknown_word_of_a_training_grammar(run, tmp_path, command):
+    (tmp_path / "g.gram").write_text("#JSGF V1.0; grammar g; public <a> = lmh | hmllhl;")
+    call = (*command, "0.hmm", "t.feats", "--where", "id=said3", "--grammar", tmp_path / "g.gram", "--strict")
+    assert "'hmllhl' has no pronunciation" in run(*call, "-o", tmp_path / "m.hmm", code=1).stderr
