@@ -5,8 +5,10 @@ import numpy as np
 from hmmkit.data.labels import Segment
 from hmmkit.model.clock import Clock
 from hmmkit.model.outputs import Array
+from hmmkit.search._search import OnlineSearch
 from hmmkit.search.filler import HOLE
 from hmmkit.search.keywords import KeywordSearch
+from hmmkit.search.paths import Path
 
 # In seconds.
 _LONGEST = 4.0  # of a keyword
@@ -20,20 +22,20 @@ class KeywordTracker:
     def __init__(self, search: KeywordSearch, clock: Clock, start: int = 0) -> None:
         self._search, self._clock = search, clock
         self._table = search.table(np.zeros((0, search.filler.model.outputs.senones), np.float32))
-        self._online = search.begin(self._table)  # it has passed the frames of the table
-        self._first = self._next = start  # the frames at which the table and the next ratios begin
+        self._online: OnlineSearch | None = None  # it has passed the frames of the table
+        self._first = self.next_frame = start  # where the table and the next ratios begin
         self._decided = 0  # keywords that end by this frame have been judged
 
     def advance(self, ratios: Array, settled: int, wait: float) -> list[Segment]:
         """The new keywords that ended `wait` seconds ago. Ratios after the `settled` ones come again."""
-        search, used = self._search, max(0, self._first - self._next)  # the last keyword took those
-        new, self._next, settled = search.table(ratios[used:]), self._next + settled, max(0, settled - used)
-        self._online.advance(search.scorer(new[:settled]))
+        search, used = self._search, max(0, self._first - self.next_frame)  # the last keyword took those
+        new, self.next_frame, settled = (
+            search.table(ratios[used:]),
+            self.next_frame + settled,
+            max(0, settled - used),
+        )
         table, passed = np.concatenate([self._table, new]), len(self._table) + settled
-        path = search.best_path(self._online, table[passed:])
-        if path and any(unit.phone != HOLE for unit, _ in path.units()[:1]):
-            self._online = search.begin(table[:passed])  # that keyword may have begun before the table
-            path = search.best_path(self._online, table[passed:])
+        path = self._best_path(table, passed)
 
         limit, found, taken = len(table) - self._frames(wait), [], 0
         for each in search.on_path(path, table, since=self._decided - self._frames(_REVISED) - self._first):
@@ -50,10 +52,22 @@ class KeywordTracker:
             self._first + dropped,
         )
         if taken:
-            self._online = search.begin(self._table)
-        else:
+            self._online = None
+        elif self._online:
             self._online.forget(len(self._table))
         return found
+
+    def _best_path(self, table: Array, settled: int) -> Path | None:
+        """Through the old frames and the new. If most are new, a vectorised search of all is quicker."""
+        search, old = self._search, len(self._table)
+        if settled < 2 * old:
+            self._online = self._online or search.begin(self._table)
+            self._online.advance(search.scorer(table[old:settled]))
+            path = search.best_path(table[settled:], self._online)
+            if path and path.units()[0][0].phone == HOLE:  # or else a keyword may have begun before the table
+                return path
+        self._online = None
+        return search.best_path(table)
 
     def _frames(self, seconds: float) -> int:
         return round(seconds / self._clock.shift)

@@ -87,9 +87,9 @@ class Scan:
             for piece, scored in own:
                 if isinstance(scored, Failure):
                     self.failures.setdefault(utterance.id, scored)
-                    tracker = None
                     continue
-                tracker = tracker or KeywordTracker(self._search, scored.clock, scored.start)
+                if tracker is None or tracker.next_frame != scored.start:
+                    tracker = KeywordTracker(self._search, scored.clock, scored.start)
                 wait = _WAIT if piece.number + 1 < piece.total else 0.0
                 for found in tracker.advance(scored.ratios, len(scored.ratios), wait):
                     yield utterance, found

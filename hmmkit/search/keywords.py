@@ -9,18 +9,19 @@ import numpy as np
 
 from hmmkit.data.text import split_words
 from hmmkit.errors import UsageError, refuse, suggestion
+from hmmkit.failures import Failure
 from hmmkit.language.lexicon import Lexicon, Pronunciation
 from hmmkit.language.network import word_loop
 from hmmkit.model._outputs import FillerScorer, Scorer, TableScorer
 from hmmkit.model.hmm_set import EDGE, HmmSet, Unit, across_boundary
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
-from hmmkit.search._search import OnlineSearch
+from hmmkit.search._search import OnlineSearch, Search
 from hmmkit.search.confidence import PART_MARGIN
 from hmmkit.search.filler import GAP, HOLE, Filler
 from hmmkit.search.graph import GraphCompiler
 from hmmkit.search.paths import Path
-from hmmkit.search.pruning import EXACT
+from hmmkit.search.pruning import EXACT, best_paths
 from hmmkit.supervision.guesses import has_whole_words
 from hmmkit.supervision.typed_words import typed_words
 from hmmkit.supervision.vocabulary import fitted_lexicon, spoken_words, unmodelled_phones
@@ -71,7 +72,7 @@ class KeywordSearch:
     def candidates(self, ratios: Array) -> list[Candidate]:
         """The keywords on the best path through the filler's `ratios`. Some are under the threshold."""
         table = self.table(ratios)
-        return self.on_path(self.best_path(self.begin(table), table[:0]), table)
+        return self.on_path(self.best_path(table), table)
 
     def table(self, ratios: Array) -> Array:
         """From the filler's `ratios`, those of the graph's senones, which the next methods take."""
@@ -87,9 +88,14 @@ class KeywordSearch:
     def scorer(self, table: Array) -> Scorer:
         return FillerScorer(TableScorer(table), np.full(len(table), self.floor, np.float32))
 
-    def best_path(self, search: OnlineSearch, ahead: Array) -> Path | None:
-        found = search.best_path(self.scorer(ahead))
-        return Path(self._graph, *found) if found else None
+    def best_path(self, table: Array, online: OnlineSearch | None = None) -> Path | None:
+        """Through these frames alone or, given an `online` search, through its frames and then these."""
+        if online:
+            found = online.best_path(self.scorer(table))
+            return Path(self._graph, *found) if found else None
+        search = Search(self.scorer(table), self.filler.log_transitions)
+        paths = best_paths(search, self._graph, 0, len(table), EXACT)
+        return None if isinstance(paths, Failure) else paths[0]
 
     def on_path(self, path: Path | None, table: Array, since: int = 0) -> list[Candidate]:
         """The keywords that end after frame `since`, on a path through `table`."""
