@@ -21,9 +21,9 @@ from hmmkit.training.statistics_file import StoredStatistics, read_statistics
 _SUFFIXES = {".feats": "features", ".stats": "statistics"}
 
 
-def merge(paths: Sequence[Path], kind: str, output: Path, *, encoding: str | None = None) -> None:
-    """Join files of one `common_kind`: each shard of one run exactly once, in any order, or whole files."""
-    if kind == "statistics":
+def merge(paths: Sequence[Path], output: Path, *, encoding: str | None = None) -> None:
+    """Join files of one kind: each shard of one run exactly once, in any order, or whole files."""
+    if (kind := common_kind(paths)) == "statistics":
         sum_statistics(paths).save(output)
     elif kind == "features":
         _merge_features(paths, output)

@@ -103,6 +103,8 @@ def program(quiet: bool) -> None:
     log.handlers = [_ToStandardError()]
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     progress.enable(not quiet)
+    if quiet:
+        os.environ.setdefault("HF_HUB_DISABLE_PROGRESS_BARS", "1")
 
 
 def _stop(number: int, frame: FrameType | None) -> None:

@@ -10,7 +10,7 @@ from hmmkit.formats.output_check import Output
 def _planned(option: str, path: Path, given: dict[str, Any]) -> Output:
     from hmmkit.batch.merge import common_kind
 
-    kind = click.get_current_context().meta["merged kind"] = common_kind(given["files"])
+    kind = common_kind(given["files"])
     form = {"features": "feats", "statistics": "stats"}.get(kind)
     output = Output(option, path, form) if form else outputs.labels(option, path, given)
     return output._replace(lossless=True)
@@ -33,4 +33,4 @@ def command(files: tuple[Path, ...], output: Path, encoding: str | None) -> None
     """
     from hmmkit.batch.merge import merge
 
-    merge(files, click.get_current_context().meta["merged kind"], output, encoding=encoding)
+    merge(files, output, encoding=encoding)
