@@ -10,6 +10,7 @@ from hmmkit.search.filler import HOLE
 from hmmkit.search.keywords import KeywordSearch
 from hmmkit.search.paths import Path
 
+_VECTOR_GAIN = 6  # how much faster a vectorised search is than one that can be advanced
 # In seconds.
 _LONGEST = 4.0  # of a keyword
 _REVISED = 1.0  # before the last limit, in which a changed path may still end a keyword
@@ -29,12 +30,9 @@ class KeywordTracker:
     def advance(self, ratios: Array, settled: int, wait: float) -> list[Segment]:
         """The new keywords that ended `wait` seconds ago. Ratios after the `settled` ones come again."""
         search, used = self._search, max(0, self._first - self.next_frame)  # the last keyword took those
-        new, self.next_frame, settled = (
-            search.table(ratios[used:]),
-            self.next_frame + settled,
-            max(0, settled - used),
-        )
-        table, passed = np.concatenate([self._table, new]), len(self._table) + settled
+        self.next_frame += settled
+        table = np.concatenate([self._table, search.table(ratios[used:])])
+        passed = len(self._table) + max(0, settled - used)
         path = self._best_path(table, passed)
 
         limit, found, taken = len(table) - self._frames(wait), [], 0
@@ -58,9 +56,9 @@ class KeywordTracker:
         return found
 
     def _best_path(self, table: Array, settled: int) -> Path | None:
-        """Through the old frames and the new. If most are new, a vectorised search of all is quicker."""
+        """Through the old frames and the new. Unless few are new, a vectorised search of all is quicker."""
         search, old = self._search, len(self._table)
-        if settled < 2 * old:
+        if _VECTOR_GAIN * (len(table) - old) < len(table):
             self._online = self._online or search.begin(self._table)
             self._online.advance(search.scorer(table[old:settled]))
             path = search.best_path(table[settled:], self._online)

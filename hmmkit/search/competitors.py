@@ -26,6 +26,10 @@ from hmmkit.search.pruning import EXACT, Pruning, default_beam, retry_with_wider
 from hmmkit.supervision.supervision_set import Supervision
 from hmmkit.supervision.vocabulary import SENTENCE_MARKS
 
+NOT_COMPETING = Failure(
+    FailureKind.OOV, "the competitors' vocabulary lacks some of its words; add them with --lexicon"
+)
+
 _SMALL_GRAPH = 60  # nodes; these are searched without a beam
 _CACHED_GRAPHS = 4096
 _ROUNDING = 0.01  # more than a score and its ceiling can differ by, when they should be equal
@@ -189,10 +193,7 @@ class WordCompetitors:
         """The token against its competitors, or why it cannot be."""
         said = [word for word in token.words if word not in SENTENCE_MARKS]
         if not all(word in self._spelling for word in said):
-            return Failure(
-                FailureKind.OOV,
-                "the competitors' vocabulary lacks some of its words; add them with --lexicon",
-            )
+            return NOT_COMPETING
         words = self._spoken(self._spelling[word] for word in said)
         if (prepared := self._prepared(words)) is None:
             return Failure(FailureKind.OUTSIDE_GRAMMAR, "the grammar does not allow its words")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hmmkit import Aligning
 from hmmkit.errors import InputError
 from hmmkit.formats.load_labels import save_labels
 from hmmkit.model.hmm_set import Context, monophone
@@ -66,7 +67,7 @@ def some_words(model, count, seed):
 
 def aligned(model, frames, text, **options):
     text = text if isinstance(text, str) else " ".join(text)
-    [transcript] = align(model, toy.features_of([frames], [text]), **options).transcripts
+    [transcript] = align(model, toy.features_of([frames], [text]), Aligning(**options)).transcripts
     return transcript
 
 

@@ -12,13 +12,14 @@ import numpy as np
 
 from hmmkit.data.text import match_case
 from hmmkit.errors import InputError
-from hmmkit.failures import Failure, FailureKind
+from hmmkit.failures import Failure
 from hmmkit.model.model import Model
 from hmmkit.model.outputs import Array
 from hmmkit.model.projection import FrameView, Projection
 from hmmkit.search._lattice import NO_WORD, cell_scores
 from hmmkit.search._search import Search
 from hmmkit.search.aligner import Aligner, Batch
+from hmmkit.search.competitors import NOT_COMPETING
 from hmmkit.search.lattice_decoder import Generated, LatticeDecoder
 from hmmkit.search.paths import Path
 from hmmkit.search.pruning import best_paths
@@ -124,7 +125,7 @@ class TrainingLattices:
             if not self._vocabulary.issuperset(said) and match_case(said, self._vocabulary).keys() != set(
                 said
             ):
-                found = Failure(FailureKind.OOV, "the competitors' vocabulary lacks some of its words")
+                found = NOT_COMPETING
             elif isinstance(paths, Failure):
                 found = paths
             elif isinstance(
