@@ -38,9 +38,9 @@ _DESCRIBING = {*_ALIASES["text"], "id", "speaker"}
 
 
 def is_corpus_header(names: list[str]) -> bool:
-    """Whether these lower-case cells name audio, or else ids and their text."""
+    """Whether these lower-case cells name audio, or else text and its id or speaker."""
     has = {column: any(alias in names for alias in aliases) for column, aliases in _ALIASES.items()}
-    return has["audio"] or ("id" in names and has["text"])
+    return has["audio"] or (has["text"] and not {"id", "speaker"}.isdisjoint(names))
 
 
 def is_table(file: TextFile) -> bool:

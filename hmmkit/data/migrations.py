@@ -21,7 +21,6 @@ def model_version_4(
     origin = last.get("prior") or seed
     found = {
         "takes_narrowband": any(step.get("narrowband") for step in history),
-        "unpruned_alignment": last.get("source") == "HTK",
         "schedule": last.get("sizes_left") and {"sizes": last["sizes_left"], "curve": last["curve"]},
         "map_origin": origin and {"prior": origin, "speech": last.get("features", "")},
     }

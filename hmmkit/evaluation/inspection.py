@@ -13,7 +13,7 @@ from hmmkit.failures import messages
 from hmmkit.formats.built_in import is_built_in
 from hmmkit.formats.load_features import load_features
 from hmmkit.formats.load_front_end import load_front_end
-from hmmkit.formats.load_lattices import lattice_files, load_lattices
+from hmmkit.formats.load_lattices import load_lattices
 from hmmkit.formats.load_model import load_lexicon, load_model
 from hmmkit.formats.registry import format_of_name, format_of_path
 from hmmkit.frontend.audio_files.signatures import is_audio
@@ -33,7 +33,7 @@ def kind_of(path: Path) -> str:
         return kind
     if is_audio(path):
         return "audio"
-    if lattice_files(path):
+    if path.name.lower().removesuffix(".gz").endswith(".lat"):
         return "lattice"
     form = format_of_path(path) or format_of_name(path.name.lower().removesuffix(".gz"))
     kind = (form.container or form.kind) if form else "text"

@@ -39,6 +39,8 @@ def format_of_text(file: TextFile) -> Format:
             )
         return marked
     form = format_of_name(file.path.name.removesuffix(".gz"))
+    if form is None and file.suffix in LEVEL_OF_SUFFIX and _fits(file, FORMATS["lab"]):
+        return FORMATS["lab"]
     if form is None or not form.module or form.name in _COLUMNS:
         form = FORMATS[next((name for name, fits in _COLUMNS.items() if fits(file)), "lines")]
     more_columns = form.name == "text" and all(line.count("\t") > 1 for line in file.first_lines)
@@ -47,10 +49,14 @@ def format_of_text(file: TextFile) -> Format:
     return form
 
 
+def _fits(file: TextFile, form: Format) -> bool:
+    return bool(form.line) and all(re.match(form.line, line) for line in file.first_lines)
+
+
 def _check_other_reading(file: TextFile, form: Format) -> None:
     """Refuse lines that all look like another format's. For a single line, that may be chance."""
     lines = file.first_lines
-    alike = [each for each in FORMATS.values() if each.line and all(re.match(each.line, x) for x in lines)]
+    alike = [each for each in FORMATS.values() if _fits(file, each)]
     if not lines or not alike or form in alike or without_timit_times(file.text) != file.text:
         return
     message = (

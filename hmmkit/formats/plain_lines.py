@@ -96,7 +96,17 @@ class PlainLines(NamedTuple):
     def first_words(self) -> list[str]:
         return [line.split(maxsplit=1)[0] for _, line in self.file.lines]
 
+    def check_not_trn(self) -> None:
+        """Where lines are told apart, a different word in brackets at the end of each may be its id."""
+        ends = [line.rsplit(maxsplit=1)[-1] for line in self.file.first_lines]
+        if 1 < len(set(ends)) == len(ends) and all(end[0] + end[-1] == "()" for end in ends):
+            raise InputError(
+                f"{self.file.path}: is read as plain text, but looks like NIST's trn; give it the extension "
+                ".trn or, if every word is spoken, start each line with an id and a tab"
+            )
+
     def by_id(self) -> Labels:
+        self.check_not_trn()
         return parse_text(self.file)
 
     def shows_ids(self) -> bool:
@@ -110,6 +120,8 @@ class PlainLines(NamedTuple):
         return len(firsts) > 1 and firsts in numbered and lines != firsts
 
     def where_ids_are_needed(self) -> Labels:
+        if _TIMIT_TIMES.match(self.file.text):
+            return self.of_recording(self.file.id)
         if not self.shows_ids():
             log.warning(_READ_AS_ID, self.file.path, self.first_words[0][:40])
         return self.by_id()
@@ -153,6 +165,7 @@ def parse_lines(file: TextFile) -> PlainLines:
 def paired_by_line(reference: PlainLines, systems: Sequence[PlainLines]) -> list[Labels] | None:
     """The labels of each file under their line numbers; None if the lines start with ids."""
     name = reference.file.path
+    reference.check_not_trn()
     if any(each.shows_ids() for each in (reference, *systems)) or _reordered(reference, systems):
         log.info(_READ_AS_ID, name, reference.first_words[0][:40])
         return None

@@ -89,8 +89,6 @@ class Model:
     insertion_penalty: float | None = optional(plain(float), "senones")
     # Whether it was also trained on telephone speech, resampled to its rate.
     takes_narrowband: bool = optional(plain(bool), absent=False)
-    # Whether a sentence is aligned with no beam, as HVite does. A model straight from HTK may need that.
-    unpruned_alignment: bool = optional(plain(bool), "step", absent=False)
     # What training carries from one round or stage to the next.
     corrective_counts: Array | None = optional(parts.ARRAY, "senones", "outputs")
     schedule: ScheduleState | None = optional(record(ScheduleState), "step")

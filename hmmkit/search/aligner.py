@@ -165,7 +165,7 @@ class Aligner:
 
 def alignment_pruning(model: Model, graph: CompiledGraph, beam: float | None) -> Pruning:
     """How to search a transcript's graph for its best path."""
-    exact_nodes = _HTK_SENTENCE if model.unpruned_alignment else _SMALL_GRAPH
+    exact_nodes = _SMALL_GRAPH if model.occupancy.any() else _HTK_SENTENCE  # an imported model has no counts
     if beam == math.inf or (beam is None and graph.states.node_count <= exact_nodes):
         return EXACT
     return Pruning(beam or default_beam(model.outputs), math.inf, 10_000)

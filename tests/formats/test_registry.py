@@ -29,7 +29,6 @@ PROSE = [
     "1.5 2.5 percent growth\n",
     "0.5 2.5 percent growth\nnext year\n",
     "1914 19180 saw war\n",
-    "So it goes (laughs)\nand on (sighs)\n",
 ]
 
 
@@ -43,7 +42,9 @@ def said(labels):
 
 
 @pytest.mark.parametrize("name", ["a.txt", "a"])
-@pytest.mark.parametrize("text", [*PROSE, "mp3 is old\nh2o is wet\n"])
+@pytest.mark.parametrize(
+    "text", [*PROSE, "mp3 is old\nh2o is wet\n", "So it goes (laughs)\nand on (sighs)\n"]
+)
 def test_a_language_model_and_a_recording_get_every_word(text, name):
     assert load_sentences([written(text, name)]) == [tuple(line.split()) for line in text.splitlines()]
     assert said(load_references(name, [Path("talk.wav")])) == {"talk": " ".join(text.split())}
@@ -185,3 +186,30 @@ def test_each_row_s_module_has_what_the_row_promises(form):
     assert form.function("parse_{}") or form.in_folder
     if form.kind in ("labels", "corpus"):
         assert bool(form.function("format_{}") or form.function("write_{}")) != form.read_only
+
+
+def test_words_in_brackets_that_may_be_ids_are_not_scored_as_words(run):
+    written("go on (alice)\ngo now (bob)\n", "r.ref"), written("go now (bob)\ngo on (alice)\n", "h.hyp")
+    for call in (("score", "r.ref", "h.hyp"), ("convert", "h.hyp", "-o", "h.labels")):
+        assert "is read as plain text, but looks like NIST's trn" in run(*call, code=1).stderr
+    assert len(load_sentences(["r.ref"])[0]) == 3
+
+
+def test_timed_lines_in_a_file_of_phones_are_phones():
+    [transcript] = load_labels(written("0.0 0.5 g\n0.5 1.0 o\n", "a.phones")).transcripts
+    assert [(each.label, each.end) for each in transcript.level("phone")] == [("g", 0.5), ("o", 1.0)]
+
+
+def test_a_timit_sentence_is_named_after_its_file():
+    assert said(load_labels(written("0 45260 Dont ask me\n", "sa2.txt"))) == {"sa2": "Dont ask me"}
+
+
+def test_a_table_of_text_and_speakers_does_not_pass_for_ids_and_words():
+    with pytest.raises(InputError, match="neither audio nor an id"):
+        load_sentences([written("text\tspeaker\ngo on\tann\nstop\tbo\n", "t.tsv")])
+
+
+def test_an_slf_file_is_inspected_as_a_grammar(run):
+    written("#JSGF V1.0; grammar g; public <a> = go on | stop;", "g.gram")
+    run("convert", "g.gram", "-o", "g.slf")
+    assert json.loads(run("inspect", "g.slf", "--json").stdout)["words"] == ["go", "on", "stop"]

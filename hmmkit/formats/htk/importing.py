@@ -106,7 +106,7 @@ def import_model(paths: Sequence[Path], settings: HtkImport, lexicon: Lexicon | 
     model = with_lexicon(model, lexicon) if lexicon else model
     # Without a dictionary the words may be phones, which no pause should part.
     marked = with_usual_silence(model.hmm_set, model.lexicon, pauses=lexicon is not None)
-    return replace(model.after("convert", source="HTK"), lexicon=marked, unpruned_alignment=True)
+    return replace(model.after("convert", source="HTK"), lexicon=marked)
 
 
 def _setting(config: str | Path | None, name: str, encoding: str | None) -> str:

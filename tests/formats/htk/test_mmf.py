@@ -168,3 +168,8 @@ def test_components_that_htk_would_pass_over(tmp_path):
     floored = replace(model.outputs, weights=np.array([1e-5, 1 - 1e-5, 1]))
     export_model(replace(model, outputs=floored), tmp_path / "out.mmf")
     assert load_model(tmp_path / "out.mmf").outputs.components == 2
+
+
+def test_an_mmf_keeps_the_name_that_released_statistics_know_it_by(tmp_path):
+    (tmp_path / "x.mmf").write_text(MACROS + HMMS)
+    assert load_model(tmp_path / "x.mmf").fingerprint.startswith("e274cf51b5d35e01")
