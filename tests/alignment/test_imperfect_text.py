@@ -65,9 +65,11 @@ def some_words(model, count, seed):
     return np.random.default_rng(seed).choice(sorted(model.lexicon.entries), count).tolist()
 
 
-def aligned(model, frames, text, **options):
+def aligned(model, frames, text, lexicon=None, **options):
     text = text if isinstance(text, str) else " ".join(text)
-    [transcript] = align(model, toy.features_of([frames], [text]), Aligning(**options)).transcripts
+    [transcript] = align(
+        model, toy.features_of([frames], [text]), Aligning(**options), lexicon=lexicon
+    ).transcripts
     return transcript
 
 
