@@ -108,7 +108,7 @@ def checked_setting(key: str, value: Any, schema: Schema) -> Any:
         if isinstance(found, tuple) and all(map(is_dataclass, found)):  # whose unknown keys msgspec ignores
             for table, item in zip(value, found, strict=True):
                 for name in table:
-                    checked_setting(name, table[name], item.__annotations__)
+                    checked_setting(name, table[name], type(item).__annotations__)
     except ValueError as error:
         detail = f" ({error})" if isinstance(value, list | dict) else f", not {value!r:.40}"
         raise ValueError(f"{key} must be {_expected(hint)}{detail}") from None

@@ -1,3 +1,4 @@
+import importlib
 import os
 import struct
 
@@ -115,5 +116,6 @@ def test_resampling_keeps_a_tone_and_its_offset_and_removes_aliases():
 
 @pytest.mark.parametrize("form", ["WAV", "WAVEX", "FLAC", "AIFF", "NIST"])
 def test_fuzzed_audio(tmp_path, form):
+    importlib.import_module("av")  # now, so that the import's memory is not blamed on a file
     soundfile.write(tmp_path / "sample", TONE[:40], 16000, "PCM_16", format=form)
     assert survives(read_audio, (tmp_path / "sample").read_bytes(), tmp_path, ".wav", count=150)

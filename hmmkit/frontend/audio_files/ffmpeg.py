@@ -114,7 +114,9 @@ def _stated_seconds(track: Any, data: FileBytes) -> float:
     container, form = track.container, track.container.format.name.partition(",")[0]
     if form == "mp3":  # FFmpeg would count any padding at the file's end
         tag = re.match(XING + rb"\0\0\0[\x01\x03\x07\x0f](.{4})", data.at(after_tags(data), 64), re.DOTALL)
-        return int.from_bytes(tag[1]) * track.frame_size / track.rate if tag else 0
+        return (
+            int.from_bytes(tag[1]) * track.codec_context.frame_size / track.codec_context.rate if tag else 0
+        )
     if form == "avi" and track.frames < _PIPED_AVI:
         return track.frames * track.time_base
     if form in ("mov", "flac"):
