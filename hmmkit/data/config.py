@@ -109,7 +109,7 @@ def checked_setting(key: str, value: Any, schema: Schema) -> Any:
             for table, item in zip(value, found, strict=True):
                 for name in table:
                     checked_setting(name, table[name], type(item).__annotations__)
-    except ValueError as error:
+    except (ValueError, msgspec.ValidationError) as error:
         detail = f" ({error})" if isinstance(value, list | dict) else f", not {value!r:.40}"
         raise ValueError(f"{key} must be {_expected(hint)}{detail}") from None
     return found
