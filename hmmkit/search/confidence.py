@@ -31,11 +31,12 @@ def sentence_confidence(path: Path, ratios: Array, filler: Filler) -> float:
     if len(spans) < 2:
         return min(word_confidences(path, ratios, filler), default=0.0)
     frames, detector = np.concatenate(spans), filler.model.detector
-    ratio = filler.mean_ratio(ratios[frames], senones[frames])
     if detector is None:
         # A noise lingers in the few states that it fits and rushes through the rest, so all count alike.
         ratio = _SENTENCE_SHARE * mean_ratio(ratios[frames], senones[frames], len(frames))
-    elif detector.phrases:
+        return filler.calibration.confidence(ratio)
+    ratio = filler.mean_ratio(ratios[frames], senones[frames])
+    if detector.phrases:
         worst = min(filler.mean_ratio(ratios[span], senones[span]) for span in spans)
         ratio = min(ratio, worst + PART_MARGIN * detector.scale)
     else:  # its threshold is for single words in running speech, which often match by chance

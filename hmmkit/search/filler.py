@@ -44,16 +44,18 @@ class FreeLoopCalibration:
 
 class Filler:
     def __init__(self, model: Model) -> None:
-        self.model, shift = model, model.front_end.frame_shift
-        self.calibration: Detector | FreeLoopCalibration = model.detector or FreeLoopCalibration(
+        self.model, detector = model, model.detector
+        self.calibration: Detector | FreeLoopCalibration = detector or FreeLoopCalibration(
             model.outputs.language_weight / 2
         )
-        self._least_frames = least_state_frames(shift)
-        self._phones = {
-            HOLE: _at_least(1),
-            NOISE_PHONE: _at_least(3),
-            GAP: _at_most(round(_LONGEST_GAP / shift)),
-        }
+        self._least_frames = (
+            detector.least_frames if detector else least_state_frames(model.front_end.frame_shift)
+        )
+
+    @cached_property
+    def _phones(self) -> dict[str, Topology]:
+        gap = round(_LONGEST_GAP / self.model.front_end.frame_shift)
+        return {HOLE: _at_least(1), NOISE_PHONE: _at_least(3), GAP: _at_most(gap)}
 
     def grafted(self, hmm_set: HmmSet, senone: int) -> HmmSet:
         """The model's HMMs with the filler's phones. A `FillerScorer` adds their `senone`."""
