@@ -21,6 +21,7 @@ from hmmkit.formats.registry import (
     format_of_mark,
     format_of_name,
     refuse_other_formats,
+    two_readings,
 )
 
 log = logging.getLogger(__name__)
@@ -59,10 +60,7 @@ def _check_other_reading(file: TextFile, form: Format) -> None:
     alike = [each for each in FORMATS.values() if _fits(file, each)]
     if not lines or not alike or form in alike or without_timit_times(file.text) != file.text:
         return
-    message = (
-        f"{file.path}: is read as {form.noun}, but looks like {alike[0].noun}; give it the extension "
-        f"{alike[0].suffixes[0]} or, if every word is spoken, start each line with an id and a tab"
-    )
+    message = two_readings(file.path, form, alike[0])
     if lines[1:]:
         raise InputError(message)
     log.warning("%s", message)

@@ -11,6 +11,7 @@ from hmmkit.data.labels import Labels, Transcript, check_not_cut_short, untimed_
 from hmmkit.data.result_lines import result_line
 from hmmkit.data.text_file import TextFile, parse_rows
 from hmmkit.errors import InputError
+from hmmkit.formats.registry import FORMATS, two_readings
 
 log = logging.getLogger(__name__)
 
@@ -100,10 +101,7 @@ class PlainLines(NamedTuple):
         """Where lines are told apart, a different word in brackets at the end of each may be its id."""
         ends = [line.rsplit(maxsplit=1)[-1] for line in self.file.first_lines]
         if 1 < len(set(ends)) == len(ends) and all(end[0] + end[-1] == "()" for end in ends):
-            raise InputError(
-                f"{self.file.path}: is read as plain text, but looks like NIST's trn; give it the extension "
-                ".trn or, if every word is spoken, start each line with an id and a tab"
-            )
+            raise InputError(two_readings(self.file.path, FORMATS["lines"], FORMATS["trn"]))
 
     def by_id(self) -> Labels:
         self.check_not_trn()

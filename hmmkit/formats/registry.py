@@ -268,6 +268,14 @@ def refuse_other_formats(text: str, name: str, wanted: str) -> None:
         raise InputError(f"{name}: is {found.noun}, which hmmkit does not read; give {wanted}")
 
 
+def two_readings(path: Path, read_as: Format, other: Format) -> str:
+    """The message for lines that would also fit another format."""
+    return (
+        f"{path}: is read as {read_as.noun}, but looks like {other.noun}; give it the extension "
+        f"{other.suffixes[0]} or, if every word is spoken, start each line with an id and a tab"
+    )
+
+
 def start_of(path: Path) -> bytes:
     """A file's first bytes; none if it is missing, unreadable, a pipe or a folder."""
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
