@@ -45,12 +45,7 @@ class TranscriptAligner:
     """Aligns tokens whose words are all in the lexicon of `graphs`. Any number of threads may share it."""
 
     def __init__(self, model: Model, graphs: TranscriptGraphs, settings: Aligning) -> None:
-        self.model, self._graphs, self._levels, self._verbatim = (
-            model,
-            graphs,
-            settings.levels,
-            settings.verbatim,
-        )
+        self.model, self._graphs, self._settings = model, graphs, settings
         self.boundaries = BoundaryEstimator(model.boundary_model) if model.boundary_model else None
         self._aligner = FlexibleAligner(model, graphs, settings)
         self._first_pass = FlexibleAligner(model, graphs, settings, first_pass=True)
@@ -60,7 +55,7 @@ class TranscriptAligner:
     ) -> Aligned | Failure:
         clock = self.model.clock
         piece: Piece | Failure
-        if self._verbatim:
+        if self._settings.verbatim:
             piece = Recording(self._aligner, frames, tokens, speaker.main).forced()
         else:
             piece, sound = flexibly_aligned(self._aligner, frames, tokens, speaker.main)
@@ -69,11 +64,11 @@ class TranscriptAligner:
                 return _WRONG_TEXT if fits or len(frames) * clock.shift > LONGEST_PIECE else TOO_SHORT
         if isinstance(piece, Failure):
             return piece
-        segments = self._word_segments(piece, tokens) if "word" in self._levels else []
-        if "phone" in self._levels:
+        segments = self._word_segments(piece, tokens) if "word" in self._settings.levels else []
+        if "phone" in self._settings.levels:
             segments += (segment_of("phone", span, clock) for span in piece.phones)
         segments += (segment_of("state", span, clock) for span in piece.states)
-        found = () if self._verbatim else mismatches(piece, tokens, sound, clock)
+        found = () if self._settings.verbatim else mismatches(piece, tokens, sound, clock)
         transcript = Transcript("", tuple(segments), score=piece.score, mismatches=found)
         if self.boundaries:
             places = self.boundaries.moved(frames, piece, speaker.boundaries)
@@ -84,14 +79,16 @@ class TranscriptAligner:
     def trusted(self, frames: Array, tokens: Sequence[Token]) -> Piece:
         """An alignment less its doubtful words, that a speaker's transforms may be estimated from."""
         piece: Piece | Failure
-        if self._verbatim or len(frames) * self.model.clock.shift <= LONGEST_PIECE:
+        if self._settings.verbatim or len(frames) * self.model.clock.shift <= LONGEST_PIECE:
             piece = Recording(self._first_pass, frames, tokens).forced()
         else:
             piece, sound = flexibly_aligned(self._first_pass, frames, tokens)
             piece = _WRONG_TEXT if is_wrong_text(piece, len(tokens), sound) else piece
         if isinstance(piece, Failure):
             return Piece([], [], [])
-        return piece._replace(words=[word for word in piece.words if self._verbatim or not is_doubtful(word)])
+        return piece._replace(
+            words=[word for word in piece.words if self._settings.verbatim or not is_doubtful(word)]
+        )
 
     def _word_segments(self, piece: Piece, tokens: Sequence[Token]) -> list[Segment]:
         """The user's own words, unless the lexicon says what to print for one."""

@@ -44,11 +44,8 @@ class KeywordTracker:
                 taken = each.end
 
         dropped = max(taken, limit - self._frames(_LONGEST + _REVISED), 0)
-        self._table, self._decided, self._first = (
-            table[dropped:passed],
-            self._first + limit,
-            self._first + dropped,
-        )
+        self._table, self._decided = table[dropped:passed], self._first + limit
+        self._first += dropped
         if taken:
             self._online = None
         elif self._online:

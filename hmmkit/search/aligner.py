@@ -83,11 +83,8 @@ class Aligner:
         self.kept: dict[str, Any] = {}  # what a training method builds once for this corpus
         self._observations: dict[int, tuple[object, Any]] = {}
 
-        self.lexicon, self.skipped, self._readings = (
-            supervisions.lexicon,
-            supervisions.skipped,
-            supervisions.readings,
-        )
+        self.lexicon, self.skipped = supervisions.lexicon, supervisions.skipped
+        self._readings = supervisions.readings
         self.compiler = GraphCompiler(self._model.hmm_set, self.lexicon)
         self.batches = batched(
             {at: own for at, own in enumerate(supervisions.by_utterance) if own}, self.features

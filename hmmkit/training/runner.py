@@ -176,7 +176,7 @@ class Runner(ExitStack):
 
     @property
     def inputs(self) -> list[Any]:
-        """What the result of every pass depends on."""
+        """What the result of every pass depends on. Only a strict run adds to the keys of released files."""
         return [self.features, self._whole.labels, self._whole.beam, *["strict"] * self._whole.strict]
 
     def __enter__(self) -> Self:
